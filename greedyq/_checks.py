@@ -1,0 +1,149 @@
+"""Checks on what users pass, and the warning for doubtful accuracy."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._kernels.jit import Floats
+
+Integrand = Callable[[Floats], ArrayLike]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+_PACKAGE = str(Path(__file__).parent) + os.sep
+
+
+class AccuracyWarning(UserWarning):
+    """The result may be less accurate, or shorter, than was asked for."""
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's own line."""
+    import inspect
+
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def read_only(array: _Array) -> _Array:
+    """Return a view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def positive_integer(value: Any, name: str) -> int:
+    """Return ``value`` as an int of at least 1."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be a positive integer, not {value!r}")
+    if value < 1:
+        raise ValueError(f"{name} must be a positive integer, not {value}")
+    return int(value)
+
+
+def real_number(value: Any, name: str, least: float = -np.inf, *, strict: bool = False) -> float:
+    """Return ``value`` as a finite float of at least ``least``, or above it if ``strict``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    number = float(value)
+    if not np.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    if number < least or (strict and number == least):
+        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}")
+    return number
+
+
+def one_of(value: Any, name: str, choices: Collection[Any]) -> Any:
+    """Return ``value`` if it is among ``choices``."""
+    if isinstance(value, bool) or not np.isscalar(value) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def finite_array(value: Any, name: str) -> Floats:
+    """Return a float64 copy of ``value``, which must be rectangular, real and finite."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    try:
+        raw = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows differ in length") from None
+    if raw.dtype.kind in "cmM":
+        raise TypeError(f"{name} must hold real numbers, not {raw.dtype}")
+    try:
+        array = np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        what = "NaN" if np.isnan(np.atleast_1d(array)[where]) else "an infinite value"
+        place = f" at index {', '.join(map(str, where))}" if array.ndim else ""
+        raise ValueError(f"{name} must be finite but holds {what}{place}")
+    return array
+
+
+def point_array(value: Any, name: str, dim: int) -> Floats:
+    """Return at least one point of dimension ``dim``, with shape (m, dim)."""
+    points = finite_array(value, name)
+    if points.ndim < 2 and (dim == 1 or points.size == dim):
+        points = points.reshape(-1, dim)
+    if points.ndim != 2 or points.shape[1] != dim:
+        wanted = "(m,)" if dim == 1 else f"(m, {dim})"
+        raise ValueError(f"{name} must have shape {wanted}, not {points.shape}")
+    if len(points) == 0:
+        raise ValueError(f"{name} is empty")
+    return points
+
+
+def evaluate(f: Integrand, points: Floats) -> Floats:
+    """Call a vectorised integrand on m points and return its (m,) or (m, k) values."""
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {type(f).__name__}")
+    # A copy, because f may work in place or be compiled for writable arrays only.
+    raw = np.asarray(f(np.array(points, order="C")))
+    if raw.dtype.kind not in "biuf":
+        raise TypeError(f"f must return real numbers, not {raw.dtype}")
+    m = len(points)
+    if raw.ndim not in (1, 2) or len(raw) != m:
+        raise ValueError(
+            f"f must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
+            "it has to be vectorised"
+        )
+    values = np.ascontiguousarray(raw, dtype=np.float64)
+    if not np.isfinite(values).all():
+        where = tuple(np.argwhere(~np.isfinite(values))[0])
+        what = "NaN" if np.isnan(values[where]) else values[where]
+        raise ValueError(f"f returned {what} at the point {points[where[0]].tolist()}")
+    return values
+
+
+def _memory_limit() -> float:
+    """Return the bytes that this process may hope to use."""
+    limit = np.inf
+    if hasattr(os, "sysconf"):
+        import resource
+
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+        limit = limit if allowed == resource.RLIM_INFINITY else min(limit, allowed)
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return limit
+
+
+def require_memory(size: int, what: str) -> None:
+    """Refuse ``what`` before it is allocated if ``size`` bytes cannot fit in memory."""
+    if size > 1 << 27 and size > (limit := min(_memory_limit(), 2.0**46)):
+        raise ValueError(
+            f"{what} needs about {min(size, 10**300) / 2**30:.3g} GiB of memory, "
+            f"but only {limit / 2**30:.3g} GiB exist here"
+        )

@@ -1,0 +1,1 @@
+"""Quadrature beyond Voronoi weights: higher orders, sparse grids and their fallback."""

@@ -1,0 +1,1 @@
+"""Compiled kernels: arrays and scalars in and out, no import from the layers above."""

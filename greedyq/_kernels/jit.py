@@ -1,0 +1,91 @@
+"""The JIT options of every kernel, in one place.
+
+Kernels release the GIL and never use ``prange``: under Numba's OpenMP layer a forked
+child dies once its parent has run a parallel loop. They allocate nothing, so they are
+compiled without reference counting, which would otherwise cost an atomic operation per
+array per call. Full ``fastmath`` is out because end gaps are infinite.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Fields = tuple[Any, ...]  # of a NamedTuple
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+_DIGEST += "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    # Numba names a cache file after the function and watches only that function's file.
+    # The digest in the name makes an edit to a callee in another file miss the cache too.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(_F, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache directory
+        return cast(_F, njit(**_OPTIONS)(function))
+
+
+def helper(function: _F) -> _F:
+    """Compile a function that only kernels call."""
+    return cast(_F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: _F) -> _F:
+    """Compile arithmetic on finite numbers that may be reordered, and always inline it."""
+    options = _OPTIONS | {"fastmath": True}
+    return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **options)(function))
+
+
+def spliced(function: _F) -> _F:
+    """Paste a helper into its caller before compiling.
+
+    Numba optimises a function again inside every function above it, so each level of
+    calls that disappears shortens the first compilation.
+    """
+    return cast(_F, njit(inline="always", **_OPTIONS)(function))
+
+
+def raw(array: Any) -> Any:
+    """View a contiguous array as flat memory.
+
+    In compiled code this is a bare pointer. A bundle of arrays costs seven words apiece
+    on every call and a sign test on every index; pointers halve both the run time and
+    the compile time of the scalar kernels. ``NUMBA_BOUNDSCHECK=1`` keeps checked arrays.
+    """
+    return array.reshape(-1)
+
+
+@intrinsic
+def _pointer(_: Any, array: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return (types.CPointer(array.dtype)(array), build) if array.layout == "C" else None
+
+
+if numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
+    raw = helper(lambda array: numba.carray(_pointer(array), array.size))  # type: ignore[call-arg]
+elif not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raw = _pointer  # type: ignore[assignment]

@@ -1,0 +1,30 @@
+"""Compensated sums for the recursive cubature formulas."""
+
+import numpy as np
+
+from .jit import Floats, Ints, Longs, kernel
+
+
+@kernel
+def recursive_cubature(
+    values: Floats, offsets: Longs, donors: Ints, masses: Floats, out: Floats
+) -> None:
+    """Write I_j = I_(j-1) + sum of mass * (f_j - f_donor) for each column of ``values``.
+
+    Point j took ``masses[k]`` from ``donors[k]`` for k in ``offsets[j]..offsets[j+1] - 1``;
+    a negative donor is none. Rounding errors are carried along (Neumaier's sum).
+    """
+    for column in range(values.shape[1]):
+        total, carry = values[0, column], 0.0
+        out[0, column] = total
+        for j in range(1, len(values)):
+            change = 0.0
+            for k in range(offsets[j], offsets[j + 1]):
+                if donors[k] >= 0:
+                    change += masses[k] * (values[j, column] - values[donors[k], column])
+            new = total + change
+            if np.isfinite(new):
+                big = abs(total) >= abs(change)
+                carry += (total - new) + change if big else (change - new) + total
+            total = new
+            out[j, column] = total + carry

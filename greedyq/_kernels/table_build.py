@@ -1,0 +1,144 @@
+"""Fill in the derived parts of a `Table`: panel summaries and the tree."""
+
+import numpy as np
+
+from .jit import helper, kernel
+from .table import (
+    BENDS,
+    BLOCK,
+    HIGHEST,
+    LOWEST,
+    NODES,
+    OFFSET,
+    QUADRATIC_BLOCK,
+    REACH_HI,
+    REACH_LO,
+    SERIES,
+    SPREAD,
+    WEIGHTS,
+    Pieces,
+    Table,
+    density,
+    pieces,
+)
+
+
+@helper
+def _overhang(view: Pieces, i: int, j: int) -> float:
+    """Return how far the polynomial of panel i holds inside its neighbour j.
+
+    A narrow gap across the common edge can then be treated with one polynomial.
+    """
+    if j < 0 or j == view.size or view.hi[min(i, j)] != view.lo[max(i, j)]:
+        return 0.0
+    width, other = view.hi[i] - view.lo[i], view.hi[j] - view.lo[j]
+    step = min(0.25 * width, other)
+    for _ in range(3):
+        agree = True
+        for d in (step, 0.5 * step):
+            own = density(view, i, width + d if j > i else -d)
+            true = density(view, j, d if j > i else other - d)
+            agree &= abs(own - true) <= 1e-11 * true
+        if agree:
+            return float(step)
+        step *= 0.4
+    return 0.0
+
+
+@kernel
+def summarise_panels(table: Table) -> None:
+    """Complete each row of ``table.panel`` from its coefficients."""
+    view = pieces(table)
+    bends, slope, end = 0.0, np.inf, 0.0
+    for i in range(len(table.panel)):
+        width, previous_slope, previous_end = table.hi[i] - table.lo[i], slope, end
+        start, end = density(view, i, 0.0), density(view, i, width)
+        middle, lowest, highest = density(view, i, 0.5 * width), min(start, end), max(start, end)
+        rise, slope = np.log(middle / start) / width, np.log(end / middle) / width
+        concave = slope <= rise + 1e-9 / width and rise <= previous_slope + 1e-9 / width
+        joined = i == 0 or (table.hi[i - 1] == table.lo[i] and abs(start / previous_end - 1) < 1e-3)
+        bends += 0.0 if concave and joined else 1.0
+        m0 = m1 = m2 = 0.0
+        for k in range(6):
+            value = density(view, i, 0.5 * width * (1.0 + NODES[k]))
+            lowest, highest = min(lowest, value), max(highest, value)
+            m0 += WEIGHTS[k] * value
+            m1 += WEIGHTS[k] * value * NODES[k]
+            m2 += WEIGHTS[k] * value * NODES[k] * NODES[k]
+        mean, row = m1 / m0, table.panel[i]
+        row[OFFSET] = 0.5 * width * (1.0 + mean)
+        row[SPREAD] = table.mass[i] * (m2 / m0 - mean * mean) * 0.25 * width * width
+        row[LOWEST], row[HIGHEST], row[BENDS] = lowest, highest, bends
+        row[REACH_LO] = table.lo[i] - _overhang(view, i, i - 1)
+        row[REACH_HI] = table.hi[i] + _overhang(view, i, i + 1)
+
+
+@helper
+def _set_span(table: Table, node: int, block: int) -> tuple[int, int]:
+    """Record the span of a node and return its pieces; none if it is incomplete."""
+    leaves, first, count = len(table.tree) // 2, node, block
+    while first < leaves:
+        first, count = 2 * first, 2 * count
+    first = (first - leaves) * block
+    if first + count > len(table.lo):
+        return 0, 0
+    table.tree[node, 0], table.tree[node, 1] = table.lo[first], table.hi[first + count - 1]
+    return first, count
+
+
+@kernel
+def build_quadratic_tree(table: Table) -> None:
+    """Give each node its mass, centroid offset and central second moment."""
+    tree, panels = table.tree, len(table.panel) > 0
+    for node in range(len(tree) - 1, 0, -1):
+        first, count = _set_span(table, node, QUADRATIC_BLOCK)
+        if count == QUADRATIC_BLOCK:
+            mass = offset = spread = 0.0
+            for i in range(first, first + QUADRATIC_BLOCK):
+                d = table.lo[i] - tree[node, 0] + (table.panel[i, OFFSET] if panels else 0.0)
+                mass += table.mass[i]
+                offset += table.mass[i] * d
+            offset /= mass
+            for i in range(first, first + QUADRATIC_BLOCK):
+                d = table.lo[i] - tree[node, 0] + (table.panel[i, OFFSET] if panels else 0.0)
+                spread += table.mass[i] * (d - offset) * (d - offset)
+                spread += table.panel[i, SPREAD] if panels else 0.0
+            tree[node, 2], tree[node, 3], tree[node, 4] = mass, offset, spread
+        elif count:
+            left, right = tree[2 * node], tree[2 * node + 1]
+            mass = left[2] + right[2]
+            d = right[0] - left[0] + right[3] - left[3]
+            tree[node, 2], tree[node, 3] = mass, left[3] + d * (right[2] / mass)
+            tree[node, 4] = left[4] + right[4] + left[2] * (right[2] / mass) * d * d
+
+
+@kernel
+def build_series_tree(table: Table) -> None:
+    """Give each node of a zeroed tree its first `SERIES` moments. Row 0 is scratch."""
+    view = pieces(table)
+    tree, panels = table.tree, len(table.panel) > 0
+    for node in range(len(tree) - 1, 0, -1):
+        first, count = _set_span(table, node, BLOCK)
+        half = 0.5 * (tree[node, 1] - tree[node, 0])
+        if count == BLOCK:
+            for i in range(first, first + BLOCK):
+                width = table.hi[i] - table.lo[i]
+                for g in range(6 if panels else 1):
+                    step, term = 0.5 * width * (1.0 + NODES[g]), table.mass[i]
+                    if panels:
+                        term = 0.5 * width * WEIGHTS[g] * density(view, i, step)
+                    t = (table.lo[i] - tree[node, 0] + step) / half - 1.0
+                    for k in range(SERIES):
+                        tree[node, 2 + k] += term
+                        term *= t
+        elif count:
+            for child in range(2 * node, 2 * node + 2):
+                shrink = 0.5 * (tree[child, 1] - tree[child, 0]) / half
+                shift = (tree[child, 0] - tree[node, 0]) / half + shrink - 1.0
+                for k in range(SERIES):
+                    tree[0, k] = tree[child, 2 + k]
+                # Each pass multiplies the child's measure by t = shift + shrink * u.
+                for k in range(SERIES):
+                    tree[node, 2 + k] += tree[0, 0]
+                    for j in range(SERIES - 1 - k):
+                        tree[0, j] = shift * tree[0, j] + shrink * tree[0, j + 1]

@@ -1,0 +1,273 @@
+"""Fit a density by polynomials on adaptive panels, to a relative accuracy everywhere."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from .._checks import warn
+from .._kernels.jit import Floats
+from .._kernels.polynomial import TERMS
+from .survey import Source, Survey, survey
+from .tables import Doubt, Tabulated, assemble, unit_for
+
+_TOLERANCE = 1e-12
+_MOST_PANELS = 400_000
+# Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
+# the ends, so that a jump cannot hide between the last node and the edge.
+_NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS + 1)).T.copy()
+_DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.eye(TERMS + 2)))
+_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))])
+_MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)
+
+
+class _Fit(NamedTuple):
+    series: Floats  # Chebyshev coefficients
+    error: Floats
+    lowest: Floats
+    highest: Floats
+
+
+def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
+    """Fit each panel, and return the values too, with NaN where they are not finite."""
+    half = 0.5 * (hi - lo)[:, None]
+    x = lo[:, None] + half * (1.0 + _NODES)
+    # Just inside the ends, so that a jump exactly on an edge is no jump.
+    x[:, 0] = np.maximum(np.nextafter(lo, hi), lo + 1e-16 * half[:, 0])
+    x[:, -1] = np.minimum(np.nextafter(hi, lo), hi - 1e-16 * half[:, 0])
+    values = source(x)
+    finite = np.isfinite(values)
+    clean = np.where(finite, values, 0.0)
+    series = clean @ _TO_CHEBYSHEV
+    # On a panel that is narrow next to its position, the nodes were rounded noticeably.
+    shift = (x - lo[:, None]) / half - (1.0 + _NODES)
+    rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
+    rounded = rounded[np.abs(shift[rounded]).max(axis=1, initial=0.0) < 4e-3]
+    if len(rounded):
+        seen, shift = clean[rounded], shift[rounded]
+        moved = seen
+        for _ in range(1 if np.abs(shift).max() < 1e-8 else 3):
+            slope = moved @ _DIFFERENTIATE
+            moved = seen - shift * (slope + 0.5 * shift * (slope @ _DIFFERENTIATE))
+        series[rounded] = moved @ _TO_CHEBYSHEV
+    error = np.abs(series[:, TERMS]) + np.abs(series[:, TERMS + 1])
+    by_node = clean.T.copy()
+    fit = _Fit(series[:, :TERMS], error, by_node.min(axis=0), by_node.max(axis=0))
+    return fit, values if finite.all() else np.where(finite, values, np.nan)
+
+
+def _split(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    owner = np.repeat(np.arange(len(lo)), parts)
+    ends = np.cumsum(parts)
+    step = np.arange(len(owner)) - (ends - parts)[owner]
+    starts = lo[owner] + ((hi - lo) / parts)[owner] * step
+    stops = np.append(starts[1:], hi[-1:])
+    stops[ends - 1] = hi
+    return starts, stops
+
+
+class _Fitter:
+    """Refines panels until each is resolved, negligible, or as good as the density allows."""
+
+    def __init__(self, source: Source, plan: Survey, r: float, floor: float) -> None:
+        self.source, self.plan, self.r, self.floor = source, plan, r, floor
+        self.anchors = np.unique([source.lo, source.hi, 0.0, *source.breakpoints])
+        self.finest = 1e-20 * min(plan.width, plan.spread)
+        self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
+        self.poles: list[float] = []
+
+    def run(self) -> tuple[Floats, Floats, Floats, Floats]:
+        lo, hi = self.plan.edges[:-1], self.plan.edges[1:]
+        depth = count = 0
+        while len(lo):
+            count += len(lo)
+            lo, hi = self._refine(lo, hi, depth, count > _MOST_PANELS)
+            depth += 1
+        lo, hi, powers, noise = (np.concatenate(part) for part in zip(*self.done, strict=True))
+        order = np.argsort(lo)
+        order = order[(powers @ _MEANS * (hi - lo))[order] > 0]
+        return lo[order], hi[order], powers[order], noise[order]
+
+    def _refine(self, lo: Floats, hi: Floats, depth: int, spent: bool) -> tuple[Floats, Floats]:
+        """Keep the panels that are good enough and return the parts of the others."""
+        plan, width = self.plan, hi - lo
+        fit, values = _interpolate(self.source, lo, hi)
+        far = np.maximum(np.abs(lo - plan.centre), np.abs(hi - plan.centre)) / plan.spread
+        share = fit.highest * width / plan.mass * (1.0 + far**self.r)
+        relative = fit.error / fit.lowest
+        goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
+        good = relative <= goal
+        # A kink need only be cornered until its error is lost in the mass of any cell.
+        good |= (relative < 1e-4) & (relative * width < 1e-17 * min(plan.width, plan.spread))
+        kept = share > self.floor
+        if (good | ~kept).all() and not np.isnan(values).any():
+            self.done.append((lo[kept], hi[kept], fit.series[kept] @ _TO_POWERS, 0.0 * lo[kept]))
+            return lo[:0], hi[:0]
+        if np.isnan(values).any():
+            kept |= self._undefined(lo, hi, values)
+        grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
+        stuck = kept & ~good & ((width <= 32 * grain) | spent)
+        noisy = np.zeros_like(good)
+        if depth > 1:
+            doubtful = np.flatnonzero(kept & ~good & ~stuck & (relative < 1e-2))
+            if len(doubtful) > 3:  # noise is never confined to so few panels
+                noisy[doubtful] = self._is_noise(lo[doubtful], width[doubtful], fit.error[doubtful])
+            if depth > 2:  # a formula that cancels leaves steps of one rounding error
+                steps = (fit.error < 1e-15 * plan.mass / plan.width) & (relative > 1e-9)
+                noisy |= kept & ~good & steps & (np.diff(values) == 0).any(axis=1)
+        peaked = np.flatnonzero(stuck & ~spent & (fit.highest * width > 1e-13 * plan.mass))
+        self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
+        powers = fit.series @ _TO_POWERS
+        flat = (stuck | noisy) & ~(relative < 1e-2)
+        if flat.any():
+            powers[flat] = 0.0
+            powers[flat, 0] = np.nan_to_num(values[flat, 1:-1]).mean(axis=1)
+        final = kept & (good | stuck | noisy)
+        self.done.append((lo[final], hi[final], powers[final], np.where(good, 0.0, fit.error)[final]))
+        again = np.flatnonzero(kept & ~final)
+        if len(again) == 0:
+            return lo[again], hi[again]
+        excess = np.where(np.isfinite(relative), relative, 1.0)[again] / goal[again]
+        rough = (excess > 1e8) | (depth > 1)
+        return self._divide(lo[again], hi[again], excess, rough, depth)
+
+    def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> NDArray[np.bool_]:
+        """Refuse a density that is not finite over a stretch; return panels with a lone fault."""
+        bad = np.isnan(values)
+        wide = hi - lo > 1e-9 * np.maximum(self.plan.width, np.abs(lo))
+        stretch = wide & (bad[:, 1:-1].sum(axis=1) > 1)
+        # Formulas overflow far into a tail, where the density is nothing anyway.
+        inside = (lo > self.plan.edges[1]) & (hi < self.plan.edges[-2])
+        inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.plan.edges) < 6)
+        if self.source.cdf is None:
+            inside |= np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.plan.mass
+            for i in np.flatnonzero(stretch & inside)[:1]:
+                x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
+                raise ValueError(f"the density of {self.source.name} is NaN or infinite near x = {x:.6g}")
+        return np.asarray(bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100))
+
+    def _is_noise(self, lo: Floats, width: Floats, error: Floats) -> NDArray[np.bool_]:
+        """Noise, unlike a kink or a wiggle, is just as large on a much smaller panel."""
+        start = lo + 0.382 * width
+        small = np.maximum(width / 2048, np.minimum(64 * np.spacing(np.abs(start)), width / 2))
+        other = lo + 0.141 * width
+        both = _interpolate(self.source, np.append(start, other), np.append(start + small, other + small))
+        return np.asarray(both[0].error.reshape(2, -1).min(axis=0) > error / 30)
+
+    def _summit(self, lo: float, hi: float) -> float:
+        x = np.linspace(lo, hi, 65)
+        return float(x[np.nan_to_num(self.source(x), nan=np.inf).argmax()])
+
+    def _divide(
+        self, lo: Floats, hi: Floats, excess: Floats, rough: NDArray[np.bool_], depth: int
+    ) -> tuple[Floats, Floats]:
+        """Split panels evenly, or geometrically towards an anchor that looks singular."""
+        graded = []
+        even = np.ones(len(lo), dtype=bool)
+        if rough.any():
+            at_lo, at_hi = (self.anchors[np.searchsorted(self.anchors, e)] == e for e in (lo, hi))
+            for i in np.flatnonzero(rough & (at_lo != at_hi)):
+                edges = self._grade(*((lo[i], hi[i]) if at_lo[i] else (hi[i], lo[i])))
+                graded.append((edges[:-1], edges[1:]))
+                even[i] = False
+        parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
+        if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
+            parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
+        return tuple(map(np.concatenate, zip(_split(lo[even], hi[even], parts[even]), *graded, strict=True)))  # type: ignore[return-value]
+
+    def _grade(self, anchor: float, other: float) -> Floats:
+        """Return edges that close in on an anchor, and settle the sliver that they leave.
+
+        The density there is taken to be a power of the distance. The sliver becomes a
+        flat panel with the same mass and centroid.
+        """
+        source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
+        sliver = min(2.0**22 * np.spacing(abs(anchor)), 1e-7 * self.plan.width) if anchor else self.finest
+        sliver = max(sliver, 4 * np.spacing(abs(anchor)), 1e-300)
+        near = anchor + sign * min(sliver, length / 4) * np.array([1.0, 2.0, 4.0])
+        d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
+        exponents = np.diff(np.log(f)) / np.diff(np.log(d))
+        p, mass, doubt = 0.0, f[0] * d[0], 0.0
+        if np.isfinite(exponents).all():
+            p = exponents[0]
+            if p < -1 + 1e-6 and source.cdf is None:
+                raise ValueError(f"the density of {source.name} is not integrable at x = {anchor:g}")
+            mass = f[0] * d[0] / max(1 + p, 1e-6)
+            doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
+        if doubt > 1e-13 and source.cdf is not None and source.sf is not None:
+            tail = source.cdf if anchor < self.plan.centre else source.sf
+            mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
+        end = anchor + sign * max(d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0])
+        if mass > self.floor * self.plan.mass:
+            powers = np.zeros((1, TERMS))
+            powers[0, 0] = mass / abs(end - anchor)
+            ends = np.sort([anchor, end])
+            self.done.append((ends[:1], ends[1:], powers, np.array([doubt / abs(end - anchor)])))
+        # Just fine enough for a power; coarser where the density has long been flat.
+        count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
+        edges = anchor + sign * np.geomspace(d[0], length, count)
+        edges[0], edges[-1] = near[0], other
+        return np.unique(edges)
+
+
+def _missed(source: Source, edges: Floats, hi: Floats, mass: Floats) -> Floats:
+    """Return quantiles inside the stretches where the panels disagree with the cdf."""
+    assert source.cdf is not None
+    assert source.ppf is not None
+    marks = edges[:: 1 + len(edges) // 128]
+    true = np.concatenate([[0.0], source.cdf(marks), [1.0]])
+    found = np.append(0.0, np.cumsum(mass))[np.searchsorted(hi, marks, "right")]
+    lack = np.nan_to_num(np.diff(true - np.concatenate([[0.0], found, [mass.sum()]])))
+    worst = np.argsort(-lack)[:4]
+    worst = worst[lack[worst] > 1e-10]
+    x = np.asarray(source.ppf(np.linspace(true[worst], true[worst + 1], 19)[1:-1].ravel()))
+    return np.asarray(x[np.isfinite(x)], dtype=np.float64)
+
+
+def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -> Tabulated:
+    """Tabulate the law of ``loc + scale * X``, where X has the density ``source``."""
+    with np.errstate(all="ignore"):
+        for attempt in range(6):
+            plan = survey(source, r, floor)
+            fitter = _Fitter(source, plan, r, floor)
+            lo, hi, powers, noise = fitter.run()
+            mass = powers @ _MEANS * (hi - lo)
+            total = mass.sum()
+            poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else []
+            if len(poles) and attempt == 0:
+                poles = np.asarray(poles)
+                source = replace(source, breakpoints=np.append(source.breakpoints, _thin(source, poles)))
+            elif source.cdf is not None and total < 1 - 1e-9 - 3 * noise @ (hi - lo):
+                missed = _missed(source, plan.edges, hi, mass)
+                if len(missed) == 0:
+                    break
+                source = replace(source, landmarks=np.append(source.landmarks, missed))
+            else:
+                break
+        if not 0 < total < np.inf:
+            raise ValueError(f"{source.name} has no mass that can be normalised: it sums to {total}")
+        if source.cdf is not None and abs(total - 1) > 1e-7:
+            warn(f"the density of {source.name} integrates to {total:.9g}, not 1; it was rescaled")
+        unit = unit_for(plan.spread)
+        lo, hi, powers, mass = lo / unit, hi / unit, powers * (unit / total), mass / total
+        doubt = Doubt(missing=plan.missing * (plan.spread / unit) ** r)
+        if noise.any():
+            # A panel's part in the error goes as its density to the power 1 / (r + 1).
+            part = (mass / (hi - lo)) ** (1 / (r + 1)) * (hi - lo)
+            relative = np.minimum(noise * (unit / total) * (hi - lo) / mass, 1.0)
+            moment = mass * (1 + np.abs(hi - plan.centre / unit) ** r)
+            doubt = Doubt(relative @ part / part.sum(), relative @ moment, doubt.missing)
+    keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
+    table = assemble(lo[keep], hi[keep], mass[keep], powers[keep], r, loc, scale * unit)
+    return Tabulated(table, doubt)
+
+
+def _thin(source: Source, poles: Floats) -> Floats:
+    """Keep the highest of each cluster of suspected poles."""
+    apart = np.diff(poles) > 1e-9 * np.abs(poles[1:])
+    height = np.nan_to_num(source(poles), nan=np.inf)
+    groups = np.split(np.arange(len(poles)), np.flatnonzero(apart) + 1)
+    return np.array([poles[group[height[group].argmax()]] for group in groups])

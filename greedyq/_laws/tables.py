@@ -1,0 +1,114 @@
+"""Assemble the `Table` that kernels read, with an account of its accuracy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._kernels.polynomial import TERMS
+from .._kernels.table import BLOCK, QUADRATIC_BLOCK, ROW, SERIES, Table, interval_moments
+from .._kernels.table_build import build_quadratic_tree, build_series_tree, summarise_panels
+
+DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
+
+
+class Doubt(NamedTuple):
+    """What a table may have wrong in the r-th power of an error, in the table's units.
+
+    Noise in the density counts for at most ``noise`` and at most the fraction
+    ``relative_noise``; ``missing`` is the inertia of what the table leaves out.
+    """
+
+    relative_noise: float = 0.0
+    noise: float = 0.0
+    missing: float = 0.0
+
+    def cause(self, distortion: float) -> str | None:
+        """Say why a distortion may be off by more than a relative 1e-7, if it may."""
+        if self.missing > 1e-7 * distortion:
+            return "its tail reaches beyond what can be tabulated in floating point"
+        if self.relative_noise > 1e-7 and self.noise > 1e-7 * distortion:
+            return f"its density is noisy or unresolved (about {self.relative_noise:.0e})"
+        return None
+
+
+class Tabulated(NamedTuple):
+    """A table and the doubt about it."""
+
+    table: Table
+    doubt: Doubt
+
+
+def floor_for(r: float) -> float:
+    """Return the share of the r-th moment that no sequence of up to 1e8 points can feel."""
+    return max(10.0 ** -min(8 * (r + 1) + 12, 300), DEEPEST)
+
+
+def unit_for(spread: float) -> float:
+    """Return a power of two near ``spread``: dividing by it rounds nothing."""
+    return float(np.ldexp(0.5, np.frexp(spread)[1])) if spread > 0 else 1.0
+
+
+def assemble(
+    lo: Floats, hi: Floats, mass: Floats, coefficients: Floats, r: float, loc: float, scale: float
+) -> Table:
+    """Build a table from its pieces; atoms have no coefficients."""
+    panel = np.empty((len(coefficients), ROW))
+    panel[:, :TERMS] = coefficients[:, :TERMS]
+    leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
+    tree = np.zeros((2 * leaves, 5 if r == 2 else 2 + SERIES))
+    table = Table(lo, hi, mass, panel, tree, float(r), float(loc), float(scale))
+    summarise_panels(table)
+    (build_quadratic_tree if r == 2 else build_series_tree)(table)
+    return table
+
+
+def with_order(table: Table, r: float) -> Table:
+    """Return the same pieces, prepared for another order."""
+    if r == table.r:
+        return table
+    return assemble(table.lo, table.hi, table.mass, table.panel, r, table.loc, table.scale)
+
+
+def atom_table(atoms: Floats, mass: Floats, r: float, spread: float | None = None) -> Table:
+    """Build the table of sorted, distinct atoms with masses that sum to 1."""
+    unit = unit_for(atoms[-1] / 2 - atoms[0] / 2 if spread is None else spread)
+    atoms = atoms / unit
+    return assemble(atoms, atoms, mass, np.empty((0, TERMS)), r, 0.0, unit)
+
+
+def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
+    """Return rows of mass, pull and inertia for the intervals ``(lo, hi]``."""
+    out = np.empty((3, len(about)))
+    interval_moments(table, *(np.array(a, dtype=np.float64) for a in (about, lo, hi)), out)
+    return out
+
+
+def centre(table: Table) -> float:
+    """Return the L^r-median of a table: its mean for r = 2."""
+    from scipy.optimize import brentq
+
+    def totals(x: float) -> Floats:
+        return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]
+
+    i = int(table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15))
+    x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
+    if len(table.panel) == 0 and (table.r == 1 or len(table.lo) == 1):
+        return x
+    mass, pull, inertia = totals(x)
+    if table.r == 2:  # a second step, from nearer the mean, removes the rounding of the first
+        x += pull / mass
+        mass, pull, inertia = totals(x)
+    spread = inertia ** (1 / table.r)
+    if table.r == 2:
+        x += pull / mass
+    elif pull != 0:
+        # The centre is within twice the L^r distance from any point to the law.
+        lo, hi = max(x - 2.5 * spread, table.lo[0]), min(x + 2.5 * spread, table.hi[-1])
+        tolerance = min(1e-16 * spread, 1e-16 * (table.hi[i] - table.lo[i]) or np.inf)
+        x = brentq(lambda z: totals(z)[1], lo, hi, xtol=tolerance, rtol=1e-15, maxiter=2000)
+    # A symmetric law should start exactly at its centre, which is usually a round number.
+    for rounded in (0.0, round(x * 64) / 64 if abs(x) < 1e9 else x):
+        if abs(x - rounded) < 4e-15 * spread and table.lo[0] < rounded < table.hi[-1]:
+            return rounded
+    return float(x)

@@ -1,0 +1,109 @@
+"""Laws written as text, such as ``"gamma(2, scale=3) * norm^2"``. Nothing is evaluated."""
+
+import ast
+import difflib
+import math
+import operator
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from scipy import stats
+
+MULTIVARIATE = ("multivariate_normal", "multivariate_t")
+_NEW_STYLE = ("Normal", "Uniform", "Logistic", "Binomial")
+_MOST_COPIES = 10_000
+_CONSTANTS = {"inf": math.inf, "nan": math.nan, "pi": math.pi}
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_SYNONYMS = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "student": "t"}
+
+
+class Call(NamedTuple):
+    """A scipy law and the arguments that fix its parameters."""
+
+    family: Any
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+
+@cache
+def _families() -> dict[str, Any]:
+    return {
+        name: family
+        for name, family in vars(stats).items()
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
+        or name in MULTIVARIATE + _NEW_STYLE
+    }
+
+
+def _family(name: str) -> Any:
+    if name in _families():
+        return _families()[name]
+    close = difflib.get_close_matches(name.lower(), [*_families(), *_SYNONYMS], 1, 0.5)
+    hint = f"did you mean {_SYNONYMS.get(close[0], close[0])!r}?" if close else "see scipy.stats"
+    raise ValueError(f"unknown law {name!r}; {hint}")
+
+
+def _value(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return number
+        case ast.Name(id=name) if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item) for item in items]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _ARITHMETIC:
+            return _ARITHMETIC[type(op)](_value(operand))
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC:
+            return _ARITHMETIC[type(op)](float(_value(left)), float(_value(right)))
+    raise SyntaxError(f"the parameter {ast.unparse(node)} is not a number")
+
+
+def _factors(node: ast.expr) -> list[Call]:
+    match node:
+        case ast.Name(id=name):
+            return [Call(_family(name), (), {})]
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
+            family = _family(name)
+            kwargs = {str(keyword.arg): _value(keyword.value) for keyword in keywords}
+            if len(kwargs) < len(keywords):
+                raise SyntaxError("a parameter is given twice")
+            return [Call(family, tuple(map(_value, args)), kwargs)]
+        case ast.BinOp(left=left, op=ast.Mult(), right=right):
+            return _factors(left) + _factors(right)
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            factors, copies = _factors(left), _value(right)
+            if type(copies) is not int or not 1 <= copies * len(factors) <= _MOST_COPIES:
+                raise SyntaxError(f"the power must be an integer from 1 to {_MOST_COPIES}")
+            return factors * copies
+    raise SyntaxError("expected something like 'gamma(2, scale=3)', 'norm^3' or 'norm * expon'")
+
+
+def parse(text: str) -> list[Call]:
+    """Return the independent factors of a law written with scipy's names."""
+    try:
+        return _factors(ast.parse(text.strip().replace("^", "**"), mode="eval").body)
+    except (SyntaxError, ArithmeticError, TypeError, RecursionError, MemoryError) as error:
+        cause = error.msg if isinstance(error, SyntaxError) else error
+        raise ValueError(f"cannot read the law {text!r}: {cause}") from None
+
+
+def spell(family: Any, parameters: dict[str, Any]) -> str | None:
+    """Return the text of a law that is in scipy's catalogue, or None."""
+    name = getattr(family, "name", "")
+    known = _families().get(name)
+    if type(known) is not type(family) or (known.a, known.b) != (family.a, family.b):
+        return None
+    return name + (f"({listing(parameters)})" if parameters else "")
+
+
+def listing(parameters: dict[str, Any]) -> str:
+    """Write parameters as ``a=2, scale=0.5``, with every digit."""
+    return ", ".join(f"{key}={value!r}".removesuffix(".0") for key, value in parameters.items())

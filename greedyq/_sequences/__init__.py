@@ -1,0 +1,1 @@
+"""Sequences and grids: the objects that users hold."""

@@ -1,0 +1,145 @@
+"""Drive the scalar kernels band by band.
+
+The bands follow a fixed schedule that does not depend on the size asked for. That is why
+a short run is a bit-for-bit prefix of a long one, and why growing by one point costs a
+look-up, plus a share of the next band. An interrupted band resumes where it stopped.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernels import insert, line, narrow
+from .._kernels.insert import CURSOR, SIZE, Band
+from .._kernels.jit import Floats, Ints
+from .._kernels.line import FIRST, Line
+from .._kernels.search import STACK_DEPTH
+from .._kernels.table import Table
+
+BYTES_PER_POINT = 120
+_SAMPLE = 2048  # keys read to guess a threshold
+_NO_GAPS = np.empty(0, dtype=np.int32)
+
+
+def _schedule(first: int) -> list[int]:
+    """List the sizes at which bands end: few while a band's overhead counts, then close."""
+    stops = [first]
+    while stops[-1] < 1 << 32:
+        stops.append(stops[-1] + max(min(stops[-1] * 4 // 5, 6000), stops[-1] // 8))
+    return stops
+
+
+# A wide gap of a large data set is costly, so atoms begin with a shorter band.
+_SCHEDULES = {False: _schedule(120), True: _schedule(8)}
+
+
+def _allocate(n: int) -> Line:
+    # One block, because the allocator reuses it and the kernel backs it with huge pages.
+    # Errors stand apart: users keep views of them.
+    block = np.empty((10, n))
+    left, right, piece, following = block[8:].view(np.int32).reshape(4, n)
+    point, best, gain, inertia = block[4:8]
+    halves = block[:4].reshape(n, 4)
+    return Line(point, np.empty(n), left, right, halves, piece, following, best, gain, inertia)
+
+
+class Engine:
+    """The greedy sequence of a table that begins with the points ``start``."""
+
+    def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:
+        self.table, self.by_inertia = table, by_inertia
+        self.ready = 0  # points whose errors are known
+        self.exhausted = False
+        stop = FIRST + len(start)
+        self.line = state = _allocate(stop)
+        state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
+        state.piece[:] = np.searchsorted(table.hi, state.point, "right")
+        state.gain[1], state.inertia[1], state.error[:FIRST] = 0.0, 0.0, np.inf
+        line.link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
+        self._band: Band | None = self._new_band(_NO_GAPS, -1.0, FIRST, stop)
+
+    def _milestone(self, size: int) -> int:
+        stops = _SCHEDULES[len(self.table.panel) == 0]
+        return stops[bisect_right(stops, size)]
+
+    def _new_band(self, gaps: Ints, threshold: float, start: int, stop: int) -> Band:
+        heap, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
+        counts = np.array([start, 0, 0], dtype=np.int64)
+        return Band(gaps, heap, gains, counts, threshold, start, stop, self.by_inertia)
+
+    def _reserve(self, n: int) -> None:
+        needed, held = FIRST + self._milestone(n - 1), len(self.line.point)
+        if needed > held:
+            larger = _allocate(max(needed, held + held // 4))
+            used = int(self._band.counts[SIZE]) if self._band else FIRST + self.ready
+            used = held if self.ready == 0 else used
+            for new, old in zip(larger, self.line, strict=True):
+                new[:used] = old[:used]
+            self.line = larger
+
+    def _open_band(self) -> Band | None:
+        """Sort the gaps that are to be split next; return None if no gap gains anything."""
+        size = FIRST + self.ready
+        wanted = self._milestone(self.ready) - self.ready
+        key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
+        bits, threshold = key.view(np.int64), 1
+        if size > 2 * wanted and size > _SAMPLE:
+            # An odd stride, because mirror images alternate.
+            sample = bits[:: size // (_SAMPLE if size > 16 * _SAMPLE else 512) | 1]
+            rank = len(sample) * wanted // size
+            rank = max(len(sample) - 1 - rank - int(2.5 * rank**0.5), 0)
+            threshold = max(int(np.partition(sample, rank)[rank]), 1)
+        shift = max(size.bit_length(), 16)
+        packed = np.empty(size + 1, np.int64)
+        packed = packed[: line.select(bits, threshold, wanted + wanted // 4, shift, packed)]
+        if len(packed) == 0:
+            return None
+        packed.sort()
+        gaps = packed[:wanted].astype(np.int32)
+        gaps &= (1 << shift) - 1
+        complete = threshold == 1 and len(packed) <= wanted
+        return self._new_band(gaps, 0.0 if complete else float(key[gaps[-1]]), size, size + wanted)
+
+    def _run_band(self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]) -> None:
+        table, count = self.table, len(band.gaps)
+        # Numba recognises the type of a plain tuple five times faster than a named one.
+        law, state, plan = tuple(table), tuple(self.line), tuple(band)
+        in_bulk = len(table.panel) > 0 and count >= 16
+        rated = np.empty(narrow.ratings_size(min(count, narrow.BLOCK)) if in_bulk else 0)
+        resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) & -narrow.BLOCK
+        for start in range(resume, max(count, 1), narrow.BLOCK):
+            gaps = band.gaps[start : start + narrow.BLOCK]
+            if in_bulk:
+                maps = narrow.linear_maps(table.r)
+                narrow.rate_children(law, state, gaps, maps, stage, rated)
+            finished = False
+            while not finished:
+                finished = insert.insert(law, state, plan, rated, start + len(gaps), scratch)
+                report(int(band.counts[SIZE]) - FIRST)
+
+    def extend(self, n: int, report: Callable[[int], None]) -> None:
+        """Make at least n points ready, unless the law runs out of points first."""
+        if self.ready >= n or self.exhausted:
+            return
+        table = self.table
+        atoms = 0 if len(table.panel) else len(table.lo)
+        # Each atom is hit after a few tries, so data need not reserve room for a huge n.
+        self._reserve(min(n, self.ready + 4 * atoms) if atoms else n)
+        stage, scratch = narrow.new_stage(), np.empty(2 * (atoms + STACK_DEPTH))
+        while self.ready < n:
+            if self._band is None or self._band.start < FIRST + self.ready:
+                self._band = None
+                if atoms:
+                    self._reserve(self.ready + 1)
+                self._band = self._open_band()
+            band = self._band
+            if band is None:
+                self.exhausted = True
+                return
+            self._run_band(band, stage, scratch, report)
+            size = int(band.counts[SIZE])
+            gains, errors = band.gains[: size - band.start], self.line.error[:size]
+            line.write_errors(self.line.inertia, gains, table.r, table.scale, errors)
+            self.ready = size - FIRST
+        self._band = None

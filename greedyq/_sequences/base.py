@@ -1,0 +1,133 @@
+"""The contract that every kind of sequence keeps."""
+
+import os
+import threading
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import Integrand, one_of, positive_integer, read_only
+from .._kernels.jit import Floats, Longs
+from .._laws.base import Law
+from .._progress import Report, progress_bar
+from .grid import Grid
+
+ORDERS = (1, 3, 5, 7)
+
+
+class Sequence(ABC):
+    """Nested quantizers of a law: each step adds points and moves none.
+
+    Made by `sequence`, `product`, `box_muller` and `load`. Arrays are read-only, and
+    those already handed out stay as they are when the sequence grows.
+
+    Attributes
+    ----------
+    r : float
+        The order of the error that the sequence minimises.
+    """
+
+    def __init__(self, law: Law, r: float) -> None:
+        self._law, self.r = law, r
+        self._size = 0
+        self._weights_cache: Floats = np.empty(0)
+        self._lock = threading.RLock()  # kernels release the GIL
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __repr__(self) -> str:
+        error = f", e_{self.r:g} = {self.errors[-1]:.6g}" if self._size else ""
+        return f"<Sequence of {self._size:,} points for {self._law.name}{error}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+    @property
+    def law(self) -> Any:
+        """The law, in a form that every function here accepts."""
+        return self._law
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the points."""
+        return self._law.dim
+
+    @property
+    def points(self) -> Floats:
+        """The points in insertion order: shape (n,) for a scalar law, else (n, dim)."""
+        return read_only(self._points(self._size))
+
+    @property
+    def weights(self) -> Floats:
+        """The probability of each point's cell at the present size."""
+        with self._lock:
+            if len(self._weights_cache) != self._size:
+                self._weights_cache = self._weights(self._size)
+            return read_only(self._weights_cache)
+
+    @property
+    def sizes(self) -> Longs:
+        """The number of points after each step."""
+        return read_only(np.arange(1, self._size + 1, dtype=np.int64))
+
+    @property
+    @abstractmethod
+    def errors(self) -> Floats:
+        """The L^r quantization error after each step, aligned with `sizes`."""
+
+    def grow(self, n: int, *, progress: bool = False) -> Self:
+        """Extend the sequence in place to n points in all, and return it.
+
+        A sequence never shrinks. After Ctrl-C it holds the points found so far, and can
+        be used and grown again.
+        """
+        n = positive_integer(n, "n")
+        with self._lock:
+            if n > self._size:
+                with progress_bar(progress, self._size, n) as report:
+                    self._grow(n, report)
+        return self
+
+    def grid(self, n: int | None = None, *, order: int = 1) -> Grid:
+        """Return the quadrature rule on the first n points, by default all of them.
+
+        Order 1 gives Voronoi weights. Orders 3, 5 and 7 give weights that are exact for
+        polynomials of degree below the order; they exist for scalar laws and products.
+        """
+        n = self._size if n is None else positive_integer(n, "n")
+        if n > self._size:
+            raise ValueError(f"n = {n} exceeds the {self._size} points there are: call grow({n}) first")
+        with self._lock:
+            return self._grid(n, int(one_of(order, "order", ORDERS)))
+
+    @abstractmethod
+    def integrals(self, f: Integrand) -> Floats:
+        """Return the cubature of f after each step, aligned with `sizes`.
+
+        The recursive formula updates the sum only where cells changed, and f is
+        evaluated once at each point.
+        """
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sequence to ``.npz`` (which `load` can grow), ``.csv`` or ``.txt``."""
+        from .._storage import save
+
+        with self._lock:
+            save(self, path)
+
+    @abstractmethod
+    def _points(self, n: int) -> Floats: ...
+
+    @abstractmethod
+    def _weights(self, n: int) -> Floats: ...
+
+    @abstractmethod
+    def _grow(self, n: int, report: Report) -> None: ...
+
+    @abstractmethod
+    def _grid(self, n: int, order: int) -> Grid: ...

@@ -1,0 +1,147 @@
+"""A finite quantizer with its weights."""
+
+import os
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Integrand, evaluate, finite_array, point_array, read_only, real_number
+from .._kernels.jit import Floats, Longs
+from .._laws.base import Law
+
+
+class Cells(ABC):
+    """How a law falls on the cells of a grid. Nothing is computed until it is asked for."""
+
+    law: Law | None = None
+
+    @abstractmethod
+    def moments(self, s: float) -> Floats:
+        """Integrate |x - point|^s over each cell."""
+
+    @abstractmethod
+    def centroids(self) -> Floats:
+        """Return the mean of each cell, or its point if the cell has no mass."""
+
+
+class Grid:
+    """Points with weights: a quantizer of a law, and a quadrature rule for it.
+
+    Made by `Sequence.grid`, `voronoi`, `optimal` and `load`.
+
+    Attributes
+    ----------
+    points : ndarray, shape (n,) or (n, dim)
+    weights : ndarray, shape (n,)
+        They sum to 1. At order 1 they are the probabilities of the cells.
+    error : float
+        The L^r quantization error e_r.
+    r : float
+    order : int
+        The order of the weights.
+    """
+
+    def __init__(
+        self, points: Floats, weights: Floats, error: float, r: float, cells: Cells, order: int = 1
+    ) -> None:
+        self._points, self._weights, self._cells = points, weights, cells
+        self.error, self.r, self.order = float(error), r, order
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        law = f" for {self._cells.law.name}" if self._cells.law else ""
+        return f"<Grid of {len(self):,} points{law}, e_{self.r:g} = {self.error:.6g}>"
+
+    @property
+    def points(self) -> Floats:
+        return read_only(self._points)
+
+    @property
+    def weights(self) -> Floats:
+        return read_only(self._weights)
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the points."""
+        return 1 if self._points.ndim == 1 else self._points.shape[1]
+
+    @property
+    def law(self) -> Any:
+        """The law, in a form that every function here accepts; None if it is not known."""
+        return self._cells.law
+
+    @cached_property
+    def _centroids(self) -> Floats:
+        return self._cells.centroids().reshape(self._points.shape)
+
+    @property
+    def centroids(self) -> Floats:
+        """The mean of the law on each cell. A stationary grid equals its centroids."""
+        return read_only(self._centroids)
+
+    @cached_property
+    def _inertia(self) -> Floats:
+        return self._cells.moments(self.r)
+
+    @property
+    def inertia(self) -> Floats:
+        """The integral of |x - point|^r over each cell. The sum is ``error ** r``."""
+        return read_only(self._inertia)
+
+    def lp_error(self, s: float) -> float:
+        """Return the L^s quantization error of the same points, for any s > 0."""
+        s = real_number(s, "s", 0, strict=True)
+        return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
+
+    def integrate(self, f: Integrand) -> Any:
+        """Return the weighted sum of f: a float, or shape (k,) if f returns (m, k)."""
+        values = evaluate(f, self._points)
+        # Along a contiguous axis NumPy sums pairwise, which keeps long sums accurate.
+        total = np.multiply(values.T, self._weights, order="C").sum(axis=-1)
+        return float(total) if values.ndim == 1 else total
+
+    @cached_property
+    def _index(self) -> Any:
+        if self.dim == 1:
+            return sorted_cells(self._points.ravel())
+        from .nearest import Index
+
+        return Index(self._points)
+
+    def quantize(self, x: ArrayLike) -> Longs:
+        """Return the index of the point nearest to each x; a tie goes to the lower index."""
+        queries = finite_array(x, "x")
+        if self._points.ndim == 2:
+            shape = queries.shape[:-1] if self.dim > 1 or queries.ndim > 1 else queries.shape
+            if queries.size == 0:
+                return np.empty(len(queries), dtype=np.int64)
+            queries = point_array(queries, "x", self.dim)
+            if self.dim > 1:
+                return np.asarray(self._index.query(queries), np.int64).reshape(shape)[()]
+            queries = queries.reshape(shape)
+        order, bounds = self._index
+        return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the grid to ``.npz``, ``.csv`` or ``.txt`` (the ``N_d_nopti`` layout)."""
+        from .._storage import save
+
+        save(self, path)
+
+
+def sorted_cells(points: Floats) -> tuple[Longs, Floats]:
+    """Sort scalar points, leaving out repeats: cell ``order[i]`` is ``bounds[i:i + 2]``.
+
+    Cells are open on the left. A value midway between two points goes to the earlier one.
+    """
+    ordered, order = np.unique(points, return_index=True)
+    middle = 0.5 * ordered[:-1] + 0.5 * ordered[1:]
+    younger = order[:-1] > order[1:]
+    middle[younger] = np.nextafter(middle[younger], -np.inf)
+    middle = np.clip(middle, ordered[:-1], np.nextafter(ordered[1:], -np.inf))
+    return order, np.concatenate([[-np.inf], middle, [np.inf]])
