@@ -35,7 +35,7 @@ def check(case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         support = (-np.pi, np.pi) if name == "vonmises" else law.support()
-        true = naive.inertia(lambda x: np.nan_to_num(law.pdf(x)), support, seq.points).sum()
+        true = naive.inertia(lambda x: np.nan_to_num(law.pdf(x)), support, seq.points, rtol=1e-10).sum()
     off = abs(seq.errors[-1] / np.sqrt(true) - 1)
     verdict = "warned" if said else "right" if off <= 1e-7 else "WRONG"
     return name, verdict, f"off by {off:.0e} in {seconds * 1e3:.0f} ms {' '.join(said)}"
@@ -43,7 +43,7 @@ def check(case):
 
 def has_variance(law):
     """Judge by the tails themselves: scipy's numerical moments can be finite in error."""
-    x = np.array([[1e6, 1e9], [-1e6, -1e9]])
+    x = np.array([[1e3, 1e4], [-1e3, -1e4]])
     level = np.nan_to_num(np.abs(x) ** 3 * law.pdf(x))
     return bool(np.all(level[:, 1] <= 0.99 * level[:, 0]))
 

@@ -1,31 +1,37 @@
 """Slow, obvious versions of what greedyq computes. Nothing here imports greedyq."""
 
 import itertools
-import warnings
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import optimize
 
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(20)
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-def quad(f, lo, hi, points=()):
-    """Adaptive quadrature, cut at ``points`` and geometrically along an infinite end."""
+def quad(f, lo, hi, points=(), rtol=1e-13):
+    """Halve intervals until Gauss's rule agrees with itself. ``f`` is vectorised."""
     if not lo < hi:
         return 0.0
-    cuts = [p for p in points if lo < p < hi]
-    start = [p for p in (lo, hi, *cuts, 0.0) if np.isfinite(p)]
-    for end, sign in ((lo, -1), (hi, 1)):
+    cuts = [p for p in (lo, hi, *points) if lo <= p <= hi and np.isfinite(p)] or [0.0]
+    for end, edge, sign in ((lo, min(cuts), -1), (hi, max(cuts), 1)):
         if np.isinf(end):
-            edge = sign * max(sign * p for p in start if lo <= p <= hi)
-            cuts += list(edge + sign * max(abs(edge), 1) * 0.01 * 4.0 ** np.arange(40))
-    edges = np.unique([p for p in (lo, hi, *cuts) if np.isfinite(p)])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return sum(
-            integrate.quad(f, a, b, epsabs=0, epsrel=1e-11, limit=200)[0]
-            for a, b in itertools.pairwise(edges)
-        )
+            cuts += list(edge + sign * 0.01 * max(abs(edge), 1) * 2.0 ** np.arange(100))
+    a, b, total = np.unique(cuts)[:-1], np.unique(cuts)[1:], 0.0
+
+    def gauss(a, b):
+        with np.errstate(all="ignore"):
+            values = f((a + 0.5 * (b - a) * (1 + NODES[:, None])).ravel()).reshape(len(NODES), -1)
+        return 0.5 * (b - a) * (WEIGHTS @ np.nan_to_num(values, posinf=0))
+
+    while len(a):
+        middle = 0.5 * (a + b)
+        whole, left, right = gauss(np.r_[a, a, middle], np.r_[b, middle, b]).reshape(3, -1)
+        fine = left + right
+        again = np.abs(fine - whole) > rtol * (abs(total) + np.abs(fine).sum())
+        again &= (a < middle) & (middle < b) & (again.sum() < 200)
+        total += fine[~again].sum()
+        a, b = np.r_[a[again], middle[again]], np.r_[middle[again], b[again]]
+    return total
 
 
 def cells(points, lo=-np.inf, hi=np.inf):
@@ -44,7 +50,7 @@ def weights(law, points):
     return np.where(upper, law.sf(left) - law.sf(right), law.cdf(right) - law.cdf(left))
 
 
-def inertia(pdf, support, points, r=2, breaks=()):
+def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
     """Integrate |t - point|^r over each cell: by Gauss where two rules agree, else by quad."""
     left, right = cells(points, *support)
     total = np.zeros(len(points))
@@ -60,12 +66,12 @@ def inertia(pdf, support, points, r=2, breaks=()):
                 return np.abs(length) * (b - a) * ((values * u) @ WEIGHTS)
 
         coarse, fine = gauss(0, 1), gauss(0, 0.6) + gauss(0.6, 1)
-        doubtful = ~(np.abs(fine - coarse) <= 1e-10 * fine) | ~np.isfinite(end)
+        doubtful = ~(np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))) | ~np.isfinite(end)
         for x in breaks:
             doubtful |= (np.minimum(start, end) < x) & (x < np.maximum(start, end))
         for i in np.flatnonzero(doubtful):
             a, b = sorted((start[i], end[i]))
-            fine[i] = quad(lambda t, x=points[i]: abs(t - x) ** r * pdf(t), a, b, breaks)
+            fine[i] = quad(lambda t, x=points[i]: abs(t - x) ** r * pdf(t), a, b, breaks, rtol)
         total += fine
     return total
 

@@ -7,17 +7,17 @@ from .jit import Floats, Ints, Longs, kernel
 
 @kernel
 def recursive_cubature(
-    values: Floats, offsets: Longs, donors: Ints, masses: Floats, out: Floats
+    values: Floats, offsets: Longs, donors: Ints, masses: Floats, first: int, out: Floats
 ) -> None:
     """Write I_j = I_(j-1) + sum of mass * (f_j - f_donor) for each column of ``values``.
 
-    Point j took ``masses[k]`` from ``donors[k]`` for k in ``offsets[j]..offsets[j+1] - 1``;
-    a negative donor is none. Rounding errors are carried along (Neumaier's sum).
+    The sum starts from ``out[first]``. Point j took ``masses[k]`` from ``donors[k]`` for k in 
+    ``offsets[j]..offsets[j+1] - 1``; a negative donor is none.
+    Rounding errors are carried along (Neumaier's sum).
     """
     for column in range(values.shape[1]):
-        total, carry = values[0, column], 0.0
-        out[0, column] = total
-        for j in range(1, len(values)):
+        total, carry = out[first, column], 0.0
+        for j in range(first + 1, len(out)):
             change = 0.0
             for k in range(offsets[j], offsets[j + 1]):
                 if donors[k] >= 0:

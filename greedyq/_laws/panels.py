@@ -80,7 +80,14 @@ class _Fitter:
         self.poles: list[float] = []
 
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
-        lo, hi = self.plan.edges[:-1], self.plan.edges[1:]
+        edges = self.plan.edges
+        if self.source.plan is None:  # leave each anchor room for its sliver
+            i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
+            for anchor in (self.anchors[i - 1], self.anchors[i]):
+                gap = np.abs(self.plan.edges - anchor)
+                edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
+            edges = np.unique(edges)
+        lo, hi = edges[:-1], edges[1:]
         depth = count = 0
         while len(lo):
             count += len(lo)
@@ -115,6 +122,9 @@ class _Fitter:
             doubtful = np.flatnonzero(kept & ~good & ~stuck & (relative < 1e-2))
             if len(doubtful) > 3:  # noise is never confined to so few panels
                 noisy[doubtful] = self._is_noise(lo[doubtful], width[doubtful], fit.error[doubtful])
+            if depth > 3 and (kept & ~good).sum() > 256:
+                # A density that is itself computed by quadrature is rough on every scale.
+                noisy |= kept & ~good & (fit.error < 1e-16 * 30 ** min(depth, 5) * plan.mass / plan.width) & (self.source.cdf is not None)
             if depth > 2:  # a formula that cancels leaves steps of one rounding error
                 steps = (fit.error < 1e-15 * plan.mass / plan.width) & (relative > 1e-9)
                 noisy |= kept & ~good & steps & (np.diff(values) == 0).any(axis=1)
@@ -178,6 +188,12 @@ class _Fitter:
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
         return tuple(map(np.concatenate, zip(_split(lo[even], hi[even], parts[even]), *graded, strict=True)))  # type: ignore[return-value]
 
+    def _sliver(self, anchor: Floats | float) -> Floats:
+        """Return the distance from an anchor within which the density is not fitted."""
+        ulp = np.spacing(np.abs(anchor))
+        sliver = np.where(anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.plan.spread))
+        return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
+
     def _grade(self, anchor: float, other: float) -> Floats:
         """Return edges that close in on an anchor, and settle the sliver that they leave.
 
@@ -185,9 +201,7 @@ class _Fitter:
         flat panel with the same mass and centroid.
         """
         source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
-        sliver = min(2.0**22 * np.spacing(abs(anchor)), 1e-7 * self.plan.width) if anchor else self.finest
-        sliver = max(sliver, 4 * np.spacing(abs(anchor)), 1e-300)
-        near = anchor + sign * min(sliver, length / 4) * np.array([1.0, 2.0, 4.0])
+        near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array([1.0, 2.0, 4.0])
         d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
         exponents = np.diff(np.log(f)) / np.diff(np.log(d))
         p, mass, doubt = 0.0, f[0] * d[0], 0.0
@@ -240,7 +254,7 @@ def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -
             if len(poles) and attempt == 0:
                 poles = np.asarray(poles)
                 source = replace(source, breakpoints=np.append(source.breakpoints, _thin(source, poles)))
-            elif source.cdf is not None and total < 1 - 1e-9 - 3 * noise @ (hi - lo):
+            elif source.cdf is not None and total < 1 - 1e-9 * 30**attempt - 3 * noise @ (hi - lo):
                 missed = _missed(source, plan.edges, hi, mass)
                 if len(missed) == 0:
                     break

@@ -11,7 +11,7 @@ from .._kernels.jit import Floats
 from .atoms import merge_ties, tabulate_lattice
 from .base import Law
 from .panels import tabulate
-from .survey import Source, normal_pdf, normal_survey
+from .survey import Source, infinite_moment, normal_pdf, normal_survey
 from .tables import DEEPEST, Doubt, Tabulated, atom_table, floor_for, with_order
 from .text import Call, listing, spell
 
@@ -21,6 +21,7 @@ class ScalarLaw(Law):
 
     dim = 1
     is_scalar = True
+    normal: tuple[float, float] | None = None  # mean and deviation, if the law is normal
 
     def __init__(self, name: str, text: str | None = None) -> None:
         super().__init__(name, text)
@@ -45,13 +46,12 @@ class ContinuousLaw(ScalarLaw):
     ) -> None:
         super().__init__(source.name, text)
         self.source, self.loc, self.scale = source, loc, scale
+        self.normal = (loc, scale) if source.pdf is normal_pdf else None
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
+        if r >= self.source.tail_index:
+            raise infinite_moment(self.name, r)
         return tabulate(self.source, r, floor, self.loc, self.scale)
-
-    def standard(self) -> "ContinuousLaw":
-        """Return the law of X."""
-        return ContinuousLaw(self.source)
 
 
 class LatticeLaw(ScalarLaw):
@@ -78,10 +78,10 @@ class AtomicLaw(ScalarLaw):
 
     def __init__(self, name: str, values: Floats, weights: Floats | None) -> None:
         super().__init__(name)
-        self._atoms = merge_ties(values, weights)
+        self.atoms = merge_ties(values, weights)
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        return Tabulated(atom_table(*self._atoms, r), Doubt())
+        return Tabulated(atom_table(*self.atoms, r), Doubt())
 
 
 class StoredLaw(ScalarLaw):
@@ -90,6 +90,7 @@ class StoredLaw(ScalarLaw):
     def __init__(self, name: str, stored: Tabulated, original: ScalarLaw | None) -> None:
         super().__init__(name, original.text if original else None)
         self._stored, self._original = stored, original
+        self.normal = original.normal if original else None
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         if self._original is not None and r != self._stored.table.r:
@@ -157,6 +158,8 @@ def classic_law(call: Call) -> ScalarLaw:
     # A histogram's bins are only a hint: without them its jumps are found by search.
     bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
     source = Source(name, _Fixed(family, "pdf", shapes), lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf)
+    if family.name == "levy_stable" and shapes[0] < 2:  # scipy's density is 0 far out
+        source.tail_index = shapes[0]
     if type(family) is type(stats.norm) and text:
         source.pdf, source.plan = normal_pdf, normal_survey
     return ContinuousLaw(source, text, loc, scale)

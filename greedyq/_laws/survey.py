@@ -25,6 +25,7 @@ class Source:
     cdf: Callable[[Any], Any] | None = None
     sf: Callable[[Any], Any] | None = None
     ppf: Callable[[Any], Any] | None = None
+    tail_index: float = np.inf  # moments of this order and above are known to be infinite
     plan: Callable[[float, float], "Survey"] | None = None  # if it is known in closed form
 
     def __call__(self, x: Floats) -> Floats:

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
-from .._checks import Integrand, evaluate, finite_array, point_array, read_only, real_number
+from .._checks import Integrand, evaluate, finite_array, read_only, real_number
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
+from .._threads import thread_count
 
 
 class Cells(ABC):
@@ -109,21 +111,22 @@ class Grid:
     def _index(self) -> Any:
         if self.dim == 1:
             return sorted_cells(self._points.ravel())
-        from .nearest import Index
-
-        return Index(self._points)
+        return KDTree(self._points)
 
     def quantize(self, x: ArrayLike) -> Longs:
         """Return the index of the point nearest to each x; a tie goes to the lower index."""
         queries = finite_array(x, "x")
-        if self._points.ndim == 2:
-            shape = queries.shape[:-1] if self.dim > 1 or queries.ndim > 1 else queries.shape
-            if queries.size == 0:
-                return np.empty(len(queries), dtype=np.int64)
-            queries = point_array(queries, "x", self.dim)
-            if self.dim > 1:
-                return np.asarray(self._index.query(queries), np.int64).reshape(shape)[()]
-            queries = queries.reshape(shape)
+        if self.dim > 1:
+            if queries.shape[-1:] != (self.dim,):
+                raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
+            distance, index = self._index.query(queries, 2, workers=thread_count() if queries.size > 4096 else 1)
+            tied = distance[..., 0] == distance[..., 1]
+            for where in map(tuple, np.argwhere(tied)):
+                near = self._index.query_ball_point(queries[where], distance[where][0] * (1 + 1e-15))
+                index[where] = min(near, default=index[where][0])
+            return np.asarray(index[..., 0], dtype=np.int64)[()]
+        if queries.ndim > 1 and queries.shape[-1] == 1 == self._points.ndim - 1:
+            queries = queries[..., 0]
         order, bounds = self._index
         return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
 

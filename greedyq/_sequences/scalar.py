@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Integrand, evaluate, read_only, require_memory, warn
-from .._kernels.jit import Floats, Ints, Longs
+from .._kernels.jit import Floats, Ints
 from .._kernels.line import FIRST, write_transfers, write_weights
 from .._kernels.sums import recursive_cubature
 from .._laws.scalar import ScalarLaw
@@ -15,14 +15,6 @@ from .grid import Grid
 from .intervals import Intervals, check_accuracy
 
 _MOST_POINTS = 1_800_000_000  # indices have 32 bits
-
-
-def cubature(values: Floats, offsets: Longs, donors: Ints, masses: Floats) -> Floats:
-    """Run the recursive formula on (n,) or (n, k) values."""
-    out = np.empty_like(values)
-    columns = (len(values), values[0].size)
-    recursive_cubature(values.reshape(columns), offsets, donors, masses, out.reshape(columns))
-    return out
 
 
 class ScalarSequence(Sequence):
@@ -130,4 +122,6 @@ class ScalarSequence(Sequence):
         values = evaluate(f, self._points(n))
         donors, masses = self._transfers(n)
         offsets = np.arange(0, 2 * n + 1, 2, dtype=np.int64)
-        return read_only(cubature(values, offsets, donors.ravel(), masses.ravel()))
+        out, columns = values.copy(), (n, values[0].size)
+        recursive_cubature(values.reshape(columns), offsets, donors.ravel(), masses.ravel(), 0, out.reshape(columns))
+        return read_only(out)

@@ -1,0 +1,107 @@
+"""Fit points one at a time to a training sample, by greedy Lloyd or greedy CLVQ.
+
+Work goes in rounds: refine the rough candidates, side by side on all threads, then place
+the best few. Rounds depend on neither the thread count nor the size asked for.
+"""
+
+import numpy as np
+
+from .._kernels.jit import Floats, Longs
+from .._kernels.place import PLACED, place
+from .._kernels.pool import LEAF, Pool
+from .._kernels.refine import FREE, OUTDATED, REFINED, ROUGH, Candidates, refine
+from .._threads import in_parallel, thread_count
+from .samples import TRAINING, Sampling, assign, lloyd_steps
+
+
+def enlarged(array: np.ndarray, size: int) -> np.ndarray:  # type: ignore[type-arg]
+    """Return the array if it has ``size`` rows, or else a longer copy padded with zeros."""
+    if len(array) >= size:
+        return array
+    larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def _median(pool: Pool) -> Floats:
+    """Return the L^r-median of a sample."""
+    x = pool.coords[:1, :, 0].copy()
+    for step in range(2 if pool.r == 2 else 200):
+        assign(pool, x)
+        move = lloyd_steps(pool, x, pool.r if step else 2)
+        x += move
+        if step and np.abs(move).max() <= 1e-9 * pool.node[1, 1] ** (1 / pool.r):
+            break
+    return x
+
+
+class Trainer:
+    """The points fitted so far, divided by ``unit``, and the candidates for the next."""
+
+    def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
+        self.sampling, self.unit, self.stochastic = sampling, unit, stochastic
+        self.points = start / unit
+        self.counters = np.array([len(start), sampling.seed % (1 << 62)], dtype=np.int64)
+        self.candidates = Candidates(np.empty((0, start.shape[1])), np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        self.fitted_on = np.zeros(1, dtype=np.int64)  # size of the sample behind the gains
+        self.pool: Pool | None = None
+
+    def __len__(self) -> int:
+        return int(self.counters[PLACED])
+
+    def prepare(self) -> Pool:
+        """Return the sample for the next point, with all earlier points entered."""
+        size = self.sampling.size(TRAINING, len(self) + 1)
+        if self.pool is None or self.fitted_on[0] != size:
+            self.pool = None
+            pool = self.sampling.pool(TRAINING, len(self) + 1, self.unit)
+            if len(self) == 0:
+                self.points = _median(pool)
+                self.counters[PLACED] = 1
+            assign(pool, self.points[: len(self)])
+            if self.fitted_on[0] != size:
+                self.candidates.status[self.candidates.status == REFINED] = OUTDATED
+                self.fitted_on[0] = size
+            self.pool = pool
+        return self.pool
+
+    def workspace(self) -> list[tuple[Floats, Floats, Longs]]:
+        """Return scratch arrays for each thread. Little of them is ever touched."""
+        pool = self.prepare()
+        size = pool.weight.size + LEAF
+        return [
+            (np.empty(size * (pool.dim + 3)), np.empty(2 * LEAF + 4 * pool.dim), np.empty(LEAF + 1 if i else size, np.int64))
+            for i in range(min(thread_count(), 8))
+        ]
+
+    def round(self, spaces: list[tuple[Floats, Floats, Longs]]) -> bool:
+        """Run one round; return False if the sample's error is 0."""
+        pool, size = self.prepare(), len(self)
+        if pool.node[1, 1] == 0:
+            return False
+        rough, seed = np.flatnonzero(self.candidates.status == ROUGH), int(self.counters[1]) << 8 & (1 << 62) - 1
+        rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
+        # Waking a thread takes about as long as scanning 50,000 coordinates.
+        worthwhile = len(rough) * pool.weight.size * pool.dim**2 > 20_000 * size
+        shares = len(spaces) if worthwhile else 1
+
+        def polish(share: int) -> bool:
+            ids = np.array_split(rough, shares)[share]
+            return refine(pool, self.candidates, ids, self.stochastic, seed, *spaces[share])
+
+        while not all(in_parallel(polish, range(shares))):
+            pass
+        quota = min(1 + size // 48, self.sampling.last(TRAINING, size + 1) - size)
+        corners, draws = min(3, 2 * pool.dim) if pool.dim < 7 else 1, 1 + 24 // (size + 1)
+        live = np.flatnonzero(self.candidates.status != FREE)
+        if len(live) == 0:  # at the start, or after given points: look everywhere
+            draws = 4 * size + 24
+        wanted = len(live) + quota * corners + (quota if len(live) else 1) * draws
+        self.candidates = Candidates(*(enlarged(array, wanted) for array in self.candidates))
+        self.points = enlarged(self.points, size + quota)
+        gains, count = -self.candidates.gain[live], 6 * quota + 16
+        top = np.argpartition(gains, count)[:count] if len(live) > count else np.arange(len(live))
+        ranked = live[top[np.lexsort((top, gains[top]))]]
+        free = np.flatnonzero(self.candidates.status == FREE)
+        place(pool, self.candidates, ranked, free, corners, draws, self.points[: size + quota], self.counters, *spaces[0])
+        return True
