@@ -1,19 +1,24 @@
 """The builders of greedy sequences and grids: check the arguments, pick the engine."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import one_of, point_array, positive_integer, real_number
+from ._checks import finite_array, one_of, point_array, positive_integer, real_number
 from ._laws import as_sampled, resolve
 from ._laws.base import Law
+from ._laws.sampled import EllipticalLaw, IndependentLaw
 from ._laws.scalar import ScalarLaw
+from ._progress import silent
 from ._sequences.base import Sequence
+from ._sequences.box_muller import BoxMullerSequence
 from ._sequences.grid import Grid
 from ._sequences.intervals import scalar_voronoi
 from ._sequences.lloyd import optimal_sampled
 from ._sequences.multivariate import SampledSequence
+from ._sequences.product import ProductSequence
 from ._sequences.samples import Sampling, sampled_voronoi
 from ._sequences.scalar import ScalarSequence
 from ._sequences.stationary import optimal_scalar
@@ -119,6 +124,88 @@ def sequence(
     if start is not None and (given := np.size(start) // seq.dim) > n:
         raise ValueError(f"n = {n} is less than the {given} points in start")
     return seq.grow(n, progress=progress)
+
+
+def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence:
+    """Return the product sequence of one point."""
+    law = resolve(laws)
+    if isinstance(law, EllipticalLaw) and law.df == np.inf:
+        cov = law.factor @ law.factor.T
+        if np.count_nonzero(cov) == np.count_nonzero(np.diag(cov)) == law.dim:
+            deviations = np.sqrt(np.diag(cov)).tolist()
+            law = resolve([f"norm({m!r}, {s!r})" for m, s in zip(law.mean.tolist(), deviations, strict=True)])
+    if isinstance(law, ScalarLaw):
+        law = IndependentLaw([law], is_scalar=True)
+    if not isinstance(law, IndependentLaw):
+        raise ValueError(f"laws must be independent scalar laws, not {law.name}; use gq.sequence")
+    factors = np.ones(law.dim) if scales is None else finite_array(scales, "scales")
+    if factors.shape != (law.dim,) or factors.min() <= 0:
+        raise ValueError(f"scales must be {law.dim} positive numbers, one per axis, not {scales!r}")
+    return ProductSequence(law, law.axes, factors)
+
+
+def product(
+    laws: Any,
+    n: int | None = None,
+    *,
+    shape: tuple[int, ...] | list[int] | None = None,
+    scales: ArrayLike | None = None,
+) -> ProductSequence:
+    """Build the greedy product sequence of independent scalar laws.
+
+    Each step adds a point to the axis whose error falls most, and with it a slab of
+    points to the grid. Near-ties go to the shorter axis, so identical axes take turns.
+    The grid is listed only if ``points`` or ``weights`` is read.
+
+    Parameters
+    ----------
+    laws
+        A list of scalar laws, or text such as ``"norm^3"`` or ``"norm * expon"``.
+    n : int, optional
+        Stop at the last grid with at most n points.
+    shape : tuple of int, optional
+        Stop at exactly these axis lengths, instead.
+    scales : array_like, optional
+        Multiplies each axis's error when the axis to refine is chosen. The points and
+        the reported errors are not scaled.
+
+    Examples
+    --------
+    >>> seq = gq.product("norm^2", 10)
+    >>> seq.shape, seq.sizes
+    ((3, 3), array([1, 2, 4, 6, 9]))
+    """
+    if (n is None) == (shape is None):
+        raise ValueError("give either n or shape, and not both")
+    if shape is None:
+        return begin_product(laws, scales).grow(positive_integer(n, "n"))
+    seq = begin_product(laws, scales)
+    if np.ndim(shape) != 1 or len(shape) != seq.dim:
+        raise ValueError(f"shape must have {seq.dim} lengths, one per axis, not {shape!r}")
+    lengths = tuple(positive_integer(length, "each length in shape") for length in shape)
+    seq._reach(math.prod(lengths), lengths, silent)
+    return seq
+
+
+def box_muller(d: int, n: int) -> ProductSequence:
+    """Build the Box-Müller sequence for N(0, I_d): the last grid with at most n points.
+
+    Each pair of coordinates is sqrt(2 E) (cos 2 pi U, sin 2 pi U), for greedy sequences
+    of an exponential E and a uniform U. A step refines the axis that lowers the error of
+    the vector of all 2 E and 2 pi U most; ``shape`` lists the axes as E, U, E, U, ...
+
+    The weights are the products of the axes' weights, not the Voronoi weights of the
+    mapped points, while ``errors`` are the true errors of those points. An odd d drops
+    the last sine, so that points which differed only there coincide.
+
+    Examples
+    --------
+    >>> seq = gq.box_muller(2, 100)
+    >>> seq.shape, len(seq)
+    ((10, 10), 100)
+    """
+    d, n = positive_integer(d, "d"), positive_integer(n, "n")
+    return BoxMullerSequence(d).grow(n)
 
 
 def voronoi(

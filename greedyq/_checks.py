@@ -1,19 +1,19 @@
 """Checks on what users pass, and the warning for doubtful accuracy."""
 
+import inspect
 import numbers
 import os
 import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._kernels.jit import Floats
 
 Integrand = Callable[[Floats], ArrayLike]
-_Array = TypeVar("_Array", bound=NDArray[Any])
 _PACKAGE = str(Path(__file__).parent) + os.sep
 
 
@@ -23,19 +23,10 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the caller's own line."""
-    import inspect
-
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
-
-
-def read_only(array: _Array) -> _Array:
-    """Return a view that cannot be written to."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def positive_integer(value: Any, name: str) -> int:
@@ -101,8 +92,11 @@ def point_array(value: Any, name: str, dim: int) -> Floats:
     return points
 
 
-def evaluate(f: Integrand, points: Floats) -> Floats:
-    """Call a vectorised integrand on m points and return its (m,) or (m, k) values."""
+def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) -> Floats:
+    """Call a vectorised integrand on m points and return its (m,) or (m, k) values.
+
+    ``tail`` is the shape that one value had in an earlier call.
+    """
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}")
     # A copy, because f may work in place or be compiled for writable arrays only.
@@ -115,7 +109,9 @@ def evaluate(f: Integrand, points: Floats) -> Floats:
             f"f must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
             "it has to be vectorised"
         )
-    values = np.ascontiguousarray(raw, dtype=np.float64)
+    if tail not in (None, raw.shape[1:]):
+        raise ValueError(f"f changed shape: a value had shape {tail} and now has {raw.shape[1:]}")
+    values = np.array(raw, dtype=np.float64, order="C")
     if not np.isfinite(values).all():
         where = tuple(np.argwhere(~np.isfinite(values))[0])
         what = "NaN" if np.isnan(values[where]) else values[where]

@@ -66,7 +66,7 @@ def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
                 return np.abs(length) * (b - a) * ((values * u) @ WEIGHTS)
 
         coarse, fine = gauss(0, 1), gauss(0, 0.6) + gauss(0.6, 1)
-        doubtful = ~(np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))) | ~np.isfinite(end)
+        doubtful = ~(np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))) | ~np.isfinite(end + fine)
         for x in breaks:
             doubtful |= (np.minimum(start, end) < x) & (x < np.maximum(start, end))
         for i in np.flatnonzero(doubtful):

@@ -134,7 +134,7 @@ class EllipticalLaw(TransformedLaw):
         return apply
 
 
-class _Quantiles:
+class Quantiles:
     """The quantile function of a table whose density is raised to a power, with weights."""
 
     def __init__(self, table: Table, exponent: float) -> None:
@@ -169,7 +169,7 @@ class IndependentLaw(TransformedLaw):
         if len(normals) == self.dim:
             mean, deviation = np.array(normals).T
             return EllipticalLaw(mean, np.diag(deviation)).transform(r)
-        maps = [_Quantiles(axis.tabulated(r or 2).table, self.dim / (self.dim + r)) for axis in self.axes]
+        maps = [Quantiles(axis.tabulated(r or 2).table, self.dim / (self.dim + r)) for axis in self.axes]
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
             x, weights = zip(*(f(column) for f, column in zip(maps, u.T, strict=True)), strict=True)

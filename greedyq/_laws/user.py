@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite_array, read_only
+from .._arrays import read_only
+from .._checks import finite_array
 from .._kernels.jit import Floats
 
 

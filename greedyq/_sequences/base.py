@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import Integrand, one_of, positive_integer, read_only
+from .._arrays import read_only
+from .._checks import Integrand, one_of, positive_integer
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._progress import Report, progress_bar

@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._checks import Integrand, evaluate, finite_array, read_only, real_number
+from .._arrays import read_only
+from .._checks import Integrand, evaluate, finite_array, real_number
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._threads import thread_count
@@ -102,10 +104,16 @@ class Grid:
 
     def integrate(self, f: Integrand) -> Any:
         """Return the weighted sum of f: a float, or shape (k,) if f returns (m, k)."""
-        values = evaluate(f, self._points)
-        # Along a contiguous axis NumPy sums pairwise, which keeps long sums accurate.
-        total = np.multiply(values.T, self._weights, order="C").sum(axis=-1)
-        return float(total) if values.ndim == 1 else total
+        sums: list[Floats] = []
+        for points, weights in self._batches():
+            values = evaluate(f, points, sums[0].shape if sums else None)
+            # Along a contiguous axis NumPy sums pairwise, which keeps long sums accurate.
+            sums.append(np.multiply(values.T, weights, order="C").sum(axis=-1))
+        total = np.sum(sums, axis=0)
+        return total if total.ndim else float(total)
+
+    def _batches(self) -> Iterator[tuple[Floats, Floats]]:
+        yield self._points, self._weights
 
     @cached_property
     def _index(self) -> Any:

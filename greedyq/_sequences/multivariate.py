@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Integrand, evaluate, read_only, warn
+from .._arrays import enlarged, read_only
+from .._checks import Integrand, evaluate, warn
 from .._kernels.jit import Floats
 from .._kernels.pool import LEAF, Ledger, Pool, record
 from .._kernels.sums import recursive_cubature
@@ -12,7 +13,7 @@ from .._progress import Report
 from .base import Sequence
 from .grid import Grid
 from .samples import JUDGING, SampleCells, Sampling, assign, by_cell, check_sample
-from .training import Trainer, enlarged
+from .training import Trainer
 
 
 class Epoch(NamedTuple):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._checks import Integrand, evaluate, read_only, require_memory, warn
+from .._arrays import read_only
+from .._checks import Integrand, evaluate, require_memory, warn
 from .._kernels.jit import Floats, Ints
 from .._kernels.line import FIRST, write_transfers, write_weights
 from .._kernels.sums import recursive_cubature

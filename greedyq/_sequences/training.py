@@ -6,21 +6,13 @@ the best few. Rounds depend on neither the thread count nor the size asked for.
 
 import numpy as np
 
+from .._arrays import enlarged
 from .._kernels.jit import Floats, Longs
 from .._kernels.place import PLACED, place
 from .._kernels.pool import LEAF, Pool
 from .._kernels.refine import FREE, OUTDATED, REFINED, ROUGH, Candidates, refine
 from .._threads import in_parallel, thread_count
 from .samples import TRAINING, Sampling, assign, lloyd_steps
-
-
-def enlarged(array: np.ndarray, size: int) -> np.ndarray:  # type: ignore[type-arg]
-    """Return the array if it has ``size`` rows, or else a longer copy padded with zeros."""
-    if len(array) >= size:
-        return array
-    larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
 
 
 def _median(pool: Pool) -> Floats:

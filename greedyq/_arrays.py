@@ -1,0 +1,24 @@
+"""Small tools for arrays that grow or are handed out."""
+
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def read_only(array: _Array) -> _Array:
+    """Return a view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def enlarged(array: _Array, size: int) -> _Array:
+    """Return the array if it has ``size`` rows, or else a longer copy padded with zeros."""
+    if len(array) >= size:
+        return array
+    larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return cast(_Array, larger)

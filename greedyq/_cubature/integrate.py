@@ -1,0 +1,192 @@
+"""Adaptive integration: sparse grids while they pay, scrambled Sobol' when they do not."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from .._build import seed_from
+from .._arrays import read_only
+from .._checks import Integrand, positive_integer, real_number
+from .._kernels.jit import Floats
+from .._laws import resolve
+from .._laws.base import Law
+from .._laws.sampled import DataLaw, EllipticalLaw, IndependentLaw
+from .._laws.scalar import ScalarLaw
+from .integrand import Budgeted
+from .rules import Axis, Plan
+from .sobol import SobolRule
+from .sparse import SparseGrid
+
+_MOST_AXES = 1000
+
+
+class Estimate(NamedTuple):
+    """The result of `integrate`, or a price.
+
+    ``value`` and ``error`` are floats, or arrays if the integrand returns several values.
+    ``error`` estimates the absolute error, and ``converged`` says that it is within the
+    tolerance.
+    """
+
+    value: Any
+    error: Any
+    evaluations: int
+    converged: bool
+
+
+@lru_cache(maxsize=16)
+def _named_axis(text: str) -> Axis:
+    return Axis(resolve(text))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=32)
+def named_plan(texts: tuple[str, ...]) -> Plan:
+    """Return the rules for laws in scipy's catalogue. Like Gauss nodes, they are kept."""
+    return Plan([_named_axis(text) for text in texts])
+
+
+def _coordinates(law: Law) -> tuple[Plan, Callable[[Floats], Floats]]:
+    """Write a law as a function of independent coordinates."""
+    if isinstance(law, EllipticalLaw) and law.df == np.inf and law.inputs <= _MOST_AXES:
+        return named_plan(("norm",) * law.inputs), lambda z: law.mean + z @ law.factor.T
+    if not isinstance(law, ScalarLaw | IndependentLaw) or law.dim > _MOST_AXES:
+        raise ValueError(
+            f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
+            f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
+        )
+    laws = [law] if isinstance(law, ScalarLaw) else law.axes
+    texts = tuple("norm" if axis.normal else axis.text for axis in laws)
+    loc, scale = np.array([axis.normal or (0.0, 1.0) for axis in laws]).T
+    if all(texts):
+        plan = named_plan(texts)
+    else:
+        own = {id(axis): axis for axis, text in zip(laws, texts, strict=True) if not text}
+        built = {key: Axis(axis) for key, axis in own.items()}
+        plan = Plan([_named_axis(t) if t else built[id(a)] for a, t in zip(laws, texts, strict=True)])
+    return plan, lambda z: (loc + scale * z)[:, 0] if law.is_scalar else loc + scale * z
+
+
+def _full_sum(f: Budgeted, points: Floats, weights: Floats) -> tuple[Floats, Floats, bool]:
+    values = f(points)
+    value = np.multiply(values.T, weights, order="C").sum(axis=1) / weights.sum()
+    return value, np.zeros_like(value), True
+
+
+def _is_constant(f: Budgeted, plan: Plan, grid: SparseGrid) -> bool:
+    """Look widely for a second value of an integrand that has shown only one."""
+    count = min(4096, f.left // 4)
+    if count < 16:
+        return False
+    u = qmc.Sobol(len(plan.axes), rng=0).random_base2(count.bit_length() - 1) + 2.0**-31
+    u = np.clip(u**3 / (u**3 + (1 - u) ** 3), 1e-13 * (1 + u), 1 - 1e-13 * (2 - u))
+    x = np.stack([axis.quantiles(column) for axis, column in zip(plan.axes, u.T, strict=True)], axis=1)
+    grid.span = np.abs(f(x) - grid.origin).max(axis=0)
+    return not grid.span[f.steering].any()
+
+
+def _adapt(f: Budgeted, plan: Plan, rng: Any) -> tuple[Floats, Floats, bool]:
+    """Give each share of the budget to the method that promises the smaller error."""
+    grid, sobol = SparseGrid(f, plan), None
+    trusted, trial = True, max(f.budget // 12, 600)
+    # Both estimates overstate: the grid's by more if f is smooth, and Sobol's if it has kinks.
+    handicap = 20.0 if f.smooth else 0.5
+    while True:
+        if trusted and grid.is_vetted and (grid.shortfall <= 1 or grid.is_spent):
+            if grid.span[f.steering].any() or _is_constant(f, plan, grid):
+                return grid.value, grid.error, grid.shortfall <= 1
+            trusted, grid.is_stuck = False, True
+        doubtful = len(grid) > 4 * trial or (len(grid) > trial and grid.forecast(f.left) > 1)
+        if sobol is None and (doubtful or grid.is_stuck):
+            sobol = SobolRule(f, plan, np.random.default_rng(seed_from(rng)), grid.origin, grid.span)
+            while len(sobol) < f.budget // 64 + 128 and sobol.refine(f.left):
+                pass
+        if sobol is not None:
+            if len(sobol) >= 256 and f.shortfall(sobol.value, sobol.error) <= 1 and (len(sobol) >= 1024 or f.left < 64):
+                return sobol.value, sobol.error, True
+            # A grid that trails still gets a share: it may be on a plateau.
+            leads = 0 < len(sobol) < 3 * len(grid) and handicap * sobol.forecast(f.left) < grid.forecast(f.left)
+            if (leads or grid.is_stuck) and sobol.refine(f.left):
+                continue
+            if grid.is_stuck:
+                break
+        grid.refine(f.left if sobol else min(f.left, max(2 * trial, len(grid))))
+    behind = len(sobol) > 0 and handicap * f.shortfall(sobol.value, sobol.error) < grid.shortfall
+    best = sobol if behind or (len(sobol) and not trusted) else grid
+    return best.value, best.error, False
+
+
+def run(f: Budgeted, plan: Plan, rng: Any) -> Estimate:
+    """Integrate over independent coordinates. Few enough atoms are simply summed."""
+    if all(axis.is_atomic for axis in plan.axes):
+        kept = [axis.table.mass > 1e-40 for axis in plan.axes]
+        if math.prod(int(keep.sum()) for keep in kept) <= f.left:
+            pairs = list(zip(plan.axes, kept, strict=True))
+            atoms = np.meshgrid(*(axis.to_points(axis.table.lo[keep]) for axis, keep in pairs))
+            weights = math.prod(np.meshgrid(*(axis.table.mass[keep] for axis, keep in pairs)))
+            points = np.stack([a.ravel() for a in atoms], axis=1)
+            return _finish(f, *_full_sum(f, points, np.ravel(weights)))
+        f.seen = {}
+    return _finish(f, *_adapt(f, plan, rng))
+
+
+def _finish(f: Budgeted, value: Floats, error: Floats, converged: bool) -> Estimate:
+    if f.tail == ():
+        return Estimate(float(value[0]), float(error[0]), f.evaluations, bool(converged))
+    return Estimate(read_only(value), read_only(error), f.evaluations, bool(converged))
+
+
+def check_accuracy_options(atol: float, rtol: float, max_evals: int) -> tuple[float, float, int]:
+    """Check the three arguments that bound an integration."""
+    return real_number(atol, "atol", 0), real_number(rtol, "rtol", 0), positive_integer(max_evals, "max_evals")
+
+
+def integrate(
+    f: Integrand,
+    law: Any,
+    *,
+    atol: float = 1e-8,
+    rtol: float = 0,
+    max_evals: int = 100_000,
+    rng: Any = 0,
+) -> Estimate:
+    """Compute E f(X) to a tolerance, by adaptive sparse grids on nested greedy points.
+
+    If f is too rough for them, the rest of the budget goes to scrambled Sobol' points.
+    f is called in batches, never twice at a point.
+
+    Parameters
+    ----------
+    f : callable
+        Takes m points and returns shape (m,) or (m, k). NaN or infinity is an error.
+    law
+        A scalar law, independent scalar laws, a multivariate normal, or data with at
+        most ``max_evals`` rows.
+    atol, rtol : float
+        The goal is ``error <= max(atol, rtol * abs(value))``, for each of the k values.
+    max_evals : int
+        The most points at which f is evaluated.
+    rng : optional
+        Scrambles the Sobol' points. The default is fixed, so results repeat.
+
+    Returns
+    -------
+    Estimate
+        Check ``converged``: running out of evaluations is not an exception.
+
+    Examples
+    --------
+    >>> result = gq.integrate(lambda x: np.exp(x.sum(axis=1) / 2), "norm^2")
+    >>> result.converged, round(result.value, 7)
+    (True, 1.2840254)
+    """
+    options = check_accuracy_options(atol, rtol, max_evals)
+    law = resolve(law)
+    if isinstance(law, DataLaw) and len(law.rows) <= max_evals:
+        budgeted = Budgeted(f, lambda x: x, *options)
+        return _finish(budgeted, *_full_sum(budgeted, law.rows[:, :-1], law.rows[:, -1]))
+    plan, place = _coordinates(law)
+    return run(Budgeted(f, place, *options), plan, rng)

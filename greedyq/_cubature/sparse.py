@@ -1,0 +1,133 @@
+"""A dimension-adaptive sparse grid: which indices to add, and when to believe the result."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._arrays import enlarged
+from .._kernels.assess import Evidence, assess
+from .._kernels.jit import Floats, Longs
+from .._kernels.sparse import INDICES, POINTS, PROBES, IndexSet, Rules, contribute, expand
+from .integrand import Budgeted
+from .rules import Plan
+
+# The last four fields of Evidence, set on seeded draws of Genz's families and of baskets.
+_CAUTION = {False: (1e-3, 1.0, 0.3, 5.0), True: (1e-2, 2.0, 1.0, 1.0)}
+_LEAST_DEPTH = 3  # every axis is explored this far, whatever the integrand seems to do
+
+
+def _roomy(grid: IndexSet, room: int) -> IndexSet:
+    if room < len(grid.level):
+        return grid
+    level, behind, ahead, expanded, offset = (enlarged(a, 2 * room) for a in grid[:5])
+    return IndexSet(level, behind, ahead, expanded, offset, grid.counts)
+
+
+def _extend(rules: Rules, grid: IndexSet, chosen: Longs, wanted: int, most: int) -> tuple[IndexSet, Floats]:
+    """Expand chosen indices; return the index set and the new points."""
+    dim, before = grid.level.shape[1], int(grid.counts[POINTS])
+    grid = _roomy(grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2)
+    points = np.empty((min(most, 8 * before + 8 * dim * dim + 4096), dim))
+    expand(tuple(rules), tuple(grid), chosen, wanted, points)
+    return grid, points[: grid.counts[POINTS] - before]
+
+
+@lru_cache(maxsize=16)
+def _opening(plan: Plan, most: int) -> tuple[IndexSet, Floats, bool]:
+    """Return the indices that every run begins with, their points, and whether all fit."""
+    dim = len(plan.axes)
+    rules = plan.rules(np.full(dim, _LEAST_DEPTH))[0]
+    level, behind, ahead = (np.zeros((2, dim), np.int32) for _ in range(3))
+    grid = IndexSet(level, behind, ahead, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64))
+    batches, complete = [rules.table[rules.start[:, 0], :1].T], True
+    for depth in range(_LEAST_DEPTH):
+        levels = grid.level[: grid.counts[INDICES]]
+        chosen = np.flatnonzero((levels.sum(axis=1) == depth) & (levels.max(axis=1) == depth))
+        left = most - int(grid.counts[POINTS])
+        grid, points = _extend(rules, grid, chosen, left + 1, left)
+        complete &= bool(grid.expanded[chosen].all())
+        batches.append(points)
+    return _roomy(grid, int(grid.counts[INDICES]) + 32), np.concatenate(batches), complete
+
+
+class SparseGrid:
+    """The state of the integration: ``value`` and ``error`` have an entry per column."""
+
+    def __init__(self, f: Budgeted, plan: Plan) -> None:
+        self.f, self.plan, dim = f, plan, len(plan.axes)
+        probed = f.left >= PROBES + 16 * dim
+        most = f.left - PROBES * probed
+        grid, points, complete = _opening(plan, min(most, 8 * dim * dim + 32 * dim))
+        self.grid = IndexSet(*(a.copy() for a in grid))
+        self.is_vetted = probed and complete  # has it looked far enough to be believed?
+        self.rules, self.last = plan.rules(np.full(dim, _LEAST_DEPTH))
+        values = f(np.concatenate([points, plan.probes]) if probed else points)
+        # The centre's value is taken out, so that a constant is integrated exactly.
+        self.origin, values = values[0], values - values[0]
+        magnitudes = np.abs(values)
+        self.span, unit = magnitudes.max(axis=0), magnitudes.sum(axis=0) / len(values)
+        self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
+        self.mix = np.zeros(len(unit))
+        self.mix[f.steering] = ((1 + 0.5 * np.sin(np.arange(len(unit)))) / self.unit)[f.steering]
+        blend, masses = values @ self.mix, plan.probe_masses[f.smooth and dim <= 30]
+        at_probes = blend[len(points) :]
+        variation = np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum() if probed else 0.0
+        noise = 1e-11 * (1 + np.abs(self.origin) @ self.mix)
+        self.evidence = Evidence(self.origin, self.unit, at_probes, masses, variation, noise, *_CAUTION[f.smooth])
+        self.values, self.blend = values[: len(points)], blend[: len(points)]
+        self.parts = np.zeros((1, len(unit) + PROBES))  # by index
+        self.sizes = np.zeros((1, len(unit)))
+        self.history: list[tuple[int, float]] = []  # points and shortfall
+        self.is_stuck = False
+        self._assess(1)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _assess(self, first: int) -> None:
+        grid, dim, columns = self.grid, len(self.plan.axes), len(self.origin)
+        self.parts, self.sizes = enlarged(self.parts, len(grid.level)), enlarged(self.sizes, len(grid.level))
+        sums, axes, rows = np.empty((dim, columns + PROBES)), np.empty(3 * dim, np.int64), np.empty(2 * len(self), np.int64)
+        links, out = tuple(grid), np.zeros((4, columns + PROBES))
+        contribute(tuple(self.rules), links, first, self.values, self.blend, self.parts, sums, axes, rows)
+        assess(tuple(self.evidence), links, self.parts, self.last, first, self.sizes, out)
+        self.value, error, self.hidden = out[:3, :columns]
+        rounding = 4e-16 * (np.abs(self.value) + self.unit * (self.span > 0))
+        self.error = error + rounding
+        self.shortfall = self.f.shortfall(self.value, self.error)
+        self.is_spent = self.shortfall > 1 and bool((error <= 4 * rounding)[self.f.steering].all())
+        self.history.append((len(self), self.shortfall))
+
+    def _choose(self) -> Longs:
+        """Rank the indices that are worth expanding."""
+        grid, f = self.grid, self.f
+        active = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
+        need = (self.sizes[active] / (f.tolerance(self.value) + 1e-16 * self.unit))[:, f.steering].max(axis=1)
+        if self.hidden.any() and f.shortfall(self.value, self.hidden) > max(need.sum(), 0.5):
+            # The indicators missed something: widen the whole front.
+            return active[grid.level[active].sum(axis=1).argsort(kind="stable")]
+        order = (need / (grid.offset[active + 1] - grid.offset[active])).argsort(kind="stable")
+        passed = need[order].cumsum()
+        return active[order[passed >= 0.1 * passed[-1:]][::-1]]
+
+    def refine(self, most: int) -> None:
+        """Add at most ``most`` points, and about half as many as there are."""
+        chosen, first = self._choose(), int(self.grid.counts[INDICES])
+        if len(chosen):
+            self.rules, self.last = self.plan.rules(self.grid.level[chosen].max(axis=0) + 1)
+        self.grid, points = _extend(self.rules, self.grid, chosen, max(len(self) // 2, 128), most)
+        self.is_stuck = not self.grid.expanded[chosen].any()
+        if len(points):
+            values = self.f(points) - self.origin
+            self.values = np.concatenate([self.values, values])
+            self.blend = np.concatenate([self.blend, np.einsum("ij,j->i", values, self.mix)])
+            self.span = np.maximum(self.span, np.abs(values).max(axis=0))
+        self._assess(first)
+
+    def forecast(self, extra: int) -> float:
+        """Extrapolate the shortfall to ``extra`` more points."""
+        if self.is_stuck:
+            return self.shortfall
+        then, before = next((h for h in reversed(self.history) if 4 * h[0] <= len(self)), self.history[0])
+        rate = np.log(max(before / max(self.shortfall, 1e-300), 1.0)) / np.log(max(len(self) / then, 2))
+        return float(self.shortfall * (1 + extra / len(self)) ** -min(rate, 6.0))
