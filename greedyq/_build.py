@@ -32,12 +32,28 @@ def seed_from(rng: Any) -> int:
     try:
         return int(np.random.default_rng(rng).integers(1 << 62))
     except (TypeError, ValueError) as error:
-        raise type(error)(f"rng must be None, a non-negative integer or a generator: {error}") from None
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a generator: {error}"
+        ) from None
 
 
 def _sampling(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
     samples = None if samples is None else positive_integer(samples, "samples")
     return Sampling(as_sampled(law), r, seed_from(rng), samples)
+
+
+def check_method(law: Law, method: str, rule: str) -> bool:
+    """Check that a method and rule suit a law; return whether the exact engine serves them."""
+    one_of(rule, "rule", RULES)
+    if one_of(method, "method", METHODS) in ("auto", "exact") and isinstance(law, ScalarLaw):
+        return True
+    if method == "exact":
+        raise ValueError(
+            f"method 'exact' needs a scalar law with a density or atoms, not {law.name}"
+        )
+    if rule != "gain":
+        raise ValueError(f"rule {rule!r} needs the exact scalar method; use rule='gain' here")
+    return False
 
 
 def begin(
@@ -46,23 +62,21 @@ def begin(
 ) -> Sequence:  # fmt: skip
     """Return a sequence that has yet to be grown."""
     r = real_number(r, "r", 1)
-    one_of(rule, "rule", RULES)
-    one_of(method, "method", METHODS)
     law = resolve(law)
     given = None if start is None else point_array(start, "start", law.dim)
     if given is not None and len(np.unique(given, axis=0)) < len(given):
         raise ValueError("start holds the same point twice")
-    if isinstance(law, ScalarLaw) and method in ("auto", "exact"):
-        if rng is not None:
-            seed_from(rng if isinstance(rng, int | float | str) else 0)
+    if check_method(law, method, rule):
+        assert isinstance(law, ScalarLaw)
+        if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
+            seed_from(rng)  # unused, but a wrong one is an error whatever the law
         return ScalarSequence(law, r, rule, None if given is None else given[:, 0])
-    if method == "exact":
-        raise ValueError(f"method 'exact' needs a scalar law with a density or atoms, not {law.name}")
-    if rule != "gain":
-        raise ValueError(f"rule {rule!r} needs the exact scalar method; use rule='gain' here")
     sampling = _sampling(law, r, rng, samples)
+    sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
-    return SampledSequence(sampling, "lloyd" if method == "auto" else method, given, sampling.unit())
+    return SampledSequence(
+        sampling, "lloyd" if method == "auto" else method, given, sampling.unit()
+    )
 
 
 def sequence(
@@ -133,7 +147,9 @@ def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence
         cov = law.factor @ law.factor.T
         if np.count_nonzero(cov) == np.count_nonzero(np.diag(cov)) == law.dim:
             deviations = np.sqrt(np.diag(cov)).tolist()
-            law = resolve([f"norm({m!r}, {s!r})" for m, s in zip(law.mean.tolist(), deviations, strict=True)])
+            law = resolve(
+                [f"norm({m!r}, {s!r})" for m, s in zip(law.mean.tolist(), deviations, strict=True)]
+            )
     if isinstance(law, ScalarLaw):
         law = IndependentLaw([law], is_scalar=True)
     if not isinstance(law, IndependentLaw):

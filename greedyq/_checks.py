@@ -4,7 +4,9 @@ import inspect
 import numbers
 import os
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +23,33 @@ class AccuracyWarning(UserWarning):
     """The result may be less accurate, or shorter, than was asked for."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's accuracy warnings as text, instead of issuing them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def missing_extra(purpose: str, extra: str) -> ImportError:
+    """Return the error for an optional dependency that is not installed."""
+    return ImportError(
+        f"{purpose} needs the {extra} extra: in the greedyq source folder, "
+        f'run pip install ".[{extra}]" (the requirement is greedyq[{extra}])'
+    )
+
+
 def warn(message: str) -> None:
     """Issue an `AccuracyWarning` that points at the caller's own line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
@@ -46,7 +73,9 @@ def real_number(value: Any, name: str, least: float = -np.inf, *, strict: bool =
     if not np.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}")
     if number < least or (strict and number == least):
-        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}")
+        raise ValueError(
+            f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}"
+        )
     return number
 
 

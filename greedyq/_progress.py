@@ -11,7 +11,9 @@ def silent(done: int) -> None:
 
 
 @contextmanager
-def progress_bar(shown: bool | float, done: int, total: int, unit: str = "point") -> Iterator[Report]:
+def progress_bar(
+    shown: bool | float, done: int, total: int, unit: str = "point"
+) -> Iterator[Report]:
     """Yield a function that takes the count done so far.
 
     ``shown`` is a flag, or the seconds to wait before the bar appears.

@@ -35,7 +35,9 @@ def check(case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         support = (-np.pi, np.pi) if name == "vonmises" else law.support()
-        true = naive.inertia(lambda x: np.nan_to_num(law.pdf(x), posinf=0), support, seq.points, rtol=1e-10).sum()
+        true = naive.inertia(
+            lambda x: np.nan_to_num(law.pdf(x), posinf=0), support, seq.points, rtol=1e-10
+        ).sum()
     off = abs(seq.errors[-1] / np.sqrt(true) - 1)
     verdict = "warned" if said else "right" if off <= 1e-7 else "WRONG"
     return name, verdict, f"off by {off:.0e} in {seconds * 1e3:.0f} ms {' '.join(said)}"

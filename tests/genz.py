@@ -43,7 +43,9 @@ def draw(family, d, law, rng):
         return lambda x: (1 + (ndtr(x) if normal else x) @ c) ** -(d + 1.0), mean
     if family == "gaussian":
         flat = np.sqrt(np.pi) / (2 * c) * (special.erf(c * (1 - w)) + special.erf(c * w))
-        means = np.exp(-((c * w) ** 2) / (1 + 2 * c * c)) / np.sqrt(1 + 2 * c * c) if normal else flat
+        means = (
+            np.exp(-((c * w) ** 2) / (1 + 2 * c * c)) / np.sqrt(1 + 2 * c * c) if normal else flat
+        )
         return lambda x: np.exp(-(((x - w) * c) ** 2).sum(axis=1)), means.prod()
     if family == "kink":
         flat = (2 - np.exp(-c * w) - np.exp(-c * (1 - w))) / c

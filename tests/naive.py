@@ -66,7 +66,9 @@ def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
                 return np.abs(length) * (b - a) * ((values * u) @ WEIGHTS)
 
         coarse, fine = gauss(0, 1), gauss(0, 0.6) + gauss(0.6, 1)
-        doubtful = ~(np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))) | ~np.isfinite(end + fine)
+        doubtful = ~(
+            np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))
+        ) | ~np.isfinite(end + fine)
         for x in breaks:
             doubtful |= (np.minimum(start, end) < x) & (x < np.maximum(start, end))
         for i in np.flatnonzero(doubtful):
@@ -95,12 +97,16 @@ def best_gain(data, mass, points, r=2, tries=2000):
         return np.maximum(before - np.abs(data - np.atleast_1d(x)[:, None]) ** r, 0) @ mass
 
     quantiles = data[np.searchsorted(np.cumsum(mass), np.linspace(0, 0.9999, tries // 4))]
-    x = np.union1d(np.linspace(data.min(), data.max(), tries), quantiles if len(data) > tries else data)
+    x = np.union1d(
+        np.linspace(data.min(), data.max(), tries), quantiles if len(data) > tries else data
+    )
     gains = np.concatenate([gain(part) for part in np.array_split(x, 40)])
     best = gains.max()
     for i in np.argsort(-gains)[:6]:
         bounds = x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)]
-        found = optimize.minimize_scalar(lambda z: -gain(z)[0], bounds=bounds, options={"xatol": 1e-12})
+        found = optimize.minimize_scalar(
+            lambda z: -gain(z)[0], bounds=bounds, options={"xatol": 1e-12}
+        )
         best = max(best, -found.fun)
     return best
 

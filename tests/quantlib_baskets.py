@@ -41,11 +41,15 @@ def choi_pricer(case, fineness):
             ql.QuoteHandle(ql.SimpleQuote(float(spot))),
             curve(case["dividend"]),
             curve(case["rate"]),
-            ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), float(vol), count)),
+            ql.BlackVolTermStructureHandle(
+                ql.BlackConstantVol(today, ql.NullCalendar(), float(vol), count)
+            ),
         )
         for spot, vol in zip(case["spot"], case["vol"], strict=True)
     ]
-    plain = ql.PlainVanillaPayoff(ql.Option.Put if case["put"] else ql.Option.Call, float(case["strike"]))
+    plain = ql.PlainVanillaPayoff(
+        ql.Option.Put if case["put"] else ql.Option.Call, float(case["strike"])
+    )
     payoff = ql.AverageBasketPayoff(plain, ql.Array([float(w) for w in case["weights"]]))
     option = ql.BasketOption(payoff, ql.EuropeanExercise(today + round(365 * case["maturity"])))
     corr = ql.Matrix(np.asarray(case["corr"], dtype=float).tolist())
@@ -55,3 +59,11 @@ def choi_pricer(case, fineness):
         return option.NPV()
 
     return price
+
+
+def choi_price(case, fineness):
+    """Return the price, or NaN where the engine gives up."""
+    try:
+        return choi_pricer(case, fineness)()
+    except RuntimeError:
+        return np.nan

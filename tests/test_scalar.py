@@ -62,7 +62,10 @@ def test_ten_million_points_stay_exact_and_small():
     x = np.sort(points)
     gaps = np.diff(x)
     assert gaps.min() > 0
-    total = sum(naive.quad(lambda t, e=e: (t - e) ** 2 * stats.norm.pdf(t), e, np.inf) for e in (-x[0], x[-1]))
+    total = sum(
+        naive.quad(lambda t, e=e: (t - e) ** 2 * stats.norm.pdf(t), e, np.inf)
+        for e in (-x[0], x[-1])
+    )
     for node, weight in zip(*np.polynomial.legendre.leggauss(4), strict=True):
         d = gaps * (1 + node) / 4
         density = np.exp(-0.5 * (x[:-1] + d) ** 2) + np.exp(-0.5 * (x[1:] - d) ** 2)
@@ -93,7 +96,9 @@ def test_gains_never_increase(law, r):
 
 
 @pytest.mark.parametrize("r", [1, 1.3, 2, 3, 4.5])
-@pytest.mark.parametrize("law", [stats.norm(), stats.gamma(2), stats.t(7)], ids=["norm", "gamma", "t"])
+@pytest.mark.parametrize(
+    "law", [stats.norm(), stats.gamma(2), stats.t(7)], ids=["norm", "gamma", "t"]
+)
 def test_any_order_against_quadrature(law, r):
     seq = gq.sequence(law, 3000, r=r)
     for n in (1, 2, 40, 3000):
@@ -102,7 +107,10 @@ def test_any_order_against_quadrature(law, r):
     for n in (1, 2, 3, 40, 2999):  # the newest point is the L^r-centre of its cell
         x = seq.points[n - 1]
         left, right = (end[-1] for end in naive.cells(seq.points[:n], *law.support()))
-        pulls = [naive.quad(lambda t, x=x: abs(t - x) ** (r - 1) * law.pdf(t), *side) for side in ((left, x), (x, right))]
+        pulls = [
+            naive.quad(lambda t, x=x: abs(t - x) ** (r - 1) * law.pdf(t), *side)
+            for side in ((left, x), (x, right))
+        ]
         assert pulls[0] == pytest.approx(pulls[1], rel=1e-8, abs=0)
 
 
@@ -169,7 +177,9 @@ def test_optimal(law, squared):
 
 @pytest.mark.parametrize("r", [1, 2, 3])
 def test_optimal_uniform_is_the_midpoint_rule(r):
-    np.testing.assert_allclose(gq.optimal("uniform", 8, r=r).points, np.arange(0.5, 8) / 8, atol=1e-9)
+    np.testing.assert_allclose(
+        gq.optimal("uniform", 8, r=r).points, np.arange(0.5, 8) / 8, atol=1e-9
+    )
     assert gq.optimal("norm", 50, r=r).error < gq.sequence("norm", 50, r=r).errors[-1]
 
 

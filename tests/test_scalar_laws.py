@@ -30,7 +30,11 @@ def test_each_point_is_the_global_best(name, r):
         assert seq.errors[n - 1] ** r == pytest.approx(true, rel=1e-8, abs=0)
     edges = np.union1d(np.linspace(*support, 3001), breaks)
     data = 0.5 * (edges[1:] + edges[:-1])
-    mass = np.diff(2 * np.sign(edges - 0.3) * np.abs(edges - 0.3) ** 0.5) if name == "pole" else pdf(data) * np.diff(edges)
+    mass = (
+        np.diff(2 * np.sign(edges - 0.3) * np.abs(edges - 0.3) ** 0.5)
+        if name == "pole"
+        else pdf(data) * np.diff(edges)
+    )
     for n in range(1, 9):
         gain = seq.errors[n - 1] ** r - seq.errors[n] ** r
         assert gain == pytest.approx(naive.best_gain(data, mass, seq.points[:n], r, 600), rel=2e-3)
@@ -40,26 +44,36 @@ def test_each_point_is_the_global_best(name, r):
 @given(st.integers(0, 10**6), st.sampled_from([1, 1.5, 2, 2, 3]), st.sampled_from([4, 30, 400]))
 def test_data_against_brute_force(seed, r, size):
     rng = np.random.default_rng(seed)
-    data = np.sort(np.round(rng.standard_t(3, size) + 9 * rng.integers(0, 3, size), rng.integers(0, 4)))
+    data = np.sort(
+        np.round(rng.standard_t(3, size) + 9 * rng.integers(0, 3, size), rng.integers(0, 4))
+    )
     mass = rng.exponential(size=size) ** rng.choice([0, 1, 4])
     count = min(len(np.unique(data)), 7)
     seq = gq.sequence(gq.Empirical(data, mass), count, r=r)
     true = np.array([naive.distortion(data, mass, seq.points[:n], r) for n in seq.sizes])
     np.testing.assert_allclose(seq.errors**r, true, rtol=1e-10)
     for n in range(1, count):
-        assert true[n - 1] - true[n] >= naive.best_gain(data, mass, seq.points[:n], r, 500) * (1 - 1e-9)
+        assert true[n - 1] - true[n] >= naive.best_gain(data, mass, seq.points[:n], r, 500) * (
+            1 - 1e-9
+        )
     nearest = naive.squared_distances(data, seq.points).argmin(axis=1)
-    midway = np.isclose(*np.sort(naive.squared_distances(data, np.append(seq.points, 1e9)))[:, :2].T)
+    midway = np.isclose(
+        *np.sort(naive.squared_distances(data, np.append(seq.points, 1e9)))[:, :2].T
+    )
     if not midway.any():
         np.testing.assert_allclose(seq.weights, np.bincount(nearest, mass, count) / mass.sum())
-    np.testing.assert_allclose(seq.weights, np.bincount(seq.grid().quantize(data), mass, count) / mass.sum())
+    np.testing.assert_allclose(
+        seq.weights, np.bincount(seq.grid().quantize(data), mass, count) / mass.sum()
+    )
 
 
 @pytest.mark.parametrize("r", [1, 2, 2.5])
 def test_large_data_is_exact(r):
     data = np.random.default_rng(0).lognormal(size=20_000) + 1e9
     seq = gq.sequence(gq.Empirical(data), 500, r=r)
-    assert seq.errors[-1] ** r == pytest.approx(naive.distortion(data, np.ones(20_000), seq.points, r), rel=1e-10)
+    assert seq.errors[-1] ** r == pytest.approx(
+        naive.distortion(data, np.ones(20_000), seq.points, r), rel=1e-10
+    )
     gains = -np.diff(seq.errors**r)
     assert np.all(gains[1:] <= gains[:-1] * (1 + 1e-7))
 
@@ -79,7 +93,9 @@ def test_weights_sixteen_orders_apart():
 
 
 @pytest.mark.parametrize("r", [1, 2, 3])
-@pytest.mark.parametrize("law", [gq.Empirical([0.1, 0.7, 0.7, 3.3, 10]), stats.binom(6, 0.3), gq.Empirical([5])])
+@pytest.mark.parametrize(
+    "law", [gq.Empirical([0.1, 0.7, 0.7, 3.3, 10]), stats.binom(6, 0.3), gq.Empirical([5])]
+)
 def test_stops_when_the_error_is_zero(law, r):
     with pytest.warns(gq.AccuracyWarning, match="the error is 0"):
         seq = gq.sequence(law, 10**12, r=r)
@@ -90,13 +106,21 @@ def test_stops_when_the_error_is_zero(law, r):
 
 @pytest.mark.parametrize(
     "law",
-    [stats.poisson(4), stats.poisson(1e5, loc=0.5), stats.geom(0.01), stats.skellam(3, 8), stats.zipf(7)],
+    [
+        stats.poisson(4),
+        stats.poisson(1e5, loc=0.5),
+        stats.geom(0.01),
+        stats.skellam(3, 8),
+        stats.zipf(7),
+    ],
     ids=lambda law: law.dist.name,
 )
 def test_discrete_laws(law):
     data = law.median() + np.arange(-6000, 100_000)
     seq = gq.sequence(law, 20)
-    assert seq.errors[-1] ** 2 == pytest.approx(naive.distortion(data, law.pmf(data), seq.points), rel=1e-8)
+    assert seq.errors[-1] ** 2 == pytest.approx(
+        naive.distortion(data, law.pmf(data), seq.points), rel=1e-8
+    )
 
 
 def test_listed_and_new_style_discrete_laws():
@@ -116,7 +140,10 @@ def test_concentrated_beta():
 
 def test_truncated_pareto():
     pareto = 0.01 * stats.make_distribution(stats.pareto)(b=1)
-    new, old = (gq.sequence(law, 3000) for law in (stats.truncate(pareto, 0.01, 10), "truncpareto(1, 1000, scale=0.01)"))
+    new, old = (
+        gq.sequence(law, 3000)
+        for law in (stats.truncate(pareto, 0.01, 10), "truncpareto(1, 1000, scale=0.01)")
+    )
     assert new.points.min() > 0.01 and new.points.max() < 10
     np.testing.assert_allclose(new.errors, old.errors, rtol=1e-10)
 
@@ -128,12 +155,19 @@ def test_truncated_pareto():
         (stats.norm(1e9, 1e-3), 1e9, 1e-3, 2e-4),
         (stats.Normal(mu=1e9, sigma=1e-3), 1e9, 1e-3, 2e-4),
         (stats.norm(0, 1e-200), 0, 1e-200, 1e-12),
-        (gq.Density(lambda x: 1e-90 * np.exp(-0.5 * ((x - 700) / 0.2) ** 2), (-np.inf, np.inf)), 700, 0.2, 1e-10),
+        (
+            gq.Density(lambda x: 1e-90 * np.exp(-0.5 * ((x - 700) / 0.2) ** 2), (-np.inf, np.inf)),
+            700,
+            0.2,
+            1e-10,
+        ),
     ],
 )
 def test_extreme_scales_give_a_shifted_normal(law, loc, scale, tolerance):
     seq, normal = gq.sequence(law, 255), gq.sequence("norm", 255)
-    np.testing.assert_allclose((np.sort(seq.points) - loc) / scale, np.sort(normal.points), atol=tolerance)
+    np.testing.assert_allclose(
+        (np.sort(seq.points) - loc) / scale, np.sort(normal.points), atol=tolerance
+    )
     assert seq.errors[-1] / scale == pytest.approx(normal.errors[-1], rel=1e-6)
 
 
@@ -183,7 +217,9 @@ def test_a_far_narrow_mode_is_found(law):
     ids=lambda law: law if isinstance(law, str) else "",
 )
 def test_transforms_agree_with_the_named_law(new, old):
-    np.testing.assert_allclose(gq.sequence(new, 1000).errors, gq.sequence(old, 1000).errors, rtol=1e-8)
+    np.testing.assert_allclose(
+        gq.sequence(new, 1000).errors, gq.sequence(old, 1000).errors, rtol=1e-8
+    )
 
 
 def test_histogram():

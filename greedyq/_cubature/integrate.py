@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from .._build import seed_from
 from .._arrays import read_only
+from .._build import seed_from
 from .._checks import Integrand, positive_integer, real_number
 from .._kernels.jit import Floats
 from .._laws import resolve
@@ -66,7 +66,9 @@ def _coordinates(law: Law) -> tuple[Plan, Callable[[Floats], Floats]]:
     else:
         own = {id(axis): axis for axis, text in zip(laws, texts, strict=True) if not text}
         built = {key: Axis(axis) for key, axis in own.items()}
-        plan = Plan([_named_axis(t) if t else built[id(a)] for a, t in zip(laws, texts, strict=True)])
+        plan = Plan(
+            [_named_axis(t) if t else built[id(a)] for a, t in zip(laws, texts, strict=True)]
+        )
     return plan, lambda z: (loc + scale * z)[:, 0] if law.is_scalar else loc + scale * z
 
 
@@ -83,7 +85,9 @@ def _is_constant(f: Budgeted, plan: Plan, grid: SparseGrid) -> bool:
         return False
     u = qmc.Sobol(len(plan.axes), rng=0).random_base2(count.bit_length() - 1) + 2.0**-31
     u = np.clip(u**3 / (u**3 + (1 - u) ** 3), 1e-13 * (1 + u), 1 - 1e-13 * (2 - u))
-    x = np.stack([axis.quantiles(column) for axis, column in zip(plan.axes, u.T, strict=True)], axis=1)
+    x = np.stack(
+        [axis.quantiles(column) for axis, column in zip(plan.axes, u.T, strict=True)], axis=1
+    )
     grid.span = np.abs(f(x) - grid.origin).max(axis=0)
     return not grid.span[f.steering].any()
 
@@ -101,14 +105,22 @@ def _adapt(f: Budgeted, plan: Plan, rng: Any) -> tuple[Floats, Floats, bool]:
             trusted, grid.is_stuck = False, True
         doubtful = len(grid) > 4 * trial or (len(grid) > trial and grid.forecast(f.left) > 1)
         if sobol is None and (doubtful or grid.is_stuck):
-            sobol = SobolRule(f, plan, np.random.default_rng(seed_from(rng)), grid.origin, grid.span)
+            sobol = SobolRule(
+                f, plan, np.random.default_rng(seed_from(rng)), grid.origin, grid.span
+            )
             while len(sobol) < f.budget // 64 + 128 and sobol.refine(f.left):
                 pass
         if sobol is not None:
-            if len(sobol) >= 256 and f.shortfall(sobol.value, sobol.error) <= 1 and (len(sobol) >= 1024 or f.left < 64):
+            if (
+                len(sobol) >= 256
+                and f.shortfall(sobol.value, sobol.error) <= 1
+                and (len(sobol) >= 1024 or f.left < 64)
+            ):
                 return sobol.value, sobol.error, True
             # A grid that trails still gets a share: it may be on a plateau.
-            leads = 0 < len(sobol) < 3 * len(grid) and handicap * sobol.forecast(f.left) < grid.forecast(f.left)
+            leads = 0 < len(sobol) < 3 * len(grid) and handicap * sobol.forecast(
+                f.left
+            ) < grid.forecast(f.left)
             if (leads or grid.is_stuck) and sobol.refine(f.left):
                 continue
             if grid.is_stuck:
@@ -141,7 +153,11 @@ def _finish(f: Budgeted, value: Floats, error: Floats, converged: bool) -> Estim
 
 def check_accuracy_options(atol: float, rtol: float, max_evals: int) -> tuple[float, float, int]:
     """Check the three arguments that bound an integration."""
-    return real_number(atol, "atol", 0), real_number(rtol, "rtol", 0), positive_integer(max_evals, "max_evals")
+    return (
+        real_number(atol, "atol", 0),
+        real_number(rtol, "rtol", 0),
+        positive_integer(max_evals, "max_evals"),
+    )
 
 
 def integrate(

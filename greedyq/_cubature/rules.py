@@ -21,7 +21,7 @@ from .._kernels.table import Table
 from .._laws import resolve
 from .._laws.sampled import Quantiles
 from .._laws.scalar import ContinuousLaw, ScalarLaw
-from .._laws.tables import centre, moments
+from .._laws.tables import centre, gauss_nodes, moments
 from .._progress import silent
 from .._sequences.intervals import Intervals
 from .._sequences.scalar import ScalarSequence
@@ -45,7 +45,9 @@ class Level(NamedTuple):
 
 
 def _spread(table: Table) -> float:
-    inertia = moments(table, np.array([centre(table)]), np.array([-np.inf]), np.array([np.inf]))[2, 0]
+    inertia = moments(table, np.array([centre(table)]), np.array([-np.inf]), np.array([np.inf]))[
+        2, 0
+    ]
     return float(table.scale * inertia ** (1 / table.r))
 
 
@@ -64,15 +66,11 @@ def _tail_order(law: ScalarLaw) -> float:
 
 def _gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
     """Return Gauss's nodes, less ``origin``, and weights, by the Stieltjes procedure."""
-    x, mass = table.lo - origin, table.mass
-    if len(table.panel):
-        t, w = np.polynomial.legendre.leggauss(16)
-        half = 0.5 * (table.hi - table.lo)[:, None]
-        x = (x[:, None] + half * (1 + t)).ravel()
-        mass = (half * w * np.polynomial.polynomial.polyval(t, table.panel[:, :TERMS].T)).ravel()
+    x, mass = gauss_nodes(table)
+    x = x - origin
     if len(x) <= 64:
         return x, mass
-    means, links, older, q = [], [0.0], 0 * x, np.sqrt(np.maximum(mass, 0) / mass.sum())
+    means, links, older, q = [], [0.0], 0 * x, np.sqrt(mass / mass.sum())
     for _ in range((_DEGREE + 1) // 2):
         means.append(float(np.sum(x * q * q)))
         older, q = q, (x - means[-1]) * q - links[-1] * older
@@ -114,8 +112,14 @@ def _fit_normal(x: Floats, weights: Floats) -> Floats:
     amplitude, variance = 0.3 * np.exp(-1.3 * frequency), 1 / (1 - 2.5**-2)
     waves = amplitude * np.exp(1j * frequency * x + 0.5 * (x / 2.5) ** 2)
     means = amplitude * np.sqrt(variance) * np.exp(-0.5 * variance * frequency**2)
-    size = np.where(degree <= 8, 1e4 / np.sqrt(special.factorial(degree)), 1.4**degree / special.factorial(degree))
-    system = np.vstack([waves.real, waves.imag, (np.polynomial.hermite_e.hermevander(x, 40) * size).T])
+    size = np.where(
+        degree <= 8,
+        1e4 / np.sqrt(special.factorial(degree)),
+        1.4**degree / special.factorial(degree),
+    )
+    system = np.vstack(
+        [waves.real, waves.imag, (np.polynomial.hermite_e.hermevander(x, 40) * size).T]
+    )
     target = np.concatenate([means[:, 0], 0 * means[:, 0], size * (degree == 0)])
     scale = np.exp(-0.25 * x * x)  # keeps weights in the tails accurate in the relative sense
     left, values, right = np.linalg.svd(system * scale, full_matrices=False)
@@ -133,7 +137,9 @@ def _interpolation(x: Floats, probes: Floats) -> Floats:
     first = np.clip(np.searchsorted(x[rank], probes) - p // 2, 0, len(x) - p)
     stencil = rank[first[:, None] + np.arange(p)]
     nodes, own = x[stencil], np.eye(p, dtype=bool)
-    ratios = (probes[:, None] - nodes)[:, None, :] / np.where(own, 1, nodes[:, :, None] - nodes[:, None, :])
+    ratios = (probes[:, None] - nodes)[:, None, :] / np.where(
+        own, 1, nodes[:, :, None] - nodes[:, None, :]
+    )
     matrix = np.zeros((len(x), PROBES))
     matrix[stencil, np.arange(PROBES)[:, None]] = np.where(own, 1, ratios).prod(axis=2)
     return matrix
@@ -192,7 +198,10 @@ class Axis:
         old = len(self.nodes)
         x, n = self._candidates(4 * old + 3), 2 * old + 1
         if old >= 7:
-            for outside in (x[old : 13 * old // 4] < self.nodes.min(), x[old : 13 * old // 4] > self.nodes.max()):
+            for outside in (
+                x[old : 13 * old // 4] < self.nodes.min(),
+                x[old : 13 * old // 4] > self.nodes.max(),
+            ):
                 n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
         x = x[:n]
         if len(x) == old or n > _MOST_NODES or len(self.levels) == LEVELS - 1:
@@ -222,12 +231,18 @@ class Plan:
         # A Latin hypercube: each axis meets its probes in another order.
         rng = np.random.default_rng(len(axes))
         self._shuffles = [rng.permutation(PROBES) for _ in axes]
-        self.probes = np.stack([axis.probes[s] for axis, s in zip(axes, self._shuffles, strict=True)], axis=1)
+        self.probes = np.stack(
+            [axis.probes[s] for axis, s in zip(axes, self._shuffles, strict=True)], axis=1
+        )
         masses = np.array([PROBE_MASSES[s] for s in self._shuffles])
         # What a probe stands for if f does something sudden along one axis, and if it cannot.
         self.probe_masses = masses.min(axis=0), (masses * PROBES).prod(axis=0) / PROBES
         empty = np.zeros((len(axes), LEVELS + 1), np.int64)
-        self._state = Rules(empty, empty, np.empty((0, 2 + PROBES))), np.full(len(axes), -1), np.full(len(axes), -1)
+        self._state = (
+            Rules(empty, empty, np.empty((0, 2 + PROBES))),
+            np.full(len(axes), -1),
+            np.full(len(axes), -1),
+        )
 
     def rules(self, depths: Longs) -> tuple[Rules, Longs]:
         """Return rules in which each axis has its levels up to a depth, if they exist.
@@ -247,14 +262,22 @@ class Plan:
                         start[j, level] = sum(map(len, blocks))
                         blocks.append(self._block(j, level))
                         size[j, level] = len(blocks[-1])
-            last = np.array([len(a.levels) - 1 if a.is_finished and not a.is_exact else -1 for a in self.axes])
-            self._state = Rules(size, start, np.concatenate(blocks)), last, np.maximum(packed, depths)
+            last = np.array(
+                [len(a.levels) - 1 if a.is_finished and not a.is_exact else -1 for a in self.axes]
+            )
+            self._state = (
+                Rules(size, start, np.concatenate(blocks)),
+                last,
+                np.maximum(packed, depths),
+            )
             return self._state[:2]
 
     def _block(self, j: int, level: int) -> Floats:
         axis, shuffle = self.axes[j], self._shuffles[j]
         weights, matrix = axis.levels[level]
-        block = np.column_stack([axis.to_points(axis.nodes[: len(weights)]), weights, matrix[:, shuffle]])
+        block = np.column_stack(
+            [axis.to_points(axis.nodes[: len(weights)]), weights, matrix[:, shuffle]]
+        )
         if level:
             weights, matrix = axis.levels[level - 1]
             block[: len(weights), 1:] -= np.column_stack([weights, matrix[:, shuffle]])

@@ -17,7 +17,9 @@ class SobolRule:
     Independent scramblings would estimate it too, but each would be a much coarser net.
     """
 
-    def __init__(self, f: Budgeted, plan: Plan, rng: np.random.Generator, origin: Floats, span: Floats) -> None:
+    def __init__(
+        self, f: Budgeted, plan: Plan, rng: np.random.Generator, origin: Floats, span: Floats
+    ) -> None:
         self.f, self.plan, self.engine = f, plan, qmc.Sobol(len(plan.axes), rng=rng)
         self.origin, self.span = origin, span  # a value of f, and how far others were seen from it
         self.block, self.means = 4, np.empty((0, len(origin)))
@@ -32,14 +34,24 @@ class SobolRule:
         if len(self.means) == 2 * _BLOCKS:
             self.block, self.means = 2 * self.block, 0.5 * (self.means[::2] + self.means[1::2])
         count = min(most // self.block, 2 * _BLOCKS - len(self.means))
-        if count == 0 or len(self.means) + count < _BLOCKS or len(self) + count * self.block > 1 << 30:
+        if (
+            count == 0
+            or len(self.means) + count < _BLOCKS
+            or len(self) + count * self.block > 1 << 30
+        ):
             return False
         sums, piece = [], min(self.block, _BATCH)
         for done in range(0, count * self.block, _BATCH):
             size = min(_BATCH, count * self.block - done)
             first = 1 << size.bit_length() - 1  # scipy wants a first draw that is a power of two
-            u = np.concatenate([self.engine.random(m) for m in (first, size - first) if m]) + 2.0**-31
-            x = np.stack([axis.quantiles(column) for axis, column in zip(self.plan.axes, u.T, strict=True)], axis=1)
+            u = (
+                np.concatenate([self.engine.random(m) for m in (first, size - first) if m])
+                + 2.0**-31
+            )
+            x = np.stack(
+                [axis.quantiles(column) for axis, column in zip(self.plan.axes, u.T, strict=True)],
+                axis=1,
+            )
             values = self.f(x) - self.origin
             self.hits += np.count_nonzero(values, axis=0)
             self.span = np.maximum(self.span, np.abs(values).max(axis=0))
@@ -49,7 +61,9 @@ class SobolRule:
         self.value = self.origin + self.means.mean(axis=0)
         scatter = 3 * self.means.std(axis=0, ddof=1) / np.sqrt(len(self.means))
         # Blocks can agree by missing the same rare event, or by splitting a jump alike.
-        self.error = np.maximum(scatter, np.where(self.hits < 32, 3.0, scatter == 0) * self.span / len(self))
+        self.error = np.maximum(
+            scatter, np.where(self.hits < 32, 3.0, scatter == 0) * self.span / len(self)
+        )
         return True
 
     def forecast(self, extra: int) -> float:

@@ -23,7 +23,9 @@ def _roomy(grid: IndexSet, room: int) -> IndexSet:
     return IndexSet(level, behind, ahead, expanded, offset, grid.counts)
 
 
-def _extend(rules: Rules, grid: IndexSet, chosen: Longs, wanted: int, most: int) -> tuple[IndexSet, Floats]:
+def _extend(
+    rules: Rules, grid: IndexSet, chosen: Longs, wanted: int, most: int
+) -> tuple[IndexSet, Floats]:
     """Expand chosen indices; return the index set and the new points."""
     dim, before = grid.level.shape[1], int(grid.counts[POINTS])
     grid = _roomy(grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2)
@@ -71,9 +73,15 @@ class SparseGrid:
         self.mix[f.steering] = ((1 + 0.5 * np.sin(np.arange(len(unit)))) / self.unit)[f.steering]
         blend, masses = values @ self.mix, plan.probe_masses[f.smooth and dim <= 30]
         at_probes = blend[len(points) :]
-        variation = np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum() if probed else 0.0
+        variation = (
+            np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum()
+            if probed
+            else 0.0
+        )
         noise = 1e-11 * (1 + np.abs(self.origin) @ self.mix)
-        self.evidence = Evidence(self.origin, self.unit, at_probes, masses, variation, noise, *_CAUTION[f.smooth])
+        self.evidence = Evidence(
+            self.origin, self.unit, at_probes, masses, variation, noise, *_CAUTION[f.smooth]
+        )
         self.values, self.blend = values[: len(points)], blend[: len(points)]
         self.parts = np.zeros((1, len(unit) + PROBES))  # by index
         self.sizes = np.zeros((1, len(unit)))
@@ -86,10 +94,19 @@ class SparseGrid:
 
     def _assess(self, first: int) -> None:
         grid, dim, columns = self.grid, len(self.plan.axes), len(self.origin)
-        self.parts, self.sizes = enlarged(self.parts, len(grid.level)), enlarged(self.sizes, len(grid.level))
-        sums, axes, rows = np.empty((dim, columns + PROBES)), np.empty(3 * dim, np.int64), np.empty(2 * len(self), np.int64)
+        self.parts, self.sizes = (
+            enlarged(self.parts, len(grid.level)),
+            enlarged(self.sizes, len(grid.level)),
+        )
+        sums, axes, rows = (
+            np.empty((dim, columns + PROBES)),
+            np.empty(3 * dim, np.int64),
+            np.empty(2 * len(self), np.int64),
+        )
         links, out = tuple(grid), np.zeros((4, columns + PROBES))
-        contribute(tuple(self.rules), links, first, self.values, self.blend, self.parts, sums, axes, rows)
+        contribute(
+            tuple(self.rules), links, first, self.values, self.blend, self.parts, sums, axes, rows
+        )
         assess(tuple(self.evidence), links, self.parts, self.last, first, self.sizes, out)
         self.value, error, self.hidden = out[:3, :columns]
         rounding = 4e-16 * (np.abs(self.value) + self.unit * (self.span > 0))
@@ -102,7 +119,9 @@ class SparseGrid:
         """Rank the indices that are worth expanding."""
         grid, f = self.grid, self.f
         active = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
-        need = (self.sizes[active] / (f.tolerance(self.value) + 1e-16 * self.unit))[:, f.steering].max(axis=1)
+        need = (self.sizes[active] / (f.tolerance(self.value) + 1e-16 * self.unit))[
+            :, f.steering
+        ].max(axis=1)
         if self.hidden.any() and f.shortfall(self.value, self.hidden) > max(need.sum(), 0.5):
             # The indicators missed something: widen the whole front.
             return active[grid.level[active].sum(axis=1).argsort(kind="stable")]
@@ -128,6 +147,10 @@ class SparseGrid:
         """Extrapolate the shortfall to ``extra`` more points."""
         if self.is_stuck:
             return self.shortfall
-        then, before = next((h for h in reversed(self.history) if 4 * h[0] <= len(self)), self.history[0])
-        rate = np.log(max(before / max(self.shortfall, 1e-300), 1.0)) / np.log(max(len(self) / then, 2))
+        then, before = next(
+            (h for h in reversed(self.history) if 4 * h[0] <= len(self)), self.history[0]
+        )
+        rate = np.log(max(before / max(self.shortfall, 1e-300), 1.0)) / np.log(
+            max(len(self) / then, 2)
+        )
         return float(self.shortfall * (1 + extra / len(self)) ** -min(rate, 6.0))

@@ -29,7 +29,13 @@ class Evidence(NamedTuple):
 
 @kernel
 def assess(
-    fields: Fields, links: Fields, parts: Floats, last: Longs, first: int, sizes: Floats, out: Floats
+    fields: Fields,
+    links: Fields,
+    parts: Floats,
+    last: Longs,
+    first: int,
+    sizes: Floats,
+    out: Floats,
 ) -> None:
     """Write each column's value, its error, and the part of that which only probes show.
 

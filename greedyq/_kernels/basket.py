@@ -123,7 +123,10 @@ def conditional_values(basket: Conditioned, z: Floats, scratch: Floats, out: Flo
             drift[i] = w - s * (1.0 - basket.lead[i] ** 2)
         for k in range(len(basket.strikes)):
             a[count - 1], depth = -basket.strikes[k], 0
-            while depth < basket.pivots.shape[1] and basket.pivots[k, depth] == basket.pivots[k, depth]:
+            while (
+                depth < basket.pivots.shape[1]
+                and basket.pivots[k, depth] == basket.pivots[k, depth]
+            ):
                 depth += 1
             found, positive = _zeros(a, v, count, raw(basket.pivots[k]), depth, reach, work)
             out[j, 0, k] = 0.0
@@ -135,4 +138,6 @@ def conditional_values(basket: Conditioned, z: Floats, scratch: Floats, out: Flo
                 out[j, 0, k] += share
                 if out.shape[1] > 1 and i < count - 1:
                     out[j, 1 + i, k] = share
-                    out[j, count + i, k] = forward * (drift[i] * (mass - held) + basket.lead[i] * moment)
+                    out[j, count + i, k] = forward * (
+                        drift[i] * (mass - held) + basket.lead[i] * moment
+                    )

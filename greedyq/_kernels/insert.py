@@ -79,7 +79,9 @@ def _adopt(table: Pieces, line: Line, j: int, scratch: Floats) -> float:
 
 
 @kernel
-def insert(law: Fields, state: Fields, plan: Fields, ratings: Floats, end: int, spare: Floats) -> bool:
+def insert(
+    law: Fields, state: Fields, plan: Fields, ratings: Floats, end: int, spare: Floats
+) -> bool:
     """Carry a band on up to its gap ``end``; return False if the work ran out first.
 
     ``ratings`` is what `rate_children` gave for the gaps just before ``end``, if anything.

@@ -109,8 +109,14 @@ def _rate_lanes(s: Floats, maps: Floats, r: float, one: int) -> None:
     for i in range(_LANES):
         g, y = load(s, _G + i, _LANES * one), s[_Y + i]
         y2 = y * y
-        slope = g[0] + y * g[1] + y2 * (g[2] + y * g[3] + y2 * (g[4] + y * g[5] + y2 * (g[6] + y * g[7])))
-        step = slope / (g[1] + 2.0 * y * g[2] + y2 * (3.0 * g[3] + 4.0 * y * g[4] + 5.0 * y2 * g[5]))
+        slope = (
+            g[0]
+            + y * g[1]
+            + y2 * (g[2] + y * g[3] + y2 * (g[4] + y * g[5] + y2 * (g[6] + y * g[7])))
+        )
+        step = slope / (
+            g[1] + 2.0 * y * g[2] + y2 * (3.0 * g[3] + 4.0 * y * g[4] + 5.0 * y2 * g[5])
+        )
         s[_Y + i] = y - step
         s[_FITS + i] = s[_FITS + i] if (abs(y) < limit) & (abs(step) < 1e-7) else 0.0
     for i in range(_LANES):

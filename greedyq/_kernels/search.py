@@ -15,7 +15,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, helper, spliced
-from .table import BENDS, HIGHEST, LOWEST, REACH_HI, ROW, Pieces, locate, moments, power, whole_quadratic
+from .table import (
+    BENDS,
+    HIGHEST,
+    LOWEST,
+    REACH_HI,
+    ROW,
+    Pieces,
+    locate,
+    moments,
+    power,
+    whole_quadratic,
+)
 
 STACK_DEPTH = 80
 Candidate = tuple[float, float]  # a point and its gain

@@ -105,7 +105,10 @@ def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, ro
         spots = rows[len(rows) // 2 :]
         spots[0] = 0
         for a in range(count):
-            first, full = _below(rules, axes[a], level[a]), rules.size[axes[a], grid.level[k, axes[a]]]
+            first, full = (
+                _below(rules, axes[a], level[a]),
+                rules.size[axes[a], grid.level[k, axes[a]]],
+            )
             new = rules.size[axes[a], level[a]] - first
             for p in range(filled - 1, -1, -1):
                 base = spots[p] * full + first
@@ -148,7 +151,10 @@ def contribute(
                 size *= rules.size[j, grid.level[k, j]]
         _list_rows(rules, grid, k, axes, count, rows)
         digit, last = axes[count:], axes[count - 1]
-        length, start = rules.size[last, grid.level[k, last]], rules.start[last, grid.level[k, last]]
+        length, start = (
+            rules.size[last, grid.level[k, last]],
+            rules.start[last, grid.level[k, last]],
+        )
         for a in range(count):
             digit[a] = 0
         sums[:count] = 0.0

@@ -11,7 +11,7 @@ def recursive_cubature(
 ) -> None:
     """Write I_j = I_(j-1) + sum of mass * (f_j - f_donor) for each column of ``values``.
 
-    The sum starts from ``out[first]``. Point j took ``masses[k]`` from ``donors[k]`` for k in 
+    The sum starts from ``out[first]``. Point j took ``masses[k]`` from ``donors[k]`` for k in
     ``offsets[j]..offsets[j+1] - 1``; a negative donor is none.
     Rounding errors are carried along (Neumaier's sum).
     """

@@ -75,7 +75,9 @@ def locate(table: Pieces, x: float, first: int, last: int) -> int:
     count = last - first
     while count > 0:
         half = count >> 1
-        first += (count - half) & -np.int64(not table.hi[first + half] > x)  # no branch to mispredict
+        first += (count - half) & -np.int64(
+            not table.hi[first + half] > x
+        )  # no branch to mispredict
         count = half
     return first
 
@@ -236,7 +238,9 @@ def _whole_power(table: Pieces, p: float, first: int, stop: int) -> Moments:
             extra += term * tree[NODE * node + 3 + k]
             term *= ratio * (r - 1.0 - k) * (1.0 / (k + 1))
         unit = _atom(1.0, d, r)
-        total = _add(total, (tree[NODE * node + 2], unit[1] * pull, unit[2] * (pull + ratio * extra)))
+        total = _add(
+            total, (tree[NODE * node + 2], unit[1] * pull, unit[2] * (pull + ratio * extra))
+        )
         first += span
     return total
 

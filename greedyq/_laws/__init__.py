@@ -19,7 +19,11 @@ _CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 def _from_call(call: Call) -> Law:
     if isinstance(call.family, _CLASSIC):
         return classic_law(call)
-    singular = {"allow_singular": True} if hasattr(call.family, "logpdf") and not isinstance(call.family, type) else {}
+    singular = (
+        {"allow_singular": True}
+        if hasattr(call.family, "logpdf") and not isinstance(call.family, type)
+        else {}
+    )
     try:
         made = call.family(*call.args, **singular | call.kwargs)
     except (TypeError, ValueError) as error:
@@ -30,7 +34,9 @@ def _from_call(call: Call) -> Law:
 def _independent(laws: Any) -> IndependentLaw:
     if len(laws) == 0:
         raise ValueError("law is an empty list: give one law per coordinate")
-    if not isinstance(laws[0], str | Call) and (np.isscalar(laws[0]) or isinstance(laws[0], list | tuple | np.ndarray)):
+    if not isinstance(laws[0], str | Call) and (
+        np.isscalar(laws[0]) or isinstance(laws[0], list | tuple | np.ndarray)
+    ):
         raise TypeError("law is a list of numbers: wrap data in gq.Empirical(data)")
     axes: list[ScalarLaw] = []
     seen: dict[Any, Law] = {}  # equal coordinates share one law, and so one table
@@ -39,7 +45,9 @@ def _independent(laws: Any) -> IndependentLaw:
         law = seen[key] = seen.get(key) or resolve(entry)
         law = seen.setdefault(law.text, law) if law.text else law
         if not isinstance(law, ScalarLaw | IndependentLaw):
-            raise ValueError(f"a list of laws must hold scalar laws with a density or atoms, not {law.name}")
+            raise ValueError(
+                f"a list of laws must hold scalar laws with a density or atoms, not {law.name}"
+            )
         axes += law.axes if isinstance(law, IndependentLaw) else [law]
     return IndependentLaw(axes)
 
@@ -49,7 +57,9 @@ def _multivariate(law: Any) -> Law:
     if kind == "multivariate_normal_frozen":
         return EllipticalLaw(finite_array(law.mean, "mean"), square_root(law.cov, "the covariance"))
     if kind == "multivariate_t_frozen":
-        return EllipticalLaw(finite_array(law.loc, "loc"), square_root(law.shape, "the shape matrix"), float(law.df))
+        return EllipticalLaw(
+            finite_array(law.loc, "loc"), square_root(law.shape, "the shape matrix"), float(law.df)
+        )
     return DrawnLaw(kind.removesuffix("_frozen"), _Draws(law))
 
 

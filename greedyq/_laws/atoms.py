@@ -41,7 +41,9 @@ def _side(
         first = np.arange(start, min(stop, room + 1), run)
         runs = np.minimum(run, room + 1 - first)
         distance = first + 0.5 * (runs - 1)
-        mass = np.nan_to_num(np.asarray(pmf(median + sign * np.floor(distance)), dtype=float)) * runs
+        mass = (
+            np.nan_to_num(np.asarray(pmf(median + sign * np.floor(distance)), dtype=float)) * runs
+        )
         parts.append((distance, mass, runs))
         moments.append(float(mass @ distance**r))
         start, stop = first[-1] + runs[-1], 2 * stop
@@ -78,6 +80,8 @@ def tabulate_lattice(
     if abs(total - 1) > 1e-7:
         warn(f"the probabilities of {name} sum to {total:.9g}, not 1; they were rescaled")
     offset, runs, mass = (a[mass > 1e-300] for a in (offset, runs, mass / total))
-    table = atom_table(loc + (median + offset), mass, r, float(mass @ np.abs(offset) ** r) ** (1 / r))
+    table = atom_table(
+        loc + (median + offset), mass, r, float(mass @ np.abs(offset) ** r) ** (1 / r)
+    )
     merged = mass @ (0.5 * (runs - 1)) ** r / (r + 1)
     return Tabulated(table, Doubt(missing=(below[3] + above[3] + merged) / table.scale**r))

@@ -3,7 +3,7 @@
 from abc import ABC
 
 
-class Law(ABC):  # noqa: B024
+class Law(ABC):
     """A checked law.
 
     ``name`` is for messages. ``text``, if there is one, parses back to the same law.

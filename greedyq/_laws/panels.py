@@ -20,7 +20,9 @@ _MOST_PANELS = 400_000
 _NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS + 1)).T.copy()
 _DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.eye(TERMS + 2)))
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))])
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))]
+)
 _MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)
 
 
@@ -124,7 +126,12 @@ class _Fitter:
                 noisy[doubtful] = self._is_noise(lo[doubtful], width[doubtful], fit.error[doubtful])
             if depth > 3 and (kept & ~good).sum() > 256:
                 # A density that is itself computed by quadrature is rough on every scale.
-                noisy |= kept & ~good & (fit.error < 1e-16 * 30 ** min(depth, 5) * plan.mass / plan.width) & (self.source.cdf is not None)
+                noisy |= (
+                    kept
+                    & ~good
+                    & (fit.error < 1e-16 * 30 ** min(depth, 5) * plan.mass / plan.width)
+                    & (self.source.cdf is not None)
+                )
             if depth > 2:  # a formula that cancels leaves steps of one rounding error
                 steps = (fit.error < 1e-15 * plan.mass / plan.width) & (relative > 1e-9)
                 noisy |= kept & ~good & steps & (np.diff(values) == 0).any(axis=1)
@@ -136,7 +143,9 @@ class _Fitter:
             powers[flat] = 0.0
             powers[flat, 0] = np.nan_to_num(values[flat, 1:-1]).mean(axis=1)
         final = kept & (good | stuck | noisy)
-        self.done.append((lo[final], hi[final], powers[final], np.where(good, 0.0, fit.error)[final]))
+        self.done.append(
+            (lo[final], hi[final], powers[final], np.where(good, 0.0, fit.error)[final])
+        )
         again = np.flatnonzero(kept & ~final)
         if len(again) == 0:
             return lo[again], hi[again]
@@ -156,15 +165,21 @@ class _Fitter:
             inside |= np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.plan.mass
             for i in np.flatnonzero(stretch & inside)[:1]:
                 x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
-                raise ValueError(f"the density of {self.source.name} is NaN or infinite near x = {x:.6g}")
-        return np.asarray(bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100))
+                raise ValueError(
+                    f"the density of {self.source.name} is NaN or infinite near x = {x:.6g}"
+                )
+        return np.asarray(
+            bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100)
+        )
 
     def _is_noise(self, lo: Floats, width: Floats, error: Floats) -> NDArray[np.bool_]:
         """Noise, unlike a kink or a wiggle, is just as large on a much smaller panel."""
         start = lo + 0.382 * width
         small = np.maximum(width / 2048, np.minimum(64 * np.spacing(np.abs(start)), width / 2))
         other = lo + 0.141 * width
-        both = _interpolate(self.source, np.append(start, other), np.append(start + small, other + small))
+        both = _interpolate(
+            self.source, np.append(start, other), np.append(start + small, other + small)
+        )
         return np.asarray(both[0].error.reshape(2, -1).min(axis=0) > error / 30)
 
     def _summit(self, lo: float, hi: float) -> float:
@@ -186,12 +201,16 @@ class _Fitter:
         parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
         if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
-        return tuple(map(np.concatenate, zip(_split(lo[even], hi[even], parts[even]), *graded, strict=True)))  # type: ignore[return-value]
+        return tuple(
+            map(np.concatenate, zip(_split(lo[even], hi[even], parts[even]), *graded, strict=True))
+        )  # type: ignore[return-value]
 
     def _sliver(self, anchor: Floats | float) -> Floats:
         """Return the distance from an anchor within which the density is not fitted."""
         ulp = np.spacing(np.abs(anchor))
-        sliver = np.where(anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.plan.spread))
+        sliver = np.where(
+            anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.plan.spread)
+        )
         return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
 
     def _grade(self, anchor: float, other: float) -> Floats:
@@ -201,20 +220,26 @@ class _Fitter:
         flat panel with the same mass and centroid.
         """
         source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
-        near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array([1.0, 2.0, 4.0])
+        near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array(
+            [1.0, 2.0, 4.0]
+        )
         d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
         exponents = np.diff(np.log(f)) / np.diff(np.log(d))
         p, mass, doubt = 0.0, f[0] * d[0], 0.0
         if np.isfinite(exponents).all():
             p = exponents[0]
             if p < -1 + 1e-6 and source.cdf is None:
-                raise ValueError(f"the density of {source.name} is not integrable at x = {anchor:g}")
+                raise ValueError(
+                    f"the density of {source.name} is not integrable at x = {anchor:g}"
+                )
             mass = f[0] * d[0] / max(1 + p, 1e-6)
             doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
         if doubt > 1e-13 and source.cdf is not None and source.sf is not None:
             tail = source.cdf if anchor < self.plan.centre else source.sf
             mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
-        end = anchor + sign * max(d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0])
+        end = anchor + sign * max(
+            d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
+        )
         if mass > self.floor * self.plan.mass:
             powers = np.zeros((1, TERMS))
             powers[0, 0] = mass / abs(end - anchor)
@@ -253,7 +278,9 @@ def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -
             poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else []
             if len(poles) and attempt == 0:
                 poles = np.asarray(poles)
-                source = replace(source, breakpoints=np.append(source.breakpoints, _thin(source, poles)))
+                source = replace(
+                    source, breakpoints=np.append(source.breakpoints, _thin(source, poles))
+                )
             elif source.cdf is not None and total < 1 - 1e-9 * 30**attempt - 3 * noise @ (hi - lo):
                 missed = _missed(source, plan.edges, hi, mass)
                 if len(missed) == 0:
@@ -262,7 +289,9 @@ def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -
             else:
                 break
         if not 0 < total < np.inf:
-            raise ValueError(f"{source.name} has no mass that can be normalised: it sums to {total}")
+            raise ValueError(
+                f"{source.name} has no mass that can be normalised: it sums to {total}"
+            )
         if source.cdf is not None and abs(total - 1) > 1e-7:
             warn(f"the density of {source.name} integrates to {total:.9g}, not 1; it was rescaled")
         unit = unit_for(plan.spread)

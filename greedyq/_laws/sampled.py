@@ -108,7 +108,9 @@ class EllipticalLaw(TransformedLaw):
             wide = max((df + d) * d / (d + r) - d, min(df, 0.2))
             level = special.expit(np.linspace(-30, 30, 2001))
             inner = 0.5 * np.log(2 * special.gammaincinv(d / 2, level))
-            odds = special.betaincinv(d / 2, wide / 2, level) / special.betaincinv(wide / 2, d / 2, level[::-1])
+            odds = special.betaincinv(d / 2, wide / 2, level) / special.betaincinv(
+                wide / 2, d / 2, level[::-1]
+            )
             outer = 0.5 * np.log(df * odds)
             slopes = np.diff(outer) / np.diff(inner)
 
@@ -169,7 +171,9 @@ class IndependentLaw(TransformedLaw):
         if len(normals) == self.dim:
             mean, deviation = np.array(normals).T
             return EllipticalLaw(mean, np.diag(deviation)).transform(r)
-        maps = [Quantiles(axis.tabulated(r or 2).table, self.dim / (self.dim + r)) for axis in self.axes]
+        maps = [
+            Quantiles(axis.tabulated(r or 2).table, self.dim / (self.dim + r)) for axis in self.axes
+        ]
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
             x, weights = zip(*(f(column) for f, column in zip(maps, u.T, strict=True)), strict=True)
@@ -185,16 +189,22 @@ class DrawnLaw(SampledLaw):
 
     def __init__(self, name: str, draw: Callable[[np.random.Generator, int], Any]) -> None:
         super().__init__(name)
-        self.draw, self._shape = draw, None
-        self._shape = self._checked(np.random.default_rng(0), 7).shape[1:]
+        self.draw = draw
+        self._shape: tuple[int, ...] | None = None
+        self.signature = self._checked(np.random.default_rng(0), 7)  # identifies it in files
+        self._shape = self.signature.shape[1:]
         self.is_scalar, self.dim = self._shape == (), int(np.prod(self._shape))
 
     def _checked(self, rng: np.random.Generator, size: int) -> Floats:
         x = finite_array(self.draw(rng, size), "the sampler's output")
         if x.ndim not in (1, 2) or len(x) != size or x.size == 0:
-            raise ValueError(f"draw(rng, {size}) must return shape ({size},) or ({size}, d), not {x.shape}")
+            raise ValueError(
+                f"draw(rng, {size}) must return shape ({size},) or ({size}, d), not {x.shape}"
+            )
         if self._shape not in (None, x.shape[1:]):
-            raise ValueError(f"the sampler changed shape: a draw had shape {self._shape} and now has {x.shape[1:]}")
+            raise ValueError(
+                f"the sampler changed shape: a draw had shape {self._shape} and now has {x.shape[1:]}"
+            )
         return x
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:

@@ -114,7 +114,9 @@ def _bind(call: Call) -> tuple[dict[str, Any], str]:
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
     given = dict(zip(names, call.args, strict=False))
-    if len(call.args) > len(names) or not set(shapes) - set(given) <= set(call.kwargs) <= set(names) - set(given):
+    if len(call.args) > len(names) or not set(shapes) - set(given) <= set(call.kwargs) <= set(
+        names
+    ) - set(given):
         passed = ", ".join([*map(repr, call.args), *filter(None, [listing(call.kwargs)])])
         needs = f" and needs {', '.join(shapes)}" if shapes else ""
         raise ValueError(
@@ -143,15 +145,27 @@ def classic_law(call: Call) -> ScalarLaw:
     with np.errstate(all="ignore"):
         lo, hi = map(float, family.support(*shapes))
     if not (np.isfinite(loc) and 0 < scale < np.inf):
-        raise ValueError(f"invalid parameters for the law {name}: loc must be finite, and scale positive and finite")
+        raise ValueError(
+            f"invalid parameters for the law {name}: loc must be finite, and scale positive and finite"
+        )
     if not lo <= hi:
-        raise ValueError(f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range")
+        raise ValueError(
+            f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range"
+        )
     if hasattr(family, "xk"):
-        return AtomicLaw("a listed discrete law", loc + np.asarray(family.xk, float), np.asarray(family.pk, float))
+        return AtomicLaw(
+            "a listed discrete law",
+            loc + np.asarray(family.xk, float),
+            np.asarray(family.pk, float),
+        )
     cdf, sf, ppf = (_Fixed(family, method, shapes) for method in ("cdf", "sf", "ppf"))
     if isinstance(family, stats.rv_discrete):
         median = float(ppf(0.5))
-        median = median if np.isfinite(median) else float(np.clip(np.round(family.mean(*shapes)), lo, hi))
+        median = (
+            median
+            if np.isfinite(median)
+            else float(np.clip(np.round(family.mean(*shapes)), lo, hi))
+        )
         return LatticeLaw(name, text, _Fixed(family, "pmf", shapes), (lo, hi), median, loc)
     if family.name == "vonmises":  # scipy repeats this density over the whole line
         lo, hi = -np.pi, np.pi

@@ -42,7 +42,9 @@ class Source:
                 f"pdf must return one real number per point, shape {flat.shape}, "
                 f"not {raw.dtype} of shape {raw.shape}"
             )
-        values = raw.astype(np.float64).reshape(x.shape) if raw.ndim else np.full(x.shape, 1.0 * raw)
+        values = (
+            raw.astype(np.float64).reshape(x.shape) if raw.ndim else np.full(x.shape, 1.0 * raw)
+        )
         if (values < 0).any():
             # Formulas that cancel dip below zero by a rounding error.
             slack = 1e-14 * np.max(values, where=np.isfinite(values), initial=0.0)
@@ -73,7 +75,11 @@ def _probes(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats
     steps = np.exp2(np.arange(octaves[0] * per_octave, octaves[1] * per_octave) / per_octave)
     if hi - lo < np.inf:
         steps = (hi - lo) * steps[steps < 0.5]
-        parts = [lo + steps, hi - steps, lo + (hi - lo) * np.arange(16 * per_octave) / (16 * per_octave)]
+        parts = [
+            lo + steps,
+            hi - steps,
+            lo + (hi - lo) * np.arange(16 * per_octave) / (16 * per_octave),
+        ]
     else:
         parts = [lo + steps, hi - steps]
     if lo < 0 < hi or (source.cdf is None and lo != 0 != hi):
@@ -124,10 +130,14 @@ def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
         sharp = np.flatnonzero(excess > 1e-3 * values)
         sharp = sharp[(excess[sharp] >= np.roll(excess, 1)[sharp]) & (values[sharp] > DEEPEST)]
         peaks = np.flatnonzero((values > fence[:-2]) & (values >= fence[2:]))
-        picks = np.union1d(peaks[np.argsort(-mass[peaks])[:256]], sharp[np.argsort(-mass[sharp])[:64]])
+        picks = np.union1d(
+            peaks[np.argsort(-mass[peaks])[:256]], sharp[np.argsort(-mass[sharp])[:64]]
+        )
         around = np.linspace(x[np.maximum(picks - 1, 0)], x[np.minimum(picks + 1, len(x) - 1)], 9)
         seen = np.flatnonzero(values > 0)
-        landmarks = np.concatenate([around.ravel(), x[seen[[0, -1]]][mass[seen[[0, -1]]] > 1e-30 * mass.max()]])
+        landmarks = np.concatenate(
+            [around.ravel(), x[seen[[0, -1]]][mass[seen[[0, -1]]] > 1e-30 * mass.max()]]
+        )
         if mass.max() > 0.1 * mass.sum():
             i = int(mass.argmax())
             x = np.union1d(x, np.linspace(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)], 4097))
@@ -167,7 +177,10 @@ def _march(
     last = min(last, len(distance) - 1)
     ends_early = last + 1 == len(distance) or level[last + 1] == -np.inf
     if ends_early and last >= 16 and np.isfinite(level[last - 16 : last + 1]).all():
-        slope, earlier = (level[last] - level[last - 8]) / 8, (level[last - 8] - level[last - 16]) / 8
+        slope, earlier = (
+            (level[last] - level[last - 8]) / 8,
+            (level[last - 8] - level[last - 16]) / 8,
+        )
         # A power law that stops dead this far out has underflowed, not ended.
         far = last >= 60 or last + 1 == len(distance)
         if far and abs(slope - earlier) < 0.1 * (1 + abs(slope)):

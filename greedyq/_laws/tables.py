@@ -84,6 +84,24 @@ def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
     return out
 
 
+def density_at(table: Table, x: Floats) -> Floats:
+    """Evaluate a table of panels, in its own units."""
+    i = np.minimum(np.searchsorted(table.hi, x), len(table.lo) - 1)
+    t = 2 * (x - table.lo[i]) / (table.hi[i] - table.lo[i]) - 1
+    values = np.polynomial.polynomial.polyval(np.clip(t, -1, 1), table.panel[i, :TERMS].T, False)
+    return np.where(np.abs(t) <= 1, np.maximum(values, 0.0), 0.0)
+
+
+def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
+    """Return a fine rule for a table, or for its density to a power; atoms stay as they are."""
+    if len(table.panel) == 0:
+        return table.lo, table.mass
+    t, w = np.polynomial.legendre.leggauss(16)
+    half = 0.5 * (table.hi - table.lo)[:, None]
+    values = np.maximum(np.polynomial.polynomial.polyval(t, table.panel[:, :TERMS].T), 0.0)
+    return (table.lo[:, None] + half * (1 + t)).ravel(), (half * w * values**power).ravel()
+
+
 def centre(table: Table) -> float:
     """Return the L^r-median of a table: its mean for r = 2."""
     from scipy.optimize import brentq
@@ -91,7 +109,9 @@ def centre(table: Table) -> float:
     def totals(x: float) -> Floats:
         return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]
 
-    i = int(table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15))
+    i = int(
+        table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15)
+    )
     x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
     if len(table.panel) == 0 and (table.r == 1 or len(table.lo) == 1):
         return x

@@ -101,7 +101,9 @@ class Engine:
         complete = threshold == 1 and len(packed) <= wanted
         return self._new_band(gaps, 0.0 if complete else float(key[gaps[-1]]), size, size + wanted)
 
-    def _run_band(self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]) -> None:
+    def _run_band(
+        self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]
+    ) -> None:
         table, count = self.table, len(band.gaps)
         # Numba recognises the type of a plain tuple five times faster than a named one.
         law, state, plan = tuple(table), tuple(self.line), tuple(band)

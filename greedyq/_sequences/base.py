@@ -102,7 +102,9 @@ class Sequence(ABC):
         """
         n = self._size if n is None else positive_integer(n, "n")
         if n > self._size:
-            raise ValueError(f"n = {n} exceeds the {self._size} points there are: call grow({n}) first")
+            raise ValueError(
+                f"n = {n} exceeds the {self._size} points there are: call grow({n}) first"
+            )
         with self._lock:
             return self._grid(n, int(one_of(order, "order", ORDERS)))
 
@@ -132,3 +134,18 @@ class Sequence(ABC):
 
     @abstractmethod
     def _grid(self, n: int, order: int) -> Grid: ...
+
+
+def as_grid(item: Grid | Sequence) -> Grid:
+    """Return a grid, or a sequence's grid at its present size."""
+    if not isinstance(item, Grid | Sequence):
+        raise TypeError(f"grid must be a Grid or a Sequence, not {type(item).__name__}")
+    return item if isinstance(item, Grid) else item.grid()
+
+
+def voronoi_grid(item: Grid | Sequence) -> Grid:
+    """Like `as_grid`, for results that hold only if the weights are the cells' masses."""
+    grid = as_grid(item)
+    if grid.order != 1 or not grid._cells.are_weights:
+        raise ValueError("this needs Voronoi weights: use gq.voronoi(grid.points, grid.law)")
+    return grid

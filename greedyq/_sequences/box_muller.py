@@ -56,13 +56,17 @@ def _polar_distortions(radii: Floats, turns: Floats, lengths: tuple[Longs, Longs
     series = chebyshev.chebfit(nodes, [along(0.5 * _NARROW * (1 + u)) for u in nodes], 19)
     series = chebyshev.chebint(series, lbnd=-1, scl=0.5 * _NARROW)
     gauss = np.polynomial.legendre.leggauss(16)
-    oblique = sum(np.pi / 12 * w * along(_NARROW + np.pi / 12 * (1 + u)) for u, w in zip(*gauss, strict=True))
+    oblique = sum(
+        np.pi / 12 * w * along(_NARROW + np.pi / 12 * (1 + u)) for u, w in zip(*gauss, strict=True)
+    )
     out = np.empty(len(lengths[0]))
     for step, (m, k) in enumerate(zip(*lengths, strict=True)):
         if step == 0 or k != lengths[1][step - 1]:
             ordered = np.sort(turns[:k])
             wedges = np.pi * np.diff(ordered, append=ordered[0] + 1)  # each on both sides of a gap
-            basis = chebyshev.chebvander(2 * np.minimum(wedges, _NARROW) / _NARROW - 1, 20).sum(axis=0)
+            basis = chebyshev.chebvander(2 * np.minimum(wedges, _NARROW) / _NARROW - 1, 20).sum(
+                axis=0
+            )
             across = np.sum(2 * wedges - np.sin(2 * wedges)) / 2
         total = across + basis @ series[:, m - 1]
         # With one or two rays a wedge passes a right angle, beyond which the least radius is nearest.
@@ -78,6 +82,7 @@ class _LazyCells(Cells):
     """The Voronoi cells of the mapped points, measured on a sample when first needed."""
 
     law: IndependentLaw
+    are_weights = False
 
     def __init__(self, law: IndependentLaw, layout: Layout, error: float) -> None:
         self.law, self.layout, self.error = law, layout, error
@@ -95,7 +100,9 @@ class BoxMullerSequence(ProductSequence):
     def __init__(self, dim: int) -> None:
         pairs = (dim + 1) // 2
         law = IndependentLaw([_law("norm")] * dim)
-        super().__init__(law, [_law("expon"), _law("uniform")] * pairs, np.tile([2, 2 * np.pi], pairs))
+        super().__init__(
+            law, [_law("expon"), _law("uniform")] * pairs, np.tile([2, 2 * np.pi], pairs)
+        )
         self._place = partial(_to_normal, dim)
         self._errors: Floats = np.empty(0)
 

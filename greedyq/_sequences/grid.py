@@ -21,6 +21,7 @@ class Cells(ABC):
     """How a law falls on the cells of a grid. Nothing is computed until it is asked for."""
 
     law: Law | None = None
+    are_weights = True  # whether the grid's first-order weights are these cells' masses
 
     @abstractmethod
     def moments(self, s: float) -> Floats:
@@ -127,10 +128,14 @@ class Grid:
         if self.dim > 1:
             if queries.shape[-1:] != (self.dim,):
                 raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
-            distance, index = self._index.query(queries, 2, workers=thread_count() if queries.size > 4096 else 1)
+            distance, index = self._index.query(
+                queries, 2, workers=thread_count() if queries.size > 4096 else 1
+            )
             tied = distance[..., 0] == distance[..., 1]
             for where in map(tuple, np.argwhere(tied)):
-                near = self._index.query_ball_point(queries[where], distance[where][0] * (1 + 1e-15))
+                near = self._index.query_ball_point(
+                    queries[where], distance[where][0] * (1 + 1e-15)
+                )
                 index[where] = min(near, default=index[where][0])
             return np.asarray(index[..., 0], dtype=np.int64)[()]
         if queries.ndim > 1 and queries.shape[-1] == 1 == self._points.ndim - 1:

@@ -35,9 +35,16 @@ def optimal_sampled(sampling: Sampling, n: int) -> Grid:
             pool.owner[:] = 0
             continue
         # Data can settle exactly. A sample's own noise makes the last digits pointless.
-        if inertia == 0 or (boost == 1 and inertia >= history[-1] * (1 - (1e-14 if exact and sampling.r == 2 else 3e-6))):
+        if inertia == 0 or (
+            boost == 1
+            and inertia >= history[-1] * (1 - (1e-14 if exact and sampling.r == 2 else 3e-6))
+        ):
             break
-        if inertia >= history[-10] * (1 - 2e-4) or inertia > history[-1] or (exact and len(pool.weight) < n):
+        if (
+            inertia >= history[-10] * (1 - 2e-4)
+            or inertia > history[-1]
+            or (exact and len(pool.weight) < n)
+        ):
             boost = 1.0
         history.append(inertia)
         points += boost * lloyd_steps(pool, points, sampling.r)

@@ -31,7 +31,13 @@ class SampledSequence(Sequence):
         super().__init__(sampling.law, sampling.r)
         self.method, self._sampling, self._unit = method, sampling, unit
         self._trainer = Trainer(sampling, unit, start, method == "clvq")
-        self._ledger = Ledger(np.zeros(1), np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(1, np.int64))
+        self._ledger = Ledger(
+            np.zeros(1),
+            np.zeros(2, np.int64),
+            np.zeros(0, np.int32),
+            np.zeros(0),
+            np.zeros(1, np.int64),
+        )
         self._epochs: list[Epoch] = []
         self._judge: tuple[int, Pool] | None = None  # the first point it serves, and the sample
         self._closing: Floats = np.empty(0)  # the latest weights, for when there is no sample
@@ -109,7 +115,9 @@ class SampledSequence(Sequence):
                 enlarged(old.donors, room), enlarged(old.masses, room), old.count,
             )  # fmt: skip
             taken, slots = np.empty(pool.weight.size + 1, np.int64), np.zeros(stop, np.int64)
-            record(pool, self._trainer.points[:stop], self._ledger, np.empty(2 * LEAF), taken, slots)
+            record(
+                pool, self._trainer.points[:stop], self._ledger, np.empty(2 * LEAF), taken, slots
+            )
 
     def _grow(self, n: int, report: Report) -> None:
         sampling, trainer = self._sampling, self._trainer
@@ -131,8 +139,14 @@ class SampledSequence(Sequence):
             self._size = int(self._ledger.count[0])
         report(self._size)
         if self._size < n:
-            cause = "the error is 0" if self.errors[-1] == 0 else "its training sample is used up; raise samples="
-            warn(f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} points: {cause}")
+            cause = (
+                "the error is 0"
+                if self.errors[-1] == 0
+                else "its training sample is used up; raise samples="
+            )
+            warn(
+                f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} points: {cause}"
+            )
         elif self._judge and n > 1.5 * self._checked:
             self._checked = n if check_sample(sampling, self._judge[1], n) else np.inf
 
@@ -156,7 +170,11 @@ class SampledSequence(Sequence):
                 if epoch.first <= stop:
                     # Each sample starts the recursion afresh, from its own weights.
                     part = np.empty((stop, table.shape[1]))
-                    part[epoch.first - 1] = self._weights_on(index, epoch.first) @ table[: epoch.first]
-                    recursive_cubature(table, ledger.offsets, ledger.donors, ledger.masses, epoch.first - 1, part)
+                    part[epoch.first - 1] = (
+                        self._weights_on(index, epoch.first) @ table[: epoch.first]
+                    )
+                    recursive_cubature(
+                        table, ledger.offsets, ledger.donors, ledger.masses, epoch.first - 1, part
+                    )
                     out[epoch.first - 1 : stop], stop = part[epoch.first - 1 :], epoch.first
         return read_only(out.reshape(values.shape))

@@ -30,7 +30,9 @@ _BATCH = 1 << 20  # coordinates handed to an integrand at once
 class Layout:
     """A product at one size: the values on each axis, and the order of the points."""
 
-    def __init__(self, steps: Longs, values: list[Floats], place: Callable[[Floats], Floats]) -> None:
+    def __init__(
+        self, steps: Longs, values: list[Floats], place: Callable[[Floats], Floats]
+    ) -> None:
         self.steps, self.values, self.place = steps, values, place
         self.size = math.prod(map(len, values))
 
@@ -39,7 +41,9 @@ class Layout:
         axes = len(self.values)
         for part in slices(self.size, max(_BATCH // axes, 1)):
             out = np.empty((axes, part.stop - part.start), np.int32)
-            slab_indices(self.steps, part.start, np.ones(axes, np.int64), np.empty(axes, np.int64), out)
+            slab_indices(
+                self.steps, part.start, np.ones(axes, np.int64), np.empty(axes, np.int64), out
+            )
             yield part, out
 
     def collect(self, compute: Callable[[Ints], Floats]) -> Floats:
@@ -77,7 +81,9 @@ class Boxes(Cells):
             return sampled_cells(self.law, self.layout, np.nan).moments(s)
         weights = [axis.weights for axis in self.axes]
         spreads = [axis.inertia / np.maximum(axis.weights, 1e-320) for axis in self.axes]
-        return self.layout.collect(lambda i: pick(weights, i).prod(axis=0) * pick(spreads, i).sum(axis=0))
+        return self.layout.collect(
+            lambda i: pick(weights, i).prod(axis=0) * pick(spreads, i).sum(axis=0)
+        )
 
     def centroids(self) -> Floats:
         return self.layout.collect(lambda i: pick([axis.centroids for axis in self.axes], i).T)
@@ -94,7 +100,13 @@ class ProductGrid(Grid):
     """A grid that lists its points only when asked to, and integrates without doing so."""
 
     def __init__(
-        self, layout: Layout, factors: list[Floats], dim: int, error: float, cells: Cells, order: int
+        self,
+        layout: Layout,
+        factors: list[Floats],
+        dim: int,
+        error: float,
+        cells: Cells,
+        order: int,
     ) -> None:
         self._layout, self._factors, self._dim, self._cells = layout, factors, dim, cells
         self.error, self.r, self.order = float(error), 2.0, order
@@ -137,7 +149,10 @@ class ProductSequence(Sequence):
 
     def __init__(self, law: Law, axes: list[ScalarLaw], scales: Floats) -> None:
         super().__init__(law, 2.0)
-        shared = {id(axis): ScalarSequence(axis, 2.0) for axis in {id(axis): axis for axis in axes}.values()}
+        shared = {
+            id(axis): ScalarSequence(axis, 2.0)
+            for axis in {id(axis): axis for axis in axes}.values()
+        }
         self._axes, self._scales = [shared[id(axis)] for axis in axes], scales
         self._steps: list[int] = []
         self._size = 1
@@ -152,7 +167,11 @@ class ProductSequence(Sequence):
         return self._shape_after(len(self._steps))
 
     def _shape_after(self, count: int) -> tuple[int, ...]:
-        return tuple((1 + np.bincount(np.array(self._steps[:count], np.int64), minlength=len(self._axes))).tolist())
+        return tuple(
+            (
+                1 + np.bincount(np.array(self._steps[:count], np.int64), minlength=len(self._axes))
+            ).tolist()
+        )
 
     def _lengths(self) -> Iterator[Longs]:
         """Yield the length of each axis after every step."""
@@ -211,17 +230,29 @@ class ProductSequence(Sequence):
             self._steps = [0] * (min(n, len(self._axes[0])) - 1)
             self._size = len(self._steps) + 1
         if not self._advance(n, shape, report) and self._size < n:
-            warn(f"the product for {self._law.name} stops at shape {self.shape}: its axes have no further point")
-        for axis, length in {id(a): (a, m) for a, m in zip(self._axes, self.shape, strict=True)}.values():
-            axis._trusted = axis._trusted and check_accuracy(axis._law.name, axis._tabulated, axis.errors[length - 1])
+            warn(
+                f"the product for {self._law.name} stops at shape {self.shape}: its axes have no further point"
+            )
+        for axis, length in {
+            id(a): (a, m) for a, m in zip(self._axes, self.shape, strict=True)
+        }.values():
+            axis._trusted = axis._trusted and check_accuracy(
+                axis._law.name, axis._tabulated, axis.errors[length - 1]
+            )
 
     def _grow(self, n: int, report: Report) -> None:
         self._reach(n, None, report)
         report(n)
 
     def _layout(self, n: int) -> Layout:
-        count = len(self._steps) if n == self._size else int(np.searchsorted(self.sizes, n, "right")) - 1
-        values = [axis._points(m) for axis, m in zip(self._axes, self._shape_after(count), strict=True)]
+        count = (
+            len(self._steps)
+            if n == self._size
+            else int(np.searchsorted(self.sizes, n, "right")) - 1
+        )
+        values = [
+            axis._points(m) for axis, m in zip(self._axes, self._shape_after(count), strict=True)
+        ]
         return Layout(np.array(self._steps[:count], np.int64), values, self._place)
 
     def _points(self, n: int) -> Floats:
@@ -246,26 +277,48 @@ class ProductSequence(Sequence):
             factors = [higher_order_weights(axis._cells, order) for axis in axes]  # type: ignore[arg-type]
             check_norm(math.prod(np.abs(factor).sum() for factor in factors), order)
         error = self.errors[len(layout.steps)]
-        return ProductGrid(layout, factors, self.dim, error, self._cells(layout, axes, error), order)
+        return ProductGrid(
+            layout, factors, self.dim, error, self._cells(layout, axes, error), order
+        )
 
     def integrals(self, f: Integrand) -> Floats:
         layout = self._layout(self._size)
         order = np.argsort([-len(x) for x in layout.values], kind="stable")  # longest axis first
         shape = np.array([len(layout.values[k]) for k in order], np.int64)
-        donors, masses = np.zeros((len(order), shape[0], 2), np.int32), np.zeros((len(order), shape[0], 2))
+        donors, masses = (
+            np.zeros((len(order), shape[0], 2), np.int32),
+            np.zeros((len(order), shape[0], 2)),
+        )
         for rank, k in enumerate(order):
-            donors[rank, : shape[rank]], masses[rank, : shape[rank]] = self._axes[k]._transfers(shape[rank])
+            donors[rank, : shape[rank]], masses[rank, : shape[rank]] = self._axes[k]._transfers(
+                shape[rank]
+            )
         steps, sums, tail = np.argsort(order)[layout.steps], None, ()
-        for lines in slices(layout.size // int(shape[0]), max(_BATCH // (len(order) * int(shape[0])), 1)):
+        for lines in slices(
+            layout.size // int(shape[0]), max(_BATCH // (len(order) * int(shape[0])), 1)
+        ):
             rest = np.arange(lines.start, lines.stop)
             block = np.empty((len(rest), shape[0], len(order)))
             block[:, :, order[0]] = layout.values[order[0]]
             for k, length in zip(order[1:], shape[1:], strict=True):
                 block[:, :, k], rest = layout.values[k][rest % length, None], rest // length
-            values = evaluate(f, layout.place(block.reshape(-1, len(order))), tail if lines.start else None)
+            values = evaluate(
+                f, layout.place(block.reshape(-1, len(order))), tail if lines.start else None
+            )
             if sums is None:
-                tail, sums = values.shape[1:], np.zeros((len(order), len(steps) + 1, values[0].size))
-            fold_fibres(values.reshape(len(block), shape[0], -1), lines.start, steps, shape, donors, masses, sums)
+                tail, sums = (
+                    values.shape[1:],
+                    np.zeros((len(order), len(steps) + 1, values[0].size)),
+                )
+            fold_fibres(
+                values.reshape(len(block), shape[0], -1),
+                lines.start,
+                steps,
+                shape,
+                donors,
+                masses,
+                sums,
+            )
         assert sums is not None
         return read_only(sums[-1].reshape(len(steps) + 1, *tail).copy())
 

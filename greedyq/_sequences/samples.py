@@ -45,7 +45,9 @@ class Sampling:
             size = self.samples or size
             return size if role == TRAINING and len(law.rows) > 1.5 * size else len(law.rows)
         if not law.is_widened:  # plain draws seldom reach the outer cells
-            size = max(2 * size, min(8 * size, 1 << (22 if role == JUDGING else 21 if law.dim < 4 else 18)))
+            size = max(
+                2 * size, min(8 * size, 1 << (22 if role == JUDGING else 21 if law.dim < 4 else 18))
+            )
         return self.samples or size
 
     def last(self, role: int, n: int) -> int:
@@ -72,7 +74,9 @@ class Sampling:
         size = len(self.law.rows) if isinstance(self.law, DataLaw) else 256
         rows = self.law.sample(np.random.SeedSequence([self.seed, 2]), size, self.r)[:, :-1]
         half = rows / 2 - rows[0] / 2
-        return unit_for(np.abs(half).max() if isinstance(self.law, DataLaw) else np.abs(half).max(axis=1).mean())
+        return unit_for(
+            np.abs(half).max() if isinstance(self.law, DataLaw) else np.abs(half).max(axis=1).mean()
+        )
 
     def pool(self, role: int, n: int, unit: float) -> Pool:
         """Build the tree of a sample, with no point in it yet."""
@@ -91,7 +95,9 @@ def _build(rows: Floats, r: float) -> Pool:
     def split(part: slice, levels: int) -> None:
         scratch = np.empty(2 * span)
         for level in range(levels):
-            split_rows(buffers[level % 2][part], buffers[1 - level % 2][part], span >> level, scratch)
+            split_rows(
+                buffers[level % 2][part], buffers[1 - level % 2][part], span >> level, scratch
+            )
 
     while span > LEAF:
         levels = 1 if span > _SUBTREE else (span // LEAF).bit_length() - 1
@@ -109,7 +115,10 @@ def _build(rows: Floats, r: float) -> Pool:
 
     def transpose(part: slice) -> None:
         coords[part], weight[part] = blocks[part, :, :-1].transpose(0, 2, 1), blocks[part, :, -1]
-        lower[leaves:][part], upper[leaves:][part] = coords[part].min(axis=2), coords[part].max(axis=2)
+        lower[leaves:][part], upper[leaves:][part] = (
+            coords[part].min(axis=2),
+            coords[part].max(axis=2),
+        )
 
     in_parallel(transpose, slices(used, 2048))
     _fold(lower, leaves, np.minimum)
@@ -121,7 +130,9 @@ def _build(rows: Floats, r: float) -> Pool:
 def _fold(column: Floats, level: int, combine: np.ufunc) -> None:
     """Combine the nodes of one level pairwise, up to the root."""
     while level > 1:
-        column[level // 2 : level] = combine(column[level : 2 * level : 2], column[level + 1 : 2 * level : 2])
+        column[level // 2 : level] = combine(
+            column[level : 2 * level : 2], column[level + 1 : 2 * level : 2]
+        )
         level //= 2
 
 
@@ -157,7 +168,13 @@ def lloyd_steps(pool: Pool, points: Floats, r: float) -> Floats:
         factor = np.where(pool.distance > 0, np.maximum(pool.distance, 1e-200) ** (r / 2 - 1), 0.0)
     n = len(points)
     mass = by_cell(pool, factor, n)[:, None] * max(r - 1, 1)
-    pulls = np.stack([by_cell(pool, factor * (pool.coords[:, k] - points[pool.owner, k]), n) for k in range(pool.dim)], axis=1)
+    pulls = np.stack(
+        [
+            by_cell(pool, factor * (pool.coords[:, k] - points[pool.owner, k]), n)
+            for k in range(pool.dim)
+        ],
+        axis=1,
+    )
     return np.divide(pulls, mass, out=np.zeros_like(pulls), where=mass > 0)
 
 
@@ -169,7 +186,9 @@ def check_sample(sampling: Sampling, pool: Pool, n: int) -> bool:
     terms = pool.weight * (costs(pool, pool.r) / total - 1)
     # Two standard errors of independent draws; Sobol' points do better.
     doubt = 2 * np.sqrt(np.einsum("ij,ij->", terms, terms)) / pool.r
-    if doubt > 0.003 * (3 if sampling.law.is_widened and pool.dim < 3 and pool.weight.size > 64 * n else 1):
+    if doubt > 0.003 * (
+        3 if sampling.law.is_widened and pool.dim < 3 and pool.weight.size > 64 * n else 1
+    ):
         warn(
             f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {doubt:.1%}: "
             f"the sample of {sampling.size(JUDGING, n):,} is too small or the tails too heavy; "

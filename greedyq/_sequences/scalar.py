@@ -35,7 +35,9 @@ class ScalarSequence(Sequence):
         self._tabulated = law.tabulated(r)
         table = self._tabulated.table
         if standard is None:
-            standard = np.array([centre(table)]) if start is None else (start - table.loc) / table.scale
+            standard = (
+                np.array([centre(table)]) if start is None else (start - table.loc) / table.scale
+            )
         if len(np.unique(standard)) < len(standard):
             raise ValueError("start holds points too close together to tell apart")
         self._given = 0 if start is None else len(start)
@@ -76,7 +78,9 @@ class ScalarSequence(Sequence):
         state, stop = self._engine.line, FIRST + n
         taken = np.empty((stop, 2))
         write_transfers(state, np.zeros((stop, 2)), taken)
-        donors = np.stack([state.left[FIRST:stop], state.right[FIRST:stop]], axis=1) - np.int32(FIRST)
+        donors = np.stack([state.left[FIRST:stop], state.right[FIRST:stop]], axis=1) - np.int32(
+            FIRST
+        )
         return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
 
     def _extend(self, n: int, report: Report) -> None:
@@ -99,7 +103,9 @@ class ScalarSequence(Sequence):
         table, name = self._engine.table, self._law.name
         error = float(self._engine.line.error[FIRST + self._size - 1])
         if self._size < n:
-            cause = "the error is 0" if error == 0 else "floating point cannot resolve a further point"
+            cause = (
+                "the error is 0" if error == 0 else "floating point cannot resolve a further point"
+            )
             warn(f"the sequence for {name} stops at {self._size:,} of {n:,} points: {cause}")
         elif self._trusted and 1e-16 * abs(table.loc) > error > 0:
             self._trusted = False
@@ -124,5 +130,12 @@ class ScalarSequence(Sequence):
         donors, masses = self._transfers(n)
         offsets = np.arange(0, 2 * n + 1, 2, dtype=np.int64)
         out, columns = values.copy(), (n, values[0].size)
-        recursive_cubature(values.reshape(columns), offsets, donors.ravel(), masses.ravel(), 0, out.reshape(columns))
+        recursive_cubature(
+            values.reshape(columns),
+            offsets,
+            donors.ravel(),
+            masses.ravel(),
+            0,
+            out.reshape(columns),
+        )
         return read_only(out)

@@ -8,21 +8,13 @@ from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
 from .._kernels.table import Table
 from .._laws.scalar import ScalarLaw
-from .._laws.tables import moments
+from .._laws.tables import density_at, moments
 from .._progress import silent
 from .grid import Grid
 from .intervals import scalar_grid
 from .scalar import ScalarSequence
 
 _STEPS = 500
-
-
-def table_density(table: Table, x: Floats) -> Floats:
-    """Evaluate a table of panels, in its own units."""
-    i = np.minimum(np.searchsorted(table.hi, x), len(table.lo) - 1)
-    t = 2 * (x - table.lo[i]) / (table.hi[i] - table.lo[i]) - 1
-    values = np.polynomial.polynomial.polyval(np.clip(t, -1, 1), table.panel[i, :TERMS].T, False)
-    return np.where(np.abs(t) <= 1, np.maximum(values, 0.0), 0.0)
 
 
 def _bounds(x: Floats) -> tuple[Floats, Floats]:
@@ -57,7 +49,7 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
         stiffness = np.maximum(np.nan_to_num(stiffness), 1e-300)
         defect = np.abs(pull) / stiffness - 8 * np.spacing(np.abs(x))
         settled = bool(np.all(defect <= 1e-11 * reach))
-        coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * table_density(table, 0.5 * (x[:-1] + x[1:]))
+        coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * density_at(table, 0.5 * (x[:-1] + x[1:]))
         diagonal = stiffness - np.append(0.0, coupling) - np.append(coupling, 0.0)
         while True:
             try:

@@ -34,7 +34,14 @@ class Trainer:
         self.sampling, self.unit, self.stochastic = sampling, unit, stochastic
         self.points = start / unit
         self.counters = np.array([len(start), sampling.seed % (1 << 62)], dtype=np.int64)
-        self.candidates = Candidates(np.empty((0, start.shape[1])), np.empty(0), np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        self.candidates = Candidates(
+            np.empty((0, start.shape[1])),
+            np.empty(0),
+            np.empty(0),
+            np.empty(0, np.int32),
+            np.empty(0, np.int32),
+            np.empty(0),
+        )
         self.fitted_on = np.zeros(1, dtype=np.int64)  # size of the sample behind the gains
         self.pool: Pool | None = None
 
@@ -62,7 +69,11 @@ class Trainer:
         pool = self.prepare()
         size = pool.weight.size + LEAF
         return [
-            (np.empty(size * (pool.dim + 3)), np.empty(2 * LEAF + 4 * pool.dim), np.empty(LEAF + 1 if i else size, np.int64))
+            (
+                np.empty(size * (pool.dim + 3)),
+                np.empty(2 * LEAF + 4 * pool.dim),
+                np.empty(LEAF + 1 if i else size, np.int64),
+            )
             for i in range(min(thread_count(), 8))
         ]
 
@@ -71,7 +82,10 @@ class Trainer:
         pool, size = self.prepare(), len(self)
         if pool.node[1, 1] == 0:
             return False
-        rough, seed = np.flatnonzero(self.candidates.status == ROUGH), int(self.counters[1]) << 8 & (1 << 62) - 1
+        rough, seed = (
+            np.flatnonzero(self.candidates.status == ROUGH),
+            int(self.counters[1]) << 8 & (1 << 62) - 1,
+        )
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
         # Waking a thread takes about as long as scanning 50,000 coordinates.
         worthwhile = len(rough) * pool.weight.size * pool.dim**2 > 20_000 * size
@@ -95,5 +109,15 @@ class Trainer:
         top = np.argpartition(gains, count)[:count] if len(live) > count else np.arange(len(live))
         ranked = live[top[np.lexsort((top, gains[top]))]]
         free = np.flatnonzero(self.candidates.status == FREE)
-        place(pool, self.candidates, ranked, free, corners, draws, self.points[: size + quota], self.counters, *spaces[0])
+        place(
+            pool,
+            self.candidates,
+            ranked,
+            free,
+            corners,
+            draws,
+            self.points[: size + quota],
+            self.counters,
+            *spaces[0],
+        )
         return True

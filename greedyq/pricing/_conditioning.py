@@ -54,7 +54,9 @@ def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
     yield follows
 
 
-def _condition(amount: Floats, deviation: Floats, root: Floats, first: Floats, strikes: Floats) -> Conditioned:
+def _condition(
+    amount: Floats, deviation: Floats, root: Floats, first: Floats, strikes: Floats
+) -> Conditioned:
     lead = root @ first
     rest = root - np.outer(lead, first)
     # Order the other factors by how much they move the basket.
@@ -72,11 +74,21 @@ def _condition(amount: Floats, deviation: Floats, root: Floats, first: Floats, s
         row[: len(middles)] = middles
     # Hedge each asset by about its delta. Where its conditional mean varies wildly, hedge
     # what the payoff tends to instead: that leaves a bounded integrand.
-    width = np.linalg.norm(root.T @ (amount * deviation)) + 1e-3 * np.abs(amount) @ deviation + 1e-200
+    width = (
+        np.linalg.norm(root.T @ (amount * deviation)) + 1e-3 * np.abs(amount) @ deviation + 1e-200
+    )
     exercised = special.ndtr((amount.sum() - strikes) / width)[:, None]
     control = np.where((deviation**2 * residual).max() > 0.25, amount > 0, exercised)
     amount, deviation, lead = (np.append(a, 0.0) for a in (amount, deviation, lead))
-    return Conditioned(amount, deviation, lead, np.ascontiguousarray(rest), strikes, pivots, np.pad(control, ((0, 0), (0, 1))))
+    return Conditioned(
+        amount,
+        deviation,
+        lead,
+        np.ascontiguousarray(rest),
+        strikes,
+        pivots,
+        np.pad(control, ((0, 0), (0, 1))),
+    )
 
 
 def _values(basket: Conditioned, rows: int, parity: Floats, z: Floats) -> Floats:
@@ -100,7 +112,13 @@ def _align(basket: Conditioned) -> Conditioned:
 
 
 def value_basket(
-    option: Basket, model: BlackScholes, maturity: float, options: tuple[float, float, int], rng: Any, *, with_greeks: bool
+    option: Basket,
+    model: BlackScholes,
+    maturity: float,
+    options: tuple[float, float, int],
+    rng: Any,
+    *,
+    with_greeks: bool,
 ) -> Estimate:
     """Return the discounted price by strike, as row 0 of the value and error.
 
@@ -109,8 +127,13 @@ def value_basket(
     """
     discount, deviation = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
     if deviation.max() > _WIDEST:
-        raise ValueError(f"vol * sqrt(maturity) = {deviation.max():g} exceeds {_WIDEST:g}; give vol as a fraction, not in percent")
-    amount, strikes = discount * option.weights * model.forward(maturity), discount * np.atleast_1d(option.strike)
+        raise ValueError(
+            f"vol * sqrt(maturity) = {deviation.max():g} exceeds {_WIDEST:g}; give vol as a fraction, not in percent"
+        )
+    amount, strikes = (
+        discount * option.weights * model.forward(maturity),
+        discount * np.atleast_1d(option.strike),
+    )
     parity = np.zeros((1 + 2 * model.dim if with_greeks else 1, len(strikes)))
     if option.put:
         parity[0] = amount.sum() - strikes
@@ -148,5 +171,7 @@ def value_basket(
         result = attempt(baskets[int(np.argmin(trials or [0]))], budget - spent)[1]
         spent += result.evaluations
     value, error = (np.array(a).reshape(parity.shape) for a in result[:2])
-    value[0] = np.maximum(value[0], np.maximum((amount.sum() - strikes) * (-1 if option.put else 1), 0))
+    value[0] = np.maximum(
+        value[0], np.maximum((amount.sum() - strikes) * (-1 if option.put else 1), 0)
+    )
     return Estimate(value, error, int(spent), result.converged)

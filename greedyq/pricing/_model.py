@@ -14,7 +14,9 @@ from .._laws.sampled import square_root
 def _vector(value: ArrayLike, name: str) -> Floats:
     array = finite_array(value, name)
     if array.ndim > 1 or array.size == 0:
-        raise ValueError(f"{name} must be a number or a non-empty list of numbers, not of shape {array.shape}")
+        raise ValueError(
+            f"{name} must be a number or a non-empty list of numbers, not of shape {array.shape}"
+        )
     return array
 
 
@@ -50,7 +52,11 @@ class BlackScholes:
         dividend: ArrayLike = 0.0,
         corr: ArrayLike | None = None,
     ) -> None:
-        given = {"spot": _vector(spot, "spot"), "vol": _vector(vol, "vol"), "dividend": _vector(dividend, "dividend")}
+        given = {
+            "spot": _vector(spot, "spot"),
+            "vol": _vector(vol, "vol"),
+            "dividend": _vector(dividend, "dividend"),
+        }
         matrix = finite_array(0.0 if corr is None else corr, "corr")
         if matrix.ndim and (matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]):
             raise ValueError(f"corr must be a square matrix, not of shape {matrix.shape}")
@@ -98,7 +104,9 @@ class BlackScholes:
 
     def forward(self, maturity: float) -> Floats:
         """Return each asset's forward price."""
-        return self.spot * np.exp((self.rate - self.dividend) * real_number(maturity, "maturity", 0))
+        return self.spot * np.exp(
+            (self.rate - self.dividend) * real_number(maturity, "maturity", 0)
+        )
 
     def terminal(self, z: ArrayLike, maturity: float) -> Floats:
         """Map m standard normal points to prices at maturity, with shape (m, dim).

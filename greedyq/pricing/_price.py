@@ -9,7 +9,7 @@ from .._checks import Integrand, evaluate, real_number
 from .._cubature.integrate import Estimate, check_accuracy_options, integrate
 from .._kernels.jit import Floats
 from .._laws.sampled import EllipticalLaw
-from .._sequences.base import Sequence
+from .._sequences.base import Sequence, as_grid
 from .._sequences.grid import Grid
 from ._conditioning import value_basket
 from ._model import Basket, BlackScholes
@@ -33,9 +33,13 @@ def _check(option: Any, model: Any, maturity: float) -> float:
     if not isinstance(model, BlackScholes):
         raise TypeError(f"model must be a BlackScholes, not {type(model).__name__}")
     if not callable(option):
-        raise TypeError(f"option must be a Basket or a payoff function, not {type(option).__name__}")
+        raise TypeError(
+            f"option must be a Basket or a payoff function, not {type(option).__name__}"
+        )
     if isinstance(option, Basket) and len(option.weights) != model.dim:
-        raise ValueError(f"the option has {len(option.weights)} weights but the model has {model.dim} assets")
+        raise ValueError(
+            f"the option has {len(option.weights)} weights but the model has {model.dim} assets"
+        )
     return real_number(maturity, "maturity", 0)
 
 
@@ -47,19 +51,27 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
     law = grid.law
     axes = getattr(law, "axes", [law])
     if isinstance(law, EllipticalLaw):
-        standard = law.df == np.inf and np.allclose(law.factor @ law.factor.T, np.eye(law.dim)) and not law.mean.any()
+        standard = (
+            law.df == np.inf
+            and np.allclose(law.factor @ law.factor.T, np.eye(law.dim))
+            and not law.mean.any()
+        )
     elif all(getattr(axis, "text", None) for axis in axes):
         standard = all(axis.normal == (0, 1) for axis in axes)
     else:  # the law is not known by name: judge by the first two moments
-        rule = grid if isinstance(grid, Grid) else grid.grid()
+        rule = as_grid(grid)
         x = rule.points.reshape(len(rule), -1)
         second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if rule.r == 2 else 0)
         standard = np.abs(rule.weights @ x).max() < 0.4 and 0.7 < second < 1.4
     if not standard:
-        raise ValueError(f"grid must be for the standard normal law{f', not {law.name}' if law else ''}")
+        raise ValueError(
+            f"grid must be for the standard normal law{f', not {law.name}' if law else ''}"
+        )
 
 
-def _discounted(option: Any, model: BlackScholes, maturity: float, control_variate: bool) -> Integrand:
+def _discounted(
+    option: Any, model: BlackScholes, maturity: float, control_variate: bool
+) -> Integrand:
     """Return the discounted payoff as a function of standard normal points."""
     discount = np.exp(-model.rate * maturity)
     if control_variate:
@@ -129,10 +141,13 @@ def price(
     Estimate
         Check ``converged``.
     """
-    maturity, options = _check(option, model, maturity), check_accuracy_options(atol, rtol, max_evals)
+    maturity, options = (
+        _check(option, model, maturity),
+        check_accuracy_options(atol, rtol, max_evals),
+    )
     if grid is not None:
         _check_grid(grid, model)
-        rule = grid if isinstance(grid, Grid) else grid.grid()
+        rule = as_grid(grid)
         value = rule.integrate(_discounted(option, model, maturity, control_variate))
         return Estimate(value, value * np.nan, len(rule), False)
     if isinstance(option, Basket):
@@ -143,7 +158,9 @@ def price(
         value = np.asarray(payoff(np.zeros((1, model.dim))))[0]
         return Estimate(value if value.ndim else float(value), 0 * value, 1, True)
     # Only the factors that move some asset are integrated over.
-    law = EllipticalLaw(np.zeros(model.dim), np.eye(model.dim)[:, (model._lower[model.vol > 0] != 0).any(axis=0)])
+    law = EllipticalLaw(
+        np.zeros(model.dim), np.eye(model.dim)[:, (model._lower[model.vol > 0] != 0).any(axis=0)]
+    )
     return integrate(payoff, law, atol=atol, rtol=rtol, max_evals=max_evals, rng=rng)
 
 
@@ -168,14 +185,21 @@ def greeks(
     >>> pricing.greeks(pricing.Spread(4), model, 1).delta.round(4)
     array([ 0.5127, -0.4471])
     """
-    maturity, options = _check(option, model, maturity), check_accuracy_options(atol, rtol, max_evals)
+    maturity, options = (
+        _check(option, model, maturity),
+        check_accuracy_options(atol, rtol, max_evals),
+    )
     if not isinstance(option, Basket):
         raise TypeError("greeks needs a Basket, Call, Put or Spread, not a payoff function")
     value, error, *rest = value_basket(option, model, maturity, options, rng, with_greeks=True)
     shape = (*np.shape(option.strike), model.dim)
     deltas, vegas = slice(1, 1 + model.dim), slice(1 + model.dim, None)
-    delta, delta_error = (read_only((a[deltas].T / model.spot).reshape(shape)) for a in (value, error))
-    vega, vega_error = (read_only((a[vegas].T * np.sqrt(maturity)).reshape(shape)) for a in (value, error))
+    delta, delta_error = (
+        read_only((a[deltas].T / model.spot).reshape(shape)) for a in (value, error)
+    )
+    vega, vega_error = (
+        read_only((a[vegas].T * np.sqrt(maturity)).reshape(shape)) for a in (value, error)
+    )
     estimate = Estimate(_by_strike(option, value[0]), _by_strike(option, error[0]), *rest)
     return Greeks(estimate, delta, vega, delta_error, vega_error)
 

@@ -1,0 +1,88 @@
+"""A user's data file as a law."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._laws.user import Empirical
+from .tabular import read_sheet, tidy
+
+
+def _position(name: str, names: Sequence[str], width: int, key: str) -> int:
+    """Find a column by its name, or else by its number counted from 1."""
+    key = tidy(key)
+    for fold in (str, str.casefold):
+        matches = [k for k, heading in enumerate(names) if fold(heading) == fold(key)]
+        if len(matches) > 1:
+            raise ValueError(f"{name} has {len(matches)} columns named {key!r}; choose by number")
+        if matches:
+            return matches[0]
+    if key.isdecimal() and 1 <= int(key) <= width:
+        return int(key) - 1
+    known = (
+        f"it has {', '.join(map(repr, names))}"
+        if names
+        else f"it has no header, so use a number from 1 to {width}"
+    )
+    raise ValueError(f"{name} has no column {key!r}; {known}")
+
+
+def read_data(
+    path: str | os.PathLike[str],
+    columns: Sequence[str] | None = None,
+    weights: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+) -> Empirical:
+    """Read ``.npy`` or delimited text. By default every column but the weights is used."""
+    name, sheet = os.fspath(path), None
+    with open(path, "rb") as file:
+        is_array = file.read(6) == b"\x93NUMPY"
+    if is_array or name.lower().endswith(".npy"):
+        try:
+            with open(path, "rb") as file:
+                array = np.lib.format.read_array(file, allow_pickle=False)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a whole .npy file of numbers: {error}") from None
+        if array.ndim not in (1, 2) or array.size == 0:
+            raise ValueError(
+                f"{name} must hold an array of shape (m,) or (m, d), not {array.shape}"
+            )
+        names = list(array.dtype.names or ())
+        fields = [array[field] for field in names] or list(array.reshape(len(array), -1).T)
+        width = len(fields)
+    else:
+        sheet = read_sheet(
+            path, "\t" if delimiter in ("tab", "\\t") else delimiter, decimal, header
+        )
+        names, width = sheet.names, sheet.width
+    weight = [] if weights is None else [_position(name, names, width, weights)]
+    chosen = [_position(name, names, width, key) for key in columns or ()] or [
+        k for k in range(width) if k not in weight
+    ]
+    if not chosen:
+        raise ValueError(f"{name} has no column besides the weights")
+    values = (
+        sheet.numbers(chosen + weight)
+        if sheet
+        else np.column_stack([fields[k] for k in chosen + weight])
+    )
+    if sheet and weight and values[:, -1].min() < 0:
+        row = int(np.argmax(values[:, -1] < 0))
+        raise sheet.fault(
+            sheet.rows[row][0], f"the weight {values[row, -1]:g} is negative", weight[0]
+        )
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        row, k = np.argwhere(~np.isfinite(values))[0]
+        raise ValueError(
+            f"{name}, row {row + 1}, column {(chosen + weight)[k] + 1}: {values[row, k]} is not a finite number"
+        )
+    try:
+        return Empirical(
+            values[:, 0] if len(chosen) == 1 else values[:, : len(chosen)],
+            values[:, -1] if weight else None,
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name}: {error}") from None

@@ -1,0 +1,146 @@
+"""Laws as plain data: a JSON description, and arrays under a common prefix."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from .._kernels.polynomial import TERMS
+from .._laws import resolve
+from .._laws.base import Law
+from .._laws.sampled import DataLaw, DrawnLaw, EllipticalLaw, IndependentLaw
+from .._laws.scalar import LatticeLaw, ScalarLaw, StoredLaw
+from .._laws.tables import Doubt, Tabulated, assemble
+from .._laws.user import Empirical
+from .._progress import silent
+from .._sequences.scalar import ScalarSequence
+from .stored import AbsentLaw
+
+Arrays = dict[str, Any]
+
+
+def encode(law: Law, r: float, arrays: Arrays, prefix: str = "law") -> dict[str, Any]:
+    """Describe a law as it serves the order r, and add its arrays to ``arrays``."""
+    if isinstance(law, LatticeLaw) and law.text:  # its table can be huge, and its text is exact
+        return {"kind": "text", "name": law.name, "text": law.text}
+    if isinstance(law, ScalarLaw):
+        table, doubt = law.tabulated(r)
+        arrays[f"{prefix}_lo"], arrays[f"{prefix}_mass"] = table.lo, table.mass
+        if len(table.panel):
+            arrays[f"{prefix}_hi"], arrays[f"{prefix}_density"] = table.hi, table.panel[:, :TERMS]
+        return {
+            "kind": "table", "name": law.name, "text": law.text,
+            "loc": table.loc, "scale": table.scale, "doubt": list(map(float, doubt)),
+        }  # fmt: skip
+    if isinstance(law, IndependentLaw):
+        distinct = list({id(axis): axis for axis in law.axes}.values())
+        return {
+            "kind": "independent", "name": law.name, "text": law.text, "scalar": law.is_scalar,
+            "laws": [encode(axis, r, arrays, f"{prefix}{i}") for i, axis in enumerate(distinct)],
+            "axes": [distinct.index(axis) for axis in law.axes],
+        }  # fmt: skip
+    if isinstance(law, EllipticalLaw):
+        arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"] = law.mean, law.factor
+        return {"kind": "elliptical", "name": law.name, "df": law.df if law.df < np.inf else None}
+    if isinstance(law, DataLaw):
+        arrays[f"{prefix}_rows"] = law.rows
+        return {"kind": "data", "name": law.name, "scalar": law.is_scalar}
+    assert isinstance(law, DrawnLaw | AbsentLaw)
+    arrays[f"{prefix}_signature"] = law.signature
+    return {"kind": "sampler", "name": law.name}
+
+
+def decode(
+    about: dict[str, Any], r: float, arrays: Arrays, given: Law | None = None, prefix: str = "law"
+) -> Law:
+    """Rebuild a law. ``given`` is the user's word for what it was, and must agree."""
+    law = _decode(about, r, arrays, given, prefix)
+    law.name = about["name"]
+    if given is not None and not _agree(law, given, r):
+        raise MismatchError(f"law is {given.name}, but the file was made for another: {law.name}")
+    return given if isinstance(law, AbsentLaw) and given else law
+
+
+class MismatchError(ValueError):
+    """The law that a user passes is not the one in the file."""
+
+
+def _decode(about: dict[str, Any], r: float, arrays: Arrays, given: Law | None, prefix: str) -> Law:
+    match about["kind"]:
+        case "text":
+            return resolve(about["text"])
+        case "table":
+            lo, mass = (np.array(arrays[f"{prefix}_{name}"], np.float64) for name in ("lo", "mass"))
+            hi = np.array(arrays.get(f"{prefix}_hi", lo), np.float64)
+            density = arrays.get(f"{prefix}_density", np.empty((0, TERMS)))
+            shaped = lo.shape == hi.shape == mass.shape == (len(lo),) and len(density) in (
+                0,
+                len(lo),
+            )
+            if not (shaped and mass.min() > 0 and np.all(lo <= hi) and np.all(hi[:-1] <= lo[1:])):
+                raise ValueError("its law is inconsistent")
+            table = assemble(lo, hi, mass, density, r, about["loc"], about["scale"])
+            try:
+                original = resolve(about["text"]) if about["text"] else given
+            except ValueError:  # this scipy no longer knows the name; the table is enough
+                original = None
+            stored = Tabulated(table, Doubt(*about["doubt"]))
+            return StoredLaw(
+                about["name"], stored, original if isinstance(original, ScalarLaw) else None
+            )
+        case "independent":
+            parts = getattr(given, "axes", [given] if about["scalar"] else [])
+            hints = dict(zip(about["axes"], parts, strict=False))
+            laws = [
+                _decode(part, r, arrays, hints.get(i), f"{prefix}{i}")
+                for i, part in enumerate(about["laws"])
+            ]
+            return IndependentLaw([laws[i] for i in about["axes"]], is_scalar=about["scalar"])  # type: ignore[misc]
+        case "elliptical":
+            return EllipticalLaw(
+                arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], about["df"] or np.inf
+            )
+        case "data":
+            rows = np.array(arrays[f"{prefix}_rows"], np.float64)
+            law = DataLaw(rows[:1, 0] if about["scalar"] else rows[:1, :-1], None)
+            law.rows = rows
+            return law
+        case "sampler":
+            return AbsentLaw(about["name"], arrays[f"{prefix}_signature"])
+    raise ValueError(f"its law is of an unknown kind, {about['kind']!r}")
+
+
+def _agree(stored: Law, given: Law, r: float) -> bool:
+    """Compare two laws by a few figures, loosely enough to hold across machines."""
+    if stored.dim != given.dim:
+        return False
+    if isinstance(stored, IndependentLaw):
+        parts = getattr(given, "axes", [given])
+        return len(parts) == stored.dim and all(
+            _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
+        )
+    figures = [_figures(law, r) for law in (stored, given)]
+    return figures[0].shape == figures[1].shape and np.allclose(*figures, rtol=1e-7, atol=0)
+
+
+def _figures(law: Law, r: float) -> Any:
+    if isinstance(law, DataLaw) and law.is_scalar:
+        law = resolve(Empirical(law.rows[:, 0], law.rows[:, 1]))
+    if isinstance(law, ScalarLaw):
+        seq = ScalarSequence(law, r)
+        seq._extend(4, silent)
+        return np.append(seq.errors, abs(seq.points[0]) + seq.errors[0])
+    arrays: Arrays = {}
+    encode(law, r, arrays)
+    return np.concatenate([np.ravel(a) for a in arrays.values()] + [[1 / getattr(law, "df", 1)]])
+
+
+def digest(law: Law, r: float) -> str:
+    """Return text that is the same for the same law."""
+    if law.text:
+        return law.text
+    arrays: Arrays = {}
+    about = encode(law, r, arrays)
+    content = b"".join(np.ascontiguousarray(a).tobytes() for a in arrays.values())
+    return f"{law.name} ({hashlib.sha256(json.dumps(about).encode() + content).hexdigest()[:12]})"

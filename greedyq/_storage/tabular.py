@@ -1,0 +1,277 @@
+"""Tables of numbers in text files, as people and spreadsheets save them.
+
+The reader finds the delimiter, the header and the decimal mark. Where a file can be read
+in two ways it does not guess: it names the line and the option that settles it.
+"""
+
+import csv
+import io
+import os
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .files import read_text
+
+_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?\)?")
+_MISSING = {
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "null",
+    "none",
+    "inf",
+    "-inf",
+    "+inf",
+    "infinity",
+    "-infinity",
+    "-",
+    "?",
+}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+(\{other}\d*)?")
+    for mark, other in (".,", ",.")
+}
+_SAMPLE = 400  # lines from which the layout is judged
+Row = tuple[int, list[str]]  # a line number and its cells
+
+
+def tidy(cell: str) -> str:
+    """Strip a cell, and write its spaces, signs and digits in their plain forms."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+        cell = cell.translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
+    return cell.strip()
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) or cell.lower() in _MISSING
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    bare = [re.sub(r'"[^"]*"', "q", line) for line in lines[len(lines) // 2 :]]
+    for mark in "\t;|,":
+        if 2 * sum(mark in (line.strip() if mark == "\t" else line) for line in bare) > len(bare):
+            split = [line.split() for line in bare]
+            # Columns of decimal commas, set apart by spaces.
+            if mark == "," and all(
+                len(cells) > 1 and all(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", c) for c in cells)
+                for cells in split
+            ):
+                break
+            return mark
+    return " " if 2 * sum(len(line.split()) > 1 for line in bare) > len(bare) else ";"
+
+
+def _split(text: str, delimiter: str, name: str) -> list[Row]:
+    if delimiter == " ":
+        text = re.sub(r"[ \t]+", " ", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for record in reader:
+            cells = list(map(tidy, record))
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append((reader.line_num, cells))
+    except csv.Error as error:
+        raise ValueError(f"{name}, row {reader.line_num}: {error}; is a quote left open?") from None
+    return rows
+
+
+@dataclass
+class Sheet:
+    """The cells of a file, still as text. ``names`` is empty if there is no header."""
+
+    name: str
+    names: list[str]
+    rows: list[Row]
+    width: int
+    delimiter: str
+    decimal: str | None
+
+    def fault(self, line: int, cause: str, column: int | None = None) -> ValueError:
+        """Return an error that names its place in the file."""
+        label = (
+            ""
+            if column is None
+            else f", column {self.names[column]!r}"
+            if self.names
+            else f", column {column + 1}"
+        )
+        return ValueError(f"{self.name}, row {line}{label}: {cause}")
+
+    def _decimal_mark(self, cells: list[tuple[int, int, str]]) -> str:
+        """Find the decimal mark from the first cell that can be read in one way only."""
+        if self.decimal:
+            return self.decimal
+        marked = [
+            entry for entry in cells if _NUMBER.fullmatch(entry[2]) and re.search("[.,]", entry[2])
+        ]
+        for _, _, cell in marked:
+            mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+            if cell.count(mark) > 1:
+                return "." if mark == "," else ","
+            if not _GROUPED[mark].fullmatch(cell):
+                return mark
+        if not marked:
+            return "."
+        # Every mark is followed by three digits: fixed decimals, or groups of thousands.
+        line, column, cell = marked[0]
+        mark = "," if "," in cell else "."
+        fixed = all(mark in entry[2] for entry in cells if entry[1] == column)
+        if (mark == "." and (fixed or self.delimiter != ";")) or (
+            fixed and self.delimiter == ";" and self.width > 1
+        ):
+            return mark
+        raise self.fault(
+            line,
+            f"{cell!r} may have a decimal mark or a thousands separator; set --decimal",
+            column,
+        )
+
+    def numbers(self, columns: list[int]) -> Floats:
+        """Return some columns as finite numbers."""
+        for line, row in self.rows:
+            if len(row) > self.width:
+                raise self.fault(line, f"it has {len(row)} cells where {self.width} are expected")
+            row += [""] * (self.width - len(row))
+        texts = [row[k] for _, row in self.rows for k in columns]
+        if (
+            self.decimal != ","
+            and (self.delimiter != ";" or self.width == 1)
+            and "_" not in "".join(texts)
+        ):
+            try:
+                values = np.array(list(map(float, texts)))
+                if np.isfinite(values).all():
+                    return values.reshape(-1, len(columns))
+            except ValueError:
+                pass
+        cells = [(line, k, row[k]) for line, row in self.rows for k in columns]
+        mark = self._decimal_mark(cells)
+        return np.array([self._number(*entry, mark) for entry in cells]).reshape(-1, len(columns))
+
+    def _number(self, line: int, column: int, cell: str, mark: str) -> float:
+        if not cell or cell.lower() in _MISSING:
+            raise self.fault(
+                line, f"{cell!r} is not a finite number" if cell else "the value is missing", column
+            )
+        group, text = "." if mark == "," else ",", cell
+        if _GROUPED[group].fullmatch(text):
+            text = re.sub(f"[{group}' ]", "", text)
+        try:
+            if group in text or not _NUMBER.fullmatch(text):
+                raise ValueError
+            value = float(text.replace(mark, ".").lower().replace("d", "e"))
+        except ValueError:
+            other = _NUMBER.fullmatch(cell) and group in cell
+            hint = f" with the decimal mark {mark!r}" if other else ""
+            if line == self.rows[0][0] and self.width > 1 and not other:
+                hint = "; choose the numeric columns with --columns"
+            raise self.fault(line, f"{cell!r} is not a number{hint}", column) from None
+        if not np.isfinite(value):
+            raise self.fault(line, f"{cell!r} is too large for floating point", column)
+        return value
+
+
+def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
+    """Return where the values begin, their width, and the header above them."""
+    sample = [cells for _, cells in rows[:_SAMPLE] if not cells[0].startswith("#")]
+    patterns = Counter(
+        tuple(map(_is_value, cells)) for cells in reversed(sample) if any(map(_is_value, cells))
+    )
+    if not patterns:
+        return len(rows), 0, []
+    pattern = patterns.most_common(1)[0][0]
+    first = next(i for i, (_, cells) in enumerate(rows) if tuple(map(_is_value, cells)) == pattern)
+    width, start = len(pattern), first
+    # Rows above that hold some value are faulty data, unless a header lies in between.
+    while start:
+        cells = rows[start - 1][1]
+        if cells[0].startswith("#") or not any(
+            _is_value(c) and p for c, p in zip(cells, pattern, strict=False)
+        ):
+            break
+        if not cells[0] and cells[1:] == list(map(str, range(width - 1))):  # pandas, unnamed
+            break
+        if not _is_value(cells[0]) and pattern[0] and len(cells) < width:  # a title with a number
+            break
+        start -= 1
+    if start == 0:
+        return 0, width, []
+    line, header = rows[start - 1]
+    header = [header[0].lstrip("#% "), *header[1:]] if header[0] not in ("#", "%") else header[1:]
+    if width == 1 and re.match(r"[-+.]?\d[\d.,]*\S?\d*$", "".join(header[:1])):  # a mistyped value
+        return start - 1, width, []
+    if len(header) == width - 1 and not pattern[0]:  # R leaves its row names without a heading
+        header = ["", *header]
+    return start, width, header if len(header) >= width else []
+
+
+def read_sheet(
+    path: str | os.PathLike[str],
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+) -> Sheet:
+    """Read a delimited text file. Titles, comments and blank rows are left out."""
+    name, text = os.fspath(path), read_text(path)
+    if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own marker
+        delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    lines = [
+        line
+        for line in text.split("\n", 4 * _SAMPLE)[: 4 * _SAMPLE]
+        if re.search(r"\w", line) and line[0] != "#"
+    ]
+    found = delimiter or _find_delimiter(lines[:_SAMPLE])
+    rows = _split(text, found, name)
+    start, width, names = _find_body(rows)
+    body = [
+        row
+        for row in rows[start:]
+        if not row[1][0].startswith("#") or _is_value(row[1][0]) or row[1][0].endswith("!")
+    ]
+    if not body:
+        raise ValueError(f"{name} holds no rows of numbers")
+    sheet = Sheet(name, names, body, max(width, len(names)), found, decimal)
+    top = [cells for _, cells in body[:_SAMPLE]]
+    if delimiter is None and decimal != "." and found in ", " and width == 2 and not names:
+        shape = r"-?[\d.]+(,\d+([eE][-+]?\d+)?)?" if found == "," else r"-?\d{1,3}( \d{3}(\.\d+)?)?"
+        whole = all("." not in cells[0] or _GROUPED["."].fullmatch(cells[0]) for cells in top)
+        if whole and all(re.fullmatch(shape, found.join(cells)) for cells in top):
+            if decimal == "," or any(
+                len(cells) == 1 or re.match(r"0\d", cells[-1]) for cells in top
+            ):
+                return read_sheet(path, ";", decimal, header)
+            raise sheet.fault(
+                body[0][0],
+                f"{found.join(top[0])!r} may be one number or two; set --decimal ',' for one, or --delimiter {found!r} for two",
+            )
+    if (
+        not names
+        and header is None
+        and len(top) > 1
+        and width > 1
+        and top[0] == list(map(str, range(width)))
+    ):
+        if all(re.search("[.,]", cell) for cells in top[1:] for cell in cells):
+            raise sheet.fault(
+                body[0][0],
+                "it may be a header of column numbers, or data; set --header or --no-header",
+            )
+    if header and not names:
+        sheet.names, sheet.rows = top[0], body[1:]
+    if sheet.names[:1] in ([""], ["Unnamed: 0"]):  # the row labels that pandas and R write
+        sheet.names, sheet.width = sheet.names[1:], sheet.width - 1
+        sheet.rows = [(line, cells[1:]) for line, cells in sheet.rows]
+    if not sheet.rows:
+        raise ValueError(f"{name} holds no rows of numbers")
+    return sheet

@@ -1,0 +1,6 @@
+"""Generate many sequences at once, on local processes or a Dask cluster."""
+
+from ._jobs import Job, read_jobs
+from ._run import Outcome, Report, run
+
+__all__ = ["Job", "Outcome", "Report", "read_jobs", "run"]

@@ -1,0 +1,251 @@
+"""Jobs, and the TOML files that list them."""
+
+import difflib
+import hashlib
+import itertools
+import math
+import os
+import re
+import tomllib
+from dataclasses import KW_ONLY, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._build import METHODS, RULES, begin, begin_product, check_method
+from .._checks import one_of, positive_integer, real_number
+from .._laws import resolve
+from .._laws.sampled import IndependentLaw
+from .._laws.scalar import ScalarLaw
+from .._laws.user import Empirical
+from .._sequences.base import Sequence
+from .._sequences.box_muller import BoxMullerSequence
+from .._storage.data import read_data
+from .._storage.files import read_text
+
+KINDS = ("greedy", "product", "box-muller")
+_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", "header")
+_MOST_JOBS = 1_000_000
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
+
+
+@dataclass(frozen=True)
+class Job:
+    """One sequence to write as ``name.npz``. It is checked when it is made.
+
+    ``law`` is text or an `Empirical`, so that it can be sent to a worker and compared
+    with an earlier run. The other fields are the options of ``greedyq generate``.
+    """
+
+    name: str
+    law: str | Empirical
+    n: int
+    _: KW_ONLY
+    kind: str = "greedy"
+    r: float = 2
+    rule: str = "gain"
+    method: str = "auto"
+    seed: int = 0
+    samples: int | None = None
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if not isinstance(name, str):
+            raise TypeError(f"name must be text, not {name!r}")
+        if (
+            not re.fullmatch(r"\w[\w .,=+()^-]*", name)
+            or _RESERVED.fullmatch(name)
+            or len(name.encode()) > 200
+        ):
+            raise ValueError(
+                f"name must be a plain file name of letters, digits and . , = + - _ ( ), not {name!r}"
+            )
+        if not isinstance(self.law, str | Empirical):
+            raise TypeError(
+                f"law must be text such as 'gamma(2)', or an Empirical, not {self.law!r}"
+            )
+        positive_integer(self.n, "n")
+        real_number(self.r, "r", 1)
+        for option, choices in (("kind", KINDS), ("rule", RULES), ("method", METHODS)):
+            one_of(getattr(self, option), option, choices)
+        if (
+            isinstance(self.seed, bool)
+            or not isinstance(self.seed, int | np.integer)
+            or self.seed < 0
+        ):
+            raise ValueError(f"seed must be a non-negative integer, not {self.seed!r}")
+        if self.samples is not None:
+            positive_integer(self.samples, "samples")
+        law = resolve(self.law)
+        if self.kind == "greedy":
+            check_method(law, self.method, self.rule)
+        elif (self.r, self.rule, self.method, self.samples) != (2, "gain", "auto", None):
+            raise ValueError(f"kind {self.kind!r} takes none of r, rule, method and samples")
+        elif not isinstance(law, ScalarLaw | IndependentLaw):
+            raise ValueError(f"kind {self.kind!r} needs independent scalar laws, not {law.name}")
+        elif self.kind == "box-muller" and any(
+            axis.normal != (0, 1) for axis in getattr(law, "axes", [law])
+        ):
+            raise ValueError(
+                f"kind 'box-muller' needs a standard normal law such as 'norm^2', not {law.name}"
+            )
+
+    def _begin(self) -> Sequence:
+        if self.kind == "product":
+            return begin_product(self.law)
+        if self.kind == "box-muller":
+            return BoxMullerSequence(resolve(self.law).dim)
+        return begin(
+            self.law,
+            r=self.r,
+            rule=self.rule,
+            method=self.method,
+            rng=self.seed,
+            samples=self.samples,
+        )
+
+    def _fingerprint(self) -> str:
+        """Return a digest of everything that decides the result."""
+        numbers = [int(self.n), float(self.r), int(self.seed), int(self.samples or 0)]
+        digest = hashlib.sha256(repr([self.kind, self.rule, self.method, *numbers]).encode())
+        if isinstance(self.law, str):
+            digest.update("".join(self.law.split()).encode())
+        else:
+            digest.update(repr(self.law.data.shape).encode())
+            for array in (self.law.data, self.law.weights):
+                digest.update(b"" if array is None else array.data)
+        return digest.hexdigest()
+
+
+def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical]) -> Job:
+    """Make a job from the options of ``generate``. ``files`` keeps the data already read."""
+    known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
+    for key in options.keys() - known:
+        close = difflib.get_close_matches(key.lower(), known, 1)
+        raise ValueError(
+            f"unknown option {key!r}; "
+            + (f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}")
+        )
+    options = dict(options)
+    reading = {key: options.pop(key) for key in _DATA_OPTIONS if key in options}
+    if ("law" in options) == ("data" in options):
+        raise ValueError("give either a law or data, and not both")
+    for key in ("name", "n"):
+        if key not in options:
+            raise ValueError(f"{key} is missing")
+    if "data" in options:
+        path, columns = folder / str(options.pop("data")), reading.get("columns", [])
+        reading["columns"] = (
+            list(map(str, columns)) if isinstance(columns, list) else str(columns).split(",")
+        )
+        if "weights" in reading:
+            reading["weights"] = str(reading["weights"])
+        if "decimal" in reading:
+            one_of(reading["decimal"], "decimal", (".", ","))
+        if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
+            raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
+        if (key := repr((path, reading))) not in files:
+            files[key] = read_data(path, **reading)
+        options["law"] = files[key]
+    elif reading:
+        raise ValueError(f"{next(iter(reading))} applies only to data")
+    if isinstance(options["n"], float) and options["n"].is_integer():  # such as 1e6
+        options["n"] = int(options["n"])
+    return Job(**options)
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, dict) and given.keys() == {"start", "stop", "count"}:
+        count = min(positive_integer(given["count"], f"the count of {key}"), _MOST_JOBS + 1)
+        ends = [real_number(given[end], f"the {end} of {key}") for end in ("start", "stop")]
+        numbers = [float(f"{x:.12g}") for x in np.linspace(ends[0], ends[1], count)]
+        return [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers]
+    if not isinstance(given, list) or not given:
+        raise ValueError(
+            f"sweep.{key} must be a list of values, or a table of start, stop and count"
+        )
+    return given
+
+
+def _swept(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the options for every combination of a job's swept values."""
+    sweep = table.get("sweep", {})
+    if not isinstance(sweep, dict):
+        raise ValueError("sweep must be a table, such as sweep = {a = [1, 2]}")
+    base = {key: value for key, value in table.items() if key != "sweep"}
+    axes = [_values(key, given) for key, given in sweep.items()]
+    if math.prod(map(len, axes)) > _MOST_JOBS:
+        raise ValueError(f"the sweep makes more than {_MOST_JOBS:,} jobs")
+    settable = {field.name for field in fields(Job)} - {"name"} | {"data"}
+    for key in sweep.keys() - settable:
+        if not any(
+            f"{{{key}}}" in str(value) for option, value in base.items() if option != "name"
+        ):
+            raise ValueError(f"sweep.{key} is neither an option nor used as {{{key}}} in the law")
+    jobs = []
+    for combination in itertools.product(*axes):
+        values = dict(zip(sweep, combination, strict=True))
+        options = base | {
+            key: value
+            for key, value in values.items()
+            if key in settable and f"{{{key}}}" not in str(base.get("law"))
+        }
+        if isinstance(base.get("name"), str):
+            options["name"] += "".join(
+                f"-{key}={{{key}}}" for key in sweep if f"{{{key}}}" not in base["name"]
+            )
+        for (option, text), key in itertools.product(options.items(), values):
+            if isinstance(text, str):
+                filling = str(values[key])
+                filling = (
+                    re.sub(r"[^\w.,=+()^-]+", "", filling.replace("*", "x"))
+                    if option == "name" and key in settable
+                    else filling
+                )
+                options[option] = options[option].replace(f"{{{key}}}", filling)
+        jobs.append(options)
+    return jobs
+
+
+def check_names(jobs: list[Job]) -> None:
+    """Refuse two jobs that would write the same file, on any file system."""
+    seen = set()
+    for job in jobs:
+        if job.name.casefold() in seen:
+            raise ValueError(f"two jobs are named {job.name!r}")
+        seen.add(job.name.casefold())
+
+
+def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
+    """Read and check every job of a TOML file, with its sweeps expanded.
+
+    Paths of data files are relative to the job file.
+    """
+    name = os.fspath(path)
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{name} is not valid TOML: {error}") from None
+    tables = document.get("job")
+    if (
+        document.keys() != {"job"}
+        or not isinstance(tables, list)
+        or not tables
+        or not all(isinstance(t, dict) for t in tables)
+    ):
+        raise ValueError(f"{name} must hold [[job]] tables and nothing else")
+    jobs: list[Job] = []
+    files: dict[str, Empirical] = {}
+    for number, table in enumerate(tables, 1):
+        label = table.get("name")
+        try:
+            for options in _swept(table):
+                label = options.get("name")
+                jobs.append(job_from(options, Path(path).parent, files))
+        except (TypeError, ValueError, OSError) as error:
+            raise ValueError(
+                f"{name}, job {number}{f' ({label})' if label else ''}: {error}"
+            ) from None
+    check_names(jobs)
+    return jobs

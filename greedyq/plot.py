@@ -1,0 +1,174 @@
+"""Pictures of sequences and grids. Each function takes and returns matplotlib axes."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.spatial import Voronoi
+
+from . import bounds, diagnostics
+from ._checks import missing_extra
+from ._sequences.base import Sequence, as_grid
+from ._sequences.grid import Grid
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import LogNorm, Normalize
+    from matplotlib.figure import Figure
+except ImportError:
+    raise missing_extra("plotting", "plot") from None
+
+__all__ = ["cells", "cloud", "errors", "weights"]
+
+
+def _axes(ax: Axes | None, projection: str | None = None) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(layout="constrained").add_subplot(projection=projection)
+
+
+def _grid_of_dimension(grid: Grid | Sequence, dim: int, picture: str) -> Grid:
+    grid = as_grid(grid)
+    if grid.dim != dim:
+        raise ValueError(f"{picture} needs points of dimension {dim}, not {grid.dim}")
+    return grid
+
+
+def _colours(values: np.ndarray[Any, Any]) -> dict[str, Any]:
+    """Colour by weight, on a logarithmic scale when the weights span decades."""
+    wide = values.min() > 0 and values.max() > 300 * np.quantile(values, 0.1)
+    return {
+        "cmap": "viridis",
+        "norm": LogNorm() if wide else Normalize(min(values.min(), 0), values.max()),
+    }
+
+
+def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes:
+    """Plot the weights of scalar points, with their limit curve if the density is known.
+
+    Further keywords style the points, as in ``Axes.plot``.
+    """
+    grid, ax = _grid_of_dimension(grid, 1, "a plot of weights"), _axes(ax)
+    order = np.argsort(grid.points.ravel())
+    x = grid.points.ravel()[order]
+    defaults = {
+        "marker": ".",
+        "linestyle": "",
+        "markersize": float(np.clip(60 / len(x) ** 0.5, 1.5, 8)),
+        "label": f"weights, n = {len(x):,}",
+    }
+    ax.plot(x, grid.weights[order], **defaults | style)
+    with suppress(ValueError):  # there is no density
+        ax.plot(x, diagnostics.limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
+    ax.set(xlabel="point", ylabel="weight")
+    ax.legend(loc="upper right")
+    return ax
+
+
+def errors(seq: Sequence, ax: Axes | None = None, *, scaled: bool = False, **style: Any) -> Axes:
+    """Plot the error against n, or with ``scaled`` n^(1/d) times it, beside Zador's limit.
+
+    Further keywords style the curve, as in ``Axes.plot``.
+    """
+    if not isinstance(seq, Sequence):
+        raise TypeError(f"a plot of errors needs a Sequence, not a {type(seq).__name__}")
+    ax, name = _axes(ax), f"e_{{{seq.r:g}}}"
+    shown = np.unique(np.geomspace(1, len(seq.errors), 4000).round().astype(int)) - 1
+    sizes = seq.sizes[shown]
+    factor = sizes ** (1 / seq.dim) if scaled else np.ones(len(sizes))
+    ax.plot(sizes, factor * seq.errors[shown], **{"label": seq.law.name} | style)
+    with suppress(ValueError):  # the limit is not known
+        if limit := bounds.zador_limit(seq.law, seq.r):
+            ax.plot(
+                sizes,
+                limit * factor * sizes ** (-1 / seq.dim),
+                "k--",
+                linewidth=1,
+                label="Zador's limit",
+            )
+    root = "n" if seq.dim == 1 else f"n^{{1/{seq.dim}}}"
+    ax.set(xscale="log", xlabel="n", ylabel=f"${root}\\,{name}$" if scaled else f"${name}$")
+    ax.set_yscale("log" if not scaled and seq.errors[0] > 0 else "linear")
+    ax.legend()
+    return ax
+
+
+def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = True) -> Axes:
+    """Draw the Voronoi cells of points in the plane, coloured by weight."""
+    grid, ax = _grid_of_dimension(grid, 2, "a plot of cells"), _axes(ax)
+    lo, hi = grid.points.min(axis=0), grid.points.max(axis=0)
+    centre, size = 0.5 * (lo + hi), float((hi - lo).max()) or 1.0
+    # Four far corners close every outer cell, well outside the picture.
+    corners = 10.0 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    diagram = Voronoi(np.vstack([(grid.points - centre) / size, corners]))
+    polygons = [
+        centre + size * diagram.vertices[diagram.regions[k]]
+        for k in diagram.point_region[: len(grid)]
+    ]
+    line = float(np.clip(12 / len(grid) ** 0.5, 0.02, 1))
+    patches = PolyCollection(
+        polygons, array=grid.weights, edgecolors="white", linewidths=line, **_colours(grid.weights)
+    )
+    ax.add_collection(patches)
+    ax.scatter(grid.points[:, 0], grid.points[:, 1], s=12 * line**2, color="white", linewidths=0)
+    reach = 0.55 * np.where(hi > lo, hi - lo, size)
+    ax.set(
+        xlim=centre[0] + reach[0] * np.array([-1, 1]),
+        ylim=centre[1] + reach[1] * np.array([-1, 1]),
+        xlabel="$x_1$",
+        ylabel="$x_2$",
+    )
+    ax.set_aspect("equal" if reach.max() < 5 * reach.min() else "auto")
+    if colorbar:
+        ax.figure.colorbar(patches, ax=ax, label="weight")
+    return ax
+
+
+def cloud(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = True) -> Axes:
+    """Draw points in space, coloured by weight. ``ax`` needs ``projection="3d"``."""
+    grid, space = _grid_of_dimension(grid, 3, "a cloud"), _axes(ax, "3d")
+    if space.name != "3d":
+        raise ValueError("ax must be 3-D axes: make them with projection='3d'")
+    # Heavy points are also drawn larger, or the light ones around them would hide them.
+    sizes = np.clip(900 / len(grid) ** 0.5, 1, 60) * (
+        0.1 + np.abs(grid.weights / grid.weights.max()) ** 0.5
+    )
+    dots = space.scatter(
+        *grid.points.T,
+        c=grid.weights,
+        s=sizes,
+        depthshade=False,
+        linewidths=0,
+        **_colours(grid.weights),
+    )
+    space.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$x_3$")
+    space.set_box_aspect((1, 1, 1), zoom=0.9)
+    if colorbar:
+        space.figure.colorbar(dots, ax=space, label="weight", shrink=0.6, pad=0.08)
+    return space
+
+
+def _figure(item: Grid | Sequence, show: str | None) -> Figure:
+    """Draw what suits a file, on a figure that needs no display."""
+    pictures: dict[str, Any] = {
+        "weights": weights,
+        "cells": cells,
+        "cloud": cloud,
+        "errors": errors,
+    }
+    names = (
+        [show]
+        if show
+        else list(pictures)[item.dim - 1 : 3][:1] + ["errors"] * isinstance(item, Sequence)
+    )
+    if not names:
+        raise ValueError(f"there is no picture of a grid of dimension {item.dim}")
+    figure = Figure(figsize=(5.5 * len(names), 4.5), layout="constrained")
+    for k, name in enumerate(names, 1):
+        pictures[name](
+            item, figure.add_subplot(1, len(names), k, projection="3d" if name == "cloud" else None)
+        )
+    return figure
