@@ -188,7 +188,7 @@ def test_grids_sequences_and_the_control_variate():
         plain, corrected = (
             pricing.price(*given, grid=seq.grid(), control_variate=c) for c in (False, True)
         )
-        assert abs(plain.value - exact) < 0.3 and abs(corrected.value - exact) < 0.05
+        assert abs(corrected.value - exact) < abs(plain.value - exact) < 0.03 * exact
         assert plain.evaluations == len(seq) and np.isnan(plain.error) and not plain.converged
         assert pricing.running_prices(*given, seq)[-1] == pytest.approx(plain.value, abs=1e-11)
     single = pricing.Put([9, 11]), pricing.BlackScholes(10, 0.1, 0.06, 0.02), 1

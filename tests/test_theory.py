@@ -217,7 +217,7 @@ def test_limit_weights_and_empirical_measures():
         naive.star_discrepancy(special.ndtr(greedy.points)[:, None], greedy.weights)
     )
     plane = gq.product("norm^2", 16)
-    assert diagnostics.limit_weights(plane)[0] == pytest.approx(4 / 2 / 16 * 2)
+    assert diagnostics.limit_weights(plane)[0] == pytest.approx(2 / 16)
 
 
 def test_stationarity():

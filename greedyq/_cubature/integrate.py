@@ -78,57 +78,44 @@ def _full_sum(f: Budgeted, points: Floats, weights: Floats) -> tuple[Floats, Flo
     return value, np.zeros_like(value), True
 
 
-def _is_constant(f: Budgeted, plan: Plan, grid: SparseGrid) -> bool:
-    """Look widely for a second value of an integrand that has shown only one."""
+def _look_around(f: Budgeted, plan: Plan, origin: Floats) -> Floats:
+    """Return how far f strays from its one known value, on points crowded into the tails."""
     count = min(4096, f.left // 4)
     if count < 16:
-        return False
+        return np.full(len(origin), np.inf)
     u = qmc.Sobol(len(plan.axes), rng=0).random_base2(count.bit_length() - 1) + 2.0**-31
     u = np.clip(u**3 / (u**3 + (1 - u) ** 3), 1e-13 * (1 + u), 1 - 1e-13 * (2 - u))
-    x = np.stack(
-        [axis.quantiles(column) for axis, column in zip(plan.axes, u.T, strict=True)], axis=1
-    )
-    grid.span = np.abs(f(x) - grid.origin).max(axis=0)
-    return not grid.span[f.steering].any()
+    return np.abs(f(plan.quantiles(u)) - origin).max(axis=0)
 
 
 def _adapt(f: Budgeted, plan: Plan, rng: Any) -> tuple[Floats, Floats, bool]:
     """Give each share of the budget to the method that promises the smaller error."""
-    grid, sobol = SparseGrid(f, plan), None
-    trusted, trial = True, max(f.budget // 12, 600)
+    grid, sobol, trial = SparseGrid(f, plan), None, max(f.budget // 12, 600)
+    if grid.is_vetted and not grid.span[f.steering].any():
+        grid.suspect(_look_around(f, plan, grid.origin))
     # Both estimates overstate: the grid's by more if f is smooth, and Sobol's if it has kinks.
     handicap = 20.0 if f.smooth else 0.5
-    while True:
-        if trusted and grid.is_vetted and (grid.shortfall <= 1 or grid.is_spent):
-            if grid.span[f.steering].any() or _is_constant(f, plan, grid):
-                return grid.value, grid.error, grid.shortfall <= 1
-            trusted, grid.is_stuck = False, True
+    while not (grid.is_vetted and (grid.shortfall <= 1 or grid.is_spent)):
         doubtful = len(grid) > 4 * trial or (len(grid) > trial and grid.forecast(f.left) > 1)
         if sobol is None and (doubtful or grid.is_stuck):
-            sobol = SobolRule(
-                f, plan, np.random.default_rng(seed_from(rng)), grid.origin, grid.span
-            )
+            generator = np.random.default_rng(seed_from(rng))
+            sobol = SobolRule(f, plan, generator, grid.origin, np.maximum(grid.span, grid.unseen))
             while len(sobol) < f.budget // 64 + 128 and sobol.refine(f.left):
                 pass
         if sobol is not None:
-            if (
-                len(sobol) >= 256
-                and f.shortfall(sobol.value, sobol.error) <= 1
-                and (len(sobol) >= 1024 or f.left < 64)
-            ):
+            shortfall = f.shortfall(sobol.value, sobol.error)
+            if shortfall <= 1 and len(sobol) >= (1024 if f.left >= 64 else 256):
                 return sobol.value, sobol.error, True
             # A grid that trails still gets a share: it may be on a plateau.
-            leads = 0 < len(sobol) < 3 * len(grid) and handicap * sobol.forecast(
-                f.left
-            ) < grid.forecast(f.left)
+            leads = 0 < len(sobol) < 3 * len(grid)
+            leads = leads and handicap * sobol.forecast(f.left) < grid.forecast(f.left)
             if (leads or grid.is_stuck) and sobol.refine(f.left):
                 continue
             if grid.is_stuck:
-                break
+                best = sobol if handicap * shortfall < grid.shortfall else grid
+                return best.value, best.error, False
         grid.refine(f.left if sobol else min(f.left, max(2 * trial, len(grid))))
-    behind = len(sobol) > 0 and handicap * f.shortfall(sobol.value, sobol.error) < grid.shortfall
-    best = sobol if behind or (len(sobol) and not trusted) else grid
-    return best.value, best.error, False
+    return grid.value, grid.error, grid.shortfall <= 1
 
 
 def run(f: Budgeted, plan: Plan, rng: Any) -> Estimate:

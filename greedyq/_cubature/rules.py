@@ -244,6 +244,10 @@ class Plan:
             np.full(len(axes), -1),
         )
 
+    def quantiles(self, u: Floats) -> Floats:
+        """Map points of the unit cube to the law."""
+        return np.stack([a.quantiles(column) for a, column in zip(self.axes, u.T, strict=True)], 1)
+
     def rules(self, depths: Longs) -> tuple[Rules, Longs]:
         """Return rules in which each axis has its levels up to a depth, if they exist.
 

@@ -48,11 +48,7 @@ class SobolRule:
                 np.concatenate([self.engine.random(m) for m in (first, size - first) if m])
                 + 2.0**-31
             )
-            x = np.stack(
-                [axis.quantiles(column) for axis, column in zip(self.plan.axes, u.T, strict=True)],
-                axis=1,
-            )
-            values = self.f(x) - self.origin
+            values = self.f(self.plan.quantiles(u)) - self.origin
             self.hits += np.count_nonzero(values, axis=0)
             self.span = np.maximum(self.span, np.abs(values).max(axis=0))
             sums.append(values.reshape(-1, piece, values.shape[1]).sum(axis=1))

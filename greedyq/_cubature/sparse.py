@@ -86,7 +86,7 @@ class SparseGrid:
         self.parts = np.zeros((1, len(unit) + PROBES))  # by index
         self.sizes = np.zeros((1, len(unit)))
         self.history: list[tuple[int, float]] = []  # points and shortfall
-        self.is_stuck = False
+        self.is_stuck, self.unseen = False, np.zeros(len(unit))
         self._assess(1)
 
     def __len__(self) -> int:
@@ -109,11 +109,17 @@ class SparseGrid:
         )
         assess(tuple(self.evidence), links, self.parts, self.last, first, self.sizes, out)
         self.value, error, self.hidden = out[:3, :columns]
+        error = error + self.unseen * (self.span == 0)
         rounding = 4e-16 * (np.abs(self.value) + self.unit * (self.span > 0))
         self.error = error + rounding
         self.shortfall = self.f.shortfall(self.value, self.error)
         self.is_spent = self.shortfall > 1 and bool((error <= 4 * rounding)[self.f.steering].all())
         self.history.append((len(self), self.shortfall))
+
+    def suspect(self, unseen: Floats) -> None:
+        """Count a variation of f that was found elsewhere as error, until the grid meets it."""
+        self.unseen = unseen
+        self._assess(int(self.grid.counts[INDICES]))
 
     def _choose(self) -> Longs:
         """Rank the indices that are worth expanding."""

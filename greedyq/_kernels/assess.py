@@ -52,6 +52,14 @@ def assess(
             visible += abs(parts[k, columns + p]) * known.masses[p]
         for c in range(columns):
             sizes[k, c] = max(abs(parts[k, c]), known.cancelled * visible * known.unit[c])
+        # Past the polynomial levels a kink converges steadily, but in fits and starts.
+        for j in range(len(last)):
+            if grid.level[k, j] >= 5:
+                for c in range(columns):
+                    parent = abs(parts[grid.behind[k, j], c])
+                    older = abs(parts[grid.behind[grid.behind[k, j], j], c])
+                    if parent > 0.0:
+                        sizes[k, c] = max(sizes[k, c], parent * min(0.5, 2.0 * parent / older))
     open_ended = False
     for k in range(count - 1, -1, -1):
         in_front = grid.expanded[k] == 0

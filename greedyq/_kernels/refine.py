@@ -13,7 +13,6 @@ from .pool import LEAF, Pool, next_leaf, raw_pool, squared_distances
 from .table import power
 
 FREE, ROUGH, REFINED, OUTDATED = range(4)  # OUTDATED: refined on an earlier sample
-_PROGRESS = 1.001  # the rise in gain that is worth another step
 
 
 class Candidates(NamedTuple):
@@ -203,6 +202,7 @@ def refine(
     spare, x, step = raw(scratch), raw(scratch[2 * LEAF :]), raw(scratch[2 * LEAF + dim :])
     origin, ascent = raw(scratch[2 * LEAF + 2 * dim :]), raw(scratch[2 * LEAF + 3 * dim :])
     work = 0
+    progress = 1.001 if dim > 1 else 1.000001  # the rise in gain that is worth another step
     ratio = min(0.5, 1.5 / dim)
     for c in ids:
         if candidates.status[c] != ROUGH:
@@ -220,7 +220,7 @@ def refine(
             gain, boost, moved = 0.0, 1.7, 0.0
             for _ in range(2 if stochastic else 12):
                 trial, size = evaluate(near, count, dim, r, x, step, spare)
-                improved = trial > gain * _PROGRESS
+                improved = trial > gain * progress
                 if trial > gain:
                     gain, radius, moved = trial, size, 0.0
                     for k in range(dim):
@@ -238,7 +238,7 @@ def refine(
                 for k in range(dim):
                     x[k] = best[k] + boost * ascent[k]
             inside = moved <= (1.5 * ratio * reach) ** 2
-            if gain <= entry * _PROGRESS or (inside and not (stochastic and dim == 1)):
+            if gain <= entry * progress or (inside and not (stochastic and dim == 1)):
                 break
         at = _settle(near, count, dim, best, spare)
         if at >= 0:

@@ -1,0 +1,30 @@
+"""The objects behind tests/data/format_N. Run this file once for each new format version."""
+
+from pathlib import Path
+
+import numpy as np
+
+import greedyq as gq
+from greedyq._storage.archive import VERSION
+
+ROWS = np.c_[np.sin(np.arange(60.0)), np.sqrt(np.arange(60.0))]
+SAMPLER = gq.Sampler(lambda rng, size: rng.random((size, 2)))
+EXAMPLES = {
+    "scalar": lambda: gq.sequence("uniform(1, 2)", 9, r=3),
+    "density": lambda: gq.sequence(gq.Density(lambda x: 1 + x, (0, 1)), 9, start=[0.25]),
+    "values": lambda: gq.sequence(gq.Empirical(ROWS[:, 0]), 9),
+    "lattice": lambda: gq.sequence("poisson(50)", 9, rule="inertia"),
+    "normal": lambda: gq.sequence("multivariate_normal([0, 1], [[2, 1], [1, 2]])", 9, rng=0),
+    "independent": lambda: gq.sequence("uniform^2", 9, method="clvq", rng=0),
+    "rows": lambda: gq.sequence(gq.Empirical(ROWS), 9, rng=0),
+    "sampler": lambda: gq.sequence(SAMPLER, 9, rng=0, samples=2**17),
+    "product": lambda: gq.product("uniform * uniform(0, 2)", 9),
+    "box_muller": lambda: gq.box_muller(2, 9),
+    "grid": lambda: gq.optimal("expon", 9),
+}
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / "data" / f"format_{VERSION}"
+    folder.mkdir()  # the files of a released version must never be written again
+    for name, make in EXAMPLES.items():
+        make().save(folder / f"{name}.npz")

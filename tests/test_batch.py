@@ -1,0 +1,172 @@
+"""Batches: job files, reruns, failures, and a real cluster on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import greedyq as gq
+from greedyq import batch
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and signals")
+JOBS = """
+[[job]]
+name = "gamma-{a}"
+law = "gamma({a})"
+sweep = {a = {start = 1, stop = 2, count = 3}, n = [50, 200]}
+
+[[job]]
+name = "plane"
+law = "norm^2"
+n = 20
+seed = 3
+
+[[job]]
+name = "prices"
+data = "prices.csv"
+columns = ["close"]
+n = 3
+"""
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).glob("*.npz")}
+
+
+def statuses(folder):
+    return {job["name"]: job["status"] for job in json.loads(Path(folder, "manifest.json").read_text())["jobs"]}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def jobs(command):
+    Path("jobs.toml").write_bytes(JOBS.replace("\n", "\r\n").encode("utf-8-sig"))
+    Path("prices.csv").write_text("day,close\nMon,1.5\nTue,2\nWed,4\nThu,9\n")
+    return "jobs.toml"
+
+
+def test_results_do_not_depend_on_the_workers(command, jobs):
+    for workers in (1, 3):
+        status, output, progress = command("batch", jobs, "-o", workers, "--workers", workers)
+        assert status == 0 and "8 done" in output and "points per second" in output and "8/8" in progress
+    assert contents("1") == contents("3") and len(contents("1")) == 8
+    np.testing.assert_array_equal(gq.load("1/gamma-1.5-n=200.npz").points, gq.sequence("gamma(1.5)", 200).points)
+    np.testing.assert_array_equal(gq.load("1/plane.npz").points, gq.sequence("norm^2", 20, rng=3).points)
+
+
+def test_a_second_run_does_only_what_is_missing_or_changed(jobs):
+    batch.run(jobs, "out")
+    Path("out/gamma-1-n=50.npz").unlink()
+    os.truncate("out/gamma-2-n=50.npz", 100)
+    Path("prices.csv").write_text("day,close\nMon,1.5\nTue,2\nWed,4\nThu,8\n")
+    Path(jobs).write_text(JOBS.replace("seed = 3", "seed = 4"))
+    redone = {o.name for o in batch.run(jobs, "out").outcomes if o.status == "done"}
+    assert redone == {"gamma-1-n=50", "gamma-2-n=50", "prices", "plane"}
+    assert all(o.status == "skipped" and o.error > 0 and o.seconds > 0 for o in batch.run(jobs, "out").outcomes)
+
+
+def test_one_failure_does_not_stop_the_others(command):
+    Path("jobs.toml").write_text('[[job]]\nname = "{law}"\nn = 9\nsweep.law = ["cauchy", "norm", "bernoulli(0.5)"]')
+    status, _, message = command("batch", "jobs.toml", "-o", "out", "-q")
+    assert status == 1 and "error: cauchy" in message and "warning: bernoulli" in message
+    assert statuses("out") == {"cauchy": "failed", "norm": "done", "bernoulli(0.5)": "done"}
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ('name = "../b"\nlaw = "norm"\nn = 3', "plain file name"),
+        ('name = "b/{a}"\nlaw = "t({a})"\nn = 3\nsweep.a = [3]', "plain file name"),
+        ("name = 'c:\\b'\nlaw = 'norm'\nn = 3", "plain file name"),
+        ('name = "A"\nlaw = "norm"\nn = 3', "two jobs"),
+        ('name = "b"\nlaw = "nrom"\nn = 3', "job 2 (b): unknown law"),
+        ('name = "b"\nlaw = "gamma({a})"\nn = 3\nsweep.a = [1, -1]', "invalid parameters"),
+        ('name = "b"\nlaw = "norm"\nn = 3\nsweep.a = [1]', "sweep.a"),
+        ('name = "b"\nlaw = "norm"\nn = 3\nsede = 1', "did you mean 'seed'"),
+        ('name = "b"\nlaw = "norm"', "n is missing"),
+        ('name = "b"\nlaw = "norm^2"\nn = 3\nmethod = "exact"', "scalar law"),
+        ('name = "b"\ndata = "absent.csv"\nn = 3', "absent.csv"),
+        ("name = b", "line 6"),
+    ],
+)
+def test_everything_is_checked_before_any_work(command, table, cause):
+    Path("jobs.toml").write_text('[[job]]\nname = "a"\nlaw = "norm"\nn = 3\n[[job]]\n' + table + "\n")
+    status, _, message = command("batch", "jobs.toml", "-o", "out")
+    assert status == 2 and cause in message and not Path("out").exists()
+
+
+def start_many(**options):
+    Path("many.toml").write_text('[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = {start = 1, stop = 9, count = 60}')
+    arguments = [sys.executable, "-m", "greedyq", "batch", "many.toml", "-o", "out", "--workers", "2", "-q"]
+    return subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, **options)
+
+
+def children(process):
+    return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
+
+
+@linux
+def test_kill_9_leaves_only_whole_files(command):
+    with start_many() as process:
+        wait_for(lambda: len(list(Path().glob("out/*.npz"))) > 5)
+        process.kill()
+        process.communicate(timeout=60)  # returns once the workers have closed the pipe too
+    kept = list(Path("out").glob("*.npz"))
+    assert len(kept) < 60 and all(len(gq.load(path)) == 20_000 for path in kept)
+    report = batch.run("many.toml", "out")
+    assert sum(o.status == "skipped" for o in report.outcomes) == len(kept) and not report.failed
+    assert len(os.listdir("out")) == 61
+
+
+@linux
+def test_a_killed_local_worker_loses_no_job(command):
+    with start_many() as process:
+        wait_for(lambda: len(list(Path().glob("out/*.npz"))) > 5)
+        os.kill(children(process)[-1], signal.SIGKILL)
+        assert process.wait(120) == 0
+    assert set(statuses("out").values()) == {"done"} and len(os.listdir("out")) == 61
+
+
+@linux
+def test_a_full_disk_leaves_no_broken_file(command):
+    import resource
+
+    with start_many(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))) as process:
+        assert "File too large" in process.communicate(timeout=120)[1] and process.returncode == 1
+    assert os.listdir("out") == ["manifest.json"] and set(statuses("out").values()) == {"failed"}
+
+
+@linux
+def test_a_dask_cluster_with_a_worker_killed_mid_job(command, jobs, tmp_path):
+    Path(jobs).write_text(JOBS + '[[job]]\nname = "long"\nlaw = "norm^3"\nn = 600')
+    batch.run(jobs, "local")
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with cluster, Client(cluster) as client:
+        (tmp_path / "elsewhere").mkdir()
+        client.run(os.chdir, tmp_path / "elsewhere")  # relative paths mean nothing to them
+        pids, killed = client.run(os.getpid), []
+
+        def kill_a_busy_worker():
+            wait_for(lambda: killed.extend(a for a, keys in client.processing().items() if keys) or killed)
+            os.kill(pids[killed[0]], signal.SIGKILL)
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        status = command("batch", jobs, "-o", "remote", "--scheduler", cluster.scheduler_address)[0]
+        killer.join()
+    assert killed and status == 0 and contents("remote") == contents("local")
+    assert not os.listdir("elsewhere")
