@@ -5,14 +5,14 @@ import typing as _typing
 
 from ._build import box_muller, optimal, product, sequence, voronoi
 from ._checks import AccuracyWarning
-from ._cubature.integrate import Estimate, integrate
 from ._laws.user import Density, Empirical, Sampler
 from ._sequences.base import Sequence
 from ._sequences.grid import Grid
-from ._storage import load
 
 if _typing.TYPE_CHECKING:
     from . import batch, bounds, diagnostics, plot, pricing  # noqa: F401
+    from ._cubature.integrate import Estimate, integrate
+    from ._storage import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,8 +33,17 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> object:
-    """Import a submodule on first use, so that ``import greedyq`` stays light."""
+_LAZY = {"Estimate": "_cubature.integrate", "integrate": "_cubature.integrate", "load": "_storage"}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import what a plain sequence does not need on first use, to keep start-up short."""
+    if name in _LAZY:
+        return getattr(_importlib.import_module(f".{_LAZY[name]}", __name__), name)
     if name in ("batch", "bounds", "diagnostics", "plot", "pricing"):
         return _importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -28,7 +28,7 @@ def random_case(seed):
     }
 
 
-def choi_pricer(case, fineness):
+def choi_pricer(case, fineness, nodes=2**20):
     """Return a function that prices the case with ``ChoiBasketEngine`` at lambda = fineness."""
     today, count = ql.Date(1, 1, 2026), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
@@ -55,15 +55,15 @@ def choi_pricer(case, fineness):
     corr = ql.Matrix(np.asarray(case["corr"], dtype=float).tolist())
 
     def price():
-        option.setPricingEngine(ql.ChoiBasketEngine(processes, corr, fineness, 2**17))
+        option.setPricingEngine(ql.ChoiBasketEngine(processes, corr, fineness, nodes))
         return option.NPV()
 
     return price
 
 
-def choi_price(case, fineness):
+def choi_price(case, fineness, nodes):
     """Return the price, or NaN where the engine gives up."""
     try:
-        return choi_pricer(case, fineness)()
+        return choi_pricer(case, fineness, nodes)()
     except RuntimeError:
         return np.nan

@@ -119,7 +119,10 @@ def test_products(laws, options, cause):
         gq.product(laws, **options)
 
 
-@pytest.mark.parametrize(("law", "options"), [("norm", {"n": 10**13}), ("norm^2", {"n": 10**11}), ("norm^2", {"n": 5, "samples": 10**13})])
+@pytest.mark.parametrize(
+    ("law", "options"),
+    [("norm", {"n": 10**13}), ("norm^2", {"n": 10**11}), ("norm^2", {"n": 5, "samples": 10**13})],
+)
 def test_too_large_is_refused_before_allocating(law, options):
     gq.sequence(law, 2, rng=0)
     tracemalloc.start()

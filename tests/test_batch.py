@@ -42,7 +42,10 @@ def contents(folder):
 
 
 def statuses(folder):
-    return {job["name"]: job["status"] for job in json.loads(Path(folder, "manifest.json").read_text())["jobs"]}
+    return {
+        job["name"]: job["status"]
+        for job in json.loads(Path(folder, "manifest.json").read_text())["jobs"]
+    }
 
 
 def wait_for(condition):
@@ -62,10 +65,19 @@ def jobs(command):
 def test_results_do_not_depend_on_the_workers(command, jobs):
     for workers in (1, 3):
         status, output, progress = command("batch", jobs, "-o", workers, "--workers", workers)
-        assert status == 0 and "8 done" in output and "points per second" in output and "8/8" in progress
+        assert (
+            status == 0
+            and "8 done" in output
+            and "points per second" in output
+            and "8/8" in progress
+        )
     assert contents("1") == contents("3") and len(contents("1")) == 8
-    np.testing.assert_array_equal(gq.load("1/gamma-1.5-n=200.npz").points, gq.sequence("gamma(1.5)", 200).points)
-    np.testing.assert_array_equal(gq.load("1/plane.npz").points, gq.sequence("norm^2", 20, rng=3).points)
+    np.testing.assert_array_equal(
+        gq.load("1/gamma-1.5-n=200.npz").points, gq.sequence("gamma(1.5)", 200).points
+    )
+    np.testing.assert_array_equal(
+        gq.load("1/plane.npz").points, gq.sequence("norm^2", 20, rng=3).points
+    )
 
 
 def test_a_second_run_does_only_what_is_missing_or_changed(jobs):
@@ -76,11 +88,16 @@ def test_a_second_run_does_only_what_is_missing_or_changed(jobs):
     Path(jobs).write_text(JOBS.replace("seed = 3", "seed = 4"))
     redone = {o.name for o in batch.run(jobs, "out").outcomes if o.status == "done"}
     assert redone == {"gamma-1-n=50", "gamma-2-n=50", "prices", "plane"}
-    assert all(o.status == "skipped" and o.error > 0 and o.seconds > 0 for o in batch.run(jobs, "out").outcomes)
+    assert all(
+        o.status == "skipped" and o.error > 0 and o.seconds > 0
+        for o in batch.run(jobs, "out").outcomes
+    )
 
 
 def test_one_failure_does_not_stop_the_others(command):
-    Path("jobs.toml").write_text('[[job]]\nname = "{law}"\nn = 9\nsweep.law = ["cauchy", "norm", "bernoulli(0.5)"]')
+    Path("jobs.toml").write_text(
+        '[[job]]\nname = "{law}"\nn = 9\nsweep.law = ["cauchy", "norm", "bernoulli(0.5)"]'
+    )
     status, _, message = command("batch", "jobs.toml", "-o", "out", "-q")
     assert status == 1 and "error: cauchy" in message and "warning: bernoulli" in message
     assert statuses("out") == {"cauchy": "failed", "norm": "done", "bernoulli(0.5)": "done"}
@@ -104,19 +121,37 @@ def test_one_failure_does_not_stop_the_others(command):
     ],
 )
 def test_everything_is_checked_before_any_work(command, table, cause):
-    Path("jobs.toml").write_text('[[job]]\nname = "a"\nlaw = "norm"\nn = 3\n[[job]]\n' + table + "\n")
+    Path("jobs.toml").write_text(
+        '[[job]]\nname = "a"\nlaw = "norm"\nn = 3\n[[job]]\n' + table + "\n"
+    )
     status, _, message = command("batch", "jobs.toml", "-o", "out")
     assert status == 2 and cause in message and not Path("out").exists()
 
 
 def start_many(**options):
-    Path("many.toml").write_text('[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = {start = 1, stop = 9, count = 60}')
-    arguments = [sys.executable, "-m", "greedyq", "batch", "many.toml", "-o", "out", "--workers", "2", "-q"]
+    Path("many.toml").write_text(
+        '[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = {start = 1, stop = 9, count = 60}'
+    )
+    arguments = [
+        sys.executable,
+        "-m",
+        "greedyq",
+        "batch",
+        "many.toml",
+        "-o",
+        "out",
+        "--workers",
+        "2",
+        "-q",
+    ]
     return subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, **options)
 
 
 def children(process):
-    return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
+    return [
+        int(pid)
+        for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    ]
 
 
 @linux
@@ -145,7 +180,9 @@ def test_a_killed_local_worker_loses_no_job(command):
 def test_a_full_disk_leaves_no_broken_file(command):
     import resource
 
-    with start_many(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))) as process:
+    with start_many(
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
+    ) as process:
         assert "File too large" in process.communicate(timeout=120)[1] and process.returncode == 1
     assert os.listdir("out") == ["manifest.json"] and set(statuses("out").values()) == {"failed"}
 
@@ -154,14 +191,20 @@ def test_a_full_disk_leaves_no_broken_file(command):
 def test_a_dask_cluster_with_a_worker_killed_mid_job(command, jobs, tmp_path):
     Path(jobs).write_text(JOBS + '[[job]]\nname = "long"\nlaw = "norm^3"\nn = 600')
     batch.run(jobs, "local")
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
     with cluster, Client(cluster) as client:
         (tmp_path / "elsewhere").mkdir()
         client.run(os.chdir, tmp_path / "elsewhere")  # relative paths mean nothing to them
         pids, killed = client.run(os.getpid), []
 
         def kill_a_busy_worker():
-            wait_for(lambda: killed.extend(a for a, keys in client.processing().items() if keys) or killed)
+            wait_for(
+                lambda: (
+                    killed.extend(a for a, keys in client.processing().items() if keys) or killed
+                )
+            )
             os.kill(pids[killed[0]], signal.SIGKILL)
 
         killer = threading.Thread(target=kill_a_busy_worker)

@@ -24,7 +24,10 @@ def test_the_main_job(command):
         (["norm^2", "--seed", 4], lambda n: gq.sequence("norm^2", n, rng=4)),
         (["norm * expon", "--kind", "product"], lambda n: gq.product("norm * expon", n)),
         (["norm^3", "--kind", "box-muller"], lambda n: gq.box_muller(3, n)),
-        (["t(5)", "-r", 3, "--rule", "inertia"], lambda n: gq.sequence("t(5)", n, r=3, rule="inertia")),
+        (
+            ["t(5)", "-r", 3, "--rule", "inertia"],
+            lambda n: gq.sequence("t(5)", n, r=3, rule="inertia"),
+        ),
         (["--data", "x.npy"], lambda n: gq.sequence(gq.Empirical(np.load("x.npy")), n)),
     ],
 )
@@ -83,7 +86,10 @@ def test_a_missing_extra_says_how_to_install_it(command, monkeypatch):
     monkeypatch.delitem(vars(gq), "plot", raising=False)
     Path("jobs.toml").write_text('[[job]]\nname = "a"\nlaw = "norm"\nn = 3')
     assert 'pip install ".[plot]"' in command("plot", "a.npz", "-o", "a.png")[2]
-    assert 'pip install ".[dask]"' in command("batch", "jobs.toml", "-o", "out", "--scheduler", "127.0.0.1:1")[2]
+    assert (
+        'pip install ".[dask]"'
+        in command("batch", "jobs.toml", "-o", "out", "--scheduler", "127.0.0.1:1")[2]
+    )
 
 
 CLEAN = "x,y\n1.5,-2\n1250.25,0.125\n-3,7\n"
@@ -105,7 +111,9 @@ SAVED = {
 
 def generate(command, content, *options):
     Path("data.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    status, _, message = command("generate", "--data", "data.csv", "-n", 2, "-o", "out.csv", *options)
+    status, _, message = command(
+        "generate", "--data", "data.csv", "-n", 2, "-o", "out.csv", *options
+    )
     return message if status else Path("out.csv").read_text()
 
 
@@ -132,6 +140,8 @@ def test_columns_and_weights_by_name(command):
         ("x,y\n1,2\n3,\n5,6\n", [], "row 3, column 'y': the value is missing"),
         ("1.5,oops\n3,4.5\n5,6\n", [], "row 1, column 2: 'oops' is not a number"),
         ("x,y\n1,2\n3,4,5\n5,6\n", [], "row 3: it has 3 cells"),
+        ("x,y\n#DIV/0!,2\n3,4\n", [], "row 2, column 'x': '#DIV/0!'"),
+        ("x\nabout 1.25\n2\n3\n", [], "row 2"),
         ("NaN\n1\n2\n", [], "row 1, column 1: 'NaN' is not a finite"),
         ("x,y\n1,2\n3,4\nTotal,6\n", [], "row 4"),
         ("id,y\na,2\nb,4\n", [], "--columns"),

@@ -18,6 +18,8 @@ CASES = {
     for c in json.loads((Path(__file__).parent / "data" / "baskets.json").read_text())["cases"]
 }
 
+QUANTLIB_LEVELS = [(20, 2**12), (60, 2**15), (200, 2**18)]  # its lambda, and the most nodes
+
 
 def arguments(case, **changes):
     c = case | changes
@@ -94,16 +96,16 @@ def test_payoffs_that_are_not_monotone_in_the_only_factor(seed):
 
 
 def test_random_baskets_against_quantlib():
-    converged = wrong = compared = 0
+    converged, unconfirmed = 0, []
     for seed in range(200):
         case = quantlib_baskets.random_case(seed)
         result = pricing.price(*arguments(case), atol=1e-3)
         converged += result.converged
-        coarse, fine = (quantlib_baskets.choi_price(case, fineness) for fineness in (10, 20))
-        if result.converged and abs(coarse - fine) < 1e-4:  # QuantLib itself has settled
-            compared += 1
-            wrong += abs(result.value - fine) > 1e-3
-    assert converged >= 190 and compared >= 100 and wrong <= 0.01 * compared
+        # QuantLib is refined only as far as needed: at these volatilities it settles late.
+        theirs = (quantlib_baskets.choi_price(case, *level) for level in QUANTLIB_LEVELS)
+        if result.converged and not any(abs(result.value - value) <= 1e-3 for value in theirs):
+            unconfirmed.append(seed)
+    assert converged >= 190 and len(unconfirmed) <= 2, unconfirmed
 
 
 @pytest.mark.parametrize("put", [False, True])

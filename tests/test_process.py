@@ -30,12 +30,16 @@ def test_a_later_process_compiles_nothing_for_any_law(python):
 @pytest.fixture
 def copied(tmp_path):
     """A copy of the package with no cache, and an environment in which it is the one found."""
-    shutil.copytree(Path(gq.__file__).parent, tmp_path / "greedyq", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(gq.__file__).parent, tmp_path / "greedyq", ignore=shutil.ignore_patterns("__pycache__")
+    )
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     return {"cwd": tmp_path, "env": env | {"PYTHONPATH": str(tmp_path)}}
 
 
-SMALL_JOB = "from greedyq import diagnostics; assert diagnostics.star_discrepancy([0.25, 0.75]) == 0.25"
+SMALL_JOB = (
+    "from greedyq import diagnostics; assert diagnostics.star_discrepancy([0.25, 0.75]) == 0.25"
+)
 
 
 def test_an_edit_to_any_kernel_misses_the_cache(python, copied):
@@ -91,6 +95,8 @@ print(stopped < {n}, (seq.grow(stopped + 100).points == again.points).all())
 def test_threads_may_share_a_sequence():
     seq = gq.sequence("gamma(2)", 1)
     with ThreadPoolExecutor(4) as pool:
-        sums = list(pool.map(lambda n: seq.grow(n).grid(n).weights.sum(), range(1000, 200_000, 9000)))
+        sums = list(
+            pool.map(lambda n: seq.grow(n).grid(n).weights.sum(), range(1000, 200_000, 9000))
+        )
     np.testing.assert_allclose(sums, 1)
     np.testing.assert_array_equal(seq.points, gq.sequence("gamma(2)", len(seq)).points)

@@ -25,7 +25,9 @@ def test_stored_files_keep_opening(version, name):
         assert item.lp_error(3) == pytest.approx(gq.optimal("expon", 9).lp_error(3))
     else:
         np.testing.assert_allclose(item.errors, plain["errors"], rtol=1e-12)
-        assert item.grow(20).errors[-1] == pytest.approx(EXAMPLES[name]().grow(20).errors[-1], rel=0.05)
+        assert item.grow(20).errors[-1] == pytest.approx(
+            EXAMPLES[name]().grow(20).errors[-1], rel=0.05
+        )
 
 
 def rewritten(source, target, **changes):
@@ -70,7 +72,13 @@ def test_damaged_foreign_and_newer_files(tmp_path):
     source, path = DATA / "format_1" / "rows.npz", tmp_path / "file.npz"
     whole = source.read_bytes()
     spot = whole.index(np.load(source)["points"].tobytes())
-    for content in (b"", whole[:3], whole[: len(whole) // 2], whole[:-9], whole[:spot] + b"xx" + whole[spot + 2 :]):
+    for content in (
+        b"",
+        whole[:3],
+        whole[: len(whole) // 2],
+        whole[:-9],
+        whole[:spot] + b"xx" + whole[spot + 2 :],
+    ):
         path.write_bytes(content)
         with pytest.raises(ValueError, match="truncated"):
             gq.load(path)

@@ -15,7 +15,6 @@ from scipy import special
 from scipy.linalg import eigh_tridiagonal
 
 from .._kernels.jit import Floats, Longs
-from .._kernels.polynomial import TERMS
 from .._kernels.sparse import PROBES, Rules
 from .._kernels.table import Table
 from .._laws import resolve

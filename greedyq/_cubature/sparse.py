@@ -35,16 +35,21 @@ def _extend(
 
 
 @lru_cache(maxsize=16)
-def _opening(plan: Plan, most: int) -> tuple[IndexSet, Floats, bool]:
-    """Return the indices that every run begins with, their points, and whether all fit."""
+def _opening(plan: Plan, most: int, full: int) -> tuple[IndexSet, Floats, bool]:
+    """Return the indices that every run begins with, their points, and whether all fit.
+
+    Beyond the axes and their pairs, it has every index whose levels sum to ``full`` or less.
+    """
     dim = len(plan.axes)
-    rules = plan.rules(np.full(dim, _LEAST_DEPTH))[0]
+    rules = plan.rules(np.full(dim, max(_LEAST_DEPTH, full)))[0]
     level, behind, ahead = (np.zeros((2, dim), np.int32) for _ in range(3))
     grid = IndexSet(level, behind, ahead, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64))
     batches, complete = [rules.table[rules.start[:, 0], :1].T], True
-    for depth in range(_LEAST_DEPTH):
+    for depth in range(max(_LEAST_DEPTH, full)):
         levels = grid.level[: grid.counts[INDICES]]
-        chosen = np.flatnonzero((levels.sum(axis=1) == depth) & (levels.max(axis=1) == depth))
+        chosen = np.flatnonzero(
+            (levels.sum(axis=1) == depth) & ((levels.max(axis=1) == depth) | (depth < full))
+        )
         left = most - int(grid.counts[POINTS])
         grid, points = _extend(rules, grid, chosen, left + 1, left)
         complete &= bool(grid.expanded[chosen].all())
@@ -59,7 +64,11 @@ class SparseGrid:
         self.f, self.plan, dim = f, plan, len(plan.axes)
         probed = f.left >= PROBES + 16 * dim
         most = f.left - PROBES * probed
-        grid, points, complete = _opening(plan, min(most, 8 * dim * dim + 32 * dim))
+        # In two dimensions a hundred cheap evaluations cost less than one more round.
+        full = 4 if f.smooth and dim <= 2 and most >= 200 else 0
+        grid, points, complete = _opening(
+            plan, min(most, 8 * dim * dim + 32 * dim + 32 * full), full
+        )
         self.grid = IndexSet(*(a.copy() for a in grid))
         self.is_vetted = probed and complete  # has it looked far enough to be believed?
         self.rules, self.last = plan.rules(np.full(dim, _LEAST_DEPTH))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, helper, kernel, raw
+from .jit import Fields, Floats, helper, kernel, raw
 
 _ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 
@@ -102,12 +102,13 @@ def _probability(work: Floats, found: int, positive: bool, shift: float) -> tupl
 
 
 @kernel
-def conditional_values(basket: Conditioned, z: Floats, scratch: Floats, out: Floats) -> None:
+def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) -> None:
     """Write E[(basket - strike)+ | z] for each row of z and each strike.
 
     ``out[j, 0]`` holds the values. If there is room, it is followed by each asset's share
     of them, and then by their derivatives with respect to each deviation.
     """
+    basket = Conditioned(*fields)
     count = len(basket.amount)
     a, v, drift, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
     reach = 13.0

@@ -18,6 +18,7 @@ from .search import Gap, best_point, gain_at
 from .table import Pieces, Table, locate, moments, pieces
 
 SIZE, CURSOR, WAITING = range(3)  # entries of Band.counts
+Rating = tuple[float, float, float, float, float]  # best point, gain, inertia, half masses
 _WORK = 1 << 15  # general searches per call, roughly, so that Ctrl-C is heard
 
 
@@ -52,17 +53,45 @@ def _measure(table: Pieces, gap: Gap, left_is_older: bool) -> tuple[float, float
 
 
 @helper
-def _rate(table: Pieces, line: Line, i: int, scratch: Floats) -> tuple[float, float]:
-    """Rate the gap to the right of point i by the general search; return its half masses."""
-    gap = _gap(line, i, line.following[i])
-    inertia, mass_a, mass_b = _measure(table, gap, i < line.following[i])
+def _search(table: Pieces, gap: Gap, left_is_older: bool, scratch: Floats) -> Rating:
+    """Rate a gap by the general search."""
+    inertia, mass_a, mass_b = _measure(table, gap, left_is_older)
     x, gain = best_point(table, gap, scratch)
     # The point must stay distinct from its neighbours once loc and scale are applied.
     margin = 2.3e-16 * (table.offset + abs(x)) if table.offset else 0.0
     if not (gain > 1e-305 and x - gap.a > margin and gap.b - x > margin):
         gain, inertia = 0.0, -inertia
-    line.best[i], line.gain[i], line.inertia[i] = x, gain, inertia
-    return mass_a, mass_b
+    return x, gain, inertia, mass_a, mass_b
+
+
+@spliced
+def _rate(table: Pieces, line: Line, i: int, scratch: Floats) -> tuple[float, float]:
+    """Rate the gap to the right of point i, and return its half masses."""
+    j = np.int64(line.following[i])
+    rating = _search(table, _gap(line, i, j), i < j, scratch)
+    line.best[i], line.gain[i], line.inertia[i] = rating[0], rating[1], rating[2]
+    return rating[3], rating[4]
+
+
+@kernel
+def search_children(
+    law: Fields, state: Fields, gaps: Ints, share: Longs, spare: Floats, ratings: Floats
+) -> None:
+    """Like `rate_children`, by the general search, for the places ``share`` of ``gaps``."""
+    table, line = pieces(Table(*law)), raw_line(Line(*state))
+    for j in share:
+        whole, x = (
+            _gap(line, np.int64(gaps[j]), np.int64(line.following[gaps[j]])),
+            line.best[gaps[j]],
+        )
+        piece = locate(table, x, whole.first, whole.last)
+        for side in range(2):
+            gap = (
+                Gap(x, whole.b, piece, whole.last) if side else Gap(whole.a, x, whole.first, piece)
+            )
+            rating = _search(table, gap, side == 0, raw(spare))
+            for k in range(5):
+                ratings[rating_row(j) + side * PAIRS + k * GAIN] = rating[k]
 
 
 @spliced
@@ -71,11 +100,10 @@ def _adopt(table: Pieces, line: Line, j: int, scratch: Floats) -> float:
     a, b = np.int64(line.left[j]), np.int64(line.right[j])
     _, line.halves[4 * j], line.halves[4 * j + 1] = _measure(table, _gap(line, a, j), a < j)
     _, line.halves[4 * j + 2], line.halves[4 * j + 3] = _measure(table, _gap(line, j, b), j < b)
-    _rate(table, line, j, scratch)
-    if a == 0 and b == 1:
-        _rate(table, line, a, scratch)
-        return 0.0
-    return gain_at(table, _gap(line, a, b), line.point[j])
+    first = a == 0 and b == 1
+    for k in range(1 + first):
+        _rate(table, line, a if k else j, scratch)
+    return 0.0 if first else gain_at(table, _gap(line, a, b), line.point[j])
 
 
 @kernel

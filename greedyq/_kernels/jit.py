@@ -6,8 +6,10 @@ compiled without reference counting, which would otherwise cost an atomic operat
 array per call. Full ``fastmath`` is out because end gaps are infinite.
 """
 
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -36,15 +38,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which otherwise rescans all of scipy while Numba works."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     # Numba names a cache file after the function and watches only that function's file.
     # The digest in the name makes an edit to a callee in another file miss the cache too.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(_F, njit(cache=True, **_OPTIONS)(function))
+        dispatcher = njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable cache directory
-        return cast(_F, njit(**_OPTIONS)(function))
+        dispatcher = njit(**_OPTIONS)(function)
+    if hasattr(dispatcher, "compile"):  # it is the plain function under NUMBA_DISABLE_JIT
+        dispatcher.compile = _without_collection()(dispatcher.compile)
+    return cast(_F, dispatcher)
 
 
 def helper(function: _F) -> _F:
@@ -71,8 +88,8 @@ def raw(array: Any) -> Any:
     """View a contiguous array as flat memory.
 
     In compiled code this is a bare pointer. A bundle of arrays costs seven words apiece
-    on every call and a sign test on every index; pointers halve both the run time and
-    the compile time of the scalar kernels. ``NUMBA_BOUNDSCHECK=1`` keeps checked arrays.
+    on every call and a sign test on every index; pointers cut both the run time and
+    the compile time of the kernels. ``NUMBA_BOUNDSCHECK=1`` keeps checked arrays.
     """
     return array.reshape(-1)
 

@@ -44,6 +44,7 @@ class Table(NamedTuple):
     r: float
     loc: float
     scale: float
+    general: bool | None  # None if r = 2: Numba then leaves out the code for other orders
 
 
 class Pieces(NamedTuple):
@@ -59,13 +60,14 @@ class Pieces(NamedTuple):
     atomic: bool
     r: float
     offset: float  # |loc / scale|, which limits how finely points can be told apart
+    general: bool | None
 
 
 @helper
 def pieces(t: Table) -> Pieces:
     return Pieces(
         raw(t.lo), raw(t.hi), raw(t.mass), raw(t.panel), raw(t.tree),
-        len(t.lo), len(t.tree) // 2, len(t.panel) == 0, t.r, abs(t.loc / t.scale),
+        len(t.lo), len(t.tree) // 2, len(t.panel) == 0, t.r, abs(t.loc / t.scale), t.general,
     )  # fmt: skip
 
 
@@ -138,12 +140,16 @@ def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> M
 
 
 @helper
-def _segment_power(table: Pieces, i: int, p: float, u: float, v: float) -> Moments:
+def _segment_power(
+    table: Pieces, general: bool | None, i: int, p: float, u: float, v: float
+) -> Moments:
     """Moments of panel i over (u, v) for any r.
 
     Near p the polynomial is expanded about p and integrated exactly. Farther away
     |t - p|^r is smooth and a Gauss rule does.
     """
+    if general is None:
+        return 0.0, 0.0, 0.0
     r, half = table.r, 0.5 * (v - u)
     distance = abs(u - p + half)
     total = (0.0, 0.0, 0.0)
@@ -214,8 +220,10 @@ def _is_far(table: Pieces, node: int, p: float) -> bool:
 
 
 @helper
-def _whole_power(table: Pieces, p: float, first: int, stop: int) -> Moments:
+def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop: int) -> Moments:
     """Moments about p of whole pieces for any r: far nodes by the binomial series."""
+    if general is None:
+        return 0.0, 0.0, 0.0
     tree, r = table.tree, table.r
     total = (0.0, 0.0, 0.0)
     while first < stop:
@@ -224,7 +232,7 @@ def _whole_power(table: Pieces, p: float, first: int, stop: int) -> Moments:
             if table.atomic:
                 part = _atom(table.mass[first], table.lo[first] - p, r)
             else:
-                part = _segment_power(table, first, p, table.lo[first], table.hi[first])
+                part = _segment_power(table, general, first, p, table.lo[first], table.hi[first])
             total = _add(total, part)
             first += 1
             continue
@@ -267,13 +275,13 @@ def moments(table: Pieces, p: float, u: float, v: float, first: int, last: int) 
                 if table.r == 2.0:
                     total = _add(total, _segment_quadratic(table, i, p, start, end))
                 else:
-                    total = _add(total, _segment_power(table, i, p, start, end))
+                    total = _add(total, _segment_power(table, table.general, i, p, start, end))
             first += 1 - side
     if first >= last:
         return total
     if table.r == 2.0:
         return _add(total, whole_quadratic(table, p, first, last))
-    return _add(total, _whole_power(table, p, first, last))
+    return _add(total, _whole_power(table, table.general, p, first, last))
 
 
 @kernel

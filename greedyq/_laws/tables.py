@@ -57,7 +57,9 @@ def assemble(
     panel[:, :TERMS] = coefficients[:, :TERMS]
     leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
     tree = np.zeros((2 * leaves, 5 if r == 2 else 2 + SERIES))
-    table = Table(lo, hi, mass, panel, tree, float(r), float(loc), float(scale))
+    table = Table(
+        lo, hi, mass, panel, tree, float(r), float(loc), float(scale), bool(r != 2) or None
+    )
     summarise_panels(table)
     (build_quadratic_tree if r == 2 else build_series_tree)(table)
     return table

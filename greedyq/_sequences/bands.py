@@ -12,10 +12,11 @@ import numpy as np
 
 from .._kernels import insert, line, narrow
 from .._kernels.insert import CURSOR, SIZE, Band
-from .._kernels.jit import Floats, Ints
+from .._kernels.jit import Floats, Ints, Longs
 from .._kernels.line import FIRST, Line
 from .._kernels.search import STACK_DEPTH
 from .._kernels.table import Table
+from .._threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120
 _SAMPLE = 2048  # keys read to guess a threshold
@@ -101,18 +102,32 @@ class Engine:
         complete = threshold == 1 and len(packed) <= wanted
         return self._new_band(gaps, 0.0 if complete else float(key[gaps[-1]]), size, size + wanted)
 
+    def _search_children(self, gaps: Ints, rated: Floats) -> None:
+        law, state = tuple(self.table), tuple(self.line)
+        order = np.argsort(self.line.piece[gaps])  # from left to right, as atoms lie in memory
+
+        def search(share: Longs) -> None:
+            scratch = np.empty(2 * (len(self.table.lo) + STACK_DEPTH))
+            insert.search_children(law, state, gaps, share, scratch, rated)
+
+        shares = 2 * thread_count() if self.table.r == 2 else 16 + len(gaps) // 64
+        in_parallel(search, np.array_split(order, shares))
+
     def _run_band(
         self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]
     ) -> None:
         table, count = self.table, len(band.gaps)
         # Numba recognises the type of a plain tuple five times faster than a named one.
         law, state, plan = tuple(table), tuple(self.line), tuple(band)
-        in_bulk = len(table.panel) > 0 and count >= 16
+        # Panels are rated in vector lanes. Atoms need a search, which is worth threads.
+        in_bulk = count >= 16 and (len(table.panel) > 0 or len(table.lo) >= 50_000)
         rated = np.empty(narrow.ratings_size(min(count, narrow.BLOCK)) if in_bulk else 0)
         resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) & -narrow.BLOCK
         for start in range(resume, max(count, 1), narrow.BLOCK):
             gaps = band.gaps[start : start + narrow.BLOCK]
-            if in_bulk:
+            if in_bulk and len(table.panel) == 0:
+                self._search_children(gaps, rated)
+            elif in_bulk:
                 maps = narrow.linear_maps(table.r)
                 narrow.rate_children(law, state, gaps, maps, stage, rated)
             finished = False

@@ -5,7 +5,6 @@ from scipy.linalg import LinAlgError, solveh_banded
 
 from .._checks import require_memory, warn
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
 from .._kernels.table import Table
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import density_at, moments

@@ -65,11 +65,11 @@ def read_csv(path: FilePath, law: Law | None) -> Grid:
     """Read what `write_csv` wrote. The error is NaN unless the law is given."""
     sheet = read_sheet(path)
     names = [name.lower() for name in sheet.names]
-    if "weight" not in names or len(names) < 2:
+    axes = [names.index(x) for x in ("x", *(f"x{k + 1}" for k in range(len(names)))) if x in names]
+    if "weight" not in names or not axes:
         raise ValueError(
-            f"{os.fspath(path)} is not a greedyq grid: it needs coordinates and a column named weight"
+            f"{os.fspath(path)} is not a greedyq grid: it needs columns x (or x1...) and weight"
         )
-    axes = [k for k, name in enumerate(names) if name != "weight"]
     values = sheet.numbers([*axes, names.index("weight")])
     points, weights = (
         values[:, 0] if [names[k] for k in axes] == ["x"] else values[:, :-1],

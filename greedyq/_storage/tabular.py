@@ -18,22 +18,7 @@ from .._kernels.jit import Floats
 from .files import read_text
 
 _NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?\)?")
-_MISSING = {
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "inf",
-    "-inf",
-    "+inf",
-    "infinity",
-    "-infinity",
-    "-",
-    "?",
-}
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|#?n/a|null|none|[-?]|#\S+[!?]", re.I)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+(\{other}\d*)?")
     for mark, other in (".,", ",.")
@@ -51,7 +36,11 @@ def tidy(cell: str) -> str:
 
 
 def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or cell.lower() in _MISSING
+    return bool(_NUMBER.fullmatch(cell)) or bool(_MISSING.fullmatch(cell))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not _is_value(cells[0])
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -160,7 +149,7 @@ class Sheet:
         return np.array([self._number(*entry, mark) for entry in cells]).reshape(-1, len(columns))
 
     def _number(self, line: int, column: int, cell: str, mark: str) -> float:
-        if not cell or cell.lower() in _MISSING:
+        if not cell or _MISSING.fullmatch(cell):
             raise self.fault(
                 line, f"{cell!r} is not a finite number" if cell else "the value is missing", column
             )
@@ -184,7 +173,7 @@ class Sheet:
 
 def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
     """Return where the values begin, their width, and the header above them."""
-    sample = [cells for _, cells in rows[:_SAMPLE] if not cells[0].startswith("#")]
+    sample = [cells for _, cells in rows[:_SAMPLE] if not _is_comment(cells)]
     patterns = Counter(
         tuple(map(_is_value, cells)) for cells in reversed(sample) if any(map(_is_value, cells))
     )
@@ -196,7 +185,7 @@ def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
     # Rows above that hold some value are faulty data, unless a header lies in between.
     while start:
         cells = rows[start - 1][1]
-        if cells[0].startswith("#") or not any(
+        if _is_comment(cells) or not any(
             _is_value(c) and p for c, p in zip(cells, pattern, strict=False)
         ):
             break
@@ -207,9 +196,12 @@ def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
         start -= 1
     if start == 0:
         return 0, width, []
-    line, header = rows[start - 1]
-    header = [header[0].lstrip("#% "), *header[1:]] if header[0] not in ("#", "%") else header[1:]
-    if width == 1 and re.match(r"[-+.]?\d[\d.,]*\S?\d*$", "".join(header[:1])):  # a mistyped value
+    header = rows[start - 1][1]
+    if _is_comment(header) or header[0].startswith("%"):
+        header = [header[0].lstrip("#% "), *header[1:]][header[0] in ("#", "%") :]
+    elif width == 1 and re.fullmatch(
+        r"[-+.]?\d[\d.,]*\S?\d*|.*\d[.,]\d\d.*", header[0]
+    ):  # mistyped
         return start - 1, width, []
     if len(header) == width - 1 and not pattern[0]:  # R leaves its row names without a heading
         header = ["", *header]
@@ -234,11 +226,7 @@ def read_sheet(
     found = delimiter or _find_delimiter(lines[:_SAMPLE])
     rows = _split(text, found, name)
     start, width, names = _find_body(rows)
-    body = [
-        row
-        for row in rows[start:]
-        if not row[1][0].startswith("#") or _is_value(row[1][0]) or row[1][0].endswith("!")
-    ]
+    body = [row for row in rows[start:] if not _is_comment(row[1])]
     if not body:
         raise ValueError(f"{name} holds no rows of numbers")
     sheet = Sheet(name, names, body, max(width, len(names)), found, decimal)
@@ -251,22 +239,13 @@ def read_sheet(
                 len(cells) == 1 or re.match(r"0\d", cells[-1]) for cells in top
             ):
                 return read_sheet(path, ";", decimal, header)
-            raise sheet.fault(
-                body[0][0],
-                f"{found.join(top[0])!r} may be one number or two; set --decimal ',' for one, or --delimiter {found!r} for two",
-            )
-    if (
-        not names
-        and header is None
-        and len(top) > 1
-        and width > 1
-        and top[0] == list(map(str, range(width)))
-    ):
-        if all(re.search("[.,]", cell) for cells in top[1:] for cell in cells):
-            raise sheet.fault(
-                body[0][0],
-                "it may be a header of column numbers, or data; set --header or --no-header",
-            )
+            cause = f"{found.join(top[0])!r} may be one number or two"
+            remedy = f"set --decimal ',' for one, or --delimiter {found!r} for two"
+            raise sheet.fault(body[0][0], f"{cause}; {remedy}")
+    counts = not names and header is None and width > 1 and top[0] == list(map(str, range(width)))
+    if counts and len(top) > 1 and all(re.search("[.,]", c) for cells in top[1:] for c in cells):
+        cause = "it may be a header of column numbers, or data; set --header or --no-header"
+        raise sheet.fault(body[0][0], cause)
     if header and not names:
         sheet.names, sheet.rows = top[0], body[1:]
     if sheet.names[:1] in ([""], ["Unnamed: 0"]):  # the row labels that pandas and R write

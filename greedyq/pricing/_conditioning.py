@@ -4,8 +4,10 @@ The closed form removes the payoff's kink, so that sparse grids converge fast. T
 is from J. Choi, "Sum of all Black-Scholes-Merton models" (2018).
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,9 +41,9 @@ def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
     also versions tilted until it does. Which converges fastest is hard to foresee.
     """
     follows = root.T @ exposure
-    if not np.linalg.norm(follows) > 1e-9 * np.abs(exposure).sum():  # hedged to first order
+    if not math.hypot(*follows) > 1e-9 * np.abs(exposure).sum():  # hedged to first order
         follows = root[np.abs(exposure).argmax()]
-    follows = follows / np.linalg.norm(follows)
+    follows = follows / math.hypot(*follows)
     rows = (root * np.sign(exposure)[:, None])[exposure != 0]
     least = (rows @ follows).min(initial=1.0)
     steepest = _nearest(rows, np.ones(len(rows))) if least < 0.5 else None
@@ -57,43 +59,35 @@ def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
 def _condition(
     amount: Floats, deviation: Floats, root: Floats, first: Floats, strikes: Floats
 ) -> Conditioned:
-    lead = root @ first
-    rest = root - np.outer(lead, first)
+    count = len(amount)
+    padded = np.zeros((3, count + 1))  # the strike is one more asset
+    padded[:, :count] = amount, deviation, root @ first
+    rest = root - padded[2, :count, None] * first
     # Order the other factors by how much they move the basket.
-    weight = np.sqrt(np.abs(amount) / (np.abs(amount).max() or 1.0)) * deviation
+    size = np.abs(amount)
+    weight = np.sqrt(size / (size.max() or 1.0)) * deviation
     _, sizes, rotation = np.linalg.svd(weight[:, None] * rest, full_matrices=False)
     rest = rest @ rotation[sizes > 1e-13].T
-    residual = np.einsum("ij,ij->i", rest, rest)
-    exponents = np.append(deviation * lead, 0.0)
-    order = np.argsort(exponents)
-    pivots = np.full((len(strikes), len(order)), np.nan)
-    for row, strike in zip(pivots, strikes, strict=True):
-        signs = np.sign(np.append(amount, -strike))[order]
-        v, signs = exponents[order][signs != 0], signs[signs != 0]
-        middles = (0.5 * (v[1:] + v[:-1]))[signs[1:] != signs[:-1]]
+    pivots = np.full((len(strikes), count + 1), np.nan)
+    exponents, held = (padded[1] * padded[2]).tolist(), amount.tolist()
+    for row, strike in zip(pivots, strikes.tolist(), strict=True):
+        terms = sorted((v, a > 0) for v, a in zip(exponents, [*held, -strike], strict=True) if a)
+        middles = [0.5 * (v + w) for (v, one), (w, other) in pairwise(terms) if one != other]
         row[: len(middles)] = middles
     # Hedge each asset by about its delta. Where its conditional mean varies wildly, hedge
     # what the payoff tends to instead: that leaves a bounded integrand.
-    width = (
-        np.linalg.norm(root.T @ (amount * deviation)) + 1e-3 * np.abs(amount) @ deviation + 1e-200
-    )
-    exercised = special.ndtr((amount.sum() - strikes) / width)[:, None]
-    control = np.where((deviation**2 * residual).max() > 0.25, amount > 0, exercised)
-    amount, deviation, lead = (np.append(a, 0.0) for a in (amount, deviation, lead))
-    return Conditioned(
-        amount,
-        deviation,
-        lead,
-        np.ascontiguousarray(rest),
-        strikes,
-        pivots,
-        np.pad(control, ((0, 0), (0, 1))),
-    )
+    control = np.zeros_like(pivots)
+    if (deviation**2 * (rest * rest).sum(axis=1)).max() > 0.25:
+        control[:, :count] = amount > 0
+    else:
+        width = math.hypot(*(amount * deviation) @ root) + 1e-3 * (size @ deviation) + 1e-200
+        control[:, :count] = special.ndtr((sum(held) - strikes) / width)[:, None]
+    return Conditioned(padded[0], padded[1], padded[2], rest, strikes, pivots, control)
 
 
 def _values(basket: Conditioned, rows: int, parity: Floats, z: Floats) -> Floats:
     out = np.empty((len(z), rows, len(basket.strikes)))
-    conditional_values(basket, z, np.empty((4, 2 * len(basket.amount))), out)
+    conditional_values(tuple(basket), z, np.empty((4, 2 * len(basket.amount))), out)
     return (out - parity).reshape(len(z), -1)
 
 

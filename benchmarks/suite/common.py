@@ -1,0 +1,85 @@
+"""Workloads and timers that the asv suite and the scripts share. Nothing is memoised."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+import greedyq as gq
+from greedyq import pricing
+
+SMALL = bool(os.environ.get("GREEDYQ_BENCH_SMALL"))
+TESTS = Path(__file__).resolve().parents[2] / "tests"  # holds the reference values
+sys.path.append(str(TESTS))
+BASKETS = {c["name"]: c for c in json.loads((TESTS / "data/baskets.json").read_text())["cases"]}
+Work = Callable[[], Any]
+
+
+def sized(n: int, small: int = 100) -> int:
+    return min(n, small) if SMALL else n
+
+
+def read_all(seq: gq.Sequence) -> tuple[Any, ...]:
+    return seq.points, seq.weights, seq.errors
+
+
+def generate(law: Any, n: int, **options: Any) -> tuple[Any, ...]:
+    """Build a sequence from nothing, the law's table included, and read all of it."""
+    return read_all(gq.sequence(law, n, **options))
+
+
+def peer(n: int, d: int = 1) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # n is not a power of two
+        return qmc.MultivariateNormalQMC([0.0] * d).random(n)
+
+
+def normal_data(*shape: int) -> Any:
+    return np.random.default_rng(0).standard_normal(shape)
+
+
+def basket(name: str) -> tuple[pricing.Basket, pricing.BlackScholes, float]:
+    c = BASKETS[name]
+    model = pricing.BlackScholes(c["spot"], c["vol"], c["rate"], c["dividend"], c["corr"])
+    return pricing.Basket(c["weights"], c["strike"], c["put"]), model, c["maturity"]
+
+
+def seconds(work: Work) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def in_turns(*works: Work, budget: float = 1.0, least: int = 1) -> Any:
+    """Time several workloads turn by turn, so that a busy machine slows them alike.
+
+    Return the seconds, with a row per turn.
+    """
+    rows: list[list[float]] = []
+    while len(rows) < least or (np.sum(rows) < budget and not SMALL):
+        rows.append([seconds(work) for work in works])
+    return np.array(rows)
+
+
+def peak_bytes(work: Work) -> int:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def python(code: str, **env: str) -> None:
+    subprocess.run([sys.executable, "-c", code], env=os.environ | env, check=True)
+
+
+MAIN_JOB = "import greedyq as gq; s = gq.sequence('norm', 30_000); s.points, s.weights, s.errors"

@@ -1,0 +1,123 @@
+"""Cost and accuracy of every engine at n = 30,000: what compare.py holds a commit to."""
+
+import json
+from functools import partial
+
+import numpy as np
+
+import greedyq as gq
+from greedyq import pricing
+
+from .common import (
+    BASKETS,
+    TESTS,
+    Work,
+    basket,
+    generate,
+    in_turns,
+    normal_data,
+    peer,
+    read_all,
+    sized,
+)
+
+N = 30_000
+FLOOR = 1e-11  # errors below this are rounding, and differ between machines
+
+
+def _ripple(x: np.ndarray) -> np.ndarray:
+    return np.cos(x.sum(axis=1) * 3 / np.sqrt(x.shape[1]))
+
+
+def _workload(engine: str, n: int) -> Work:
+    data = normal_data(sized(10**6, 5000))
+    rows = data.reshape(-1, 4)[:, :2]
+    workloads: dict[str, Work] = {
+        "normal": partial(generate, "norm", n),
+        "gamma": partial(generate, "gamma(2.37)", n),
+        "order 3": partial(generate, "norm", n, r=3),
+        "values": lambda: generate(gq.Empirical(data), n),
+        "lloyd": partial(generate, "norm^2", n, rng=0),
+        "clvq": partial(generate, "norm^2", n, method="clvq", rng=0),
+        "rows": lambda: generate(gq.Empirical(rows), n, rng=0),
+        "product": lambda: read_all(gq.product("norm^3", n)),
+        "box-muller": lambda: read_all(gq.box_muller(2, n)),
+        "integrate": partial(gq.integrate, _ripple, "uniform^8", atol=0, max_evals=n),
+        "pricing": partial(pricing.price, *basket("ten assets"), atol=0, max_evals=n),
+    }
+    return workloads[engine]
+
+
+class Cost:
+    """Time over that of scipy's normal QMC for as many points, taken in turns with it.
+
+    The ratio is far steadier than the time itself on a shared machine.
+    """
+
+    params = (
+        ["normal", "gamma", "order 3", "values", "lloyd", "clvq", "rows"]
+        + ["product", "box-muller", "integrate", "pricing"]
+    )  # fmt: skip
+    param_names = ["engine"]
+    unit = "peers"
+
+    def setup(self, engine: str) -> None:
+        _workload(engine, 300)()
+
+    def track_cost(self, engine: str) -> float:
+        n = sized(N)
+        work = _workload(engine, n)
+        repeats = 100 if engine in ("lloyd", "clvq", "rows") else 3
+
+        def yardstick() -> None:
+            for _ in range(repeats):
+                peer(n)
+
+        before, own, after = in_turns(yardstick, work, yardstick).T
+        return float(np.median(own / (before + after)) * 2 * repeats)
+
+
+class Quality:
+    """n^(1/d) e_r, measured apart from the sequence's own account of it."""
+
+    params = ["order 3", "values", "lloyd", "clvq", "product", "box-muller"]
+    param_names = ["engine"]
+    unit = "scaled error"
+
+    def track_scaled_error(self, engine: str) -> float:
+        n = sized(4000 if engine in ("lloyd", "clvq") else N)
+        points = _workload(engine, n)()[0]
+        d = points[0].size
+        law = gq.Empirical(normal_data(sized(10**6, 5000))) if engine == "values" else f"norm^{d}"
+        grid = gq.voronoi(points, law, r=3 if engine == "order 3" else 2, rng=1, samples=2**19)
+        return float(len(points) ** (1 / d) * grid.error)
+
+
+class Accuracy:
+    """Distances to known values."""
+
+    unit = "error"
+
+    def track_scalar(self) -> float:
+        worst, n = FLOOR, sized(N)
+        for name, known in json.loads((TESTS / "data/greedy_1d.json").read_text())["laws"].items():
+            seq = gq.sequence(name, n)
+            worst = max(worst, abs(seq.errors[-1] ** 2 / known["squared_error"][str(n)] - 1))
+            worst = max(worst, np.abs(seq.weights - gq.voronoi(seq.points, name).weights).max())
+        return float(worst)
+
+    def track_integrate(self) -> float:
+        import genz
+
+        errors = [
+            abs(gq.integrate(f, f"{law}^{d}", atol=0, max_evals=sized(8192, 300)).value - exact)
+            for _, d, law, f, exact in genz.cases(genz.DIFFICULTY, (3, 5), range(2))
+        ]
+        return float(np.exp(np.log(np.maximum(errors, FLOOR)).mean()))
+
+    def track_pricing(self) -> float:
+        errors = [
+            max(abs(pricing.price(*basket(name), max_evals=8000).value - c["price"]), c["accuracy"])
+            for name, c in BASKETS.items()
+        ]
+        return float(np.exp(np.log(errors).mean()))

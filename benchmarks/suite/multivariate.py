@@ -1,0 +1,61 @@
+"""Greedy Lloyd and CLVQ, products, and the star discrepancy."""
+
+import numpy as np
+
+import greedyq as gq
+from greedyq import diagnostics
+
+from .common import generate, normal_data, read_all, sized
+
+
+class Normal:
+    params = ([2, 3], [3000, 30_000], ["lloyd", "clvq"])
+    param_names = ["d", "n", "method"]
+    number, repeat, rounds, warmup_time = 1, 1, 1, 0
+
+    def setup(self, d: int, n: int, method: str) -> None:
+        generate("norm^2", 20, rng=0)
+
+    def time_sequence(self, d: int, n: int, method: str) -> None:
+        generate(f"norm^{d}", sized(n, 20), method=method, rng=0)
+
+
+class Memory:
+    def peakmem_three_dimensions(self) -> None:
+        generate("norm^3", sized(30_000), rng=0)
+
+    def peakmem_integrals_over_a_huge_product(self) -> None:
+        gq.product("norm^3", sized(10**8)).integrals(lambda x: x[:, 0] * x[:, 1] + x[:, 2])
+
+
+class Data:
+    params = [2, 3, 5, 10]
+    param_names = ["d"]
+    number, repeat, rounds, warmup_time = 1, 1, 1, 0
+
+    def setup(self, d: int) -> None:
+        self.rows = normal_data(sized(2**18, 2000), d)
+        generate(gq.Empirical(self.rows[:500]), 20, rng=0)
+
+    def time_1000_points(self, d: int) -> None:
+        generate(gq.Empirical(self.rows), sized(1000), rng=0)
+
+
+class Product:
+    def setup(self) -> None:
+        self.time_32_cubed()
+
+    def time_32_cubed(self) -> None:
+        read_all(gq.product("norm^3", shape=(32, 32, 32)))
+
+
+class Discrepancy:
+    params = [2, 3]
+    param_names = ["d"]
+
+    def setup(self, d: int) -> None:
+        self.points = np.random.default_rng(0).random((sized(30_000 if d == 2 else 1000), d))
+        diagnostics.star_discrepancy(self.points[:9])
+
+    def time_star_discrepancy(self, d: int) -> None:
+        diagnostics.star_discrepancy(self.points)
