@@ -171,9 +171,8 @@ def _batch(args: argparse.Namespace) -> int:
     )
     for outcome in report.outcomes:
         if outcome.message and outcome.status != "skipped":
-            _say(
-                f"{'error' if outcome.status == 'failed' else 'warning'}: {outcome.name}: {outcome.message}"
-            )
+            kind = "error" if outcome.status == "failed" else "warning"
+            _say(f"{kind}: {outcome.name}: {outcome.message}")
     counts = Counter(outcome.status for outcome in report.outcomes)
     if not args.quiet:
         tally = ", ".join(
@@ -233,10 +232,10 @@ def main(argv: list[str] | None = None) -> int:
         _say("interrupted")
         return _INTERRUPTED
     except (ValueError, TypeError, ImportError, MemoryError, OSError) as error:
-        name = getattr(error, "filename", None)
-        _say(
-            f"error: {f'{name}: {error.strerror}' if isinstance(error, OSError) and name else str(error) or 'out of memory'}"
-        )
+        cause = str(error) or "out of memory"
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
+        _say(f"error: {cause}")
         return 2
     for message in said:
         _say(f"warning: {message}")

@@ -17,7 +17,7 @@ def thread_count() -> int:
     """Return ``GREEDYQ_NUM_THREADS`` if it is set, or else Numba's thread count."""
     text = os.environ.get("GREEDYQ_NUM_THREADS")
     if not text:
-        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+        return int(numba.config.NUMBA_NUM_THREADS)
     if not text.isdecimal() or int(text) < 1:
         raise ValueError(f"GREEDYQ_NUM_THREADS must be a positive integer, not {text!r}")
     return int(text)

@@ -237,9 +237,8 @@ def _shape_of(law: Law, r: float) -> dict[str, float]:
         raise ValueError(
             f"the density of {law.name} is not almost radially non-increasing about its median"
         )
-    bounded = (
-        getattr(law, "source", None) is None or np.isfinite([law.source.lo, law.source.hi]).any()
-    )  # type: ignore[attr-defined]
+    source = getattr(law, "source", None)
+    bounded = source is None or np.isfinite([source.lo, source.hi]).any()
     return {"radial": radial, "peakless": 0.5 if bounded else 1.0}
 
 

@@ -211,12 +211,14 @@ def star_discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> flo
         raise ValueError(f"weights must be {n} numbers that sum to 1")
     axes = [np.unique(np.append(column, 1.0), return_inverse=True) for column in x.reshape(n, -1).T]
     if len(axes) == 1:
+        values, rank = axes[0]
         return discrepancy.on_the_line(
-            axes[0][0], np.bincount(axes[0][1][:n], masses, len(axes[0][0]))
+            values, np.bincount(rank[:n], masses, len(values)).astype(float)
         )
     if (boxes := math.prod(len(values) for values, _ in axes)) > _MOST_BOXES:
         raise ValueError(
-            f"{n:,} points in dimension {len(axes)} make {boxes:.1e} boxes, beyond the limit of {_MOST_BOXES:.0e}"
+            f"{n:,} points in dimension {len(axes)} make {boxes:.1e} boxes, "
+            f"beyond the limit of {_MOST_BOXES:.0e}"
         )
     axes.sort(key=lambda axis: len(axis[0]))
     if len(axes) == 2:

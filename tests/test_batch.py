@@ -130,7 +130,8 @@ def test_everything_is_checked_before_any_work(command, table, cause):
 
 def start_many(**options):
     Path("many.toml").write_text(
-        '[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = {start = 1, stop = 9, count = 60}'
+        '[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = '
+        "{start = 1, stop = 9, count = 60}"
     )
     arguments = [
         sys.executable,

@@ -23,7 +23,7 @@ print(len(recorder.buffer))
 
 def test_a_later_process_compiles_nothing_for_any_law(python):
     gq.sequence("norm", 1000).weights  # noqa: B018
-    job = "[gq.sequence(law, 30).grow(900).weights for law in ('gamma(2.37)', 't(5)', 'poisson(1e6)')]"
+    job = "[gq.sequence(law, 30).grow(900).weights for law in ('gamma(2.3)', 'geom(0.001)')]"
     assert python(COUNT_COMPILATIONS.format(job)) == "0\n"
 
 

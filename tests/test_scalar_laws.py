@@ -10,7 +10,8 @@ from scipy import stats
 import greedyq as gq
 
 ROUGH = {
-    "modes": (lambda x: sum(w * stats.norm.pdf(x, m, s) for w, m, s in [(3, -4, 0.3), (1, 0.5, 0.05), (2, 3, 1)]), (-8, 10), ()),
+    "modes": (lambda x: stats.norm.pdf(x[..., None], [-4, 0.5, 3], [0.3, 0.05, 1]) @ [3, 1, 2],
+              (-8, 10), ()),
     "hole": (lambda x: 1.0 * ((x < 0.31) | (x > 1.7)), (0, 2), (0.31, 1.7)),
     "jumps": (lambda x: 1 + 5 * (np.floor(7.3 * x) % 2), (0, 1), np.arange(1, 8) / 7.3),
     "kink": (lambda x: np.abs(x - 0.37), (0, 1), (0.37,)),

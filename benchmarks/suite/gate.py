@@ -54,10 +54,10 @@ class Cost:
     The ratio is far steadier than the time itself on a shared machine.
     """
 
-    params = (
-        ["normal", "gamma", "order 3", "values", "lloyd", "clvq", "rows"]
-        + ["product", "box-muller", "integrate", "pricing"]
-    )  # fmt: skip
+    params = [
+        "normal", "gamma", "order 3", "values", "lloyd", "clvq", "rows",
+        "product", "box-muller", "integrate", "pricing",
+    ]  # fmt: skip
     param_names = ["engine"]
     unit = "peers"
 

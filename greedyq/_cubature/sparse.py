@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import enlarged
+from .._arrays import each, enlarged
 from .._kernels.assess import Evidence, assess
 from .._kernels.jit import Floats, Longs
 from .._kernels.sparse import INDICES, POINTS, PROBES, IndexSet, Rules, contribute, expand
@@ -19,8 +19,7 @@ _LEAST_DEPTH = 3  # every axis is explored this far, whatever the integrand seem
 def _roomy(grid: IndexSet, room: int) -> IndexSet:
     if room < len(grid.level):
         return grid
-    level, behind, ahead, expanded, offset = (enlarged(a, 2 * room) for a in grid[:5])
-    return IndexSet(level, behind, ahead, expanded, offset, grid.counts)
+    return each(lambda array: enlarged(array, 2 * room), grid)._replace(counts=grid.counts)
 
 
 def _extend(
@@ -69,7 +68,7 @@ class SparseGrid:
         grid, points, complete = _opening(
             plan, min(most, 8 * dim * dim + 32 * dim + 32 * full), full
         )
-        self.grid = IndexSet(*(a.copy() for a in grid))
+        self.grid = each(np.ndarray.copy, grid)
         self.is_vetted = probed and complete  # has it looked far enough to be believed?
         self.rules, self.last = plan.rules(np.full(dim, _LEAST_DEPTH))
         values = f(np.concatenate([points, plan.probes]) if probed else points)

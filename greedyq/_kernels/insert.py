@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .heap import pop, push
-from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced
+from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
 from .line import Line, raw_line
 from .narrow import BEST, BLOCK, GAIN, INERTIA, MASS_A, MASS_B, PAIRS, rating_row
 from .search import Gap, best_point, gain_at
@@ -37,7 +37,7 @@ class Band(NamedTuple):
 
 @helper
 def _gap(line: Line, i: int, j: int) -> Gap:
-    return Gap(line.point[i], line.point[j], np.int64(line.piece[i]), np.int64(line.piece[j]))
+    return Gap(line.point[i], line.point[j], wide(line.piece[i]), wide(line.piece[j]))
 
 
 @helper
@@ -67,7 +67,7 @@ def _search(table: Pieces, gap: Gap, left_is_older: bool, scratch: Floats) -> Ra
 @spliced
 def _rate(table: Pieces, line: Line, i: int, scratch: Floats) -> tuple[float, float]:
     """Rate the gap to the right of point i, and return its half masses."""
-    j = np.int64(line.following[i])
+    j = wide(line.following[i])
     rating = _search(table, _gap(line, i, j), i < j, scratch)
     line.best[i], line.gain[i], line.inertia[i] = rating[0], rating[1], rating[2]
     return rating[3], rating[4]
@@ -81,7 +81,7 @@ def search_children(
     table, line = pieces(Table(*law)), raw_line(Line(*state))
     for j in share:
         whole, x = (
-            _gap(line, np.int64(gaps[j]), np.int64(line.following[gaps[j]])),
+            _gap(line, wide(gaps[j]), wide(line.following[gaps[j]])),
             line.best[gaps[j]],
         )
         piece = locate(table, x, whole.first, whole.last)
@@ -97,7 +97,7 @@ def search_children(
 @spliced
 def _adopt(table: Pieces, line: Line, j: int, scratch: Floats) -> float:
     """Measure the given point j against its neighbours at insertion; return its gain."""
-    a, b = np.int64(line.left[j]), np.int64(line.right[j])
+    a, b = wide(line.left[j]), wide(line.right[j])
     _, line.halves[4 * j], line.halves[4 * j + 1] = _measure(table, _gap(line, a, j), a < j)
     _, line.halves[4 * j + 2], line.halves[4 * j + 3] = _measure(table, _gap(line, j, b), j < b)
     first = a == 0 and b == 1
@@ -133,11 +133,11 @@ def insert(
             a, row = pop(heap, waiting, key), -1
             waiting -= 1
         else:
-            a, row = np.int64(gaps[cursor]), rating_row(cursor - base)
+            a, row = wide(gaps[cursor]), rating_row(cursor - base)
             cursor += 1
         b, x = line.following[a], line.best[a]
         line.point[size], line.left[size], line.right[size] = x, a, b
-        line.piece[size] = locate(table, x, np.int64(line.piece[a]), np.int64(line.piece[b]))
+        line.piece[size] = locate(table, x, wide(line.piece[a]), wide(line.piece[b]))
         line.following[a], line.following[size] = size, b
         gains[size - band.start] = line.gain[a]
         for side in range(2):

@@ -24,11 +24,13 @@ Singles = NDArray[np.float32]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Fields = tuple[Any, ...]  # of a NamedTuple
+# Numba compiles a helper anew for each integer width, and for each literal: this makes one.
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
-_DIGEST += "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
+_DIGEST += "_checked" if numba.config.BOUNDSCHECK else ""
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -102,7 +104,7 @@ def _pointer(_: Any, array: Any) -> Any:
     return (types.CPointer(array.dtype)(array), build) if array.layout == "C" else None
 
 
-if numba.config.BOUNDSCHECK:  # type: ignore[attr-defined]
-    raw = helper(lambda array: numba.carray(_pointer(array), array.size))  # type: ignore[call-arg]
-elif not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-    raw = _pointer  # type: ignore[assignment]
+if numba.config.BOUNDSCHECK:
+    raw = helper(lambda array: numba.carray(_pointer(array), array.size))
+elif not numba.config.DISABLE_JIT:
+    raw = _pointer

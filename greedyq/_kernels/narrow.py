@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .jit import Fields, Floats, Ints, helper, inline, kernel, raw, spliced
+from .jit import Fields, Floats, Ints, helper, inline, kernel, raw, spliced, wide
 from .line import Line, raw_line
 from .polynomial import TERMS, Polynomial, load, recentre
 from .table import REACH_HI, REACH_LO, ROW, Table, locate, pieces, power
@@ -164,7 +164,7 @@ def rate_children(
             for i in range(_LANES):
                 w = 0.5 * (s[_B + i] - s[_A + i])
                 s[_SIZE + i] = w * power(w, table.r)
-        _rate_lanes(s, raw(maps), table.r, np.int64(1))
+        _rate_lanes(s, raw(maps), table.r, wide(1))
         row = rating_row(start)
         for i in range(_RATING):
             rated[row + i] = s[_OUT + i]

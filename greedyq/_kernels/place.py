@@ -6,7 +6,7 @@ of the list needs a second look.
 
 import numpy as np
 
-from .jit import Floats, Longs, helper, kernel, raw
+from .jit import Floats, Longs, helper, kernel, raw, wide
 from .pool import LEAF, Pool, claim, raw_pool
 from .refine import FREE, OUTDATED, ROUGH, Candidates, evaluate, gather, mix
 from .table import power
@@ -96,7 +96,7 @@ def place(
             candidates.status[c] = ROUGH if gain > 0.3 * known else FREE
             rival = max(rival, min(known, 1.5 * gain))
             continue
-        count, sample = claim(pool, x, size, np.int64(1), spare, taken), np.int64(-1)
+        count, sample = claim(pool, x, size, wide(1), spare, taken), wide(-1)
         candidates.status[c] = FREE
         if count == 0:
             continue

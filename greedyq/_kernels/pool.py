@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Longs, helper, inline, kernel, raw
+from .jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
 from .table import power
 
 LEAF = 64
@@ -120,7 +120,7 @@ def claim(pool: Pool, x: Floats, index: int, root: int, spare: Floats, taken: Lo
 
     ``taken`` gets each one's position, and in the upper half of the word its old owner.
     """
-    count, node = 0, next_leaf(pool, x, np.int64(0), root, 1.0, 0.0)
+    count, node = 0, next_leaf(pool, x, wide(0), root, 1.0, 0.0)
     while node:
         start, before = (node - pool.leaves) * LEAF, count
         squared_distances(pool.coords, start * pool.dim, pool.dim, x, spare)
@@ -132,7 +132,7 @@ def claim(pool: Pool, x: Floats, index: int, root: int, spare: Floats, taken: Lo
             count += spare[i] < pool.distance[start + i]
         for j in range(before, count):
             i = taken[j]
-            taken[j] |= np.int64(pool.owner[i]) << 32
+            taken[j] |= wide(pool.owner[i]) << 32
             pool.distance[i], pool.owner[i] = spare[i - start], index
         if count > before:
             _refresh(pool, node, root, spare)
@@ -172,7 +172,7 @@ class Ledger(NamedTuple):
     offsets: Longs  # the entries of point j are offsets[j]..offsets[j + 1] - 1
     donors: Ints
     masses: Floats
-    count: Longs  # of points entered
+    entered: Longs  # one number: the points so far
 
 
 @kernel
@@ -181,11 +181,11 @@ def record(
 ) -> None:
     """Enter further points in the ledger, until it is full or some work has been done."""
     pool, work = raw_pool(source), 0
-    for index in range(ledger.count[0], len(points)):
+    for index in range(ledger.entered[0], len(points)):
         first = stop = ledger.offsets[index]
         if first + index > len(ledger.donors) or work > 1 << 24:
             return
-        count = claim(pool, raw(points[index]), index, np.int64(1), raw(scratch), raw(taken))
+        count = claim(pool, raw(points[index]), index, wide(1), raw(scratch), raw(taken))
         for j in range(count):
             donor, slot = taken[j] >> 32, slots[taken[j] >> 32]
             if not (first <= slot < stop and ledger.donors[slot] == donor):
@@ -194,5 +194,5 @@ def record(
                 stop += 1
             ledger.masses[slot] += pool.weight[taken[j] & 0xFFFFFFFF]
         ledger.offsets[index + 1], ledger.inertia[index] = stop, source.node[1, 1]
-        ledger.count[0] = index + 1
+        ledger.entered[0] = index + 1
         work += count * pool.dim * pool.dim

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Longs, helper, inline, kernel, raw
+from .jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
 from .pool import LEAF, Pool, next_leaf, raw_pool, squared_distances
 from .table import power
 
@@ -36,7 +36,7 @@ def mix(state: int) -> int:
     z = np.uint64(state) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11))  # type: ignore[return-value]
+    return wide((z ^ (z >> np.uint64(31))) >> np.uint64(11))
 
 
 @helper
@@ -50,7 +50,7 @@ def gather(
     """
     dim, count, scanned = pool.dim, 0, 0
     stretch, slack = 1.0 + ratio, reach * reach * ratio * (1.0 + ratio)
-    node = next_leaf(pool, x, np.int64(0), np.int64(1), stretch, slack)
+    node = next_leaf(pool, x, wide(0), wide(1), stretch, slack)
     while node:
         start, found, hits = (node - pool.leaves) * LEAF, 0, 0
         squared_distances(pool.coords, start * dim, dim, x, spare)
@@ -69,7 +69,7 @@ def gather(
             near[to + (dim + 2) * LEAF] = start + i
             count += 1
         scanned += LEAF
-        node = next_leaf(pool, x, node, np.int64(1), stretch, slack)
+        node = next_leaf(pool, x, node, wide(1), stretch, slack)
     for j in range(count, (count + LEAF - 1) & -LEAF):
         for k in range(dim + 3):
             near[(count & -LEAF) * (dim + 3) + k * LEAF + (j & LEAF - 1)] = 0.0

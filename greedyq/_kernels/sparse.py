@@ -6,7 +6,7 @@ that level, and it contributes the tensor product of differences between success
 
 from typing import NamedTuple
 
-from .jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw
+from .jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw, wide
 
 PROBES = 64  # points at which the grid's interpolant is compared with the integrand
 INDICES, POINTS = range(2)  # entries of IndexSet.counts
@@ -163,7 +163,7 @@ def contribute(
             for i in range(length):
                 row = rows[line + i]
                 _add_scaled(inner, raw(values[row]), rules.table[start + i, 1], columns)
-                _add_scaled(probes, raw(rules.table[start + i, 2:]), blend[row], PROBES + 0 * i)
+                _add_scaled(probes, raw(rules.table[start + i, 2:]), blend[row], wide(PROBES))
             for a in range(count - 2, -1, -1):
                 j = axes[a]
                 rule = raw(rules.table[rules.start[j, grid.level[k, j]] + digit[a]])

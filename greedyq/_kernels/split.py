@@ -1,6 +1,6 @@
 """Order the rows of a sample into a k-d tree, one level at a time."""
 
-from .jit import Floats, helper, kernel, raw
+from .jit import Floats, helper, kernel, raw, wide
 
 
 @helper
@@ -38,7 +38,7 @@ def split_rows(source: Floats, target: Floats, span: int, scratch: Floats) -> No
                 axis, widest = k, total
         for i in range(size):
             keys[i] = rows[i * width + axis]
-        bound, first = _select(keys, spare, 0 * size, size, middle)
+        bound, first = _select(keys, spare, wide(0), size, middle)
         left, right, ties = 0, middle, middle - first
         for i in range(size):
             small = rows[i * width + axis] < bound

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, helper, kernel, raw
+from .jit import Floats, helper, kernel, raw, wide
 from .polynomial import TERMS, divide, load, recentre
 
 # Columns of Table.panel that follow the coefficients.
@@ -77,9 +77,7 @@ def locate(table: Pieces, x: float, first: int, last: int) -> int:
     count = last - first
     while count > 0:
         half = count >> 1
-        first += (count - half) & -np.int64(
-            not table.hi[first + half] > x
-        )  # no branch to mispredict
+        first += (count - half) & -wide(not table.hi[first + half] > x)  # no branch to mispredict
         count = half
     return first
 
@@ -289,5 +287,5 @@ def interval_moments(table: Table, about: Floats, lo: Floats, hi: Floats, out: F
     """Write the `moments` of each ``(lo[j], hi[j]]`` about ``about[j]`` to ``out[:, j]``."""
     view = pieces(table)
     for j in range(len(about)):
-        total = moments(view, about[j], lo[j], hi[j], np.int64(0), view.size)
+        total = moments(view, about[j], lo[j], hi[j], wide(0), view.size)
         out[0, j], out[1, j], out[2, j] = total

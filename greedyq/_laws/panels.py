@@ -275,9 +275,8 @@ def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -
             lo, hi, powers, noise = fitter.run()
             mass = powers @ _MEANS * (hi - lo)
             total = mass.sum()
-            poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else []
+            poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)
             if len(poles) and attempt == 0:
-                poles = np.asarray(poles)
                 source = replace(
                     source, breakpoints=np.append(source.breakpoints, _thin(source, poles))
                 )

@@ -21,6 +21,7 @@ from .._threads import in_parallel, slices, thread_count
 from .base import Law
 from .scalar import ScalarLaw
 from .survey import infinite_moment
+from .tables import centre
 
 _CHUNK = 1 << 16
 
@@ -33,6 +34,10 @@ class SampledLaw(Law):
 
     def require_moment(self, s: float) -> None:
         """Raise if the moment of order s is known to be infinite."""
+
+    def median(self, r: float) -> Floats | None:
+        """Return the L^r-median, if it is known exactly."""
+        return None
 
     @abstractmethod
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
@@ -98,6 +103,9 @@ class EllipticalLaw(TransformedLaw):
         self.mean, self.df, self.dim = mean, df, len(mean)
         self.factor = factor if factor.size else np.zeros((len(mean), 1))
         self.inputs = self.factor.shape[1]
+
+    def median(self, r: float) -> Floats:
+        return self.mean
 
     def transform(self, r: float) -> Callable[[Floats], tuple[Floats, Floats]]:
         d, df = self.inputs, self.df
@@ -166,6 +174,12 @@ class IndependentLaw(TransformedLaw):
         self.axes, self.is_scalar = axes, is_scalar
         self.dim = self.inputs = len(axes)
 
+    def median(self, r: float) -> Floats | None:
+        if r != 2 and self.dim > 1 and not all(axis.normal for axis in self.axes):
+            return None
+        tables = [axis.tabulated(r).table for axis in self.axes]
+        return np.array([table.loc + table.scale * centre(table) for table in tables])
+
     def transform(self, r: float) -> Callable[[Floats], tuple[Floats, Floats]]:
         normals = [axis.normal for axis in self.axes if axis.normal]
         if len(normals) == self.dim:
@@ -203,7 +217,7 @@ class DrawnLaw(SampledLaw):
             )
         if self._shape not in (None, x.shape[1:]):
             raise ValueError(
-                f"the sampler changed shape: a draw had shape {self._shape} and now has {x.shape[1:]}"
+                f"the sampler changed shape, from {self._shape} to {x.shape[1:]} for one draw"
             )
         return x
 
@@ -229,6 +243,11 @@ class DataLaw(SampledLaw):
             starts = np.append(0, 1 + np.flatnonzero((rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)))
             rows = np.column_stack([rows[starts, :-1], np.add.reduceat(rows[:, -1], starts)])
         self.rows = rows
+
+    def median(self, r: float) -> Floats | None:
+        x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
+        origin = x[weights.argmax()]
+        return origin + np.einsum("i,ij->j", weights, x - origin) if r == 2 else None
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         """Return all rows, or a reweighted subset that favours heavy and outlying ones.

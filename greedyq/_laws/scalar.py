@@ -120,7 +120,8 @@ def _bind(call: Call) -> tuple[dict[str, Any], str]:
         passed = ", ".join([*map(repr, call.args), *filter(None, [listing(call.kwargs)])])
         needs = f" and needs {', '.join(shapes)}" if shapes else ""
         raise ValueError(
-            f"invalid parameters for the law {family.name}({passed}): it takes {', '.join(names)}{needs}"
+            f"invalid parameters for the law {family.name}({passed}): "
+            f"it takes {', '.join(names)}{needs}"
         )
     given |= call.kwargs
     parameters = {}
@@ -146,7 +147,8 @@ def classic_law(call: Call) -> ScalarLaw:
         lo, hi = map(float, family.support(*shapes))
     if not (np.isfinite(loc) and 0 < scale < np.inf):
         raise ValueError(
-            f"invalid parameters for the law {name}: loc must be finite, and scale positive and finite"
+            f"invalid parameters for the law {name}: loc must be finite, "
+            "and scale positive and finite"
         )
     if not lo <= hi:
         raise ValueError(
@@ -187,12 +189,12 @@ def new_style_law(law: Any) -> ScalarLaw:
         raise ValueError(f"invalid parameters for the law {name}: each must be one number")
     if not lo <= hi:
         raise ValueError(f"invalid parameters for the law {name}: its support is undefined")
-    if isinstance(law, getattr(stats, "Normal", ())):
+    if isinstance(law, stats.Normal):
         return classic_law(Call(stats.norm, (law.mean(), law.standard_deviation()), {}))
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
         return LatticeLaw(name, None, law.pmf, (float(lo), float(hi)), float(law.icdf(0.5)))
     source = Source(name, law.pdf, float(lo), float(hi), cdf=law.cdf, sf=law.ccdf, ppf=law.icdf)
-    if isinstance(law, getattr(stats, "Mixture", ())):
+    if isinstance(law, stats.Mixture):
         parts = [part for part, w in zip(law.components, law.weights, strict=True) if w > 0]
         ends = np.array([part.support() for part in parts], dtype=np.float64).ravel()
         source.breakpoints = ends[np.isfinite(ends)]

@@ -223,7 +223,7 @@ def survey(source: Source, r: float, floor: float) -> Survey:
     spread = width * np.exp((moment - np.log(total)) / r)
     if not spread < 1e300:
         raise infinite_moment(source.name, r)
-    edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), *ends))
+    edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))
     return Survey(edges, centre, width, spread, total, float(np.exp(missing - moment)))
 
 

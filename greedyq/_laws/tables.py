@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
@@ -82,7 +83,8 @@ def atom_table(atoms: Floats, mass: Floats, r: float, spread: float | None = Non
 def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
     """Return rows of mass, pull and inertia for the intervals ``(lo, hi]``."""
     out = np.empty((3, len(about)))
-    interval_moments(table, *(np.array(a, dtype=np.float64) for a in (about, lo, hi)), out)
+    about, lo, hi = (np.array(a, dtype=np.float64) for a in (about, lo, hi))
+    interval_moments(table, about, lo, hi, out)
     return out
 
 
@@ -106,7 +108,6 @@ def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
 
 def centre(table: Table) -> float:
     """Return the L^r-median of a table: its mean for r = 2."""
-    from scipy.optimize import brentq
 
     def totals(x: float) -> Floats:
         return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]

@@ -98,7 +98,7 @@ def parse(text: str) -> list[Call]:
 def spell(family: Any, parameters: dict[str, Any]) -> str | None:
     """Return the text of a law that is in scipy's catalogue, or None."""
     name = getattr(family, "name", "")
-    known = _families().get(name)
+    known: Any = _families().get(name)
     if type(known) is not type(family) or (known.a, known.b) != (family.a, family.b):
         return None
     return name + (f"({listing(parameters)})" if parameters else "")

@@ -7,6 +7,7 @@ look-up, plus a share of the next band. An interrupted band resumes where it sto
 
 from bisect import bisect_right
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class Engine:
             larger = _allocate(max(needed, held + held // 4))
             used = int(self._band.counts[SIZE]) if self._band else FIRST + self.ready
             used = held if self.ready == 0 else used
-            for new, old in zip(larger, self.line, strict=True):
+            for new, old in zip(list[Any](larger), list[Any](self.line), strict=True):
                 new[:used] = old[:used]
             self.line = larger
 

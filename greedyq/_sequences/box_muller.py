@@ -1,6 +1,7 @@
 """Box-Müller sequences: products of exponential and uniform axes, mapped to N(0, I_d)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -56,7 +57,7 @@ def _polar_distortions(radii: Floats, turns: Floats, lengths: tuple[Longs, Longs
     series = chebyshev.chebfit(nodes, [along(0.5 * _NARROW * (1 + u)) for u in nodes], 19)
     series = chebyshev.chebint(series, lbnd=-1, scl=0.5 * _NARROW)
     gauss = np.polynomial.legendre.leggauss(16)
-    oblique = sum(
+    oblique: Any = sum(
         np.pi / 12 * w * along(_NARROW + np.pi / 12 * (1 + u)) for u, w in zip(*gauss, strict=True)
     )
     out = np.empty(len(lengths[0]))
@@ -69,7 +70,7 @@ def _polar_distortions(radii: Floats, turns: Floats, lengths: tuple[Longs, Longs
             )
             across = np.sum(2 * wedges - np.sin(2 * wedges)) / 2
         total = across + basis @ series[:, m - 1]
-        # With one or two rays a wedge passes a right angle, beyond which the least radius is nearest.
+        # With one or two rays a wedge passes a right angle; there the least radius is nearest.
         for t in wedges[wedges > 1.01 * _NARROW] if k < 3 else ():
             least = radii[:m].min()
             total += oblique[m - 1] + (1 + least**2) * (t - np.pi / 2) + np.sin(2 * t) / 2

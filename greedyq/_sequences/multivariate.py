@@ -1,5 +1,6 @@
 """Greedy sequences fitted to samples: any dimension, any law that can be drawn from."""
 
+import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +45,6 @@ class SampledSequence(Sequence):
         self._checked = 0.0  # the size at which the sample last proved large enough
 
     def __getstate__(self) -> dict[str, Any]:
-        import copy
-
         trainer = copy.copy(self._trainer)
         trainer.pool = None
         closing = self._latest_weights()
@@ -69,7 +68,7 @@ class SampledSequence(Sequence):
         return points[:, 0] if self._law.is_scalar else points
 
     def _latest_weights(self) -> Floats:
-        entered = int(self._ledger.count[0])
+        entered = int(self._ledger.entered[0])
         if len(self._closing) != entered and self._judge:
             self._closing = by_cell(self._judge[1], 1.0, entered)
         return self._closing
@@ -89,7 +88,7 @@ class SampledSequence(Sequence):
     def _judging_pool(self) -> Pool:
         """Return the sample that judges the next point, with all earlier ones entered."""
         sampling, ledger = self._sampling, self._ledger
-        entered = int(ledger.count[0])
+        entered = int(ledger.entered[0])
         if self._judge and entered < sampling.last(JUDGING, self._judge[0]):
             return self._judge[1]
         closing, self._judge = self._latest_weights(), None
@@ -97,7 +96,7 @@ class SampledSequence(Sequence):
         assign(pool, self._trainer.points[: max(entered, 1)])
         if entered == 0:
             self._epochs, self._closing = [Epoch(1, pool.node[1, 1], closing)], np.ones(1)
-            ledger.inertia[0], ledger.count[0] = pool.node[1, 1], 1
+            ledger.inertia[0], ledger.entered[0] = pool.node[1, 1], 1
         elif entered == sampling.last(JUDGING, entered) and entered > self._epochs[-1].first:
             self._epochs.append(Epoch(entered, pool.node[1, 1], closing))
         self._judge = (entered + 1, pool)
@@ -105,14 +104,14 @@ class SampledSequence(Sequence):
 
     def _enter(self, n: int) -> None:
         """Measure the points up to the n-th on the judging samples."""
-        while self._ledger.count[0] < n:
+        while self._ledger.entered[0] < n:
             pool = self._judging_pool()
-            old, entered = self._ledger, int(self._ledger.count[0])
+            old, entered = self._ledger, int(self._ledger.entered[0])
             stop = min(n, self._sampling.last(JUDGING, entered + 1))
             room = int(old.offsets[entered]) + stop + 16 * (stop - entered)
             self._ledger = Ledger(
                 enlarged(old.inertia, stop), enlarged(old.offsets, stop + 1),
-                enlarged(old.donors, room), enlarged(old.masses, room), old.count,
+                enlarged(old.donors, room), enlarged(old.masses, room), old.entered,
             )  # fmt: skip
             taken, slots = np.empty(pool.weight.size + 1, np.int64), np.zeros(stop, np.int64)
             record(
@@ -131,12 +130,12 @@ class SampledSequence(Sequence):
                 assert spaces is not None
                 if len(trainer) < n and not trainer.round(spaces):
                     break
-                if len(trainer) > 1.05 * self._ledger.count[0] + 15:
+                if len(trainer) > 1.05 * self._ledger.entered[0] + 15:
                     self._enter(min(n, len(trainer)))
                 report(len(trainer))
             self._enter(min(n, len(trainer)))
         finally:
-            self._size = int(self._ledger.count[0])
+            self._size = int(self._ledger.entered[0])
         report(self._size)
         if self._size < n:
             cause = (
@@ -145,7 +144,8 @@ class SampledSequence(Sequence):
                 else "its training sample is used up; raise samples="
             )
             warn(
-                f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} points: {cause}"
+                f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} "
+                f"points: {cause}"
             )
         elif self._judge and n > 1.5 * self._checked:
             self._checked = n if check_sample(sampling, self._judge[1], n) else np.inf

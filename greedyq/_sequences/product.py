@@ -180,7 +180,7 @@ class ProductSequence(Sequence):
 
     @property
     def sizes(self) -> Longs:
-        return read_only(math.prod(self._lengths()))  # type: ignore[type-var,return-value]
+        return read_only(np.prod(list(self._lengths()), axis=0))
 
     @property
     def errors(self) -> Floats:
@@ -231,7 +231,8 @@ class ProductSequence(Sequence):
             self._size = len(self._steps) + 1
         if not self._advance(n, shape, report) and self._size < n:
             warn(
-                f"the product for {self._law.name} stops at shape {self.shape}: its axes have no further point"
+                f"the product for {self._law.name} stops at shape {self.shape}: "
+                "its axes have no further point"
             )
         for axis, length in {
             id(a): (a, m) for a, m in zip(self._axes, self.shape, strict=True)

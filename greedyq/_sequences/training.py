@@ -6,7 +6,7 @@ the best few. Rounds depend on neither the thread count nor the size asked for.
 
 import numpy as np
 
-from .._arrays import enlarged
+from .._arrays import each, enlarged
 from .._kernels.jit import Floats, Longs
 from .._kernels.place import PLACED, place
 from .._kernels.pool import LEAF, Pool
@@ -55,7 +55,8 @@ class Trainer:
             self.pool = None
             pool = self.sampling.pool(TRAINING, len(self) + 1, self.unit)
             if len(self) == 0:
-                self.points = _median(pool)
+                known = self.sampling.law.median(self.sampling.r)
+                self.points = _median(pool) if known is None else known[None] / self.unit
                 self.counters[PLACED] = 1
             assign(pool, self.points[: len(self)])
             if self.fitted_on[0] != size:
@@ -103,7 +104,7 @@ class Trainer:
         if len(live) == 0:  # at the start, or after given points: look everywhere
             draws = 4 * size + 24
         wanted = len(live) + quota * corners + (quota if len(live) else 1) * draws
-        self.candidates = Candidates(*(enlarged(array, wanted) for array in self.candidates))
+        self.candidates = each(lambda array: enlarged(array, wanted), self.candidates)
         self.points = enlarged(self.points, size + quota)
         gains, count = -self.candidates.gain[live], 6 * quota + 16
         top = np.argpartition(gains, count)[:count] if len(live) > count else np.arange(len(live))

@@ -19,7 +19,8 @@ def format_of(path: FilePath) -> str:
     suffix = ".txt" if name.name.endswith("_nopti") else name.suffix.lower()
     if suffix not in (".npz", ".csv", ".txt"):
         raise ValueError(
-            f"cannot tell the format of {os.fspath(path)!r}: the name must end in .npz, .csv or .txt"
+            f"cannot tell the format of {os.fspath(path)!r}: the name must end in .npz, "
+            ".csv or .txt"
         )
     return suffix
 

@@ -121,7 +121,7 @@ def _unpack_sampled(law: Any, meta: Meta, arrays: Arrays) -> SampledSequence:
     if not (
         len(trainer) >= n == len(ledger.inertia) == len(offsets) - 1 == len(seq._closing)
         and trainer.points.shape[1:] == found.position.shape[1:] == (law.dim,)
-        and len(set(map(len, found))) == 1
+        and len({len(array) for array in list[Any](found)}) == 1
         and offsets[0] == 0 and np.all(np.diff(offsets) >= 0)
         and offsets[-1] == len(donors) == len(ledger.masses)
         and np.all((donors >= 0) & (donors < n))

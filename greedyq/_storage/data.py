@@ -77,7 +77,8 @@ def read_data(
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         row, k = np.argwhere(~np.isfinite(values))[0]
         raise ValueError(
-            f"{name}, row {row + 1}, column {(chosen + weight)[k] + 1}: {values[row, k]} is not a finite number"
+            f"{name}, row {row + 1}, column {(chosen + weight)[k] + 1}: "
+            f"{values[row, k]} is not a finite number"
         )
     try:
         return Empirical(

@@ -92,11 +92,11 @@ def _decode(about: dict[str, Any], r: float, arrays: Arrays, given: Law | None, 
         case "independent":
             parts = getattr(given, "axes", [given] if about["scalar"] else [])
             hints = dict(zip(about["axes"], parts, strict=False))
-            laws = [
+            laws: list[Any] = [
                 _decode(part, r, arrays, hints.get(i), f"{prefix}{i}")
                 for i, part in enumerate(about["laws"])
             ]
-            return IndependentLaw([laws[i] for i in about["axes"]], is_scalar=about["scalar"])  # type: ignore[misc]
+            return IndependentLaw([laws[i] for i in about["axes"]], is_scalar=about["scalar"])
         case "elliptical":
             return EllipticalLaw(
                 arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], about["df"] or np.inf
@@ -121,7 +121,9 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
             _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
         )
     figures = [_figures(law, r) for law in (stored, given)]
-    return figures[0].shape == figures[1].shape and np.allclose(*figures, rtol=1e-7, atol=0)
+    return figures[0].shape == figures[1].shape and np.allclose(
+        figures[0], figures[1], rtol=1e-7, atol=0
+    )
 
 
 def _figures(law: Law, r: float) -> Any:

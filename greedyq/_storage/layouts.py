@@ -57,7 +57,8 @@ def write_nopti(grid: Grid, file: BinaryIO) -> None:
 def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None:
     if not abs(weights.sum() - 1) <= tolerance:
         raise ValueError(
-            f"{os.fspath(path)} is truncated or not a grid: its weights sum to {weights.sum():.9g}, not 1"
+            f"{os.fspath(path)} is truncated or not a grid: "
+            f"its weights sum to {weights.sum():.9g}, not 1"
         )
 
 
@@ -93,7 +94,8 @@ def read_nopti(path: FilePath, law: Law | None) -> Grid:
     last, width = rows[-1], sheet.width
     if width < 3 or len(rows) < 2 or last[: max(width - 2, 2)].any():
         raise ValueError(
-            f"{name} is truncated or not in the N_d_nopti layout: its last row must be zeros, then the total errors"
+            f"{name} is truncated or not in the N_d_nopti layout: "
+            "its last row must be zeros, then the total errors"
         )
     dim = width - (3 if width > 3 and (last[-2] != 0 or last[-1] == 0) else 2)
     if (label := re.fullmatch(r"(\d+)_(\d+)_nopti(\.txt)?", Path(path).name)) and not last.any():
@@ -110,7 +112,8 @@ def read_nopti(path: FilePath, law: Law | None) -> Grid:
     for total, stated in zip(listed.values(), last[1 + dim :], strict=True):
         if not abs(total.sum() - stated) <= 0.02 * stated:
             raise ValueError(
-                f"{name} is truncated or damaged: its cells add up to an error of {total.sum():.6g}, not {stated:.6g}"
+                f"{name} is truncated or damaged: "
+                f"its cells add up to an error of {total.sum():.6g}, not {stated:.6g}"
             )
     points = points[:, 0] if dim == 1 else points
     return Grid(points, weights, np.sqrt(last[1 + dim]), 2.0, StoredCells(points, 2.0, law, listed))

@@ -59,7 +59,8 @@ class Job:
             or len(name.encode()) > 200
         ):
             raise ValueError(
-                f"name must be a plain file name of letters, digits and . , = + - _ ( ), not {name!r}"
+                "name must be a plain file name of letters, digits and . , = + - _ ( ), "
+                f"not {name!r}"
             )
         if not isinstance(self.law, str | Empirical):
             raise TypeError(

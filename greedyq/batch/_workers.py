@@ -152,7 +152,7 @@ def on_dask(jobs: list[Job], client: Any) -> Results:
     """Run jobs on a cluster, which reruns those of a lost worker. Files come back as bytes."""
     from distributed import as_completed
 
-    waiting, running = iter(jobs), {}
+    waiting, running = iter(jobs), dict[Any, Job]()
     finished = as_completed(loop=client.loop)
     window, checked = 0, -1.0
     try:

@@ -122,7 +122,8 @@ def value_basket(
     discount, deviation = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
     if deviation.max() > _WIDEST:
         raise ValueError(
-            f"vol * sqrt(maturity) = {deviation.max():g} exceeds {_WIDEST:g}; give vol as a fraction, not in percent"
+            f"vol * sqrt(maturity) = {deviation.max():g} exceeds {_WIDEST:g}; "
+            "give vol as a fraction, not in percent"
         )
     amount, strikes = (
         discount * option.weights * model.forward(maturity),

@@ -151,8 +151,12 @@ def price(
         value = rule.integrate(_discounted(option, model, maturity, control_variate))
         return Estimate(value, value * np.nan, len(rule), False)
     if isinstance(option, Basket):
-        value, error, *rest = value_basket(option, model, maturity, options, rng, with_greeks=False)
-        return Estimate(_by_strike(option, value[0]), _by_strike(option, error[0]), *rest)
+        value, error, evaluations, converged = value_basket(
+            option, model, maturity, options, rng, with_greeks=False
+        )
+        return Estimate(
+            _by_strike(option, value[0]), _by_strike(option, error[0]), evaluations, converged
+        )
     payoff = _discounted(option, model, maturity, control_variate)
     if maturity == 0 or not model.vol.any():
         value = np.asarray(payoff(np.zeros((1, model.dim))))[0]
@@ -191,7 +195,9 @@ def greeks(
     )
     if not isinstance(option, Basket):
         raise TypeError("greeks needs a Basket, Call, Put or Spread, not a payoff function")
-    value, error, *rest = value_basket(option, model, maturity, options, rng, with_greeks=True)
+    value, error, evaluations, converged = value_basket(
+        option, model, maturity, options, rng, with_greeks=True
+    )
     shape = (*np.shape(option.strike), model.dim)
     deltas, vegas = slice(1, 1 + model.dim), slice(1 + model.dim, None)
     delta, delta_error = (
@@ -200,7 +206,9 @@ def greeks(
     vega, vega_error = (
         read_only((a[vegas].T * np.sqrt(maturity)).reshape(shape)) for a in (value, error)
     )
-    estimate = Estimate(_by_strike(option, value[0]), _by_strike(option, error[0]), *rest)
+    estimate = Estimate(
+        _by_strike(option, value[0]), _by_strike(option, error[0]), evaluations, converged
+    )
     return Greeks(estimate, delta, vega, delta_error, vega_error)
 
 
