@@ -3,6 +3,7 @@
 Usage: python benchmarks/accuracy.py
 """
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,7 @@ def rules() -> dict[str, Rule]:
 def main() -> None:
     import genz
 
+    warnings.filterwarnings("ignore", "the order-5 weights")  # their cost shows in the errors
     groups = {
         "entire": ["oscillatory"],
         "peaked": ["product peak", "corner peak"],

@@ -64,7 +64,8 @@ def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes
     with suppress(ValueError):  # there is no density
         ax.plot(x, diagnostics.limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
     ax.set(xlabel="point", ylabel="weight")
-    ax.legend(loc="upper right")
+    ax.set_ylim(top=max(ax.get_ylim()[1], 1.2 * ax.dataLim.y1))  # room for the legend
+    ax.legend(loc="upper center", ncols=2, frameon=False, columnspacing=1, handletextpad=0.4)
     return ax
 
 

@@ -1,6 +1,6 @@
 """Check every continuous law of scipy.stats against independent quadrature.
 
-Run ``python tests/catalogue.py [name ...]``. It takes several minutes, so it is not part
+Run ``python tests/catalogue.py [name ...]``. It takes a quarter of an hour, so it is not part
 of the quick suite. A law passes if its error at n = 1,000 is right to a relative 1e-7, or
 if greedyq raises or warns; at least 95% of those with finite variance must be right.
 """
@@ -36,7 +36,7 @@ def check(case):
         warnings.simplefilter("ignore")
         support = (-np.pi, np.pi) if name == "vonmises" else law.support()
         true = naive.inertia(
-            lambda x: np.nan_to_num(law.pdf(x), posinf=0), support, seq.points, rtol=1e-10
+            lambda x: np.nan_to_num(law.pdf(x), posinf=0), support, seq.points, rtol=1e-9
         ).sum()
     off = abs(seq.errors[-1] / np.sqrt(true) - 1)
     verdict = "warned" if said else "right" if off <= 1e-7 else "WRONG"
@@ -52,6 +52,7 @@ def has_variance(law):
 
 def main(names):
     cases = [case for case in distcont if not names or case[0] in names]
+    cases.sort(key=lambda case: case[0] not in ("studentized_range", "kstwo"))  # slowest first
     verdicts = []
     with multiprocessing.get_context("spawn").Pool() as pool:
         for name, verdict, detail in pool.imap_unordered(check, cases):

@@ -61,6 +61,15 @@ def test_one_dimension_matches_the_exact_engine(law, r, method):
         )
 
 
+@pytest.mark.parametrize("d", [1, 2])
+def test_a_sampler_with_tails_is_measured_honestly(d):
+    shape = () if d == 1 else (d,)
+    seq = gq.sequence(gq.Sampler(lambda rng, size: rng.normal(size=(size, *shape))), 100, rng=0)
+    assert seq.errors[-1] == pytest.approx(
+        gq.voronoi(seq.points, f"norm^{d}", rng=0).error, rel=0.003
+    )
+
+
 def test_scalar_sampler():
     seq = gq.sequence(gq.Sampler(lambda rng, size: rng.random(size)), 50, rng=0)
     assert gq.voronoi(seq.points, "uniform").error == pytest.approx(

@@ -229,4 +229,5 @@ def test_stationarity():
     two = gq.sequence("uniform", 2)  # 1/2 owns (1/3, 1), whose centroid is 2/3
     assert diagnostics.stationarity_defect(two) == pytest.approx(1 / 9)
     assert diagnostics.quasi_stationarity_ratio(two, 1) == pytest.approx((1 / 9) / (5 / 108))
+    assert diagnostics.largest_rho(gq.sequence("uniform", 30_000)) == pytest.approx(3 / 4, abs=0.05)
     assert diagnostics.largest_rho(seq, 2) == pytest.approx(0.47, abs=0.05)

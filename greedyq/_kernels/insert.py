@@ -130,7 +130,7 @@ def insert(
         if cursor == end and (end < len(band.gaps) or waiting == 0):
             break
         if waiting and (cursor == end or key[heap[0]] > key[gaps[cursor]]):
-            a, row = pop(heap, waiting, key), -1
+            a, row = pop(heap, waiting, key, line.point), -1
             waiting -= 1
         else:
             a, row = wide(gaps[cursor]), rating_row(cursor - base)
@@ -151,7 +151,7 @@ def insert(
                 work += cost
             line.halves[4 * size + 2 * side], line.halves[4 * size + 2 * side + 1] = masses
             if key[i] > band.threshold:
-                push(heap, waiting, key, i)
+                push(heap, waiting, key, line.point, i)
                 waiting += 1
         size += 1
     band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING] = size, cursor, waiting

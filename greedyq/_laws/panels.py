@@ -225,8 +225,8 @@ class _Fitter:
         )
         d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
         exponents = np.diff(np.log(f)) / np.diff(np.log(d))
-        p, mass, doubt = 0.0, f[0] * d[0], 0.0
-        if np.isfinite(exponents).all():
+        p, mass, doubt = 0.0, f[0] * d[0], f[0] * d[0]
+        if np.abs(np.diff(exponents)) < 0.1:  # otherwise it is no power, and is taken as flat
             p = exponents[0]
             if p < -1 + 1e-6 and source.cdf is None:
                 raise ValueError(

@@ -222,9 +222,31 @@ class DrawnLaw(SampledLaw):
         return x
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        rng, rows = np.random.default_rng(seed), np.ones((size, self.dim + 1))
-        for part in slices(size, _CHUNK):
-            rows[part, :-1] = self._checked(rng, part.stop - part.start).reshape(-1, self.dim)
+        """Draw; unless r is 0 or the dimension is high, keep all outliers and few others.
+
+        That widens the law as well as can be done without knowing its density.
+        """
+        rng, rows, filled = np.random.default_rng(seed), np.ones((size, self.dim + 1)), 0
+        thinned = r > 0 and self.dim <= 4
+        if thinned:
+            pilot = self._checked(rng, 4096).reshape(-1, self.dim)
+            middle, spread = pilot.mean(axis=0), np.ptp(pilot, axis=0)
+            spread[spread == 0] = 1.0
+
+            def outlyingness(x: Floats) -> Floats:
+                return sum(((x[:, k] - middle[k]) / spread[k]) ** 2 for k in range(self.dim))  # type: ignore[return-value]
+
+            inner, outer = np.quantile(outlyingness(pilot), [7 / 8, 63 / 64])
+        while filled < size:
+            x = self._checked(rng, _CHUNK if thinned else min(_CHUNK, size - filled))
+            x, stride = x.reshape(-1, self.dim), np.ones(len(x), np.int64)
+            if thinned:
+                far = outlyingness(x)
+                stride += 3 * (far <= outer) + 12 * (far <= inner)
+                kept = np.flatnonzero(np.arange(len(x)) & (stride - 1) == 0)[: size - filled]
+                x, stride = x[kept], stride[kept]
+            rows[filled : filled + len(x), :-1], rows[filled : filled + len(x), -1] = x, stride
+            filled += len(x)
         return rows
 
 

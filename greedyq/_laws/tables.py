@@ -27,7 +27,7 @@ class Doubt(NamedTuple):
     def cause(self, distortion: float) -> str | None:
         """Say why a distortion may be off by more than a relative 1e-7, if it may."""
         if self.missing > 1e-7 * distortion:
-            return "its tail reaches beyond what can be tabulated in floating point"
+            return "its far tail, or a long run of its atoms, is beyond what can be tabulated"
         if self.relative_noise > 1e-7 and self.noise > 1e-7 * distortion:
             return f"its density is noisy or unresolved (about {self.relative_noise:.0e})"
         return None

@@ -16,7 +16,7 @@ from .._kernels.insert import CURSOR, SIZE, Band
 from .._kernels.jit import Floats, Ints, Longs
 from .._kernels.line import FIRST, Line
 from .._kernels.search import STACK_DEPTH
-from .._kernels.table import Table
+from .._kernels.table import HIGHEST, LOWEST, Table
 from .._threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120
@@ -46,6 +46,13 @@ def _allocate(n: int) -> Line:
     return Line(point, np.empty(n), left, right, halves, piece, following, best, gain, inertia)
 
 
+def _is_uniform(table: Table, first: float) -> bool:
+    """Tell whether a table is a uniform law, and ``first`` its middle."""
+    lo, hi, heights = table.lo[0], table.hi[-1], table.panel[:, LOWEST : HIGHEST + 1]
+    centred = len(heights) > 0 and abs(2 * first - lo - hi) <= 1e-12 * (hi - lo)
+    return bool(centred and np.abs(heights * (hi - lo) - 1).max() < 1e-9)
+
+
 class Engine:
     """The greedy sequence of a table that begins with the points ``start``."""
 
@@ -53,6 +60,7 @@ class Engine:
         self.table, self.by_inertia = table, by_inertia
         self.ready = 0  # points whose errors are known
         self.exhausted = False
+        self._is_uniform = len(start) == 1 and _is_uniform(table, start[0])
         stop = FIRST + len(start)
         self.line = state = _allocate(stop)
         state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
@@ -86,6 +94,16 @@ class Engine:
         wanted = self._milestone(self.ready) - self.ready
         key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
         bits, threshold = key.view(np.int64), 1
+        if self._is_uniform:
+            # Whole families of gaps tie here, and distinct families differ by over 0.1%.
+            # Taking each from left to right keeps most points at their cells' centroids.
+            lo, hi = self.table.lo[0], self.table.hi[-1]
+            tilted = self.line.best[:size] - lo
+            tilted *= -5e-4 / (hi - lo)
+            tilted += 1
+            tilted *= key
+            tilted[~(key > 0)] = 0.0
+            bits = tilted.view(np.int64)
         if size > 2 * wanted and size > _SAMPLE:
             # An odd stride, because mirror images alternate.
             sample = bits[:: size // (_SAMPLE if size > 16 * _SAMPLE else 512) | 1]

@@ -44,10 +44,8 @@ class Sampling:
         if isinstance(law, DataLaw):
             size = self.samples or size
             return size if role == TRAINING and len(law.rows) > 1.5 * size else len(law.rows)
-        if not law.is_widened:  # plain draws seldom reach the outer cells
-            size = max(
-                2 * size, min(8 * size, 1 << (22 if role == JUDGING else 21 if law.dim < 4 else 18))
-            )
+        if not law.is_widened:  # random draws are noisier, and seldom reach the outer cells
+            size *= 8 if law.dim == 1 and role == JUDGING else 2
         return self.samples or size
 
     def last(self, role: int, n: int) -> int:
@@ -67,12 +65,16 @@ class Sampling:
 
     def rows(self, role: int, n: int) -> Floats:
         size = self.size(role, n)
-        return self.law.sample(np.random.SeedSequence([self.seed, role, size]), size, self.r)
+        # A size that the user set is the number of draws, so none is thrown away.
+        plain = self.samples and not self.law.is_widened
+        seed = np.random.SeedSequence([self.seed, role, size])
+        return self.law.sample(seed, size, 0.0 if plain else self.r)
 
     def unit(self) -> float:
         """Return a power of two by which to divide coordinates, so that no power overflows."""
         size = len(self.law.rows) if isinstance(self.law, DataLaw) else 256
-        rows = self.law.sample(np.random.SeedSequence([self.seed, 2]), size, self.r)[:, :-1]
+        r = self.r * self.law.is_widened
+        rows = self.law.sample(np.random.SeedSequence([self.seed, 2]), size, r)[:, :-1]
         half = rows / 2 - rows[0] / 2
         return unit_for(
             np.abs(half).max() if isinstance(self.law, DataLaw) else np.abs(half).max(axis=1).mean()

@@ -24,12 +24,8 @@ class AbsentLaw(SampledLaw):
         self.signature = signature
         self.is_scalar, self.dim = signature.ndim == 1, signature[0].size
 
-    def require_moment(self, s: float) -> None:
-        raise ValueError(f"this needs the law, {self.name}, which a file cannot hold: {_REMEDY}")
-
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        self.require_moment(r)
-        raise AssertionError
+        raise ValueError(f"this needs the law, {self.name}, which a file cannot hold: {_REMEDY}")
 
 
 class StoredCells(Cells):
