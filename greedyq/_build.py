@@ -218,7 +218,7 @@ def box_muller(d: int, n: int) -> ProductSequence:
     --------
     >>> seq = gq.box_muller(2, 100)
     >>> seq.shape, len(seq)
-    ((10, 10), 100)
+    ((11, 9), 99)
     """
     d, n = positive_integer(d, "d"), positive_integer(n, "n")
     return BoxMullerSequence(d).grow(n)

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special, stats
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -119,3 +119,21 @@ def star_discrepancy(points, mass):
         closed, inside = (points <= corner).all(axis=1), (points < corner).all(axis=1)
         worst = max(worst, abs(mass[closed].sum() - volume), abs(mass[inside].sum() - volume))
     return worst
+
+
+def basket_price(case):
+    """Price by Sobol' points; return the standard error too.
+
+    With P and N the long and short legs, (P - N)+ = P - min(P, N), which has light tails.
+    """
+    t, weights = case["maturity"], case["weights"] * (-1 if case["put"] else 1)
+    strike = case["strike"] * np.exp(-case["rate"] * t) * (-1 if case["put"] else 1)
+    amounts = np.append(weights * case["spot"] * np.exp(-case["dividend"] * t), -strike)
+    long, short, s = np.maximum(amounts, 0), np.maximum(-amounts, 0), case["vol"] * np.sqrt(t)
+    values = []
+    for seed in range(8):
+        z = special.ndtri(stats.qmc.Sobol(len(s), rng=seed).random(2**17) + 2.0**-31)
+        growth = np.exp(z @ np.linalg.cholesky(case["corr"]).T * s - s * s / 2)
+        legs = growth @ long[:-1] + long[-1], growth @ short[:-1] + short[-1]
+        values.append(long.sum() - np.minimum(*legs).mean())
+    return np.mean(values), stats.sem(values)

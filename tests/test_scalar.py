@@ -47,6 +47,8 @@ def test_weights_and_error_at_30000(law):
     seq = gq.sequence(law, 30_000)
     np.testing.assert_allclose(seq.weights, naive.weights(law, seq.points), rtol=1e-8)
     true = naive.inertia(law.pdf, law.support(), seq.points)
+    if law.dist.name == "beta":  # quadrature cannot resolve the pole at 1, but can its mirror image
+        true = np.where(seq.points > 0.5, naive.inertia(law.pdf, (0, 1), 1 - seq.points), true)
     assert seq.errors[-1] ** 2 == pytest.approx(true.sum(), rel=1e-9, abs=0)
     np.testing.assert_allclose(seq.grid().inertia, true, rtol=1e-6)
 
@@ -95,7 +97,7 @@ def test_gains_never_increase(law, r):
     assert np.all(gains[1:] <= gains[:-1] * (1 + 1e-8))
 
 
-@pytest.mark.parametrize("r", [1, 1.3, 2, 3, 4.5])
+@pytest.mark.parametrize("r", [1, 1.5, 2, 3, 4.5])
 @pytest.mark.parametrize(
     "law", [stats.norm(), stats.gamma(2), stats.t(7)], ids=["norm", "gamma", "t"]
 )

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.spatial import KDTree
 
 import greedyq as gq
 
@@ -77,6 +78,17 @@ def test_large_data_is_exact(r):
     )
     gains = -np.diff(seq.errors**r)
     assert np.all(gains[1:] <= gains[:-1] * (1 + 1e-7))
+
+
+def test_threads_do_not_change_a_very_large_data_set(monkeypatch):
+    data, runs = np.random.default_rng(0).normal(size=400_000), []
+    for threads in "13":
+        monkeypatch.setenv("GREEDYQ_NUM_THREADS", threads)
+        runs.append(gq.sequence(gq.Empirical(data), 3000))
+    np.testing.assert_array_equal(runs[0].points, runs[1].points)
+    distances, nearest = KDTree(runs[0].points[:, None]).query(data[:, None])
+    assert runs[0].errors[-1] ** 2 == pytest.approx(np.mean(distances**2), rel=1e-10, abs=0)
+    np.testing.assert_allclose(runs[0].weights, np.bincount(nearest) / len(data))
 
 
 def test_a_weight_counts_as_rows():

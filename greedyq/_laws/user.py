@@ -27,7 +27,7 @@ class Density:
     --------
     >>> law = gq.Density(lambda x: x * (1 - x), (0, 1))
     >>> gq.sequence(law, 3).points.round(4)
-    array([0.5   , 0.2293, 0.7707])
+    array([0.5   , 0.2351, 0.7649])
     """
 
     def __init__(

@@ -139,7 +139,7 @@ class Engine:
         # Numba recognises the type of a plain tuple five times faster than a named one.
         law, state, plan = tuple(table), tuple(self.line), tuple(band)
         # Panels are rated in vector lanes. Atoms need a search, which is worth threads.
-        in_bulk = count >= 16 and (len(table.panel) > 0 or len(table.lo) >= 50_000)
+        in_bulk = count >= 16 if len(table.panel) else count >= 64 and len(table.lo) > 300_000
         rated = np.empty(narrow.ratings_size(min(count, narrow.BLOCK)) if in_bulk else 0)
         resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) & -narrow.BLOCK
         for start in range(resume, max(count, 1), narrow.BLOCK):
