@@ -1,7 +1,8 @@
 """Progress bars."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 Report = Callable[[int], None]
 
@@ -23,10 +24,20 @@ def progress_bar(
         return
     from tqdm.auto import tqdm
 
-    delay = shown if isinstance(shown, float) else 0.0
-    with tqdm(total=total, initial=done, unit=unit, unit_scale=total > 9999, delay=delay) as bar:
+    # A delayed bar also waits out the first few points, whose time is mostly compilation.
+    delay, least = (shown, 500) if isinstance(shown, float) else (0.0, 0)
+    bars: list[tqdm[Any]] = []
+    with ExitStack() as stack:
 
         def report(count: int) -> None:
-            bar.update(max(min(count, total) - bar.n, 0))
+            count = min(count, total)
+            if bars:
+                bars[0].update(max(count - bars[0].n, 0))
+            elif count >= least:
+                bar = tqdm(
+                    total=total, initial=count, unit=unit, unit_scale=total > 9999, delay=delay
+                )
+                bars.append(stack.enter_context(bar))
 
+        report(done)
         yield report

@@ -13,6 +13,7 @@ from .._kernels.polynomial import TERMS
 from .survey import Source, Survey, survey
 from .tables import Doubt, Tabulated, assemble, unit_for
 
+Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12
 _MOST_PANELS = 400_000
 # Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
@@ -42,14 +43,16 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
     x[:, -1] = np.minimum(np.nextafter(hi, lo), hi - 1e-16 * half[:, 0])
     values = source(x)
     finite = np.isfinite(values)
-    clean = np.where(finite, values, 0.0)
+    clean = values if finite.all() else np.where(finite, values, 0.0)
     series = clean @ _TO_CHEBYSHEV
     # On a panel that is narrow next to its position, the nodes were rounded noticeably.
-    shift = (x - lo[:, None]) / half - (1.0 + _NODES)
     rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
-    rounded = rounded[np.abs(shift[rounded]).max(axis=1, initial=0.0) < 4e-3]
     if len(rounded):
-        seen, shift = clean[rounded], shift[rounded]
+        seen, shift = (
+            clean[rounded],
+            (x[rounded] - lo[rounded, None]) / half[rounded] - (1 + _NODES),
+        )
+        shift[np.abs(shift).max(axis=1) >= 4e-3] = 0.0  # too coarse to be put right
         moved = seen
         for _ in range(1 if np.abs(shift).max() < 1e-8 else 3):
             slope = moved @ _DIFFERENTIATE
@@ -58,7 +61,7 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
     error = np.abs(series[:, TERMS]) + np.abs(series[:, TERMS + 1])
     by_node = clean.T.copy()
     fit = _Fit(series[:, :TERMS], error, by_node.min(axis=0), by_node.max(axis=0))
-    return fit, values if finite.all() else np.where(finite, values, np.nan)
+    return fit, values if clean is values else np.where(finite, values, np.nan)
 
 
 def _split(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
@@ -76,7 +79,7 @@ class _Fitter:
 
     def __init__(self, source: Source, plan: Survey, r: float, floor: float) -> None:
         self.source, self.plan, self.r, self.floor = source, plan, r, floor
-        self.anchors = np.unique([source.lo, source.hi, 0.0, *source.breakpoints])
+        self.anchors = np.array(sorted({source.lo, source.hi, 0.0, *source.breakpoints.tolist()}))
         self.finest = 1e-20 * min(plan.width, plan.spread)
         self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
         self.poles: list[float] = []
@@ -119,22 +122,7 @@ class _Fitter:
             kept |= self._undefined(lo, hi, values)
         grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
         stuck = kept & ~good & ((width <= 32 * grain) | spent)
-        noisy = np.zeros_like(good)
-        if depth > 1:
-            doubtful = np.flatnonzero(kept & ~good & ~stuck & (relative < 1e-2))
-            if len(doubtful) > 3:  # noise is never confined to so few panels
-                noisy[doubtful] = self._is_noise(lo[doubtful], width[doubtful], fit.error[doubtful])
-            if depth > 3 and (kept & ~good).sum() > 256:
-                # A density that is itself computed by quadrature is rough on every scale.
-                noisy |= (
-                    kept
-                    & ~good
-                    & (fit.error < 1e-16 * 30 ** min(depth, 5) * plan.mass / plan.width)
-                    & (self.source.cdf is not None)
-                )
-            if depth > 2:  # a formula that cancels leaves steps of one rounding error
-                steps = (fit.error < 1e-15 * plan.mass / plan.width) & (relative > 1e-9)
-                noisy |= kept & ~good & steps & (np.diff(values) == 0).any(axis=1)
+        noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
         peaked = np.flatnonzero(stuck & ~spent & (fit.highest * width > 1e-13 * plan.mass))
         self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
         powers = fit.series @ _TO_POWERS
@@ -153,7 +141,7 @@ class _Fitter:
         rough = (excess > 1e8) | (depth > 1)
         return self._divide(lo[again], hi[again], excess, rough, depth)
 
-    def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> NDArray[np.bool_]:
+    def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> Mask:
         """Refuse a density that is not finite over a stretch; return panels with a lone fault."""
         bad = np.isnan(values)
         wide = hi - lo > 1e-9 * np.maximum(self.plan.width, np.abs(lo))
@@ -172,22 +160,33 @@ class _Fitter:
             bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100)
         )
 
-    def _is_noise(self, lo: Floats, width: Floats, error: Floats) -> NDArray[np.bool_]:
-        """Noise, unlike a kink or a wiggle, is just as large on a much smaller panel."""
-        start = lo + 0.382 * width
-        small = np.maximum(width / 2048, np.minimum(64 * np.spacing(np.abs(start)), width / 2))
-        other = lo + 0.141 * width
-        both = _interpolate(
-            self.source, np.append(start, other), np.append(start + small, other + small)
-        )
-        return np.asarray(both[0].error.reshape(2, -1).min(axis=0) > error / 30)
+    def _noisy(
+        self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
+    ) -> Mask:
+        """Find the failed panels that no splitting would help, because the density is noisy."""
+        noisy, typical = np.zeros_like(failed), self.plan.mass / self.plan.width
+        doubtful = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
+        if depth > 1 and len(doubtful) > 3:  # noise is never confined to so few panels
+            # Noise, unlike a kink or a wiggle, is just as large on a much smaller panel.
+            starts = (lo[doubtful] + np.outer([0.382, 0.141], width[doubtful])).ravel()
+            whole = np.tile(width[doubtful], 2)
+            small = np.clip(64 * np.spacing(np.abs(starts)), whole / 2048, whole / 2)
+            errors = _interpolate(self.source, starts, starts + small)[0].error
+            noisy[doubtful] = errors.reshape(2, -1).min(axis=0) > fit.error[doubtful] / 30
+        if depth > 2:  # a formula that cancels leaves steps of one rounding error
+            steps = (1e-9 * fit.lowest < fit.error) & (fit.error < 1e-15 * typical)
+            noisy |= steps & (np.diff(values) == 0).any(axis=1)
+        if depth > 3 and self.source.cdf is not None and failed.sum() > 256:
+            # A density that scipy computes by quadrature is rough on every scale.
+            noisy |= fit.error < 1e-16 * 30 ** min(depth, 5) * typical
+        return noisy & failed
 
     def _summit(self, lo: float, hi: float) -> float:
         x = np.linspace(lo, hi, 65)
         return float(x[np.nan_to_num(self.source(x), nan=np.inf).argmax()])
 
     def _divide(
-        self, lo: Floats, hi: Floats, excess: Floats, rough: NDArray[np.bool_], depth: int
+        self, lo: Floats, hi: Floats, excess: Floats, rough: Mask, depth: int
     ) -> tuple[Floats, Floats]:
         """Split panels evenly, or geometrically towards an anchor that looks singular."""
         graded = []

@@ -188,9 +188,8 @@ def check_sample(sampling: Sampling, pool: Pool, n: int) -> bool:
     terms = pool.weight * (costs(pool, pool.r) / total - 1)
     # Two standard errors of independent draws; Sobol' points do better.
     doubt = 2 * np.sqrt(np.einsum("ij,ij->", terms, terms)) / pool.r
-    if doubt > 0.003 * (
-        3 if sampling.law.is_widened and pool.dim < 3 and pool.weight.size > 64 * n else 1
-    ):
+    well_spread = sampling.law.is_widened and pool.dim < 3 and pool.weight.size > 64 * n
+    if doubt > (0.009 if well_spread else 0.003):
         warn(
             f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {doubt:.1%}: "
             f"the sample of {sampling.size(JUDGING, n):,} is too small or the tails too heavy; "

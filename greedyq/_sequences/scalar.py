@@ -38,7 +38,7 @@ class ScalarSequence(Sequence):
             standard = (
                 np.array([centre(table)]) if start is None else (start - table.loc) / table.scale
             )
-        if len(np.unique(standard)) < len(standard):
+        if len(standard) > 1 and len(np.unique(standard)) < len(standard):
             raise ValueError("start holds points too close together to tell apart")
         self._given = 0 if start is None else len(start)
         self._engine = Engine(table, standard, rule == "inertia")

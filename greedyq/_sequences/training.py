@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import each, enlarged
 from .._kernels.jit import Floats, Longs
-from .._kernels.place import PLACED, place
+from .._kernels.place import DRAWS, PLACED, place
 from .._kernels.pool import LEAF, Pool
 from .._kernels.refine import FREE, OUTDATED, REFINED, ROUGH, Candidates, refine
 from .._threads import in_parallel, thread_count
@@ -83,12 +83,10 @@ class Trainer:
         pool, size = self.prepare(), len(self)
         if pool.node[1, 1] == 0:
             return False
-        rough, seed = (
-            np.flatnonzero(self.candidates.status == ROUGH),
-            int(self.counters[1]) << 8 & (1 << 62) - 1,
-        )
+        rough = np.flatnonzero(self.candidates.status == ROUGH)
+        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
-        # Waking a thread takes about as long as scanning 50,000 coordinates.
+        # A refinement scans a few cells, more in more dimensions; waking a thread is not free.
         worthwhile = len(rough) * pool.weight.size * pool.dim**2 > 20_000 * size
         shares = len(spaces) if worthwhile else 1
 
@@ -98,6 +96,12 @@ class Trainer:
 
         while not all(in_parallel(polish, range(shares))):
             pass
+        self._place(pool, spaces[0])
+        return True
+
+    def _place(self, pool: Pool, space: tuple[Floats, Floats, Longs]) -> None:
+        """Place up to 2% more points, and sow the candidates that follow from them."""
+        size = len(self)
         quota = min(1 + size // 48, self.sampling.last(TRAINING, size + 1) - size)
         corners, draws = min(3, 2 * pool.dim) if pool.dim < 7 else 1, 1 + 24 // (size + 1)
         live = np.flatnonzero(self.candidates.status != FREE)
@@ -119,6 +123,5 @@ class Trainer:
             draws,
             self.points[: size + quota],
             self.counters,
-            *spaces[0],
+            *space,
         )
-        return True
