@@ -88,7 +88,9 @@ def _zeros(
 
 
 @helper
-def _probability(work: Floats, found: int, positive: bool, shift: float) -> tuple[float, float]:
+def _probability(
+    work: Floats, found: int, positive: bool, shift: float, with_moment: bool
+) -> tuple[float, float]:
     """Return P(h(x) > 0) and E[(x - shift); h(x) > 0], for x normal about ``shift``."""
     mass = moment = 0.0
     for k in range(found + 1):
@@ -96,7 +98,8 @@ def _probability(work: Floats, found: int, positive: bool, shift: float) -> tupl
             lo, hi = work[k - 1] - shift if k else -np.inf, work[k] - shift if k < found else np.inf
             near, far = (lo, hi) if lo + hi > 0.0 else (-hi, -lo)  # stay in the small tail
             mass += 0.5 * (math.erfc(near * _ROOT_HALF) - math.erfc(far * _ROOT_HALF))
-            moment += _PEAK * (math.exp(-0.5 * lo * lo) - math.exp(-0.5 * hi * hi))
+            if with_moment:
+                moment += _PEAK * (math.exp(-0.5 * lo * lo) - math.exp(-0.5 * hi * hi))
         positive = not positive
     return mass, moment
 
@@ -111,10 +114,10 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
     basket = Conditioned(*fields)
     count = len(basket.amount)
     a, v, drift, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
-    reach = 13.0
+    growth, reach = raw(scratch[4]), 13.0
     for i in range(count):
         v[i] = basket.deviation[i] * basket.lead[i]
-        reach = max(reach, 13.0 + abs(v[i]))
+        growth[i], reach = math.exp(0.5 * v[i] * v[i]), max(reach, 13.0 + abs(v[i]))
     for j in range(len(z)):
         for i in range(count - 1):
             w, s = 0.0, basket.deviation[i]
@@ -132,8 +135,8 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
             found, positive = _zeros(a, v, count, raw(basket.pivots[k]), depth, reach, work)
             out[j, 0, k] = 0.0
             for i in range(count):
-                mass, moment = _probability(raw(work), found, positive, v[i])
-                forward = a[i] * math.exp(0.5 * v[i] * v[i])
+                mass, moment = _probability(raw(work), found, positive, v[i], out.shape[1] > 1)
+                forward = a[i] * growth[i]
                 held = basket.control[k, i]
                 share = forward * (mass - held) + held * basket.amount[i]
                 out[j, 0, k] += share

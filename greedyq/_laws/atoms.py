@@ -17,7 +17,7 @@ _LUMPS = 1 << 14  # beyond them, runs of integers merge into this many atoms per
 def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
     """Return the sorted, distinct values that have mass, and masses that sum to 1."""
     if weights is None:
-        atoms, mass = np.sort(values), np.ones(len(values))
+        atoms, mass = np.sort(values), np.broadcast_to(1.0, len(values))
     else:
         order = np.argsort(values)
         mass = np.ldexp(weights[order], -np.frexp(weights.max())[1])
@@ -26,8 +26,7 @@ def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
     if not fresh.all():
         starts = np.append(0, np.flatnonzero(fresh) + 1)
         atoms, mass = atoms[starts], np.add.reduceat(mass, starts)
-    mass /= mass.sum()
-    return atoms, mass
+    return atoms, mass / (len(values) if weights is None else mass.sum())
 
 
 def _side(

@@ -17,6 +17,7 @@ from .._kernels.jit import Floats, Ints, Longs
 from .._kernels.line import FIRST, Line
 from .._kernels.search import STACK_DEPTH
 from .._kernels.table import HIGHEST, LOWEST, Table
+from .._pages import prefaulted
 from .._threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120
@@ -162,6 +163,11 @@ class Engine:
         atoms = 0 if len(table.panel) else len(table.lo)
         # Each atom is hit after a few tries, so data need not reserve room for a huge n.
         self._reserve(min(n, self.ready + 4 * atoms) if atoms else n)
+        with prefaulted(list[Any](self.line), self.ready, 0 if atoms else n):
+            self._run_bands(n, atoms, report)
+
+    def _run_bands(self, n: int, atoms: int, report: Callable[[int], None]) -> None:
+        table = self.table
         stage, scratch = narrow.new_stage(), np.empty(2 * (atoms + STACK_DEPTH))
         while self.ready < n:
             if self._band is None or self._band.start < FIRST + self.ready:

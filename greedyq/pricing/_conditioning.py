@@ -87,7 +87,7 @@ def _condition(
 
 def _values(basket: Conditioned, rows: int, parity: Floats, z: Floats) -> Floats:
     out = np.empty((len(z), rows, len(basket.strikes)))
-    conditional_values(tuple(basket), z, np.empty((4, 2 * len(basket.amount))), out)
+    conditional_values(tuple(basket), z, np.empty((5, 2 * len(basket.amount))), out)
     return (out - parity).reshape(len(z), -1)
 
 
