@@ -103,7 +103,28 @@ def _pointer(_: Any, array: Any) -> Any:
     return (types.CPointer(array.dtype)(array), build) if array.layout == "C" else None
 
 
+@intrinsic
+def _flattened(_: Any, array: Any) -> Any:
+    flat = array.copy(ndim=1)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(array)(context, builder, args[0])
+        view = context.make_array(flat)(context, builder)
+        size = source.itemsize
+        context.populate_array(
+            view,
+            data=source.data,
+            shape=[source.nitems],
+            strides=[size],
+            itemsize=size,
+            meminfo=None,
+        )
+        return view._getvalue()
+
+    return flat(array), build
+
+
 if numba.config.BOUNDSCHECK:
-    raw = helper(lambda array: numba.carray(_pointer(array), array.size))
+    raw = _flattened
 elif not numba.config.DISABLE_JIT:
     raw = _pointer

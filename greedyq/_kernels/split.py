@@ -27,7 +27,7 @@ def split_rows(source: Floats, target: Floats, span: int, scratch: Floats) -> No
     """
     width, keys, spare = source.shape[1], raw(scratch), raw(scratch[len(scratch) // 2 :])
     for start in range(0, len(source), span):
-        rows, out, size = raw(source[start]), raw(target[start]), min(span, len(source) - start)
+        rows, out, size = raw(source[start:]), raw(target[start:]), min(span, len(source) - start)
         middle, axis, widest = min(span // 2, size - 1), 0, -1.0
         for k in range(width - 1):
             total = 0.0
