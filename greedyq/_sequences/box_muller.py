@@ -1,6 +1,6 @@
 """Box-Müller sequences: products of exponential and uniform axes, mapped to N(0, I_d)."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -88,11 +88,15 @@ class _LazyCells(Cells):
     def __init__(self, law: IndependentLaw, layout: Layout, error: float) -> None:
         self.law, self.layout, self.error = law, layout, error
 
+    @cached_property
+    def _sampled(self) -> Cells:
+        return sampled_cells(self.law, self.layout, self.error)
+
     def moments(self, s: float) -> Floats:
-        return sampled_cells(self.law, self.layout, self.error).moments(s)
+        return self._sampled.moments(s)
 
     def centroids(self) -> Floats:
-        return sampled_cells(self.law, self.layout, self.error).centroids()
+        return self._sampled.centroids()
 
 
 class BoxMullerSequence(ProductSequence):

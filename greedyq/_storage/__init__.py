@@ -8,9 +8,7 @@ from .._laws import resolve
 from .._sequences.base import Sequence
 from .._sequences.grid import Grid
 from . import archive, layouts
-from .files import atomic
-
-FilePath = str | os.PathLike[str]
+from .files import FilePath, atomic
 
 
 def format_of(path: FilePath) -> str:

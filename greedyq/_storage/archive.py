@@ -23,12 +23,12 @@ from .._sequences.product import ProductSequence
 from .._sequences.samples import TRAINING, Sampling
 from .._sequences.scalar import ScalarSequence
 from . import laws
+from .files import FilePath
 from .laws import Arrays
 from .stored import StoredCells
 
 VERSION = 1
 _MOST_LISTED = 1 << 25  # coordinates of a product beyond which only its axes are stored
-FilePath = str | os.PathLike[str]
 Meta = dict[str, Any]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._laws.user import Empirical
+from .files import FilePath
 from .tabular import read_sheet, tidy
 
 
@@ -29,7 +30,7 @@ def _position(name: str, names: Sequence[str], width: int, key: str) -> int:
 
 
 def read_data(
-    path: str | os.PathLike[str],
+    path: FilePath,
     columns: Sequence[str] | None = None,
     weights: str | None = None,
     delimiter: str | None = None,

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+FilePath = str | os.PathLike[str]
 PARTIAL = ".greedyq-*.partial"  # the names of files that are still being written
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,7 +20,7 @@ _MARKS = (
 
 
 @contextmanager
-def atomic(path: str | os.PathLike[str], *, follow: bool = True) -> Iterator[BinaryIO]:
+def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
     """Yield a temporary file that replaces ``path`` once it is whole and on disk.
 
     With ``follow``, a symbolic link stays and its target is replaced.
@@ -44,7 +45,7 @@ def atomic(path: str | os.PathLike[str], *, follow: bool = True) -> Iterator[Bin
             temporary.unlink()
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: FilePath) -> str:
     """Decode a file by its byte-order mark, or as UTF-8 or Windows-1252; lines end in LF."""
     raw = Path(path).read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)

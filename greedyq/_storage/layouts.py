@@ -11,10 +11,9 @@ from .._kernels.jit import Floats
 from .._laws.base import Law
 from .._sequences.grid import Grid
 from .._threads import slices
+from .files import FilePath
 from .stored import StoredCells
 from .tabular import read_sheet
-
-FilePath = str | os.PathLike[str]
 
 
 def _write_rows(file: BinaryIO, columns: list[Floats], cell: str, separator: str) -> None:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.jit import Floats
-from .files import read_text
+from .files import FilePath, read_text
 
 _NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?\)?")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|#?n/a|null|none|[-?]|#\S+[!?]", re.I)
@@ -209,7 +209,7 @@ def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
 
 
 def read_sheet(
-    path: str | os.PathLike[str],
+    path: FilePath,
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
