@@ -7,17 +7,19 @@ array per call. Full ``fastmath`` is out because end gaps are infinite.
 """
 
 import gc
-import hashlib
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import njit, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from .cache import CheckedCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -27,9 +29,6 @@ Fields = tuple[Any, ...]  # of a NamedTuple
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
-_DIGEST += "_checked" if numba.config.BOUNDSCHECK else ""
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -37,6 +36,13 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+
+if hasattr(os, "register_at_fork"):  # a child would inherit a compilation that never ends
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 @contextmanager
@@ -53,15 +59,11 @@ def _without_collection() -> Iterator[None]:
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    # Numba names a cache file after the function and watches only that function's file.
-    # The digest in the name makes an edit to a callee in another file miss the cache too.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        dispatcher = njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache directory
-        dispatcher = njit(**_OPTIONS)(function)
+    dispatcher = njit(**_OPTIONS)(function)
     if hasattr(dispatcher, "compile"):  # it is the plain function under NUMBA_DISABLE_JIT
         dispatcher.compile = _without_collection()(dispatcher.compile)
+        with suppress(RuntimeError):  # no writable cache directory
+            dispatcher._cache = CheckedCache(function)
     return cast(_F, dispatcher)
 
 
