@@ -1,6 +1,8 @@
 """Slow, obvious versions of what greedyq computes. Nothing here imports greedyq."""
 
+import heapq
 import itertools
+from fractions import Fraction
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -109,6 +111,43 @@ def best_gain(data, mass, points, r=2, tries=2000):
         )
         best = max(best, -found.fun)
     return best
+
+
+def uniform_sequence(n):
+    """The greedy sequence of U(0, 1) for r = 2 in exact fractions, ties from left to right."""
+
+    def rated(a, b):
+        if a == 0 or b == 1:  # the best point is a third of the way from the end
+            gain, x = (b - a) ** 3 * Fraction(8, 27), b / 3 if a == 0 else (a + 2) / 3
+        else:
+            gain, x = (b - a) ** 3 / 16, (a + b) / 2
+        return -float(gain), float(x), a, x, b
+
+    half = Fraction(1, 2)
+    points, gaps = [0.5], [rated(Fraction(0), half), rated(half, Fraction(1))]
+    while len(points) < n:
+        _, point, a, x, b = heapq.heappop(gaps)
+        points.append(point)
+        heapq.heappush(gaps, rated(a, x))
+        heapq.heappush(gaps, rated(x, b))
+    return np.array(points)
+
+
+def integer_sequence(values, n):
+    """The same for equal masses on a few integers, by trying the mean of every run of them."""
+    means = sorted({Fraction(sum(run), len(run)) for run in _runs(sorted(values))})
+    costs, points = [np.inf] * len(values), []
+    for _ in range(n):
+        trials = {
+            x: [min(c, (v - x) ** 2) for c, v in zip(costs, values, strict=True)] for x in means
+        }
+        points.append(min(means, key=lambda x, trials=trials: sum(trials[x])))
+        costs = trials[points[-1]]
+    return np.array(points, dtype=float)
+
+
+def _runs(items):
+    return (items[i:j] for i, j in itertools.combinations(range(len(items) + 1), 2))
 
 
 def star_discrepancy(points, mass):

@@ -5,10 +5,10 @@ reached at a corner made of such values, with the box either closed or open. Wor
 distinct values, not on points, is what makes ties come out right.
 """
 
-from .jit import Floats, Longs, inline, kernel, raw
+from .jit import Floats, Longs, kernel, raw, reordered
 
 
-@inline
+@reordered
 def _worst(weight: Floats, z: Floats, area: float, count: int) -> float:
     worst = 0.0
     for k in range(count):

@@ -1,32 +1,48 @@
-"""A binary max-heap of gaps. Keys that differ only by rounding go from left to right."""
+"""The order in which gaps are split, and a binary heap in that order.
 
-from .jit import Floats, Ints, helper
+The higher key goes first. Keys that agree to a relative ``tie`` count as equal, and such gaps
+go from left to right: otherwise rounding, and so the processor, would decide among them.
+"""
+
+from typing import NamedTuple
+
+from .jit import Floats, Ints, helper, wide
+
+
+class Order(NamedTuple):
+    """Each gap's key (its gain or inertia) and left end, and the tolerance of a tie."""
+
+    key: Floats
+    point: Floats
+    tie: float
 
 
 @helper
-def _precedes(key: Floats, point: Floats, i: int, j: int) -> bool:
-    tied = abs(key[i] - key[j]) <= 1e-12 * key[i]
-    return bool(point[i] < point[j] if tied else key[i] > key[j])
+def precedes(order: Order, i: int, j: int) -> bool:
+    """Tell whether gap i is split before gap j."""
+    mine, other = order.key[i], order.key[j]
+    tied = abs(mine - other) <= order.tie * (mine if mine > other else other)
+    return bool(order.point[i] < order.point[j] if tied else mine > other)
 
 
 @helper
-def push(heap: Ints, size: int, key: Floats, point: Floats, item: int) -> None:
+def push(heap: Ints, size: int, order: Order, item: int) -> None:
     """Add an item to a heap that holds ``size`` items."""
-    while size and _precedes(key, point, item, heap[(size - 1) >> 1]):
+    while size and precedes(order, item, wide(heap[(size - 1) >> 1])):
         heap[size] = heap[(size - 1) >> 1]
         size = (size - 1) >> 1
     heap[size] = item
 
 
 @helper
-def pop(heap: Ints, size: int, key: Floats, point: Floats) -> int:
+def pop(heap: Ints, size: int, order: Order) -> int:
     """Remove and return the top of a heap that holds ``size`` items."""
-    top, item, hole = heap[0], heap[size - 1], 0
+    top, item, hole = heap[0], wide(heap[size - 1]), 0
     while 2 * hole + 1 < size - 1:
         child = 2 * hole + 1
-        if child + 1 < size - 1 and _precedes(key, point, heap[child + 1], heap[child]):
+        if child + 1 < size - 1 and precedes(order, wide(heap[child + 1]), wide(heap[child])):
             child += 1
-        if not _precedes(key, point, heap[child], item):
+        if not precedes(order, wide(heap[child]), item):
             break
         heap[hole], hole = heap[child], child
     heap[hole] = item

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .heap import pop, push
+from .heap import Order, pop, precedes, push
 from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
 from .line import Line, raw_line
 from .narrow import BEST, BLOCK, GAIN, INERTIA, MASS_A, MASS_B, PAIRS, rating_row
@@ -30,6 +30,7 @@ class Band(NamedTuple):
     gains: Floats
     counts: Longs
     threshold: float  # children that rate higher go on the heap
+    tie: float  # the relative difference up to which keys count as equal
     start: int
     stop: int
     by_inertia: bool
@@ -119,6 +120,7 @@ def insert(
     rated, scratch = raw(ratings), raw(spare)
     gaps, heap, gains = raw(band.gaps), raw(band.heap), raw(band.gains)
     key = line.inertia if band.by_inertia else line.gain
+    order = Order(key, line.point, band.tie)
     size, cursor, waiting = band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING]
     base, work = ((end - 1) & -BLOCK if len(ratings) else end), 0
     cost = 1 if table.r == 2.0 else 8
@@ -129,8 +131,8 @@ def insert(
             continue
         if cursor == end and (end < len(band.gaps) or waiting == 0):
             break
-        if waiting and (cursor == end or key[heap[0]] > key[gaps[cursor]]):
-            a, row = pop(heap, waiting, key, line.point), -1
+        if waiting and (cursor == end or precedes(order, wide(heap[0]), wide(gaps[cursor]))):
+            a, row = pop(heap, waiting, order), -1
             waiting -= 1
         else:
             a, row = wide(gaps[cursor]), rating_row(cursor - base)
@@ -151,7 +153,7 @@ def insert(
                 work += cost
             line.halves[4 * size + 2 * side], line.halves[4 * size + 2 * side + 1] = masses
             if key[i] > band.threshold:
-                push(heap, waiting, key, line.point, i)
+                push(heap, waiting, order, i)
                 waiting += 1
         size += 1
     band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING] = size, cursor, waiting

@@ -3,7 +3,11 @@
 Kernels release the GIL and never use ``prange``: under Numba's OpenMP layer a forked
 child dies once its parent has run a parallel loop. They allocate nothing, so they are
 compiled without reference counting, which would otherwise cost an atomic operation per
-array per call. Full ``fastmath`` is out because end gaps are infinite.
+array per call.
+
+There is no ``fastmath``, not even fused multiply-adds, outside `reordered`. Thousands of a
+scalar law's gains agree to twelve digits, so their order is the same on every processor
+only if every rounding is.
 """
 
 import gc
@@ -32,7 +36,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract"},
+    "fastmath": False,
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
@@ -73,7 +77,15 @@ def helper(function: _F) -> _F:
 
 
 def inline(function: _F) -> _F:
-    """Compile arithmetic on finite numbers that may be reordered, and always inline it."""
+    """Compile a helper that is always inlined, so that its tuples stay in registers."""
+    return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def reordered(function: _F) -> _F:
+    """Like `inline`, for arithmetic on finite numbers that may be fused and reordered.
+
+    Sums then vectorise, but round differently from one processor to another.
+    """
     options = _OPTIONS | {"fastmath": True}
     return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **options)(function))
 

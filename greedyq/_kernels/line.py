@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Floats, Ints, Longs, helper, inline, kernel, raw
+from .jit import Floats, Ints, helper, inline, kernel, raw
 
 FIRST = 2  # entries 0 and 1 stand for -inf and +inf
 _UNSEEN = np.array([1.0, 0.0])
@@ -40,30 +40,15 @@ def raw_line(a: Line) -> Line:
     )  # fmt: skip
 
 
-@kernel
-def select(bits: Longs, threshold: int, quota: int, shift: int, out: Longs) -> int:
-    """Pack the gaps whose key reaches a threshold, so that sorting puts the best first.
-
-    ``bits`` are the keys read as integers. Each loses its last ``shift`` bits to the
-    gap's index. Keys equal to the threshold are taken only up to ``quota`` gaps.
-    """
-    count, half, key, packed = 0, 1 << (shift - 1), raw(bits), raw(out)
-    for start in range(0, len(bits), 256):
-        least = threshold + (count >= quota)
-        for i in range(start, min(start + 256, len(bits))):
-            packed[count] = i
-            count += key[i] >= least
-    for j in range(count):
-        packed[j] |= ~((key[packed[j]] + half) >> shift) << shift
-    return count
-
-
 @inline
 def _total(inertia: Floats, stop: int) -> float:
-    total = 0.0
-    for i in range(stop):
-        total += abs(inertia[i])
-    return total
+    a = b = c = d = 0.0  # four sums, so that no addition waits for the one before
+    for i in range(0, stop - 3, 4):
+        a, b = a + abs(inertia[i]), b + abs(inertia[i + 1])
+        c, d = c + abs(inertia[i + 2]), d + abs(inertia[i + 3])
+    for i in range(stop - stop % 4, stop):
+        a += abs(inertia[i])
+    return (a + b) + (c + d)
 
 
 @kernel

@@ -6,10 +6,11 @@ tabulated by `linear_maps`, the gain becomes a short power series in y whose max
 takes one Newton step and no branch. Gaps for which that is not enough are marked.
 """
 
+import decimal
 from functools import lru_cache
+from math import comb
 
 import numpy as np
-from scipy import special
 
 from .jit import Fields, Floats, Ints, helper, inline, kernel, raw, spliced, wide
 from .line import Line, raw_line
@@ -46,18 +47,29 @@ def rating_row(j: int) -> int:
 
 @lru_cache(maxsize=32)
 def linear_maps(r: float) -> Floats:
-    """Tabulate, for each monomial u^k, G(0), the series of G'(y), the inertia and a mass."""
-    maps = np.zeros((11, TERMS))
-    k, j = np.arange(TERMS), np.arange(8)
-    whole = special.beta(k + 1, r + 1)
-    maps[0] = 2 * (whole * special.betainc(k + 1, r + 1, 0.5) - 0.5 ** (r + k + 1) / (r + k + 1))
-    for i in range(TERMS):
-        # The pull of (u - y)^i on y, over a cell that reaches (1 -+ y) / 2 to either side.
-        pull = special.binom(r + i, j) * ((-1.0) ** j - (-1.0) ** i) * 0.5 ** (r + i) / (r + i)
-        for shift in range(min(8, TERMS - i)):
-            maps[1 + shift : 9, i + shift] += r * special.binom(i + shift, i) * pull[: 8 - shift]
-    maps[9], maps[10] = 2 * whole, 1 / (k + 1)
-    return maps
+    """Tabulate, for each monomial u^k, G(0), the series of G'(y), the inertia and a mass.
+
+    Decimal arithmetic absorbs the cancellation, and rounds alike on every machine.
+    """
+    with decimal.localcontext(decimal.Context(prec=60)):
+        order, maps = decimal.Decimal(r), np.full((11, TERMS), decimal.Decimal(0))
+        first = decimal.Decimal(2) ** -order
+        halves = [first / 2**k / (order + k) for k in range(TERMS + 1)]  # of u^(r+k-1) to 1/2
+        for k in range(TERMS):
+            # Integrate u^k (1 - u)^r by expanding u^k in powers of 1 - u.
+            signs = [(-1) ** j * comb(k, j) for j in range(k + 1)]
+            whole = sum(sign / (order + j + 1) for j, sign in enumerate(signs))
+            outer = sum(sign * halves[j + 1] for j, sign in enumerate(signs))
+            maps[0, k] = 2 * (whole - outer - halves[k + 1])
+            maps[9, k], maps[10, k] = 2 * whole, 1 / (k + 1)
+            # The pull of (u - y)^k on y, over a cell that reaches (1 -+ y) / 2 to either side.
+            binomial = decimal.Decimal(1)
+            for j in range(8):
+                pull = order * binomial * ((-1) ** j - (-1) ** k) * halves[k]
+                for shift in range(min(8 - j, TERMS - k)):
+                    maps[1 + shift + j, k + shift] += comb(k + shift, k) * pull
+                binomial *= (order + k - j) / (j + 1)
+    return maps.astype(np.float64)
 
 
 @inline

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
+from .jit import Floats, Ints, Longs, helper, kernel, raw, reordered, wide
 from .table import power
 
 LEAF = 64
@@ -41,7 +41,7 @@ def raw_pool(p: Pool) -> Pool:
     )  # fmt: skip
 
 
-@inline
+@reordered
 def squared_distances(coords: Floats, start: int, dim: int, x: Floats, out: Floats) -> None:
     """Write |x - s|^2 for the `LEAF` samples whose coordinates begin at ``start``."""
     origin = x[0]
@@ -80,7 +80,7 @@ def next_leaf(pool: Pool, x: Floats, node: int, root: int, stretch: float, slack
             node *= 2
 
 
-@inline
+@reordered
 def _weighted_sum(weight: Floats, values: Floats, start: int) -> float:
     total = 0.0
     for i in range(LEAF):

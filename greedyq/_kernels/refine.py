@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
+from .jit import Floats, Ints, Longs, helper, kernel, raw, reordered, wide
 from .pool import LEAF, Pool, next_leaf, raw_pool, squared_distances
 from .table import power
 
@@ -76,7 +76,7 @@ def gather(
     return count, scanned
 
 
-@inline
+@reordered
 def _score(near: Floats, row: int, spare: Floats) -> tuple[float, float, float]:
     """Turn a block's squared distances into captured weights; sum gain, mass and inertia."""
     gain = mass = inertia = 0.0
@@ -89,7 +89,7 @@ def _score(near: Floats, row: int, spare: Floats) -> tuple[float, float, float]:
     return gain, mass, inertia
 
 
-@inline
+@reordered
 def _pull(near: Floats, row: int, origin: float, weights: Floats) -> float:
     total = 0.0
     for i in range(LEAF):

@@ -29,6 +29,7 @@ from .table import (
 )
 
 STACK_DEPTH = 80
+_TIE = 1e-11  # two points of one gap whose gains are this close tie, and the left one wins
 Candidate = tuple[float, float]  # a point and its gain
 
 
@@ -54,7 +55,13 @@ def gain_at(table: Pieces, gap: Gap, x: float) -> float:
 @helper
 def _pull(table: Pieces, gap: Gap, x: float, z: float) -> float:
     """Return the pull on z of the cell of x. It has the sign of T(x) - z."""
-    return moments(table, z, 0.5 * (gap.a + x), 0.5 * (x + gap.b), gap.first, gap.last)[1]
+    mass, pull, _ = moments(table, z, 0.5 * (gap.a + x), 0.5 * (x + gap.b), gap.first, gap.last)
+    if table.r == 1.0 and abs(pull) < _TIE * mass and not table.atomic:
+        # Equal masses on both sides of a hole make all its points medians: lean to the left.
+        i = locate(table, z, gap.first, gap.last)
+        if i < table.size and z < table.lo[i]:
+            return -_TIE * mass
+    return pull
 
 
 @helper
@@ -98,9 +105,10 @@ def _is_plain(table: Pieces, gap: Gap, u: float, v: float) -> bool:
 
 @helper
 def _better(table: Pieces, gap: Gap, x: float, best: Candidate) -> Candidate:
+    """Return x with its gain if it beats ``best``, or ties with it from the left."""
     if gap.a < x < gap.b:
         gain = gain_at(table, gap, x)
-        if gain > best[1] * (1.0 + 1e-14):
+        if gain > best[1] * (1.0 - _TIE if x < best[0] else 1.0 + _TIE):
             return x, gain
     return best
 
@@ -207,13 +215,15 @@ def _sweep_atoms(table: Pieces, gap: Gap, stop: int, sums: Floats) -> Candidate:
     right_mass, right_pull, _ = whole_quadratic(table, b, split, j)
     right_pull, base = -right_pull, i
     best, best_i, best_j = 0.0, i, i
+    # Near the top, runs that differ by one atom in m differ in gain by 1 / m^2: that is no tie.
+    beyond_tie = 1.0 + min(_TIE, 1e-3 / (stop - first) / (stop - first))
     while True:
         left_mass, left_pull = sums[2 * (i - base)], sums[2 * (i - base) + 1]
         inverse = 1.0 / (left_mass + right_mass)
         d = (left_pull + width * right_mass - right_pull) * inverse  # x - a
         e = (right_pull + width * left_mass - left_pull) * inverse  # b - x
         gain = d * (2.0 * left_pull - d * left_mass) + e * (2.0 * right_pull - e * right_mass)
-        if gain > best:
+        if gain > best * beyond_tie:
             best, best_i, best_j = gain, i, j
         if i + j == i_stop + j_stop:
             break

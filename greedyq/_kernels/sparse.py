@@ -6,7 +6,7 @@ that level, and it contributes the tensor product of differences between success
 
 from typing import NamedTuple
 
-from .jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw, wide
+from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, reordered, wide
 
 PROBES = 64  # points at which the grid's interpolant is compared with the integrand
 INDICES, POINTS = range(2)  # entries of IndexSet.counts
@@ -127,7 +127,7 @@ def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, ro
             level[b], owner[b] = grid.level[k, axes[b]], owner[a]
 
 
-@inline
+@reordered
 def _add_scaled(total: Floats, source: Floats, factor: float, count: int) -> None:
     for i in range(count):
         total[i] += factor * source[i]

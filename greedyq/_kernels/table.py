@@ -17,7 +17,11 @@ OFFSET, SPREAD, LOWEST, HIGHEST, REACH_LO, REACH_HI, BENDS, ROW = range(TERMS, T
 QUADRATIC_BLOCK, BLOCK = 16, 4  # pieces under one leaf of the tree, for r = 2 and otherwise
 SERIES = 18  # moments per tree node when r != 2
 NODE = 2 + SERIES
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)  # exact for a panel times a quadratic
+# Gauss's six-point rule is exact for a panel times a quadratic. It is written out because
+# the last digit of ``leggauss`` depends on the processor.
+_NODES = np.array([0.2386191860831969086, 0.6612093864662645137, 0.9324695142031520278])
+_WEIGHTS = np.array([0.4679139345726910474, 0.3607615730481386076, 0.1713244923791703450])
+NODES, WEIGHTS = np.append(-_NODES[::-1], _NODES), np.append(_WEIGHTS[::-1], _WEIGHTS)
 
 Moments = tuple[float, float, float]
 

@@ -11,7 +11,7 @@ from .._checks import warn
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
 from .survey import Source, Survey, survey
-from .tables import Doubt, Tabulated, assemble, unit_for
+from .tables import MEANS, Doubt, Tabulated, assemble, unit_for
 
 Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12
@@ -24,7 +24,6 @@ _DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.
 _TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))]
 )
-_MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)
 
 
 class _Fit(NamedTuple):
@@ -86,12 +85,11 @@ class _Fitter:
 
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
         edges = self.plan.edges
-        if self.source.plan is None:  # leave each anchor room for its sliver
-            i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
-            for anchor in (self.anchors[i - 1], self.anchors[i]):
-                gap = np.abs(self.plan.edges - anchor)
-                edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
-            edges = np.unique(edges)
+        i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
+        for anchor in (self.anchors[i - 1], self.anchors[i]):  # leave room for its sliver
+            gap = np.abs(self.plan.edges - anchor)
+            edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
+        edges = np.unique(edges)
         lo, hi = edges[:-1], edges[1:]
         depth = count = 0
         while len(lo):
@@ -100,7 +98,7 @@ class _Fitter:
             depth += 1
         lo, hi, powers, noise = (np.concatenate(part) for part in zip(*self.done, strict=True))
         order = np.argsort(lo)
-        order = order[(powers @ _MEANS * (hi - lo))[order] > 0]
+        order = order[(powers @ MEANS * (hi - lo))[order] > 0]
         return lo[order], hi[order], powers[order], noise[order]
 
     def _refine(self, lo: Floats, hi: Floats, depth: int, spent: bool) -> tuple[Floats, Floats]:
@@ -272,7 +270,7 @@ def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -
             plan = survey(source, r, floor)
             fitter = _Fitter(source, plan, r, floor)
             lo, hi, powers, noise = fitter.run()
-            mass = powers @ _MEANS * (hi - lo)
+            mass = powers @ MEANS * (hi - lo)
             total = mass.sum()
             poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)
             if len(poles) and attempt == 0:

@@ -10,8 +10,9 @@ from scipy import stats
 from .._kernels.jit import Floats
 from .atoms import merge_ties, tabulate_lattice
 from .base import Law
+from .normal import tabulate_normal
 from .panels import tabulate
-from .survey import Source, infinite_moment, normal_pdf, normal_survey
+from .survey import Source, infinite_moment
 from .tables import DEEPEST, Doubt, Tabulated, atom_table, floor_for, with_order
 from .text import Call, listing, spell
 
@@ -46,12 +47,24 @@ class ContinuousLaw(ScalarLaw):
     ) -> None:
         super().__init__(source.name, text)
         self.source, self.loc, self.scale = source, loc, scale
-        self.normal = (loc, scale) if source.pdf is normal_pdf else None
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         if r >= self.source.tail_index:
             raise infinite_moment(self.name, r)
         return tabulate(self.source, r, floor, self.loc, self.scale)
+
+
+class NormalLaw(ScalarLaw):
+    """A normal law."""
+
+    normal: tuple[float, float]
+
+    def __init__(self, name: str, text: str, loc: float, scale: float) -> None:
+        super().__init__(name, text)
+        self.normal = (loc, scale)
+
+    def _tabulate(self, r: float, floor: float) -> Tabulated:
+        return tabulate_normal(r, floor, *self.normal)
 
 
 class LatticeLaw(ScalarLaw):
@@ -177,7 +190,7 @@ def classic_law(call: Call) -> ScalarLaw:
     if family.name == "levy_stable" and shapes[0] < 2:  # scipy's density is 0 far out
         source.tail_index = shapes[0]
     if type(family) is type(stats.norm) and text:
-        source.pdf, source.plan = normal_pdf, normal_survey
+        return NormalLaw(name, text, loc, scale)
     return ContinuousLaw(source, text, loc, scale)
 
 

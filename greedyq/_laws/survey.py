@@ -26,7 +26,6 @@ class Source:
     sf: Callable[[Any], Any] | None = None
     ppf: Callable[[Any], Any] | None = None
     tail_index: float = np.inf  # moments of this order and above are known to be infinite
-    plan: Callable[[float, float], "Survey"] | None = None  # if it is known in closed form
 
     def __call__(self, x: Floats) -> Floats:
         """Evaluate the density, whose values may be NaN or infinite."""
@@ -202,8 +201,6 @@ def infinite_moment(name: str, r: float) -> ValueError:
 
 def survey(source: Source, r: float, floor: float) -> Survey:
     """Lay out first panels that cover all but a share ``floor`` of the r-th moment."""
-    if source.plan is not None:
-        return source.plan(r, floor)
     quartiles, landmarks, x, mass = _bulk(source)
     centre, total = float(quartiles[1]), float(mass.sum())
     width = max(0.5 * float(quartiles[2] - quartiles[0]), 64 * np.spacing(abs(centre)), 1e-290)
@@ -225,16 +222,3 @@ def survey(source: Source, r: float, floor: float) -> Survey:
         raise infinite_moment(source.name, r)
     edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))
     return Survey(edges, centre, width, spread, total, float(np.exp(missing - moment)))
-
-
-def normal_pdf(x: Floats) -> Floats:
-    """The standard normal density, without the overhead of scipy's argument checks."""
-    return np.asarray(np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi))
-
-
-def normal_survey(r: float, floor: float) -> Survey:
-    """Lay out panels for N(0, 1) that are fine enough at once: about 0.85 / |x| wide."""
-    reach = np.sqrt(-2 * np.log(floor) + r * np.log(2 - 2 * np.log(floor) / max(r, 1)))
-    reach = min(reach + 0.5, 37.0)
-    half = np.sqrt(1.5**2 + 1.6 * np.arange(((reach + 1.5) ** 2 - 1.5**2) / 1.6)) - 1.5
-    return Survey(np.concatenate([-half[:0:-1], half]), 0.0, 0.67, 1.0, 1.0, 0.0)

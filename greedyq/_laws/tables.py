@@ -11,6 +11,7 @@ from .._kernels.table import BLOCK, QUADRATIC_BLOCK, ROW, SERIES, Table, interva
 from .._kernels.table_build import build_quadratic_tree, build_series_tree, summarise_panels
 
 DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
+MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # of each power over [-1, 1]
 
 
 class Doubt(NamedTuple):
@@ -116,22 +117,34 @@ def centre(table: Table) -> float:
         table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15)
     )
     x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
-    if len(table.panel) == 0 and (table.r == 1 or len(table.lo) == 1):
+    if table.lo[i] == table.hi[i] and (table.r == 1 or len(table.lo) == 1):
         return x
     mass, pull, inertia = totals(x)
     if table.r == 2:  # a second step, from nearer the mean, removes the rounding of the first
         x += pull / mass
         mass, pull, inertia = totals(x)
     spread = inertia ** (1 / table.r)
+    slack = 4e-15 * spread
     if table.r == 2:
         x += pull / mass
-    elif pull != 0:
+    elif pull != 0 or table.r == 1:
         # The centre is within twice the L^r distance from any point to the law.
         lo, hi = max(x - 2.5 * spread, table.lo[0]), min(x + 2.5 * spread, table.hi[-1])
         tolerance = min(1e-16 * spread, 1e-16 * (table.hi[i] - table.lo[i]) or np.inf)
-        x = brentq(lambda z: totals(z)[1], lo, hi, xtol=tolerance, rtol=1e-15, maxiter=2000)
+        options = {"xtol": tolerance, "rtol": 1e-15, "maxiter": 2000}
+
+        def where_pull_is(level: float) -> float:
+            return float(brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
+
+        x = where_pull_is(0.0)
+        if table.r == 1:
+            # With next to no mass about the median, rounding would decide it: take the middle
+            # of the stretch that is as good.
+            left, right = where_pull_is(1e-11), where_pull_is(-1e-11)
+            if right - left > 1e-8 * spread:
+                x, slack = 0.5 * (left + right), 1e-3 * (right - left)
     # A symmetric law should start exactly at its centre, which is usually a round number.
     for rounded in (0.0, round(x * 64) / 64 if abs(x) < 1e9 else x):
-        if abs(x - rounded) < 4e-15 * spread and table.lo[0] < rounded < table.hi[-1]:
+        if abs(x - rounded) < slack and table.lo[0] < rounded < table.hi[-1]:
             return rounded
     return float(x)

@@ -5,23 +5,27 @@ a short run is a bit-for-bit prefix of a long one, and why growing by one point 
 look-up, plus a share of the next band. An interrupted band resumes where it stopped.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._kernels import insert, line, narrow
+from .._kernels import insert, line, narrow, ranking
 from .._kernels.insert import CURSOR, SIZE, Band
 from .._kernels.jit import Floats, Ints, Longs
 from .._kernels.line import FIRST, Line
 from .._kernels.search import STACK_DEPTH
-from .._kernels.table import HIGHEST, LOWEST, Table
+from .._kernels.table import Table
 from .._pages import prefaulted
 from .._threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120
 _SAMPLE = 2048  # keys read to guess a threshold
+# Keys within this share of the best one tie with it. It is far above the noise of a table,
+# so that few keys lie near the limit; long sequences need more, for the rounding of points.
+_TIE, _WIDEST_TIE = 9e-10, 5e-8
 _NO_GAPS = np.empty(0, dtype=np.int32)
 
 
@@ -47,11 +51,29 @@ def _allocate(n: int) -> Line:
     return Line(point, np.empty(n), left, right, halves, piece, following, best, gain, inertia)
 
 
-def _is_uniform(table: Table, first: float) -> bool:
-    """Tell whether a table is a uniform law, and ``first`` its middle."""
-    lo, hi, heights = table.lo[0], table.hi[-1], table.panel[:, LOWEST : HIGHEST + 1]
-    centred = len(heights) > 0 and abs(2 * first - lo - hi) <= 1e-12 * (hi - lo)
-    return bool(centred and np.abs(heights * (hi - lo) - 1).max() < 1e-9)
+def _guess_least(key: Floats, wanted: int) -> float:
+    """Return a key that somewhat more than ``wanted`` gaps reach, or 0 to take them all."""
+    if len(key) <= max(2 * wanted, _SAMPLE):
+        return 0.0
+    # An odd stride, because mirror images alternate.
+    sample = key[:: len(key) // (_SAMPLE if len(key) > 16 * _SAMPLE else 512) | 1]
+    rank = len(sample) * wanted // len(key)
+    rank = max(len(sample) - 1 - rank - int(2.5 * rank**0.5), 0)
+    return max(0.0, float(np.partition(sample, rank)[rank]))
+
+
+def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Ints, bool]:
+    """Return up to ``wanted`` gaps in the order of splitting, and whether no other gains."""
+    # Ties with the least key that is wanted are selected too, and so are ties with those.
+    least = _guess_least(key, wanted) * (1 - tie)
+    threshold = max(int(np.float64(least * (1 - tie)).view(np.int64)), 1)
+    shift, packed = math.frexp(tie)[1] + 50, np.empty(len(key) + 1, np.int64)
+    packed = packed[: ranking.select(key.view(np.int64), threshold, shift, packed)]
+    gaps, scratch = np.empty(len(packed), np.int32), np.empty_like(packed)
+    ranking.radix_sort(packed, shift, scratch, np.empty(ranking.RADIX, np.int64), gaps)
+    wanted = min(wanted, len(gaps))
+    count = min(ranking.order_ties(gaps, wanted, least, key, point, tie, scratch), wanted)
+    return gaps[:count], least == 0 and count == len(gaps)
 
 
 class Engine:
@@ -61,23 +83,22 @@ class Engine:
         self.table, self.by_inertia = table, by_inertia
         self.ready = 0  # points whose errors are known
         self.exhausted = False
-        self._is_uniform = len(start) == 1 and _is_uniform(table, start[0])
         stop = FIRST + len(start)
         self.line = state = _allocate(stop)
         state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
         state.piece[:] = np.searchsorted(table.hi, state.point, "right")
         state.gain[1], state.inertia[1], state.error[:FIRST] = 0.0, 0.0, np.inf
         line.link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
-        self._band: Band | None = self._new_band(_NO_GAPS, -1.0, FIRST, stop)
+        self._band: Band | None = self._new_band(_NO_GAPS, -1.0, _TIE, FIRST, stop)
 
     def _milestone(self, size: int) -> int:
         stops = _SCHEDULES[len(self.table.panel) == 0]
         return stops[bisect_right(stops, size)]
 
-    def _new_band(self, gaps: Ints, threshold: float, start: int, stop: int) -> Band:
-        heap, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
+    def _new_band(self, gaps: Ints, threshold: float, tie: float, start: int, stop: int) -> Band:
+        waiting, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
         counts = np.array([start, 0, 0], dtype=np.int64)
-        return Band(gaps, heap, gains, counts, threshold, start, stop, self.by_inertia)
+        return Band(gaps, waiting, gains, counts, threshold, tie, start, stop, self.by_inertia)
 
     def _reserve(self, n: int) -> None:
         needed, held = FIRST + self._milestone(n - 1), len(self.line.point)
@@ -89,38 +110,30 @@ class Engine:
                 new[:used] = old[:used]
             self.line = larger
 
+    def _tie(self) -> float:
+        """Return the relative difference that rounding can make between two equal keys.
+
+        A key goes as its gap's width to the power r + 1. Widths are a few times the present
+        error, and their ends are rounded at the size of the points.
+        """
+        table, errors = self.table, self.line.error
+        size = abs(float(self.line.point[FIRST])) * table.scale + float(errors[FIRST])
+        width = float(errors[FIRST + self.ready - 1])
+        noise = 2e-15 * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
+        return min(max(noise, _TIE), _WIDEST_TIE)
+
     def _open_band(self) -> Band | None:
         """Sort the gaps that are to be split next; return None if no gap gains anything."""
         size = FIRST + self.ready
         wanted = self._milestone(self.ready) - self.ready
         key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
-        bits, threshold = key.view(np.int64), 1
-        if self._is_uniform:
-            # Whole families of gaps tie here, and distinct families differ by over 0.1%.
-            # Taking each from left to right keeps most points at their cells' centroids.
-            lo, hi = self.table.lo[0], self.table.hi[-1]
-            tilted = self.line.best[:size] - lo
-            tilted *= -5e-4 / (hi - lo)
-            tilted += 1
-            tilted *= key
-            tilted[~(key > 0)] = 0.0
-            bits = tilted.view(np.int64)
-        if size > 2 * wanted and size > _SAMPLE:
-            # An odd stride, because mirror images alternate.
-            sample = bits[:: size // (_SAMPLE if size > 16 * _SAMPLE else 512) | 1]
-            rank = len(sample) * wanted // size
-            rank = max(len(sample) - 1 - rank - int(2.5 * rank**0.5), 0)
-            threshold = max(int(np.partition(sample, rank)[rank]), 1)
-        shift = max(size.bit_length(), 16)
-        packed = np.empty(size + 1, np.int64)
-        packed = packed[: line.select(bits, threshold, wanted + wanted // 4, shift, packed)]
-        if len(packed) == 0:
+        # While it is sorted a key lends its last bits to its index, up to half a tie.
+        tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
+        gaps, complete = _best_gaps(key, self.line.point, wanted, tie)
+        if len(gaps) == 0:
             return None
-        packed.sort()
-        gaps = packed[:wanted].astype(np.int32)
-        gaps &= (1 << shift) - 1
-        complete = threshold == 1 and len(packed) <= wanted
-        return self._new_band(gaps, 0.0 if complete else float(key[gaps[-1]]), size, size + wanted)
+        threshold = 0.0 if complete else float(key[gaps[-1]]) * (1 - tie)
+        return self._new_band(gaps, threshold, tie, size, size + wanted)
 
     def _search_children(self, gaps: Ints, rated: Floats) -> None:
         law, state = tuple(self.table), tuple(self.line)
