@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from ._build import optimal
-from ._checks import finite_array, real_number
+from ._checks import finite_array, real_number, warn
 from ._kernels import discrepancy
 from ._kernels.jit import Floats, Longs
 from ._laws import measure
@@ -167,23 +168,35 @@ def largest_rho(seq: Sequence, p: float = 1, sizes: ArrayLike | None = None) -> 
     """Estimate the rho beyond which `quasi_stationarity_ratio` stops tending to 0.
 
     The ratio's denominator falls like n^(-(1+rho)/d), so this is read off the slope of the
-    defect against n, in logarithms. By default it takes 60 sizes from 100 to the last.
+    defect against n, in logarithms. The defect swings severalfold within each doubling of
+    n, so it is first averaged over whole doublings, from the last size down to about 50.
+    There is a warning if those averages leave the slope uncertain by more than 0.15.
+    With ``sizes``, the slope is fitted to the defects at just those sizes.
+
+    It is the exponent over this range of n: a logarithmic factor in the defect lowers it.
     """
-    if sizes is None:
-        if len(_sequence(seq)) < 400:
-            raise ValueError(
-                f"the sequence has {len(seq)} points; grow it to 400 or more, or give sizes"
-            )
-        sizes = np.unique(np.geomspace(100, len(seq), 60).astype(int))
-    grids = _grids(seq, sizes)
-    counts, defects = (
-        np.array([(len(g), stationarity_defect(g, p)) for g in grids]).reshape(-1, 2).T
-    )
+    if sizes is not None:
+        groups = np.reshape(sizes, (-1, 1))
+    elif len(_sequence(seq)) < 400:
+        raise ValueError(
+            f"the sequence has {len(seq)} points; grow it to 400 or more, or give sizes"
+        )
+    else:
+        doublings = np.arange(int(np.log2(len(seq) / 50)))[:, None]
+        groups = np.rint(len(seq) * 0.5 ** (doublings + np.arange(12) / 12)).astype(int)
+    rows = [
+        np.mean([(len(g), stationarity_defect(g, p)) for g in _grids(seq, group)], axis=0)
+        for group in groups
+    ]
+    counts, defects = np.reshape(rows, (-1, 2)).T
     if len(set(counts)) < 2 or defects.min() <= 0:
         raise ValueError(
             "sizes must hold two or more sizes, at none of which the grid is stationary"
         )
-    return float(-np.polyfit(np.log(counts), np.log(defects), 1)[0] * seq.dim - 1)
+    line = stats.linregress(np.log(counts), np.log(defects) * seq.dim)
+    if sizes is None and 2 * line.stderr > 0.15:
+        warn(f"rho is uncertain by about {2 * line.stderr:.2f}: grow the sequence")
+    return float(-line.slope - 1)
 
 
 def star_discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> float:

@@ -229,5 +229,29 @@ def test_stationarity():
     two = gq.sequence("uniform", 2)  # 1/2 owns (1/3, 1), whose centroid is 2/3
     assert diagnostics.stationarity_defect(two) == pytest.approx(1 / 9)
     assert diagnostics.quasi_stationarity_ratio(two, 1) == pytest.approx((1 / 9) / (5 / 108))
-    assert diagnostics.largest_rho(gq.sequence("uniform", 30_000)) == pytest.approx(3 / 4, abs=0.05)
     assert diagnostics.largest_rho(seq, 2) == pytest.approx(0.47, abs=0.05)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("n", [3000, 11_000])
+def test_rho_of_sequences_for_which_it_is_known(n, p):
+    # Halving cells of width h from left to right leaves a few points off their centroids by
+    # about h, with weights h: the defect is h^(1 + 1/p). In scattered order, a fixed share is.
+    scattered = stats.qmc.Sobol(1, scramble=False).random_base2(14)[1 : n + 1, 0]
+    level = np.log2(np.arange(1, n + 1)).astype(int)
+    in_order = (np.arange(1, n + 1) - 2**level + 0.5) / 2**level
+    # The few points that are always off add to the second, which biases short runs upwards.
+    for points, rho, bias in ((in_order, 1 / p, 0.02), (scattered, 0, 5 / n**0.5)):
+        seq = gq.sequence("uniform", n, start=points)
+        assert diagnostics.largest_rho(seq, p) == pytest.approx(rho, abs=bias)
+        sizes = [3 * 2**k for k in range(6, 10)]
+        assert diagnostics.largest_rho(seq, p, sizes) == pytest.approx(rho, abs=0.02)
+
+
+def test_rho_is_stable_or_says_that_it_is_not():
+    rhos = [diagnostics.largest_rho(gq.sequence("uniform", n)) for n in (3000, 7000, 30_000)]
+    assert np.ptp(rhos) < 0.03
+    tidy = gq.sequence("uniform", 1000).points
+    mixed = np.append(tidy, np.random.default_rng(0).random(1000))
+    with pytest.warns(gq.AccuracyWarning, match="uncertain"):
+        diagnostics.largest_rho(gq.sequence("uniform", 2000, start=mixed))
