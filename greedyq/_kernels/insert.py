@@ -15,7 +15,7 @@ from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
 from .line import Line, raw_line
 from .narrow import BEST, BLOCK, GAIN, INERTIA, MASS_A, MASS_B, PAIRS, rating_row
 from .search import Gap, best_point, gain_at
-from .table import Pieces, Table, locate, moments, pieces
+from .table import Pieces, Table, is_atom, locate, moments, pieces
 
 SIZE, CURSOR, WAITING = range(3)  # entries of Band.counts
 Rating = tuple[float, float, float, float, float]  # best point, gain, inertia, half masses
@@ -41,11 +41,16 @@ def _gap(line: Line, i: int, j: int) -> Gap:
     return Gap(line.point[i], line.point[j], wide(line.piece[i]), wide(line.piece[j]))
 
 
+@spliced
+def _ends_in_atom(table: Pieces, gap: Gap, x: float) -> bool:
+    return is_atom(table, locate(table, x, gap.first, gap.last) - 1)
+
+
 @helper
 def _measure(table: Pieces, gap: Gap, left_is_older: bool) -> tuple[float, float, float]:
     """Return a gap's inertia and half masses. An atom midway goes to the older point."""
     middle = 0.5 * (gap.a + gap.b)
-    if table.atomic and not left_is_older:
+    if not left_is_older and (table.atomic or _ends_in_atom(table, gap, middle)):
         middle = np.nextafter(middle, -np.inf)
     middle = max(gap.a, min(middle, np.nextafter(gap.b, -np.inf))) if middle < np.inf else middle
     left = moments(table, gap.a, gap.a, middle, gap.first, gap.last)

@@ -12,6 +12,9 @@ def panel_quantiles(law: Table, panels: Longs, fractions: Floats, out: Floats) -
     for j in range(len(out)):
         i, t = panels[j], 2.0 * fractions[j] - 1.0
         half = 0.5 * (table.hi[i] - table.lo[i])
+        if half == 0.0:  # an atom
+            out[j] = table.lo[i]
+            continue
         origin = 0.0
         for k in range(TERMS - 1, -1, -1):
             origin = -(origin + table.panel[ROW * i + k] * (1.0 / (k + 1)))

@@ -22,6 +22,7 @@ from .table import (
     REACH_HI,
     ROW,
     Pieces,
+    is_atom,
     locate,
     moments,
     power,
@@ -130,22 +131,28 @@ def _bisect(
             continue
         middle = 0.5 * (x0 + x1)
         final = not x0 < middle < x1 or x1 - x0 < 1e-13 * width
+        i, j = locate(table, x0, first, last), locate(table, x1, first, last)
         if atoms and table.r == 1.0:  # G is convex between atoms
-            i, j = locate(table, x0, first, last), locate(table, x1, first, last)
             if final or j - i <= 1:
                 for k in range(max(i - 1, first), j):
                     best = _better(table, gap, table.lo[k], best)
                 continue
         elif final or (
-            (atoms or x1 - x0 <= width / 16.0)
+            (atoms or (x1 - x0 <= width / 16.0 and (table.r >= 2.0 or j - i <= 2)))
             and _is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
             and _is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
         ):
-            i = locate(table, 0.5 * (a + middle), first, last)
-            if atoms and locate(table, 0.5 * (middle + b), first, last) == i + 1:
-                x = table.lo[i]  # a cell with one atom: land on it exactly
+            k = locate(table, 0.5 * (a + middle), first, last)
+            if atoms and locate(table, 0.5 * (middle + b), first, last) == k + 1:
+                x = table.lo[k]  # a cell with one atom: land on it exactly
             else:
                 x = _fixed_point(table, gap, x0, x1)
+            # Among panels, G peaks sharply at an atom: land on it exactly, too.
+            for k in range(i - 1, j + 1 if j - i <= 2 and not atoms else 0):
+                if is_atom(table, k) and abs(table.lo[k] - middle) <= 0.5 * (x1 - x0) + margin:
+                    x = np.nan if abs(x - table.lo[k]) <= 1e-10 * (x1 - x0) else x
+                    if x != x or table.r < 2.0:
+                        best = _better(table, gap, table.lo[k], best)
             best = _better(table, gap, x, best)
             continue
         stack[2 * depth], stack[2 * depth + 1] = middle, x1
@@ -235,8 +242,12 @@ def _sweep_atoms(table: Pieces, gap: Gap, stop: int, sums: Floats) -> Candidate:
     if best_i == best_j:
         return np.nan, 0.0
     x = table.lo[(best_i + best_j) // 2]
-    mass, pull, _ = whole_quadratic(table, x, best_i, best_j)
-    return x + pull / mass, best
+    for _ in range(20):  # a step from far out in a tail loses digits, which the next restores
+        mass, pull, _ = whole_quadratic(table, x, best_i, best_j)
+        x += pull / mass
+        if abs(pull / mass) <= 16.0 * abs(x):
+            break
+    return x, best
 
 
 @spliced

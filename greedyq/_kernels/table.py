@@ -1,6 +1,6 @@
 """A scalar law as data, and its local moments.
 
-A law is a sorted list of *pieces*: all atoms, or all panels that carry a polynomial
+A law is a sorted list of *pieces*: atoms, and panels that carry a polynomial
 density. Moments are always taken about a nearby point and summed from terms of one
 sign. Differences of cumulative moments would lose every digit of an O(h^3) inertia.
 """
@@ -29,15 +29,15 @@ Moments = tuple[float, float, float]
 class Table(NamedTuple):
     """The law of (X - loc) / scale, prepared for the order r.
 
-    Piece i has mass ``mass[i] > 0`` on ``[lo[i], hi[i]]``. For atoms ``lo`` is ``hi`` and
-    ``panel`` is empty. Otherwise row i of ``panel`` holds the density as a polynomial on
-    [-1, 1], then its centroid's offset from ``lo``, its central second moment, its least
-    and greatest value, the interval over which the polynomial still holds, and a count
-    of the places so far at which the density is not log-concave.
+    Piece i has mass ``mass[i] > 0`` on ``[lo[i], hi[i]]``. For an atom ``lo`` is ``hi``; if
+    all are atoms, ``panel`` is empty. Otherwise row i of ``panel`` holds the density as a
+    polynomial on [-1, 1], then its centroid's offset from ``lo``, its central second moment,
+    its least and greatest value, the interval over which the polynomial still holds, and a
+    count of the places so far at which the density is not log-concave.
 
-    ``tree`` sums blocks of pieces in heap order. A row is the node's span followed by
-    its mass, centroid offset and central second moment if r = 2, and otherwise by its
-    moments in the variable that maps the span to [-1, 1].
+    ``tree`` sums blocks of pieces in heap order. If r = 2, a row is an origin, the node's
+    right end, its mass, its centroid's offset from the origin and its central second moment.
+    Otherwise it is the node's span, then its moments in the variable that maps that to [-1, 1].
     """
 
     lo: Floats
@@ -84,6 +84,12 @@ def locate(table: Pieces, x: float, first: int, last: int) -> int:
         first += (count - half) & -wide(not table.hi[first + half] > x)  # no branch to mispredict
         count = half
     return first
+
+
+@helper
+def is_atom(table: Pieces, i: int) -> bool:
+    """Tell whether there is a piece i, and it is an atom."""
+    return bool(0 <= i < table.size and table.lo[i] == table.hi[i])
 
 
 @helper
@@ -231,7 +237,7 @@ def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop
     while first < stop:
         node, span = table.leaves + first // BLOCK, BLOCK
         if first % BLOCK or first + span > stop or not _is_far(table, node, p):
-            if table.atomic:
+            if table.lo[first] == table.hi[first]:
                 part = _atom(table.mass[first], table.lo[first] - p, r)
             else:
                 part = _segment_power(table, general, first, p, table.lo[first], table.hi[first])
@@ -278,7 +284,7 @@ def moments(table: Pieces, p: float, u: float, v: float, first: int, last: int) 
                     total = _add(total, _segment_quadratic(table, i, p, start, end))
                 else:
                     total = _add(total, _segment_power(table, table.general, i, p, start, end))
-            first += 1 - side
+            first += side == 0 and table.lo[i] < table.hi[i]  # an atom is always whole
     if first >= last:
         return total
     if table.r == 2.0:

@@ -19,6 +19,7 @@ from .table import (
     Pieces,
     Table,
     density,
+    is_atom,
     pieces,
 )
 
@@ -29,7 +30,7 @@ def _overhang(view: Pieces, i: int, j: int) -> float:
 
     A narrow gap across the common edge can then be treated with one polynomial.
     """
-    if j < 0 or j == view.size or view.hi[min(i, j)] != view.lo[max(i, j)]:
+    if j < 0 or j == view.size or is_atom(view, j) or view.hi[min(i, j)] != view.lo[max(i, j)]:
         return 0.0
     width, other = view.hi[i] - view.lo[i], view.hi[j] - view.lo[j]
     step = min(0.25 * width, other)
@@ -51,6 +52,11 @@ def summarise_panels(table: Table) -> None:
     view = pieces(table)
     bends, slope, end = 0.0, np.inf, 0.0
     for i in range(len(table.panel)):
+        if is_atom(view, i):  # no gap that holds it is smooth
+            row, bends, end = table.panel[i], bends + 1.0, 0.0
+            row[OFFSET], row[SPREAD], row[LOWEST], row[HIGHEST] = 0.0, 0.0, 0.0, np.inf
+            row[REACH_LO], row[REACH_HI], row[BENDS] = np.inf, -np.inf, bends
+            continue
         width, previous_slope, previous_end = table.hi[i] - table.lo[i], slope, end
         start, end = density(view, i, 0.0), density(view, i, width)
         middle, lowest, highest = density(view, i, 0.5 * width), min(start, end), max(start, end)
@@ -71,6 +77,8 @@ def summarise_panels(table: Table) -> None:
         row[LOWEST], row[HIGHEST], row[BENDS] = lowest, highest, bends
         row[REACH_LO] = table.lo[i] - _overhang(view, i, i - 1)
         row[REACH_HI] = table.hi[i] + _overhang(view, i, i + 1)
+        if is_atom(view, i + 1):  # a gap holds its right end
+            row[REACH_HI] = np.nextafter(table.hi[i], -np.inf)
 
 
 @helper
@@ -88,12 +96,19 @@ def _set_span(table: Table, node: int, block: int) -> tuple[int, int]:
 
 @kernel
 def build_quadratic_tree(table: Table) -> None:
-    """Give each node its mass, centroid offset and central second moment."""
+    """Give each node its origin, mass, centroid offset and central second moment.
+
+    The origin lies where the mass does. From the far end of a long tail, the offset would
+    lose the digits that place the centroid.
+    """
     tree, panels = table.tree, len(table.panel) > 0
     for node in range(len(tree) - 1, 0, -1):
         first, count = _set_span(table, node, QUADRATIC_BLOCK)
         if count == QUADRATIC_BLOCK:
-            mass = offset = spread = 0.0
+            heaviest, mass, offset, spread = first, 0.0, 0.0, 0.0
+            for i in range(first, first + QUADRATIC_BLOCK):
+                heaviest = i if table.mass[i] > table.mass[heaviest] else heaviest
+            tree[node, 0] = table.lo[heaviest]
             for i in range(first, first + QUADRATIC_BLOCK):
                 d = table.lo[i] - tree[node, 0] + (table.panel[i, OFFSET] if panels else 0.0)
                 mass += table.mass[i]
@@ -105,27 +120,28 @@ def build_quadratic_tree(table: Table) -> None:
                 spread += table.panel[i, SPREAD] if panels else 0.0
             tree[node, 2], tree[node, 3], tree[node, 4] = mass, offset, spread
         elif count:
-            left, right = tree[2 * node], tree[2 * node + 1]
-            mass = left[2] + right[2]
-            d = right[0] - left[0] + right[3] - left[3]
-            tree[node, 2], tree[node, 3] = mass, left[3] + d * (right[2] / mass)
-            tree[node, 4] = left[4] + right[4] + left[2] * (right[2] / mass) * d * d
+            side = int(tree[2 * node + 1, 2] > tree[2 * node, 2])
+            heavy, light = tree[2 * node + side], tree[2 * node + 1 - side]
+            mass = heavy[2] + light[2]
+            d = light[0] - heavy[0] + light[3] - heavy[3]
+            tree[node, 0], tree[node, 2] = heavy[0], mass
+            tree[node, 3] = heavy[3] + d * (light[2] / mass)
+            tree[node, 4] = heavy[4] + light[4] + heavy[2] * (light[2] / mass) * d * d
 
 
 @kernel
 def build_series_tree(table: Table) -> None:
     """Give each node of a zeroed tree its first `SERIES` moments. Row 0 is scratch."""
-    view = pieces(table)
-    tree, panels = table.tree, len(table.panel) > 0
+    view, tree = pieces(table), table.tree
     for node in range(len(tree) - 1, 0, -1):
         first, count = _set_span(table, node, BLOCK)
         half = 0.5 * (tree[node, 1] - tree[node, 0])
         if count == BLOCK:
             for i in range(first, first + BLOCK):
                 width = table.hi[i] - table.lo[i]
-                for g in range(6 if panels else 1):
+                for g in range(6 if width > 0.0 else 1):
                     step, term = 0.5 * width * (1.0 + NODES[g]), table.mass[i]
-                    if panels:
+                    if width > 0.0:
                         term = 0.5 * width * WEIGHTS[g] * density(view, i, step)
                     t = (table.lo[i] - tree[node, 0] + step) / half - 1.0
                     for k in range(SERIES):
