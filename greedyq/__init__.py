@@ -5,7 +5,7 @@ import typing as _typing
 
 from ._build import box_muller, optimal, product, sequence, voronoi
 from ._checks import AccuracyWarning
-from ._laws.user import Density, Empirical, Sampler
+from ._laws.user import Density, Empirical, Mixture, Sampler
 from ._sequences.base import Sequence
 from ._sequences.grid import Grid
 
@@ -14,13 +14,14 @@ if _typing.TYPE_CHECKING:
     from ._cubature.integrate import Estimate, integrate
     from ._storage import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyWarning",
     "Density",
     "Empirical",
     "Estimate",
     "Grid",
+    "Mixture",
     "Sampler",
     "Sequence",
     "box_muller",

@@ -39,7 +39,10 @@ def seed_from(rng: Any) -> int:
 
 def _sampling(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
     samples = None if samples is None else positive_integer(samples, "samples")
-    return Sampling(as_sampled(law), r, seed_from(rng), samples)
+    sampled = as_sampled(law)
+    if not sampled.is_widened:  # the others find out when they are sampled
+        sampled.require_moment(r)
+    return Sampling(sampled, r, seed_from(rng), samples)
 
 
 def check_method(law: Law, method: str, rule: str) -> bool:
@@ -100,7 +103,7 @@ def sequence(
     ----------
     law
         A scipy law, text such as ``"gamma(2)"`` or ``"norm^3"``, a list of independent
-        scalar laws, a `Density`, an `Empirical` or a `Sampler`.
+        laws, a `Density`, a `Mixture`, an `Empirical` or a `Sampler`.
     n : int
         The number of points. If fewer bring the error to 0, the sequence stops and warns.
     r : float

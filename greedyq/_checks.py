@@ -86,10 +86,24 @@ def one_of(value: Any, name: str, choices: Collection[Any]) -> Any:
     return value
 
 
+def _has_mask(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        nested = (list, tuple, np.ma.MaskedArray)
+        if any(issubclass(kind, nested) for kind in set(map(type, value))):
+            return any(map(_has_mask, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def unmasked(value: Any, name: str) -> Any:
+    """Return ``value`` unless it has masked entries, whose mask NumPy would silently drop."""
+    if _has_mask(value):
+        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    return value
+
+
 def finite_array(value: Any, name: str) -> Floats:
     """Return a float64 copy of ``value``, which must be rectangular, real and finite."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    unmasked(value, name)
     try:
         raw = np.asarray(value)
     except ValueError:
@@ -129,7 +143,7 @@ def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) 
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}")
     # A copy, because f may work in place or be compiled for writable arrays only.
-    raw = np.asarray(f(np.array(points, order="C")))
+    raw = np.asarray(unmasked(f(np.array(points, order="C")), "what f returns"))
     if raw.dtype.kind not in "biuf":
         raise TypeError(f"f must return real numbers, not {raw.dtype}")
     m = len(points)

@@ -233,12 +233,14 @@ def _shape_of(law: Law, r: float) -> dict[str, float]:
     h = measure.density(law, x, r)
     felt = h > 1e-25 * measure.density(law, np.array([median]), r)
     radial = float((np.minimum.accumulate(h)[felt] / h[felt]).min())
+    if np.any(table.lo == table.hi):
+        raise ValueError(f"this needs a density, and {law.name} has atoms")
     if radial < 1e-6 or np.any(table.hi[:-1] != table.lo[1:]):
         raise ValueError(
             f"the density of {law.name} is not almost radially non-increasing about its median"
         )
     source = getattr(law, "source", None)
-    bounded = source is None or np.isfinite([source.lo, source.hi]).any()
+    bounded = not law.normal and (source is None or np.isfinite([source.lo, source.hi]).any())
     return {"radial": radial, "peakless": 0.5 if bounded else 1.0}
 
 

@@ -237,3 +237,16 @@ def test_bad_grids():
             grid=gq.product("norm^2", 9),
             control_variate=True,
         )
+
+
+@pytest.mark.parametrize("rank", [2, 4])
+def test_a_correlation_matrix_in_single_precision(rank):
+    rng = np.random.default_rng(3)
+    exact = np.corrcoef(rng.normal(size=(4, rank)) @ rng.normal(size=(rank, 50)))
+    rough = exact.astype(np.float32) * np.float32([1, 1 + 1e-7, 1 - 1e-7, 1])
+    model, true = (pricing.BlackScholes([100] * 4, 0.3, corr=c) for c in (rough, exact))
+    assert np.all(np.diag(model.corr) == 1) and np.linalg.eigvalsh(model.corr).min() > -1e-14
+    prices = [pricing.price(pricing.Basket([0.25] * 4, 100), m, 1).value for m in (model, true)]
+    assert prices[0] == pytest.approx(prices[1], abs=1e-5)
+    with pytest.raises(ValueError, match="diagonal"):
+        pricing.BlackScholes([100] * 4, 0.3, corr=exact * (1 - 1e-4))

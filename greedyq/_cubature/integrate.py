@@ -12,8 +12,9 @@ from .._arrays import read_only
 from .._build import seed_from
 from .._checks import Integrand, positive_integer, real_number
 from .._kernels.jit import Floats
-from .._laws import resolve
+from .._laws import from_text, resolve
 from .._laws.base import Law
+from .._laws.composite import BlockLaw
 from .._laws.sampled import DataLaw, EllipticalLaw, IndependentLaw
 from .._laws.scalar import ScalarLaw
 from .integrand import Budgeted
@@ -22,6 +23,7 @@ from .sobol import SobolRule
 from .sparse import SparseGrid
 
 _MOST_AXES = 1000
+_MOST_PARTS = 64  # into which independent mixtures are split
 
 
 class Estimate(NamedTuple):
@@ -40,7 +42,7 @@ class Estimate(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _named_axis(text: str) -> Axis:
-    return Axis(resolve(text))  # type: ignore[arg-type]
+    return Axis(from_text(text))  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=32)
@@ -53,6 +55,12 @@ def _coordinates(law: Law) -> tuple[Plan, Callable[[Floats], Floats]]:
     """Write a law as a function of independent coordinates."""
     if isinstance(law, EllipticalLaw) and law.df == np.inf and law.inputs <= _MOST_AXES:
         return named_plan(("norm",) * law.inputs), lambda z: law.mean + z @ law.factor.T
+    if isinstance(law, BlockLaw) and law.dim <= _MOST_AXES:
+        plans, places = zip(*map(_coordinates, law.laws), strict=True)
+        cuts = np.cumsum([len(plan.axes) for plan in plans])[:-1]
+        return Plan([axis for plan in plans for axis in plan.axes]), lambda z: np.column_stack(
+            [place(part) for place, part in zip(places, np.split(z, cuts, axis=1), strict=True)]
+        )
     if not isinstance(law, ScalarLaw | IndependentLaw) or law.dim > _MOST_AXES:
         raise ValueError(
             f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
@@ -147,6 +155,37 @@ def check_accuracy_options(atol: float, rtol: float, max_evals: int) -> tuple[fl
     )
 
 
+def _integrate_whole(
+    f: Integrand, law: Law, is_scalar: bool, options: tuple[float, float, int], rng: Any
+) -> Estimate:
+    shape = (-1,) if is_scalar else (-1, law.dim)
+    if isinstance(law, DataLaw) and len(law.rows) <= options[2]:
+        budgeted = Budgeted(f, lambda x: x.reshape(shape), *options)
+        return _finish(budgeted, *_full_sum(budgeted, law.rows[:, :-1], law.rows[:, -1]))
+    plan, place = _coordinates(law)
+    return run(Budgeted(f, lambda z: place(z).reshape(shape), *options), plan, rng)
+
+
+def _integrate_parts(
+    f: Integrand, parts: list[tuple[float, Law]], is_scalar: bool,
+    options: tuple[float, float, int], rng: Any,
+) -> Estimate:  # fmt: skip
+    """Add up the integrals over the parts of a mixture, so that each atom is met exactly."""
+    atol, rtol, budget = options
+    if budget < len(parts):
+        raise ValueError(f"max_evals must be at least {len(parts)}, one for each part of the law")
+    value = error = 0.0
+    spent, converged = 0, True
+    for done, (weight, law) in enumerate(parts):
+        share = (atol / (weight * len(parts)), rtol, (budget - spent) // (len(parts) - done))
+        result = _integrate_whole(f, law, is_scalar, share, rng)
+        value, error = value + weight * result.value, error + weight * result.error
+        spent, converged = spent + result.evaluations, converged and result.converged
+    converged = converged and bool(np.all(error <= np.maximum(atol, rtol * np.abs(value))))
+    value, error = (read_only(a) if np.ndim(a) else float(a) for a in (value, error))  # type: ignore[type-var]
+    return Estimate(value, error, spent, converged)
+
+
 def integrate(
     f: Integrand,
     law: Any,
@@ -167,7 +206,7 @@ def integrate(
         Takes m points and returns shape (m,) or (m, k). NaN or infinity is an error.
     law
         A scalar law, independent scalar laws, a multivariate normal, or data with at
-        most ``max_evals`` rows.
+        most ``max_evals`` rows; or a mixture of these.
     atol, rtol : float
         The goal is ``error <= max(atol, rtol * abs(value))``, for each of the k values.
     max_evals : int
@@ -188,8 +227,7 @@ def integrate(
     """
     options = check_accuracy_options(atol, rtol, max_evals)
     law = resolve(law)
-    if isinstance(law, DataLaw) and len(law.rows) <= max_evals:
-        budgeted = Budgeted(f, lambda x: x, *options)
-        return _finish(budgeted, *_full_sum(budgeted, law.rows[:, :-1], law.rows[:, -1]))
-    plan, place = _coordinates(law)
-    return run(Budgeted(f, place, *options), plan, rng)
+    parts = law.parts(min(_MOST_PARTS, max_evals))
+    if len(parts) == 1:
+        return _integrate_whole(f, law, law.is_scalar, options, rng)
+    return _integrate_parts(f, parts, law.is_scalar, options, rng)

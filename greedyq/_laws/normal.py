@@ -27,10 +27,15 @@ def _exp(x: Floats) -> Floats:
     return np.ldexp(total, octaves.astype(np.int32))
 
 
-def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulated:
-    """Tabulate all but a share ``floor`` of the r-th moment, on panels 0.8 / |x| wide."""
+def normal_reach(r: float, floor: float) -> float:
+    """Return the distance within which N(0, 1) has all but a share ``floor`` of its moment."""
     reach = math.sqrt(-2 * math.log(floor) + r * math.log(2 - 2 * math.log(floor) / max(r, 1)))
-    reach = min(reach + 0.5, 37.0)
+    return min(reach + 0.5, 37.0)
+
+
+def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulated:
+    """Tabulate N(loc, scale^2) on panels that are about 0.8 / |x| wide."""
+    reach = normal_reach(r, floor)
     edges = np.sqrt(1.5**2 + 1.6 * np.arange(((reach + 1.5) ** 2 - 1.5**2) / 1.6)) - 1.5
     lo, hi = edges[:-1], edges[1:]
     centre, half = 0.5 * (lo + hi), 0.5 * (hi - lo)

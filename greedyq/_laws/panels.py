@@ -1,17 +1,16 @@
 """Fit a density by polynomials on adaptive panels, to a relative accuracy everywhere."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from .._checks import warn
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
-from .survey import Source, Survey, survey
-from .tables import MEANS, Doubt, Tabulated, assemble, unit_for
+from .source import Source
+from .survey import Survey
+from .tables import MEANS, Panels
 
 Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12
@@ -21,7 +20,7 @@ _MOST_PANELS = 400_000
 _NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS + 1)).T.copy()
 _DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.eye(TERMS + 2)))
-_TO_POWERS = np.array(
+TO_POWERS = np.array(
     [np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))]
 )
 
@@ -63,7 +62,8 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
     return fit, values if clean is values else np.where(finite, values, np.nan)
 
 
-def _split(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Cut each interval into its number of equal parts."""
     owner = np.repeat(np.arange(len(lo)), parts)
     ends = np.cumsum(parts)
     step = np.arange(len(owner)) - (ends - parts)[owner]
@@ -114,7 +114,7 @@ class _Fitter:
         good |= (relative < 1e-4) & (relative * width < 1e-17 * min(plan.width, plan.spread))
         kept = share > self.floor
         if (good | ~kept).all() and not np.isnan(values).any():
-            self.done.append((lo[kept], hi[kept], fit.series[kept] @ _TO_POWERS, 0.0 * lo[kept]))
+            self.done.append((lo[kept], hi[kept], fit.series[kept] @ TO_POWERS, 0.0 * lo[kept]))
             return lo[:0], hi[:0]
         if np.isnan(values).any():
             kept |= self._undefined(lo, hi, values)
@@ -123,7 +123,7 @@ class _Fitter:
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
         peaked = np.flatnonzero(stuck & ~spent & (fit.highest * width > 1e-13 * plan.mass))
         self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
-        powers = fit.series @ _TO_POWERS
+        powers = fit.series @ TO_POWERS
         flat = (stuck | noisy) & ~(relative < 1e-2)
         if flat.any():
             powers[flat] = 0.0
@@ -147,7 +147,7 @@ class _Fitter:
         # Formulas overflow far into a tail, where the density is nothing anyway.
         inside = (lo > self.plan.edges[1]) & (hi < self.plan.edges[-2])
         inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.plan.edges) < 6)
-        if self.source.cdf is None:
+        if not self.source.is_normalised:
             inside |= np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.plan.mass
             for i in np.flatnonzero(stretch & inside)[:1]:
                 x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
@@ -174,7 +174,7 @@ class _Fitter:
         if depth > 2:  # a formula that cancels leaves steps of one rounding error
             steps = (1e-9 * fit.lowest < fit.error) & (fit.error < 1e-15 * typical)
             noisy |= steps & (np.diff(values) == 0).any(axis=1)
-        if depth > 3 and self.source.cdf is not None and failed.sum() > 256:
+        if depth > 3 and self.source.is_normalised and failed.sum() > 256:
             # A density that scipy computes by quadrature is rough on every scale.
             noisy |= fit.error < 1e-16 * 30 ** min(depth, 5) * typical
         return noisy & failed
@@ -198,9 +198,8 @@ class _Fitter:
         parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
         if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
-        return tuple(
-            map(np.concatenate, zip(_split(lo[even], hi[even], parts[even]), *graded, strict=True))
-        )  # type: ignore[return-value]
+        starts, stops = zip(split_evenly(lo[even], hi[even], parts[even]), *graded, strict=True)
+        return np.concatenate(starts), np.concatenate(stops)
 
     def _sliver(self, anchor: Floats | float) -> Floats:
         """Return the distance from an anchor within which the density is not fitted."""
@@ -231,8 +230,8 @@ class _Fitter:
                 )
             mass = f[0] * d[0] / max(1 + p, 1e-6)
             doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
-        if doubt > 1e-13 and source.cdf is not None and source.sf is not None:
-            tail = source.cdf if anchor < self.plan.centre else source.sf
+        if doubt > 1e-13 and source.cdf is not None:
+            tail = source.cdf if anchor < self.plan.centre else source.sf or source.cdf
             mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
         end = anchor + sign * max(
             d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
@@ -249,64 +248,8 @@ class _Fitter:
         return np.unique(edges)
 
 
-def _missed(source: Source, edges: Floats, hi: Floats, mass: Floats) -> Floats:
-    """Return quantiles inside the stretches where the panels disagree with the cdf."""
-    assert source.cdf is not None
-    assert source.ppf is not None
-    marks = edges[:: 1 + len(edges) // 128]
-    true = np.concatenate([[0.0], source.cdf(marks), [1.0]])
-    found = np.append(0.0, np.cumsum(mass))[np.searchsorted(hi, marks, "right")]
-    lack = np.nan_to_num(np.diff(true - np.concatenate([[0.0], found, [mass.sum()]])))
-    worst = np.argsort(-lack)[:4]
-    worst = worst[lack[worst] > 1e-10]
-    x = np.asarray(source.ppf(np.linspace(true[worst], true[worst + 1], 19)[1:-1].ravel()))
-    return np.asarray(x[np.isfinite(x)], dtype=np.float64)
-
-
-def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -> Tabulated:
-    """Tabulate the law of ``loc + scale * X``, where X has the density ``source``."""
-    with np.errstate(all="ignore"):
-        for attempt in range(6):
-            plan = survey(source, r, floor)
-            fitter = _Fitter(source, plan, r, floor)
-            lo, hi, powers, noise = fitter.run()
-            mass = powers @ MEANS * (hi - lo)
-            total = mass.sum()
-            poles = np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)
-            if len(poles) and attempt == 0:
-                source = replace(
-                    source, breakpoints=np.append(source.breakpoints, _thin(source, poles))
-                )
-            elif source.cdf is not None and total < 1 - 1e-9 * 30**attempt - 3 * noise @ (hi - lo):
-                missed = _missed(source, plan.edges, hi, mass)
-                if len(missed) == 0:
-                    break
-                source = replace(source, landmarks=np.append(source.landmarks, missed))
-            else:
-                break
-        if not 0 < total < np.inf:
-            raise ValueError(
-                f"{source.name} has no mass that can be normalised: it sums to {total}"
-            )
-        if source.cdf is not None and abs(total - 1) > 1e-7:
-            warn(f"the density of {source.name} integrates to {total:.9g}, not 1; it was rescaled")
-        unit = unit_for(plan.spread)
-        lo, hi, powers, mass = lo / unit, hi / unit, powers * (unit / total), mass / total
-        doubt = Doubt(missing=plan.missing * (plan.spread / unit) ** r)
-        if noise.any():
-            # A panel's part in the error goes as its density to the power 1 / (r + 1).
-            part = (mass / (hi - lo)) ** (1 / (r + 1)) * (hi - lo)
-            relative = np.minimum(noise * (unit / total) * (hi - lo) / mass, 1.0)
-            moment = mass * (1 + np.abs(hi - plan.centre / unit) ** r)
-            doubt = Doubt(relative @ part / part.sum(), relative @ moment, doubt.missing)
-    keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
-    table = assemble(lo[keep], hi[keep], mass[keep], powers[keep], r, loc, scale * unit)
-    return Tabulated(table, doubt)
-
-
-def _thin(source: Source, poles: Floats) -> Floats:
-    """Keep the highest of each cluster of suspected poles."""
-    apart = np.diff(poles) > 1e-9 * np.abs(poles[1:])
-    height = np.nan_to_num(source(poles), nan=np.inf)
-    groups = np.split(np.arange(len(poles)), np.flatnonzero(apart) + 1)
-    return np.array([poles[group[height[group].argmax()]] for group in groups])
+def fit_density(source: Source, plan: Survey, r: float, floor: float) -> tuple[Panels, Floats]:
+    """Return the panels of a density, and any places that look like unannounced poles."""
+    fitter = _Fitter(source, plan, r, floor)
+    panels = Panels(*fitter.run(), plan.centre, plan.spread, plan.missing)
+    return panels, np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)

@@ -18,12 +18,13 @@ from .._kernels.jit import Floats
 from .._kernels.quantile import panel_quantiles
 from .._kernels.table import Table
 from .._threads import in_parallel, slices, thread_count
-from .base import Law
-from .scalar import ScalarLaw
+from .base import Law, combinations
+from .scalar import AtomicLaw, ScalarLaw
 from .survey import infinite_moment
 from .tables import centre
 
 _CHUNK = 1 << 16
+SINGLE_PRECISION = 1e-6  # what a correlation may be off by, if it was computed in float32
 
 
 class SampledLaw(Law):
@@ -50,25 +51,38 @@ class TransformedLaw(SampledLaw):
     inputs: int
 
     @abstractmethod
-    def transform(self, r: float) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """Return the map from the cube to points and weights; r = 0 does not widen."""
+    def transform(
+        self, r: float, among: int | None = None
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Return the map from the cube to points and weights; r = 0 does not widen.
+
+        ``among`` is the dimension of a larger law, of which this one is a block.
+        """
 
     def require_moment(self, s: float) -> None:
         self.transform(s)
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        rows, transform = np.empty((size, self.dim + 1)), self.transform(r)
-        engine = qmc.Sobol(self.inputs, rng=np.random.default_rng(seed.generate_state(4)))
-        chunk = min(_CHUNK, 1 << (size - 1).bit_length())
+        return sobol_sample(self.transform(r), self.inputs, self.dim, seed, size)
 
-        def fill(job: tuple[slice, Floats]) -> None:
-            part, u = job
-            rows[part, :-1], rows[part, -1] = transform(u[: part.stop - part.start] + 2.0**-31)
 
-        parts = slices(size, chunk)
-        for group in slices(len(parts), 4 * thread_count()):
-            in_parallel(fill, [(part, engine.random(chunk)) for part in parts[group]])
-        return rows
+def sobol_sample(
+    transform: Callable[[Floats], tuple[Floats, Floats]], inputs: int, dim: int,
+    seed: np.random.SeedSequence, size: int,
+) -> Floats:  # fmt: skip
+    """Return rows of the coordinates and weight to which scrambled Sobol' points are mapped."""
+    rows = np.empty((size, dim + 1))
+    engine = qmc.Sobol(inputs, rng=np.random.default_rng(seed.generate_state(4)))
+    chunk = min(_CHUNK, 1 << (size - 1).bit_length())
+
+    def fill(job: tuple[slice, Floats]) -> None:
+        part, u = job
+        rows[part, :-1], rows[part, -1] = transform(u[: part.stop - part.start] + 2.0**-31)
+
+    parts = slices(size, chunk)
+    for group in slices(len(parts), 4 * thread_count()):
+        in_parallel(fill, [(part, engine.random(chunk)) for part in parts[group]])
+    return rows
 
 
 def square_root(matrix: Any, name: str) -> Floats:
@@ -80,10 +94,10 @@ def square_root(matrix: Any, name: str) -> Floats:
     size = np.sqrt(np.abs(np.diag(matrix)))
     size[size == 0] = size.max() or 1.0
     scaled = matrix / size / size[:, None]
-    if np.abs(scaled - scaled.T).max() > 1e-8:
+    if np.abs(scaled - scaled.T).max() > SINGLE_PRECISION:
         raise ValueError(f"{name} must be symmetric")
     values, vectors = np.linalg.eigh(0.5 * (scaled + scaled.T))
-    if values[0] < -1e-9 * max(values[-1], 1):
+    if values[0] < -0.25 * SINGLE_PRECISION * len(values):
         raise ValueError(f"{name} must be positive semi-definite, but it has a negative eigenvalue")
     keep = values > 1e-14 * len(values) * values[-1]
     if not np.any(scaled - np.diag(np.diag(scaled))):
@@ -107,10 +121,13 @@ class EllipticalLaw(TransformedLaw):
     def median(self, r: float) -> Floats:
         return self.mean
 
-    def transform(self, r: float) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(
+        self, r: float, among: int | None = None
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
         d, df = self.inputs, self.df
         if df <= r:
             raise infinite_moment(self.name, r)
+        r = r * d / among if among else r  # the same power of the density
         if df < np.inf:
             # A piecewise power map from a normal radius to the widened Student radius.
             wide = max((df + d) * d / (d + r) - d, min(df, 0.2))
@@ -148,8 +165,12 @@ class Quantiles:
     """The quantile function of a table whose density is raised to a power, with weights."""
 
     def __init__(self, table: Table, exponent: float) -> None:
-        width = table.hi - table.lo if len(table.panel) else 1.0
+        is_atom = table.lo == table.hi
+        width = np.where(is_atom, 1.0, table.hi - table.lo)
         share = (table.mass / width) ** exponent * width
+        if is_atom.any() and not is_atom.all():  # atoms and panels are not in the same units
+            for kind in (is_atom, ~is_atom):
+                share[kind] *= table.mass[kind].sum() ** exponent / share[kind].sum()
         self.table, self.share = table, share / share.sum()
         self.total = np.cumsum(self.share)
 
@@ -174,20 +195,27 @@ class IndependentLaw(TransformedLaw):
         self.axes, self.is_scalar = axes, is_scalar
         self.dim = self.inputs = len(axes)
 
+    def parts(self, most: int) -> list[tuple[float, Law]]:
+        found: list[tuple[float, Any]] = combinations(self.axes, most)
+        if len(found) < 2:
+            return [(1.0, self)]
+        return [(weight, IndependentLaw(axes, is_scalar=self.is_scalar)) for weight, axes in found]
+
     def median(self, r: float) -> Floats | None:
         if r != 2 and self.dim > 1 and not all(axis.normal for axis in self.axes):
             return None
         tables = [axis.tabulated(r).table for axis in self.axes]
         return np.array([table.loc + table.scale * centre(table) for table in tables])
 
-    def transform(self, r: float) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(
+        self, r: float, among: int | None = None
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
         normals = [axis.normal for axis in self.axes if axis.normal]
         if len(normals) == self.dim:
             mean, deviation = np.array(normals).T
-            return EllipticalLaw(mean, np.diag(deviation)).transform(r)
-        maps = [
-            Quantiles(axis.tabulated(r or 2).table, self.dim / (self.dim + r)) for axis in self.axes
-        ]
+            return EllipticalLaw(mean, np.diag(deviation)).transform(r, among)
+        dim = among or self.dim
+        maps = [Quantiles(axis.tabulated(r or 1).table, dim / (dim + r)) for axis in self.axes]
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
             x, weights = zip(*(f(column) for f, column in zip(maps, u.T, strict=True)), strict=True)
@@ -200,6 +228,7 @@ class DrawnLaw(SampledLaw):
     """A law known through a function that draws from it."""
 
     is_widened = False
+    tail_index = np.inf  # moments of this order and above are known to be infinite
 
     def __init__(self, name: str, draw: Callable[[np.random.Generator, int], Any]) -> None:
         super().__init__(name)
@@ -208,6 +237,10 @@ class DrawnLaw(SampledLaw):
         self.signature = self._checked(np.random.default_rng(0), 7)  # identifies it in files
         self._shape = self.signature.shape[1:]
         self.is_scalar, self.dim = self._shape == (), int(np.prod(self._shape))
+
+    def require_moment(self, s: float) -> None:
+        if s >= self.tail_index:
+            raise infinite_moment(self.name, s)
 
     def _checked(self, rng: np.random.Generator, size: int) -> Floats:
         x = finite_array(self.draw(rng, size), "the sampler's output")
@@ -271,6 +304,14 @@ class DataLaw(SampledLaw):
         origin = x[weights.argmax()]
         return origin + np.einsum("i,ij->j", weights, x - origin) if r == 2 else None
 
+    def importance(self, r: float) -> Floats:
+        """Return each row's share of the mass plus its share of the r-th moment."""
+        x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
+        x = x - np.einsum("i,ij->j", weights, x)
+        x /= np.abs(x).max() or 1.0
+        cost = weights * np.einsum("ij,ij->i", x, x) ** (r / 2)
+        return weights + cost / (cost.sum() or 1.0)
+
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         """Return all rows, or a reweighted subset that favours heavy and outlying ones.
 
@@ -278,14 +319,20 @@ class DataLaw(SampledLaw):
         """
         if size >= len(self.rows):
             return self.rows.copy()
-        x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
-        x = x - np.einsum("i,ij->j", weights, x)
-        x /= np.abs(x).max()
-        cost = weights * np.einsum("ij,ij->i", x, x) ** (r / 2)
-        importance = weights + cost / (cost.sum() or 1.0)
-        priority = importance / (1 - np.random.default_rng(seed).random(len(x)))
+        importance = self.importance(r)
+        priority = importance / (1 - np.random.default_rng(seed).random(len(importance)))
         threshold = np.partition(priority, -size - 1)[-size - 1]
         chosen = priority > threshold
         rows = self.rows[chosen]
         rows[:, -1] *= np.maximum(1, threshold / importance[chosen])
         return rows
+
+
+def as_sampled(law: Law) -> SampledLaw:
+    """Return a law as a source of samples."""
+    if isinstance(law, AtomicLaw):
+        return DataLaw(*law.atoms)
+    if isinstance(law, ScalarLaw):
+        return IndependentLaw([law], is_scalar=True)
+    assert isinstance(law, SampledLaw)
+    return law

@@ -1,20 +1,17 @@
 """Scalar laws, each reduced to one ability: to make a table for a given order."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._kernels.jit import Floats
-from .atoms import merge_ties, tabulate_lattice
 from .base import Law
+from .density import tabulate
+from .lattice import Lattice, tabulate_lattice
 from .normal import tabulate_normal
-from .panels import tabulate
-from .survey import Source, infinite_moment
-from .tables import DEEPEST, Doubt, Tabulated, atom_table, floor_for, with_order
-from .text import Call, listing, spell
+from .source import Source
+from .survey import infinite_moment
+from .tables import DEEPEST, Doubt, Tabulated, assemble, atom_table, floor_for, with_order
 
 
 class ScalarLaw(Law):
@@ -70,20 +67,28 @@ class NormalLaw(ScalarLaw):
 class LatticeLaw(ScalarLaw):
     """The law of ``loc + K`` for an integer-valued K."""
 
-    def __init__(
-        self,
-        name: str,
-        text: str | None,
-        pmf: Callable[[Floats], Any],
-        support: tuple[float, float],
-        median: float,
-        loc: float = 0.0,
-    ) -> None:
-        super().__init__(name, text)
-        self._arguments, self._loc = (name, pmf, support, median), loc
+    def __init__(self, lattice: Lattice, text: str | None = None, loc: float = 0.0) -> None:
+        super().__init__(lattice.name, text)
+        self.lattice, self.loc = lattice, loc
+        self.is_strict = True  # a file must open even if its law would be refused
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        return tabulate_lattice(*self._arguments, r, self._loc)
+        return tabulate_lattice(self.lattice, r, self.loc, self.is_strict)
+
+
+def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Return the sorted, distinct values that have mass, and masses that sum to 1."""
+    if weights is None:
+        atoms, mass = np.sort(values), np.broadcast_to(1.0, len(values))
+    else:
+        order = np.argsort(values)
+        mass = np.ldexp(weights[order], -np.frexp(weights.max())[1])
+        atoms, mass = values[order][mass > 0], mass[mass > 0]
+    fresh = atoms[1:] != atoms[:-1]
+    if not fresh.all():
+        starts = np.append(0, np.flatnonzero(fresh) + 1)
+        atoms, mass = atoms[starts], np.add.reduceat(mass, starts)
+    return atoms, mass / (len(values) if weights is None else mass.sum())
 
 
 class AtomicLaw(ScalarLaw):
@@ -110,122 +115,30 @@ class StoredLaw(ScalarLaw):
             return self._original.tabulated(r, deep=floor == DEEPEST)
         return self._stored._replace(table=with_order(self._stored.table, r))
 
-
-class _Fixed:
-    """A method of a scipy family at fixed shapes; freezing the family costs more than a fit."""
-
-    def __init__(self, family: Any, method: str, shapes: list[Any]) -> None:
-        self.family, self.method, self.shapes = family, method, shapes
-
-    def __call__(self, x: Any) -> Any:
-        return getattr(self.family, self.method)(x, *self.shapes)
+    def parts(self, most: int) -> list[tuple[float, Law]]:
+        return split_atoms(self, self._stored.table.r)
 
 
-def _bind(call: Call) -> tuple[dict[str, Any], str]:
-    """Name the parameters of a classic scipy law, and the law itself."""
-    family = call.family
-    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
-    given = dict(zip(names, call.args, strict=False))
-    if len(call.args) > len(names) or not set(shapes) - set(given) <= set(call.kwargs) <= set(
-        names
-    ) - set(given):
-        passed = ", ".join([*map(repr, call.args), *filter(None, [listing(call.kwargs)])])
-        needs = f" and needs {', '.join(shapes)}" if shapes else ""
-        raise ValueError(
-            f"invalid parameters for the law {family.name}({passed}): "
-            f"it takes {', '.join(names)}{needs}"
-        )
-    given |= call.kwargs
-    parameters = {}
-    for name in filter(given.__contains__, names):
-        value = np.asarray(given[name])
-        if value.dtype.kind not in "biuf" or value.ndim > (family.name == "poisson_binom"):
-            raise ValueError(
-                f"invalid parameters for the law {family.name}: {name} must be one number, "
-                f"not {given[name]!r}; give independent coordinates as a list of laws"
-            )
-        parameters[name] = value.astype(float).tolist()
-    return parameters, str(family.name) + (f"({listing(parameters)})" if parameters else "")
+class _PanelsOf(ScalarLaw):
+    """A law given that it does not fall on an atom."""
+
+    def __init__(self, law: ScalarLaw) -> None:
+        super().__init__(law.name)
+        self._law = law
+
+    def _tabulate(self, r: float, floor: float) -> Tabulated:
+        table, doubt = self._law.tabulated(r, deep=floor == DEEPEST)
+        kept = table.lo < table.hi
+        total = table.mass[kept].sum()
+        pieces = table.lo[kept], table.hi[kept], table.mass[kept] / total, table.panel[kept] / total
+        return Tabulated(assemble(*pieces, r, table.loc, table.scale), doubt)
 
 
-def classic_law(call: Call) -> ScalarLaw:
-    """Adapt an ``rv_continuous`` or ``rv_discrete``; loc and scale are applied last."""
-    family = call.family
-    parameters, name = _bind(call)
-    text = spell(family, parameters)
-    loc, scale = parameters.pop("loc", 0.0), parameters.pop("scale", 1.0)
-    shapes = list(parameters.values())
-    with np.errstate(all="ignore"):
-        lo, hi = map(float, family.support(*shapes))
-    if not (np.isfinite(loc) and 0 < scale < np.inf):
-        raise ValueError(
-            f"invalid parameters for the law {name}: loc must be finite, "
-            "and scale positive and finite"
-        )
-    if not lo <= hi:
-        raise ValueError(
-            f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range"
-        )
-    if hasattr(family, "xk"):
-        return AtomicLaw(
-            "a listed discrete law",
-            loc + np.asarray(family.xk, float),
-            np.asarray(family.pk, float),
-        )
-    cdf, sf, ppf = (_Fixed(family, method, shapes) for method in ("cdf", "sf", "ppf"))
-    if isinstance(family, stats.rv_discrete):
-        median = float(ppf(0.5))
-        median = (
-            median
-            if np.isfinite(median)
-            else float(np.clip(np.round(family.mean(*shapes)), lo, hi))
-        )
-        return LatticeLaw(name, text, _Fixed(family, "pmf", shapes), (lo, hi), median, loc)
-    if family.name == "vonmises":  # scipy repeats this density over the whole line
-        lo, hi = -np.pi, np.pi
-    # A histogram's bins are only a hint: without them its jumps are found by search.
-    bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
-    source = Source(name, _Fixed(family, "pdf", shapes), lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf)
-    if family.name == "levy_stable" and shapes[0] < 2:  # scipy's density is 0 far out
-        source.tail_index = shapes[0]
-    if type(family) is type(stats.norm) and text:
-        return NormalLaw(name, text, loc, scale)
-    return ContinuousLaw(source, text, loc, scale)
-
-
-def new_style_law(law: Any) -> ScalarLaw:
-    """Adapt a random variable of scipy's new kind, such as ``stats.Normal()``."""
-    name = " ".join(str(law).split())
-    lo, hi = law.support()
-    if np.ndim(lo) or np.ndim(hi):
-        raise ValueError(f"invalid parameters for the law {name}: each must be one number")
-    if not lo <= hi:
-        raise ValueError(f"invalid parameters for the law {name}: its support is undefined")
-    if isinstance(law, stats.Normal):
-        return classic_law(Call(stats.norm, (law.mean(), law.standard_deviation()), {}))
-    if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
-        return LatticeLaw(name, None, law.pmf, (float(lo), float(hi)), float(law.icdf(0.5)))
-    source = Source(name, law.pdf, float(lo), float(hi), cdf=law.cdf, sf=law.ccdf, ppf=law.icdf)
-    if isinstance(law, stats.Mixture):
-        parts = [part for part, w in zip(law.components, law.weights, strict=True) if w > 0]
-        ends = np.array([part.support() for part in parts], dtype=np.float64).ravel()
-        source.breakpoints = ends[np.isfinite(ends)]
-        quartiles = np.array([part.icdf(np.array([0.25, 0.5, 0.75])) for part in parts])
-        steps = np.array([-32, -8, -4, -2, -1, 0, 1, 2, 4, 8, 32])
-        marks = quartiles[:, 1:2] + 0.5 * (quartiles[:, 2:] - quartiles[:, :1]) * steps
-        source.landmarks = np.clip(marks.ravel(), lo, hi)
-        source.ppf = _MixtureQuantiles(law, np.unique(source.landmarks))
-    return ContinuousLaw(source)
-
-
-class _MixtureQuantiles:
-    """Rough quantiles of a mixture from its landmarks; scipy's exact ones are slow."""
-
-    def __init__(self, law: Any, landmarks: Floats) -> None:
-        self.law, self.landmarks = law, landmarks
-
-    def __call__(self, levels: Floats) -> Any:
-        if len(levels) > 3:
-            return self.law.icdf(levels)
-        return np.interp(levels, self.law.cdf(self.landmarks), self.landmarks)
+def split_atoms(law: ScalarLaw, r: float) -> list[tuple[float, Law]]:
+    """Return the atoms of a law and the rest, with their weights, if it has both."""
+    table = law.tabulated(r).table
+    is_atom = table.lo == table.hi
+    if is_atom.all() or not is_atom.any():
+        return [(1.0, law)]
+    atoms = AtomicLaw(law.name, table.loc + table.scale * table.lo[is_atom], table.mass[is_atom])
+    return [(table.mass[is_atom].sum(), atoms), (table.mass[~is_atom].sum(), _PanelsOf(law))]

@@ -1,60 +1,20 @@
 """Find where a density lives and how far its tails matter, before it is fitted."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Floats
+from .source import Source
 from .tables import DEEPEST
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
+# Ranges of octaves and probes to an octave, for a density whose mass has yet to be found.
+FINER_SEARCHES = (((-40, 60), 1024), ((-1000, 1000), 16), ((-4, 28), 32768))
 
 
-@dataclass
-class Source:
-    """A density to tabulate. With a ``cdf`` it is normalised, and is checked against it."""
-
-    name: str
-    pdf: Callable[[Floats], Any]
-    lo: float
-    hi: float
-    breakpoints: Floats = field(default_factory=lambda: np.empty(0))
-    landmarks: Floats = field(default_factory=lambda: np.empty(0))  # where to look closely
-    cdf: Callable[[Any], Any] | None = None
-    sf: Callable[[Any], Any] | None = None
-    ppf: Callable[[Any], Any] | None = None
-    tail_index: float = np.inf  # moments of this order and above are known to be infinite
-
-    def __call__(self, x: Floats) -> Floats:
-        """Evaluate the density, whose values may be NaN or infinite."""
-        flat = x.flatten()
-        try:
-            raw = np.asarray(self.pdf(flat))
-        except OverflowError:  # Boost raises where other densities return inf
-            if x.size == 1:
-                return np.full(x.shape, np.nan)
-            return np.concatenate([self(part) for part in np.array_split(flat, 2)]).reshape(x.shape)
-        if raw.dtype.kind not in "biuf" or raw.shape not in (flat.shape, ()):
-            raise ValueError(
-                f"pdf must return one real number per point, shape {flat.shape}, "
-                f"not {raw.dtype} of shape {raw.shape}"
-            )
-        values = (
-            raw.astype(np.float64).reshape(x.shape) if raw.ndim else np.full(x.shape, 1.0 * raw)
-        )
-        if (values < 0).any():
-            # Formulas that cancel dip below zero by a rounding error.
-            slack = 1e-14 * np.max(values, where=np.isfinite(values), initial=0.0)
-            if (values < -max(slack, 1e-9 if self.cdf else 0.0)).any():
-                worst = np.nanargmin(values)
-                raise ValueError(
-                    f"the density of {self.name} is negative: "
-                    f"{values.flat[worst]:.3g} at x = {x.flat[worst]:.6g}"
-                )
-            values[values < 0] = 0.0
-        return values
+class NoMassError(ValueError):
+    """The mass of a law cannot be found by the function that was tried."""
 
 
 class Survey(NamedTuple):
@@ -81,7 +41,7 @@ def _probes(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats
         ]
     else:
         parts = [lo + steps, hi - steps]
-    if lo < 0 < hi or (source.cdf is None and lo != 0 != hi):
+    if lo < 0 < hi or (not source.is_normalised and lo != 0 != hi):
         parts += [steps, -steps]
     parts += [p + sign * steps[::8] for p in source.breakpoints[:64] for sign in (-1, 1)]
     x = np.unique(np.concatenate(parts))
@@ -98,52 +58,77 @@ def _weigh(source: Source, x: Floats) -> tuple[Floats, Floats]:
     return values, 0.5 * values * (steps[1:] + steps[:-1])
 
 
+def _landmarks(x: Floats, values: Floats, mass: Floats) -> Floats:
+    """Return points about the peaks that probes have met, and at the ends of what they saw."""
+    # A probe that stands out may be the flank of a peak between its neighbours.
+    fence = np.concatenate([values[:1], values, values[-1:]])
+    excess = values - 0.5 * (fence[:-2] + fence[2:])
+    sharp = np.flatnonzero(excess > 1e-3 * values)
+    sharp = sharp[(excess[sharp] >= np.roll(excess, 1)[sharp]) & (values[sharp] > DEEPEST)]
+    tops = np.flatnonzero((values > fence[:-2]) & (values >= fence[2:]))
+    picks = np.union1d(tops[np.argsort(-mass[tops])[:256]], sharp[np.argsort(-mass[sharp])[:64]])
+    around = np.linspace(x[np.maximum(picks - 1, 0)], x[np.minimum(picks + 1, len(x) - 1)], 9)
+    ends = np.flatnonzero(values > 0)[[0, -1]]
+    return np.append(around, x[ends][mass[ends] > 1e-30 * mass.max()])
+
+
+def peaks(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats:
+    """Return the landmarks that one of the `FINER_SEARCHES` finds."""
+    x = _probes(source, octaves, per_octave)
+    values, mass = _weigh(source, x)
+    return _landmarks(x, values, mass) if values.any() else x[:0]
+
+
+def _search(source: Source) -> tuple[Floats, Floats, Floats]:
+    """Find a density by probes alone; return landmarks, and the probes with their masses."""
+    for octaves, per_octave in (((-10, 14), 128), *FINER_SEARCHES):
+        x = _probes(source, octaves, per_octave)
+        if per_octave == 128:
+            x = np.union1d(x, _probes(source, (-60, 60), 2))
+        values, mass = _weigh(source, x)
+        if mass.sum() > 0:
+            break
+    else:
+        raise NoMassError(
+            f"{source.name} has no mass: its density is 0 or NaN wherever it was probed; "
+            "if it is a narrow peak, give its position in the breakpoints of a gq.Density"
+        )
+    landmarks = _landmarks(x, values, mass)
+    if mass.max() > 0.1 * mass.sum():
+        i = int(mass.argmax())
+        x = np.union1d(x, np.linspace(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)], 4097))
+        mass = _weigh(source, x)[1]
+    return landmarks, x, mass
+
+
 def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
     """Return quartiles, landmarks, and probes with their masses."""
     landmarks = source.landmarks
-    if source.ppf is not None:
-        # Many laws get their ppf by root-finding: use it only if a glance is not enough.
+    if source.cdf is not None or source.is_scipys:
+        # Many laws get their quantiles by root-finding: do so only if a glance is not enough.
         x = _probes(source, (-10, 8), 3)
         mass = _weigh(source, x)[1]
-        if not (abs(mass.sum() - 1) < 0.15 and mass.max() < 0.5):
-            x = np.clip(np.asarray(source.ppf(_QUARTILES), dtype=float), source.lo, source.hi)
-            if not np.isfinite(x).all():
-                raise ValueError(f"the quartiles of {source.name} are not finite numbers")
+        is_found = abs(mass.sum() - 1) < 0.15 and mass.max() < 0.5
+        if not is_found and source.cdf is not None:
+            x = source.quantiles(_QUARTILES)
             return x, landmarks, x, np.full(3, 1 / 3)
-    else:
-        for octaves, per_octave in (((-10, 14), 128), ((-40, 60), 1024), ((-1000, 1000), 16)):
-            x = _probes(source, octaves, per_octave)
-            if per_octave == 128:
-                x = np.union1d(x, _probes(source, (-60, 60), 2))
-            values, mass = _weigh(source, x)
-            if mass.sum() > 0:
-                break
-        else:
-            raise ValueError(
-                f"{source.name} has no mass: its density is 0 or NaN wherever it was probed; "
-                "if it is a narrow peak, give its position in breakpoints"
-            )
-        # A probe that stands out may be the flank of a peak between its neighbours.
-        fence = np.concatenate([values[:1], values, values[-1:]])
-        excess = values - 0.5 * (fence[:-2] + fence[2:])
-        sharp = np.flatnonzero(excess > 1e-3 * values)
-        sharp = sharp[(excess[sharp] >= np.roll(excess, 1)[sharp]) & (values[sharp] > DEEPEST)]
-        peaks = np.flatnonzero((values > fence[:-2]) & (values >= fence[2:]))
-        picks = np.union1d(
-            peaks[np.argsort(-mass[peaks])[:256]], sharp[np.argsort(-mass[sharp])[:64]]
-        )
-        around = np.linspace(x[np.maximum(picks - 1, 0)], x[np.minimum(picks + 1, len(x) - 1)], 9)
-        seen = np.flatnonzero(values > 0)
-        landmarks = np.concatenate(
-            [around.ravel(), x[seen[[0, -1]]][mass[seen[[0, -1]]] > 1e-30 * mass.max()]]
-        )
-        if mass.max() > 0.1 * mass.sum():
-            i = int(mass.argmax())
-            x = np.union1d(x, np.linspace(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)], 4097))
-            mass = _weigh(source, x)[1]
+    if source.cdf is None and not (source.is_scipys and is_found):
+        found, x, mass = _search(source)
+        landmarks = np.append(landmarks, found)
     total = np.cumsum(mass)
     where = np.searchsorted(total, _QUARTILES * total[-1]) + np.array([-1, 0, 1])
     return x[np.clip(where, 0, len(x) - 1)], landmarks, x, mass
+
+
+def _least_width(source: Source, centre: float, r: float) -> float:
+    """Return a width from which a march can reach the r-th moment.
+
+    Most of the mass of a law such as gamma(0.001) lies within 1e-100 of 0, but none of its
+    variance does.
+    """
+    x = _probes(source, (-1000, 20), 1)
+    level = np.log(_weigh(source, x)[1]) + r * np.log(np.abs(x - centre))
+    return 1e-12 * float(np.abs(x - centre)[level.argmax()]) if level.max() > -np.inf else 0.0
 
 
 def _march(
@@ -204,6 +189,8 @@ def survey(source: Source, r: float, floor: float) -> Survey:
     quartiles, landmarks, x, mass = _bulk(source)
     centre, total = float(quartiles[1]), float(mass.sum())
     width = max(0.5 * float(quartiles[2] - quartiles[0]), 64 * np.spacing(abs(centre)), 1e-290)
+    if width < 1e-12:
+        width = max(width, _least_width(source, centre, r))
     known = np.concatenate([[centre], landmarks, source.breakpoints])
     parts = [known, centre + width * np.arange(-4, 5) / 4]
     levels = [np.log(mass) + r * np.log(np.abs(x - centre) / width + 0.5)]

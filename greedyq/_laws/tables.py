@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
         if self.missing > 1e-7 * distortion:
             return "its far tail, or a long run of its atoms, is beyond what can be tabulated"
         if self.relative_noise > 1e-7 and self.noise > 1e-7 * distortion:
-            return f"its density is noisy or unresolved (about {self.relative_noise:.0e})"
+            return f"its density or pmf is noisy or unresolved (about {self.relative_noise:.0e})"
         return None
 
 
@@ -39,6 +39,22 @@ class Tabulated(NamedTuple):
 
     table: Table
     doubt: Doubt
+
+
+class Panels(NamedTuple):
+    """A density on sorted panels, before it is normalised and scaled into a table."""
+
+    lo: Floats
+    hi: Floats
+    powers: Floats  # each panel's polynomial on [-1, 1]
+    noise: Floats  # the error in each panel's density, where it could not be resolved
+    centre: float
+    spread: float  # roughly the L^r distance to the centre
+    missing: float  # the r-th moment beyond the panels, relative to spread^r
+
+    @property
+    def mass(self) -> Floats:
+        return self.powers @ MEANS * (self.hi - self.lo)
 
 
 def floor_for(r: float) -> float:
@@ -67,6 +83,29 @@ def assemble(
     return table
 
 
+def noise_doubt(
+    width: Floats, mass: Floats, relative: Floats, distance: Floats | float, r: float
+) -> Doubt:
+    """Return the doubt that comes of a relative error in each panel's density."""
+    # A panel's part in the error goes as its density to the power 1 / (r + 1).
+    part, relative = (mass / width) ** (1 / (r + 1)) * width, np.minimum(relative, 1.0)
+    return Doubt(float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r))))
+
+
+def panel_table(panels: Panels, r: float, loc: float, scale: float) -> Tabulated:
+    """Build the table of ``loc + scale * X``, where X has the panels' density, normalised."""
+    total, unit = panels.mass.sum(), unit_for(panels.spread)
+    lo, hi, mass = panels.lo / unit, panels.hi / unit, panels.mass / total
+    powers, doubt = panels.powers * (unit / total), Doubt()
+    keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
+    lo, hi, mass, powers = lo[keep], hi[keep], mass[keep], powers[keep]
+    if panels.noise.any():
+        relative = panels.noise[keep] * (unit / total) * (hi - lo) / mass
+        doubt = noise_doubt(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
+    doubt = doubt._replace(missing=panels.missing * (panels.spread / unit) ** r)
+    return Tabulated(assemble(lo, hi, mass, powers, r, loc, scale * unit), doubt)
+
+
 def with_order(table: Table, r: float) -> Table:
     """Return the same pieces, prepared for another order."""
     if r == table.r:
@@ -90,21 +129,25 @@ def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
 
 
 def density_at(table: Table, x: Floats) -> Floats:
-    """Evaluate a table of panels, in its own units."""
-    i = np.minimum(np.searchsorted(table.hi, x), len(table.lo) - 1)
+    """Evaluate the density of a table's panels, in its own units."""
+    panels = np.flatnonzero(table.lo < table.hi)
+    i = panels[np.minimum(np.searchsorted(table.hi[panels], x), len(panels) - 1)]
     t = 2 * (x - table.lo[i]) / (table.hi[i] - table.lo[i]) - 1
     values = np.polynomial.polynomial.polyval(np.clip(t, -1, 1), table.panel[i, :TERMS].T, False)
     return np.where(np.abs(t) <= 1, np.maximum(values, 0.0), 0.0)
 
 
 def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
-    """Return a fine rule for a table, or for its density to a power; atoms stay as they are."""
+    """Return a fine rule for a table, or for the density of its panels to a power."""
     if len(table.panel) == 0:
         return table.lo, table.mass
     t, w = np.polynomial.legendre.leggauss(16)
     half = 0.5 * (table.hi - table.lo)[:, None]
     values = np.maximum(np.polynomial.polynomial.polyval(t, table.panel[:, :TERMS].T), 0.0)
-    return (table.lo[:, None] + half * (1 + t)).ravel(), (half * w * values**power).ravel()
+    weights = half * w * values**power
+    if power == 1:
+        weights += np.outer(table.mass * (table.lo == table.hi), w / 2)
+    return (table.lo[:, None] + half * (1 + t)).ravel(), weights.ravel()
 
 
 def centre(table: Table) -> float:

@@ -1,6 +1,7 @@
 """Laws written as text, such as ``"gamma(2, scale=3) * norm^2"``. Nothing is evaluated."""
 
 import ast
+import copy
 import difflib
 import math
 import operator
@@ -12,6 +13,7 @@ from scipy import stats
 
 MULTIVARIATE = ("multivariate_normal", "multivariate_t")
 _NEW_STYLE = ("Normal", "Uniform", "Logistic", "Binomial")
+_FORMULAS = [prefix + name for name in ("pdf", "pmf", "cdf", "sf", "ppf") for prefix in ("", "_")]
 _MOST_COPIES = 10_000
 _CONSTANTS = {"inf": math.inf, "nan": math.nan, "pi": math.pi}
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -95,13 +97,41 @@ def parse(text: str) -> list[Call]:
         raise ValueError(f"cannot read the law {text!r}: {cause}") from None
 
 
+def is_in_catalogue(family: Any) -> bool:
+    """Tell whether a classic family is one of scipy's own, with its formulas unchanged."""
+    known: Any = _families().get(getattr(family, "name", ""))
+    return (
+        type(known) is type(family)
+        and (known.a, known.b) == (family.a, family.b)
+        and not any(name in vars(family) for name in _FORMULAS)
+    )
+
+
+def _settings(family: Any) -> set[str]:
+    """Return the options of a family, such as ``parameterization``, that are not the defaults."""
+    defaults = vars(type(family))
+    return {
+        name
+        for name, value in vars(family).items()
+        if not name.startswith("_") and name in defaults and value != defaults[name]
+    }
+
+
 def spell(family: Any, parameters: dict[str, Any]) -> str | None:
-    """Return the text of a law that is in scipy's catalogue, or None."""
-    name = getattr(family, "name", "")
-    known: Any = _families().get(name)
-    if type(known) is not type(family) or (known.a, known.b) != (family.a, family.b):
+    """Return the text of a law, if it is all that `with_defaults` needs to rebuild it."""
+    if not is_in_catalogue(family) or _settings(family):
         return None
-    return name + (f"({listing(parameters)})" if parameters else "")
+    return str(family.name) + (f"({listing(parameters)})" if parameters else "")
+
+
+def with_defaults(call: Call) -> Call:
+    """Undo any change that this process has made to the options of a scipy family."""
+    family = call.family
+    if changed := not isinstance(family, type) and _settings(family):
+        family = copy.copy(family)
+        for name in changed:
+            delattr(family, name)
+    return call._replace(family=family)
 
 
 def listing(parameters: dict[str, Any]) -> str:

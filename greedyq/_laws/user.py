@@ -1,6 +1,7 @@
-"""The laws that users describe themselves: a density, data, or a way to draw."""
+"""The laws that users describe themselves: a density, data, a mixture or a way to draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ class Density:
     Parameters
     ----------
     pdf : callable
-        Vectorised and non-negative; it need not be normalised.
+        Non-negative; it need not be normalised. It is faster if it takes arrays.
     support : (float, float)
         The interval outside which the density is 0. Either end may be infinite.
     breakpoints : sequence of float, optional
@@ -83,11 +84,11 @@ class Empirical:
         return f"Empirical(<data of shape {self.data.shape}>)"
 
 
-def check_weights(weights: ArrayLike, count: int) -> Floats:
+def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:
     """Return ``count`` non-negative weights, not all 0."""
     masses = finite_array(weights, "weights")
     if masses.shape != (count,):
-        raise ValueError(f"weights must have shape ({count},), one per row, not {masses.shape}")
+        raise ValueError(f"weights must have shape ({count},), one per {item}, not {masses.shape}")
     if masses.min() < 0:
         raise ValueError(
             f"weights must not be negative, but weight {masses.argmin()} is {masses.min()}"
@@ -95,6 +96,38 @@ def check_weights(weights: ArrayLike, count: int) -> Floats:
     if masses.max() == 0:
         raise ValueError("weights are all zero, so the law has no mass")
     return masses
+
+
+class Mixture:
+    """The law that follows one of several laws, chosen at random.
+
+    A mixture of scalar laws is exact, even if it has both atoms and a density.
+
+    Parameters
+    ----------
+    laws : list
+        Laws in any form, all of the same dimension.
+    weights : array_like, optional
+        One for each law, non-negative; they need not sum to 1. By default they are equal.
+
+    Examples
+    --------
+    >>> loss = gq.Mixture([gq.Empirical([0]), "expon"], [0.9, 0.1])
+    >>> gq.sequence(loss, 2, r=1).points.round(4)
+    array([0.    , 1.3863])
+    """
+
+    def __init__(self, laws: Iterable[Any], weights: ArrayLike | None = None) -> None:
+        if isinstance(laws, str | dict | set) or not isinstance(laws, Iterable):
+            raise TypeError(f"laws must be a list of laws, not {type(laws).__name__}")
+        self.laws = tuple(laws)
+        if not self.laws:
+            raise ValueError("laws is empty: a mixture needs at least one law")
+        given = np.ones(len(self.laws)) if weights is None else weights
+        self.weights = read_only(check_weights(given, len(self.laws), "law"))
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.laws)}, {self.weights.tolist()})"
 
 
 class Sampler:

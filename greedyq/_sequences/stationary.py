@@ -24,7 +24,7 @@ def _bounds(x: Floats) -> tuple[Floats, Floats]:
 def _companded(table: Table, n: int) -> Floats:
     """Place n points by the limit density of optimal points, f^(1 / (r + 1))."""
     width = table.hi - table.lo
-    share = (table.mass / width) ** (1 / (table.r + 1)) * width
+    share = (table.mass / np.where(width > 0, width, 1)) ** (1 / (table.r + 1)) * width
     total = np.cumsum(share)
     level = (np.arange(n) + 0.5) / n * total[-1]
     i = np.searchsorted(total, level)

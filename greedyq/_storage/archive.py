@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels.pool import Ledger
 from .._kernels.refine import Candidates
-from .._laws import resolve
+from .._laws import from_text
 from .._laws.base import Law
 from .._progress import silent
 from .._sequences.base import Sequence
@@ -27,7 +27,7 @@ from .files import FilePath
 from .laws import Arrays
 from .stored import StoredCells
 
-VERSION = 1
+VERSION = 2  # the newest; a file gets the oldest that can hold it
 _MOST_LISTED = 1 << 25  # coordinates of a product beyond which only its axes are stored
 Meta = dict[str, Any]
 
@@ -68,11 +68,21 @@ def _unpack_scalar(law: Any, r: float, rule: str, arrays: Arrays, prefix: str) -
         or not (len(first) and np.isfinite(first).all() and np.isfinite(points).all())
     ):
         raise ValueError("its points are not a list of finite numbers")
-    seq = ScalarSequence(law, r, rule, points[: len(first)].copy(), first)
-    seq._extend(len(points), silent)
-    if not np.array_equal(seq.points, points):
-        seq = ScalarSequence(law, r, rule, points)
+    table, given = law.tabulated(r).table, points[: len(first)].copy()
+    standard = (points - table.loc) / table.scale
+    # A law that is stored as text may have been tabulated in another unit.
+    rounding = 1e-15 * (np.abs(given) + abs(table.loc))
+    if np.all(np.abs(table.loc + table.scale * first - given) <= rounding):
+        seq = ScalarSequence(law, r, rule, given, first)
         seq._extend(len(points), silent)
+        if np.array_equal(seq.points, points):
+            return seq
+        # Applying loc and scale has cost digits. A point that recurs gets its own back.
+        seq._extend(2 * len(points) if table.loc else 1, silent)
+        _, stored, regrown = np.intersect1d(points, seq.points, return_indices=True)
+        standard[stored] = seq._standard(len(seq))[regrown]
+    seq = ScalarSequence(law, r, rule, points, standard)
+    seq._extend(len(points), silent)
     return seq
 
 
@@ -171,7 +181,7 @@ def _unpack_grid(law: Law | None, meta: Meta, arrays: Arrays) -> Grid:
         raise ValueError("its arrays do not fit together")
     if law is None and meta["law"] and meta["law"]["text"]:
         with suppress(ValueError):
-            law = resolve(meta["law"]["text"])
+            law = from_text(meta["law"]["text"])
     orders = {"absolute": 1.0, "squared": 2.0, "inertia": meta["r"]}
     listed = {s: arrays[name] for name, s in orders.items() if name in arrays}
     cells = StoredCells(points, meta["r"], law, listed, arrays.get("centroids"))
@@ -214,7 +224,8 @@ def write(item: Sequence | Grid, file: BinaryIO, job: str | None = None) -> None
         "job": job,
         "greedyq": __version__,
     }
-    arrays = {"format": "greedyq", "version": VERSION, "meta": json.dumps(meta)} | arrays
+    version = laws.version_for(meta["law"] or {})
+    arrays = {"format": "greedyq", "version": version, "meta": json.dumps(meta)} | arrays
     # Not numpy.savez, which stamps each member with the time: equal results make equal files.
     with zipfile.ZipFile(file, "w") as bundle:
         for name, array in arrays.items():

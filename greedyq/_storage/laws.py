@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._kernels.polynomial import TERMS
-from .._laws import resolve
+from .._laws import from_text, resolve
 from .._laws.base import Law
+from .._laws.composite import BlockLaw, MixedLaw
+from .._laws.kde import KernelLaw
 from .._laws.sampled import DataLaw, DrawnLaw, EllipticalLaw, IndependentLaw
 from .._laws.scalar import LatticeLaw, ScalarLaw, StoredLaw
 from .._laws.tables import Doubt, Tabulated, assemble
@@ -29,8 +31,9 @@ def encode(law: Law, r: float, arrays: Arrays, prefix: str = "law") -> dict[str,
         arrays[f"{prefix}_lo"], arrays[f"{prefix}_mass"] = table.lo, table.mass
         if len(table.panel):
             arrays[f"{prefix}_hi"], arrays[f"{prefix}_density"] = table.hi, table.panel[:, :TERMS]
+        mixed = len(table.panel) and np.any(table.lo == table.hi)
         return {
-            "kind": "table", "name": law.name, "text": law.text,
+            "kind": "mixed table" if mixed else "table", "name": law.name, "text": law.text,
             "loc": table.loc, "scale": table.scale, "doubt": list(map(float, doubt)),
         }  # fmt: skip
     if isinstance(law, IndependentLaw):
@@ -46,9 +49,24 @@ def encode(law: Law, r: float, arrays: Arrays, prefix: str = "law") -> dict[str,
     if isinstance(law, DataLaw):
         arrays[f"{prefix}_rows"] = law.rows
         return {"kind": "data", "name": law.name, "scalar": law.is_scalar}
+    if isinstance(law, KernelLaw):
+        arrays[f"{prefix}_rows"], arrays[f"{prefix}_factor"] = law.data.rows, law.noise.factor
+        return {"kind": "kde", "name": law.name}
+    if isinstance(law, BlockLaw | MixedLaw):
+        parts = [encode(part, r, arrays, f"{prefix}{i}_") for i, part in enumerate(law.laws)]
+        if isinstance(law, BlockLaw):
+            return {"kind": "blocks", "name": law.name, "laws": parts}
+        arrays[f"{prefix}_weights"] = law.weights
+        return {"kind": "mixture", "name": law.name, "laws": parts}
     assert isinstance(law, DrawnLaw | AbsentLaw)
     arrays[f"{prefix}_signature"] = law.signature
     return {"kind": "sampler", "name": law.name}
+
+
+def version_for(about: dict[str, Any]) -> int:
+    """Return the first format version that can hold a law so described."""
+    own = 2 if about.get("kind") in ("mixed table", "kde", "blocks", "mixture") else 1
+    return max([own, *map(version_for, about.get("laws", []))])
 
 
 def decode(
@@ -59,7 +77,14 @@ def decode(
     law.name = about["name"]
     if given is not None and not _agree(law, given, r):
         raise MismatchError(f"law is {given.name}, but the file was made for another: {law.name}")
-    return given if isinstance(law, AbsentLaw) and given else law
+    return law if given is None else _completed(law, given)
+
+
+def _completed(stored: Any, given: Any) -> Any:
+    """Put the samplers of a law that agrees with a stored one where the file has none."""
+    if isinstance(stored, BlockLaw | MixedLaw):
+        stored.laws = list(map(_completed, stored.laws, given.laws))
+    return given if isinstance(stored, AbsentLaw) else stored
 
 
 class MismatchError(ValueError):
@@ -69,8 +94,11 @@ class MismatchError(ValueError):
 def _decode(about: dict[str, Any], r: float, arrays: Arrays, given: Law | None, prefix: str) -> Law:
     match about["kind"]:
         case "text":
-            return resolve(about["text"])
-        case "table":
+            lattice = from_text(about["text"])
+            if isinstance(lattice, LatticeLaw):
+                lattice.is_strict = False
+            return lattice
+        case "table" | "mixed table":
             lo, mass = (np.array(arrays[f"{prefix}_{name}"], np.float64) for name in ("lo", "mass"))
             hi = np.array(arrays.get(f"{prefix}_hi", lo), np.float64)
             density = arrays.get(f"{prefix}_density", np.empty((0, TERMS)))
@@ -82,7 +110,7 @@ def _decode(about: dict[str, Any], r: float, arrays: Arrays, given: Law | None, 
                 raise ValueError("its law is inconsistent")
             table = assemble(lo, hi, mass, density, r, about["loc"], about["scale"])
             try:
-                original = resolve(about["text"]) if about["text"] else given
+                original = from_text(about["text"]) if about["text"] else given
             except ValueError:  # this scipy no longer knows the name; the table is enough
                 original = None
             stored = Tabulated(table, Doubt(*about["doubt"]))
@@ -102,19 +130,40 @@ def _decode(about: dict[str, Any], r: float, arrays: Arrays, given: Law | None, 
                 arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], about["df"] or np.inf
             )
         case "data":
-            rows = np.array(arrays[f"{prefix}_rows"], np.float64)
-            law = DataLaw(rows[:1, 0] if about["scalar"] else rows[:1, :-1], None)
-            law.rows = rows
-            return law
+            return _data(arrays[f"{prefix}_rows"], about["scalar"])
+        case "kde":
+            data = _data(arrays[f"{prefix}_rows"], False)
+            return KernelLaw(about["name"], data, arrays[f"{prefix}_factor"])
+        case "blocks" | "mixture":
+            hints = dict(enumerate(getattr(given, "laws", [])))
+            laws = [
+                _decode(part, r, arrays, hints.get(i), f"{prefix}{i}_")
+                for i, part in enumerate(about["laws"])
+            ]
+            if about["kind"] == "blocks":
+                return BlockLaw(laws)
+            return MixedLaw(about["name"], laws, arrays[f"{prefix}_weights"])
         case "sampler":
             return AbsentLaw(about["name"], arrays[f"{prefix}_signature"])
     raise ValueError(f"its law is of an unknown kind, {about['kind']!r}")
+
+
+def _data(rows: Any, is_scalar: bool) -> DataLaw:
+    law = DataLaw(rows[:1, 0] if is_scalar else rows[:1, :-1], None)
+    law.rows = np.array(rows, np.float64)
+    return law
 
 
 def _agree(stored: Law, given: Law, r: float) -> bool:
     """Compare two laws by a few figures, loosely enough to hold across machines."""
     if stored.dim != given.dim:
         return False
+    if isinstance(stored, BlockLaw | MixedLaw):
+        if not isinstance(given, type(stored)) or len(given.laws) != len(stored.laws):
+            return False
+        weights = [getattr(law, "weights", 1) for law in (stored, given)]
+        pairs = zip(stored.laws, given.laws, strict=True)
+        return np.allclose(weights[0], weights[1], atol=0) and all(_agree(*p, r) for p in pairs)
     if isinstance(stored, IndependentLaw):
         parts = getattr(given, "axes", [given])
         return len(parts) == stored.dim and all(

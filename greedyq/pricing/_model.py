@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import read_only
-from .._checks import finite_array, real_number
+from .._checks import finite_array, real_number, unmasked
 from .._kernels.jit import Floats
-from .._laws.sampled import square_root
+from .._laws.sampled import SINGLE_PRECISION, square_root
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:
@@ -41,7 +41,8 @@ class BlackScholes:
         The continuously compounded interest rate.
     corr : float or array_like, optional
         The correlation matrix, which may be singular, or one correlation for every
-        pair. By default the assets are independent.
+        pair. By default the assets are independent. Rounding errors of single precision
+        are mended.
     """
 
     def __init__(
@@ -70,14 +71,17 @@ class BlackScholes:
             raise ValueError(f"spot must be positive, not {spots.min()}")
         if vols.min() < 0:
             raise ValueError(f"vol must not be negative, not {vols.min()}")
-        if np.abs(matrix).max() > 1 + 1e-9:
+        if np.abs(matrix).max() > 1 + SINGLE_PRECISION:
             raise ValueError("corr must lie between -1 and 1, or it is not positive semi-definite")
         if matrix.ndim == 0:
             matrix = np.where(np.eye(dim, dtype=bool), 1.0, matrix)
-        if np.abs(np.diag(matrix) - 1).max() > 1e-9:
+        if np.abs(np.diag(matrix) - 1).max() > SINGLE_PRECISION:
             raise ValueError("corr must have ones on its diagonal")
         root = square_root(matrix, "corr")
         self._root = root / np.linalg.norm(root, axis=1, keepdims=True)
+        mended = self._root @ self._root.T
+        if np.abs(mended - matrix).max() > 1e-13:  # every method must price the same valid matrix
+            matrix = np.where(np.eye(dim, dtype=bool), 1.0, mended.clip(-1, 1))
         self._corr, self._is_scalar = read_only(matrix), not lengths
         self.spot, self.vol, self.dividend = spots, vols, yields
         self.rate = real_number(rate, "rate")
@@ -114,7 +118,7 @@ class BlackScholes:
         Asset i is driven by row i of the Cholesky factor of ``corr``.
         """
         forward, deviation = self.forward(maturity), self.vol * np.sqrt(maturity)
-        driver = np.reshape(z, (-1, self.dim)) @ self._lower.T
+        driver = np.reshape(unmasked(z, "z"), (-1, self.dim)) @ self._lower.T
         return forward * np.exp(deviation * driver - 0.5 * deviation**2)
 
 
@@ -144,7 +148,8 @@ class Basket:
 
     def __call__(self, prices: ArrayLike) -> Floats:
         """Return the payoff for m rows of prices."""
-        return self._pay(np.reshape(prices, (-1, len(self.weights))) @ self.weights)
+        rows = np.reshape(unmasked(prices, "prices"), (-1, len(self.weights)))
+        return self._pay(rows @ self.weights)
 
     def _pay(self, level: Floats) -> Floats:
         excess = np.subtract.outer(level, self.strike)

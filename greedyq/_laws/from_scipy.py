@@ -1,0 +1,220 @@
+"""Read scipy's laws: classic and new style, scalar and multivariate."""
+
+import copy
+import inspect
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._checks import finite_array
+from .base import Law
+from .lattice import Lattice
+from .mixture import mix
+from .sampled import DrawnLaw, EllipticalLaw, square_root
+from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
+from .source import Source, Vectorised
+from .text import Call, is_in_catalogue, listing, spell
+
+CLASSIC = (stats.rv_continuous, stats.rv_discrete)
+
+
+class _Fixed:
+    """A method of a scipy family at fixed shapes; freezing the family costs more than a fit."""
+
+    def __init__(self, family: Any, method: str, shapes: list[Any]) -> None:
+        self.family, self.method, self.shapes = family, method, shapes
+
+    def __call__(self, *x: Any) -> Any:
+        return getattr(self.family, self.method)(*x, *self.shapes)
+
+
+def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) -> Any:
+    return outer(inner(x))
+
+
+def _bind(call: Call) -> tuple[dict[str, Any], str]:
+    """Name the parameters of a classic scipy law, and the law itself."""
+    family = call.family
+    shapes = family.shapes.replace(",", " ").split() if family.shapes else []
+    names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
+    given = dict(zip(names, call.args, strict=False))
+    if len(call.args) > len(names) or not set(shapes) - set(given) <= set(call.kwargs) <= set(
+        names
+    ) - set(given):
+        passed = ", ".join([*map(repr, call.args), *filter(None, [listing(call.kwargs)])])
+        needs = f" and needs {', '.join(shapes)}" if shapes else ""
+        raise ValueError(
+            f"invalid parameters for the law {family.name}({passed}): "
+            f"it takes {', '.join(names)}{needs}"
+        )
+    given |= call.kwargs
+    parameters = {}
+    for name in filter(given.__contains__, names):
+        value = np.asarray(given[name])
+        if value.dtype.kind not in "biuf" or value.ndim > (family.name == "poisson_binom"):
+            raise ValueError(
+                f"invalid parameters for the law {family.name}: {name} must be one number, "
+                f"not {given[name]!r}; give independent coordinates as a list of laws"
+            )
+        parameters[name] = value.astype(float).tolist()
+    return parameters, str(family.name) + (f"({listing(parameters)})" if parameters else "")
+
+
+def _defines(family: Any, method: str) -> bool:
+    """Tell whether a family has a formula of its own for a method, or leaves it to scipy."""
+    base = stats.rv_discrete if isinstance(family, stats.rv_discrete) else stats.rv_continuous
+    return any(
+        name in vars(family) or getattr(type(family), name) is not getattr(base, name)
+        for name in (method, f"_{method}")
+    )
+
+
+def _guarded(family: Any) -> Any:
+    """Return a copy of a user's family whose formulas may take one number at a time."""
+    family = copy.copy(family)
+    original = copy.copy(family)
+    for method in ("pdf", "logpdf", "pmf", "logpmf", "cdf", "sf", "ppf"):
+        if hasattr(family, method) and _defines(family, method):
+            formula = getattr(original, f"_{method}")
+            setattr(family, f"_{method}", Vectorised(formula, f"_{method}"))
+    return family
+
+
+def _formulas(family: Any, shapes: list[Any], density: str) -> list[Any]:
+    """Return the density or pmf, the cdf and the sf; None for one that has no formula."""
+    own = {
+        method: _Fixed(family, method, shapes) if _defines(family, method) else None
+        for method in (density, f"log{density}", "cdf", "sf")
+    }
+    plain, logarithm, cdf, sf = own.values()
+    return [
+        plain or (logarithm and partial(_composed, np.exp, logarithm)),
+        cdf or (sf and partial(_composed, partial(np.subtract, 1.0), sf)),
+        sf,
+    ]
+
+
+def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> Source:
+    pdf, cdf, sf = _formulas(family, shapes, "pdf")
+    if pdf is None and cdf is None:
+        raise ValueError(f"the law {name} must define _pdf or _cdf")
+    # A histogram's bins are only a hint: without them its jumps are found by search.
+    bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
+    ppf = _Fixed(family, "ppf", shapes)
+    source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
+    source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
+    if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
+        source.lo, source.hi = max(lo, -np.pi), min(hi, np.pi)
+    if isinstance(family, type(stats.levy_stable)) and shapes[0] < 2:  # its pdf is 0 far out
+        source.tail_index = shapes[0]
+    return source
+
+
+def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> Lattice:
+    if is_in_catalogue(family):
+        # scipy sums the moments of a zipfian term by term, and its mass lies about 1.
+        mean = partial(float, 1) if family.name == "zipfian" else _Fixed(family, "mean", shapes)
+        return Lattice(name, _Fixed(family, "pmf", shapes), lo, hi, mean)
+    pmf, cdf, _ = _formulas(family, shapes, "pmf")
+    if pmf is None and not _defines(family, "cdf"):
+        raise ValueError(f"the law {name} must define _pmf or _cdf")
+    return Lattice(name, pmf or _Fixed(family, "pmf", shapes), lo, hi, cdf=cdf)
+
+
+def classic_law(call: Call) -> ScalarLaw:
+    """Adapt an ``rv_continuous`` or ``rv_discrete``; loc and scale are applied last."""
+    family = call.family
+    parameters, name = _bind(call)
+    text = spell(family, parameters)
+    loc, scale = parameters.pop("loc", 0.0), parameters.pop("scale", 1.0)
+    shapes = list(parameters.values())
+    with np.errstate(all="ignore"):
+        lo, hi = map(float, family.support(*shapes))
+    if not (np.isfinite(loc) and 0 < scale < np.inf):
+        raise ValueError(
+            f"invalid parameters for the law {name}: loc must be finite, "
+            "and scale positive and finite"
+        )
+    if not lo <= hi:
+        raise ValueError(
+            f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range"
+        )
+    if hasattr(family, "xk"):
+        values, masses = np.asarray(family.xk, float), np.asarray(family.pk, float)
+        return AtomicLaw("a listed discrete law", loc + values, masses)
+    if type(family) is type(stats.norm) and text:
+        return NormalLaw(name, text, loc, scale)
+    if isinstance(family, type(stats.levy_stable)):
+        family = copy.copy(family)  # its settings may be changed later
+        if family.parameterization == "S1" and shapes[0] == 1:  # scale shifts this one too
+            loc += 2 / math.pi * shapes[1] * scale * math.log(scale)
+    elif not is_in_catalogue(family):
+        family = _guarded(family)
+    if isinstance(family, stats.rv_discrete):
+        return LatticeLaw(_discrete(family, shapes, name, lo, hi), text, loc)
+    return ContinuousLaw(_continuous(family, shapes, name, lo, hi), text, loc, scale)
+
+
+def new_style_law(law: Any) -> Law:
+    """Adapt a random variable of scipy's new kind, such as ``stats.Normal()``."""
+    name = " ".join(str(law).split())
+    lo, hi = law.support()
+    if np.ndim(lo) or np.ndim(hi):
+        raise ValueError(f"invalid parameters for the law {name}: each must be one number")
+    if not lo <= hi:
+        raise ValueError(f"invalid parameters for the law {name}: its support is undefined")
+    if isinstance(law, stats.Normal):
+        return classic_law(Call(stats.norm, (law.mean(), law.standard_deviation()), {}))
+    if isinstance(law, stats.Mixture):
+        return mix([new_style_law(part) for part in law.components], law.weights, name)
+    lo, hi = float(lo), float(hi)
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
+        return LatticeLaw(Lattice(name, law.pmf, lo, hi, law.mean))
+    pdf = Vectorised(law.pdf, "pdf")
+    source = Source(name, pdf, lo, hi, cdf=law.cdf, sf=law.ccdf, ppf=law.icdf)
+    source.is_normalised = source.is_scipys = True
+    return ContinuousLaw(source)
+
+
+class _Draws:
+    """Draws of a frozen multivariate law as rows: a matrix row by row, a tuple side by side."""
+
+    def __init__(self, law: Any, name: str) -> None:
+        self.law, self.name = law, name
+
+    def __call__(self, rng: np.random.Generator, size: int) -> Any:
+        try:
+            draws = self.law.rvs(size=size, random_state=rng)
+            parts = draws if isinstance(draws, tuple) else (draws,)
+            if size > 1 and any(np.shape(part)[:1] != (size,) for part in parts):
+                raise ValueError("it does not give one row per draw")
+        except ValueError as error:
+            raise ValueError(
+                f"cannot draw from {self.name}; its parameters must describe one law: {error}"
+            ) from None
+        return np.hstack([np.reshape(part, (size, -1)) for part in parts])
+
+
+def multivariate_law(law: Any) -> Law:
+    """Adapt a frozen multivariate law."""
+    name = type(law).__name__.removesuffix("_frozen")
+    if name == "multivariate_normal":
+        return EllipticalLaw(finite_array(law.mean, "mean"), square_root(law.cov, "the covariance"))
+    if name == "multivariate_t":
+        return EllipticalLaw(
+            finite_array(law.loc, "loc"), square_root(law.shape, "the shape matrix"), float(law.df)
+        )
+    if not hasattr(law, "rvs") or "size" not in inspect.signature(law.rvs).parameters:
+        raise ValueError(f"scipy cannot draw from {name} in bulk: give it as a gq.Sampler")
+    drawn = DrawnLaw(name, _Draws(law, name))
+    # scipy marks a moment that does not exist by NaN or None.
+    for order, moment in ((2, "var"), (1, "mean")):
+        if name in ("invwishart", "normal_inverse_gamma"):
+            with np.errstate(all="ignore"):
+                if not np.isfinite(np.array(getattr(law, moment)(), dtype=float)).all():
+                    drawn.tail_index = order
+    return drawn

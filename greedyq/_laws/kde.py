@@ -1,0 +1,92 @@
+"""The law that a Gaussian kernel density estimate describes: data plus normal noise."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._checks import finite_array
+from .._kernels.jit import Floats
+from .._threads import slices
+from .base import Law
+from .normal import normal_reach
+from .panels import fit_density
+from .sampled import DataLaw, EllipticalLaw, TransformedLaw, square_root
+from .scalar import ScalarLaw, merge_ties
+from .source import Source
+from .survey import Survey
+from .tables import Tabulated, panel_table
+
+_UNDERFLOW = 38.0  # deviations beyond which a normal density is 0 in floating point
+
+
+class ScalarKernelLaw(ScalarLaw):
+    """Weighted values plus N(0, bandwidth^2)."""
+
+    def __init__(self, name: str, values: Floats, weights: Floats, bandwidth: float) -> None:
+        super().__init__(name)
+        values, self.weights = merge_ties(values, weights)
+        self.loc, self.scale = values[np.searchsorted(np.cumsum(self.weights), 0.5)], bandwidth
+        self.centres = (values - self.loc) / bandwidth
+
+    def _density(self, x: Floats) -> Floats:
+        """Sum, for a few neighbouring x at a time, the kernels that reach them."""
+        values, order = np.zeros(len(x)), np.argsort(x)
+        for part in slices(len(x), 64):
+            near = x[order[part]]
+            first, stop = np.searchsorted(self.centres, near[[0, -1]] + [-_UNDERFLOW, _UNDERFLOW])
+            for block in slices(stop - first, 4096):
+                distance = near[:, None] - self.centres[first:][block]
+                values[order[part]] += np.exp(-0.5 * distance**2) @ self.weights[first:][block]
+        return values / np.sqrt(2 * np.pi)
+
+    def _tabulate(self, r: float, floor: float) -> Tabulated:
+        reach = np.ceil(normal_reach(r, floor))
+        edges = np.unique(np.unique(np.rint(self.centres))[:, None] + np.arange(-reach, reach + 1))
+        spread = 1 + float(self.weights @ np.abs(self.centres) ** r) ** (1 / r)
+        source = Source(self.name, self._density, -np.inf, np.inf)
+        with np.errstate(all="ignore"):
+            panels = fit_density(source, Survey(edges, 0.0, 1.0, spread, 1.0, 0.0), r, floor)[0]
+            return panel_table(panels, r, float(self.loc), self.scale)
+
+
+class KernelLaw(TransformedLaw):
+    """A row of data plus ``factor @ Z``, for a standard normal Z."""
+
+    def __init__(self, name: str, data: DataLaw, factor: Floats) -> None:
+        super().__init__(name)
+        self.data, self.noise = data, EllipticalLaw(np.zeros(data.dim), factor)
+        self.dim, self.inputs = data.dim, 1 + self.noise.inputs
+
+    def median(self, r: float) -> Floats | None:
+        return self.data.median(r)
+
+    def transform(
+        self, r: float, among: int | None = None
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """The first coordinate picks the row. Widening the noise would only blur the weights."""
+        rows, noise = self.data.rows, self.noise.transform(0.0)
+        importance = self.data.importance(r)
+        total = np.cumsum(importance)
+        weights = rows[:, -1] / rows[:, -1].sum() * total[-1] / importance
+
+        def apply(u: Floats) -> tuple[Floats, Floats]:
+            i = np.minimum(np.searchsorted(total, u[:, 0] * total[-1]), len(rows) - 1)
+            return rows[i, :-1] + noise(u[:, 1:])[0], weights[i]
+
+        return apply
+
+
+def kde_law(kde: Any) -> Law:
+    """Adapt a ``scipy.stats.gaussian_kde``, as it is now."""
+    data = finite_array(kde.dataset, "the KDE's data").T
+    weights = finite_array(kde.weights, "the KDE's weights")
+    if weights.min() < 0:
+        raise ValueError("the KDE's weights must not be negative")
+    name = f"a KDE of {len(data):,} points"
+    factor = square_root(kde.covariance, "the KDE's covariance")
+    if data.shape[1] > 1:
+        return KernelLaw(name, DataLaw(data, weights), factor)
+    if factor.size == 0:
+        raise ValueError("the KDE's bandwidth is 0: give its data as gq.Empirical(data)")
+    return ScalarKernelLaw(name, data[:, 0], weights, float(factor[0, 0]))

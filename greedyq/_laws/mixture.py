@@ -1,0 +1,165 @@
+"""Mixtures. That of scalar laws is exact: its table is the weighted sum of theirs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._kernels.polynomial import TERMS
+from .base import Law
+from .composite import MixedLaw
+from .sampled import DataLaw, as_sampled
+from .scalar import AtomicLaw, ScalarLaw, merge_ties, split_atoms
+from .tables import (
+    DEEPEST,
+    MEANS,
+    Doubt,
+    Tabulated,
+    assemble,
+    atom_table,
+    noise_doubt,
+    unit_for,
+)
+
+
+class _Density(NamedTuple):
+    """Sorted panels that do not overlap, each with a polynomial on [-1, 1]."""
+
+    lo: Floats
+    hi: Floats
+    powers: Floats
+
+
+def _restricted(part: _Density, lo: Floats, hi: Floats) -> Floats:
+    """Return the polynomials on finer panels, each of which lies in one panel or in none."""
+    i = np.minimum(np.searchsorted(part.hi, lo, "right"), len(part.hi) - 1)
+    inside = (part.lo[i] <= lo) & (hi <= part.hi[i])
+    i, lo, hi = i[inside], lo[inside], hi[inside]
+    width = part.hi[i] - part.lo[i]
+    centre, shrink = ((lo - part.lo[i]) - (part.hi[i] - hi)) / width, (hi - lo) / width
+    shifted = part.powers[i].T.copy()
+    for done in range(TERMS - 1):  # Horner's scheme, once for each coefficient
+        for k in range(TERMS - 2, done - 1, -1):
+            shifted[k] += centre * shifted[k + 1]
+    powers = np.zeros((len(inside), TERMS))
+    powers[inside] = shifted.T * shrink[:, None] ** np.arange(TERMS)
+    return powers
+
+
+def _sum(parts: list[_Density], cuts: Floats) -> _Density:
+    """Add densities on the union of their panels, which are also cut at given points."""
+    if len(parts) > 2:  # by halves, or the work would grow as the square of their number
+        parts = [_sum(half, cuts[:0]) for half in (parts[::2], parts[1::2])]
+    edges = np.unique(np.concatenate([cuts, *(ends for part in parts for ends in part[:2])]))
+    lo, hi = edges[:-1], edges[1:]
+    powers = np.sum([_restricted(part, lo, hi) for part in parts], axis=0)
+    kept = powers @ MEANS * np.minimum(hi - lo, 1) > 1e-305
+    return _Density(lo[kept], hi[kept], powers[kept])
+
+
+def _placed(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_Density]:
+    """Give moved panels their masses. One that rounding has closed is opened by one float."""
+    wide, parts = hi - lo > 1e-290, []
+    if wide.any():
+        height = mass[wide] / (hi - lo)[wide]
+        shape = powers[wide] / (powers[wide] @ MEANS)[:, None]
+        parts.append(_Density(lo[wide], hi[wide], shape * height[:, None]))
+    if not wide.all():
+        starts, owner = np.unique(lo[~wide] * (np.abs(lo[~wide]) > 1e-270), return_inverse=True)
+        stops = np.maximum(np.nextafter(starts, np.inf), starts + 1e-290)
+        height = np.bincount(owner, mass[~wide]) / (stops - starts)
+        parts.append(_Density(starts, stops, np.outer(height, np.eye(TERMS)[0])))
+    return parts
+
+
+def _frame(parts: list[Tabulated], weights: Floats, r: float) -> tuple[float, float]:
+    """Choose the location and unit of the sum."""
+    tables = [part.table for part in parts]
+    locs = np.array([table.loc for table in tables])
+    # Subtracting a location within a factor 2 of all others is exact, and saves digits.
+    loc = float(locs[weights.argmax()])
+    loc = loc if np.all(np.abs(locs - loc) <= 0.5 * abs(loc)) else 0.0
+    x = np.concatenate([t.loc - loc + t.scale * e for t in tables for e in (t.lo, t.hi)])
+    mass = np.concatenate([w * np.tile(t.mass, 2) for w, t in zip(weights, tables, strict=True)])
+    level = np.logaddexp.reduce(np.log(mass / 2) + r * np.log(np.abs(x - x[mass.argmax()])))
+    return loc, unit_for(float(np.exp(level / r)))
+
+
+def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
+    """Return the table of a mixture. It holds atoms and panels side by side if need be."""
+    with np.errstate(divide="ignore", under="ignore"):
+        loc, unit = _frame(parts, weights, r)
+    atoms, masses, densities, doubts = [], [], [], []
+    for weight, (table, doubt) in zip(weights, parts, strict=True):
+        lo, hi = ((table.loc - loc + table.scale * ends) / unit for ends in (table.lo, table.hi))
+        mass, is_atom = weight * table.mass, table.lo == table.hi
+        atoms.append(lo[is_atom])
+        masses.append(mass[is_atom])
+        size = weight * (table.scale / unit) ** r
+        doubts.append(Doubt(doubt.relative_noise, size * doubt.noise, size * doubt.missing))
+        if not is_atom.all():
+            lo, hi, mass = lo[~is_atom], hi[~is_atom], mass[~is_atom]
+            densities += _placed(lo, hi, mass, table.panel[~is_atom, :TERMS])
+            # Rounding the ends of a panel changes its height.
+            width = (table.hi - table.lo)[~is_atom] * (table.scale / unit) + 1e-300
+            doubts.append(noise_doubt(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
+    relative, noise, missing = np.array(doubts).T
+    doubt = Doubt(relative.max(), noise.sum(), missing.sum())
+    x, mass = np.concatenate(atoms), np.concatenate(masses)
+    if mass.any():
+        x, shares = merge_ties(x, mass)
+        mass = shares * mass.sum()
+    if not densities:
+        return Tabulated(atom_table(loc + unit * x, mass, r, unit), doubt)
+    x, mass = x[mass > 0], mass[mass > 0]
+    lo, hi, powers = _sum(densities, x)
+    mass = np.append(powers @ MEANS * (hi - lo), mass)
+    lo, hi = np.append(lo, x), np.append(hi, x)
+    powers, order = np.pad(powers, ((0, len(x)), (0, 0))), np.lexsort((hi, lo))
+    return Tabulated(
+        assemble(lo[order], hi[order], mass[order], powers[order], r, loc, unit), doubt
+    )
+
+
+class MixtureLaw(ScalarLaw):
+    """A mixture of scalar laws, with positive weights that sum to 1."""
+
+    def __init__(self, name: str, laws: Sequence[ScalarLaw], weights: Floats) -> None:
+        super().__init__(name)
+        self.laws, self.weights = laws, weights
+
+    def _tabulate(self, r: float, floor: float) -> Tabulated:
+        parts = [law.tabulated(r, deep=floor == DEEPEST) for law in self.laws]
+        return add_tables(parts, self.weights, r)
+
+    def parts(self, most: int) -> list[tuple[float, Law]]:
+        try:
+            return split_atoms(self, 2.0)
+        except ValueError:  # with no variance there is no table
+            return [
+                (weight * share, part)
+                for weight, law in zip(self.weights, self.laws, strict=True)
+                for share, part in law.parts(most)
+            ]
+
+
+def mix(laws: Sequence[Law], weights: Floats, name: str | None = None) -> Law:
+    """Return the mixture of laws of one dimension, with non-negative weights."""
+    if len(dims := sorted({law.dim for law in laws})) > 1:
+        raise ValueError(f"the laws of a mixture must have one dimension, not {dims}")
+    weights = weights / weights.max()
+    laws = [law for law, weight in zip(laws, weights, strict=True) if weight > 0]
+    weights = weights[weights > 0] / weights.sum()
+    if len(laws) == 1:
+        return laws[0]
+    if name is None:
+        terms = (f"{w:.3g} {law.name}" for w, law in zip(weights, laws, strict=True))
+        name = f"a mixture of {' + '.join(terms) if len(laws) < 5 else f'{len(laws):,} laws'}"
+    if len(scalars := [law for law in laws if isinstance(law, ScalarLaw)]) == len(laws):
+        return MixtureLaw(name, scalars, weights)
+    if not all(isinstance(law, DataLaw | AtomicLaw) for law in laws):
+        return MixedLaw(name, [as_sampled(law) for law in laws], weights)
+    rows = [as_sampled(law).rows for law in laws]  # type: ignore[attr-defined]
+    shares = [w * part[:, -1] / part[:, -1].sum() for w, part in zip(weights, rows, strict=True)]
+    return DataLaw(np.concatenate(rows)[:, :-1], np.concatenate(shares))
