@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import greedyq as gq
 from greedyq._storage.archive import VERSION
@@ -22,9 +23,18 @@ EXAMPLES = {
     "box_muller": lambda: gq.box_muller(2, 9),
     "grid": lambda: gq.optimal("expon", 9),
 }
+BLOCKS = ["multivariate_normal([0, 1], [[2, 1], [1, 2]])", gq.Empirical(ROWS), SAMPLER]
+# A file gets the oldest version that can hold it, so only these are in the second.
+SINCE_2 = {
+    "atom": lambda: gq.sequence(gq.Mixture([gq.Empirical([0.25]), "uniform"], [3, 1]), 9),
+    "kde": lambda: gq.sequence(stats.gaussian_kde(ROWS.T), 9, rng=0),
+    "mixture": lambda: gq.sequence(gq.Mixture(["uniform^2", gq.Empirical(ROWS)]), 9, rng=0),
+    "blocks": lambda: gq.sequence(BLOCKS, 9, rng=0),
+}
+FORMATS = {1: EXAMPLES, 2: SINCE_2}
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "data" / f"format_{VERSION}"
     folder.mkdir()  # the files of a released version must never be written again
-    for name, make in EXAMPLES.items():
+    for name, make in FORMATS[VERSION].items():
         make().save(folder / f"{name}.npz")

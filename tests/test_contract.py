@@ -18,6 +18,8 @@ KINDS = {
     "density": lambda n: gq.sequence(gq.Density(lambda x: 1 + x, (0, 1)), n, start=[0.9, 0.2]),
     "values": lambda n: gq.sequence(gq.Empirical(DATA[:, 0]), n),
     "lattice": lambda n: gq.sequence("poisson(1e5, loc=-1e5)", n),
+    "mixture": lambda n: gq.sequence(gq.Mixture(["binom(3, 0.3)", "expon"]), n),
+    "blocks": lambda n: gq.sequence(["uniform", gq.Empirical(DATA[:, :2])], n, rng=1),
     "lloyd": lambda n: gq.sequence("norm^2", n, rng=1),
     "clvq": lambda n: gq.sequence("expon * uniform", n, method="clvq", rng=1, r=3, samples=2**18),
     "student": lambda n: gq.sequence(stats.multivariate_t([0, 1], df=9), n, rng=1, start=[[0, 0]]),

@@ -6,18 +6,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from stored_examples import EXAMPLES, SAMPLER
+from stored_examples import BLOCKS, FORMATS, SAMPLER
 
 import greedyq as gq
 
 DATA = Path(__file__).parent / "data"
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-@pytest.mark.parametrize("version", ["format_1"])
-def test_stored_files_keep_opening(version, name):
-    path = DATA / version / f"{name}.npz"
-    item, plain = gq.load(path, SAMPLER if name == "sampler" else None), dict(np.load(path))
+@pytest.mark.parametrize(("version", "name"), [(v, name) for v in FORMATS for name in FORMATS[v]])
+def test_stored_files_keep_opening(version, name, tmp_path):
+    path = DATA / f"format_{version}" / f"{name}.npz"
+    item = gq.load(path, {"sampler": SAMPLER, "blocks": BLOCKS}.get(name))
+    plain = dict(np.load(path))
+    item.save(tmp_path / "again.npz")
+    assert dict(np.load(tmp_path / "again.npz"))["version"] == plain["version"] == version
     np.testing.assert_allclose(item.points, plain["points"], rtol=1e-15, atol=1e-15)
     np.testing.assert_allclose(item.weights, plain["weights"], rtol=1e-12)
     if name == "grid":
@@ -26,7 +28,7 @@ def test_stored_files_keep_opening(version, name):
     else:
         np.testing.assert_allclose(item.errors, plain["errors"], rtol=1e-12)
         assert item.grow(20).errors[-1] == pytest.approx(
-            EXAMPLES[name]().grow(20).errors[-1], rel=0.05
+            FORMATS[version][name]().grow(20).errors[-1], rel=0.05
         )
 
 
@@ -41,6 +43,21 @@ def test_points_from_another_machine_are_kept(tmp_path):
     seq = gq.load(rewritten(source, tmp_path / "other.npz", points=mirrored)).grow(30)
     np.testing.assert_array_equal(seq.points[:9], mirrored)
     np.testing.assert_allclose(seq.errors, gq.sequence("uniform(1, 2)", 30, r=3).errors)
+
+
+def test_another_order_of_ties_costs_no_digits(tmp_path):
+    seq = gq.sequence("norm(1e9, 0.1)", 200)
+    seq.save(tmp_path / "own.npz")
+    mirrored = 2e9 - seq.points
+    other = gq.load(rewritten(tmp_path / "own.npz", tmp_path / "other.npz", points=mirrored))
+    np.testing.assert_array_equal(other.points, mirrored)
+    np.testing.assert_allclose(other.errors, seq.errors, rtol=1e-12)
+
+
+def test_a_law_stored_as_text_may_have_had_another_unit(tmp_path):
+    gq.sequence("poisson(50)", 1).save(tmp_path / "own.npz")
+    other = rewritten(tmp_path / "own.npz", tmp_path / "other.npz", first=np.array([50.0]))
+    assert gq.load(other).errors[0] == pytest.approx(50**0.5)
 
 
 def test_a_sampler_is_needed_only_to_grow(tmp_path):
