@@ -1,5 +1,6 @@
 """The command line, and data files as people save them."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -134,6 +135,55 @@ def test_columns_and_weights_by_name(command):
         assert gq.load("out.csv").points[0].tolist() == first
 
 
+TRADES = "day,desk,price,size,lots\nMon,a,99.125,240,1\nTue,b,500,8000,5\nWed,c,1000,12000,10\n"
+PRICE = ["--columns", "price,size"]
+
+
+def remarks(command, content, *options):
+    """Return the first point and what was said on the way."""
+    Path("data.csv").write_text(content)
+    status, _, said = command("generate", "--data", "data.csv", "-n", 1, "-o", "out.csv", *options)
+    assert status == 0, said
+    return gq.load("out.csv").points[0].tolist(), said
+
+
+def test_rows_that_only_resemble_a_total_are_data(command):
+    for last in ("Thu,Max,1,1,1", "Thu,Total SA,1,1,1"):
+        point, said = remarks(command, TRADES + last, *PRICE)
+        assert point == pytest.approx([400.03125, 5060.25]) and not said
+    assert remarks(command, "rating,x\naverage,1\ngood,2\naverage,6\n", "--columns", "x") == (3, "")
+    assert "row 8: it is the sum" in remarks(command, "x\n1\n5\n2\n7\n3\n4\n22\n")[1]
+
+
+def test_a_doubtful_header_is_named(command):
+    for content, row in (("loss\nunknown\n2\n9\n", 2), ("about 1.5\n2\n9\n", 1)):
+        point, said = remarks(command, content)
+        assert point == 5.5 and f"row {row}:" in said and "taken for the header" in said
+    assert remarks(command, "Report\n\nVaR 99.5\n2\n9\n", "--header") == (5.5, "")
+    assert remarks(command, "Report\n\nloss\n2\n9\n") == (5.5, "")
+
+
+def test_skip_missing_says_how_many_rows(command):
+    content = "id,x,w,note\na,,1,\nb,2,1,\nc,NA,1,x\nd,7,#N/A,\ne,6,3,n/a\nf\n"
+    point, said = remarks(command, content, "--columns", "x", "--weights", "w", "--skip-missing")
+    assert point == 5 and "left out 4 of 6 rows" in said
+    np.save("x.npy", [[1, 2], [np.nan, 9], [3, 4]])
+    arguments = "generate", "--data", "x.npy", "-n", 1, "-o", "out.csv"
+    assert "--skip-missing" in command(*arguments)[2]
+    assert "left out 1 of 3 rows" in command(*arguments, "--skip-missing")[2]
+    assert gq.load("out.csv").points.tolist() == [[2, 3]]
+    Path("jobs.toml").write_text('[[job]]\nname = "a"\ndata = "x.npy"\nn = 1\nskip_missing = true')
+    status, _, said = command("batch", "jobs.toml", "-o", "out")
+    assert status == 0 and "left out 1 of 3 rows" in said
+
+
+def test_a_console_that_lacks_the_letters_of_a_file_name(command, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    assert command("generate", "norm", "-n", 3, "-o", "σ.csv")[0] == 0
+    assert console.buffer.getvalue().startswith(rb"\u03c3.csv: 3 points")
+
+
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
@@ -142,6 +192,19 @@ def test_columns_and_weights_by_name(command):
         ("x,y\n1,2\n3,4,5\n5,6\n", [], "row 3: it has 3 cells"),
         ("x,y\n#DIV/0!,2\n3,4\n", [], "row 2, column 'x': '#DIV/0!'"),
         ("x\nabout 1.25\n2\n3\n", [], "row 2"),
+        ("loss\nabout 1.5\n2.25\n9\n", [], "row 2, column 'loss': 'about 1.5' is not a number"),
+        ("loss\nabout 1.5\n2.25\n9\n", ["--header"], "row 2"),
+        ("Title\nloss\n<2\n$3\n2.25\n9\n", [], "row 3, column 'loss': '<2'"),
+        ("id,x\na,ca. 1\nb,2\nc,3\n", ["--columns", "2"], "row 2, column 'x'"),
+        ("id,x\na,\nb,2\nc,3\n", ["--columns", "2"], "row 2, column 'x': the value is missing"),
+        (TRADES + "Total,,1599.125,20240,16\n", PRICE, "row 5: 'Total,,1599.125,20240,16' looks"),
+        (TRADES + "Summe,,1599.125,20240,16\n", [*PRICE, "--skip-missing"], "row 5"),
+        (TRADES + ",,1599.125,20240,16\n", PRICE, "row 5"),
+        (TRADES + "Average,all,533.04,6747,5\n", PRICE, "row 5"),
+        (TRADES + "North total,x,1599.125,20240,16\nThu,d,1,2,3\nFri,e,1,2,3\n", PRICE, "row 5"),
+        ("x\nNA\nNaN\n", ["--skip-missing"], "every row"),
+        ("x\n1\ninf\n2\n", ["--skip-missing"], "row 3"),
+        ("x\n1\noops\n2\n", ["--skip-missing"], "row 3"),
         ("NaN\n1\n2\n", [], "row 1, column 1: 'NaN' is not a finite"),
         ("x,y\n1,2\n3,4\nTotal,6\n", [], "row 4"),
         ("id,y\na,2\nb,4\n", [], "--columns"),

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from .._checks import warn
 from .._laws.user import Empirical
 from .files import FilePath
-from .tabular import read_sheet, tidy
+from .summaries import refuse_summaries
+from .tabular import SKIP_HINT, read_sheet, tidy
 
 
 def _position(name: str, names: Sequence[str], width: int, key: str) -> int:
@@ -29,6 +32,20 @@ def _position(name: str, names: Sequence[str], width: int, key: str) -> int:
     raise ValueError(f"{name} has no column {key!r}; {known}")
 
 
+def _finite_rows(name: str, values: Any, columns: list[int], skip_missing: bool) -> Any:
+    """Refuse an array that is not finite, after leaving out its rows with NaN if asked to."""
+    if values.dtype.kind != "f":
+        return values
+    skipped = np.isnan(values).any(axis=1) & skip_missing
+    for row, k in np.argwhere(~np.isfinite(values) & ~skipped[:, None])[:1]:
+        hint = SKIP_HINT if np.isnan(values[row, k]) else ""
+        raise ValueError(
+            f"{name}, row {row + 1}, column {columns[k] + 1}: "
+            f"{values[row, k]} is not a finite number{hint}"
+        )
+    return values[~skipped] if skipped.any() else values
+
+
 def read_data(
     path: FilePath,
     columns: Sequence[str] | None = None,
@@ -36,6 +53,7 @@ def read_data(
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | None = None,
+    skip_missing: bool = False,
 ) -> Empirical:
     """Read ``.npy`` or delimited text. By default every column but the weights is used."""
     name, sheet = os.fspath(path), None
@@ -65,22 +83,24 @@ def read_data(
     ]
     if not chosen:
         raise ValueError(f"{name} has no column besides the weights")
-    values = (
-        sheet.numbers(chosen + weight)
-        if sheet
-        else np.column_stack([fields[k] for k in chosen + weight])
-    )
-    if sheet and weight and values[:, -1].min() < 0:
-        row = int(np.argmax(values[:, -1] < 0))
-        raise sheet.fault(
-            sheet.rows[row][0], f"the weight {values[row, -1]:g} is negative", weight[0]
-        )
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        row, k = np.argwhere(~np.isfinite(values))[0]
-        raise ValueError(
-            f"{name}, row {row + 1}, column {(chosen + weight)[k] + 1}: "
-            f"{values[row, k]} is not a finite number"
-        )
+    used = chosen + weight
+    if sheet:
+        count = len(sheet.rows)
+        refuse_summaries(sheet, used)
+        if skip_missing:
+            sheet.drop_missing(used)
+        values = sheet.numbers(used)
+        if weight and values[:, -1].min(initial=0) < 0:
+            row = int(np.argmax(values[:, -1] < 0))
+            cause = f"the weight {values[row, -1]:g} is negative"
+            raise sheet.fault(sheet.rows[row][0], cause, weight[0])
+    else:
+        count = len(array)
+        values = _finite_rows(name, np.column_stack([fields[k] for k in used]), used, skip_missing)
+    if len(values) == 0:
+        raise ValueError(f"{name}: every row has a missing value")
+    if len(values) < count:
+        warn(f"{name}: left out {count - len(values):,} of {count:,} rows for a missing value")
     try:
         return Empirical(
             values[:, 0] if len(chosen) == 1 else values[:, : len(chosen)],

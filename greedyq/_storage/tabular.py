@@ -14,11 +14,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks import warn
 from .._kernels.jit import Floats
 from .files import FilePath, read_text
 
 _NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,' ]*([eEdD][-+]?\d+)?\)?")
-_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|na|#?n/a|null|none|[-?]|#\S+[!?]", re.I)
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|<?na>?|n\.a\.|#?n/a|null|none|[-?.]|#\S+[!?]", re.I)
+_ABSENT = re.compile(r"[-+]?nan|<?na>?|n\.a\.|#?n/a|null|none|[-?.]|", re.I)  # and not just faulty
+_LONE_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d")  # as in "about 15" or "loss 2024", but not "x1"
+_FAULTY_NUMBER = re.compile(r"^\W*\d|(?<![\w.,])\d*[.,]\d")  # "<2", "3kg" or "about 1.5"
+SKIP_HINT = "; --skip-missing leaves such rows out"
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+(\{other}\d*)?")
     for mark, other in (".,", ",.")
@@ -35,12 +40,12 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or bool(_MISSING.fullmatch(cell))
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not _is_value(cells[0])
+    return cells[0].startswith("#") and not is_value(cells[0])
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -126,6 +131,15 @@ class Sheet:
             column,
         )
 
+    def drop_missing(self, columns: list[int]) -> None:
+        """Leave out the rows that lack a value in one of some columns."""
+        self.rows = [
+            (line, row)
+            for line, row in self.rows
+            if len(row) > self.width  # a fault of another kind
+            or not any(k >= len(row) or _ABSENT.fullmatch(row[k]) for k in columns)
+        ]
+
     def numbers(self, columns: list[int]) -> Floats:
         """Return some columns as finite numbers."""
         for line, row in self.rows:
@@ -150,9 +164,8 @@ class Sheet:
 
     def _number(self, line: int, column: int, cell: str, mark: str) -> float:
         if not cell or _MISSING.fullmatch(cell):
-            raise self.fault(
-                line, f"{cell!r} is not a finite number" if cell else "the value is missing", column
-            )
+            cause = f"{cell!r} is not a finite number" if cell else "the value is missing"
+            raise self.fault(line, cause + SKIP_HINT * bool(_ABSENT.fullmatch(cell)), column)
         group, text = "." if mark == "," else ",", cell
         if _GROUPED[group].fullmatch(text):
             text = re.sub(f"[{group}' ]", "", text)
@@ -165,47 +178,88 @@ class Sheet:
             hint = f" with the decimal mark {mark!r}" if other else ""
             if line == self.rows[0][0] and self.width > 1 and not other:
                 hint = "; choose the numeric columns with --columns"
+            elif line == self.rows[0][0] and not other:
+                hint = "; if it is the header, put a blank line above it and set --header"
             raise self.fault(line, f"{cell!r} is not a number{hint}", column) from None
         if not np.isfinite(value):
             raise self.fault(line, f"{cell!r} is too large for floating point", column)
         return value
 
 
-def _find_body(rows: list[Row]) -> tuple[int, int, list[str]]:
+def _is_faulty_data(rows: list[Row], i: int, pattern: tuple[bool, ...]) -> bool:
+    """Tell whether row i, which lies just above the values, is no header but a bad row of them.
+
+    It must have what could be the header on the line above, and either be too short for one,
+    or have a faulty number wherever a value belongs.
+    """
+    cells, width = rows[i][1], len(pattern)
+    if not _has_rival(rows[: i + 1], width):
+        return False
+    if len(cells) < width:
+        return not (len(cells) == width - 1 > 1 and not pattern[0])  # as R writes its header
+    return all(_FAULTY_NUMBER.search(cell) for cell, p in zip(cells, pattern, strict=False) if p)
+
+
+def _has_rival(rows: list[Row], width: int) -> bool:
+    """Tell whether the line just above the last of some rows could be the header instead."""
+    if len(rows) < 2 or any(_is_comment(cells) for _, cells in rows[-2:]):
+        return False
+    return rows[-2][0] == rows[-1][0] - 1 and len(rows[-2][1]) >= width
+
+
+def _find_body(rows: list[Row], has_header: bool | None) -> tuple[int, int, list[str]]:
     """Return where the values begin, their width, and the header above them."""
     sample = [cells for _, cells in rows[:_SAMPLE] if not _is_comment(cells)]
     patterns = Counter(
-        tuple(map(_is_value, cells)) for cells in reversed(sample) if any(map(_is_value, cells))
+        tuple(map(is_value, cells)) for cells in reversed(sample) if any(map(is_value, cells))
     )
     if not patterns:
         return len(rows), 0, []
     pattern = patterns.most_common(1)[0][0]
-    first = next(i for i, (_, cells) in enumerate(rows) if tuple(map(_is_value, cells)) == pattern)
+    first = next(i for i, (_, cells) in enumerate(rows) if tuple(map(is_value, cells)) == pattern)
     width, start = len(pattern), first
     # Rows above that hold some value are faulty data, unless a header lies in between.
     while start:
         cells = rows[start - 1][1]
         if _is_comment(cells) or not any(
-            _is_value(c) and p for c, p in zip(cells, pattern, strict=False)
+            is_value(c) and p for c, p in zip(cells, pattern, strict=False)
         ):
             break
         if not cells[0] and cells[1:] == list(map(str, range(width - 1))):  # pandas, unnamed
             break
-        if not _is_value(cells[0]) and pattern[0] and len(cells) < width:  # a title with a number
+        if not is_value(cells[0]) and pattern[0] and len(cells) < width:  # a title with a number
             break
+        start -= 1
+    while start and _is_faulty_data(rows, start - 1, pattern):
         start -= 1
     if start == 0:
         return 0, width, []
     header = rows[start - 1][1]
     if _is_comment(header) or header[0].startswith("%"):
         header = [header[0].lstrip("#% "), *header[1:]][header[0] in ("#", "%") :]
-    elif width == 1 and re.fullmatch(
-        r"[-+.]?\d[\d.,]*\S?\d*|.*\d[.,]\d\d.*", header[0]
+    elif (
+        width == 1
+        and not has_header
+        and re.fullmatch(r"[-+.]?\d[\d.,]*\S?\d*|.*\d[.,]\d\d.*", header[0])
     ):  # mistyped
         return start - 1, width, []
     if len(header) == width - 1 and not pattern[0]:  # R leaves its row names without a heading
         header = ["", *header]
     return start, width, header if len(header) >= width else []
+
+
+def _announce_doubtful_header(sheet: Sheet, above: list[Row], is_confirmed: bool) -> None:
+    """Warn of a header that may as well be a faulty first row of data."""
+    line, cells = above[-1]
+    if _has_rival(above, len(cells)):
+        remedy = "a blank line above it confirms that"
+    elif len(cells) == 1 and _LONE_NUMBER.search(cells[0]) and not is_confirmed:
+        remedy = "--header confirms that"
+    else:
+        return
+    if not _is_comment(cells):
+        text = sheet.delimiter.join(cells)
+        warn(str(sheet.fault(line, f"{text!r} was taken for the header, not for data; {remedy}")))
 
 
 def read_sheet(
@@ -225,7 +279,7 @@ def read_sheet(
     ]
     found = delimiter or _find_delimiter(lines[:_SAMPLE])
     rows = _split(text, found, name)
-    start, width, names = _find_body(rows)
+    start, width, names = _find_body(rows, header)
     body = [row for row in rows[start:] if not _is_comment(row[1])]
     if not body:
         raise ValueError(f"{name} holds no rows of numbers")
@@ -246,6 +300,8 @@ def read_sheet(
     if counts and len(top) > 1 and all(re.search("[.,]", c) for cells in top[1:] for c in cells):
         cause = "it may be a header of column numbers, or data; set --header or --no-header"
         raise sheet.fault(body[0][0], cause)
+    if names:
+        _announce_doubtful_header(sheet, rows[:start], bool(header))
     if header and not names:
         sheet.names, sheet.rows = top[0], body[1:]
     if sheet.names[:1] in ([""], ["Unnamed: 0"]):  # the row labels that pandas and R write

@@ -25,7 +25,7 @@ from .._storage.data import read_data
 from .._storage.files import read_text
 
 KINDS = ("greedy", "product", "box-muller")
-_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", "header")
+_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", "header", "skip_missing")
 _MOST_JOBS = 1_000_000
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
 
@@ -121,6 +121,7 @@ class Job:
 
 def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical]) -> Job:
     """Make a job from the options of ``generate``. ``files`` keeps the data already read."""
+    options = {key.replace("-", "_"): value for key, value in options.items()}
     known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
     for key in options.keys() - known:
         close = difflib.get_close_matches(key.lower(), known, 1)
@@ -128,7 +129,6 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
             f"unknown option {key!r}; "
             + (f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}")
         )
-    options = dict(options)
     reading = {key: options.pop(key) for key in _DATA_OPTIONS if key in options}
     if ("law" in options) == ("data" in options):
         raise ValueError("give either a law or data, and not both")
@@ -142,6 +142,9 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
         )
         if "weights" in reading:
             reading["weights"] = str(reading["weights"])
+        for flag in ("header", "skip_missing"):
+            if reading.get(flag, False) not in (True, False):
+                raise ValueError(f"{flag} must be true or false, not {reading[flag]!r}")
         if "decimal" in reading:
             one_of(reading["decimal"], "decimal", (".", ","))
         if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
