@@ -1,6 +1,8 @@
 """The ``greedyq`` command."""
 
 import argparse
+import io
+import logging
 import os
 import sys
 from collections import Counter
@@ -11,6 +13,7 @@ from typing import Any, NoReturn
 from . import __version__, batch
 from ._build import METHODS, RULES
 from ._checks import collected_warnings
+from ._progress import say
 from ._sequences.base import Sequence
 from ._storage import archive, format_of, laws, load
 from ._storage.files import atomic
@@ -75,7 +78,13 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--header",
         action=argparse.BooleanOptionalAction,
-        help="whether a first row of numbers is a header",
+        help="whether a doubtful first row is a header",
+    )
+    add(
+        "--skip-missing",
+        action="store_true",
+        default=None,
+        help="leave out rows with an empty, NA or NaN value, and say how many",
     )
 
     many = commands.add_parser("batch", help="write many sequences")
@@ -90,6 +99,12 @@ def _parser() -> argparse.ArgumentParser:
         "--workers", type=_count, metavar="K", help="local processes; default: one per core"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    many.add_argument(
+        "--wait",
+        type=float,
+        metavar="SECONDS",
+        help="give up if the cluster has no worker for so long; default: never",
+    )
 
     info = commands.add_parser("info", help="describe a file")
     info.set_defaults(run=_info)
@@ -103,10 +118,6 @@ def _parser() -> argparse.ArgumentParser:
         "--show", choices=("weights", "errors", "cells", "cloud"), help="default: by dimension"
     )
     return parser
-
-
-def _say(message: str) -> None:
-    print("greedyq: " + " ".join(message.split()), file=sys.stderr)
 
 
 def _check_output(path: Path, *inputs: str | None) -> None:
@@ -153,7 +164,7 @@ def _generate(args: argparse.Namespace) -> int:
         if not (args.resume and len(seq)):
             raise
         seq.save(output)
-        _say(f"interrupted; {output} holds the first {len(seq):,} points, and --resume continues")
+        say(f"interrupted; {output} holds the first {len(seq):,} points, and --resume continues")
         return _INTERRUPTED
     seq.save(output)
     if not args.quiet:
@@ -162,17 +173,23 @@ def _generate(args: argparse.Namespace) -> int:
 
 
 def _batch(args: argparse.Namespace) -> int:
-    report = batch.run(
-        args.jobs,
-        args.output,
-        workers=args.workers,
-        scheduler=args.scheduler,
-        progress=not args.quiet,
-    )
+    if args.scheduler:  # Dask logs tracebacks for the faults that are reported here in one line
+        logging.disable(logging.CRITICAL)
+    try:
+        report = batch.run(
+            args.jobs,
+            args.output,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            wait=args.wait,
+            progress=not args.quiet,
+        )
+    finally:
+        logging.disable(logging.NOTSET)
     for outcome in report.outcomes:
         if outcome.message and outcome.status != "skipped":
             kind = "error" if outcome.status == "failed" else "warning"
-            _say(f"{kind}: {outcome.name}: {outcome.message}")
+            say(f"{kind}: {outcome.name}: {outcome.message}")
     counts = Counter(outcome.status for outcome in report.outcomes)
     if not args.quiet:
         tally = ", ".join(
@@ -224,19 +241,22 @@ def _plot(args: argparse.Namespace) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack the letters of a file name
+            stream.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(argv)
     try:
         with collected_warnings() as said:
             status: int = args.run(args)
     except KeyboardInterrupt:
-        _say("interrupted")
+        say("interrupted")
         return _INTERRUPTED
     except (ValueError, TypeError, ImportError, MemoryError, OSError) as error:
         cause = str(error) or "out of memory"
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
-        _say(f"error: {cause}")
+        say(f"error: {cause}")
         return 2
     for message in said:
-        _say(f"warning: {message}")
+        say(f"warning: {message}")
     return status

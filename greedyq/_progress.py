@@ -1,10 +1,16 @@
-"""Progress bars."""
+"""Progress bars, and remarks to the user."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 Report = Callable[[int], None]
+
+
+def say(message: str) -> None:
+    """Print one line on standard error."""
+    print("greedyq: " + " ".join(message.split()), file=sys.stderr, flush=True)
 
 
 def silent(done: int) -> None:

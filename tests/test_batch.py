@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from distributed import Client, LocalCluster
 
 import greedyq as gq
 from greedyq import batch
+from greedyq.batch import _local
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and signals")
 JOBS = """
@@ -186,6 +188,28 @@ def test_a_full_disk_leaves_no_broken_file(command):
     ) as process:
         assert "File too large" in process.communicate(timeout=120)[1] and process.returncode == 1
     assert os.listdir("out") == ["manifest.json"] and set(statuses("out").values()) == {"failed"}
+
+
+def test_a_script_without_a_main_guard_is_told_so(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import threading\nfrom greedyq import batch\n"
+        "threading.Thread(target=threading.Event().wait, daemon=True).start()  # rules out fork\n"
+        "batch.run([batch.Job('a', 'norm', 9)], 'out')\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=200
+    )
+    assert done.returncode and "__main__" in done.stderr and "memory" not in done.stderr
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(tmp_path, monkeypatch):
+    def pool(workers):
+        raise LookupError(workers)
+
+    monkeypatch.setattr(_local, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(_local, "_pool", pool)
+    with pytest.raises(LookupError, match="^61$"):
+        batch.run([batch.Job(f"j{k}", "norm", 1) for k in range(99)], tmp_path, workers=99)
 
 
 @linux

@@ -1,67 +1,36 @@
-"""Where jobs run. Both back ends yield each job with its result, as they finish."""
+"""Run jobs on local processes."""
 
-import io
-import itertools
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-import time
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from multiprocessing import connection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._build import sequence
-from .._checks import collected_warnings, missing_extra
-from .._storage import archive
-from .._storage.files import atomic
 from .._threads import thread_count
 from ._jobs import Job
+from ._work import WORKER_DIED, Result, Results, work
 
-Results = Generator[tuple[Job, "Result"], None, None]
-
-
-class Result(NamedTuple):
-    """What a worker sends back. ``points`` is 0 if the job failed."""
-
-    points: int = 0
-    error: float | None = None
-    seconds: float = 0.0
-    message: str = ""
-    content: bytes | None = None  # the file, from a worker that cannot write it
+_MOST_ON_WINDOWS = 61  # it cannot wait for more processes at once
+_UNGUARDED = (
+    "the worker processes could not start. Each imports the main script again, so the script "
+    'must be a file, and call batch.run under `if __name__ == "__main__":`'
+)
 
 
-def describe(error: BaseException) -> str:
-    """Say what went wrong, on one line."""
-    plain = isinstance(error, ValueError | OSError)
-    return " ".join(f"{error}".split() if plain else f"{type(error).__name__}: {error}".split())
-
-
-def work(job: Job, folder: Path | None) -> Result:
-    """Run a job. Write its file into ``folder``, or with None return the file's content."""
-    began, buffer = time.perf_counter(), io.BytesIO()
-    try:
-        with collected_warnings() as said:
-            seq = job._begin().grow(job.n)
-            with (
-                atomic(folder / f"{job.name}.npz", follow=False)
-                if folder
-                else nullcontext(buffer) as file
-            ):
-                archive.write(seq, file, job._fingerprint())
-    except Exception as error:
-        return Result(seconds=time.perf_counter() - began, message=describe(error))
-    content = None if folder else buffer.getvalue()
-    return Result(
-        len(seq), float(seq.errors[-1]), time.perf_counter() - began, "; ".join(said), content
-    )
+def leave_if_starting_up() -> None:
+    """End a worker whose import of an unguarded script has led it to start a batch itself."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # quietly, and before it touches the folder: its parent explains
 
 
 def _prepare_worker(threads: int, stop: Any) -> None:
@@ -94,7 +63,9 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
-                pool.submit(int)  # forks now
+                trials = [pool.submit(int) for _ in range(workers)]  # they start now
+            if context.get_start_method() == "spawn" and all(t.exception() for t in trials):
+                raise RuntimeError(_UNGUARDED)
             yield pool
         except BaseException:
             signal_stop.send(None)
@@ -104,6 +75,7 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
 def on_processes(jobs: list[Job], folder: Path, workers: int) -> Results:
     """Run jobs on local processes. Jobs under way when one dies are tried again, alone."""
     sequence("norm", 200).weights  # noqa: B018 - compile once, not in every worker
+    workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
     waiting, suspects = deque(jobs), deque[Job]()
     while waiting or suspects:
         queue, count = (
@@ -124,53 +96,4 @@ def on_processes(jobs: list[Job], folder: Path, workers: int) -> Results:
                     suspects.extend(list(running.values()) or [queue.popleft()])
                 else:
                     for job in [*running.values(), *queue]:
-                        yield (
-                            job,
-                            Result(message="its worker process died, perhaps for lack of memory"),
-                        )
-
-
-@contextmanager
-def connected(scheduler: Any) -> Iterator[Any]:
-    """Yield a Dask client for an address, or the caller's own."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("a scheduler", "dask") from None
-    if isinstance(scheduler, Client):
-        yield scheduler
-        return
-    try:
-        client = Client(scheduler, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise OSError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        yield client
-
-
-def on_dask(jobs: list[Job], client: Any) -> Results:
-    """Run jobs on a cluster, which reruns those of a lost worker. Files come back as bytes."""
-    from distributed import as_completed
-
-    waiting, running = iter(jobs), dict[Any, Job]()
-    finished = as_completed(loop=client.loop)
-    window, checked = 0, -1.0
-    try:
-        while True:
-            if time.monotonic() > checked + 2:  # workers come and go
-                window, checked = 4 + 3 * sum(client.nthreads().values()), time.monotonic()
-            for job in itertools.islice(waiting, max(window - len(running), 0)):
-                future = client.submit(work, job, None, pure=False)
-                running[future] = job
-                finished.add(future)
-            if not running:
-                return
-            future = next(finished)
-            try:
-                result = future.result()
-            except Exception as error:
-                result = Result(message=describe(error))
-            yield running.pop(future), result
-    finally:
-        if running:
-            client.cancel(list(running))
+                        yield job, Result(message=WORKER_DIED)

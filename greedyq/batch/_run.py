@@ -8,13 +8,15 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import positive_integer
+from .._checks import positive_integer, real_number
 from .._progress import progress_bar
 from .._storage import archive
 from .._storage.files import PARTIAL, atomic
 from .._threads import thread_count
+from ._dask import connected, on_dask
 from ._jobs import Job, check_names, read_jobs
-from ._workers import Result, connected, describe, on_dask, on_processes
+from ._local import leave_if_starting_up, on_processes
+from ._work import Result, describe
 
 MANIFEST = "manifest.json"
 
@@ -97,6 +99,7 @@ def run(
     *,
     workers: int | None = None,
     scheduler: Any = None,
+    wait: float | None = None,
     progress: bool = False,
 ) -> Report:
     """Write ``folder/name.npz`` for each job, and ``folder/manifest.json``.
@@ -112,15 +115,23 @@ def run(
     folder : path
         It is made if need be. One run at a time may use it.
     workers : int, optional
-        The number of local processes; by default one per core.
+        The number of local processes; by default one per core that this process may use.
     scheduler : str or distributed.Client, optional
-        Run on this Dask cluster instead. Its workers need greedyq, but no shared disk.
+        Run on this Dask cluster instead. The scheduler and its workers need this release of
+        greedyq, but no shared disk.
+    wait : float, optional
+        Give up once the cluster has had no worker for so many seconds. By default the run
+        says that it is waiting, and waits.
     progress : bool
         Show a progress bar.
     """
+    leave_if_starting_up()
     began, target = time.perf_counter(), Path(folder)
     if workers is not None and scheduler is not None:
         raise ValueError("give either workers or scheduler, and not both")
+    if wait is not None and scheduler is None:
+        raise ValueError("wait applies only to a Dask scheduler")
+    wait = None if wait is None else real_number(wait, "wait", 0)
     count = thread_count() if workers is None else positive_integer(workers, "workers")
     todo = read_jobs(jobs) if isinstance(jobs, str | os.PathLike) else list(jobs)
     if not all(isinstance(job, Job) for job in todo):
@@ -146,7 +157,10 @@ def run(
             advance = stack.enter_context(
                 progress_bar(progress, len(outcomes) - len(todo), len(outcomes), "job")
             )
-            results = on_processes(todo, target, count) if client is None else on_dask(todo, client)
+            if client is None:
+                results = on_processes(todo, target, count)
+            else:
+                results = on_dask(todo, client, wait)
             due = 0.0
             for done, (job, result) in enumerate(stack.enter_context(closing(results)), 1):
                 outcomes[job.name] = _receive(job, result, target)
