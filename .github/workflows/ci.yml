@@ -21,6 +21,20 @@ jobs:
       - uses: actions/setup-python@v5
         with: {python-version: "${{ matrix.python }}"}
       - run: bash ${{ matrix.script }}
+  systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with: {python-version: "3.13"}
+      - run: pip install ".[test]"
+      - run: greedyq generate norm -n 30000 -o normal.csv
+      - run: pytest
+      - run: python tests/processors.py
   regression:
     if: github.event_name == 'pull_request'
     runs-on: ubuntu-latest
