@@ -3,6 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from . import _locks
 from ._build import box_muller, optimal, product, sequence, voronoi
 from ._checks import AccuracyWarning
 from ._laws.user import Density, Empirical, Mixture, Sampler
@@ -39,11 +40,11 @@ _LAZY = {"Estimate": "_cubature.integrate", "integrate": "_cubature.integrate", 
 
 def __getattr__(name: str) -> _typing.Any:
     """Import what a plain sequence does not need on first use, to keep start-up short."""
-    if name in _LAZY:
-        return getattr(_importlib.import_module(f".{_LAZY[name]}", __name__), name)
-    if name in ("batch", "bounds", "diagnostics", "plot", "pricing"):
-        return _importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in (*_LAZY, "batch", "bounds", "diagnostics", "plot", "pricing"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    with _locks.IMPORTING:
+        module = _importlib.import_module(f".{_LAZY.get(name, name)}", __name__)
+    return getattr(module, name) if name in _LAZY else module
 
 
 def __dir__() -> list[str]:

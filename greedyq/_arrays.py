@@ -29,3 +29,27 @@ def enlarged(array: _Array, size: int) -> _Array:
     larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return cast(_Array, larger)
+
+
+def _owned(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        is_own = type(value) is np.ndarray and value.flags.owndata and value.flags.writeable
+        return value if is_own else np.array(value)
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return each(_owned, value)
+    if type(value) in (list, tuple):
+        return type(value)(map(_owned, value))
+    if type(value) is dict:
+        return {key: _owned(item) for key, item in value.items()}
+    return value
+
+
+class OwnsArrays:
+    """An object that copies, when it is unpickled, any array whose memory is not its own.
+
+    joblib and Dask pass arrays as maps or buffers, read-only or shared with other workers,
+    and kernels write through raw pointers.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_owned(state))

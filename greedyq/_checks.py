@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._kernels.jit import Floats
+from ._limits import memory_limit
 
 Integrand = Callable[[Floats], ArrayLike]
 _PACKAGE = str(Path(__file__).parent) + os.sep
@@ -162,27 +163,10 @@ def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) 
     return values
 
 
-def _memory_limit() -> float:
-    """Return the bytes that this process may hope to use."""
-    limit = np.inf
-    if hasattr(os, "sysconf"):
-        import resource
-
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
-        limit = limit if allowed == resource.RLIM_INFINITY else min(limit, allowed)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return limit
-
-
 def require_memory(size: int, what: str) -> None:
     """Refuse ``what`` before it is allocated if ``size`` bytes cannot fit in memory."""
-    if size > 1 << 27 and size > (limit := min(_memory_limit(), 2.0**46)):
+    if size > 1 << 27 and size > (limit := min(memory_limit(), 2.0**46)):
         raise ValueError(
             f"{what} needs about {min(size, 10**300) / 2**30:.3g} GiB of memory, "
-            f"but only {limit / 2**30:.3g} GiB exist here"
+            f"but only {limit / 2**30:.3g} GiB may be used here"
         )

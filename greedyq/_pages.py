@@ -5,7 +5,7 @@ import mmap
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numpy.typing import NDArray
@@ -36,9 +36,11 @@ def prefaulted(arrays: list[NDArray[Any]], start: int, stop: int) -> Iterator[No
                     return
 
     thread = threading.Thread(target=run, name="greedyq-pages")
-    thread.start()
+    with suppress(RuntimeError):  # no new threads, once the main one has ended
+        thread.start()
     try:
         yield
     finally:
         finished.set()
-        thread.join()
+        if thread.is_alive():
+            thread.join()

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import Voronoi
 
-from . import bounds, diagnostics
 from ._checks import missing_extra
 from ._sequences.base import Sequence, as_grid
 from ._sequences.grid import Grid
+from .bounds import zador_limit
+from .diagnostics import limit_weights
 
 try:
     from matplotlib.axes import Axes
@@ -62,7 +63,7 @@ def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes
     }
     ax.plot(x, grid.weights[order], **defaults | style)
     with suppress(ValueError):  # there is no density
-        ax.plot(x, diagnostics.limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
+        ax.plot(x, limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
     ax.set(xlabel="point", ylabel="weight")
     ax.set_ylim(top=max(ax.get_ylim()[1], 1.2 * ax.dataLim.y1))  # room for the legend
     ax.legend(loc="upper center", ncols=2, frameon=False, columnspacing=1, handletextpad=0.4)
@@ -82,7 +83,7 @@ def errors(seq: Sequence, ax: Axes | None = None, *, scaled: bool = False, **sty
     factor = sizes ** (1 / seq.dim) if scaled else np.ones(len(sizes))
     ax.plot(sizes, factor * seq.errors[shown], **{"label": seq.law.name} | style)
     with suppress(ValueError):  # the limit is not known
-        if limit := bounds.zador_limit(seq.law, seq.r):
+        if limit := zador_limit(seq.law, seq.r):
             ax.plot(
                 sizes,
                 limit * factor * sizes ** (-1 / seq.dim),

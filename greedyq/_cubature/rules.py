@@ -6,7 +6,6 @@ In a light tail the points are greedy for a high order r, which spreads them as 
 polynomial rule needs.
 """
 
-import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from .._laws import resolve
 from .._laws.sampled import Quantiles
 from .._laws.scalar import ContinuousLaw, ScalarLaw
 from .._laws.tables import centre, gauss_nodes, moments
+from .._locks import RULES
 from .._progress import silent
 from .._sequences.intervals import Intervals
 from .._sequences.scalar import ScalarSequence
@@ -30,7 +30,6 @@ LEVELS = 16
 _MOST_NODES = 40_000
 _DEGREE = 31
 _NORMAL_ORDER = 5.6  # puts the second and third points next to Gauss's, at -+sqrt(3)
-_LOCK = threading.Lock()  # axes are shared between plans, and plans between threads
 _STRATA = (np.arange(PROBES) + 0.5) / PROBES
 PROBE_LEVELS = special.betainc(3, 3, _STRATA)  # probabilities, crowded towards both ends
 PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
@@ -252,7 +251,7 @@ class Plan:
 
         Also return each axis's last level, if it is known and not exact, or else -1.
         """
-        with _LOCK:
+        with RULES:  # axes are shared between plans, and plans between threads
             rules, last, packed = self._state
             if (depths <= packed).all():
                 return rules, last

@@ -11,7 +11,6 @@ only if every rounding is.
 """
 
 import gc
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
@@ -19,7 +18,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import njit, types
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -40,13 +38,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-
-if hasattr(os, "register_at_fork"):  # a child would inherit a compilation that never ends
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
 
 
 @contextmanager

@@ -5,8 +5,10 @@ import math
 from abc import ABC
 from collections.abc import Sequence
 
+from .._arrays import OwnsArrays
 
-class Law(ABC):
+
+class Law(OwnsArrays, ABC):
     """A checked law.
 
     ``name`` is for messages. ``text``, if there is one, parses back to the same law.

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import OwnsArrays
 from .._kernels import insert, line, narrow, ranking
 from .._kernels.insert import CURSOR, SIZE, Band
 from .._kernels.jit import Floats, Ints, Longs
@@ -76,7 +77,7 @@ def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Int
     return gaps[:count], least == 0 and count == len(gaps)
 
 
-class Engine:
+class Engine(OwnsArrays):
     """The greedy sequence of a table that begins with the points ``start``."""
 
     def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:

@@ -1,23 +1,23 @@
 """The contract that every kind of sequence keeps."""
 
 import os
-import threading
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import read_only
+from .._arrays import OwnsArrays, read_only
 from .._checks import Integrand, one_of, positive_integer
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
+from .._locks import SequenceLock
 from .._progress import Report, progress_bar
 from .grid import Grid
 
 ORDERS = (1, 3, 5, 7)
 
 
-class Sequence(ABC):
+class Sequence(OwnsArrays, ABC):
     """Nested quantizers of a law: each step adds points and moves none.
 
     Made by `sequence`, `product`, `box_muller` and `load`. Arrays are read-only, and
@@ -33,7 +33,7 @@ class Sequence(ABC):
         self._law, self.r = law, r
         self._size = 0
         self._weights_cache: Floats = np.empty(0)
-        self._lock = threading.RLock()  # kernels release the GIL
+        self._lock = SequenceLock()  # kernels release the GIL
 
     def __len__(self) -> int:
         return self._size
@@ -46,7 +46,8 @@ class Sequence(ABC):
         return {key: value for key, value in vars(self).items() if key != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        super().__setstate__(state)
+        self._lock = SequenceLock()
 
     @property
     def law(self) -> Any:
@@ -90,7 +91,7 @@ class Sequence(ABC):
         n = positive_integer(n, "n")
         with self._lock:
             if n > self._size:
-                with progress_bar(progress, self._size, n) as report:
+                with progress_bar(progress, self._size, n) as report, self._lock.growing():
                     self._grow(n, report)
         return self
 

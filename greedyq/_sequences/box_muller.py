@@ -1,6 +1,6 @@
 """Box-Müller sequences: products of exponential and uniform axes, mapped to N(0, I_d)."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._kernels.jit import Floats, Longs
 from .._laws import resolve
 from .._laws.sampled import IndependentLaw
 from .._laws.scalar import ScalarLaw
+from .._locks import cached_property
 from .._progress import silent
 from .grid import Cells, Grid
 from .product import Layout, ProductSequence, sampled_cells

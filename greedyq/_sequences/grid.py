@@ -3,21 +3,21 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._arrays import read_only
+from .._arrays import OwnsArrays, read_only
 from .._checks import Integrand, evaluate, finite_array, real_number
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
+from .._locks import cached_property
 from .._threads import thread_count
 
 
-class Cells(ABC):
+class Cells(OwnsArrays, ABC):
     """How a law falls on the cells of a grid. Nothing is computed until it is asked for."""
 
     law: Law | None = None
@@ -32,7 +32,7 @@ class Cells(ABC):
         """Return the mean of each cell, or its point if the cell has no mass."""
 
 
-class Grid:
+class Grid(OwnsArrays):
     """Points with weights: a quantizer of a law, and a quadrature rule for it.
 
     Made by `Sequence.grid`, `voronoi`, `optimal` and `load`.

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._arrays import read_only
+from .._arrays import OwnsArrays, read_only
 from .._checks import Integrand, evaluate, require_memory, warn
 from .._cubature.weights import check_norm, higher_order_weights
 from .._kernels.jit import Floats, Ints, Longs
@@ -15,6 +14,7 @@ from .._kernels.product import fold_fibres, slab_indices
 from .._laws.base import Law
 from .._laws.sampled import IndependentLaw
 from .._laws.scalar import ScalarLaw
+from .._locks import cached_property
 from .._progress import Report, silent
 from .._threads import slices
 from .base import Sequence
@@ -27,7 +27,7 @@ _TIE = 1e-7  # gains this close count as equal: they are differences of rounded 
 _BATCH = 1 << 20  # coordinates handed to an integrand at once
 
 
-class Layout:
+class Layout(OwnsArrays):
     """A product at one size: the values on each axis, and the order of the points."""
 
     def __init__(
@@ -119,11 +119,11 @@ class ProductGrid(Grid):
         return self._dim
 
     @cached_property
-    def _points(self) -> Floats:  # type: ignore[override]
+    def _points(self) -> Floats:
         return self._layout.collect(self._layout.points_at)
 
     @cached_property
-    def _weights(self) -> Floats:  # type: ignore[override]
+    def _weights(self) -> Floats:
         return self._layout.collect(lambda i: pick(self._factors, i).prod(axis=0))
 
     def _batches(self) -> Iterator[tuple[Floats, Floats]]:

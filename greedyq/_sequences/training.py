@@ -6,7 +6,7 @@ the best few. Rounds depend on neither the thread count nor the size asked for.
 
 import numpy as np
 
-from .._arrays import each, enlarged
+from .._arrays import OwnsArrays, each, enlarged
 from .._kernels.jit import Floats, Longs
 from .._kernels.place import DRAWS, PLACED, place
 from .._kernels.pool import LEAF, Pool
@@ -27,7 +27,7 @@ def _median(pool: Pool) -> Floats:
     return x
 
 
-class Trainer:
+class Trainer(OwnsArrays):
     """The points fitted so far, divided by ``unit``, and the candidates for the next."""
 
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:

@@ -1,7 +1,5 @@
 """The market model and the contracts."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +7,7 @@ from .._arrays import read_only
 from .._checks import finite_array, real_number, unmasked
 from .._kernels.jit import Floats
 from .._laws.sampled import SINGLE_PRECISION, square_root
+from .._locks import cached_property
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:
