@@ -195,7 +195,7 @@ def test_a_console_that_lacks_the_letters_of_a_file_name(command, monkeypatch):
         ("loss\nabout 1.5\n2.25\n9\n", [], "row 2, column 'loss': 'about 1.5' is not a number"),
         ("loss\nabout 1.5\n2.25\n9\n", ["--header"], "row 2"),
         ("Title\nloss\n<2\n$3\n2.25\n9\n", [], "row 3, column 'loss': '<2'"),
-        ("id,x\na,ca. 1\nb,2\nc,3\n", ["--columns", "2"], "row 2, column 'x'"),
+        ("id,x\na,ca. 1.5\nb,2\nc,3\n", ["--columns", "2"], "row 2, column 'x'"),
         ("id,x\na,\nb,2\nc,3\n", ["--columns", "2"], "row 2, column 'x': the value is missing"),
         (TRADES + "Total,,1599.125,20240,16\n", PRICE, "row 5: 'Total,,1599.125,20240,16' looks"),
         (TRADES + "Summe,,1599.125,20240,16\n", [*PRICE, "--skip-missing"], "row 5"),
