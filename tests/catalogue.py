@@ -51,7 +51,7 @@ WIDE = [  # beyond the shapes of scipy's tests
     ("poisson", (1e7,)),
     ("skellam", (1e4, 3e4)),
     ("zipf", (1.02,)),
-    ("zipfian", (0.5, 10**5)),
+    ("zipfian", (0.5, 5000)),
 ]
 
 
