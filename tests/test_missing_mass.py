@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+import warnings
 
 import naive
 import numpy as np
@@ -132,6 +133,7 @@ def test_a_narrow_mode_with_no_cdf_to_point_to_it():
         (gq.Density(lambda x: x if x < 1 else 2 - x, (0, 2)), "triang(0.5, 0, 2)"),
         (gq.Density(lambda x: 1 / math.cosh(x), (-np.inf, np.inf)), "hypsecant"),
         (gq.Density(lambda x: np.exp(-np.linalg.norm(x)), (-np.inf, np.inf)), "laplace"),
+        (discrete(0, 900, pmf=lambda k: math.comb(900, k) / 2**900), "binom(900, 0.5)"),
         (discrete(0, 900, pmf=lambda k: 0.99**k * 0.01 / (1 - 0.99**901) if k >= 0 else 0), None),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -141,6 +143,31 @@ def test_any_one_function_describes_a_law(law, named):
     true = gq.voronoi(seq.points, named or stats.boltzmann(-np.log(0.99), 901))
     assert seq.errors[-1] == pytest.approx(true.error, rel=1e-8, abs=0)
     np.testing.assert_allclose(seq.weights, true.weights, rtol=1e-9, atol=1e-14)
+
+
+@pytest.mark.parametrize("given", ["pdf", "pdf cdf", "pdf cdf sf", "cdf sf"])
+@pytest.mark.parametrize(("share", "mean"), [(1e-9, 1e6), (1e-11, -1e4), (1e-8, 3e5)])
+def test_a_faint_mode_that_holds_the_variance(given, share, mean):
+    def mixed(f):
+        return lambda x: (1 - share) * f(x) + share * f(x - mean)
+
+    law = continuous(**{name: mixed(getattr(stats.norm, name)) for name in given.split()})
+    assert_moments(law, share * mean, 1 + share * (1 - share) * mean**2)
+
+
+def test_a_density_of_minus_zero():
+    law = gq.Density(lambda x: (1 - x * x) * (np.abs(x) < 1), (-2, 2))
+    errors = gq.sequence(law, 3000).errors
+    np.testing.assert_allclose(errors, gq.sequence("beta(2, 2, -1, 2)", 3000).errors, rtol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [1e8, 1e9, 1e10, 1e12])
+def test_a_noisy_law_of_scipys_is_right_or_warns(shape):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        error = gq.sequence(stats.gamma(shape), 100).errors[0]
+    assert error == pytest.approx(shape**0.5, rel=1e-3 if said else 1e-7)
+    assert not any("rescaled" in str(warning.message) for warning in said)
 
 
 def test_a_cdf_alone_knows_its_limits():

@@ -136,8 +136,10 @@ def _inertia_beyond(name: str, distance: Floats, mass: Floats, left_out: float, 
     cut = max(left_out, tail[0])
     if cut > 1e-9:  # the law ends here
         return -np.inf
-    outer, inner = np.interp(np.log(cut * np.array([1e2, 1e5])), np.log(tail), np.log(distance))
-    index = math.log(1e3) / (outer - inner) if outer > inner else np.inf
+    levels = np.log(cut * np.array([1e2, 10**3.5, 1e5]))
+    outer, middle, inner = np.interp(levels, np.log(tail), np.log(distance))
+    step = min(outer - middle, middle - inner)  # the other may span the way to a faint mode
+    index = math.log(10**1.5) / step if step > 0 else np.inf
     if index <= 1.01 * r:
         raise infinite_moment(name, r)
     reach = outer + math.log(1e2) / index
@@ -169,4 +171,6 @@ def fit_cdf(source: Source, r: float, floor: float) -> Panels:
             level = _inertia_beyond(source.name, distance, mass[side], max(left_out, 0), r)
             beyond = np.logaddexp(beyond, level)
     missing = float(np.exp(beyond - r * np.log(spread)))
+    flat = (mass < 1e3 * _ROUNDING) & ~rows[:, 5:].any(axis=1)  # faint, and of unknown shape
+    missing += float(mass[flat] @ (0.5 * (hi - lo)[flat] / spread) ** r) / (r + 1)
     return Panels(lo, hi, rows[:, 4:], error / (hi - lo), centre, spread, missing)

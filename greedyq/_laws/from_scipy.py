@@ -80,7 +80,8 @@ def _guarded(family: Any) -> Any:
     for method in ("pdf", "logpdf", "pmf", "logpmf", "cdf", "sf", "ppf"):
         if hasattr(family, method) and _defines(family, method):
             formula = getattr(original, f"_{method}")
-            setattr(family, f"_{method}", Vectorised(formula, f"_{method}"))
+            kind = int if method.endswith("pmf") else np.float64
+            setattr(family, f"_{method}", Vectorised(formula, f"_{method}", kind))
     return family
 
 
@@ -114,11 +115,19 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     return source
 
 
+def _middle(family: Any, shapes: list[Any]) -> float:
+    """Return the median or mean of one of scipy's discrete laws, whichever needs no long sum."""
+    if family.name == "zipfian":
+        return 1.0
+    median = family.ppf(0.5, *shapes) if _defines(family, "ppf") else np.nan
+    return float(median if np.isfinite(median) else family.mean(*shapes))
+
+
 def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> Lattice:
     if is_in_catalogue(family):
-        # scipy sums the moments of a zipfian term by term, and its mass lies about 1.
-        mean = partial(float, 1) if family.name == "zipfian" else _Fixed(family, "mean", shapes)
-        return Lattice(name, _Fixed(family, "pmf", shapes), lo, hi, mean)
+        return Lattice(
+            name, _Fixed(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
+        )
     pmf, cdf, _ = _formulas(family, shapes, "pmf")
     if pmf is None and not _defines(family, "cdf"):
         raise ValueError(f"the law {name} must define _pmf or _cdf")

@@ -29,7 +29,7 @@ _PROBES = 4096  # per doubling, in the search for missing mass
 class Lattice:
     """A law on the integers from ``lo`` to ``hi``.
 
-    ``mean`` is given for scipy's own laws only, whose mass lies about it or at an end.
+    ``middle`` is given for scipy's own laws only, whose mass lies about it or at an end.
     ``cdf`` is given only if it is no mere sum of the pmf.
     """
 
@@ -37,7 +37,7 @@ class Lattice:
     pmf: Callable[[Floats], Any]
     lo: float
     hi: float
-    mean: Callable[[], Any] | None = None
+    middle: Callable[[], Any] | None = None
     cdf: Callable[[Floats], Any] | None = None
 
     def __call__(self, k: Floats) -> Floats:
@@ -62,7 +62,7 @@ class _Listing:
             room, least = sign * (end - centre), (sign * (known - centre)).max(initial=0)
             if room <= self.exact:
                 self._walk(centre, sign, 1, room, np.inf)
-            elif abs(end) > _LARGEST:
+            elif abs(end) > _LARGEST or self._is_level(end, -sign):
                 self._walk(centre, sign, 1, room, least)
             elif self._walk(centre, sign, 1, half := max(room // 2, self.exact), least):
                 self._walk(end, -sign, 0, room - half - 1, np.inf)  # mass may crowd at the end
@@ -70,6 +70,10 @@ class _Listing:
         self._blocks.clear()
         self.atoms, self.mass, self.runs = rows[:, np.argsort(rows[0], kind="stable")]
         self.total = float(self.mass.sum())
+
+    def _is_level(self, end: float, inwards: int) -> bool:
+        mass = self.law(end + inwards * np.array([0.0, 1.0, 99.0]))
+        return bool(np.ptp(mass) <= 1e-3 * mass.max())
 
     def _walk(self, origin: float, sign: int, start: float, room: float, least: float) -> bool:
         """List distances from ``start`` to ``room``; return False on stopping before that.
@@ -142,18 +146,18 @@ def _search(law: Lattice, start: float) -> tuple[Floats, Floats]:
     return np.sort(centres or [start]), np.append(known, np.add.outer(centres, [-_EXACT, _EXACT]))
 
 
-def _list_all(law: Lattice, r: float) -> _Listing:
+def _list_all(law: Lattice, r: float, search: bool) -> _Listing:
     start = float(np.clip(0.0, law.lo, law.hi))
-    if law.mean is not None:
-        mean = float(law.mean())
-        start = float(np.clip(np.round(mean), law.lo, law.hi)) if np.isfinite(mean) else start
+    if law.middle is not None:
+        middle = float(law.middle())
+        start = float(np.clip(np.round(middle), law.lo, law.hi)) if np.isfinite(middle) else start
     if not abs(start) < _LARGEST:
         raise _too_wide(law.name)
-    reach = 0 if law.mean else 4096
+    reach = 0 if law.middle else 256
     listing = _Listing(law, r, np.array([start]), start + np.array([-reach, reach]))
     complete = max(start - law.lo, law.hi - start) <= _EXACT
-    slack = 1e-7 if law.mean else 1e-12  # a faint mode far out can hold most of the variance
-    if complete or abs(listing.total - 1) <= slack:
+    slack = 1e-7 if law.middle else 1e-12  # a faint mode far out can hold most of the variance
+    if complete or not search or abs(listing.total - 1) <= slack:
         return listing
     if abs(listing.total - 1) <= 3 * listing.noise():
         return listing
@@ -162,9 +166,9 @@ def _list_all(law: Lattice, r: float) -> _Listing:
 
 
 def tabulate_lattice(law: Lattice, r: float, loc: float, strict: bool = True) -> Tabulated:
-    """Tabulate ``loc + K``. Unless ``strict``, scipy's own laws may be rescaled too."""
+    """Tabulate ``loc + K``. Unless ``strict``, any law is rescaled as first listed."""
     with np.errstate(all="ignore"):
-        listing = _list_all(law, r)
+        listing = _list_all(law, r, strict)
         total, noise = listing.total, 0.0
         if not total > 0:
             raise ValueError(f"no mass of {law.name} was found on the integers")
@@ -172,7 +176,7 @@ def tabulate_lattice(law: Lattice, r: float, loc: float, strict: bool = True) ->
             fault = f"the probabilities of {law.name} sum to {total:.9g}, not 1"
             if abs(total - 1) <= 3 * listing.noise():
                 noise = abs(total - 1)
-            elif law.mean and strict:
+            elif law.middle and strict:
                 raise ValueError(f"{fault}, as scipy computes them, so it cannot be quantized")
             else:
                 warn(f"{fault}, and a search found no more; they were rescaled")

@@ -121,7 +121,7 @@ class _Fitter:
         grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
         stuck = kept & ~good & ((width <= 32 * grain) | spent)
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
-        peaked = np.flatnonzero(stuck & ~spent & (fit.highest * width > 1e-13 * plan.mass))
+        peaked = np.flatnonzero(stuck & (not spent) & (fit.highest * width > 1e-13 * plan.mass))
         self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
         powers = fit.series @ TO_POWERS
         flat = (stuck | noisy) & ~(relative < 1e-2)

@@ -14,8 +14,8 @@ from .._threads import slices
 class Vectorised:
     """A user's function of one number, called on whole arrays if it can take them."""
 
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
-        self.function, self.name = function, f"what {name} returns"
+    def __init__(self, function: Callable[..., Any], name: str, kind: type = np.float64) -> None:
+        self.function, self.name, self.kind = function, f"what {name} returns", kind
         self.takes_arrays = True
 
     def __call__(self, x: Any, *shapes: Any) -> Any:
@@ -39,9 +39,9 @@ class Vectorised:
 
     def _one_at_a_time(self, x: Any, shapes: tuple[Any, ...]) -> Any:
         values, arguments = [], np.broadcast(x, *shapes)
-        for numbers in arguments:
+        for number, *others in arguments:
             try:
-                values.append(self.function(*numbers))
+                values.append(self.function(self.kind(number), *others))
             except ArithmeticError:  # where NumPy would give inf
                 values.append(np.nan)
         try:
@@ -69,7 +69,8 @@ def real_values(function: Callable[[Floats], Any], x: Floats, name: str) -> Floa
             f"{name} must return one real number per point, shape {flat.shape}, "
             f"not {raw.dtype} of shape {raw.shape}"
         )
-    return raw.astype(np.float64).reshape(x.shape) if raw.ndim else np.full(x.shape, 1.0 * raw)
+    values = np.broadcast_to(raw, flat.shape).astype(np.float64).reshape(x.shape)
+    return values + 0.0  # -0.0 becomes 0.0, or a ratio to it would be -inf
 
 
 @dataclass

@@ -86,13 +86,10 @@ def _search(source: Source) -> tuple[Floats, Floats, Floats]:
         if per_octave == 128:
             x = np.union1d(x, _probes(source, (-60, 60), 2))
         values, mass = _weigh(source, x)
-        if mass.sum() > 0:
+        if mass.any() or source.cdf is not None:  # which is a better guide than more probes
             break
-    else:
-        raise NoMassError(
-            f"{source.name} has no mass: its density is 0 or NaN wherever it was probed; "
-            "if it is a narrow peak, give its position in the breakpoints of a gq.Density"
-        )
+    if not mass.any():
+        return x[:0], x, mass
     landmarks = _landmarks(x, values, mass)
     if mass.max() > 0.1 * mass.sum():
         i = int(mass.argmax())
@@ -104,17 +101,23 @@ def _search(source: Source) -> tuple[Floats, Floats, Floats]:
 def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
     """Return quartiles, landmarks, and probes with their masses."""
     landmarks = source.landmarks
-    if source.cdf is not None or source.is_scipys:
+    is_found = False
+    if source.is_scipys:
         # Many laws get their quantiles by root-finding: do so only if a glance is not enough.
         x = _probes(source, (-10, 8), 3)
         mass = _weigh(source, x)[1]
         is_found = abs(mass.sum() - 1) < 0.15 and mass.max() < 0.5
-        if not is_found and source.cdf is not None:
-            x = source.quantiles(_QUARTILES)
-            return x, landmarks, x, np.full(3, 1 / 3)
-    if source.cdf is None and not (source.is_scipys and is_found):
+    if not (is_found or (source.is_scipys and source.cdf)):  # a user's law may have faint modes
         found, x, mass = _search(source)
-        landmarks = np.append(landmarks, found)
+        landmarks, is_found = np.append(landmarks, found), abs(mass.sum() - 1) < 0.15
+    if source.cdf is not None and not is_found:
+        x = source.quantiles(_QUARTILES)
+        return x, landmarks, x, np.full(3, 1 / 3)
+    if not mass.any():
+        raise NoMassError(
+            f"{source.name} has no mass: its density is 0 or NaN wherever it was probed; "
+            "if it is a narrow peak, give its position in the breakpoints of a gq.Density"
+        )
     total = np.cumsum(mass)
     where = np.searchsorted(total, _QUARTILES * total[-1]) + np.array([-1, 0, 1])
     return x[np.clip(where, 0, len(x) - 1)], landmarks, x, mass

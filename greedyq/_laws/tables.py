@@ -53,8 +53,12 @@ class Panels(NamedTuple):
     missing: float  # the r-th moment beyond the panels, relative to spread^r
 
     @property
+    def height(self) -> Floats:
+        return self.powers @ MEANS
+
+    @property
     def mass(self) -> Floats:
-        return self.powers @ MEANS * (self.hi - self.lo)
+        return self.height * (self.hi - self.lo)
 
 
 def floor_for(r: float) -> float:
