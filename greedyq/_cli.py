@@ -86,6 +86,7 @@ def _parser() -> argparse.ArgumentParser:
         default=None,
         help="leave out rows with an empty, NA or NaN value, and say how many",
     )
+    add("--keep-totals", action="store_true", default=None, help="read rows that look like totals")
 
     many = commands.add_parser("batch", help="write many sequences")
     many.set_defaults(run=_batch)

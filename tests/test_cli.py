@@ -152,7 +152,27 @@ def test_rows_that_only_resemble_a_total_are_data(command):
         point, said = remarks(command, TRADES + last, *PRICE)
         assert point == pytest.approx([400.03125, 5060.25]) and not said
     assert remarks(command, "rating,x\naverage,1\ngood,2\naverage,6\n", "--columns", "x") == (3, "")
-    assert "row 8: it is the sum" in remarks(command, "x\n1\n5\n2\n7\n3\n4\n22\n")[1]
+    assert remarks(command, "a,b\n1,5\n2,7\n3,3\n6,\n", "--skip-missing")[0] == [2, 5]
+    assert remarks(command, "n,v\nBP,3\nTotal,5\n", "--columns", "v", "--keep-totals") == (4, "")
+
+
+@pytest.mark.parametrize(
+    ("content", "remark"),
+    [
+        ("v\n120\n340\n560\n75\n1095\n", "row 6: it is the sum"),
+        ("v\n120\n340\n560\n75\n1095\n273.75\n", "row 6: it is the sum"),
+        ("v\n1095\n120\n340\n560\n75\n", "row 2: it is the sum"),
+        ("a,1O.5\nb,2.5\nc,4.5\n", "row 1: 'a,1O.5' was taken for the header"),
+        ("2020-01-01,ERR\n2020-01-02,2.5\n2020-01-03,4.5\n", "row 1: '2020-01-01,ERR' was"),
+        ("id,v\nA1,5\n#2,1000\nA3,7\n", "row 3: it was left out as a comment"),
+    ],
+)
+def test_a_doubtful_row_is_named(command, content, remark):
+    assert remark in remarks(command, content, "--columns", 1 + ("," in content))[1]
+
+
+def test_a_column_may_be_headed_by_a_hash(command):
+    assert remarks(command, "#,name,v\n1,a,5\n2,b,7\n", "--columns", "v") == (6, "")
 
 
 def test_a_doubtful_header_is_named(command):
@@ -202,6 +222,9 @@ def test_a_console_that_lacks_the_letters_of_a_file_name(command, monkeypatch):
         (TRADES + ",,1599.125,20240,16\n", PRICE, "row 5"),
         (TRADES + "Average,all,533.04,6747,5\n", PRICE, "row 5"),
         (TRADES + "North total,x,1599.125,20240,16\nThu,d,1,2,3\nFri,e,1,2,3\n", PRICE, "row 5"),
+        ("n,v\na,10.1\nb,20.2\nc,35.3\nd,4.1\n,69.8\n", ["--columns", "v"], "row 6"),
+        ("n,v\na,1\nb,2\nTotal,6\nSource,\n", ["--columns", "v", "--skip-missing"], "row 4"),
+        ("land,2019,2020\nA,1.5,2.5\nB,2.5,3\n", ["--columns", "2,3"], "header of years"),
         ("x\nNA\nNaN\n", ["--skip-missing"], "every row"),
         ("x\n1\ninf\n2\n", ["--skip-missing"], "row 3"),
         ("x\n1\noops\n2\n", ["--skip-missing"], "row 3"),

@@ -54,6 +54,7 @@ def read_data(
     decimal: str | None = None,
     header: bool | None = None,
     skip_missing: bool = False,
+    keep_totals: bool = False,
 ) -> Empirical:
     """Read ``.npy`` or delimited text. By default every column but the weights is used."""
     name, sheet = os.fspath(path), None
@@ -86,7 +87,8 @@ def read_data(
     used = chosen + weight
     if sheet:
         count = len(sheet.rows)
-        refuse_summaries(sheet, used)
+        if not keep_totals:
+            refuse_summaries(sheet, used)
         if skip_missing:
             sheet.drop_missing(used)
         values = sheet.numbers(used)

@@ -23,6 +23,7 @@ _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|<?na>?|n\.a\.|#?n/a|null|none|[-
 _ABSENT = re.compile(r"[-+]?nan|<?na>?|n\.a\.|#?n/a|null|none|[-?.]|", re.I)  # and not just faulty
 _LONE_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d")  # as in "about 15" or "loss 2024", but not "x1"
 _FAULTY_NUMBER = re.compile(r"^\W*\d|(?<![\w.,])\d*[.,]\d")  # "<2", "3kg" or "about 1.5"
+_YEAR = re.compile(r"(19|20)\d\d")
 SKIP_HINT = "; --skip-missing leaves such rows out"
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+(\{other}\d*)?")
@@ -42,6 +43,11 @@ def tidy(cell: str) -> str:
 
 def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or bool(_MISSING.fullmatch(cell))
+
+
+def is_missing(row: Row, columns: list[int]) -> bool:
+    """Tell whether a row lacks a value in one of some columns."""
+    return any(k >= len(row[1]) or _ABSENT.fullmatch(row[1][k]) for k in columns)
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -133,12 +139,8 @@ class Sheet:
 
     def drop_missing(self, columns: list[int]) -> None:
         """Leave out the rows that lack a value in one of some columns."""
-        self.rows = [
-            (line, row)
-            for line, row in self.rows
-            if len(row) > self.width  # a fault of another kind
-            or not any(k >= len(row) or _ABSENT.fullmatch(row[k]) for k in columns)
-        ]
+        # A row that is too long has a fault of another kind.
+        self.rows = [r for r in self.rows if len(r[1]) > self.width or not is_missing(r, columns)]
 
     def numbers(self, columns: list[int]) -> Floats:
         """Return some columns as finite numbers."""
@@ -235,7 +237,8 @@ def _find_body(rows: list[Row], has_header: bool | None) -> tuple[int, int, list
     if start == 0:
         return 0, width, []
     header = rows[start - 1][1]
-    if _is_comment(header) or header[0].startswith("%"):
+    heads_a_column = header[0] == "#" and len(header) == width
+    if (_is_comment(header) or header[0].startswith("%")) and not heads_a_column:
         header = [header[0].lstrip("#% "), *header[1:]][header[0] in ("#", "%") :]
     elif (
         width == 1
@@ -248,18 +251,53 @@ def _find_body(rows: list[Row], has_header: bool | None) -> tuple[int, int, list
     return start, width, header if len(header) >= width else []
 
 
+def _resembles_data(header: list[str], below: list[str]) -> bool:
+    """Tell whether a header has faulty numbers above all values, or a date above a date."""
+    if len(header) == 1:
+        return bool(_LONE_NUMBER.search(header[0]))
+    pairs = list(zip(header, below, strict=False))
+    dated = any(
+        not is_value(b) and re.search(r"\d", b) and re.sub(r"\d", "0", a) == re.sub(r"\d", "0", b)
+        for a, b in pairs
+    )
+    return dated or all(_FAULTY_NUMBER.search(a) for a, b in pairs if is_value(b))
+
+
+def _check_for_years(sheet: Sheet) -> None:
+    """Refuse a first row that may be a header of years; a lone year gets a warning."""
+    (line, first), below = sheet.rows[0], [cells for _, cells in sheet.rows[1:_SAMPLE]]
+    values = {k: cell for k, cell in enumerate(first) if is_value(cell)}
+    if not (values and below and all(map(_YEAR.fullmatch, values.values()))):
+        return
+    if not any(_YEAR.fullmatch(cells[k]) for cells in below for k in values if k < len(cells)):
+        fault = sheet.fault(
+            line, "it may be a header of years, or data; set --header or --no-header"
+        )
+        if len(set(values.values())) > 1:
+            raise fault
+        warn(str(fault))
+
+
 def _announce_doubtful_header(sheet: Sheet, above: list[Row], is_confirmed: bool) -> None:
     """Warn of a header that may as well be a faulty first row of data."""
     line, cells = above[-1]
     if _has_rival(above, len(cells)):
         remedy = "a blank line above it confirms that"
-    elif len(cells) == 1 and _LONE_NUMBER.search(cells[0]) and not is_confirmed:
+    elif _resembles_data(cells, sheet.rows[0][1]) and not is_confirmed:
         remedy = "--header confirms that"
     else:
         return
     if not _is_comment(cells):
         text = sheet.delimiter.join(cells)
         warn(str(sheet.fault(line, f"{text!r} was taken for the header, not for data; {remedy}")))
+
+
+def _announce_comments(sheet: Sheet, rows: list[Row]) -> None:
+    """Warn of rows such as ``#2,1000``, which may be data with an odd label."""
+    full = (row for row in rows if len(row[1]) == sheet.width > 1 and _is_comment(row[1]))
+    if lines := [line for line, cells in full if re.match(r"#\S", cells[0])]:
+        count = f"it and {len(lines) - 1:,} more were" if lines[1:] else "it was"
+        warn(str(sheet.fault(lines[0], f"{count} left out as a comment, for beginning with #")))
 
 
 def read_sheet(
@@ -302,6 +340,9 @@ def read_sheet(
         raise sheet.fault(body[0][0], cause)
     if names:
         _announce_doubtful_header(sheet, rows[:start], bool(header))
+    elif header is None:
+        _check_for_years(sheet)
+    _announce_comments(sheet, rows[start:])
     if header and not names:
         sheet.names, sheet.rows = top[0], body[1:]
     if sheet.names[:1] in ([""], ["Unnamed: 0"]):  # the row labels that pandas and R write

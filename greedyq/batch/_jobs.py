@@ -25,7 +25,8 @@ from .._storage.data import read_data
 from .._storage.files import read_text
 
 KINDS = ("greedy", "product", "box-muller")
-_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", "header", "skip_missing")
+_DATA_FLAGS = ("header", "skip_missing", "keep_totals")
+_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
 _MOST_JOBS = 1_000_000
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
 
@@ -142,7 +143,7 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
         )
         if "weights" in reading:
             reading["weights"] = str(reading["weights"])
-        for flag in ("header", "skip_missing"):
+        for flag in _DATA_FLAGS:
             if reading.get(flag, False) not in (True, False):
                 raise ValueError(f"{flag} must be true or false, not {reading[flag]!r}")
         if "decimal" in reading:
