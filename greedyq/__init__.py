@@ -3,19 +3,19 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import _locks
 from ._build import box_muller, optimal, product, sequence, voronoi
-from ._checks import AccuracyWarning
+from ._grids.grid import Grid
+from ._grids.sequence import Sequence
 from ._laws.user import Density, Empirical, Mixture, Sampler
-from ._sequences.base import Sequence
-from ._sequences.grid import Grid
+from ._support import locks as _locks
+from ._support.checks import AccuracyWarning
+from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from . import batch, bounds, diagnostics, plot, pricing  # noqa: F401
     from ._cubature.integrate import Estimate, integrate
-    from ._storage import load
+    from ._load import load
 
-__version__ = "0.2.0"
 __all__ = [
     "AccuracyWarning",
     "Density",
@@ -35,7 +35,7 @@ __all__ = [
 ]
 
 
-_LAZY = {"Estimate": "_cubature.integrate", "integrate": "_cubature.integrate", "load": "_storage"}
+_LAZY = {"Estimate": "_cubature.integrate", "integrate": "_cubature.integrate", "load": "_load"}
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -1,40 +1,37 @@
 """The builders of greedy sequences and grids: check the arguments, pick the engine."""
 
-import math
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import finite_array, one_of, point_array, positive_integer, real_number
-from ._laws import as_sampled, resolve
+from ._grids.grid import Grid
+from ._grids.sequence import Sequence
+from ._laws import resolve
 from ._laws.base import Law
-from ._laws.sampled import EllipticalLaw, IndependentLaw
+from ._laws.composite import as_independent, as_sampled
 from ._laws.scalar import ScalarLaw
-from ._progress import silent
-from ._sequences.base import Sequence
-from ._sequences.box_muller import BoxMullerSequence
-from ._sequences.grid import Grid
-from ._sequences.intervals import scalar_voronoi
-from ._sequences.lloyd import optimal_sampled
-from ._sequences.multivariate import SampledSequence
-from ._sequences.product import ProductSequence
-from ._sequences.samples import Sampling, sampled_voronoi
-from ._sequences.scalar import ScalarSequence
-from ._sequences.stationary import optimal_scalar
+from ._product.box_muller import BoxMullerSequence
+from ._product.sequence import ProductSequence, grow_to_shape
+from ._sampled.cells import sampled_voronoi
+from ._sampled.sampling import Sampling
+from ._sampled.sequence import SampledSequence
+from ._sampled.stationary import optimal_sampled
+from ._scalar.cells import scalar_voronoi
+from ._scalar.greedy import GreedyPoints
+from ._scalar.sequence import ScalarSequence
+from ._scalar.stationary import optimal_scalar
+from ._support.checks import (
+    finite_array,
+    one_of,
+    point_array,
+    positive_integer,
+    real_number,
+    seed_from,
+)
 
 RULES = ("gain", "inertia")
 METHODS = ("auto", "exact", "lloyd", "clvq")
-
-
-def seed_from(rng: Any) -> int:
-    """Draw the one integer from which all further randomness is derived."""
-    try:
-        return int(np.random.default_rng(rng).integers(1 << 62))
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, a non-negative integer or a generator: {error}"
-        ) from None
 
 
 def _sampling(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
@@ -45,18 +42,18 @@ def _sampling(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
     return Sampling(sampled, r, seed_from(rng), samples)
 
 
-def check_method(law: Law, method: str, rule: str) -> bool:
-    """Check that a method and rule suit a law; return whether the exact engine serves them."""
+def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
+    """Check that a method and rule suit a law; return the law if the exact engine serves them."""
     one_of(rule, "rule", RULES)
-    if one_of(method, "method", METHODS) in ("auto", "exact") and isinstance(law, ScalarLaw):
-        return True
+    if one_of(method, "method", METHODS) in ("auto", "exact") and law.exact is not None:
+        return law.exact
     if method == "exact":
         raise ValueError(
             f"method 'exact' needs a scalar law with a density or atoms, not {law.name}"
         )
     if rule != "gain":
         raise ValueError(f"rule {rule!r} needs the exact scalar method; use rule='gain' here")
-    return False
+    return None
 
 
 def begin(
@@ -69,11 +66,10 @@ def begin(
     given = None if start is None else point_array(start, "start", law.dim)
     if given is not None and len(np.unique(given, axis=0)) < len(given):
         raise ValueError("start holds the same point twice")
-    if check_method(law, method, rule):
-        assert isinstance(law, ScalarLaw)
+    if (exact := check_method(law, method, rule)) is not None:
         if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
             seed_from(rng)  # unused, but a wrong one is an error whatever the law
-        return ScalarSequence(law, r, rule, None if given is None else given[:, 0])
+        return ScalarSequence(GreedyPoints(exact, r, rule, None if given is None else given[:, 0]))
     sampling = _sampling(law, r, rng, samples)
     sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
@@ -145,18 +141,9 @@ def sequence(
 
 def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence:
     """Return the product sequence of one point."""
-    law = resolve(laws)
-    if isinstance(law, EllipticalLaw) and law.df == np.inf:
-        cov = law.factor @ law.factor.T
-        if np.count_nonzero(cov) == np.count_nonzero(np.diag(cov)) == law.dim:
-            deviations = np.sqrt(np.diag(cov)).tolist()
-            law = resolve(
-                [f"norm({m!r}, {s!r})" for m, s in zip(law.mean.tolist(), deviations, strict=True)]
-            )
-    if isinstance(law, ScalarLaw):
-        law = IndependentLaw([law], is_scalar=True)
-    if not isinstance(law, IndependentLaw):
-        raise ValueError(f"laws must be independent scalar laws, not {law.name}; use gq.sequence")
+    given = resolve(laws)
+    if (law := as_independent(given)) is None:
+        raise ValueError(f"laws must be independent scalar laws, not {given.name}; use gq.sequence")
     factors = np.ones(law.dim) if scales is None else finite_array(scales, "scales")
     if factors.shape != (law.dim,) or factors.min() <= 0:
         raise ValueError(f"scales must be {law.dim} positive numbers, one per axis, not {scales!r}")
@@ -202,8 +189,7 @@ def product(
     if np.ndim(shape) != 1 or len(shape) != seq.dim:
         raise ValueError(f"shape must have {seq.dim} lengths, one per axis, not {shape!r}")
     lengths = tuple(positive_integer(length, "each length in shape") for length in shape)
-    seq._reach(math.prod(lengths), lengths, silent)
-    return seq
+    return grow_to_shape(seq, lengths)
 
 
 def box_muller(d: int, n: int) -> ProductSequence:
@@ -242,8 +228,8 @@ def voronoi(
     """
     r, law = real_number(r, "r", 1), resolve(law)
     given = point_array(points, "points", law.dim)
-    if isinstance(law, ScalarLaw):
-        return scalar_voronoi(given[:, 0], law, r)
+    if law.exact is not None:
+        return scalar_voronoi(given[:, 0], law.exact, r)
     return sampled_voronoi(given, _sampling(law, r, rng, samples))
 
 
@@ -261,6 +247,6 @@ def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | N
     array([-0.797885,  0.797885])
     """
     n, r, law = positive_integer(n, "n"), real_number(r, "r", 1), resolve(law)
-    if isinstance(law, ScalarLaw):
-        return optimal_scalar(law, n, r)
+    if law.exact is not None:
+        return optimal_scalar(law.exact, n, r)
     return optimal_sampled(_sampling(law, r, rng, samples), n)

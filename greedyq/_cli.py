@@ -10,14 +10,16 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import __version__, batch
+from . import batch
 from ._build import METHODS, RULES
-from ._checks import collected_warnings
-from ._progress import say
-from ._sequences.base import Sequence
-from ._storage import archive, format_of, laws, load
-from ._storage.files import atomic
-from .batch._jobs import KINDS, Job, job_from
+from ._files import archive
+from ._files.streams import atomic, format_of
+from ._grids.sequence import Sequence, options_of
+from ._load import load
+from ._support.checks import collected_warnings
+from ._support.progress import say
+from ._version import __version__
+from .batch._jobs import KINDS, Job, begin_job, job_from
 
 _INTERRUPTED = 130
 
@@ -138,7 +140,7 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
     stored = load(path)
     if not isinstance(stored, Sequence):
         raise ValueError(f"cannot resume {path}: it holds a grid, not a sequence")
-    found, asked = (archive.options(s) | {"law": laws.digest(s.law, s.r)} for s in (stored, fresh))
+    found, asked = options_of(stored), options_of(fresh)
     for key, value in asked.items():
         if found.get(key) != value and (seeded or key != "seed"):
             other = "another seed" if key == "seed" else f"{key} {found.get(key)}, not {value}"
@@ -156,7 +158,7 @@ def _generate(args: argparse.Namespace) -> int:
         key: value for key, value in vars(args).items() if value is not None and key not in own
     }
     job = job_from(options | {"name": "output"}, Path(), {})
-    seq = job._begin()
+    seq = begin_job(job)
     if args.resume and output.exists():
         seq = _resumed(output, seq, job, args.seed is not None)
     try:

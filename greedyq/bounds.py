@@ -14,14 +14,12 @@ from numpy.typing import ArrayLike
 from scipy import integrate, optimize, special
 
 from ._build import sequence
-from ._checks import Integrand, evaluate, finite_array, positive_integer, real_number
+from ._grids.grid import Grid
+from ._grids.sequence import Sequence, voronoi_grid
 from ._kernels.jit import Floats
 from ._laws import measure, resolve
 from ._laws.base import Law
-from ._laws.sampled import EllipticalLaw
-from ._laws.scalar import ScalarLaw
-from ._sequences.base import Sequence, voronoi_grid
-from ._sequences.grid import Grid
+from ._support.checks import Integrand, evaluate, finite_array, positive_integer, real_number
 from .diagnostics import star_discrepancy, stationarity_defect
 
 __all__ = [
@@ -85,7 +83,7 @@ def _mean_of(f: Callable[[Floats], Floats], law: Law, r: float, order: float) ->
 
 
 def _negative_moment(g: Integrand, exponent: float, law: Law, r: float) -> float:
-    x, mass = measure.weighted_points(law, r)
+    x, mass = law.discretised(r)
     values = evaluate(g, x)
     if values.ndim != 1 or values.min() <= 0:
         raise ValueError("g must give one positive number at every point of the law's support")
@@ -136,9 +134,7 @@ def zador_limit(law: Any, r: float = 2) -> float:
     order above r; only order r itself is checked.
     """
     law, r = resolve(law), real_number(r, "r", 1)
-    return (
-        0.0 if measure.is_singular(law, r) else zador_constant(law.dim, r) * _density_norm(law, r)
-    )
+    return 0.0 if law.is_singular(r) else zador_constant(law.dim, r) * _density_norm(law, r)
 
 
 def general_bound(law: Any, n: ArrayLike, g: Integrand, epsilon: float, r: float = 2) -> Any:
@@ -217,17 +213,13 @@ def zador_pierce_constant(
 
 def _shape_of(law: Law, r: float) -> dict[str, float]:
     """Find the constants of the hybrid bound, where the law shows them."""
-    axes = getattr(law, "axes", [])
-    if isinstance(law, EllipticalLaw) or (axes and all(axis.normal for axis in axes)):
-        factor = (
-            law.factor if isinstance(law, EllipticalLaw) else np.diag([a.normal[1] for a in axes])
-        )
-        return {"distortion": max(float(np.sqrt(np.linalg.cond(factor))), 1.0)}
-    if not isinstance(law, ScalarLaw):
+    if law.ellipsoid is not None:
+        return {"distortion": max(float(np.sqrt(np.linalg.cond(law.ellipsoid))), 1.0)}
+    if law.exact is None:
         raise ValueError(f"give radial, distortion and peakless: they are not known for {law.name}")
-    table, median = law.tabulated(r).table, sequence(law, 1, r=r).points[0]
+    table, median = law.exact.tabulated(r).table, sequence(law, 1, r=r).points[0]
     ends = table.loc + table.scale * np.array([table.lo[0], table.hi[-1]])
-    x = np.append(measure.weighted_points(law, r)[0], ends + 1e-12 * (median - ends))
+    x = np.append(law.discretised(r)[0], ends + 1e-12 * (median - ends))
     x = np.append(x, np.clip(2 * median - x, x.min(), x.max()))
     x = x[np.argsort(np.abs(x - median))]
     h = measure.density(law, x, r)
@@ -239,9 +231,7 @@ def _shape_of(law: Law, r: float) -> dict[str, float]:
         raise ValueError(
             f"the density of {law.name} is not almost radially non-increasing about its median"
         )
-    source = getattr(law, "source", None)
-    bounded = not law.normal and (source is None or np.isfinite([source.lo, source.hi]).any())
-    return {"radial": radial, "peakless": 0.5 if bounded else 1.0}
+    return {"radial": radial, "peakless": 1.0 if law.exact.fills_the_line else 0.5}
 
 
 def zador_pierce_bound(law: Any, n: ArrayLike, r: float = 2, **shape: float) -> Any:

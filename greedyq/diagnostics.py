@@ -11,14 +11,13 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._build import optimal
-from ._checks import finite_array, real_number, warn
+from ._grids.grid import Grid
+from ._grids.sequence import Sequence, as_grid, voronoi_grid
 from ._kernels import discrepancy
 from ._kernels.jit import Floats, Longs
 from ._laws import measure
-from ._laws.scalar import ScalarLaw
-from ._sequences.base import Sequence, as_grid, voronoi_grid
-from ._sequences.grid import Grid
-from ._threads import slices
+from ._support.checks import finite_array, real_number, warn
+from ._support.threads import slices
 
 __all__ = [
     "Distances",
@@ -135,8 +134,7 @@ def empirical_distances(grid: Grid | Sequence) -> Distances:
     """
     grid = as_grid(grid)
     law = _law(grid)
-    axes = getattr(law, "axes", [law])
-    if grid.dim != 1 or not isinstance(axes[0], ScalarLaw):
+    if grid.dim != 1 or (axes := law.axes) is None:
         raise ValueError(f"empirical distances need a scalar law with a density, not {law.name}")
     plain, weighted = (
         np.clip(measure.distribution(axes[0], grid.points.ravel(), grid.r, power), 0, 1)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import Voronoi
 
-from ._checks import missing_extra
-from ._sequences.base import Sequence, as_grid
-from ._sequences.grid import Grid
+from ._grids.grid import Grid
+from ._grids.sequence import Sequence, as_grid
+from ._support.checks import missing_extra
 from .bounds import zador_limit
 from .diagnostics import limit_weights
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import greedyq as gq
-from greedyq._storage.archive import VERSION
+from greedyq._files.archive import VERSION
 
 ROWS = np.c_[np.sin(np.arange(60.0)), np.sqrt(np.arange(60.0))]
 SAMPLER = gq.Sampler(lambda rng, size: rng.random((size, 2)))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import Integrand, evaluate
 from .._kernels.jit import Floats
+from .._support.checks import Integrand, evaluate
 
 
 class Budgeted:

@@ -1,22 +1,18 @@
 """Adaptive integration: sparse grids while they pay, scrambled Sobol' when they do not."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
-from .._arrays import read_only
-from .._build import seed_from
-from .._checks import Integrand, positive_integer, real_number
 from .._kernels.jit import Floats
-from .._laws import from_text, resolve
+from .._laws import named_scalar, resolve
 from .._laws.base import Law
-from .._laws.composite import BlockLaw
-from .._laws.sampled import DataLaw, EllipticalLaw, IndependentLaw
 from .._laws.scalar import ScalarLaw
+from .._support.arrays import read_only
+from .._support.checks import Integrand, positive_integer, real_number, seed_from
 from .integrand import Budgeted
 from .rules import Axis, Plan
 from .sobol import SobolRule
@@ -42,7 +38,7 @@ class Estimate(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _named_axis(text: str) -> Axis:
-    return Axis(from_text(text))  # type: ignore[arg-type]
+    return Axis(named_scalar(text))
 
 
 @lru_cache(maxsize=32)
@@ -51,33 +47,12 @@ def named_plan(texts: tuple[str, ...]) -> Plan:
     return Plan([_named_axis(text) for text in texts])
 
 
-def _coordinates(law: Law) -> tuple[Plan, Callable[[Floats], Floats]]:
-    """Write a law as a function of independent coordinates."""
-    if isinstance(law, EllipticalLaw) and law.df == np.inf and law.inputs <= _MOST_AXES:
-        return named_plan(("norm",) * law.inputs), lambda z: law.mean + z @ law.factor.T
-    if isinstance(law, BlockLaw) and law.dim <= _MOST_AXES:
-        plans, places = zip(*map(_coordinates, law.laws), strict=True)
-        cuts = np.cumsum([len(plan.axes) for plan in plans])[:-1]
-        return Plan([axis for plan in plans for axis in plan.axes]), lambda z: np.column_stack(
-            [place(part) for place, part in zip(places, np.split(z, cuts, axis=1), strict=True)]
-        )
-    if not isinstance(law, ScalarLaw | IndependentLaw) or law.dim > _MOST_AXES:
-        raise ValueError(
-            f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
-            f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
-        )
-    laws = [law] if isinstance(law, ScalarLaw) else law.axes
-    texts = tuple("norm" if axis.normal else axis.text for axis in laws)
-    loc, scale = np.array([axis.normal or (0.0, 1.0) for axis in laws]).T
-    if all(texts):
-        plan = named_plan(texts)
-    else:
-        own = {id(axis): axis for axis, text in zip(laws, texts, strict=True) if not text}
-        built = {key: Axis(axis) for key, axis in own.items()}
-        plan = Plan(
-            [_named_axis(t) if t else built[id(a)] for a, t in zip(laws, texts, strict=True)]
-        )
-    return plan, lambda z: (loc + scale * z)[:, 0] if law.is_scalar else loc + scale * z
+def plan_for(laws: list[ScalarLaw]) -> Plan:
+    """Return the rules for independent laws."""
+    if all(texts := tuple(law.text for law in laws)):
+        return named_plan(texts)
+    own = {law: Axis(law) for law in dict.fromkeys(laws) if not law.text}
+    return Plan([_named_axis(law.text) if law.text else own[law] for law in laws])
 
 
 def _full_sum(f: Budgeted, points: Floats, weights: Floats) -> tuple[Floats, Floats, bool]:
@@ -159,11 +134,17 @@ def _integrate_whole(
     f: Integrand, law: Law, is_scalar: bool, options: tuple[float, float, int], rng: Any
 ) -> Estimate:
     shape = (-1,) if is_scalar else (-1, law.dim)
-    if isinstance(law, DataLaw) and len(law.rows) <= options[2]:
+    if law.rows is not None and len(law.rows) <= options[2]:
         budgeted = Budgeted(f, lambda x: x.reshape(shape), *options)
         return _finish(budgeted, *_full_sum(budgeted, law.rows[:, :-1], law.rows[:, -1]))
-    plan, place = _coordinates(law)
-    return run(Budgeted(f, lambda z: place(z).reshape(shape), *options), plan, rng)
+    factors = law.factors()
+    if factors is None or len(factors.laws) > _MOST_AXES:
+        raise ValueError(
+            f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
+            f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
+        )
+    budgeted = Budgeted(f, lambda z: factors.place(z).reshape(shape), *options)
+    return run(budgeted, plan_for(factors.laws), rng)
 
 
 def _integrate_parts(

@@ -16,15 +16,14 @@ from scipy.linalg import eigh_tridiagonal
 from .._kernels.jit import Floats, Longs
 from .._kernels.sparse import PROBES, Rules
 from .._kernels.table import Table
-from .._laws import resolve
-from .._laws.sampled import Quantiles
-from .._laws.scalar import ContinuousLaw, ScalarLaw
+from .._laws import named_scalar
+from .._laws.independent import Quantiles
+from .._laws.scalar import ScalarLaw
 from .._laws.tables import centre, gauss_nodes, moments
-from .._locks import RULES
-from .._progress import silent
-from .._sequences.intervals import Intervals
-from .._sequences.scalar import ScalarSequence
-from .weights import higher_order_weights
+from .._scalar.cells import Intervals
+from .._scalar.greedy import GreedyPoints
+from .._scalar.higher_order import higher_order_weights
+from .._support.locks import RULES
 
 LEVELS = 16
 _MOST_NODES = 40_000
@@ -151,21 +150,19 @@ class Axis:
         try:
             law.tabulated(2)
         except ValueError:
-            if not (isinstance(law, ContinuousLaw) and law.source.ppf):
+            if law.ppf is None:
                 raise
             # With no variance there are no greedy points: integrate over probabilities.
-            source, loc, scale = law.source.ppf, law.loc, law.scale
-            self.outer, law = lambda u: loc + scale * source(u), resolve("uniform")  # type: ignore[assignment]
+            self.outer, law = law.ppf, named_scalar("uniform")
         self.law, self.order = law, _tail_order(law)
         self.table = table = law.tabulated(self.order).table
         self.is_atomic = len(table.panel) == 0
         self._quantiles = Quantiles(table, 1.0)
         self._probes = (self._quantiles(PROBE_LEVELS)[0] - table.loc) / table.scale
         self.probes = self.to_points(self._probes)
-        first = ScalarSequence(law, _NORMAL_ORDER if law.normal else 2.0)
-        first._extend(7, silent)
-        start = first._standard(len(first)) * (first._engine.table.scale / table.scale)
-        self._sequence = ScalarSequence(law, self.order, standard=start)
+        first = GreedyPoints(law, _NORMAL_ORDER if law.normal else 2.0).extend(7)
+        start = first.standard(len(first)) * (first.table.scale / table.scale)
+        self._greedy = GreedyPoints(law, self.order, standard=start)
         self._gauss = _gauss_rule(table, start[0]) if self.order == 10 else None
         self._origin, self.nodes, self.levels = start[0], np.empty(0), list[Level]()
         self.is_exact = self.is_finished = False
@@ -182,8 +179,7 @@ class Axis:
 
     def _candidates(self, count: int) -> Floats:
         """Return greedy points; for a discrete law the atoms next to them, as f may need."""
-        self._sequence._extend(count, silent)
-        x = self._sequence._standard(min(count, len(self._sequence)))
+        x = self._greedy.standard(min(count, len(self._greedy.extend(count))))
         if self.is_atomic:
             atoms = self.table.lo
             x = atoms[np.searchsorted(0.5 * (atoms[1:] + atoms[:-1]), x)]

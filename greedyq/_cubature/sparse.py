@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._arrays import each, enlarged
 from .._kernels.assess import Evidence, assess
 from .._kernels.jit import Floats, Longs
 from .._kernels.sparse import INDICES, POINTS, PROBES, IndexSet, Rules, contribute, expand
+from .._support.arrays import each, enlarged
 from .integrand import Budgeted
 from .rules import Plan
 

@@ -6,17 +6,17 @@ import numpy as np
 from scipy import stats
 
 from .base import Law
-from .composite import BlockLaw
+from .composite import BlockLaw, as_sampled
+from .data import DataLaw
+from .drawn import DrawnLaw
 from .from_scipy import CLASSIC, classic_law, multivariate_law, new_style_law
+from .independent import IndependentLaw
 from .kde import kde_law
 from .mixture import mix
-from .sampled import DataLaw, DrawnLaw, IndependentLaw, as_sampled
 from .scalar import AtomicLaw, ContinuousLaw, ScalarLaw
 from .source import Source, Vectorised
 from .text import Call, parse, with_defaults
 from .user import Density, Empirical, Mixture, Sampler
-
-__all__ = ["as_sampled", "from_text", "resolve"]
 
 
 def _from_call(call: Call) -> Law:
@@ -60,6 +60,13 @@ def _from_factors(factors: list[Call]) -> Law:
 def from_text(text: str) -> Law:
     """Rebuild a law from its own ``text``, whatever options of scipy's have changed since."""
     return _from_factors([with_defaults(call) for call in parse(text)])
+
+
+def named_scalar(text: str) -> ScalarLaw:
+    """Return the scalar law that has a given ``text``."""
+    law = from_text(text).exact
+    assert law is not None
+    return law
 
 
 def resolve(law: Any) -> Law:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
+from .extent import NoMassError, infinite_moment
 from .panels import TO_POWERS, split_evenly
 from .source import Source, real_values
-from .survey import NoMassError, infinite_moment
 from .tables import MEANS, Panels
 
 _DEGREE = TERMS + 2  # two terms beyond those of the density's integral estimate the error

@@ -5,9 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
-from .base import Law, combinations
-from .sampled import DrawnLaw, SampledLaw, TransformedLaw, as_sampled, sobol_sample
+from .base import Factors, Law, combinations
+from .data import DataLaw
+from .drawn import DrawnLaw
+from .independent import IndependentLaw
+from .sampled import SampledLaw, TransformedLaw, sobol_sample
+from .scalar import AtomicLaw, ScalarLaw
 
 
 def _seeds(seed: np.random.SeedSequence, count: int) -> list[np.random.SeedSequence]:
@@ -51,6 +56,11 @@ class MixedLaw(SampledLaw):
             rows[:, -1] *= self.weights[k] / rows[:, -1].sum()
             blocks.append(rows)
         return np.concatenate(blocks)
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        parts = [law.state(r, arrays, f"{prefix}{i}_") for i, law in enumerate(self.laws)]
+        arrays[f"{prefix}_weights"] = self.weights
+        return {"kind": "mixture", "name": self.name, "laws": parts}
 
 
 class BlockLaw(SampledLaw):
@@ -99,6 +109,22 @@ class BlockLaw(SampledLaw):
             rows[:, -1] *= own[:, -1]
         return rows
 
+    def factors(self) -> Factors | None:
+        blocks = [block for law in self.laws if (block := law.factors()) is not None]
+        if len(blocks) < len(self.laws):
+            return None
+        cuts = np.cumsum([len(block.laws) for block in blocks])[:-1]
+
+        def place(z: Floats) -> Floats:
+            pairs = zip(blocks, np.split(z, cuts, axis=1), strict=True)
+            return np.hstack([block.place(part) for block, part in pairs])
+
+        return Factors([law for block in blocks for law in block.laws], place)
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        parts = [law.state(r, arrays, f"{prefix}{i}_") for i, law in enumerate(self.laws)]
+        return {"kind": "blocks", "name": self.name, "laws": parts}
+
 
 def _repeat(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Longs, Floats]:
     """Repeat weighted rows, the heavy ones most, to fill a sample; return rows and weights."""
@@ -115,3 +141,21 @@ def _side_by_side(
     results = [f(cube) for (_, f), cube in zip(transforms, cubes, strict=True)]
     x, weights = zip(*results, strict=True)
     return np.hstack(x), np.prod(weights, axis=0)
+
+
+def as_sampled(law: Law) -> SampledLaw:
+    """Return a law as a source of samples."""
+    if isinstance(law, AtomicLaw):
+        return DataLaw(*law.atoms)
+    if isinstance(law, ScalarLaw):
+        return IndependentLaw([law], is_scalar=True)
+    assert isinstance(law, SampledLaw)
+    return law
+
+
+def as_independent(law: Law) -> IndependentLaw | None:
+    """Return a law as independent coordinates with tables, if it has them."""
+    if isinstance(law, IndependentLaw):
+        return law
+    axes = law.axes
+    return None if axes is None else IndependentLaw(axes, is_scalar=law.is_scalar)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
 from .._kernels.jit import Floats
+from .._support.checks import warn
 from .cdf import fit_cdf
+from .extent import FINER_SEARCHES, NoMassError, find_extent, peaks
 from .panels import fit_density
 from .source import Source, invert, real_values
-from .survey import FINER_SEARCHES, NoMassError, peaks, survey
 from .tables import Panels, Tabulated, panel_table
 
 _TOLERANCE = 1e-7  # on the total of a normalised density
@@ -66,7 +66,7 @@ def _search(source: Source, r: float, floor: float) -> Panels:
     """Fit the density; while mass is known to be missing, look for it and fit again."""
     searches = iter(FINER_SEARCHES)
     for attempt in range(6):
-        panels, poles = fit_density(source, survey(source, r, floor), r, floor)
+        panels, poles = fit_density(source, find_extent(source, r, floor), r, floor)
         if len(poles) and attempt == 0:
             poles = _highest_of_each_cluster(source, poles)
             source = replace(source, breakpoints=np.append(source.breakpoints, poles))

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._checks import finite_array
+from .._support.checks import finite_array
 from .base import Law
+from .drawn import DrawnLaw
+from .elliptical import EllipticalLaw, square_root
 from .lattice import Lattice
 from .mixture import mix
-from .sampled import DrawnLaw, EllipticalLaw, square_root
 from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
 from .source import Source, Vectorised
 from .text import Call, is_in_catalogue, listing, spell

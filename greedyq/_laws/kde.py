@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import finite_array
+from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .._threads import slices
+from .._support.checks import finite_array
+from .._support.threads import slices
 from .base import Law
+from .data import DataLaw
+from .elliptical import EllipticalLaw, square_root
+from .extent import Extent
 from .normal import normal_reach
 from .panels import fit_density
-from .sampled import DataLaw, EllipticalLaw, TransformedLaw, square_root
+from .sampled import TransformedLaw
 from .scalar import ScalarLaw, merge_ties
 from .source import Source
-from .survey import Survey
 from .tables import Tabulated, panel_table
 
 _UNDERFLOW = 38.0  # deviations beyond which a normal density is 0 in floating point
@@ -46,7 +49,7 @@ class ScalarKernelLaw(ScalarLaw):
         spread = 1 + float(self.weights @ np.abs(self.centres) ** r) ** (1 / r)
         source = Source(self.name, self._density, -np.inf, np.inf)
         with np.errstate(all="ignore"):
-            panels = fit_density(source, Survey(edges, 0.0, 1.0, spread, 1.0, 0.0), r, floor)[0]
+            panels = fit_density(source, Extent(edges, 0.0, 1.0, spread, 1.0, 0.0), r, floor)[0]
             return panel_table(panels, r, float(self.loc), self.scale)
 
 
@@ -75,6 +78,10 @@ class KernelLaw(TransformedLaw):
             return rows[i, :-1] + noise(u[:, 1:])[0], weights[i]
 
         return apply
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        arrays[f"{prefix}_rows"], arrays[f"{prefix}_factor"] = self.data.rows, self.noise.factor
+        return {"kind": "kde", "name": self.name}
 
 
 def kde_law(kde: Any) -> Law:

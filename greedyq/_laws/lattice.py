@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import warn
 from .._kernels.jit import Floats
+from .._support.checks import warn
+from .extent import infinite_moment
 from .source import invert, real_values
-from .survey import infinite_moment
 from .tables import Doubt, Tabulated, atom_table
 
 _EXACT = 1 << 20  # integers to either side of a lone centre that are listed one by one

@@ -8,9 +8,9 @@ import numpy as np
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
 from .base import Law
-from .composite import MixedLaw
-from .sampled import DataLaw, as_sampled
-from .scalar import AtomicLaw, ScalarLaw, merge_ties, split_atoms
+from .composite import MixedLaw, as_sampled
+from .data import DataLaw
+from .scalar import ScalarLaw, merge_ties, split_atoms
 from .tables import (
     DEEPEST,
     MEANS,
@@ -158,8 +158,9 @@ def mix(laws: Sequence[Law], weights: Floats, name: str | None = None) -> Law:
         name = f"a mixture of {' + '.join(terms) if len(laws) < 5 else f'{len(laws):,} laws'}"
     if len(scalars := [law for law in laws if isinstance(law, ScalarLaw)]) == len(laws):
         return MixtureLaw(name, scalars, weights)
-    if not all(isinstance(law, DataLaw | AtomicLaw) for law in laws):
-        return MixedLaw(name, [as_sampled(law) for law in laws], weights)
-    rows = [as_sampled(law).rows for law in laws]  # type: ignore[attr-defined]
+    sampled = [as_sampled(law) for law in laws]
+    rows = [law.rows for law in sampled if law.rows is not None]
+    if len(rows) < len(laws):
+        return MixedLaw(name, sampled, weights)
     shares = [w * part[:, -1] / part[:, -1].sum() for w, part in zip(weights, rows, strict=True)]
     return DataLaw(np.concatenate(rows)[:, :-1], np.concatenate(shares))

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 from .._kernels.polynomial import TERMS
+from .extent import Extent
 from .source import Source
-from .survey import Survey
 from .tables import MEANS, Panels
 
 Mask = NDArray[np.bool_]
@@ -76,18 +76,18 @@ def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floa
 class _Fitter:
     """Refines panels until each is resolved, negligible, or as good as the density allows."""
 
-    def __init__(self, source: Source, plan: Survey, r: float, floor: float) -> None:
-        self.source, self.plan, self.r, self.floor = source, plan, r, floor
+    def __init__(self, source: Source, extent: Extent, r: float, floor: float) -> None:
+        self.source, self.extent, self.r, self.floor = source, extent, r, floor
         self.anchors = np.array(sorted({source.lo, source.hi, 0.0, *source.breakpoints.tolist()}))
-        self.finest = 1e-20 * min(plan.width, plan.spread)
+        self.finest = 1e-20 * min(extent.width, extent.spread)
         self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
         self.poles: list[float] = []
 
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
-        edges = self.plan.edges
+        edges = self.extent.edges
         i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
         for anchor in (self.anchors[i - 1], self.anchors[i]):  # leave room for its sliver
-            gap = np.abs(self.plan.edges - anchor)
+            gap = np.abs(self.extent.edges - anchor)
             edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
         edges = np.unique(edges)
         lo, hi = edges[:-1], edges[1:]
@@ -103,15 +103,15 @@ class _Fitter:
 
     def _refine(self, lo: Floats, hi: Floats, depth: int, spent: bool) -> tuple[Floats, Floats]:
         """Keep the panels that are good enough and return the parts of the others."""
-        plan, width = self.plan, hi - lo
+        extent, width = self.extent, hi - lo
         fit, values = _interpolate(self.source, lo, hi)
-        far = np.maximum(np.abs(lo - plan.centre), np.abs(hi - plan.centre)) / plan.spread
-        share = fit.highest * width / plan.mass * (1.0 + far**self.r)
+        far = np.maximum(np.abs(lo - extent.centre), np.abs(hi - extent.centre)) / extent.spread
+        share = fit.highest * width / extent.mass * (1.0 + far**self.r)
         relative = fit.error / fit.lowest
         goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
         good = relative <= goal
         # A kink need only be cornered until its error is lost in the mass of any cell.
-        good |= (relative < 1e-4) & (relative * width < 1e-17 * min(plan.width, plan.spread))
+        good |= (relative < 1e-4) & (relative * width < 1e-17 * min(extent.width, extent.spread))
         kept = share > self.floor
         if (good | ~kept).all() and not np.isnan(values).any():
             self.done.append((lo[kept], hi[kept], fit.series[kept] @ TO_POWERS, 0.0 * lo[kept]))
@@ -121,7 +121,7 @@ class _Fitter:
         grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
         stuck = kept & ~good & ((width <= 32 * grain) | spent)
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
-        peaked = np.flatnonzero(stuck & (not spent) & (fit.highest * width > 1e-13 * plan.mass))
+        peaked = np.flatnonzero(stuck & (not spent) & (fit.highest * width > 1e-13 * extent.mass))
         self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
         powers = fit.series @ TO_POWERS
         flat = (stuck | noisy) & ~(relative < 1e-2)
@@ -142,13 +142,15 @@ class _Fitter:
     def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> Mask:
         """Refuse a density that is not finite over a stretch; return panels with a lone fault."""
         bad = np.isnan(values)
-        wide = hi - lo > 1e-9 * np.maximum(self.plan.width, np.abs(lo))
+        wide = hi - lo > 1e-9 * np.maximum(self.extent.width, np.abs(lo))
         stretch = wide & (bad[:, 1:-1].sum(axis=1) > 1)
         # Formulas overflow far into a tail, where the density is nothing anyway.
-        inside = (lo > self.plan.edges[1]) & (hi < self.plan.edges[-2])
-        inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.plan.edges) < 6)
+        inside = (lo > self.extent.edges[1]) & (hi < self.extent.edges[-2])
+        inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.extent.edges) < 6)
         if not self.source.is_normalised:
-            inside |= np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.plan.mass
+            inside |= (
+                np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.extent.mass
+            )
             for i in np.flatnonzero(stretch & inside)[:1]:
                 x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
                 raise ValueError(
@@ -162,7 +164,7 @@ class _Fitter:
         self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
     ) -> Mask:
         """Find the failed panels that no splitting would help, because the density is noisy."""
-        noisy, typical = np.zeros_like(failed), self.plan.mass / self.plan.width
+        noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
         doubtful = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
         if depth > 1 and len(doubtful) > 3:  # noise is never confined to so few panels
             # Noise, unlike a kink or a wiggle, is just as large on a much smaller panel.
@@ -205,7 +207,7 @@ class _Fitter:
         """Return the distance from an anchor within which the density is not fitted."""
         ulp = np.spacing(np.abs(anchor))
         sliver = np.where(
-            anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.plan.spread)
+            anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.extent.spread)
         )
         return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
 
@@ -231,12 +233,12 @@ class _Fitter:
             mass = f[0] * d[0] / max(1 + p, 1e-6)
             doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
         if doubt > 1e-13 and source.cdf is not None:
-            tail = source.cdf if anchor < self.plan.centre else source.sf or source.cdf
+            tail = source.cdf if anchor < self.extent.centre else source.sf or source.cdf
             mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
         end = anchor + sign * max(
             d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
         )
-        if mass > self.floor * self.plan.mass:
+        if mass > self.floor * self.extent.mass:
             powers = np.zeros((1, TERMS))
             powers[0, 0] = mass / abs(end - anchor)
             ends = np.sort([anchor, end])
@@ -248,8 +250,8 @@ class _Fitter:
         return np.unique(edges)
 
 
-def fit_density(source: Source, plan: Survey, r: float, floor: float) -> tuple[Panels, Floats]:
+def fit_density(source: Source, extent: Extent, r: float, floor: float) -> tuple[Panels, Floats]:
     """Return the panels of a density, and any places that look like unannounced poles."""
-    fitter = _Fitter(source, plan, r, floor)
-    panels = Panels(*fitter.run(), plan.centre, plan.spread, plan.missing)
+    fitter = _Fitter(source, extent, r, floor)
+    panels = Panels(*fitter.run(), extent.centre, extent.spread, extent.missing)
     return panels, np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)

@@ -1,17 +1,29 @@
 """Scalar laws, each reduced to one ability: to make a table for a given order."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
+from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .base import Law
+from .._kernels.polynomial import TERMS
+from .base import Factors, Law
 from .density import tabulate
+from .extent import infinite_moment
 from .lattice import Lattice, tabulate_lattice
 from .normal import tabulate_normal
 from .source import Source
-from .survey import infinite_moment
-from .tables import DEEPEST, Doubt, Tabulated, assemble, atom_table, floor_for, with_order
+from .tables import (
+    DEEPEST,
+    Doubt,
+    Tabulated,
+    assemble,
+    atom_table,
+    floor_for,
+    gauss_nodes,
+    with_order,
+)
 
 
 class ScalarLaw(Law):
@@ -33,7 +45,45 @@ class ScalarLaw(Law):
         return self._tables[key]
 
     @abstractmethod
-    def _tabulate(self, r: float, floor: float) -> Tabulated: ...
+    def _tabulate(self, r: float, floor: float) -> Tabulated:
+        """Tabulate all but a share ``floor`` of the r-th moment."""
+
+    @property
+    def exact(self) -> "ScalarLaw":
+        return self
+
+    @property
+    def axes(self) -> list["ScalarLaw"]:
+        return [self]
+
+    @property
+    def fills_the_line(self) -> bool:
+        """Whether the support is known to have no end."""
+        return self.normal is not None
+
+    @property
+    def ppf(self) -> Callable[[Floats], Floats] | None:
+        """The quantile function, if there is one that needs no table."""
+        return None
+
+    def factors(self) -> Factors:
+        return standardised([self])
+
+    def discretised(self, order: float) -> tuple[Floats, Floats]:
+        table = self.tabulated(max(order, 1)).table
+        x, mass = gauss_nodes(table)
+        return table.loc + table.scale * x, mass / mass.sum()
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        table, doubt = self.tabulated(r)
+        arrays[f"{prefix}_lo"], arrays[f"{prefix}_mass"] = table.lo, table.mass
+        if len(table.panel):
+            arrays[f"{prefix}_hi"], arrays[f"{prefix}_density"] = table.hi, table.panel[:, :TERMS]
+        mixed = len(table.panel) and np.any(table.lo == table.hi)
+        return {
+            "kind": "mixed table" if mixed else "table", "name": self.name, "text": self.text,
+            "loc": table.loc, "scale": table.scale, "doubt": list(map(float, doubt)),
+        }  # fmt: skip
 
 
 class ContinuousLaw(ScalarLaw):
@@ -50,6 +100,15 @@ class ContinuousLaw(ScalarLaw):
             raise infinite_moment(self.name, r)
         return tabulate(self.source, r, floor, self.loc, self.scale)
 
+    @property
+    def fills_the_line(self) -> bool:
+        return (self.source.lo, self.source.hi) == (-np.inf, np.inf)
+
+    @property
+    def ppf(self) -> Callable[[Floats], Floats] | None:
+        standard = self.source.ppf
+        return (lambda u: self.loc + self.scale * standard(u)) if standard else None
+
 
 class NormalLaw(ScalarLaw):
     """A normal law."""
@@ -64,6 +123,21 @@ class NormalLaw(ScalarLaw):
         return tabulate_normal(r, floor, *self.normal)
 
 
+_STANDARD_NORMAL = NormalLaw("norm", "norm", 0.0, 1.0)
+
+
+def standardised(axes: list[ScalarLaw]) -> Factors:
+    """Return independent laws as factors. All normal ones become N(0, 1), to share its rules."""
+    loc, scale = np.array([axis.normal or (0.0, 1.0) for axis in axes]).T
+    laws = [_STANDARD_NORMAL if axis.normal else axis for axis in axes]
+    return Factors(laws, lambda z: loc + scale * z)
+
+
+def standard_normals(count: int) -> list[ScalarLaw]:
+    """Return N(0, 1) so many times."""
+    return [_STANDARD_NORMAL] * count
+
+
 class LatticeLaw(ScalarLaw):
     """The law of ``loc + K`` for an integer-valued K."""
 
@@ -74,6 +148,11 @@ class LatticeLaw(ScalarLaw):
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         return tabulate_lattice(self.lattice, r, self.loc, self.is_strict)
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        if self.text:  # the table can be huge, and the text is exact
+            return {"kind": "text", "name": self.name, "text": self.text}
+        return super().state(r, arrays, prefix)
 
 
 def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:

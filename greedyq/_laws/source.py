@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import unmasked
 from .._kernels.jit import Floats
-from .._threads import slices
+from .._support.checks import unmasked
+from .._support.threads import slices
 
 
 class Vectorised:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import read_only
-from .._checks import finite_array
 from .._kernels.jit import Floats
+from .._support.arrays import read_only
+from .._support.checks import finite_array
 
 
 class Density:

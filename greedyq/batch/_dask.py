@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .. import __version__
-from .._checks import missing_extra
-from .._progress import say
+from .._support.checks import missing_extra
+from .._support.progress import say
+from .._version import __version__
 from ._jobs import Job
 from ._work import WORKER_DIED, Result, Results, describe, work
 

@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 
 from .._build import METHODS, RULES, begin, begin_product, check_method
-from .._checks import one_of, positive_integer, real_number
+from .._files.data import read_data
+from .._files.streams import read_text
+from .._grids.sequence import Sequence
 from .._laws import resolve
-from .._laws.sampled import IndependentLaw
-from .._laws.scalar import ScalarLaw
 from .._laws.user import Empirical
-from .._sequences.base import Sequence
-from .._sequences.box_muller import BoxMullerSequence
-from .._storage.data import read_data
-from .._storage.files import read_text
+from .._product.box_muller import BoxMullerSequence
+from .._support.checks import one_of, positive_integer, real_number
 
 KINDS = ("greedy", "product", "box-muller")
 _DATA_FLAGS = ("header", "skip_missing", "keep_totals")
@@ -84,40 +82,41 @@ class Job:
             check_method(law, self.method, self.rule)
         elif (self.r, self.rule, self.method, self.samples) != (2, "gain", "auto", None):
             raise ValueError(f"kind {self.kind!r} takes none of r, rule, method and samples")
-        elif not isinstance(law, ScalarLaw | IndependentLaw):
+        elif law.axes is None:
             raise ValueError(f"kind {self.kind!r} needs independent scalar laws, not {law.name}")
-        elif self.kind == "box-muller" and any(
-            axis.normal != (0, 1) for axis in getattr(law, "axes", [law])
-        ):
+        elif self.kind == "box-muller" and not law.is_standard_normal:
             raise ValueError(
                 f"kind 'box-muller' needs a standard normal law such as 'norm^2', not {law.name}"
             )
 
-    def _begin(self) -> Sequence:
-        if self.kind == "product":
-            return begin_product(self.law)
-        if self.kind == "box-muller":
-            return BoxMullerSequence(resolve(self.law).dim)
-        return begin(
-            self.law,
-            r=self.r,
-            rule=self.rule,
-            method=self.method,
-            rng=self.seed,
-            samples=self.samples,
-        )
 
-    def _fingerprint(self) -> str:
-        """Return a digest of everything that decides the result."""
-        numbers = [int(self.n), float(self.r), int(self.seed), int(self.samples or 0)]
-        digest = hashlib.sha256(repr([self.kind, self.rule, self.method, *numbers]).encode())
-        if isinstance(self.law, str):
-            digest.update("".join(self.law.split()).encode())
-        else:
-            digest.update(repr(self.law.data.shape).encode())
-            for array in (self.law.data, self.law.weights):
-                digest.update(b"" if array is None else array.data)
-        return digest.hexdigest()
+def begin_job(job: Job) -> Sequence:
+    """Return the job's sequence, which has yet to be grown."""
+    if job.kind == "product":
+        return begin_product(job.law)
+    if job.kind == "box-muller":
+        return BoxMullerSequence(resolve(job.law).dim)
+    return begin(
+        job.law,
+        r=job.r,
+        rule=job.rule,
+        method=job.method,
+        rng=job.seed,
+        samples=job.samples,
+    )
+
+
+def fingerprint(job: Job) -> str:
+    """Return a digest of everything that decides the result."""
+    numbers = [int(job.n), float(job.r), int(job.seed), int(job.samples or 0)]
+    digest = hashlib.sha256(repr([job.kind, job.rule, job.method, *numbers]).encode())
+    if isinstance(job.law, str):
+        digest.update("".join(job.law.split()).encode())
+    else:
+        digest.update(repr(job.law.data.shape).encode())
+        for array in (job.law.data, job.law.weights):
+            digest.update(b"" if array is None else array.data)
+    return digest.hexdigest()
 
 
 def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical]) -> Job:
@@ -151,7 +150,11 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
         if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
             raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
         if (key := repr((path, reading))) not in files:
-            files[key] = read_data(path, **reading)
+            rows, weights = read_data(path, **reading)
+            try:
+                files[key] = Empirical(rows, weights)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"{path}: {error}") from None
         options["law"] = files[key]
     elif reading:
         raise ValueError(f"{next(iter(reading))} applies only to data")

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from .._build import sequence
-from .._threads import thread_count
+from .._support.threads import thread_count
 from ._jobs import Job
 from ._work import WORKER_DIED, Result, Results, work
 

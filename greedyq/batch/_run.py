@@ -8,13 +8,13 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import positive_integer, real_number
-from .._progress import progress_bar
-from .._storage import archive
-from .._storage.files import PARTIAL, atomic
-from .._threads import thread_count
+from .._files import archive
+from .._files.streams import PARTIAL, atomic
+from .._support.checks import positive_integer, real_number
+from .._support.progress import progress_bar
+from .._support.threads import thread_count
 from ._dask import connected, on_dask
-from ._jobs import Job, check_names, read_jobs
+from ._jobs import Job, check_names, fingerprint, read_jobs
 from ._local import leave_if_starting_up, on_processes
 from ._work import Result, describe
 
@@ -53,7 +53,7 @@ class Report(NamedTuple):
         return sum(o.points for o in self.outcomes if o.status == "done") / self.seconds
 
 
-def _survey(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
+def _existing(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
     """Judge each job by its own file, since a killed run leaves the manifest behind it."""
     earlier = {}
     with suppress(OSError, ValueError, LookupError, TypeError):
@@ -64,7 +64,7 @@ def _survey(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
         outcomes[job.name] = Outcome(job.name, "pending")
         with suppress(OSError, ValueError):
             meta = archive.summary(folder / f"{job.name}.npz", verify=True)
-            if meta["job"] == job._fingerprint():
+            if meta["job"] == fingerprint(job):
                 outcomes[job.name] = Outcome(
                     job.name, "skipped", meta["n"], meta["error"], *earlier.get(job.name, ())
                 )
@@ -140,7 +140,7 @@ def run(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         target.mkdir(parents=True, exist_ok=True)
-        outcomes = _survey(todo, target)
+        outcomes = _existing(todo, target)
         todo = [job for job in todo if outcomes[job.name].status == "pending"]
 
         def report() -> Report:

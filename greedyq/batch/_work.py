@@ -7,10 +7,10 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
-from .._checks import collected_warnings
-from .._storage import archive
-from .._storage.files import atomic
-from ._jobs import Job
+from .._files.streams import atomic
+from .._grids.storable import write_archive
+from .._support.checks import collected_warnings
+from ._jobs import Job, begin_job, fingerprint
 
 Results = Generator[tuple[Job, "Result"], None, None]  # in the order in which they finish
 WORKER_DIED = "its worker process died, perhaps for lack of memory"
@@ -37,13 +37,13 @@ def work(job: Job, folder: Path | None) -> Result:
     began, buffer = time.perf_counter(), io.BytesIO()
     try:
         with collected_warnings() as said:
-            seq = job._begin().grow(job.n)
+            seq = begin_job(job).grow(job.n)
             with (
                 atomic(folder / f"{job.name}.npz", follow=False)
                 if folder
                 else nullcontext(buffer) as file
             ):
-                archive.write(seq, file, job._fingerprint())
+                write_archive(seq, file, fingerprint(job))
     except Exception as error:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
     content = None if folder else buffer.getvalue()

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import read_only
-from .._checks import finite_array, real_number, unmasked
 from .._kernels.jit import Floats
-from .._laws.sampled import SINGLE_PRECISION, square_root
-from .._locks import cached_property
+from .._laws.elliptical import SINGLE_PRECISION, square_root
+from .._support.arrays import read_only
+from .._support.checks import finite_array, real_number, unmasked
+from .._support.locks import cached_property
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:

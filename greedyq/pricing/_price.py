@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import read_only
-from .._checks import Integrand, evaluate, real_number
 from .._cubature.integrate import Estimate, check_accuracy_options, integrate
+from .._grids.grid import Grid
+from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats
-from .._laws.sampled import EllipticalLaw
-from .._sequences.base import Sequence, as_grid
-from .._sequences.grid import Grid
+from .._laws.elliptical import EllipticalLaw
+from .._support.arrays import read_only
+from .._support.checks import Integrand, evaluate, real_number
 from ._conditioning import value_basket
 from ._model import Basket, BlackScholes
 
@@ -49,16 +49,8 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
     if grid.dim != model.dim:
         raise ValueError(f"grid has dimension {grid.dim} but the model has {model.dim} assets")
     law = grid.law
-    axes = getattr(law, "axes", [law])
-    if isinstance(law, EllipticalLaw):
-        standard = (
-            law.df == np.inf
-            and np.allclose(law.factor @ law.factor.T, np.eye(law.dim))
-            and not law.mean.any()
-        )
-    elif all(getattr(axis, "text", None) for axis in axes):
-        standard = all(axis.normal == (0, 1) for axis in axes)
-    else:  # the law is not known by name: judge by the first two moments
+    standard = law and law.is_standard_normal
+    if standard is None:  # the law is not known by name: judge by the first two moments
         rule = as_grid(grid)
         x = rule.points.reshape(len(rule), -1)
         second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if rule.r == 2 else 0)

@@ -1,0 +1,74 @@
+"""Write a file all at once or not at all, and read text however it was encoded."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+FilePath = str | os.PathLike[str]
+PARTIAL = ".greedyq-*.partial"  # the names of files that are still being written
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
+    """Yield a temporary file that replaces ``path`` once it is whole and on disk.
+
+    With ``follow``, a symbolic link stays and its target is replaced.
+    """
+    final = Path(os.path.realpath(path) if follow else path)
+    temporary = final.with_name(PARTIAL.replace("*", secrets.token_hex(8)))
+    try:
+        with open(temporary, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            if final.is_file():
+                shutil.copymode(final, temporary)
+        os.replace(temporary, final)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def read_text(path: FilePath) -> str:
+    """Decode a file by its byte-order mark, or as UTF-8 or Windows-1252; lines end in LF."""
+    raw = Path(path).read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    head = raw[:400]
+    if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = raw.decode(encoding or "cp1252", "replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text or raw.startswith((b"PK\3\4", b"\x1f\x8b")):
+        raise ValueError(f"{os.fspath(path)} is not a text file; unpack it, or export it as CSV")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def format_of(path: FilePath) -> str:
+    """Return the suffix that decides how a path is written."""
+    name = Path(path)
+    suffix = ".txt" if name.name.endswith("_nopti") else name.suffix.lower()
+    if suffix not in (".npz", ".csv", ".txt"):
+        raise ValueError(
+            f"cannot tell the format of {os.fspath(path)!r}: the name must end in .npz, "
+            ".csv or .txt"
+        )
+    return suffix

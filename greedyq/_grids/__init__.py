@@ -1,0 +1,1 @@
+"""`Grid`, `Cells` and the contract of a `Sequence`. Nothing here knows an engine."""

@@ -1,0 +1,173 @@
+"""A finite quantizer with its weights."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from .._files.archive import Arrays, Meta
+from .._files.layouts import write_csv, write_nopti
+from .._kernels.jit import Floats, Longs
+from .._support.arrays import read_only
+from .._support.checks import Integrand, evaluate, finite_array, real_number
+from .._support.locks import cached_property
+from .._support.threads import thread_count
+from .cells import Cells, sorted_cells
+from .storable import Storable
+
+
+class Grid(Storable):
+    """Points with weights: a quantizer of a law, and a quadrature rule for it.
+
+    Made by `Sequence.grid`, `voronoi`, `optimal` and `load`.
+
+    Attributes
+    ----------
+    points : ndarray, shape (n,) or (n, dim)
+    weights : ndarray, shape (n,)
+        They sum to 1. At order 1 they are the probabilities of the cells.
+    error : float
+        The L^r quantization error e_r.
+    r : float
+    order : int
+        The order of the weights.
+    """
+
+    def __init__(
+        self, points: Floats, weights: Floats, error: float, r: float, cells: Cells, order: int = 1
+    ) -> None:
+        self._points, self._weights, self._cells = points, weights, cells
+        self.error, self.r, self.order = float(error), r, order
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        law = f" for {self._cells.law.name}" if self._cells.law else ""
+        return f"<Grid of {len(self):,} points{law}, e_{self.r:g} = {self.error:.6g}>"
+
+    @property
+    def points(self) -> Floats:
+        return read_only(self._points)
+
+    @property
+    def weights(self) -> Floats:
+        return read_only(self._weights)
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the points."""
+        return 1 if self._points.ndim == 1 else self._points.shape[1]
+
+    @property
+    def law(self) -> Any:
+        """The law, in a form that every function here accepts; None if it is not known."""
+        return self._cells.law
+
+    @cached_property
+    def _centroids(self) -> Floats:
+        return self._cells.centroids().reshape(self._points.shape)
+
+    @property
+    def centroids(self) -> Floats:
+        """The mean of the law on each cell. A stationary grid equals its centroids."""
+        return read_only(self._centroids)
+
+    @cached_property
+    def _inertia(self) -> Floats:
+        return self._cells.moments(self.r)
+
+    @property
+    def inertia(self) -> Floats:
+        """The integral of |x - point|^r over each cell. The sum is ``error ** r``."""
+        return read_only(self._inertia)
+
+    def lp_error(self, s: float) -> float:
+        """Return the L^s quantization error of the same points, for any s > 0."""
+        s = real_number(s, "s", 0, strict=True)
+        return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
+
+    def integrate(self, f: Integrand) -> Any:
+        """Return the weighted sum of f: a float, or shape (k,) if f returns (m, k)."""
+        sums: list[Floats] = []
+        for points, weights in self._batches():
+            values = evaluate(f, points, sums[0].shape if sums else None)
+            # Along a contiguous axis NumPy sums pairwise, which keeps long sums accurate.
+            sums.append(np.multiply(values.T, weights, order="C").sum(axis=-1))
+        total = np.sum(sums, axis=0)
+        return total if total.ndim else float(total)
+
+    def _batches(self) -> Iterator[tuple[Floats, Floats]]:
+        yield self._points, self._weights
+
+    @cached_property
+    def _index(self) -> Any:
+        if self.dim == 1:
+            return sorted_cells(self._points.ravel())
+        return KDTree(self._points)
+
+    def quantize(self, x: ArrayLike) -> Longs:
+        """Return the index of the point nearest to each x; a tie goes to the lower index."""
+        queries = finite_array(x, "x")
+        if self.dim > 1:
+            if queries.shape[-1:] != (self.dim,):
+                raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
+            distance, index = self._index.query(
+                queries, 2, workers=thread_count() if queries.size > 4096 else 1
+            )
+            tied = distance[..., 0] == distance[..., 1]
+            for where in map(tuple, np.argwhere(tied)):
+                near = self._index.query_ball_point(
+                    queries[where], distance[where][0] * (1 + 1e-15)
+                )
+                index[where] = min(near, default=index[where][0])
+            return np.asarray(index[..., 0], dtype=np.int64)[()]
+        if queries.ndim > 1 and queries.shape[-1] == 1 == self._points.ndim - 1:
+            queries = queries[..., 0]
+        order, bounds = self._index
+        return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the grid to ``.npz``, ``.csv`` or ``.txt`` (the ``N_d_nopti`` layout)."""
+        self._save(path)
+
+    def _state(self, arrays: Arrays) -> Meta:
+        arrays.update(points=self.points, weights=self.weights)
+        for name, s in stored_orders(self.r).items():
+            with suppress(ValueError):  # the moment is infinite, or the law is not at hand
+                arrays[name] = self._cells.moments(s)
+        with suppress(ValueError):
+            arrays["centroids"] = self.centroids
+        return {
+            "kind": "grid", "r": self.r, "order": self.order, "voronoi": self._cells.are_weights,
+            "law": self.law and {"name": self.law.name, "text": self.law.text},
+            "n": len(self), "dim": self.dim, "error": None if np.isnan(self.error) else self.error,
+        }  # fmt: skip
+
+    def _write_csv(self, file: BinaryIO) -> None:
+        write_csv(self.points, self.weights, file)
+
+    def _write_nopti(self, file: BinaryIO) -> None:
+        if self.order != 1:
+            raise ValueError(
+                "the N_d_nopti layout holds probabilities: save a grid of order 1, or use .csv"
+            )
+        by_cell = [self._cells.moments(2.0)]
+        by_cell += [self._cells.moments(1.0)] if self._cells.has_moments(1.0) else []
+        totals = [moments.sum() for moments in by_cell]
+        totals[0] = self.error**2 if self.r == 2 else totals[0]
+        write_nopti(self.points, self.weights, by_cell, totals, file)
+
+
+def stored_orders(r: float) -> dict[str, float]:
+    """Name the moments that a file lists by cell."""
+    return {"inertia": r} | {name: s for name, s in (("squared", 2.0), ("absolute", 1.0)) if s != r}
+
+
+def cells_of(grid: Grid) -> Cells:
+    """Return a grid's cells, which are no part of its public interface."""
+    return grid._cells

@@ -1,0 +1,176 @@
+"""The contract that every kind of sequence keeps."""
+
+import os
+from abc import abstractmethod
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from .._files.archive import Arrays, Meta
+from .._files.layouts import write_csv
+from .._kernels.jit import Floats, Longs
+from .._laws.base import Law
+from .._laws.stored import digest
+from .._support.arrays import read_only
+from .._support.checks import Integrand, one_of, positive_integer
+from .._support.locks import SequenceLock
+from .._support.progress import Report, progress_bar
+from .grid import Grid
+from .storable import Storable
+
+ORDERS = (1, 3, 5, 7)
+
+
+class Sequence(Storable):
+    """Nested quantizers of a law: each step adds points and moves none.
+
+    Made by `sequence`, `product`, `box_muller` and `load`. Arrays are read-only, and
+    those already handed out stay as they are when the sequence grows.
+
+    Attributes
+    ----------
+    r : float
+        The order of the error that the sequence minimises.
+    """
+
+    def __init__(self, law: Law, r: float) -> None:
+        self._law, self.r = law, r
+        self._size = 0
+        self._weights_cache: Floats = np.empty(0)
+        self._lock = SequenceLock()  # kernels release the GIL
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __repr__(self) -> str:
+        error = f", e_{self.r:g} = {self.errors[-1]:.6g}" if self._size else ""
+        return f"<Sequence of {self._size:,} points for {self._law.name}{error}>"
+
+    @property
+    def law(self) -> Any:
+        """The law, in a form that every function here accepts."""
+        return self._law
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the points."""
+        return self._law.dim
+
+    @property
+    def points(self) -> Floats:
+        """The points in insertion order: shape (n,) for a scalar law, else (n, dim)."""
+        return read_only(self._points(self._size))
+
+    @property
+    def weights(self) -> Floats:
+        """The probability of each point's cell at the present size."""
+        with self._lock:
+            if len(self._weights_cache) != self._size:
+                self._weights_cache = self._weights(self._size)
+            return read_only(self._weights_cache)
+
+    @property
+    def sizes(self) -> Longs:
+        """The number of points after each step."""
+        return read_only(np.arange(1, self._size + 1, dtype=np.int64))
+
+    @property
+    @abstractmethod
+    def errors(self) -> Floats:
+        """The L^r quantization error after each step, aligned with `sizes`."""
+
+    def grow(self, n: int, *, progress: bool = False) -> Self:
+        """Extend the sequence in place to n points in all, and return it.
+
+        A sequence never shrinks. After Ctrl-C it holds the points found so far, and can
+        be used and grown again.
+        """
+        n = positive_integer(n, "n")
+        with self._lock:
+            if n > self._size:
+                with progress_bar(progress, self._size, n) as report, self._lock.growing():
+                    self._grow(n, report)
+        return self
+
+    def grid(self, n: int | None = None, *, order: int = 1) -> Grid:
+        """Return the quadrature rule on the first n points, by default all of them.
+
+        Order 1 gives Voronoi weights. Orders 3, 5 and 7 give weights that are exact for
+        polynomials of degree below the order; they exist for scalar laws and products.
+        """
+        n = self._size if n is None else positive_integer(n, "n")
+        if n > self._size:
+            raise ValueError(
+                f"n = {n} exceeds the {self._size} points there are: call grow({n}) first"
+            )
+        with self._lock:
+            return self._grid(n, int(one_of(order, "order", ORDERS)))
+
+    @abstractmethod
+    def integrals(self, f: Integrand) -> Floats:
+        """Return the cubature of f after each step, aligned with `sizes`.
+
+        The recursive formula updates the sum only where cells changed, and f is
+        evaluated once at each point.
+        """
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the sequence to ``.npz`` (which `load` can grow), ``.csv`` or ``.txt``."""
+        with self._lock:
+            self._save(path)
+
+    def _state(self, arrays: Arrays) -> Meta:
+        meta = self._options() | {"law": self._law.state(self.r, arrays)}
+        arrays.update(sizes=self.sizes, errors=self.errors)
+        meta |= self._progress(arrays)
+        return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}
+
+    def _write_csv(self, file: BinaryIO) -> None:
+        write_csv(self.points, self.weights, file)
+
+    def _write_nopti(self, file: BinaryIO) -> None:
+        self.grid()._write_nopti(file)
+
+    @abstractmethod
+    def _options(self) -> Meta:
+        """Return the ``kind`` of engine and whatever else, besides the law, decides the points."""
+
+    @abstractmethod
+    def _progress(self, arrays: Arrays) -> Meta:
+        """Add the points, the weights and what the engine's ``restore`` needs to go on."""
+
+    @abstractmethod
+    def _points(self, n: int) -> Floats:
+        """Return the first n points."""
+
+    @abstractmethod
+    def _weights(self, n: int) -> Floats:
+        """Return the weights of the first n points, when there were just those."""
+
+    @abstractmethod
+    def _grow(self, n: int, report: Report) -> None:
+        """Add points up to n, and keep ``_size`` true even if interrupted."""
+
+    @abstractmethod
+    def _grid(self, n: int, order: int) -> Grid:
+        """Return the grid on the first n points."""
+
+
+def options_of(seq: Sequence) -> Meta:
+    """Return all that decides which points a sequence has, with a digest for the law."""
+    return seq._options() | {"law": digest(seq._law, seq.r)}
+
+
+def as_grid(item: Grid | Sequence) -> Grid:
+    """Return a grid, or a sequence's grid at its present size."""
+    if not isinstance(item, Grid | Sequence):
+        raise TypeError(f"grid must be a Grid or a Sequence, not {type(item).__name__}")
+    return item if isinstance(item, Grid) else item.grid()
+
+
+def voronoi_grid(item: Grid | Sequence) -> Grid:
+    """Like `as_grid`, for results that hold only if the weights are the cells' masses."""
+    grid = as_grid(item)
+    if grid.order != 1 or not grid._cells.are_weights:
+        raise ValueError("this needs Voronoi weights: use gq.voronoi(grid.points, grid.law)")
+    return grid

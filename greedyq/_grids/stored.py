@@ -1,0 +1,71 @@
+"""Grids that were read from a file."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from .._files.archive import Arrays, Meta, RefusalError
+from .._kernels.jit import Floats
+from .._laws import from_text
+from .._laws.base import Law
+from .._laws.drawn import PASS_IT_AGAIN
+from .cells import Cells
+from .grid import Grid, stored_orders
+
+Measure = Callable[[Floats, Law, float], Cells]  # finds the cells of points for a law and order
+
+
+class StoredCells(Cells):
+    """Figures by cell as a file lists them. Others are measured if the law is known."""
+
+    def __init__(
+        self,
+        points: Floats,
+        r: float,
+        law: Law | None,
+        measure: Measure,
+        listed: dict[float, Floats],
+        centroids: Floats | None = None,
+    ) -> None:
+        if law is not None and law.dim != points[0].size:
+            raise ValueError(
+                f"law has dimension {law.dim} but the file's points have {points[0].size}"
+            )
+        self.points, self.r, self.law = points, r, law
+        self._measure, self._listed, self._centroids = measure, listed, centroids
+
+    def _measured(self, what: str) -> Cells:
+        if self.law is None:
+            raise ValueError(f"the file holds neither {what} nor the law: {PASS_IT_AGAIN}")
+        return self._measure(self.points, self.law, self.r)
+
+    def has_moments(self, s: float) -> bool:
+        return s in self._listed or self.law is not None
+
+    def moments(self, s: float) -> Floats:
+        if s in self._listed:
+            return self._listed[s]
+        return self._measured(f"errors of order {s:g}").moments(s)
+
+    def centroids(self) -> Floats:
+        return (
+            self._measured("centroids").centroids() if self._centroids is None else self._centroids
+        )
+
+
+def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) -> Grid:
+    """Rebuild a grid from its state, with the law that the user passed, if any."""
+    if law is not None and law.dim != meta["dim"]:
+        raise RefusalError(f"law has dimension {law.dim} but the file's points have {meta['dim']}")
+    points, weights = (np.asarray(arrays[name], np.float64) for name in ("points", "weights"))
+    if weights.shape != points.shape[:1] or points.ndim not in (1, 2):
+        raise ValueError("its arrays do not fit together")
+    if law is None and meta["law"] and meta["law"]["text"]:
+        with suppress(ValueError):
+            law = from_text(meta["law"]["text"])
+    r, error = meta["r"], np.nan if meta["error"] is None else meta["error"]
+    listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
+    cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
+    cells.are_weights = meta["voronoi"]
+    return Grid(points, weights, error, r, cells, meta["order"])

@@ -1,0 +1,151 @@
+"""Rebuild a law from its `Law.state`, and compare it with one that the user passes again."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from .._files.archive import Arrays, Meta, RefusalError
+from .._kernels.jit import Floats
+from .._kernels.polynomial import TERMS
+from .._laws import from_text
+from .._laws.base import Law
+from .._laws.composite import BlockLaw, MixedLaw
+from .._laws.kde import KernelLaw
+from .._laws.scalar import LatticeLaw, StoredLaw
+from .._laws.tables import Doubt, Tabulated, assemble
+from .data import DataLaw
+from .drawn import AbsentLaw
+from .elliptical import EllipticalLaw
+from .independent import IndependentLaw
+from .scalar import AtomicLaw
+from .tables import centre, moments
+
+
+def version_for(about: Meta) -> int:
+    """Return the first format version that can hold a law so described."""
+    own = 2 if about.get("kind") in ("mixed table", "kde", "blocks", "mixture") else 1
+    return max([own, *map(version_for, about.get("laws", []))])
+
+
+def restore_law(
+    about: Meta, r: float, arrays: Arrays, given: Law | None = None, prefix: str = "law"
+) -> Law:
+    """Rebuild a law. ``given`` is the user's word for what it was, and must agree."""
+    law = _restore(about, r, arrays, given, prefix)
+    law.name = about["name"]
+    if given is not None and not _agree(law, given, r):
+        raise RefusalError(f"law is {given.name}, but the file was made for another: {law.name}")
+    return law if given is None else _completed(law, given)
+
+
+def _completed(stored: Any, given: Any) -> Any:
+    """Put the samplers of a law that agrees with a stored one where the file has none."""
+    if isinstance(stored, BlockLaw | MixedLaw):
+        stored.laws = list(map(_completed, stored.laws, given.laws))
+    return given if isinstance(stored, AbsentLaw) else stored
+
+
+def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: str) -> Law:
+    match about["kind"]:
+        case "text":
+            lattice = from_text(about["text"])
+            if isinstance(lattice, LatticeLaw):
+                lattice.is_strict = False
+            return lattice
+        case "table" | "mixed table":
+            lo, mass = (np.array(arrays[f"{prefix}_{name}"], np.float64) for name in ("lo", "mass"))
+            hi = np.array(arrays.get(f"{prefix}_hi", lo), np.float64)
+            density = arrays.get(f"{prefix}_density", np.empty((0, TERMS)))
+            shaped = lo.shape == hi.shape == mass.shape == (len(lo),) and len(density) in (
+                0,
+                len(lo),
+            )
+            if not (shaped and mass.min() > 0 and np.all(lo <= hi) and np.all(hi[:-1] <= lo[1:])):
+                raise ValueError("its law is inconsistent")
+            table = assemble(lo, hi, mass, density, r, about["loc"], about["scale"])
+            try:
+                original = from_text(about["text"]) if about["text"] else given
+            except ValueError:  # this scipy no longer knows the name; the table is enough
+                original = None
+            stored = Tabulated(table, Doubt(*about["doubt"]))
+            return StoredLaw(about["name"], stored, original.exact if original else None)
+        case "independent":
+            parts = (given and given.axes) or []
+            hints = dict(zip(about["axes"], parts, strict=False))
+            laws: list[Any] = [
+                _restore(part, r, arrays, hints.get(i), f"{prefix}{i}")
+                for i, part in enumerate(about["laws"])
+            ]
+            return IndependentLaw([laws[i] for i in about["axes"]], is_scalar=about["scalar"])
+        case "elliptical":
+            return EllipticalLaw(
+                arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], about["df"] or np.inf
+            )
+        case "data":
+            return DataLaw.from_rows(arrays[f"{prefix}_rows"], about["scalar"])
+        case "kde":
+            data = DataLaw.from_rows(arrays[f"{prefix}_rows"], False)
+            return KernelLaw(about["name"], data, arrays[f"{prefix}_factor"])
+        case "blocks" | "mixture":
+            known = dict(enumerate(given.laws)) if isinstance(given, BlockLaw | MixedLaw) else {}
+            laws = [
+                _restore(part, r, arrays, known.get(i), f"{prefix}{i}_")
+                for i, part in enumerate(about["laws"])
+            ]
+            if about["kind"] == "blocks":
+                return BlockLaw(laws)
+            return MixedLaw(about["name"], laws, arrays[f"{prefix}_weights"])
+        case "sampler":
+            return AbsentLaw(about["name"], arrays[f"{prefix}_signature"])
+    raise ValueError(f"its law is of an unknown kind, {about['kind']!r}")
+
+
+def _agree(stored: Law, given: Law, r: float) -> bool:
+    """Compare two laws by a few figures, loosely enough to hold across machines."""
+    if stored.dim != given.dim:
+        return False
+    if isinstance(stored, BlockLaw | MixedLaw):
+        if not isinstance(given, type(stored)) or len(given.laws) != len(stored.laws):
+            return False
+        weights = [law.weights if isinstance(law, MixedLaw) else 1 for law in (stored, given)]
+        pairs = zip(stored.laws, given.laws, strict=True)
+        return np.allclose(weights[0], weights[1], atol=0) and all(_agree(*p, r) for p in pairs)
+    if isinstance(stored, IndependentLaw):
+        parts = given.axes or []
+        return len(parts) == stored.dim and all(
+            _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
+        )
+    figures = [_figures(law, r) for law in (stored, given)]
+    return figures[0].shape == figures[1].shape and np.allclose(
+        figures[0], figures[1], rtol=1e-7, atol=0
+    )
+
+
+def _figures(law: Law, r: float) -> Floats:
+    """Return numbers that tell laws apart: partial moments of a table, or else all its state."""
+    if isinstance(law, DataLaw) and law.is_scalar:
+        law = AtomicLaw(law.name, law.rows[:, 0], law.rows[:, 1])
+    if law.exact is not None:
+        table = law.exact.tabulated(r).table
+        middle, everywhere = np.array([centre(table)]), np.full(5, np.inf)
+        spread = moments(table, middle, -everywhere[:1], everywhere[:1])[2, 0] ** (1 / r)
+        cuts = middle + spread * np.array([-2, -0.7, 0, 0.7, 2])
+        sides = moments(table, cuts, -everywhere, cuts), moments(table, cuts, cuts, everywhere)
+        # Each is measured on top of the spread, so that a mere trace of mass does not count.
+        sizes = table.scale * (np.append(sides[0][2], sides[1][2]) + spread**r) ** (1 / r)
+        return np.append(sizes, abs(table.loc + table.scale * middle) + table.scale * spread)
+    arrays: Arrays = {}
+    df = law.state(r, arrays).get("df") or np.inf
+    return np.concatenate([np.ravel(a) for a in arrays.values()] + [[1 / df]])
+
+
+def digest(law: Law, r: float) -> str:
+    """Return text that is the same for the same law."""
+    if law.text:
+        return law.text
+    arrays: Arrays = {}
+    about = law.state(r, arrays)
+    content = b"".join(np.ascontiguousarray(a).tobytes() for a in arrays.values())
+    return f"{law.name} ({hashlib.sha256(json.dumps(about).encode() + content).hexdigest()[:12]})"

@@ -1,0 +1,80 @@
+"""Open a file: tell its kind, and hand its state to the engine that owns it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._files import archive, layouts
+from ._files.archive import Arrays, Meta
+from ._files.streams import FilePath
+from ._grids.cells import Cells
+from ._grids.grid import Grid, cells_of
+from ._grids.sequence import Sequence
+from ._grids.stored import StoredCells, restore_grid
+from ._kernels.jit import Floats
+from ._laws import resolve
+from ._laws.base import Law
+from ._laws.composite import as_sampled
+from ._laws.stored import restore_law
+from ._product.box_muller import restore_box_muller
+from ._product.sequence import restore_product
+from ._sampled.cells import sampled_voronoi
+from ._sampled.sampling import Sampling
+from ._sampled.sequence import restore_sampled
+from ._scalar.cells import scalar_voronoi
+from ._scalar.sequence import restore_scalar
+
+_ENGINES: dict[str, Callable[[Any, Meta, Arrays], Sequence]] = {
+    "scalar": restore_scalar,
+    "sampled": restore_sampled,
+    "product": restore_product,
+    "box-muller": restore_box_muller,
+}
+
+
+def _measure(points: Floats, law: Law, r: float) -> Cells:
+    """Find the cells of a stored grid, for figures that its file does not list."""
+    if law.exact is not None:
+        return cells_of(scalar_voronoi(points.ravel(), law.exact, r))
+    sampling = Sampling(as_sampled(law), r, seed=0)
+    return cells_of(sampled_voronoi(points.reshape(len(points), -1), sampling))
+
+
+def _from_archive(path: FilePath, given: Law | None) -> Sequence | Grid:
+    with archive.opened(path) as (meta, bundle):
+        arrays = dict(bundle)
+        if meta["kind"] == "grid":
+            return restore_grid(given, meta, arrays, _measure)
+        law = restore_law(meta["law"], meta["r"], arrays, given)
+        return _ENGINES[meta["kind"]](law, meta, arrays)
+
+
+def _from_text(path: FilePath, law: Law | None) -> Grid:
+    if Path(path).suffix.lower() == ".csv":
+        points, weights = layouts.read_csv(path)
+        cells = StoredCells(points, 2.0, law, _measure, {})
+        error = np.sqrt(cells.moments(2.0).sum()) if law else np.nan
+    else:
+        points, weights, listed, error = layouts.read_nopti(path)
+        cells = StoredCells(points, 2.0, law, _measure, listed)
+    return Grid(points, weights, error, 2.0, cells)
+
+
+def load(path: FilePath, law: Any = None) -> Any:
+    """Open what ``save`` wrote, or a grid in the ``N_d_nopti`` layout.
+
+    An ``.npz`` file gives back the `Sequence` or `Grid`; a sequence then grows as the
+    unsaved one would have. A text file gives a `Grid`. No file can run code.
+
+    Parameters
+    ----------
+    path : str or path
+    law : optional
+        The law, where the file cannot hold it. A sequence for a `Sampler` needs it to
+        grow or to measure cells, and a grid from a text file needs it for whatever the
+        file does not list. Points and weights never need it.
+    """
+    law = None if law is None else resolve(law)
+    return (_from_archive if archive.is_archive(path) else _from_text)(path, law)

@@ -1,0 +1,1 @@
+"""Products of scalar sequences, and their Box-Müller images."""

@@ -1,0 +1,82 @@
+"""The grid of a product, and its cells."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._grids.cells import Cells
+from .._grids.grid import Grid, cells_of
+from .._kernels.jit import Floats
+from .._laws.independent import IndependentLaw
+from .._sampled.cells import SampleCells
+from .._sampled.sampling import Sampling
+from .._support.locks import cached_property
+from .layout import BATCH, Layout, pick
+
+
+class Boxes(Cells):
+    """The cells of a product, which are products of intervals."""
+
+    law: IndependentLaw
+
+    def __init__(self, law: IndependentLaw, layout: Layout, axes: list[Grid]) -> None:
+        self.law, self.layout, self.axes = law, layout, axes
+
+    def moments(self, s: float) -> Floats:
+        if len(self.axes) == 1:
+            return cells_of(self.axes[0]).moments(s)
+        if s != 2:  # only the square of a distance splits by axis
+            return sampled_cells(self.law, self.layout, np.nan).moments(s)
+        weights = [axis.weights for axis in self.axes]
+        spreads = [axis.inertia / np.maximum(axis.weights, 1e-320) for axis in self.axes]
+        return self.layout.collect(
+            lambda i: pick(weights, i).prod(axis=0) * pick(spreads, i).sum(axis=0)
+        )
+
+    def centroids(self) -> Floats:
+        return self.layout.collect(lambda i: pick([axis.centroids for axis in self.axes], i).T)
+
+
+def sampled_cells(law: IndependentLaw, layout: Layout, error: float) -> SampleCells:
+    """Return the Voronoi cells of a layout, measured on a sample with a fixed seed."""
+    sampling = Sampling(law, 2.0, seed=0)
+    sampling.check_memory(layout.size)
+    return SampleCells(sampling, layout.collect(layout.points_at), sampling.unit(), error)
+
+
+class ProductGrid(Grid):
+    """A grid that lists its points only when asked to, and integrates without doing so."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        factors: list[Floats],
+        dim: int,
+        error: float,
+        cells: Cells,
+        order: int,
+    ) -> None:
+        self._layout, self._factors, self._dim, self._cells = layout, factors, dim, cells
+        self.error, self.r, self.order = float(error), 2.0, order
+
+    def __len__(self) -> int:
+        return self._layout.size
+
+    @property
+    def dim(self) -> int:
+        return self._dim
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self._layout.collect(self._layout.points_at)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return self._layout.collect(lambda i: pick(self._factors, i).prod(axis=0))
+
+    def _batches(self) -> Iterator[tuple[Floats, Floats]]:
+        if len(self) * self._dim <= 4 * BATCH:
+            yield self._points, self._weights
+            return
+        for _, indices in self._layout.batches():
+            yield self._layout.points_at(indices), pick(self._factors, indices).prod(axis=0)

@@ -1,0 +1,1 @@
+"""The sampled engine: greedy Lloyd and CLVQ, in any dimension."""

@@ -1,0 +1,103 @@
+"""Greedy sequences fitted to samples: any dimension, any law that can be drawn from."""
+
+import numpy as np
+
+from .._files.archive import Arrays, Meta
+from .._grids.grid import Grid
+from .._grids.sequence import Sequence
+from .._kernels.jit import Floats
+from .._laws.sampled import SampledLaw
+from .._support.arrays import read_only
+from .._support.checks import Integrand, evaluate, warn
+from .._support.progress import Report
+from .cells import SampleCells, check_sample
+from .sampling import Sampling
+from .training import Trainer
+from .validation import Validation
+
+
+class SampledSequence(Sequence):
+    """Each point is the best of many starts of Lloyd's method or CLVQ, the others frozen.
+
+    A `Trainer` fits the points and a `Validation` measures them, each on its own sample.
+    """
+
+    def __init__(self, sampling: Sampling, method: str, start: Floats, unit: float) -> None:
+        super().__init__(sampling.law, sampling.r)
+        self.method, self._sampling, self._unit = method, sampling, unit
+        self._trainer = Trainer(sampling, unit, start, method == "clvq")
+        self._validation = Validation(sampling, unit)
+        self._checked = 0.0  # the size at which the sample last proved large enough
+
+    @property
+    def errors(self) -> Floats:
+        with self._lock:
+            return read_only(self._unit * self._validation.inertias(self._size) ** (1 / self.r))
+
+    def _points(self, n: int) -> Floats:
+        points = self._trainer.points[:n] * self._unit
+        return points[:, 0] if self._law.is_scalar else points
+
+    def _weights(self, n: int) -> Floats:
+        return self._validation.weights(n)
+
+    def _grow(self, n: int, report: Report) -> None:
+        trainer, validation = self._trainer, self._validation
+        self._sampling.check_memory(n)
+        try:
+            for size in trainer.rounds(n):
+                # Often enough for Ctrl-C to lose little, since only measured points count.
+                if size > 1.05 * len(validation) + 15:
+                    validation.measure(trainer.points[: min(n, size)])
+                report(size)
+            validation.measure(trainer.points[: min(n, len(trainer))])
+        finally:
+            self._size = len(validation)
+        report(self._size)
+        if self._size < n:
+            spent = "its training sample is used up; raise samples="
+            cause = "the error is 0" if self.errors[-1] == 0 else spent
+            name = self._law.name
+            warn(f"the sequence for {name} stops at {self._size:,} of {n:,} points: {cause}")
+        elif validation.pool is not None and n > 1.5 * self._checked:
+            self._checked = n if check_sample(self._sampling, validation.pool, n) else np.inf
+
+    def _grid(self, n: int, order: int) -> Grid:
+        if order > 1:
+            raise ValueError(
+                f"order {order} needs an exact scalar sequence or a product; "
+                "this sequence has Voronoi weights only (order 1)"
+            )
+        points, error = self._points(n), float(self.errors[n - 1])
+        cells = SampleCells(self._sampling, points, self._unit, error)
+        return Grid(points, self._weights(n), error, self.r, cells)
+
+    def integrals(self, f: Integrand) -> Floats:
+        values = evaluate(f, self._points(self._size))
+        with self._lock:
+            sums = self._validation.running_sums(values.reshape(len(values), values[0].size))
+        return read_only(sums.reshape(values.shape))
+
+    def _options(self) -> Meta:
+        samples, seed = self._sampling.samples, self._sampling.seed
+        return {
+            "kind": "sampled",
+            "r": self.r,
+            "method": self.method,
+            "samples": samples,
+            "seed": seed,
+        }
+
+    def _progress(self, arrays: Arrays) -> Meta:
+        arrays.update(points=self.points, weights=self.weights)
+        return {"unit": self._unit} | self._trainer.store(arrays) | self._validation.store(arrays)
+
+
+def restore_sampled(law: SampledLaw, meta: Meta, arrays: Arrays) -> SampledSequence:
+    """Rebuild a sequence from its state."""
+    sampling = Sampling(law, meta["r"], meta["seed"], meta["samples"])
+    seq = SampledSequence(sampling, meta["method"], np.empty((0, law.dim)), meta["unit"])
+    seq._trainer.resume(meta, arrays)
+    seq._validation.resume(meta, arrays)
+    seq._size = meta["n"]
+    return seq

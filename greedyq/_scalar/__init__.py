@@ -1,0 +1,1 @@
+"""The exact engine, for scalar laws that can be integrated."""

@@ -1,0 +1,201 @@
+"""Drive the scalar kernels band by band.
+
+The bands follow a fixed schedule that does not depend on the size asked for. That is why
+a short run is a bit-for-bit prefix of a long one, and why growing by one point costs a
+look-up, plus a share of the next band. An interrupted band resumes where it stopped.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._kernels import insert, line, narrow, ranking
+from .._kernels.insert import CURSOR, SIZE, Band
+from .._kernels.jit import Floats, Ints, Longs
+from .._kernels.line import FIRST, Line
+from .._kernels.search import STACK_DEPTH
+from .._kernels.table import Table
+from .._support.arrays import OwnsArrays
+from .._support.pages import prefaulted
+from .._support.threads import in_parallel, thread_count
+
+BYTES_PER_POINT = 120
+_SAMPLE = 2048  # keys read to guess a threshold
+# Keys within this share of the best one tie with it. It is far above the noise of a table,
+# so that few keys lie near the limit; long sequences need more, for the rounding of points.
+_TIE, _WIDEST_TIE = 9e-10, 5e-8
+_NO_GAPS = np.empty(0, dtype=np.int32)
+
+
+def _schedule(first: int) -> list[int]:
+    """List the sizes at which bands end: few while a band's overhead counts, then close."""
+    stops = [first]
+    while stops[-1] < 1 << 32:
+        stops.append(stops[-1] + max(min(stops[-1] * 4 // 5, 6000), stops[-1] // 8))
+    return stops
+
+
+# A wide gap of a large data set is costly, so atoms begin with a shorter band.
+_SCHEDULES = {False: _schedule(120), True: _schedule(8)}
+
+
+def _allocate(n: int) -> Line:
+    # One block, because the allocator reuses it and the kernel backs it with huge pages.
+    # Errors stand apart: users keep views of them.
+    block = np.empty((10, n))
+    left, right, piece, following = block[8:].view(np.int32).reshape(4, n)
+    point, best, gain, inertia = block[4:8]
+    halves = block[:4].reshape(n, 4)
+    return Line(point, np.empty(n), left, right, halves, piece, following, best, gain, inertia)
+
+
+def _guess_least(key: Floats, wanted: int) -> float:
+    """Return a key that somewhat more than ``wanted`` gaps reach, or 0 to take them all."""
+    if len(key) <= max(2 * wanted, _SAMPLE):
+        return 0.0
+    # An odd stride, because mirror images alternate.
+    sample = key[:: len(key) // (_SAMPLE if len(key) > 16 * _SAMPLE else 512) | 1]
+    rank = len(sample) * wanted // len(key)
+    rank = max(len(sample) - 1 - rank - int(2.5 * rank**0.5), 0)
+    return max(0.0, float(np.partition(sample, rank)[rank]))
+
+
+def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Ints, bool]:
+    """Return up to ``wanted`` gaps in the order of splitting, and whether no other gains."""
+    # Ties with the least key that is wanted are selected too, and so are ties with those.
+    least = _guess_least(key, wanted) * (1 - tie)
+    threshold = max(int(np.float64(least * (1 - tie)).view(np.int64)), 1)
+    shift, packed = math.frexp(tie)[1] + 50, np.empty(len(key) + 1, np.int64)
+    packed = packed[: ranking.select(key.view(np.int64), threshold, shift, packed)]
+    gaps, scratch = np.empty(len(packed), np.int32), np.empty_like(packed)
+    ranking.radix_sort(packed, shift, scratch, np.empty(ranking.RADIX, np.int64), gaps)
+    wanted = min(wanted, len(gaps))
+    count = min(ranking.order_ties(gaps, wanted, least, key, point, tie, scratch), wanted)
+    return gaps[:count], least == 0 and count == len(gaps)
+
+
+class Bands(OwnsArrays):
+    """The greedy sequence of a table that begins with the points ``start``."""
+
+    def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:
+        self.table, self.by_inertia = table, by_inertia
+        self.atoms = 0 if len(table.panel) else len(table.lo)  # if it has nothing else
+        self.ready = 0  # points whose errors are known
+        self.exhausted = False
+        stop = FIRST + len(start)
+        self.line = state = _allocate(stop)
+        state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
+        state.piece[:] = np.searchsorted(table.hi, state.point, "right")
+        state.gain[1], state.inertia[1], state.error[:FIRST] = 0.0, 0.0, np.inf
+        line.link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
+        self._band: Band | None = self._new_band(_NO_GAPS, -1.0, _TIE, FIRST, stop)
+
+    def _milestone(self, size: int) -> int:
+        stops = _SCHEDULES[len(self.table.panel) == 0]
+        return stops[bisect_right(stops, size)]
+
+    def _new_band(self, gaps: Ints, threshold: float, tie: float, start: int, stop: int) -> Band:
+        waiting, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
+        counts = np.array([start, 0, 0], dtype=np.int64)
+        return Band(gaps, waiting, gains, counts, threshold, tie, start, stop, self.by_inertia)
+
+    def _reserve(self, n: int) -> None:
+        needed, held = FIRST + self._milestone(n - 1), len(self.line.point)
+        if needed > held:
+            larger = _allocate(max(needed, held + held // 4))
+            used = int(self._band.counts[SIZE]) if self._band else FIRST + self.ready
+            used = held if self.ready == 0 else used
+            for new, old in zip(list[Any](larger), list[Any](self.line), strict=True):
+                new[:used] = old[:used]
+            self.line = larger
+
+    def _tie(self) -> float:
+        """Return the relative difference that rounding can make between two equal keys.
+
+        A key goes as its gap's width to the power r + 1. Widths are a few times the present
+        error, and their ends are rounded at the size of the points.
+        """
+        table, errors = self.table, self.line.error
+        size = abs(float(self.line.point[FIRST])) * table.scale + float(errors[FIRST])
+        width = float(errors[FIRST + self.ready - 1])
+        noise = 2e-15 * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
+        return min(max(noise, _TIE), _WIDEST_TIE)
+
+    def _open_band(self) -> Band | None:
+        """Sort the gaps that are to be split next; return None if no gap gains anything."""
+        size = FIRST + self.ready
+        wanted = self._milestone(self.ready) - self.ready
+        key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
+        # While it is sorted a key lends its last bits to its index, up to half a tie.
+        tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
+        gaps, complete = _best_gaps(key, self.line.point, wanted, tie)
+        if len(gaps) == 0:
+            return None
+        threshold = 0.0 if complete else float(key[gaps[-1]]) * (1 - tie)
+        return self._new_band(gaps, threshold, tie, size, size + wanted)
+
+    def _search_children(self, gaps: Ints, rated: Floats) -> None:
+        law, state = tuple(self.table), tuple(self.line)
+        order = np.argsort(self.line.piece[gaps])  # from left to right, as atoms lie in memory
+
+        def search(share: Longs) -> None:
+            scratch = np.empty(2 * (len(self.table.lo) + STACK_DEPTH))
+            insert.search_children(law, state, gaps, share, scratch, rated)
+
+        shares = 2 * thread_count() if self.table.r == 2 else 16 + len(gaps) // 64
+        in_parallel(search, np.array_split(order, shares))
+
+    def _run_band(
+        self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]
+    ) -> None:
+        table, count = self.table, len(band.gaps)
+        # Numba recognises the type of a plain tuple five times faster than a named one.
+        law, state, plan = tuple(table), tuple(self.line), tuple(band)
+        # Panels are rated in vector lanes. Atoms need a search, which is worth threads.
+        in_bulk = count >= 16 if len(table.panel) else count >= 64 and len(table.lo) > 300_000
+        rated = np.empty(narrow.ratings_size(min(count, narrow.BLOCK)) if in_bulk else 0)
+        resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) & -narrow.BLOCK
+        for start in range(resume, max(count, 1), narrow.BLOCK):
+            gaps = band.gaps[start : start + narrow.BLOCK]
+            if in_bulk and len(table.panel) == 0:
+                self._search_children(gaps, rated)
+            elif in_bulk:
+                maps = narrow.linear_maps(table.r)
+                narrow.rate_children(law, state, gaps, maps, stage, rated)
+            finished = False
+            while not finished:
+                finished = insert.insert(law, state, plan, rated, start + len(gaps), scratch)
+                report(int(band.counts[SIZE]) - FIRST)
+
+    def extend(self, n: int, report: Callable[[int], None]) -> None:
+        """Make at least n points ready, unless the law runs out of points first."""
+        if self.ready >= n or self.exhausted:
+            return
+        atoms = self.atoms
+        # Each atom is hit after a few tries, so data need not reserve room for a huge n.
+        self._reserve(min(n, self.ready + 4 * atoms) if atoms else n)
+        with prefaulted(list[Any](self.line), self.ready, 0 if atoms else n):
+            self._run_bands(n, atoms, report)
+
+    def _run_bands(self, n: int, atoms: int, report: Callable[[int], None]) -> None:
+        table = self.table
+        stage, scratch = narrow.new_stage(), np.empty(2 * (atoms + STACK_DEPTH))
+        while self.ready < n:
+            if self._band is None or self._band.start < FIRST + self.ready:
+                self._band = None
+                if atoms:
+                    self._reserve(self.ready + 1)
+                self._band = self._open_band()
+            band = self._band
+            if band is None:
+                self.exhausted = True
+                return
+            self._run_band(band, stage, scratch, report)
+            size = int(band.counts[SIZE])
+            gains, errors = band.gains[: size - band.start], self.line.error[:size]
+            line.write_errors(self.line.inertia, gains, table.r, table.scale, errors)
+            self.ready = size - FIRST
+        self._band = None

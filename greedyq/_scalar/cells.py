@@ -1,0 +1,80 @@
+"""The cells of scalar points, integrated exactly against a table."""
+
+import numpy as np
+
+from .._grids.cells import Cells, sorted_cells
+from .._grids.grid import Grid
+from .._kernels.jit import Floats
+from .._kernels.table import Table
+from .._laws.scalar import ScalarLaw
+from .._laws.tables import Tabulated, moments, with_order
+from .._support.checks import warn
+
+
+def check_accuracy(name: str, tabulated: Tabulated, error: float) -> bool:
+    """Warn, and return False, if the table cannot vouch for an error this small."""
+    table = tabulated.table
+    cause = tabulated.doubt.cause((error / table.scale) ** table.r)
+    if cause:
+        warn(f"errors for {name} may be off by more than a relative 1e-7: {cause}")
+    return cause is None
+
+
+class Intervals(Cells):
+    """The cells of the points ``loc + scale * standard``, with the table's loc and scale."""
+
+    law: ScalarLaw
+
+    def __init__(self, law: ScalarLaw, table: Table, standard: Floats) -> None:
+        self.law, self.table, self.standard = law, table, standard
+
+    def integrate(self, table: Table) -> Floats:
+        """Return mass, pull and inertia by cell, in the units of a table of this law."""
+        points = self.standard * (self.table.scale / table.scale)
+        order, bounds = sorted_cells(points)
+        out = np.zeros((3, len(points)))
+        out[:, order] = moments(table, points[order], bounds[:-1], bounds[1:])
+        return out
+
+    def table_for(self, s: float) -> Tabulated | None:
+        """Return a table that reaches far enough into the tails for order s, if this does not."""
+        if s <= self.table.r:
+            return None
+        tabulated = self.law.tabulated(s)
+        return tabulated if tabulated.table.loc == self.table.loc else None
+
+    def moments(self, s: float) -> Floats:
+        wider = self.table_for(s)
+        table = wider.table if wider else with_order(self.table, s)
+        inertia = self.integrate(table)[2]
+        if wider:
+            check_accuracy(self.law.name, wider, table.scale * inertia.sum() ** (1 / s))
+        return np.asarray(inertia * np.float64(table.scale) ** s)
+
+    def centroids(self) -> Floats:
+        table = with_order(self.table, 2.0)
+        mass, pull, _ = self.integrate(table)
+        shift = np.divide(pull, mass, out=np.zeros_like(pull), where=mass > 0)
+        return np.asarray(table.loc + table.scale * (self.standard + shift))
+
+
+def scalar_grid(law: ScalarLaw, tabulated: Tabulated, standard: Floats, points: Floats) -> Grid:
+    """Return the Voronoi grid on points, given also in the table's units."""
+    table = tabulated.table
+    cells = Intervals(law, table, standard)
+    mass, _, inertia = cells.integrate(table)
+    error = table.scale * inertia.sum() ** (1 / table.r)
+    check_accuracy(law.name, tabulated, error)
+    return Grid(points, mass, error, table.r, cells)
+
+
+def scalar_voronoi(points: Floats, law: ScalarLaw, r: float) -> Grid:
+    """Return the Voronoi grid on any scalar points. A repeat of a point gets no weight."""
+    tabulated = law.tabulated(r)
+    standard = (points - tabulated.table.loc) / tabulated.table.scale
+    grid = scalar_grid(law, tabulated, standard, points)
+    if len(tabulated.table.panel) and grid.weights.min() < 1e-16:  # a cell far out in a tail
+        tabulated = law.tabulated(r, deep=True)
+        standard = (points - tabulated.table.loc) / tabulated.table.scale
+        grid = scalar_grid(law, tabulated, standard, points)
+    return grid

@@ -1,0 +1,150 @@
+"""The greedy points of a scalar law, as sequences, products and cubature rules use them."""
+
+from typing import Self
+
+import numpy as np
+
+from .._files.archive import Arrays
+from .._kernels.jit import Floats, Ints
+from .._kernels.line import FIRST, write_transfers, write_weights
+from .._laws.scalar import ScalarLaw
+from .._laws.tables import centre
+from .._support.arrays import OwnsArrays
+from .._support.checks import require_memory, warn
+from .._support.locks import SequenceLock
+from .._support.progress import Report, silent
+from .bands import BYTES_PER_POINT, Bands
+from .cells import Intervals, check_accuracy
+
+_MOST_POINTS = 1_800_000_000  # indices have 32 bits
+_POINTS_PER_ATOM = 64  # far more than it takes to bring the error on atoms to 0
+
+
+class GreedyPoints(OwnsArrays):
+    """Each point is the best one in the best gap, found by integrating the law itself.
+
+    ``start`` holds the first points, and ``standard`` the same in the table's units.
+    With neither, the first point is the L^r-median.
+    """
+
+    def __init__(
+        self, law: ScalarLaw, r: float, rule: str = "gain", start: Floats | None = None,
+        standard: Floats | None = None,
+    ) -> None:  # fmt: skip
+        self.law, self.r, self.rule = law, r, rule
+        self._tabulated = law.tabulated(r)
+        self.table = table = self._tabulated.table
+        if standard is None:
+            standard = (
+                np.array([centre(table)]) if start is None else (start - table.loc) / table.scale
+            )
+        if len(standard) > 1 and len(np.unique(standard)) < len(standard):
+            raise ValueError("start holds points too close together to tell apart")
+        self._size, self._given = 0, 0 if start is None else len(start)
+        self._bands = Bands(table, standard, rule == "inertia")
+        self._mapped = np.empty(0) if start is None else start  # points in the user's units
+        self._mapped_size, self._lock = self._given, SequenceLock()
+        self._has_warned = False
+
+    def __len__(self) -> int:
+        return self._size
+
+    @property
+    def errors(self) -> Floats:
+        """The L^r error after each point."""
+        return self._bands.line.error[FIRST : FIRST + self._size]
+
+    def standard(self, n: int) -> Floats:
+        """Return the first n points in the table's units."""
+        return self._bands.line.point[FIRST : FIRST + n]
+
+    def points(self, n: int) -> Floats:
+        """Return the first n points."""
+        with self._lock:
+            done = self._mapped_size
+            if n > len(self._mapped):
+                larger = np.empty(max(n, done + done // 4))
+                larger[:done] = self._mapped[:done]
+                self._mapped = larger
+            if n > done:
+                self._mapped[done:n] = self.standard(n)[done:]
+                self._mapped[done:n] *= self.table.scale
+                self._mapped[done:n] += self.table.loc
+                self._mapped_size = n
+            return self._mapped[:n]
+
+    def weights(self, n: int) -> Floats:
+        """Return the Voronoi weights of the first n points."""
+        out = np.zeros(FIRST + n)
+        write_weights(self._bands.line, np.zeros(FIRST + n, np.uint8), out)
+        return out[FIRST:]
+
+    def transfers(self, n: int) -> tuple[Ints, Floats]:
+        """Return each point's neighbours at insertion (negative for none), and p-, p+."""
+        line, stop = self._bands.line, FIRST + n
+        taken = np.empty((stop, 2))
+        write_transfers(line, np.zeros((stop, 2)), taken)
+        neighbours = np.stack([line.left[FIRST:stop], line.right[FIRST:stop]], axis=1)
+        donors = neighbours - np.int32(FIRST)
+        return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
+
+    def cells(self, n: int) -> Intervals:
+        """Return the cells of the first n points."""
+        return Intervals(self.law, self.table, self.standard(n))
+
+    def extend(self, n: int, report: Report = silent) -> Self:
+        """Grow towards n points, without a word if there are fewer."""
+        bands = self._bands
+        if n > bands.ready:
+            room = min(n, self._given + _POINTS_PER_ATOM * bands.atoms) if bands.atoms else n
+            require_memory(room * BYTES_PER_POINT, f"n = {n:,}")
+            if room > _MOST_POINTS:
+                raise ValueError(f"n = {n:,} exceeds the limit of {_MOST_POINTS:,} points")
+        try:
+            bands.extend(n, report)
+        finally:
+            self._size = max(self._size, min(n, bands.ready))
+        report(self._size)
+        return self
+
+    def check_accuracy(self, n: int) -> None:
+        """Warn, once, if the error of the first n points cannot be vouched for."""
+        if self._has_warned:
+            return
+        name, error = self.law.name, float(self._bands.line.error[FIRST + n - 1])
+        if 1e-16 * abs(self.table.loc) > error > 0:
+            self._has_warned = True
+            warn(f"{name} is so narrow for its position that rounding its points adds to the error")
+        else:
+            self._has_warned = not check_accuracy(name, self._tabulated, error)
+
+    def store(self, arrays: Arrays, prefix: str = "") -> None:
+        """Add what `restore_points` needs."""
+        arrays[f"{prefix}points"] = self.points(self._size)
+        arrays[f"{prefix}first"] = self.standard(max(self._given, 1))
+
+
+def restore_points(
+    law: ScalarLaw, r: float, rule: str, arrays: Arrays, prefix: str = ""
+) -> GreedyPoints:
+    """Grow stored points again, which restores the engine's state to the bit.
+
+    Another processor or release may round differently, or break a tie the other way.
+    The stored points then become given points, so that they never change.
+    """
+    points, first = (np.array(arrays[prefix + name], np.float64) for name in ("points", "first"))
+    if not all(a.ndim == 1 and len(a) and np.isfinite(a).all() for a in (points, first)):
+        raise ValueError("its points are not a list of finite numbers")
+    table, given = law.tabulated(r).table, points[: len(first)].copy()
+    n, standard = len(points), (points - table.loc) / table.scale
+    # A law that is stored as text may have been tabulated in another unit.
+    rounding = 1e-15 * (np.abs(given) + abs(table.loc))
+    if np.all(np.abs(table.loc + table.scale * first - given) <= rounding):
+        again = GreedyPoints(law, r, rule, given, first).extend(n)
+        if np.array_equal(again.points(len(again)), points):
+            return again
+        # Applying loc and scale has cost digits. A point that recurs gets its own back.
+        count = len(again.extend(2 * n if table.loc else n))
+        _, stored, regrown = np.intersect1d(points, again.points(count), return_indices=True)
+        standard[stored] = again.standard(count)[regrown]
+    return GreedyPoints(law, r, rule, points, standard).extend(n)

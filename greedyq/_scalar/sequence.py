@@ -1,0 +1,78 @@
+"""The exact greedy sequence of a scalar law."""
+
+import numpy as np
+
+from .._files.archive import Arrays, Meta
+from .._grids.grid import Grid
+from .._grids.sequence import Sequence
+from .._kernels.jit import Floats
+from .._kernels.sums import recursive_cubature
+from .._laws.scalar import ScalarLaw
+from .._support.arrays import read_only
+from .._support.checks import Integrand, evaluate, warn
+from .._support.progress import Report
+from .greedy import GreedyPoints, restore_points
+from .higher_order import check_norm, higher_order_weights
+
+
+class ScalarSequence(Sequence):
+    """`GreedyPoints` under the contract of a sequence."""
+
+    def __init__(self, greedy: GreedyPoints) -> None:
+        super().__init__(greedy.law, greedy.r)
+        self.rule, self._greedy, self._size = greedy.rule, greedy, len(greedy)
+
+    @property
+    def errors(self) -> Floats:
+        return read_only(self._greedy.errors[: self._size])
+
+    def _points(self, n: int) -> Floats:
+        with self._lock:
+            return self._greedy.points(n)
+
+    def _weights(self, n: int) -> Floats:
+        return self._greedy.weights(n)
+
+    def _grow(self, n: int, report: Report) -> None:
+        try:
+            self._greedy.extend(n, report)
+        finally:
+            self._size = len(self._greedy)
+        if self._size == n:
+            self._greedy.check_accuracy(n)
+            return
+        is_exact = self.errors[-1] == 0
+        cause = "the error is 0" if is_exact else "floating point cannot resolve a further point"
+        warn(f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} points: {cause}")
+
+    def _grid(self, n: int, order: int) -> Grid:
+        cells = self._greedy.cells(n)
+        if order > 1:
+            weights = higher_order_weights(cells, order)
+            check_norm(np.abs(weights).sum(), order)
+        else:
+            weights = self.weights if n == self._size else self._weights(n)
+        return Grid(self._points(n), weights, self.errors[n - 1], self.r, cells, order)
+
+    def integrals(self, f: Integrand) -> Floats:
+        n = self._size
+        values = evaluate(f, self._points(n))
+        donors, masses = self._greedy.transfers(n)
+        offsets = np.arange(0, 2 * n + 1, 2, dtype=np.int64)  # each point has two donors
+        table = values.reshape(n, values[0].size)
+        out = table.copy()
+        recursive_cubature(table, offsets, donors.ravel(), masses.ravel(), 0, out)
+        return read_only(out.reshape(values.shape))
+
+    def _options(self) -> Meta:
+        return {"kind": "scalar", "r": self.r, "rule": self.rule}
+
+    def _progress(self, arrays: Arrays) -> Meta:
+        arrays["weights"] = self.weights
+        self._greedy.store(arrays)
+        return {}
+
+
+def restore_scalar(law: ScalarLaw, meta: Meta, arrays: Arrays) -> ScalarSequence:
+    """Rebuild a sequence from its state."""
+    return ScalarSequence(restore_points(law, meta["r"], meta["rule"], arrays))

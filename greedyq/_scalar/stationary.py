@@ -1,0 +1,122 @@
+"""Stationary scalar quantizers: every point at the L^r-centre of its own cell."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, solveh_banded
+
+from .._grids.grid import Grid
+from .._kernels.jit import Floats
+from .._kernels.table import Table
+from .._laws.scalar import ScalarLaw
+from .._laws.tables import density_at, moments
+from .._support.checks import require_memory, warn
+from .cells import scalar_grid
+from .greedy import GreedyPoints
+
+_STEPS = 500
+
+
+def _bounds(x: Floats) -> tuple[Floats, Floats]:
+    middle = 0.5 * (x[:-1] + x[1:])
+    return np.append(-np.inf, middle), np.append(middle, np.inf)
+
+
+def _companded(table: Table, n: int) -> Floats:
+    """Place n points by the limit density of optimal points, f^(1 / (r + 1))."""
+    width = table.hi - table.lo
+    share = (table.mass / np.where(width > 0, width, 1)) ** (1 / (table.r + 1)) * width
+    total = np.cumsum(share)
+    level = (np.arange(n) + 0.5) / n * total[-1]
+    i = np.searchsorted(total, level)
+    return table.hi[i] - (total[i] - level) / share[i] * width[i]
+
+
+def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
+    """Run Newton's method, damped towards Lloyd's. The Hessian is tridiagonal.
+
+    Return the points, their distortion, and whether they are stationary.
+    """
+    r, damping = table.r, 1e-3 / len(x)
+    mass, pull, inertia = moments(table, x, *_bounds(x))
+    for _ in range(_STEPS):
+        reach = (inertia / np.maximum(mass, 1e-300)) ** (1 / r)
+        stiffness = mass  # minus the derivative of the pull, for a fixed cell
+        if r != 2:
+            h = 1e-4 * reach + 1e-300
+            before, after = (moments(table, x + d, *_bounds(x))[1] for d in (-h, h))
+            stiffness = np.maximum((before - after) / (2 * h), 1e-3 * mass * reach ** (r - 2))
+        stiffness = np.maximum(np.nan_to_num(stiffness), 1e-300)
+        defect = np.abs(pull) / stiffness - 8 * np.spacing(np.abs(x))
+        settled = bool(np.all(defect <= 1e-11 * reach))
+        coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * density_at(table, 0.5 * (x[:-1] + x[1:]))
+        diagonal = stiffness - np.append(0.0, coupling) - np.append(coupling, 0.0)
+        while True:
+            try:
+                band = np.stack([np.append(0.0, -coupling), diagonal + damping * stiffness])
+                trial = x + solveh_banded(band, pull)
+                if np.all(np.diff(trial) > 0):
+                    state = moments(table, trial, *_bounds(trial))
+                    if state[2].sum() <= inertia.sum() * (1 + 1e-13) and state[0].min() > 0:
+                        break
+            except LinAlgError:
+                pass
+            damping = max(4 * damping, 0.1 / len(x) ** 2)
+            if damping > 1e6:
+                return x, float(inertia.sum()), bool(np.all(defect <= 1e-7 * reach))
+        x, (mass, pull, inertia), damping = trial, state, damping / 8
+        if settled and damping * len(x) ** 2 < 1e-2:
+            break
+    return x, float(inertia.sum()), settled
+
+
+def _greedy(law: ScalarLaw, r: float, n: int, start: Floats | None = None) -> Floats:
+    greedy = GreedyPoints(law, r, standard=start).extend(n)
+    return np.sort(greedy.standard(len(greedy)))
+
+
+def _lloyd(law: ScalarLaw, table: Table, n: int) -> tuple[Floats, bool]:
+    """Run Lloyd's method on atoms. A point whose cell empties is placed again greedily."""
+    x = _greedy(law, table.r, n)
+    for _ in range(20 * _STEPS):
+        lo, hi = _bounds(x)
+        mass, pull, _ = moments(table, x, lo, hi)
+        if mass.min() == 0:
+            x = _greedy(law, table.r, n, x[mass > 0])
+            continue
+        first, last = np.searchsorted(table.lo, lo, "right"), np.searchsorted(table.lo, hi, "right")
+        below, above = table.lo[first], table.lo[last - 1]
+        if table.r == 2:
+            below = np.clip(x + pull / mass, below, above)
+        for _ in range(0 if table.r == 2 else 60):
+            middle = 0.5 * (below + above)
+            rises = moments(table, middle, lo, hi)[1] > 0
+            below, above = np.where(rises, middle, below), np.where(rises, above, middle)
+        x = below
+        if np.array_equal(np.searchsorted(table.lo, _bounds(x)[1], "right"), last):
+            return x, True
+    return x, False
+
+
+def optimal_scalar(law: ScalarLaw, n: int, r: float) -> Grid:
+    """Return a stationary grid with sorted points, no worse than the greedy one."""
+    tabulated = law.tabulated(r)
+    table, converged = tabulated.table, True
+    if len(table.panel) == 0 and n >= len(table.lo):
+        x = table.lo
+        if n > len(x):
+            warn(f"{law.name} takes only {len(x):,} values, so the grid has that many points")
+    elif n == 1:
+        x = _greedy(law, r, 1)
+    elif len(table.panel) == 0:
+        x, converged = _lloyd(law, table, n)
+    else:
+        require_memory(400 * n, f"n = {n:,}")
+        x, distortion, converged = _newton(table, _companded(table, n))
+        # With several modes there are several stationary grids: the greedy start may win.
+        greedy = _greedy(law, r, n)
+        if n <= 200 or moments(table, greedy, *_bounds(greedy))[2].sum() < distortion:
+            other = _newton(table, greedy)
+            if other[1] < distortion * (1 - 1e-12):
+                x, _, converged = other
+    if not converged:
+        warn(f"the {n:,}-point grid for {law.name} has not become stationary")
+    return scalar_grid(law, tabulated, x, table.loc + table.scale * x)

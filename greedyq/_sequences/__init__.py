@@ -1,1 +1,0 @@
-"""Sequences and grids: the objects that users hold."""

@@ -1,0 +1,1 @@
+"""Checks, threads, locks and progress: what every other folder uses."""

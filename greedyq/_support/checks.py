@@ -1,0 +1,182 @@
+"""Checks on what users pass, and the warning for doubtful accuracy."""
+
+import inspect
+import numbers
+import os
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.jit import Floats
+from .limits import memory_limit
+
+Integrand = Callable[[Floats], ArrayLike]
+_PACKAGE = str(Path(__file__).parent.parent) + os.sep
+
+
+class AccuracyWarning(UserWarning):
+    """The result may be less accurate, or shorter, than was asked for."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's accuracy warnings as text, instead of issuing them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def missing_extra(purpose: str, extra: str) -> ImportError:
+    """Return the error for an optional dependency that is not installed."""
+    return ImportError(
+        f"{purpose} needs the {extra} extra: in the greedyq source folder, "
+        f'run pip install ".[{extra}]" (the requirement is greedyq[{extra}])'
+    )
+
+
+def warn(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's own line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def positive_integer(value: Any, name: str) -> int:
+    """Return ``value`` as an int of at least 1."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be a positive integer, not {value!r}")
+    if value < 1:
+        raise ValueError(f"{name} must be a positive integer, not {value}")
+    return int(value)
+
+
+def real_number(value: Any, name: str, least: float = -np.inf, *, strict: bool = False) -> float:
+    """Return ``value`` as a finite float of at least ``least``, or above it if ``strict``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    number = float(value)
+    if not np.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}")
+    if number < least or (strict and number == least):
+        raise ValueError(
+            f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}"
+        )
+    return number
+
+
+def one_of(value: Any, name: str, choices: Collection[Any]) -> Any:
+    """Return ``value`` if it is among ``choices``."""
+    if isinstance(value, bool) or not np.isscalar(value) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def _has_mask(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        nested = (list, tuple, np.ma.MaskedArray)
+        if any(issubclass(kind, nested) for kind in set(map(type, value))):
+            return any(map(_has_mask, value))
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
+
+
+def unmasked(value: Any, name: str) -> Any:
+    """Return ``value`` unless it has masked entries, whose mask NumPy would silently drop."""
+    if _has_mask(value):
+        raise ValueError(f"{name} has masked entries: drop or fill them first")
+    return value
+
+
+def finite_array(value: Any, name: str) -> Floats:
+    """Return a float64 copy of ``value``, which must be rectangular, real and finite."""
+    unmasked(value, name)
+    try:
+        raw = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows differ in length") from None
+    if raw.dtype.kind in "cmM":
+        raise TypeError(f"{name} must hold real numbers, not {raw.dtype}")
+    try:
+        array = np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if not np.isfinite(array).all():
+        where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        what = "NaN" if np.isnan(np.atleast_1d(array)[where]) else "an infinite value"
+        place = f" at index {', '.join(map(str, where))}" if array.ndim else ""
+        raise ValueError(f"{name} must be finite but holds {what}{place}")
+    return array
+
+
+def point_array(value: Any, name: str, dim: int) -> Floats:
+    """Return at least one point of dimension ``dim``, with shape (m, dim)."""
+    points = finite_array(value, name)
+    if points.ndim < 2 and (dim == 1 or points.size == dim):
+        points = points.reshape(-1, dim)
+    if points.ndim != 2 or points.shape[1] != dim:
+        wanted = "(m,)" if dim == 1 else f"(m, {dim})"
+        raise ValueError(f"{name} must have shape {wanted}, not {points.shape}")
+    if len(points) == 0:
+        raise ValueError(f"{name} is empty")
+    return points
+
+
+def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) -> Floats:
+    """Call a vectorised integrand on m points and return its (m,) or (m, k) values.
+
+    ``tail`` is the shape that one value had in an earlier call.
+    """
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {type(f).__name__}")
+    # A copy, because f may work in place or be compiled for writable arrays only.
+    raw = np.asarray(unmasked(f(np.array(points, order="C")), "what f returns"))
+    if raw.dtype.kind not in "biuf":
+        raise TypeError(f"f must return real numbers, not {raw.dtype}")
+    m = len(points)
+    if raw.ndim not in (1, 2) or len(raw) != m:
+        raise ValueError(
+            f"f must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
+            "it has to be vectorised"
+        )
+    if tail not in (None, raw.shape[1:]):
+        raise ValueError(f"f changed shape: a value had shape {tail} and now has {raw.shape[1:]}")
+    values = np.array(raw, dtype=np.float64, order="C")
+    if not np.isfinite(values).all():
+        where = tuple(np.argwhere(~np.isfinite(values))[0])
+        what = "NaN" if np.isnan(values[where]) else values[where]
+        raise ValueError(f"f returned {what} at the point {points[where[0]].tolist()}")
+    return values
+
+
+def require_memory(size: int, what: str) -> None:
+    """Refuse ``what`` before it is allocated if ``size`` bytes cannot fit in memory."""
+    if size > 1 << 27 and size > (limit := min(memory_limit(), 2.0**46)):
+        raise ValueError(
+            f"{what} needs about {min(size, 10**300) / 2**30:.3g} GiB of memory, "
+            f"but only {limit / 2**30:.3g} GiB may be used here"
+        )
+
+
+def seed_from(rng: Any) -> int:
+    """Draw the one integer from which all further randomness is derived."""
+    try:
+        return int(np.random.default_rng(rng).integers(1 << 62))
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a generator: {error}"
+        ) from None

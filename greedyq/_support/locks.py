@@ -1,0 +1,98 @@
+"""Locks that a forked child does not inherit in a held state, with no thread to free them."""
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, TypeVar
+
+from numba.core.compiler_lock import global_compiler_lock
+
+# Its own fork hook must be registered first, so that it takes its lock last.
+with suppress(RuntimeError):  # the main thread has ended
+    import concurrent.futures.thread  # noqa: F401
+
+_T = TypeVar("_T")
+RULES = threading.RLock()  # for the cubature rules that all threads share
+IMPORTING = threading.RLock()  # for the modules that are imported on first use
+# A fork waits for these, in the order in which one thread may take them.
+_HELD_ACROSS_FORKS = (RULES, IMPORTING, global_compiler_lock)
+
+
+class SequenceLock:
+    """A re-entrant lock that a fork does not wait for, since growth can take minutes.
+
+    The child gets a fresh lock. If another thread was growing the sequence, the child's
+    copy is torn, and refuses to be used.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._grower: int | None = None
+        self._is_torn = False
+        _SEQUENCE_LOCKS.add(self)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SequenceLock, ()  # a copy has a lock of its own
+
+    def __enter__(self) -> None:
+        if self._is_torn:
+            raise RuntimeError(
+                "another thread was growing this sequence when the process forked, "
+                "so this copy is incomplete: build it again, or fork after it has grown"
+            )
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    @contextmanager
+    def growing(self) -> Iterator[None]:
+        """Mark the sequence as being changed. The lock must be held."""
+        before, self._grower = self._grower, threading.get_ident()
+        try:
+            yield
+        finally:
+            self._grower = before
+
+    def after_fork(self) -> None:
+        if self._lock.acquire(blocking=False):  # it was free, or is the forking thread's
+            self._lock.release()
+        else:
+            self._lock, self._is_torn = threading.RLock(), self._grower is not None
+
+
+_SEQUENCE_LOCKS = weakref.WeakSet[SequenceLock]()
+
+
+def _before_fork() -> None:
+    for lock in _HELD_ACROSS_FORKS:
+        lock.acquire()
+
+
+def _after_fork() -> None:
+    for lock in _HELD_ACROSS_FORKS:
+        lock.release()
+
+
+def _in_child() -> None:
+    _after_fork()
+    for lock in _SEQUENCE_LOCKS:
+        lock.after_fork()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
+
+
+class cached_property(Generic[_T]):
+    """As in `functools`, without the lock that Python 3.11 shares among all instances."""
+
+    def __init__(self, compute: Callable[[Any], _T]) -> None:
+        self._compute = compute
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))
