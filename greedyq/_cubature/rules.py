@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 from scipy.linalg import eigh_tridiagonal
 
+from .._kernels.cubature.index_set import PROBES, Rules
 from .._kernels.jit import Floats, Longs
-from .._kernels.sparse import PROBES, Rules
-from .._kernels.table import Table
+from .._kernels.tables.table import Table
 from .._laws import named_scalar
 from .._laws.independent import Quantiles
 from .._laws.scalar import ScalarLaw

@@ -4,9 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._kernels.assess import Evidence, assess
+from .._kernels.cubature.error_estimate import Evidence, assess
+from .._kernels.cubature.index_set import (
+    INDICES,
+    POINTS,
+    PROBES,
+    IndexSet,
+    Rules,
+    contribute,
+    expand,
+)
 from .._kernels.jit import Floats, Longs
-from .._kernels.sparse import INDICES, POINTS, PROBES, IndexSet, Rules, contribute, expand
 from .._support.arrays import each, enlarged
 from .integrand import Budgeted
 from .rules import Plan

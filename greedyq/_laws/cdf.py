@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .extent import NoMassError, infinite_moment
 from .panels import TO_POWERS, split_evenly
 from .source import Source, real_values

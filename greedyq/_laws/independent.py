@@ -7,8 +7,8 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .._kernels.quantile import panel_quantiles
-from .._kernels.table import Table
+from .._kernels.tables.quantile import panel_quantiles
+from .._kernels.tables.table import Table
 from .base import Factors, Law, combinations
 from .elliptical import EllipticalLaw
 from .sampled import TransformedLaw

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .base import Law
 from .composite import MixedLaw, as_sampled
 from .data import DataLaw

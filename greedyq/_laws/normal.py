@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .tables import MEANS, Doubt, Tabulated, assemble
 
 _TAYLOR_TERMS = 18  # enough for full precision on the panels below

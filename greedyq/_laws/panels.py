@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .extent import Extent
 from .source import Source
 from .tables import MEANS, Panels

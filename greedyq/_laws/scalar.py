@@ -7,7 +7,7 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .base import Factors, Law
 from .density import tabulate
 from .extent import infinite_moment

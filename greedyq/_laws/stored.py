@@ -8,7 +8,7 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
+from .._kernels.tables.polynomial import TERMS
 from .._laws import from_text
 from .._laws.base import Law
 from .._laws.composite import BlockLaw, MixedLaw

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._kernels.jit import Floats
-from .._kernels.polynomial import TERMS
-from .._kernels.table import BLOCK, QUADRATIC_BLOCK, ROW, SERIES, Table, interval_moments
-from .._kernels.table_build import build_quadratic_tree, build_series_tree, summarise_panels
+from .._kernels.tables.build import build_quadratic_tree, build_series_tree, summarise_panels
+from .._kernels.tables.moments import interval_moments
+from .._kernels.tables.polynomial import TERMS
+from .._kernels.tables.table import BLOCK, QUADRATIC_BLOCK, QUADRATIC_ROW, ROW, SERIES_ROW, Table
 
 DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
 MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # of each power over [-1, 1]
@@ -78,7 +79,7 @@ def assemble(
     panel = np.empty((len(coefficients), ROW))
     panel[:, :TERMS] = coefficients[:, :TERMS]
     leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
-    tree = np.zeros((2 * leaves, 5 if r == 2 else 2 + SERIES))
+    tree = np.zeros((2 * leaves, QUADRATIC_ROW if r == 2 else SERIES_ROW))
     table = Table(
         lo, hi, mass, panel, tree, float(r), float(loc), float(scale), bool(r != 2) or None
     )

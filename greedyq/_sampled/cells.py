@@ -5,25 +5,29 @@ import numpy as np
 from .._grids.cells import Cells
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
-from .._kernels.pool import Pool
+from .._kernels.sampled.tree import SampleTree
 from .._support.checks import warn
-from .sampling import JUDGING, Sampling
-from .tree import assign, by_cell, costs, lloyd_steps
+from .lloyd import lloyd_steps
+from .sampling import VALIDATION, Sampling
+from .tree import assign, by_cell, costs, total_inertia
+
+_PROMISED = 0.003  # the relative accuracy of an error
+_PROMISED_FOR_SOBOL = 0.009  # in the plane they are at least three times better than the estimate
 
 
-def check_sample(sampling: Sampling, pool: Pool, n: int) -> bool:
-    """Warn, and return False, if a judging sample is too small to vouch for its error."""
-    total = pool.node[1, 1]
+def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
+    """Warn, and return False, if a validation sample is too small to vouch for its error."""
+    total = total_inertia(tree)
     if sampling.law.rows is not None or total == 0:
         return True
-    terms = pool.weight * (costs(pool, pool.r) / total - 1)
+    terms = tree.weight * (costs(tree, tree.r) / total - 1)
     # Two standard errors of independent draws; Sobol' points do better.
-    doubt = 2 * np.sqrt(np.einsum("ij,ij->", terms, terms)) / pool.r
-    well_spread = sampling.law.is_widened and pool.dim < 3 and pool.weight.size > 64 * n
-    if doubt > (0.009 if well_spread else 0.003):
+    doubt = 2 * np.sqrt(np.einsum("ij,ij->", terms, terms)) / tree.r
+    well_spread = sampling.law.is_widened and tree.dim < 3 and tree.weight.size > 64 * n
+    if doubt > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
         warn(
             f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {doubt:.1%}: "
-            f"the sample of {sampling.size(JUDGING, n):,} is too small or the tails too heavy; "
+            f"the sample of {sampling.size(VALIDATION, n):,} is too small or the tails too heavy; "
             "raise samples="
         )
         return False
@@ -31,30 +35,30 @@ def check_sample(sampling: Sampling, pool: Pool, n: int) -> bool:
 
 
 class SampleCells(Cells):
-    """Cells measured on a judging sample, which is drawn again when it is needed."""
+    """Cells measured on a validation sample, which is drawn again when it is needed."""
 
     def __init__(self, sampling: Sampling, points: Floats, unit: float, error: float) -> None:
         self.law, self.sampling, self.unit, self.error = sampling.law, sampling, unit, error
         self.points = points.reshape(len(points), -1) / unit
-        self._pool: Pool | None = None
+        self._tree: SampleTree | None = None
 
-    def pool(self) -> Pool:
-        if self._pool is None:
-            pool = self.sampling.pool(JUDGING, len(self.points), self.unit)
-            assign(pool, self.points)
-            self._pool = pool
-        return self._pool
+    def tree(self) -> SampleTree:
+        if self._tree is None:
+            tree = self.sampling.tree(VALIDATION, len(self.points), self.unit)
+            assign(tree, self.points)
+            self._tree = tree
+        return self._tree
 
     def moments(self, s: float) -> Floats:
         if s > self.sampling.r:
             self.sampling.law.require_moment(s)
-        inertia = by_cell(self.pool(), costs(self.pool(), s), len(self.points))
+        inertia = by_cell(self.tree(), costs(self.tree(), s), len(self.points))
         if s == self.sampling.r and inertia.any():
             return inertia * (np.float64(self.error) ** s / inertia.sum())
         return inertia * np.float64(self.unit) ** s
 
     def centroids(self) -> Floats:
-        return (self.points + lloyd_steps(self.pool(), self.points, 2)) * self.unit
+        return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
 
 
 def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
@@ -62,9 +66,9 @@ def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
     n = len(points)
     sampling.check_memory(n)
     cells = SampleCells(sampling, points, sampling.unit(), np.nan)
-    pool = cells.pool()
-    cells.error = cells.unit * pool.node[1, 1] ** (1 / sampling.r)
-    check_sample(sampling, pool, n)
-    weights = by_cell(pool, 1.0, n)
+    tree = cells.tree()
+    cells.error = cells.unit * total_inertia(tree) ** (1 / sampling.r)
+    check_sample(sampling, tree, n)
+    weights = by_cell(tree, 1.0, n)
     shaped = points[:, 0] if sampling.law.is_scalar else points
     return Grid(shaped, weights / weights.sum(), cells.error, sampling.r, cells)

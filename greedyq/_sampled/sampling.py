@@ -1,17 +1,40 @@
-"""Weighted samples in a tree: how large they are, how they are built, and their cells."""
+"""The samples that stand for a law: their sizes and seeds.
+
+A stored sequence draws its samples again, so nothing here may change without a new format.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._kernels.pool import Pool
+from .._kernels.sampled.tree import SampleTree
 from .._laws.sampled import SampledLaw
 from .._laws.tables import unit_for
 from .._support.checks import require_memory
 from .tree import build_tree
 
-TRAINING, JUDGING = range(2)
+TRAINING, VALIDATION, _SCALING = range(3)  # the roles of a sample
+
+
+class _Size(NamedTuple):
+    """More draws give better points or errors, and cost time and memory in proportion."""
+
+    least: int
+    per_cell: int
+    per_cell_early: int  # while that makes no more than ``early``
+    early: int
+
+    def for_cells(self, cells: int) -> int:
+        return max(self.per_cell * cells, min(self.per_cell_early * cells, self.early), self.least)
+
+
+_VALIDATION = _Size(least=1 << 18, per_cell=64, per_cell_early=512, early=1 << 19)
+_TRAINING = _Size(least=1 << 16, per_cell=64, per_cell_early=256, early=1 << 18)
+_TRAINING_ON_LINE = _TRAINING._replace(least=1 << 18)
+_TRAINING_FROM_DIM_7 = _Size(least=1 << 14, per_cell=32, per_cell_early=128, early=1 << 17)
+_SUBSET_FROM = 1.5  # data is fitted whole, unless it has this many times the rows needed
 
 
 @dataclass(frozen=True)
@@ -19,7 +42,7 @@ class Sampling:
     """The samples that stand for a law. Their sizes grow in steps with the sequence.
 
     Points are fitted to the *training* sample. That flatters them, so errors and
-    weights come from an independent *judging* sample.
+    weights come from an independent *validation* sample.
     """
 
     law: SampledLaw
@@ -30,17 +53,19 @@ class Sampling:
     def size(self, role: int, n: int) -> int:
         """Return the size of the sample that serves the n-th point."""
         law, cells = self.law, 1 << (n - 1).bit_length()
-        if role == JUDGING:
-            size = max(64 * cells, min(512 * cells, 1 << 19), 1 << 18)
+        if role == VALIDATION:
+            size = _VALIDATION.for_cells(cells)
         elif law.dim < 7:
-            size = max(64 * cells, min(256 * cells, 1 << 18), 1 << (16 if law.dim > 1 else 18))
+            size = (_TRAINING if law.dim > 1 else _TRAINING_ON_LINE).for_cells(cells)
         else:  # the tree prunes little, and precise centroids gain little
-            size = max(32 * cells, min(128 * cells, 1 << 17), 1 << 14)
+            size = _TRAINING_FROM_DIM_7.for_cells(cells)
         if law.rows is not None:
             size = self.samples or size
-            return size if role == TRAINING and len(law.rows) > 1.5 * size else len(law.rows)
+            return (
+                size if role == TRAINING and len(law.rows) > _SUBSET_FROM * size else len(law.rows)
+            )
         if not law.is_widened:  # random draws are noisier, and seldom reach the outer cells
-            size *= 8 if law.dim == 1 and role == JUDGING else 2
+            size *= 8 if law.dim == 1 and role == VALIDATION else 2
         return self.samples or size
 
     def last(self, role: int, n: int) -> int:
@@ -52,13 +77,14 @@ class Sampling:
 
     def check_memory(self, n: int) -> None:
         """Refuse a size whose samples would not fit."""
-        size, dim = self.size(TRAINING, n) + self.size(JUDGING, n), self.law.dim
+        size, dim = self.size(TRAINING, n) + self.size(VALIDATION, n), self.law.dim
         what = f"n = {n:,}, with a sample of {size:,},"
-        require_memory(size * (20 * dim + 50), what)
-        if self.size(JUDGING, n) >= 1 << 30:
+        require_memory(size * (20 * dim + 50), what)  # bytes a draw, with the work space
+        if self.size(VALIDATION, n) >= 1 << 30:
             raise ValueError(f"{what} exceeds the limit of 2**30 draws")
 
     def rows(self, role: int, n: int) -> Floats:
+        """Draw the sample that serves the n-th point."""
         size = self.size(role, n)
         # A size that the user set is the number of draws, so none is thrown away.
         plain = self.samples and not self.law.is_widened
@@ -67,13 +93,13 @@ class Sampling:
 
     def unit(self) -> float:
         """Return a power of two by which to divide coordinates, so that no power overflows."""
-        data, seed = self.law.rows, np.random.SeedSequence([self.seed, 2])
+        data, seed = self.law.rows, np.random.SeedSequence([self.seed, _SCALING])
         size, r = 256 if data is None else len(data), self.r * self.law.is_widened
         rows = self.law.sample(seed, size, r)[:, :-1]
         reach = np.abs(rows / 2 - rows[0] / 2).max(axis=1)
         return unit_for(reach.mean() if data is None else reach.max())
 
-    def pool(self, role: int, n: int, unit: float) -> Pool:
+    def tree(self, role: int, n: int, unit: float) -> SampleTree:
         """Build the tree of a sample, with no point in it yet."""
         rows = self.rows(role, n)
         rows[:, :-1] /= unit

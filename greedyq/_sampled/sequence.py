@@ -59,8 +59,8 @@ class SampledSequence(Sequence):
             cause = "the error is 0" if self.errors[-1] == 0 else spent
             name = self._law.name
             warn(f"the sequence for {name} stops at {self._size:,} of {n:,} points: {cause}")
-        elif validation.pool is not None and n > 1.5 * self._checked:
-            self._checked = n if check_sample(self._sampling, validation.pool, n) else np.inf
+        elif validation.tree is not None and n > 1.5 * self._checked:
+            self._checked = n if check_sample(self._sampling, validation.tree, n) else np.inf
 
     def _grid(self, n: int, order: int) -> Grid:
         if order > 1:

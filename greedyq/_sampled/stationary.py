@@ -4,14 +4,20 @@ import numpy as np
 
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
-from .._kernels.pool import Pool
+from .._kernels.sampled.tree import SampleTree
 from .._support.checks import warn
 from .cells import sampled_voronoi
-from .sampling import JUDGING, TRAINING, Sampling
+from .lloyd import lloyd_steps
+from .sampling import TRAINING, VALIDATION, Sampling
 from .training import Trainer
-from .tree import assign, by_cell, lloyd_steps
+from .tree import assign, by_cell, total_inertia
 
 _STEPS = 1000
+_OVER_RELAXATION = 1.8  # speeds the long slide, and ends once _WINDOW steps gain under _SLIDE
+_WINDOW, _SLIDE = 10, 2e-4
+# The relative gain of a step at which to stop: for comparing starts, on data, and on a sample.
+_ROUGHLY, _EXACTLY, _WITHIN_NOISE = 1e-4, 1e-14, 3e-6
+_LEAST_CELLS = 1024  # even a small grid is fitted on the sample of this size
 _FEW = 32  # up to this size, one unlucky arrangement costs enough to try others
 
 
@@ -23,24 +29,27 @@ def _greedy(sampling: Sampling, unit: float, start: Floats, n: int) -> Floats:
 
 
 def _relax(
-    sampling: Sampling, unit: float, pool: Pool, points: Floats, patience: float
+    sampling: Sampling, unit: float, tree: SampleTree, points: Floats, patience: float
 ) -> tuple[float, Floats, bool]:
     """Iterate until a step gains less than ``patience``; return inertia, points and success."""
-    n, boost, history = len(points), 1.8, [np.inf] * 10
-    pool.owner[:] = 0
+    n, boost, history = len(points), _OVER_RELAXATION, [np.inf] * _WINDOW
+    tree.owner[:] = 0
     for _ in range(_STEPS):
-        assign(pool, points)
-        inertia, alive = float(pool.node[1, 1]), by_cell(pool, 1.0, len(points)) > 0
+        assign(tree, points)
+        inertia, alive = float(total_inertia(tree)), by_cell(tree, 1.0, len(points)) > 0
         if not alive.all():  # a point that has lost its whole cell is placed again
-            points, pool.owner[:] = _greedy(sampling, unit, points[alive], n), 0
+            points, tree.owner[:] = _greedy(sampling, unit, points[alive], n), 0
             continue
         if inertia == 0 or (boost == 1 and inertia >= history[-1] * (1 - patience)):
             return inertia, points, True
-        # Over-relaxation speeds the long slide, but must end for points to reach centroids.
-        if inertia >= min(history[-10] * (1 - 2e-4), history[-1]) or len(pool.weight) < n // 8:
+        # Over-relaxation must end for points to reach centroids. Cells of a few rows get none.
+        if (
+            inertia >= min(history[-_WINDOW] * (1 - _SLIDE), history[-1])
+            or len(tree.weight) < n // 8
+        ):
             boost = 1.0
         history.append(inertia)
-        points = points + boost * lloyd_steps(pool, points, sampling.r)
+        points = points + boost * lloyd_steps(tree, points, sampling.r)
     return inertia, points, False
 
 
@@ -50,14 +59,16 @@ def optimal_sampled(sampling: Sampling, n: int) -> Grid:
     unit, law = sampling.unit(), sampling.law
     points = _greedy(sampling, unit, np.empty((0, law.dim)), n)
     if 1 < n <= _FEW and len(points) == n:
-        pool = sampling.pool(TRAINING, n, unit)
+        tree = sampling.tree(TRAINING, n, unit)
         halfway = 0.5 * (points[0] + points[1:][-3:])
         starts = [points, *(_greedy(sampling, unit, first[None], n) for first in halfway)]
-        points = min((_relax(sampling, unit, pool, x, 1e-4) for x in starts), key=lambda t: t[0])[1]
+        points = min(
+            (_relax(sampling, unit, tree, x, _ROUGHLY) for x in starts), key=lambda t: t[0]
+        )[1]
     # Data can settle exactly. A sample's own noise makes the last digits pointless.
     exact = law.rows is not None and sampling.r == 2
-    pool = sampling.pool(JUDGING if exact else TRAINING, max(n, 1024), unit)
-    _, points, settled = _relax(sampling, unit, pool, points, 1e-14 if exact else 3e-6)
+    tree = sampling.tree(VALIDATION if exact else TRAINING, max(n, _LEAST_CELLS), unit)
+    _, points, settled = _relax(sampling, unit, tree, points, _EXACTLY if exact else _WITHIN_NOISE)
     if not settled:
         warn(f"the {n:,}-point grid for {law.name} has not become stationary")
     if len(points) < n:

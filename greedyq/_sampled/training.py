@@ -11,25 +11,28 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
-from .._kernels.place import DRAWS, PLACED, place
-from .._kernels.pool import LEAF, Pool
-from .._kernels.refine import FREE, OUTDATED, REFINED, ROUGH, Candidates, refine
+from .._kernels.sampled.candidates import FREE, OUTDATED, REFINED, ROUGH, Candidates
+from .._kernels.sampled.neighbourhood import EXTRA_ROWS, Scratch
+from .._kernels.sampled.placement import DRAWS, PLACED, place
+from .._kernels.sampled.refinement import refine
+from .._kernels.sampled.tree import LEAF, SampleTree
+from .._kernels.sampled.tuning import (
+    CORNERS,
+    CORNERS_IF_HIGH,
+    DRAWS_PER_CELL,
+    EARLY_DRAWS,
+    HIGH_DIMENSION,
+    LEAST_WORK_FOR_THREADS,
+    MOST_THREADS,
+    POINTS_PER_NEW_POINT,
+    RANKED_EXTRA,
+    RANKED_PER_POINT,
+)
 from .._support.arrays import OwnsArrays, each, enlarged
 from .._support.threads import in_parallel, thread_count
+from .lloyd import sample_median
 from .sampling import TRAINING, Sampling
-from .tree import assign, lloyd_steps
-
-
-def _median(pool: Pool) -> Floats:
-    """Return the L^r-median of a sample."""
-    x = pool.coords[:1, :, 0].copy()
-    for step in range(2 if pool.r == 2 else 200):
-        assign(pool, x)
-        move = lloyd_steps(pool, x, pool.r if step else 2)
-        x += move
-        if step and np.abs(move).max() <= 1e-9 * pool.node[1, 1] ** (1 / pool.r):
-            break
-    return x
+from .tree import assign, total_inertia
 
 
 class Trainer(OwnsArrays):
@@ -38,23 +41,20 @@ class Trainer(OwnsArrays):
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
         self.sampling, self.unit, self.stochastic = sampling, unit, stochastic
         self.points = start / unit
+        # The random proposals are numbered on from the seed.
         self.counters = np.array([len(start), sampling.seed % (1 << 62)], dtype=np.int64)
         self.candidates = Candidates(
-            np.empty((0, start.shape[1])),
-            np.empty(0),
-            np.empty(0),
-            np.empty(0, np.int32),
-            np.empty(0, np.int32),
-            np.empty(0),
-        )
+            position=np.empty((0, start.shape[1])), gain=np.empty(0), radius=np.empty(0),
+            status=np.empty(0, np.int32), anchor=np.empty(0, np.int32), clearance=np.empty(0),
+        )  # fmt: skip
         self.fitted_on = np.zeros(1, dtype=np.int64)  # size of the sample behind the gains
-        self.pool: Pool | None = None
+        self.tree: SampleTree | None = None
 
     def __len__(self) -> int:
         return int(self.counters[PLACED])
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"pool": None}
+        return vars(self) | {"tree": None}
 
     def store(self, arrays: Arrays) -> Meta:
         """Give what `resume` takes."""
@@ -81,90 +81,85 @@ class Trainer(OwnsArrays):
 
     def rounds(self, n: int) -> Iterator[int]:
         """Yield the size after each round, until it reaches n or the sample's error is 0."""
-        spaces: list[Any] = []
-        pool = None
+        scratch: list[Scratch] = []
+        tree: Any = None
         while len(self) < n:
-            if self.prepare() is not pool:
-                spaces = []  # so that the old ones are freed first
-                spaces, pool = self.workspace(), self.pool
-            if len(self) < n and not self.round(spaces):
-                return
+            if self._prepare() is not tree:
+                scratch.clear()  # so that the old arrays are freed first
+                tree = self._prepare()
+                scratch += self._scratch(tree)
+            if len(self) < n:  # preparing may have placed the first point
+                if total_inertia(tree) == 0:
+                    return
+                self._refine(tree, scratch)
+                self._place(tree, scratch[0])
             yield len(self)
 
-    def prepare(self) -> Pool:
+    def _prepare(self) -> SampleTree:
         """Return the sample for the next point, with all earlier points entered."""
         size = self.sampling.size(TRAINING, len(self) + 1)
-        if self.pool is None or self.fitted_on[0] != size:
-            self.pool = None
-            pool = self.sampling.pool(TRAINING, len(self) + 1, self.unit)
+        if self.tree is None or self.fitted_on[0] != size:
+            self.tree = None
+            tree = self.sampling.tree(TRAINING, len(self) + 1, self.unit)
             if len(self) == 0:
                 known = self.sampling.law.median(self.sampling.r)
-                self.points = _median(pool) if known is None else known[None] / self.unit
+                self.points = sample_median(tree) if known is None else known[None] / self.unit
                 self.counters[PLACED] = 1
-            assign(pool, self.points[: len(self)])
+            assign(tree, self.points[: len(self)])
             if self.fitted_on[0] != size:
                 self.candidates.status[self.candidates.status == REFINED] = OUTDATED
                 self.fitted_on[0] = size
-            self.pool = pool
-        return self.pool
+            self.tree = tree
+        return self.tree
 
-    def workspace(self) -> list[tuple[Floats, Floats, Longs]]:
-        """Return scratch arrays for each thread. Little of them is ever touched."""
-        pool = self.prepare()
-        size = pool.weight.size + LEAF
+    def _scratch(self, tree: SampleTree) -> list[Scratch]:
+        """Return work space for each thread. Little of it is ever touched."""
+        size, dim = tree.weight.size + LEAF, tree.dim
         return [
-            (
-                np.empty(size * (pool.dim + 3)),
-                np.empty(2 * LEAF + 4 * pool.dim),
-                np.empty(LEAF + 1 if i else size, np.int64),
+            Scratch(
+                np.empty(size * (dim + EXTRA_ROWS)),
+                np.empty(2 * LEAF),
+                np.empty(LEAF + 1 if thread else size, np.int64),  # only the first places points
+                *np.empty((4, dim + LEAF))[:, :dim],  # apart, or threads would share cache lines
             )
-            for i in range(min(thread_count(), 8))
+            for thread in range(min(thread_count(), MOST_THREADS))
         ]
 
-    def round(self, spaces: list[tuple[Floats, Floats, Longs]]) -> bool:
-        """Run one round; return False if the sample's error is 0."""
-        pool, size = self.prepare(), len(self)
-        if pool.node[1, 1] == 0:
-            return False
+    def _refine(self, tree: SampleTree, scratch: list[Scratch]) -> None:
+        """Refine all rough candidates, each on its own, so that threads change nothing."""
         rough = np.flatnonzero(self.candidates.status == ROUGH)
-        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
-        # A refinement scans a few cells, more in more dimensions; waking a thread is not free.
-        worthwhile = len(rough) * pool.weight.size * pool.dim**2 > 20_000 * size
-        shares = len(spaces) if worthwhile else 1
+        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)
+        # A refinement scans a few cells, more in more dimensions.
+        work = len(rough) * tree.weight.size * tree.dim**2
+        shares = len(scratch) if work > LEAST_WORK_FOR_THREADS * len(self) else 1
 
-        def polish(share: int) -> bool:
+        def run(share: int) -> bool:
             ids = np.array_split(rough, shares)[share]
-            return refine(pool, self.candidates, ids, self.stochastic, seed, *spaces[share])
+            return refine(tree, self.candidates, ids, self.stochastic, seed, scratch[share])
 
-        while not all(in_parallel(polish, range(shares))):
+        while not all(in_parallel(run, range(shares))):
             pass
-        self._place(pool, spaces[0])
-        return True
 
-    def _place(self, pool: Pool, space: tuple[Floats, Floats, Longs]) -> None:
-        """Place up to 2% more points, and sow the candidates that follow from them."""
-        size = len(self)
-        quota = min(1 + size // 48, self.sampling.last(TRAINING, size + 1) - size)
-        corners, draws = min(3, 2 * pool.dim) if pool.dim < 7 else 1, 1 + 24 // (size + 1)
-        live = np.flatnonzero(self.candidates.status != FREE)
+    def _place(self, tree: SampleTree, scratch: Scratch) -> None:
+        """Place a few more points, and propose the candidates that follow from them."""
+        size, live = len(self), np.flatnonzero(self.candidates.status != FREE)
+        quota = min(1 + size // POINTS_PER_NEW_POINT, self.sampling.last(TRAINING, size + 1) - size)
+        corners = min(CORNERS, 2 * tree.dim) if tree.dim < HIGH_DIMENSION else CORNERS_IF_HIGH
+        draws = 1 + EARLY_DRAWS // (size + 1)
         if len(live) == 0:  # at the start, or after given points: look everywhere
-            draws = 4 * size + 24
-        wanted = len(live) + quota * corners + (quota if len(live) else 1) * draws
-        self.candidates = each(lambda array: enlarged(array, wanted), self.candidates)
+            draws = DRAWS_PER_CELL * size + EARLY_DRAWS
+        slots = len(live) + quota * corners + (quota if len(live) else 1) * draws
+        self.candidates = each(lambda array: enlarged(array, slots), self.candidates)
         self.points = enlarged(self.points, size + quota)
-        gains, count = -self.candidates.gain[live], 6 * quota + 16
-        top = np.argpartition(gains, count)[:count] if len(live) > count else np.arange(len(live))
-        ranked = live[top[np.lexsort((top, gains[top]))]]
-        free = np.flatnonzero(self.candidates.status == FREE)
-        place(
-            pool,
-            self.candidates,
-            ranked,
-            free,
-            corners,
-            draws,
-            self.points[: size + quota],
-            self.counters,
-            *space,
-        )
+        ranked = live[
+            _best_first(self.candidates.gain[live], RANKED_PER_POINT * quota + RANKED_EXTRA)
+        ]
+        free, points = np.flatnonzero(self.candidates.status == FREE), self.points[: size + quota]
+        place(tree, self.candidates, ranked, free, corners, draws, points, self.counters, scratch)
+
+
+def _best_first(gains: Floats, count: int) -> Longs:
+    """Return the places of the ``count`` largest gains, in falling order."""
+    top = np.argpartition(-gains, count)[:count] if len(gains) > count else np.arange(len(gains))
+    return top[np.lexsort((top, -gains[top]))]

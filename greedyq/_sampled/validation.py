@@ -11,11 +11,12 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .._kernels.pool import LEAF, Ledger, Pool, record
-from .._kernels.sums import recursive_cubature
+from .._kernels.recursive_cubature import recursive_cubature
+from .._kernels.sampled.tree import LEAF, SampleTree
+from .._kernels.sampled.weights import Transfers, record_transfers
 from .._support.arrays import OwnsArrays, enlarged
-from .sampling import JUDGING, Sampling
-from .tree import assign, by_cell
+from .sampling import VALIDATION, Sampling
+from .tree import assign, by_cell, total_inertia
 
 _DONORS_PER_POINT = 16  # the room first made; the kernel asks for more if it needs it
 
@@ -33,12 +34,12 @@ class Validation(OwnsArrays):
 
     def __init__(self, sampling: Sampling, unit: float) -> None:
         self.sampling, self.unit = sampling, unit
-        self.transfers = Ledger(
+        self.transfers = Transfers(
             inertia=np.zeros(1), offsets=np.zeros(2, np.int64), donors=np.zeros(0, np.int32),
             masses=np.zeros(0), entered=np.zeros(1, np.int64),
         )  # fmt: skip
-        self.pool: Pool | None = None  # the present sample, which is drawn when it is needed
-        self._pool_serves = 0  # the last point that it measures
+        self.tree: SampleTree | None = None  # the present sample, which is drawn when it is needed
+        self._tree_serves = 0  # the last point that it measures
         self._epochs: list[Epoch] = []
         self._closing: Floats = np.empty(0)  # the latest weights, for when there is no sample
 
@@ -47,7 +48,7 @@ class Validation(OwnsArrays):
 
     def __getstate__(self) -> dict[str, Any]:
         closing = self._latest_weights()
-        return vars(self) | {"pool": None, "_closing": closing}
+        return vars(self) | {"tree": None, "_closing": closing}
 
     def inertias(self, n: int) -> Floats:
         """Return the r-th power of the error after each of the first n points."""
@@ -62,8 +63,8 @@ class Validation(OwnsArrays):
         return inertia
 
     def _latest_weights(self) -> Floats:
-        if len(self._closing) != len(self) and self.pool is not None:
-            self._closing = by_cell(self.pool, 1.0, len(self))
+        if len(self._closing) != len(self) and self.tree is not None:
+            self._closing = by_cell(self.tree, 1.0, len(self))
         return self._closing
 
     def _weights_on(self, epoch: int, n: int) -> Floats:
@@ -92,35 +93,37 @@ class Validation(OwnsArrays):
                 out[first - 1 : stop], stop = part[first - 1 :], first
         return out
 
-    def _pool_for_next(self, points: Floats) -> Pool:
+    def _tree_for_next(self, points: Floats) -> SampleTree:
         """Return the sample that measures the next point, with all earlier ones entered."""
         sampling, count = self.sampling, len(self)
-        if self.pool is not None and count < self._pool_serves:
-            return self.pool
-        closing, self.pool = self._latest_weights(), None
-        pool = sampling.pool(JUDGING, count + 1, self.unit)
-        assign(pool, points[: max(count, 1)])
-        inertia = pool.node[1, 1]
+        if self.tree is not None and count < self._tree_serves:
+            return self.tree
+        closing, self.tree = self._latest_weights(), None
+        tree = sampling.tree(VALIDATION, count + 1, self.unit)
+        assign(tree, points[: max(count, 1)])
+        inertia = total_inertia(tree)
         if count == 0:
             self._epochs, self._closing = [Epoch(1, inertia, closing)], np.ones(1)
             self.transfers.inertia[0], self.transfers.entered[0] = inertia, 1
-        elif count == sampling.last(JUDGING, count) and count > self._epochs[-1].first:
+        elif count == sampling.last(VALIDATION, count) and count > self._epochs[-1].first:
             self._epochs.append(Epoch(count, inertia, closing))
-        self._pool_serves, self.pool = sampling.last(JUDGING, count + 1), pool
-        return pool
+        self._tree_serves, self.tree = sampling.last(VALIDATION, count + 1), tree
+        return tree
 
     def measure(self, points: Floats) -> None:
         """Enter those of the points that are new."""
         while len(self) < len(points):
-            pool, old = self._pool_for_next(points), self.transfers
-            stop = min(len(points), self.sampling.last(JUDGING, len(self) + 1))
+            tree, old = self._tree_for_next(points), self.transfers
+            stop = min(len(points), self.sampling.last(VALIDATION, len(self) + 1))
             room = int(old.offsets[len(self)]) + stop + _DONORS_PER_POINT * (stop - len(self))
-            self.transfers = Ledger(
+            self.transfers = Transfers(
                 enlarged(old.inertia, stop), enlarged(old.offsets, stop + 1),
                 enlarged(old.donors, room), enlarged(old.masses, room), old.entered,
             )  # fmt: skip
-            captures, slots = np.empty(pool.weight.size + 1, np.int64), np.zeros(stop, np.int64)
-            record(pool, points[:stop], self.transfers, np.empty(2 * LEAF), captures, slots)
+            captures, slots = np.empty(tree.weight.size + 1, np.int64), np.zeros(stop, np.int64)
+            record_transfers(
+                tree, points[:stop], self.transfers, np.empty(2 * LEAF), captures, slots
+            )
 
     def store(self, arrays: Arrays) -> Meta:
         """Give what `resume` takes."""
@@ -139,7 +142,7 @@ class Validation(OwnsArrays):
             np.array(arrays[name], np.float64) for name in ("inertia", "masses", "closing")
         )
         offsets, donors = arrays["offsets"].astype(np.int64), arrays["donors"].astype(np.int32)
-        self.transfers = Ledger(inertia, offsets, donors, masses, np.array([n], np.int64))
+        self.transfers = Transfers(inertia, offsets, donors, masses, np.array([n], np.int64))
         self._epochs = [
             Epoch(int(first), opening, np.array(arrays[f"closing{i}"], np.float64))
             for i, (first, opening) in enumerate(meta["epochs"])

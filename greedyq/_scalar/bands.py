@@ -1,4 +1,4 @@
-"""Drive the scalar kernels band by band.
+"""Drive the scalar kernels by *bands*: runs of insertions that share one sort of the gaps.
 
 The bands follow a fixed schedule that does not depend on the size asked for. That is why
 a short run is a bit-for-bit prefix of a long one, and why growing by one point costs a
@@ -12,21 +12,36 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import insert, line, narrow, ranking
-from .._kernels.insert import CURSOR, SIZE, Band
 from .._kernels.jit import Floats, Ints, Longs
-from .._kernels.line import FIRST, Line
-from .._kernels.search import STACK_DEPTH
-from .._kernels.table import Table
+from .._kernels.scalar.errors import write_errors
+from .._kernels.scalar.insertion import CURSOR, SIZE, Band, insert, link_start
+from .._kernels.scalar.line import FIRST, Line
+from .._kernels.scalar.narrow_gaps import new_work_space, rate_children
+from .._kernels.scalar.ranking import RADIX, order_ties, radix_sort, select
+from .._kernels.scalar.rating import RATED_AHEAD, ratings_size, search_children
+from .._kernels.scalar.series_maps import linear_maps
+from .._kernels.scalar.tuning import (
+    FEW_KEYS_SAMPLED,
+    FIRST_BAND,
+    FIRST_BAND_OF_ATOMS,
+    KEYS_SAMPLED,
+    LEAST_ATOMS_FOR_THREADS,
+    LEAST_FOR_LANES,
+    LEAST_FOR_THREADS,
+    LEAST_GROWTH,
+    ROUNDING_PER_WIDTH,
+    SAMPLE_MARGIN,
+    SHORT_BAND,
+    STACK_DEPTH,
+    TIE,
+    WIDEST_TIE,
+)
+from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
 from .._support.pages import prefaulted
 from .._support.threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120
-_SAMPLE = 2048  # keys read to guess a threshold
-# Keys within this share of the best one tie with it. It is far above the noise of a table,
-# so that few keys lie near the limit; long sequences need more, for the rounding of points.
-_TIE, _WIDEST_TIE = 9e-10, 5e-8
 _NO_GAPS = np.empty(0, dtype=np.int32)
 
 
@@ -34,12 +49,13 @@ def _schedule(first: int) -> list[int]:
     """List the sizes at which bands end: few while a band's overhead counts, then close."""
     stops = [first]
     while stops[-1] < 1 << 32:
-        stops.append(stops[-1] + max(min(stops[-1] * 4 // 5, 6000), stops[-1] // 8))
+        stops.append(
+            stops[-1] + max(min(stops[-1] * 4 // 5, SHORT_BAND), stops[-1] // LEAST_GROWTH)
+        )
     return stops
 
 
-# A wide gap of a large data set is costly, so atoms begin with a shorter band.
-_SCHEDULES = {False: _schedule(120), True: _schedule(8)}
+_SCHEDULE, _SCHEDULE_OF_ATOMS = _schedule(FIRST_BAND), _schedule(FIRST_BAND_OF_ATOMS)
 
 
 def _allocate(n: int) -> Line:
@@ -54,12 +70,14 @@ def _allocate(n: int) -> Line:
 
 def _guess_least(key: Floats, wanted: int) -> float:
     """Return a key that somewhat more than ``wanted`` gaps reach, or 0 to take them all."""
-    if len(key) <= max(2 * wanted, _SAMPLE):
+    if len(key) <= max(2 * wanted, KEYS_SAMPLED):
         return 0.0
     # An odd stride, because mirror images alternate.
-    sample = key[:: len(key) // (_SAMPLE if len(key) > 16 * _SAMPLE else 512) | 1]
+    sample = key[
+        :: len(key) // (KEYS_SAMPLED if len(key) > 16 * KEYS_SAMPLED else FEW_KEYS_SAMPLED) | 1
+    ]
     rank = len(sample) * wanted // len(key)
-    rank = max(len(sample) - 1 - rank - int(2.5 * rank**0.5), 0)
+    rank = max(len(sample) - 1 - rank - int(SAMPLE_MARGIN * rank**0.5), 0)
     return max(0.0, float(np.partition(sample, rank)[rank]))
 
 
@@ -68,12 +86,13 @@ def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Int
     # Ties with the least key that is wanted are selected too, and so are ties with those.
     least = _guess_least(key, wanted) * (1 - tie)
     threshold = max(int(np.float64(least * (1 - tie)).view(np.int64)), 1)
-    shift, packed = math.frexp(tie)[1] + 50, np.empty(len(key) + 1, np.int64)
-    packed = packed[: ranking.select(key.view(np.int64), threshold, shift, packed)]
+    shift = math.frexp(tie)[1] + 50  # the last bits of a key, which are worth half a tie at most
+    packed = np.empty(len(key) + 1, np.int64)
+    packed = packed[: select(key.view(np.int64), threshold, shift, packed)]
     gaps, scratch = np.empty(len(packed), np.int32), np.empty_like(packed)
-    ranking.radix_sort(packed, shift, scratch, np.empty(ranking.RADIX, np.int64), gaps)
+    radix_sort(packed, shift, scratch, np.empty(RADIX, np.int64), gaps)
     wanted = min(wanted, len(gaps))
-    count = min(ranking.order_ties(gaps, wanted, least, key, point, tie, scratch), wanted)
+    count = min(order_ties(gaps, wanted, least, key, point, tie, scratch), wanted)
     return gaps[:count], least == 0 and count == len(gaps)
 
 
@@ -90,20 +109,22 @@ class Bands(OwnsArrays):
         state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
         state.piece[:] = np.searchsorted(table.hi, state.point, "right")
         state.gain[1], state.inertia[1], state.error[:FIRST] = 0.0, 0.0, np.inf
-        line.link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
-        self._band: Band | None = self._new_band(_NO_GAPS, -1.0, _TIE, FIRST, stop)
+        link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
+        self._band: Band | None = self._new_band(_NO_GAPS, 0.0, TIE, FIRST, stop)
 
-    def _milestone(self, size: int) -> int:
-        stops = _SCHEDULES[len(self.table.panel) == 0]
+    def _band_end(self, size: int) -> int:
+        stops = _SCHEDULE_OF_ATOMS if self.atoms else _SCHEDULE
         return stops[bisect_right(stops, size)]
 
     def _new_band(self, gaps: Ints, threshold: float, tie: float, start: int, stop: int) -> Band:
         waiting, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
         counts = np.array([start, 0, 0], dtype=np.int64)
-        return Band(gaps, waiting, gains, counts, threshold, tie, start, stop, self.by_inertia)
+        flags = self.by_inertia, self.ready == 0  # the first band holds the given points
+        return Band(gaps, waiting, gains, counts, threshold, tie, start, stop, *flags)
 
     def _reserve(self, n: int) -> None:
-        needed, held = FIRST + self._milestone(n - 1), len(self.line.point)
+        """Make room up to the end of the band that holds the n-th point."""
+        needed, held = FIRST + self._band_end(n - 1), len(self.line.point)
         if needed > held:
             larger = _allocate(max(needed, held + held // 4))
             used = int(self._band.counts[SIZE]) if self._band else FIRST + self.ready
@@ -121,13 +142,13 @@ class Bands(OwnsArrays):
         table, errors = self.table, self.line.error
         size = abs(float(self.line.point[FIRST])) * table.scale + float(errors[FIRST])
         width = float(errors[FIRST + self.ready - 1])
-        noise = 2e-15 * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
-        return min(max(noise, _TIE), _WIDEST_TIE)
+        noise = ROUNDING_PER_WIDTH * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
+        return min(max(noise, TIE), WIDEST_TIE)
 
     def _open_band(self) -> Band | None:
         """Sort the gaps that are to be split next; return None if no gap gains anything."""
         size = FIRST + self.ready
-        wanted = self._milestone(self.ready) - self.ready
+        wanted = self._band_end(self.ready) - self.ready
         key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
         # While it is sorted a key lends its last bits to its index, up to half a tie.
         tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
@@ -143,31 +164,35 @@ class Bands(OwnsArrays):
 
         def search(share: Longs) -> None:
             scratch = np.empty(2 * (len(self.table.lo) + STACK_DEPTH))
-            insert.search_children(law, state, gaps, share, scratch, rated)
+            search_children(law, state, gaps, share, scratch, rated)
 
+        # Searches for r != 2 are long, and short calls let Ctrl-C through.
         shares = 2 * thread_count() if self.table.r == 2 else 16 + len(gaps) // 64
         in_parallel(search, np.array_split(order, shares))
 
     def _run_band(
-        self, band: Band, stage: Floats, scratch: Floats, report: Callable[[int], None]
+        self, band: Band, work_space: Floats, scratch: Floats, report: Callable[[int], None]
     ) -> None:
+        """Rate children ahead and insert, a block of gaps at a time, from where the band stands."""
         table, count = self.table, len(band.gaps)
         # Numba recognises the type of a plain tuple five times faster than a named one.
         law, state, plan = tuple(table), tuple(self.line), tuple(band)
         # Panels are rated in vector lanes. Atoms need a search, which is worth threads.
-        in_bulk = count >= 16 if len(table.panel) else count >= 64 and len(table.lo) > 300_000
-        rated = np.empty(narrow.ratings_size(min(count, narrow.BLOCK)) if in_bulk else 0)
-        resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) & -narrow.BLOCK
-        for start in range(resume, max(count, 1), narrow.BLOCK):
-            gaps = band.gaps[start : start + narrow.BLOCK]
-            if in_bulk and len(table.panel) == 0:
+        in_bulk = count >= LEAST_FOR_LANES
+        if self.atoms:
+            in_bulk = count >= LEAST_FOR_THREADS and self.atoms > LEAST_ATOMS_FOR_THREADS
+        rated = np.empty(ratings_size(min(count, RATED_AHEAD)) if in_bulk else 0)
+        resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) // RATED_AHEAD * RATED_AHEAD
+        for start in range(resume, max(count, 1), RATED_AHEAD):
+            gaps = band.gaps[start : start + RATED_AHEAD]
+            if in_bulk and self.atoms:
                 self._search_children(gaps, rated)
             elif in_bulk:
-                maps = narrow.linear_maps(table.r)
-                narrow.rate_children(law, state, gaps, maps, stage, rated)
+                maps = linear_maps(table.r)
+                rate_children(law, state, gaps, maps, work_space, rated)
             finished = False
             while not finished:
-                finished = insert.insert(law, state, plan, rated, start + len(gaps), scratch)
+                finished = insert(law, state, plan, rated, start + len(gaps), scratch)
                 report(int(band.counts[SIZE]) - FIRST)
 
     def extend(self, n: int, report: Callable[[int], None]) -> None:
@@ -182,7 +207,7 @@ class Bands(OwnsArrays):
 
     def _run_bands(self, n: int, atoms: int, report: Callable[[int], None]) -> None:
         table = self.table
-        stage, scratch = narrow.new_stage(), np.empty(2 * (atoms + STACK_DEPTH))
+        work_space, scratch = new_work_space(), np.empty(2 * (atoms + STACK_DEPTH))
         while self.ready < n:
             if self._band is None or self._band.start < FIRST + self.ready:
                 self._band = None
@@ -193,9 +218,9 @@ class Bands(OwnsArrays):
             if band is None:
                 self.exhausted = True
                 return
-            self._run_band(band, stage, scratch, report)
+            self._run_band(band, work_space, scratch, report)
             size = int(band.counts[SIZE])
             gains, errors = band.gains[: size - band.start], self.line.error[:size]
-            line.write_errors(self.line.inertia, gains, table.r, table.scale, errors)
+            write_errors(self.line.inertia, gains, table.r, table.scale, errors)
             self.ready = size - FIRST
         self._band = None

@@ -5,7 +5,7 @@ import numpy as np
 from .._grids.cells import Cells, sorted_cells
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
-from .._kernels.table import Table
+from .._kernels.tables.table import Table
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import Tabulated, moments, with_order
 from .._support.checks import warn

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._files.archive import Arrays
 from .._kernels.jit import Floats, Ints
-from .._kernels.line import FIRST, write_transfers, write_weights
+from .._kernels.scalar.line import FIRST
+from .._kernels.scalar.weights import write_transfers, write_weights
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import centre
 from .._support.arrays import OwnsArrays

@@ -6,7 +6,7 @@ from .._files.archive import Arrays, Meta
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence
 from .._kernels.jit import Floats
-from .._kernels.sums import recursive_cubature
+from .._kernels.recursive_cubature import recursive_cubature
 from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, warn

@@ -5,7 +5,7 @@ from scipy.linalg import LinAlgError, solveh_banded
 
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
-from .._kernels.table import Table
+from .._kernels.tables.table import Table
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import density_at, moments
 from .._support.checks import require_memory, warn

@@ -15,7 +15,7 @@ from scipy import optimize, special
 
 from .._cubature.integrand import Budgeted
 from .._cubature.integrate import Estimate, named_plan, run
-from .._kernels.basket import Conditioned, conditional_values
+from .._kernels.cubature.basket import Conditioned, conditional_values
 from .._kernels.jit import Floats
 from ._model import Basket, BlackScholes
 

@@ -6,7 +6,7 @@ that level, and it contributes the tensor product of differences between success
 
 from typing import NamedTuple
 
-from .jit import Fields, Floats, Ints, Longs, helper, kernel, raw, reordered, wide
+from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw, reordered, wide
 
 PROBES = 64  # points at which the grid's interpolant is compared with the integrand
 INDICES, POINTS = range(2)  # entries of IndexSet.counts

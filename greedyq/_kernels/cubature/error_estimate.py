@@ -8,8 +8,8 @@ far tails, where the integrand must agree with the grid's interpolant.
 
 from typing import NamedTuple
 
-from .jit import Fields, Floats, Longs, kernel
-from .sparse import INDICES, POINTS, PROBES, IndexSet
+from ..jit import Fields, Floats, Longs, kernel
+from .index_set import INDICES, POINTS, PROBES, IndexSet
 
 
 class Evidence(NamedTuple):

@@ -6,7 +6,7 @@ go from left to right: otherwise rounding, and so the processor, would decide am
 
 from typing import NamedTuple
 
-from .jit import Floats, Ints, helper, wide
+from ..jit import Floats, Ints, helper, wide
 
 
 class Order(NamedTuple):

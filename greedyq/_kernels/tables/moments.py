@@ -1,118 +1,42 @@
-"""A scalar law as data, and its local moments.
+"""Integrate a table over an interval, about a point p.
 
-A law is a sorted list of *pieces*: atoms, and panels that carry a polynomial
-density. Moments are always taken about a nearby point and summed from terms of one
-sign. Differences of cumulative moments would lose every digit of an O(h^3) inertia.
+Moments are always taken about a nearby point and summed from terms of one sign.
+Differences of cumulative moments would lose every digit of an O(h^3) inertia. The two
+pieces at the ends of the interval are integrated in part, and those between them whole,
+through the table's tree.
 """
 
-from typing import NamedTuple
+from ..jit import Floats, helper, inline, kernel, spliced, wide
+from ..powers import power
+from .polynomial import TERMS, divide, recentre
+from .table import (
+    BLOCK,
+    END,
+    NODE_MASS,
+    NODE_OFFSET,
+    NODE_SPREAD,
+    NODES,
+    OFFSET,
+    QUADRATIC_BLOCK,
+    QUADRATIC_ROW,
+    SERIES,
+    SERIES_ROW,
+    SPREAD,
+    START,
+    WEIGHTS,
+    Pieces,
+    Table,
+    coefficients,
+    column,
+    density,
+    locate,
+    pieces,
+)
 
-import numpy as np
-
-from .jit import Floats, helper, kernel, raw, wide
-from .polynomial import TERMS, divide, load, recentre
-
-# Columns of Table.panel that follow the coefficients.
-OFFSET, SPREAD, LOWEST, HIGHEST, REACH_LO, REACH_HI, BENDS, ROW = range(TERMS, TERMS + 8)
-QUADRATIC_BLOCK, BLOCK = 16, 4  # pieces under one leaf of the tree, for r = 2 and otherwise
-SERIES = 18  # moments per tree node when r != 2
-NODE = 2 + SERIES
-# Gauss's six-point rule is exact for a panel times a quadratic. It is written out because
-# the last digit of ``leggauss`` depends on the processor.
-_NODES = np.array([0.2386191860831969086, 0.6612093864662645137, 0.9324695142031520278])
-_WEIGHTS = np.array([0.4679139345726910474, 0.3607615730481386076, 0.1713244923791703450])
-NODES, WEIGHTS = np.append(-_NODES[::-1], _NODES), np.append(_WEIGHTS[::-1], _WEIGHTS)
-
-Moments = tuple[float, float, float]
-
-
-class Table(NamedTuple):
-    """The law of (X - loc) / scale, prepared for the order r.
-
-    Piece i has mass ``mass[i] > 0`` on ``[lo[i], hi[i]]``. For an atom ``lo`` is ``hi``; if
-    all are atoms, ``panel`` is empty. Otherwise row i of ``panel`` holds the density as a
-    polynomial on [-1, 1], then its centroid's offset from ``lo``, its central second moment,
-    its least and greatest value, the interval over which the polynomial still holds, and a
-    count of the places so far at which the density is not log-concave.
-
-    ``tree`` sums blocks of pieces in heap order. If r = 2, a row is an origin, the node's
-    right end, its mass, its centroid's offset from the origin and its central second moment.
-    Otherwise it is the node's span, then its moments in the variable that maps that to [-1, 1].
-    """
-
-    lo: Floats
-    hi: Floats
-    mass: Floats
-    panel: Floats
-    tree: Floats
-    r: float
-    loc: float
-    scale: float
-    general: bool | None  # None if r = 2: Numba then leaves out the code for other orders
-
-
-class Pieces(NamedTuple):
-    """A `Table` as kernels pass it to one another, with `raw` arrays."""
-
-    lo: Floats
-    hi: Floats
-    mass: Floats
-    panel: Floats
-    tree: Floats
-    size: int
-    leaves: int
-    atomic: bool
-    r: float
-    offset: float  # |loc / scale|, which limits how finely points can be told apart
-    general: bool | None
-
-
-@helper
-def pieces(t: Table) -> Pieces:
-    return Pieces(
-        raw(t.lo), raw(t.hi), raw(t.mass), raw(t.panel), raw(t.tree),
-        len(t.lo), len(t.tree) // 2, len(t.panel) == 0, t.r, abs(t.loc / t.scale), t.general,
-    )  # fmt: skip
-
-
-@helper
-def locate(table: Pieces, x: float, first: int, last: int) -> int:
-    """Return the first piece in ``first..last - 1`` that ends beyond x, or ``last``."""
-    count = last - first
-    while count > 0:
-        half = count >> 1
-        first += (count - half) & -wide(not table.hi[first + half] > x)  # no branch to mispredict
-        count = half
-    return first
-
-
-@helper
-def is_atom(table: Pieces, i: int) -> bool:
-    """Tell whether there is a piece i, and it is an atom."""
-    return bool(0 <= i < table.size and table.lo[i] == table.hi[i])
-
-
-@helper
-def density(table: Pieces, i: int, offset: float) -> float:
-    """Evaluate panel i at ``lo[i] + offset``."""
-    t = 2.0 * offset / (table.hi[i] - table.lo[i]) - 1.0
-    return divide(load(table.panel, ROW * i, 1), t)[0]
-
-
-@helper
-def power(x: float, exponent: float) -> float:
-    """Return x ** exponent for x >= 0, sparing the common orders a call to pow."""
-    if exponent == 0.0:
-        return 1.0
-    if exponent == 1.0:
-        return x
-    if exponent == 2.0:
-        return x * x
-    if exponent == 3.0:
-        return x * x * x
-    if exponent == 0.5:
-        return float(np.sqrt(x))
-    return float(x**exponent)
+Moments = tuple[float, float, float]  # mass, pull and inertia: see `moments`
+_NEAR = 6.0  # half-widths within which |t - p|^r is too rough for Gauss's rule
+_PARTS_PER_ORDER = 1.4  # Gauss rules per unit of r * half-width / distance
+_FAR = 4.0  # half-widths from which a node's binomial series reaches full precision
 
 
 @helper
@@ -122,11 +46,13 @@ def _add(s: Moments, t: Moments) -> Moments:
 
 @helper
 def _lump(mass: float, d: float, spread: float) -> Moments:
+    """Moments for r = 2 of a mass whose centroid is at p + d, given its own inertia."""
     return mass, mass * d, mass * d * d + spread
 
 
 @helper
 def _atom(mass: float, d: float, r: float) -> Moments:
+    """Moments of an atom at p + d."""
     if d == 0.0:
         return mass, 0.0, 0.0
     pull = mass * power(abs(d), r - 1.0)
@@ -136,11 +62,11 @@ def _atom(mass: float, d: float, r: float) -> Moments:
 @helper
 def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> Moments:
     """Moments of panel i over (u, v) for r = 2, by an exact Gauss rule."""
-    poly = load(table.panel, ROW * i, 1)
+    poly = coefficients(table, i)
     inverse = 2.0 / (table.hi[i] - table.lo[i])
     half = 0.5 * (v - u)
     total = (0.0, 0.0, 0.0)
-    for k in range(6):
+    for k in range(len(NODES)):
         step = half * (1.0 + NODES[k])
         value = divide(poly, (u - table.lo[i] + step) * inverse - 1.0)[0]
         total = _add(total, _lump(half * WEIGHTS[k] * value, u - p + step, 0.0))
@@ -161,17 +87,17 @@ def _segment_power(
     r, half = table.r, 0.5 * (v - u)
     distance = abs(u - p + half)
     total = (0.0, 0.0, 0.0)
-    if distance > 6.0 * half:
-        parts = 1 + int(1.4 * r * half / distance)
+    if distance > _NEAR * half:
+        parts = 1 + int(_PARTS_PER_ORDER * r * half / distance)
         half /= parts
         for part in range(parts):
-            for k in range(6):
+            for k in range(len(NODES)):
                 step = half * (2 * part + 1.0 + NODES[k])
                 mass = half * WEIGHTS[k] * density(table, i, u - table.lo[i] + step)
                 total = _add(total, _atom(mass, u - p + step, r))
         return total
     inverse = 2.0 / (table.hi[i] - table.lo[i])
-    c = recentre(load(table.panel, ROW * i, 1), (p - table.lo[i]) * inverse - 1.0, 1.0)
+    c = recentre(coefficients(table, i), (p - table.lo[i]) * inverse - 1.0, 1.0)
     for side in range(2):
         d = v - p if side else u - p
         if d != 0.0:
@@ -187,20 +113,23 @@ def _segment_power(
 
 @helper
 def _run_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
+    """Moments for r = 2 of a few whole pieces, one by one."""
     total = (0.0, 0.0, 0.0)
     if table.atomic:
         for i in range(first, stop):
             total = _add(total, _lump(table.mass[i], table.lo[i] - p, -0.0))
         return total
     for i in range(first, stop):
-        d = table.lo[i] - p + table.panel[ROW * i + OFFSET]
-        total = _add(total, _lump(table.mass[i], d, table.panel[ROW * i + SPREAD]))
+        d = table.lo[i] - p + column(table, i, OFFSET)
+        total = _add(total, _lump(table.mass[i], d, column(table, i, SPREAD)))
     return total
 
 
 @helper
 def _node_quadratic(tree: Floats, node: int, p: float) -> Moments:
-    return _lump(tree[5 * node + 2], tree[5 * node] - p + tree[5 * node + 3], tree[5 * node + 4])
+    row = QUADRATIC_ROW * node
+    d = tree[row + START] - p + tree[row + NODE_OFFSET]
+    return _lump(tree[row + NODE_MASS], d, tree[row + NODE_SPREAD])
 
 
 @helper
@@ -221,18 +150,40 @@ def whole_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
     return total
 
 
+@inline
+def _seen_from(table: Pieces, node: int, p: float) -> tuple[float, float]:
+    """Return a series node's middle less p, and its half-width."""
+    row = SERIES_ROW * node
+    half = 0.5 * (table.tree[row + END] - table.tree[row + START])
+    return table.tree[row + START] - p + half, half
+
+
 @helper
 def _is_far(table: Pieces, node: int, p: float) -> bool:
-    half = 0.5 * (table.tree[NODE * node + 1] - table.tree[NODE * node])
-    return bool(abs(table.tree[NODE * node] - p + half) > max(4.0, table.r) * half)
+    d, half = _seen_from(table, node, p)
+    return bool(abs(d) > max(_FAR, table.r) * half)
+
+
+@spliced
+def _node_power(table: Pieces, node: int, p: float) -> Moments:
+    """Moments of a far node, by the binomial series of (d + half u)^(r-1) in its moments of u."""
+    d, half = _seen_from(table, node, p)
+    series, r = SERIES_ROW * node + NODE_MASS, table.r
+    ratio, term, pull, extra = half / d, 1.0, 0.0, 0.0
+    for k in range(SERIES - 1):
+        pull += term * table.tree[series + k]
+        extra += term * table.tree[series + k + 1]
+        term *= ratio * (r - 1.0 - k) * (1.0 / (k + 1))
+    unit = _atom(1.0, d, r)
+    return table.tree[series], unit[1] * pull, unit[2] * (pull + ratio * extra)
 
 
 @helper
 def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop: int) -> Moments:
-    """Moments about p of whole pieces for any r: far nodes by the binomial series."""
+    """Moments about p of whole pieces for any r: through the largest nodes that are far."""
     if general is None:
         return 0.0, 0.0, 0.0
-    tree, r = table.tree, table.r
+    r = table.r
     total = (0.0, 0.0, 0.0)
     while first < stop:
         node, span = table.leaves + first // BLOCK, BLOCK
@@ -246,17 +197,7 @@ def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop
             continue
         while node % 2 == 0 and first + 2 * span <= stop and _is_far(table, node // 2, p):
             node, span = node // 2, 2 * span
-        half = 0.5 * (tree[NODE * node + 1] - tree[NODE * node])
-        d = tree[NODE * node] - p + half
-        ratio, term, pull, extra = half / d, 1.0, 0.0, 0.0
-        for k in range(SERIES - 1):
-            pull += term * tree[NODE * node + 2 + k]
-            extra += term * tree[NODE * node + 3 + k]
-            term *= ratio * (r - 1.0 - k) * (1.0 / (k + 1))
-        unit = _atom(1.0, d, r)
-        total = _add(
-            total, (tree[NODE * node + 2], unit[1] * pull, unit[2] * (pull + ratio * extra))
-        )
+        total = _add(total, _node_power(table, node, p))
         first += span
     return total
 

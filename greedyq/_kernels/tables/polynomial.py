@@ -1,6 +1,6 @@
 """Polynomials of degree 9 held in tuples, so that they live in registers."""
 
-from .jit import Floats, inline
+from ..jit import Floats, inline
 
 TERMS = 10
 Polynomial = tuple[float, float, float, float, float, float, float, float, float, float]

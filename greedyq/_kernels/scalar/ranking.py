@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .heap import Order
-from .jit import Floats, Ints, Longs, kernel, raw, spliced
+from ..jit import Floats, Ints, Longs, kernel, raw, spliced
+from .order import Order
 
 _DIGIT = 11  # bits sorted in one pass; their counts fit the first-level cache
 RADIX = 1 << _DIGIT

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from .jit import helper, kernel
+from ..jit import helper, kernel
 from .table import (
     BENDS,
     BLOCK,
+    END,
     HIGHEST,
     LOWEST,
+    NODE_MASS,
+    NODE_OFFSET,
+    NODE_SPREAD,
     NODES,
     OFFSET,
     QUADRATIC_BLOCK,
@@ -15,6 +19,7 @@ from .table import (
     REACH_LO,
     SERIES,
     SPREAD,
+    START,
     WEIGHTS,
     Pieces,
     Table,
@@ -22,6 +27,11 @@ from .table import (
     is_atom,
     pieces,
 )
+
+_MOST_OVERHANG, _RETREAT = 0.25, 0.4  # of a panel's width at the first try, and of that at the next
+_AGREEMENT = 1e-11  # relative, between a panel's polynomial and its neighbour's
+_FLAT = 1e-9  # a bend in the log of the density that is only the fit's noise
+_JUMP = 1e-3  # a relative step between panels that is a break in the density
 
 
 @helper
@@ -33,16 +43,16 @@ def _overhang(view: Pieces, i: int, j: int) -> float:
     if j < 0 or j == view.size or is_atom(view, j) or view.hi[min(i, j)] != view.lo[max(i, j)]:
         return 0.0
     width, other = view.hi[i] - view.lo[i], view.hi[j] - view.lo[j]
-    step = min(0.25 * width, other)
+    step = min(_MOST_OVERHANG * width, other)
     for _ in range(3):
         agree = True
         for d in (step, 0.5 * step):
             own = density(view, i, width + d if j > i else -d)
             true = density(view, j, d if j > i else other - d)
-            agree &= abs(own - true) <= 1e-11 * true
+            agree &= abs(own - true) <= _AGREEMENT * true
         if agree:
             return float(step)
-        step *= 0.4
+        step *= _RETREAT
     return 0.0
 
 
@@ -61,11 +71,13 @@ def summarise_panels(table: Table) -> None:
         start, end = density(view, i, 0.0), density(view, i, width)
         middle, lowest, highest = density(view, i, 0.5 * width), min(start, end), max(start, end)
         rise, slope = np.log(middle / start) / width, np.log(end / middle) / width
-        concave = slope <= rise + 1e-9 / width and rise <= previous_slope + 1e-9 / width
-        joined = i == 0 or (table.hi[i - 1] == table.lo[i] and abs(start / previous_end - 1) < 1e-3)
+        concave = slope <= rise + _FLAT / width and rise <= previous_slope + _FLAT / width
+        joined = i == 0 or (
+            table.hi[i - 1] == table.lo[i] and abs(start / previous_end - 1) < _JUMP
+        )
         bends += 0.0 if concave and joined else 1.0
         m0 = m1 = m2 = 0.0
-        for k in range(6):
+        for k in range(len(NODES)):
             value = density(view, i, 0.5 * width * (1.0 + NODES[k]))
             lowest, highest = min(lowest, value), max(highest, value)
             m0 += WEIGHTS[k] * value
@@ -90,7 +102,7 @@ def _set_span(table: Table, node: int, block: int) -> tuple[int, int]:
     first = (first - leaves) * block
     if first + count > len(table.lo):
         return 0, 0
-    table.tree[node, 0], table.tree[node, 1] = table.lo[first], table.hi[first + count - 1]
+    table.tree[node, START], table.tree[node, END] = table.lo[first], table.hi[first + count - 1]
     return first, count
 
 
@@ -108,25 +120,33 @@ def build_quadratic_tree(table: Table) -> None:
             heaviest, mass, offset, spread = first, 0.0, 0.0, 0.0
             for i in range(first, first + QUADRATIC_BLOCK):
                 heaviest = i if table.mass[i] > table.mass[heaviest] else heaviest
-            tree[node, 0] = table.lo[heaviest]
+            tree[node, START] = table.lo[heaviest]
             for i in range(first, first + QUADRATIC_BLOCK):
-                d = table.lo[i] - tree[node, 0] + (table.panel[i, OFFSET] if panels else 0.0)
+                d = table.lo[i] - tree[node, START] + (table.panel[i, OFFSET] if panels else 0.0)
                 mass += table.mass[i]
                 offset += table.mass[i] * d
             offset /= mass
             for i in range(first, first + QUADRATIC_BLOCK):
-                d = table.lo[i] - tree[node, 0] + (table.panel[i, OFFSET] if panels else 0.0)
+                d = table.lo[i] - tree[node, START] + (table.panel[i, OFFSET] if panels else 0.0)
                 spread += table.mass[i] * (d - offset) * (d - offset)
                 spread += table.panel[i, SPREAD] if panels else 0.0
-            tree[node, 2], tree[node, 3], tree[node, 4] = mass, offset, spread
+            tree[node, NODE_MASS], tree[node, NODE_OFFSET], tree[node, NODE_SPREAD] = (
+                mass,
+                offset,
+                spread,
+            )
         elif count:
-            side = int(tree[2 * node + 1, 2] > tree[2 * node, 2])
+            side = int(tree[2 * node + 1, NODE_MASS] > tree[2 * node, NODE_MASS])
             heavy, light = tree[2 * node + side], tree[2 * node + 1 - side]
-            mass = heavy[2] + light[2]
-            d = light[0] - heavy[0] + light[3] - heavy[3]
-            tree[node, 0], tree[node, 2] = heavy[0], mass
-            tree[node, 3] = heavy[3] + d * (light[2] / mass)
-            tree[node, 4] = heavy[4] + light[4] + heavy[2] * (light[2] / mass) * d * d
+            mass = heavy[NODE_MASS] + light[NODE_MASS]
+            d = light[START] - heavy[START] + light[NODE_OFFSET] - heavy[NODE_OFFSET]
+            tree[node, START], tree[node, NODE_MASS] = heavy[START], mass
+            tree[node, NODE_OFFSET] = heavy[NODE_OFFSET] + d * (light[NODE_MASS] / mass)
+            tree[node, NODE_SPREAD] = (
+                heavy[NODE_SPREAD]
+                + light[NODE_SPREAD]
+                + heavy[NODE_MASS] * (light[NODE_MASS] / mass) * d * d
+            )
 
 
 @kernel
@@ -135,26 +155,26 @@ def build_series_tree(table: Table) -> None:
     view, tree = pieces(table), table.tree
     for node in range(len(tree) - 1, 0, -1):
         first, count = _set_span(table, node, BLOCK)
-        half = 0.5 * (tree[node, 1] - tree[node, 0])
+        half = 0.5 * (tree[node, END] - tree[node, START])
         if count == BLOCK:
             for i in range(first, first + BLOCK):
                 width = table.hi[i] - table.lo[i]
-                for g in range(6 if width > 0.0 else 1):
+                for g in range(len(NODES) if width > 0.0 else 1):
                     step, term = 0.5 * width * (1.0 + NODES[g]), table.mass[i]
                     if width > 0.0:
                         term = 0.5 * width * WEIGHTS[g] * density(view, i, step)
-                    t = (table.lo[i] - tree[node, 0] + step) / half - 1.0
+                    t = (table.lo[i] - tree[node, START] + step) / half - 1.0
                     for k in range(SERIES):
-                        tree[node, 2 + k] += term
+                        tree[node, NODE_MASS + k] += term
                         term *= t
         elif count:
             for child in range(2 * node, 2 * node + 2):
-                shrink = 0.5 * (tree[child, 1] - tree[child, 0]) / half
-                shift = (tree[child, 0] - tree[node, 0]) / half + shrink - 1.0
+                shrink = 0.5 * (tree[child, END] - tree[child, START]) / half
+                shift = (tree[child, START] - tree[node, START]) / half + shrink - 1.0
                 for k in range(SERIES):
-                    tree[0, k] = tree[child, 2 + k]
+                    tree[0, k] = tree[child, NODE_MASS + k]
                 # Each pass multiplies the child's measure by t = shift + shrink * u.
                 for k in range(SERIES):
-                    tree[node, 2 + k] += tree[0, 0]
+                    tree[node, NODE_MASS + k] += tree[0, 0]
                     for j in range(SERIES - 1 - k):
                         tree[0, j] = shift * tree[0, j] + shrink * tree[0, j + 1]

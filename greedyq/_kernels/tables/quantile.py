@@ -1,13 +1,19 @@
 """Invert the distribution function of a table."""
 
-from .jit import Floats, Longs, kernel
+from ..jit import Floats, Longs, kernel
 from .polynomial import TERMS
-from .table import ROW, Table, pieces
+from .table import Table, column, pieces
+
+_MOST_STEPS = 30
+_LAST_STEP = 1e-7  # the error after a Newton step is about its square
 
 
 @kernel
 def panel_quantiles(law: Table, panels: Longs, fractions: Floats, out: Floats) -> None:
-    """Write the point that has a given fraction of its panel's mass to its left."""
+    """Write the point that has a given fraction of its panel's mass to its left.
+
+    It is found by Newton's method on the integral of the panel's polynomial.
+    """
     table = pieces(law)
     for j in range(len(out)):
         i, t = panels[j], 2.0 * fractions[j] - 1.0
@@ -17,15 +23,15 @@ def panel_quantiles(law: Table, panels: Longs, fractions: Floats, out: Floats) -
             continue
         origin = 0.0
         for k in range(TERMS - 1, -1, -1):
-            origin = -(origin + table.panel[ROW * i + k] * (1.0 / (k + 1)))
+            origin = -(origin + column(table, i, k) * (1.0 / (k + 1)))
         target = origin + fractions[j] * table.mass[i] / half
-        for _ in range(30):
+        for _ in range(_MOST_STEPS):
             value = integral = 0.0
             for k in range(TERMS - 1, -1, -1):
-                value = value * t + table.panel[ROW * i + k]
-                integral = (integral + table.panel[ROW * i + k] * (1.0 / (k + 1))) * t
+                value = value * t + column(table, i, k)
+                integral = (integral + column(table, i, k) * (1.0 / (k + 1))) * t
             step = (integral - target) / value if value > 0.0 else 0.0
             t = min(max(t - step, -1.0), 1.0)
-            if abs(step) < 1e-7:
+            if abs(step) < _LAST_STEP:
                 break
         out[j] = table.lo[i] + half * (1.0 + t)

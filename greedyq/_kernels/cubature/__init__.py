@@ -1,0 +1,1 @@
+"""Sparse grids, and the conditional price of a basket."""

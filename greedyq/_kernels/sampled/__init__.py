@@ -1,0 +1,1 @@
+"""The sampled engine. Begin with tree.py, then nearest_neighbours.py, lloyd.py and clvq.py."""

@@ -1,0 +1,80 @@
+"""Greedy CLVQ: stochastic gradient steps for the new point, while all others stay frozen.
+
+Competitive learning vector quantization takes one sample s at a time. If the iterate z wins
+it, by being nearer to it than every earlier point, then
+
+    z <- z + gamma_m (|s - z| / radius)^(r-2) (s - z),
+
+and otherwise nothing moves. After m wins the rate gamma_m falls like m^(-2/3), times the
+sample's weight over the mean weight of those won. The result is the average of the iterates
+over the second half of the draws (Ruppert and Polyak).
+"""
+
+from ..jit import Floats, helper, inline, spliced
+from .hashing import random_bits
+from .neighbourhood import (
+    Neighbourhood,
+    Scratch,
+    copy_point,
+    gain_and_radius,
+    near_coordinate,
+    near_distance,
+    near_weight,
+)
+from .tuning import DRAWS_PER_SAMPLE, FIRST_RATE, LEAST_DRAWS, MOST_DRAWS, RATE_DELAY, RATE_PERIOD
+
+_GOLDEN = 0.6180339887
+
+
+@inline
+def _next_sample(j: int, draw: int, size: int) -> int:
+    """Step through the samples in a scrambled order that visits all parts evenly."""
+    j += int(size * _GOLDEN) | 1
+    j = j - size if j >= size else j
+    return (j + 1) % size if draw % size == size - 1 else j  # the stride may divide the size
+
+
+@helper
+def _averaged_steps(near: Neighbourhood, radius: float, seed: int, x: Floats, z: Floats) -> None:
+    """Run the iterate z from x, and leave its average in x."""
+    dim, r = near.dim, near.r
+    draws = min(max(DRAWS_PER_SAMPLE * near.size, LEAST_DRAWS), MOST_DRAWS)
+    j, wins, won_weight, averaged_weight, rate = random_bits(seed) % near.size, 0, 0.0, 0.0, 0.0
+    copy_point(x, z, dim)
+    for draw in range(draws):
+        j, square = _next_sample(j, draw, near.size), 0.0
+        for k in range(dim):
+            square += (near_coordinate(near, j, k) - z[k]) ** 2
+        if not 0.0 < square < near_distance(near, j):
+            continue
+        weight = near_weight(near, j)
+        wins, won_weight = wins + 1, won_weight + weight
+        if wins % RATE_PERIOD == 1:  # a higher order curves more, and needs shorter steps
+            rate = FIRST_RATE * (wins + RATE_DELAY) ** (-2 / 3) / max(1.0, r - 1.0)
+        gamma = rate * weight * wins / won_weight
+        if r != 2.0:
+            gamma *= (square / (radius * radius)) ** (0.5 * r - 1.0)
+        for k in range(dim):  # never past the sample
+            z[k] += min(gamma, 1.0) * (near_coordinate(near, j, k) - z[k])
+        if 2 * draw >= draws:
+            averaged_weight += weight
+            for k in range(dim):
+                x[k] += (z[k] - x[k]) * (weight / averaged_weight)
+
+
+@spliced
+def clvq(
+    near: Neighbourhood, best: Floats, radius: float, seed: int, scratch: Scratch
+) -> tuple[float, float]:
+    """Run from ``best``, and move it to the result if that gains more; return gain and radius."""
+    gain, own_radius = gain_and_radius(near, best, scratch)
+    if not gain > 0.0:
+        return 0.0, radius
+    if own_radius > 0.0:
+        copy_point(best, scratch.trial, near.dim)
+        _averaged_steps(near, own_radius, seed, scratch.trial, scratch.step)
+        trial_gain, trial_radius = gain_and_radius(near, scratch.trial, scratch)
+        if trial_gain > gain:
+            copy_point(scratch.trial, best, near.dim)
+            return trial_gain, trial_radius
+    return gain, own_radius

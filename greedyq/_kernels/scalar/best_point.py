@@ -1,0 +1,213 @@
+"""The best point of a gap, for any law and order.
+
+A point x in the gap (a, b) takes the cell ((a + x) / 2, (x + b) / 2), and gains G(x).
+G'(x) / r is the pull of the cell on x, so a best point is a fixed point of Lloyd's map
+T, which sends x to the L^r-centre of its cell. Both ends of the cell move with x, hence
+T never decreases: [x0, x1] holds no fixed point if T(x0) > x1 or T(x1) < x0. Bisection
+with that test finds every local maximum, whatever the shape of the law.
+"""
+
+import numpy as np
+
+from ..jit import Floats, helper, spliced
+from ..powers import power
+from ..tables.moments import moments
+from ..tables.table import BENDS, HIGHEST, LOWEST, REACH_HI, Pieces, column, is_atom, locate
+from .atom_sweep import sweep_atoms
+from .gap import Candidate, Gap, gain_at
+from .tuning import (
+    END_GAP_REACH,
+    EXCLUSION_MARGIN,
+    FINEST_INTERVAL,
+    FLAT_RATIO,
+    MOST_PIECES_SCANNED,
+    ONE_PEAK_INTERVAL,
+    ROOT_TOLERANCE,
+    SNAP_TO_ATOM,
+    TIE_IN_GAP,
+)
+
+
+@helper
+def _pull(table: Pieces, gap: Gap, x: float, z: float) -> float:
+    """Return the pull on z of the cell of x. It has the sign of T(x) - z."""
+    mass, pull, _ = moments(table, z, 0.5 * (gap.a + x), 0.5 * (x + gap.b), gap.first, gap.last)
+    if table.r == 1.0 and abs(pull) < TIE_IN_GAP * mass and not table.atomic:
+        # Equal masses on both sides of a hole make all its points medians: lean to the left.
+        i = locate(table, z, gap.first, gap.last)
+        if i < table.size and z < table.lo[i]:
+            return -TIE_IN_GAP * mass
+    return pull
+
+
+@helper
+def _fixed_point(table: Pieces, gap: Gap, x0: float, x1: float) -> float:
+    """Find where G' falls through zero in [x0, x1] by guarded secants; NaN if it does not."""
+    x, previous = x1, x0
+    pull, previous_pull = _pull(table, gap, x1, x1), _pull(table, gap, x0, x0)
+    if previous_pull < 0.0 or pull > 0.0:
+        return np.nan
+    if previous_pull == 0.0:
+        return x0
+    tolerance, step, older = ROOT_TOLERANCE * (x1 - x0), np.inf, np.inf
+    while pull != 0.0:
+        trial = x - (x - previous) * (pull / (pull - previous_pull))
+        if x0 <= trial <= x1 and abs(trial - x) <= tolerance:
+            return trial
+        if not (x0 < trial < x1 and abs(trial - x) < 0.5 * older):
+            trial = 0.5 * (x0 + x1)
+            if not (x0 < trial < x1 and x1 - x0 > 1e-4 * tolerance):
+                break
+        older, step = step, abs(trial - x)
+        previous, previous_pull = x, pull
+        x, pull = trial, _pull(table, gap, trial, trial)
+        if pull > 0.0:
+            x0 = x
+        else:
+            x1 = x
+    return x
+
+
+@helper
+def _is_plain(table: Pieces, gap: Gap, u: float, v: float) -> bool:
+    """Tell whether a cell's end meets no atom, and no break in the density, from u to v."""
+    i, j = locate(table, u, gap.first, gap.last), locate(table, v, gap.first, gap.last)
+    if i == j:
+        return bool(i == table.size or not u < table.lo[i] < v)
+    if j > i + 1 or table.atomic:
+        return False
+    return bool(table.lo[i] <= u and column(table, i, REACH_HI) > table.hi[i])
+
+
+@helper
+def _better(table: Pieces, gap: Gap, x: float, best: Candidate) -> Candidate:
+    """Return x with its gain if it beats ``best``, or ties with it from the left."""
+    if gap.a < x < gap.b:
+        gain = gain_at(table, gap, x)
+        if gain > best[1] * (1.0 - TIE_IN_GAP if x < best[0] else 1.0 + TIE_IN_GAP):
+            return x, gain
+    return best
+
+
+@spliced
+def _only_peak(
+    table: Pieces, gap: Gap, x0: float, x1: float, i: int, j: int, best: Candidate
+) -> Candidate:
+    """Improve on ``best`` within [x0, x1], which spans the pieces i..j and has a smooth T."""
+    a, b, first, last = gap
+    middle, margin = 0.5 * (x0 + x1), EXCLUSION_MARGIN * (x1 - x0)
+    k = locate(table, 0.5 * (a + middle), first, last)
+    if table.atomic and locate(table, 0.5 * (middle + b), first, last) == k + 1:
+        x = table.lo[k]  # a cell with one atom: land on it exactly
+    else:
+        x = _fixed_point(table, gap, x0, x1)
+    # Among panels, G peaks sharply at an atom: land on it exactly, too.
+    for k in range(i - 1, j + 1 if j - i <= 2 and not table.atomic else 0):
+        if is_atom(table, k) and abs(table.lo[k] - middle) <= 0.5 * (x1 - x0) + margin:
+            x = np.nan if abs(x - table.lo[k]) <= SNAP_TO_ATOM * (x1 - x0) else x
+            if np.isnan(x) or table.r < 2.0:
+                best = _better(table, gap, table.lo[k], best)
+    return _better(table, gap, x, best)
+
+
+@helper
+def _bisect(
+    table: Pieces, gap: Gap, x0: float, x1: float, best: Candidate, stack: Floats
+) -> Candidate:
+    """Improve on ``best`` with every local maximum of G in [x0, x1].
+
+    ``stack`` holds the ends of the intervals that are yet to be looked at.
+    """
+    a, b, first, last = gap
+    width = min(b - a, 2.0 * (x1 - x0))
+    stack[0], stack[1], top = x0, x1, 2
+    while top:
+        top -= 2
+        x0, x1 = stack[top], stack[top + 1]
+        margin = EXCLUSION_MARGIN * (x1 - x0)
+        if _pull(table, gap, x0, x1 + margin) > 0.0 or _pull(table, gap, x1, x0 - margin) < 0.0:
+            continue
+        middle = 0.5 * (x0 + x1)
+        is_finest = not x0 < middle < x1 or x1 - x0 < FINEST_INTERVAL * width
+        i, j = locate(table, x0, first, last), locate(table, x1, first, last)
+        is_short = x1 - x0 <= width / ONE_PEAK_INTERVAL and (table.r >= 2.0 or j - i <= 2)
+        if table.atomic and table.r == 1.0:  # G is convex between atoms
+            if is_finest or j - i <= 1:
+                for k in range(max(i - 1, first), j):
+                    best = _better(table, gap, table.lo[k], best)
+                continue
+        elif is_finest or (
+            (table.atomic or is_short)
+            and _is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
+            and _is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
+        ):
+            best = _only_peak(table, gap, x0, x1, i, j, best)
+            continue
+        stack[top], stack[top + 1] = middle, x1
+        stack[top + 2], stack[top + 3] = x0, middle
+        top += 4
+    return best
+
+
+@spliced
+def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
+    """Tell whether T contracts: the density is log-concave or nearly flat on the gap."""
+    before = column(table, gap.first - 1, BENDS) if gap.first else 0.0
+    if column(table, stop - 1, BENDS) == before:
+        return True
+    if stop - gap.first > MOST_PIECES_SCANNED:
+        return False
+    lowest, highest, covered = np.inf, 0.0, gap.a
+    for i in range(gap.first, stop):
+        if table.lo[i] > covered:
+            return False
+        lowest = min(lowest, column(table, i, LOWEST))
+        highest = max(highest, column(table, i, HIGHEST))
+        covered = table.hi[i]
+    return bool(covered >= gap.b and highest < FLAT_RATIO * lowest)
+
+
+@spliced
+def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
+    """Return the point of the gap with the largest gain, and that gain (0 if none).
+
+    ``scratch`` has room for a pair of numbers per atom, plus `STACK_DEPTH` pairs.
+    """
+    a, b, first, last = gap
+    best = (np.nan, 0.0)
+    stop = min(last + 1, table.size)
+    while stop > first and table.lo[stop - 1] >= b:
+        stop -= 1
+    if stop <= first:
+        return best
+    x0, x1 = max(a, table.lo[first]), min(b, table.hi[stop - 1])
+    # An end gap has one finite end, and its mass lies about ``length`` from that.
+    end, sign = (a, 1.0) if b == np.inf else (b, -1.0)
+    length = inertia = np.inf
+    if b - a == np.inf:
+        mass, _, inertia = moments(table, end, a, b, first, last)
+        length = power(inertia / mass, 1.0 / table.r)
+    x = np.nan
+    if x0 == x1:
+        x = x0
+    elif table.atomic and table.r == 2.0:
+        return sweep_atoms(table, gap, stop, scratch)
+    elif not table.atomic and _has_one_peak(table, gap, stop):
+        reach = END_GAP_REACH * length
+        x = _fixed_point(table, gap, max(x0, end - reach), min(x1, end + reach))
+    if not np.isnan(x):
+        return _better(table, gap, x, best)
+    if b - a < np.inf:
+        return _bisect(table, gap, x0, x1, best, scratch)
+    # An end gap: go outwards by doubling until the inertia left cannot beat the best gain.
+    near, limit = (x0, x1) if b == np.inf else (x1, x0)
+    while inertia > best[1] and length > 0.0:
+        length *= 2.0
+        far = min(end + length, limit) if sign > 0.0 else max(end - length, limit)
+        if sign * (far - near) > 0.0:
+            best = _bisect(table, gap, min(near, far), max(near, far), best, scratch)
+            if far == limit:
+                break
+            near = far
+            inertia = moments(table, end, 0.5 * (a + near), 0.5 * (near + b), first, last)[2]
+    return best

@@ -1,0 +1,1 @@
+"""A scalar law as arrays, and integrals over intervals of it."""

@@ -1,0 +1,44 @@
+"""Lloyd's method on all points at once, for stationary grids.
+
+The greedy method, which moves only the newest point, is in ``_kernels/sampled/lloyd.py``.
+"""
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._kernels.sampled.tree import SampleTree
+from .tree import assign, by_cell, total_inertia
+
+_MEDIAN_STEPS, _MEDIAN_TOLERANCE = 200, 1e-9
+
+
+def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
+    """Return the move of each point towards the L^r-centre of its cell: all the way if r = 2.
+
+    It is sum u (s - x) / sum u over the cell, for u = w |s - x|^(r-2), over max(r - 1, 1).
+    """
+    factor: Floats | float = 1.0
+    if r != 2:
+        factor = np.where(tree.distance > 0, np.maximum(tree.distance, 1e-200) ** (r / 2 - 1), 0.0)
+    n = len(points)
+    mass = by_cell(tree, factor, n)[:, None] * max(r - 1, 1)
+    pulls = np.stack(
+        [
+            by_cell(tree, factor * (tree.coords[:, k] - points[tree.owner, k]), n)
+            for k in range(tree.dim)
+        ],
+        axis=1,
+    )
+    return np.divide(pulls, mass, out=np.zeros_like(pulls), where=mass > 0)
+
+
+def sample_median(tree: SampleTree) -> Floats:
+    """Return the L^r-median of a sample, starting from its mean."""
+    x = tree.coords[:1, :, 0].copy()
+    for step in range(2 if tree.r == 2 else _MEDIAN_STEPS):
+        assign(tree, x)
+        move = lloyd_steps(tree, x, tree.r if step else 2)
+        x += move
+        if step and np.abs(move).max() <= _MEDIAN_TOLERANCE * total_inertia(tree) ** (1 / tree.r):
+            break
+    return x
