@@ -13,7 +13,8 @@ from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from . import batch, bounds, diagnostics, plot, pricing  # noqa: F401
-    from ._cubature.integrate import Estimate, integrate
+    from ._cubature.estimate import Estimate
+    from ._cubature.integrate import integrate
     from ._load import load
 
 __all__ = [
@@ -35,7 +36,7 @@ __all__ = [
 ]
 
 
-_LAZY = {"Estimate": "_cubature.integrate", "integrate": "_cubature.integrate", "load": "_load"}
+_LAZY = {"Estimate": "_cubature.estimate", "integrate": "_cubature.integrate", "load": "_load"}
 
 
 def __getattr__(name: str) -> _typing.Any:

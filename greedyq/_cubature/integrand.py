@@ -30,7 +30,7 @@ class Budgeted:
     def tolerance(self, value: Floats) -> Floats:
         return np.maximum(self.atol, self.rtol * np.abs(value))
 
-    def shortfall(self, value: Floats, error: Floats) -> float:
+    def error_ratio(self, value: Floats, error: Floats) -> float:
         """Return the largest ratio of an error to its tolerance."""
         ratio = error / np.maximum(self.tolerance(value), 1e-290)
         return float(ratio[self.steering].max())

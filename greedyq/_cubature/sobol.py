@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.stats import qmc
 
+from .._kernels.cubature.tuning import RARE_HITS, SOBOL_RATE, STANDARD_ERRORS
 from .._kernels.jit import Floats
 from .integrand import Budgeted
-from .rules import Plan
+from .plan import Plan
 
 _BLOCKS = 16
 _BATCH = 1 << 15
@@ -55,13 +56,13 @@ class SobolRule:
         means = np.concatenate(sums).reshape(count, -1, len(self.origin)).sum(axis=1) / self.block
         self.means = np.concatenate([self.means, means])
         self.value = self.origin + self.means.mean(axis=0)
-        scatter = 3 * self.means.std(axis=0, ddof=1) / np.sqrt(len(self.means))
+        scatter = STANDARD_ERRORS * self.means.std(axis=0, ddof=1) / np.sqrt(len(self.means))
         # Blocks can agree by missing the same rare event, or by splitting a jump alike.
         self.error = np.maximum(
-            scatter, np.where(self.hits < 32, 3.0, scatter == 0) * self.span / len(self)
+            scatter, np.where(self.hits < RARE_HITS, 3.0, scatter == 0) * self.span / len(self)
         )
         return True
 
     def forecast(self, extra: int) -> float:
-        """Extrapolate the shortfall to ``extra`` more points."""
-        return self.f.shortfall(self.value, self.error) * (1 + extra / len(self)) ** -0.75
+        """Extrapolate the error ratio to ``extra`` more points."""
+        return self.f.error_ratio(self.value, self.error) * (1 + extra / len(self)) ** -SOBOL_RATE

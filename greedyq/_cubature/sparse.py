@@ -4,24 +4,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._kernels.cubature.error_estimate import Evidence, assess
-from .._kernels.cubature.index_set import (
-    INDICES,
-    POINTS,
+from .._kernels.cubature.contributions import contribute
+from .._kernels.cubature.error_estimate import ERROR, HIDDEN, OUT_ROWS, VALUE, Evidence, assess
+from .._kernels.cubature.index_set import INDICES, NODE, POINTS, IndexSet, Rules, expand
+from .._kernels.cubature.tuning import (
+    CAUTION,
+    CAUTION_IF_SMOOTH,
+    FASTEST_RATE,
+    LEAST_BATCH,
+    LEAST_DEPTH,
+    NEGLECTED_NEED,
+    NOISE,
     PROBES,
-    IndexSet,
-    Rules,
-    contribute,
-    expand,
 )
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import each, enlarged
 from .integrand import Budgeted
-from .rules import Plan
-
-# The last four fields of Evidence, set on seeded draws of Genz's families and of baskets.
-_CAUTION = {False: (1e-3, 1.0, 0.3, 5.0), True: (1e-2, 2.0, 1.0, 1.0)}
-_LEAST_DEPTH = 3  # every axis is explored this far, whatever the integrand seems to do
+from .plan import Plan
 
 
 def _roomy(grid: IndexSet, room: int) -> IndexSet:
@@ -48,11 +47,11 @@ def _opening(plan: Plan, most: int, full: int) -> tuple[IndexSet, Floats, bool]:
     Beyond the axes and their pairs, it has every index whose levels sum to ``full`` or less.
     """
     dim = len(plan.axes)
-    rules = plan.rules(np.full(dim, max(_LEAST_DEPTH, full)))[0]
+    rules = plan.rules(np.full(dim, max(LEAST_DEPTH, full)))[0]
     level, behind, ahead = (np.zeros((2, dim), np.int32) for _ in range(3))
     grid = IndexSet(level, behind, ahead, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64))
-    batches, complete = [rules.table[rules.start[:, 0], :1].T], True
-    for depth in range(max(_LEAST_DEPTH, full)):
+    batches, complete = [rules.table[rules.start[:, 0], NODE][None]], True
+    for depth in range(max(LEAST_DEPTH, full)):
         levels = grid.level[: grid.counts[INDICES]]
         chosen = np.flatnonzero(
             (levels.sum(axis=1) == depth) & ((levels.max(axis=1) == depth) | (depth < full))
@@ -65,50 +64,57 @@ def _opening(plan: Plan, most: int, full: int) -> tuple[IndexSet, Floats, bool]:
 
 
 class SparseGrid:
-    """The state of the integration: ``value`` and ``error`` have an entry per column."""
+    """The state of the integration. Arrays have an entry per column of the integrand.
+
+    ``error_ratio`` is the largest ratio of an error to its tolerance. ``has_explored`` says
+    that the budget allowed the opening and the probes, without which the error means nothing.
+    ``is_stuck`` says that the budget or the rules allow no further point.
+    """
 
     def __init__(self, f: Budgeted, plan: Plan) -> None:
         self.f, self.plan, dim = f, plan, len(plan.axes)
-        probed = f.left >= PROBES + 16 * dim
+        probed = f.left >= PROBES + 16 * dim  # the probes must leave room for the axes
         most = f.left - PROBES * probed
         # In two dimensions a hundred cheap evaluations cost less than one more round.
         full = 4 if f.smooth and dim <= 2 and most >= 200 else 0
-        grid, points, complete = _opening(
-            plan, min(most, 8 * dim * dim + 32 * dim + 32 * full), full
-        )
-        self.grid = each(np.ndarray.copy, grid)
-        self.is_vetted = probed and complete  # has it looked far enough to be believed?
-        self.rules, self.last = plan.rules(np.full(dim, _LEAST_DEPTH))
+        enough = 8 * dim * dim + 32 * dim + 32 * full  # for any opening: so that few are cached
+        grid, points, complete = _opening(plan, min(most, enough), full)
+        self.grid, self.has_explored = each(np.ndarray.copy, grid), probed and complete
+        self.rules, self.last = plan.rules(np.full(dim, LEAST_DEPTH))
         values = f(np.concatenate([points, plan.probes]) if probed else points)
         # The centre's value is taken out, so that a constant is integrated exactly.
         self.origin, values = values[0], values - values[0]
-        magnitudes = np.abs(values)
+        magnitudes, columns = np.abs(values), len(self.origin)
         self.span, unit = magnitudes.max(axis=0), magnitudes.sum(axis=0) / len(values)
         self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
-        self.mix = np.zeros(len(unit))
-        self.mix[f.steering] = ((1 + 0.5 * np.sin(np.arange(len(unit)))) / self.unit)[f.steering]
-        blend, masses = values @ self.mix, plan.probe_masses[f.smooth and dim <= 30]
-        at_probes = blend[len(points) :]
-        variation = (
-            np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum()
-            if probed
-            else 0.0
-        )
-        noise = 1e-11 * (1 + np.abs(self.origin) @ self.mix)
-        self.evidence = Evidence(
-            self.origin, self.unit, at_probes, masses, variation, noise, *_CAUTION[f.smooth]
-        )
+        # The blend takes the columns in uneven shares, so that no two cancel.
+        self.mix = np.zeros(columns)
+        self.mix[f.steering] = ((1 + 0.5 * np.sin(np.arange(columns))) / self.unit)[f.steering]
+        blend = values @ self.mix
         self.values, self.blend = values[: len(points)], blend[: len(points)]
-        self.parts = np.zeros((1, len(unit) + PROBES))  # by index
-        self.sizes = np.zeros((1, len(unit)))
-        self.history: list[tuple[int, float]] = []  # points and shortfall
-        self.is_stuck, self.unseen = False, np.zeros(len(unit))
+        self.evidence = self._evidence(blend[len(points) :])
+        self.parts = np.zeros((1, columns + PROBES))  # what each index contributes
+        self.sizes = np.zeros((1, columns))  # and a bound on that
+        self.history: list[tuple[int, float]] = []  # points and error ratio
+        self.is_stuck, self.unseen = False, np.zeros(columns)
         self._assess(1)
+
+    def _evidence(self, at_probes: Floats) -> Evidence:
+        smooth = self.f.smooth
+        # In many dimensions the product of a probe's masses is too uneven to be used.
+        masses = self.plan.probe_masses[smooth and len(self.plan.axes) <= 30]
+        variation = 0.0
+        if len(at_probes):
+            variation = np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum()
+        noise = NOISE * (1 + np.abs(self.origin) @ self.mix)
+        caution = CAUTION_IF_SMOOTH if smooth else CAUTION
+        return Evidence(self.origin, self.unit, at_probes, masses, variation, noise, caution)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def _assess(self, first: int) -> None:
+        """Take in the indices from ``first`` on, and update the value and the error."""
         grid, dim, columns = self.grid, len(self.plan.axes), len(self.origin)
         self.parts, self.sizes = (
             enlarged(self.parts, len(grid.level)),
@@ -119,20 +125,26 @@ class SparseGrid:
             np.empty(3 * dim, np.int64),
             np.empty(2 * len(self), np.int64),
         )
-        links, out = tuple(grid), np.zeros((4, columns + PROBES))
+        links, out = tuple(grid), np.zeros((OUT_ROWS, columns + PROBES))
         contribute(
             tuple(self.rules), links, first, self.values, self.blend, self.parts, sums, axes, rows
         )
         assess(tuple(self.evidence), links, self.parts, self.last, first, self.sizes, out)
-        self.value, error, self.hidden = out[:3, :columns]
+        self.value, error, self.hidden = (
+            out[VALUE, :columns],
+            out[ERROR, :columns],
+            out[HIDDEN, :columns],
+        )
         error = error + self.unseen * (self.span == 0)
         rounding = 4e-16 * (np.abs(self.value) + self.unit * (self.span > 0))
         self.error = error + rounding
-        self.shortfall = self.f.shortfall(self.value, self.error)
-        self.is_spent = self.shortfall > 1 and bool((error <= 4 * rounding)[self.f.steering].all())
-        self.history.append((len(self), self.shortfall))
+        self.error_ratio = self.f.error_ratio(self.value, self.error)
+        self.is_at_rounding = self.error_ratio > 1 and bool(
+            (error <= 4 * rounding)[self.f.steering].all()
+        )
+        self.history.append((len(self), self.error_ratio))
 
-    def suspect(self, unseen: Floats) -> None:
+    def count_as_error(self, unseen: Floats) -> None:
         """Count a variation of f that was found elsewhere as error, until the grid meets it."""
         self.unseen = unseen
         self._assess(int(self.grid.counts[INDICES]))
@@ -144,19 +156,21 @@ class SparseGrid:
         need = (self.sizes[active] / (f.tolerance(self.value) + 1e-16 * self.unit))[
             :, f.steering
         ].max(axis=1)
-        if self.hidden.any() and f.shortfall(self.value, self.hidden) > max(need.sum(), 0.5):
+        if self.hidden.any() and f.error_ratio(self.value, self.hidden) > max(need.sum(), 0.5):
             # The indicators missed something: widen the whole front.
             return active[grid.level[active].sum(axis=1).argsort(kind="stable")]
         order = (need / (grid.offset[active + 1] - grid.offset[active])).argsort(kind="stable")
         passed = need[order].cumsum()
-        return active[order[passed >= 0.1 * passed[-1:]][::-1]]
+        return active[order[passed >= NEGLECTED_NEED * passed[-1:]][::-1]]
 
     def refine(self, most: int) -> None:
         """Add at most ``most`` points, and about half as many as there are."""
         chosen, first = self._choose(), int(self.grid.counts[INDICES])
         if len(chosen):
             self.rules, self.last = self.plan.rules(self.grid.level[chosen].max(axis=0) + 1)
-        self.grid, points = _extend(self.rules, self.grid, chosen, max(len(self) // 2, 128), most)
+        self.grid, points = _extend(
+            self.rules, self.grid, chosen, max(len(self) // 2, LEAST_BATCH), most
+        )
         self.is_stuck = not self.grid.expanded[chosen].any()
         if len(points):
             values = self.f(points) - self.origin
@@ -166,13 +180,13 @@ class SparseGrid:
         self._assess(first)
 
     def forecast(self, extra: int) -> float:
-        """Extrapolate the shortfall to ``extra`` more points."""
+        """Extrapolate the error ratio to ``extra`` more points."""
         if self.is_stuck:
-            return self.shortfall
+            return self.error_ratio
         then, before = next(
             (h for h in reversed(self.history) if 4 * h[0] <= len(self)), self.history[0]
         )
-        rate = np.log(max(before / max(self.shortfall, 1e-300), 1.0)) / np.log(
+        rate = np.log(max(before / max(self.error_ratio, 1e-300), 1.0)) / np.log(
             max(len(self) / then, 2)
         )
-        return float(self.shortfall * (1 + extra / len(self)) ** -min(rate, 6.0))
+        return float(self.error_ratio * (1 + extra / len(self)) ** -min(rate, FASTEST_RATE))

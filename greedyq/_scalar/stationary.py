@@ -12,7 +12,12 @@ from .._support.checks import require_memory, warn
 from .cells import scalar_grid
 from .greedy import GreedyPoints
 
-_STEPS = 500
+_STEPS = 500  # of Newton's method; Lloyd's gets twenty times as many
+_SETTLED, _NEARLY_SETTLED = 1e-11, 1e-7  # a point's distance from its centre, in cell radii
+# Damping is raised after a step that fails and lowered after one that succeeds. At the most,
+# a step is far shorter than Lloyd's, and only rounding can have made it fail.
+_RAISE, _LOWER, _MOST_DAMPING = 4, 8, 1e6
+_BOTH_STARTS_UP_TO = 200  # points; beyond, the greedy start is tried only if it is already better
 
 
 def _bounds(x: Floats) -> tuple[Floats, Floats]:
@@ -46,7 +51,7 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
             stiffness = np.maximum((before - after) / (2 * h), 1e-3 * mass * reach ** (r - 2))
         stiffness = np.maximum(np.nan_to_num(stiffness), 1e-300)
         defect = np.abs(pull) / stiffness - 8 * np.spacing(np.abs(x))
-        settled = bool(np.all(defect <= 1e-11 * reach))
+        settled = bool(np.all(defect <= _SETTLED * reach))
         coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * density_at(table, 0.5 * (x[:-1] + x[1:]))
         diagonal = stiffness - np.append(0.0, coupling) - np.append(coupling, 0.0)
         while True:
@@ -59,10 +64,10 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
                         break
             except LinAlgError:
                 pass
-            damping = max(4 * damping, 0.1 / len(x) ** 2)
-            if damping > 1e6:
-                return x, float(inertia.sum()), bool(np.all(defect <= 1e-7 * reach))
-        x, (mass, pull, inertia), damping = trial, state, damping / 8
+            damping = max(_RAISE * damping, 0.1 / len(x) ** 2)
+            if damping > _MOST_DAMPING:
+                return x, float(inertia.sum()), bool(np.all(defect <= _NEARLY_SETTLED * reach))
+        x, (mass, pull, inertia), damping = trial, state, damping / _LOWER
         if settled and damping * len(x) ** 2 < 1e-2:
             break
     return x, float(inertia.sum()), settled
@@ -86,7 +91,7 @@ def _lloyd(law: ScalarLaw, table: Table, n: int) -> tuple[Floats, bool]:
         below, above = table.lo[first], table.lo[last - 1]
         if table.r == 2:
             below = np.clip(x + pull / mass, below, above)
-        for _ in range(0 if table.r == 2 else 60):
+        for _ in range(0 if table.r == 2 else 60):  # bisection, to the last bit
             middle = 0.5 * (below + above)
             rises = moments(table, middle, lo, hi)[1] > 0
             below, above = np.where(rises, middle, below), np.where(rises, above, middle)
@@ -113,7 +118,10 @@ def optimal_scalar(law: ScalarLaw, n: int, r: float) -> Grid:
         x, distortion, converged = _newton(table, _companded(table, n))
         # With several modes there are several stationary grids: the greedy start may win.
         greedy = _greedy(law, r, n)
-        if n <= 200 or moments(table, greedy, *_bounds(greedy))[2].sum() < distortion:
+        if (
+            n <= _BOTH_STARTS_UP_TO
+            or moments(table, greedy, *_bounds(greedy))[2].sum() < distortion
+        ):
             other = _newton(table, greedy)
             if other[1] < distortion * (1 - 1e-12):
                 x, _, converged = other

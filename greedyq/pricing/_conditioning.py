@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from .._cubature.adaptive import integrate_axes
+from .._cubature.estimate import Estimate
 from .._cubature.integrand import Budgeted
-from .._cubature.integrate import Estimate, named_plan, run
-from .._kernels.cubature.basket import Conditioned, conditional_values
+from .._cubature.plan import named_plan
+from .._kernels.cubature.basket import SCRATCH_ROWS, Conditioned, conditional_values
 from .._kernels.jit import Floats
 from ._model import Basket, BlackScholes
 
@@ -87,7 +89,7 @@ def _condition(
 
 def _values(basket: Conditioned, rows: int, parity: Floats, z: Floats) -> Floats:
     out = np.empty((len(z), rows, len(basket.strikes)))
-    conditional_values(tuple(basket), z, np.empty((5, 2 * len(basket.amount))), out)
+    conditional_values(tuple(basket), z, np.empty((SCRATCH_ROWS, 2 * len(basket.amount))), out)
     return (out - parity).reshape(len(z), -1)
 
 
@@ -142,8 +144,8 @@ def value_basket(
             return 0.0, Estimate(value, 0 * value, 1, True)
         smooth = bool(np.all(basket.amount * basket.deviation * basket.lead >= 0))
         f = Budgeted(values, np.asarray, atol, rtol, evaluations, len(strikes), smooth)
-        result = run(f, named_plan(("norm",) * basket.rest.shape[1]), rng)
-        return f.shortfall(result.value, result.error), result
+        result = integrate_axes(f, named_plan(("norm",) * basket.rest.shape[1]), rng)
+        return f.error_ratio(result.value, result.error), result
 
     def choices(*exposures: Floats) -> Iterator[Conditioned]:
         for exposure in exposures:
@@ -157,9 +159,9 @@ def value_basket(
         baskets += choices(np.sign(amount * deviation)) if wide else []
         for i, basket in enumerate(baskets):
             baskets[i] = _align(basket) if wide else basket
-            shortfall, result = attempt(baskets[i], budget // 25)
+            error_ratio, result = attempt(baskets[i], budget // 25)
             spent += result.evaluations + _PILOT * wide
-            trials.append(0.0 if result.converged else shortfall)
+            trials.append(0.0 if result.converged else error_ratio)
             if result.converged:
                 break
     if not (trials and result.converged):

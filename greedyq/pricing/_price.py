@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._cubature.integrate import Estimate, check_accuracy_options, integrate
+from .._cubature.estimate import Estimate, check_accuracy_options
+from .._cubature.integrate import integrate
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats

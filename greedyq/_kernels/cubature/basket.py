@@ -17,6 +17,10 @@ import numpy as np
 from ..jit import Fields, Floats, helper, kernel, raw
 
 _ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
+_REACH = 13.0  # deviations beyond which a zero changes no probability
+_MOST_STEPS, _LAST_STEP = 80, 1e-7  # Newton's next error is its step squared, and h is 0 there
+_BISECT_EVERY = 8  # steps, in case Newton's stay inside the bracket and yet crawl
+SCRATCH_ROWS = 5
 
 
 class Conditioned(NamedTuple):
@@ -52,14 +56,15 @@ def _log_ratio(a: Floats, v: Floats, count: int, x: float) -> tuple[float, float
 
 @helper
 def _zero(a: Floats, v: Floats, count: int, lo: float, hi: float, rising: bool) -> float:
+    """Find the one zero of a sum of exponentials between lo and hi."""
     x = 0.5 * (lo + hi)
-    for attempt in range(80):
+    for attempt in range(_MOST_STEPS):
         value, slope = _log_ratio(a, v, count, x)
         lo, hi = (lo, x) if (value > 0.0) == rising else (x, hi)
         step = value / slope
-        if abs(step) < 1e-7:  # Newton's next error is its square, and h is 0 there
+        if abs(step) < _LAST_STEP:
             return x - step
-        x = x - step if lo < x - step < hi and attempt % 8 != 7 else 0.5 * (lo + hi)
+        x = x - step if lo < x - step < hi and (attempt + 1) % _BISECT_EVERY else 0.5 * (lo + hi)
     return x
 
 
@@ -114,10 +119,10 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
     basket = Conditioned(*fields)
     count = len(basket.amount)
     a, v, drift, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
-    growth, reach = raw(scratch[4]), 13.0
+    growth, reach = raw(scratch[4]), _REACH
     for i in range(count):
         v[i] = basket.deviation[i] * basket.lead[i]
-        growth[i], reach = math.exp(0.5 * v[i] * v[i]), max(reach, 13.0 + abs(v[i]))
+        growth[i], reach = math.exp(0.5 * v[i] * v[i]), max(reach, _REACH + abs(v[i]))
     for j in range(len(z)):
         for i in range(count - 1):
             w, s = 0.0, basket.deviation[i]
@@ -127,10 +132,7 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
             drift[i] = w - s * (1.0 - basket.lead[i] ** 2)
         for k in range(len(basket.strikes)):
             a[count - 1], depth = -basket.strikes[k], 0
-            while (
-                depth < basket.pivots.shape[1]
-                and basket.pivots[k, depth] == basket.pivots[k, depth]
-            ):
+            while depth < basket.pivots.shape[1] and not np.isnan(basket.pivots[k, depth]):
                 depth += 1
             found, positive = _zeros(a, v, count, raw(basket.pivots[k]), depth, reach, work)
             out[j, 0, k] = 0.0

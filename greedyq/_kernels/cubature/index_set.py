@@ -2,13 +2,15 @@
 
 An *index* gives each axis a level. It owns the points that are new on every axis at
 that level, and it contributes the tensor product of differences between successive rules.
+Its *children* are one level higher on one axis. A child is *admissible* once all the indices
+just below it have been expanded, and the indices not yet expanded are the *front*.
 """
 
 from typing import NamedTuple
 
-from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw, reordered, wide
+from ..jit import Fields, Floats, Ints, Longs, helper, kernel
 
-PROBES = 64  # points at which the grid's interpolant is compared with the integrand
+NODE, WEIGHT, AT_PROBES = range(3)  # columns of Rules.table
 INDICES, POINTS = range(2)  # entries of IndexSet.counts
 
 
@@ -27,16 +29,17 @@ class Rules(NamedTuple):
 class IndexSet(NamedTuple):
     """Indices in order of creation, linked to their neighbours along each axis."""
 
-    level: Ints
-    behind: Ints
-    ahead: Ints  # 0 for none
-    expanded: Ints
+    level: Ints  # this and the next two have a column per axis
+    behind: Ints  # the index that is one level lower there
+    ahead: Ints  # the one that is one level higher; 0 for none
+    expanded: Ints  # whether its children have been added
     offset: Longs  # the points of index k are offset[k]..offset[k + 1] - 1
     counts: Longs
 
 
 @helper
-def _below(rules: Rules, axis: int, level: int) -> int:
+def nodes_before(rules: Rules, axis: int, level: int) -> int:
+    """Return the nodes that an axis has before a level."""
     return int(rules.size[axis, level - 1]) if level else 0
 
 
@@ -82,99 +85,13 @@ def expand(tables: Fields, links: Fields, chosen: Longs, wanted: int, points: Fl
                 if level:
                     parent = k if j == axis else grid.ahead[grid.behind[k, j], axis]
                     grid.behind[new, j], grid.ahead[parent, j] = parent, new
-                first = _below(rules, j, level)
+                first = nodes_before(rules, j, level)
                 count, row = rules.size[j, level] - first, rules.start[j, level] + first
-                stride //= count
+                stride //= count  # the new points are listed in row-major order
                 for outer in range(written, written + size, stride * count):
                     for i in range(count):
                         for p in range(outer + i * stride, outer + (i + 1) * stride):
-                            points[p, j] = rules.table[row + i, 0]
+                            points[p, j] = rules.table[row + i, NODE]
             written += size
             grid.offset[new + 1] = grid.offset[new] + size
             grid.counts[INDICES], grid.counts[POINTS] = new + 1, grid.offset[new + 1]
-
-
-@helper
-def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, rows: Longs) -> None:
-    """List the points of the full tensor grid of index k, in row-major order."""
-    level, owner = axes[count:], axes[2 * count :]  # an odometer over the indices below k
-    for a in range(count):
-        level[a], owner[a] = grid.level[k, axes[a]], k
-    while True:
-        index, filled = owner[count - 1], 1
-        spots = rows[len(rows) // 2 :]
-        spots[0] = 0
-        for a in range(count):
-            first, full = (
-                _below(rules, axes[a], level[a]),
-                rules.size[axes[a], grid.level[k, axes[a]]],
-            )
-            new = rules.size[axes[a], level[a]] - first
-            for p in range(filled - 1, -1, -1):
-                base = spots[p] * full + first
-                for i in range(new):
-                    spots[p * new + i] = base + i
-            filled *= new
-        for p in range(filled):
-            rows[spots[p]] = grid.offset[index] + p
-        a = count - 1
-        while a >= 0 and level[a] == 0:
-            a -= 1
-        if a < 0:
-            return
-        level[a], owner[a] = level[a] - 1, grid.behind[owner[a], axes[a]]
-        for b in range(a + 1, count):
-            level[b], owner[b] = grid.level[k, axes[b]], owner[a]
-
-
-@reordered
-def _add_scaled(total: Floats, source: Floats, factor: float, count: int) -> None:
-    for i in range(count):
-        total[i] += factor * source[i]
-
-
-@kernel
-def contribute(
-    tables: Fields, links: Fields, first: int, values: Floats, blend: Floats, out: Floats,
-    sums: Floats, axes: Longs, rows: Longs,
-) -> None:  # fmt: skip
-    """Write what each index from ``first`` on adds to the integrals and at the probes.
-
-    ``blend`` is the one mix of the columns of ``values`` that is interpolated.
-    """
-    rules, grid, columns = Rules(*tables), IndexSet(*links), values.shape[1]
-    for k in range(first, grid.counts[INDICES]):
-        count, size = 0, 1
-        for j in range(grid.level.shape[1]):
-            if grid.level[k, j]:
-                axes[count], count = j, count + 1
-                size *= rules.size[j, grid.level[k, j]]
-        _list_rows(rules, grid, k, axes, count, rows)
-        digit, last = axes[count:], axes[count - 1]
-        length, start = (
-            rules.size[last, grid.level[k, last]],
-            rules.start[last, grid.level[k, last]],
-        )
-        for a in range(count):
-            digit[a] = 0
-        sums[:count] = 0.0
-        for line in range(0, size, length):
-            inner, probes = raw(sums[count - 1]), raw(sums[count - 1, columns:])
-            for i in range(length):
-                row = rows[line + i]
-                _add_scaled(inner, raw(values[row]), rules.table[start + i, 1], columns)
-                _add_scaled(probes, raw(rules.table[start + i, 2:]), blend[row], wide(PROBES))
-            for a in range(count - 2, -1, -1):
-                j = axes[a]
-                rule = raw(rules.table[rules.start[j, grid.level[k, j]] + digit[a]])
-                outer, inner = raw(sums[a]), raw(sums[a + 1])
-                _add_scaled(outer, inner, rule[1], columns)
-                for p in range(PROBES):
-                    outer[columns + p] += rule[2 + p] * inner[columns + p]
-                sums[a + 1] = 0.0
-                digit[a] += 1
-                if digit[a] < rules.size[j, grid.level[k, j]]:
-                    break
-                digit[a] = 0
-        for i in range(columns + PROBES):
-            out[k, i] = sums[0, i]

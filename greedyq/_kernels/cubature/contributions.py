@@ -1,0 +1,97 @@
+"""What an index of a sparse grid adds: the tensor product of its axes' differences of rules.
+
+The sum over its full tensor grid is taken one axis at a time, the last axis innermost.
+"""
+
+from ..jit import Fields, Floats, Longs, helper, kernel, raw, reordered, wide
+from .index_set import AT_PROBES, INDICES, WEIGHT, IndexSet, Rules, nodes_before
+from .tuning import PROBES
+
+
+@helper
+def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, rows: Longs) -> None:
+    """List the points of the full tensor grid of index k, in row-major order."""
+    level, owner = axes[count:], axes[2 * count :]  # an odometer over the indices below k
+    for a in range(count):
+        level[a], owner[a] = grid.level[k, axes[a]], k
+    while True:
+        index, filled = owner[count - 1], 1
+        spots = rows[len(rows) // 2 :]  # where that index's own points fall in the full grid
+        spots[0] = 0
+        for a in range(count):
+            first, full = (
+                nodes_before(rules, axes[a], level[a]),
+                rules.size[axes[a], grid.level[k, axes[a]]],
+            )
+            new = rules.size[axes[a], level[a]] - first
+            for p in range(filled - 1, -1, -1):
+                base = spots[p] * full + first
+                for i in range(new):
+                    spots[p * new + i] = base + i
+            filled *= new
+        for p in range(filled):
+            rows[spots[p]] = grid.offset[index] + p
+        a = count - 1
+        while a >= 0 and level[a] == 0:
+            a -= 1
+        if a < 0:
+            return
+        level[a], owner[a] = level[a] - 1, grid.behind[owner[a], axes[a]]
+        for b in range(a + 1, count):
+            level[b], owner[b] = grid.level[k, axes[b]], owner[a]
+
+
+@reordered
+def _add_scaled(total: Floats, source: Floats, factor: float, count: int) -> None:
+    for i in range(count):
+        total[i] += factor * source[i]
+
+
+@kernel
+def contribute(
+    tables: Fields, links: Fields, first: int, values: Floats, blend: Floats, out: Floats,
+    sums: Floats, axes: Longs, rows: Longs,
+) -> None:  # fmt: skip
+    """Write what each index from ``first`` on adds to the integrals and at the probes.
+
+    ``blend`` is the one mix of the columns of ``values`` that is interpolated. The last three
+    arguments are scratch: partial sums by axis, the index's axes above level 0, and its points.
+    """
+    rules, grid, columns = Rules(*tables), IndexSet(*links), values.shape[1]
+    for k in range(first, grid.counts[INDICES]):
+        count, size = 0, 1
+        for j in range(grid.level.shape[1]):
+            if grid.level[k, j]:
+                axes[count], count = j, count + 1
+                size *= rules.size[j, grid.level[k, j]]
+        _list_rows(rules, grid, k, axes, count, rows)
+        digit, last = axes[count:], axes[count - 1]
+        length, start = (
+            rules.size[last, grid.level[k, last]],
+            rules.start[last, grid.level[k, last]],
+        )
+        for a in range(count):
+            digit[a] = 0
+        sums[:count] = 0.0
+        for line in range(0, size, length):
+            inner, probes = raw(sums[count - 1]), raw(sums[count - 1, columns:])
+            for i in range(length):
+                row = rows[line + i]
+                _add_scaled(inner, raw(values[row]), rules.table[start + i, WEIGHT], columns)
+                _add_scaled(
+                    probes, raw(rules.table[start + i, AT_PROBES:]), blend[row], wide(PROBES)
+                )
+            for a in range(count - 2, -1, -1):  # fold each finished axis into the one before
+                j = axes[a]
+                rule = raw(rules.table[rules.start[j, grid.level[k, j]] + digit[a]])
+                outer, inner = raw(sums[a]), raw(sums[a + 1])
+                _add_scaled(outer, inner, rule[WEIGHT], columns)
+                for p in range(PROBES):
+                    outer[columns + p] += rule[AT_PROBES + p] * inner[columns + p]
+                sums[a + 1] = 0.0
+                digit[a] += 1
+                if digit[a] < rules.size[j, grid.level[k, j]]:
+                    break
+                digit[a] = 0
+        for i in range(columns + PROBES):
+            out[k, i] = sums[0, i]
