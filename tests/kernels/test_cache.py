@@ -44,7 +44,7 @@ SMALL_JOB = (
 def test_an_edit_to_any_kernel_misses_the_cache(python, copied):
     code = COUNT_COMPILATIONS.format(SMALL_JOB)
     assert python(code, **copied) != "0\n"
-    with open(copied["cwd"] / "greedyq" / "_kernels" / "heap.py", "a") as file:
+    with open(copied["cwd"] / "greedyq" / "_kernels" / "scalar" / "order.py", "a") as file:
         file.write("# an edit\n")
     assert python(code, **copied) != "0\n"
 

@@ -1,0 +1,56 @@
+"""The rules of the layout that import-linter cannot see."""
+
+import ast
+from pathlib import Path
+
+import greedyq as gq
+
+PACKAGE = Path(gq.__file__).parent
+TREES = {
+    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def nodes(*kinds):
+    return [
+        (path, n) for path, tree in TREES.items() for n in ast.walk(tree) if isinstance(n, kinds)
+    ]
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def test_no_module_touches_another_folders_private_attributes():
+    own = {(path.parent, n.name) for path, n in nodes(ast.FunctionDef)}
+    attributes = [(path, n) for path, n in nodes(ast.Attribute) if is_private(n.attr)]
+    foreign = [
+        (path, n) for path, n in attributes if ast.unparse(n.value) not in ("self", "super()")
+    ]
+    own |= {(path.parent, n.attr) for path, n in set(attributes) - set(foreign)}
+    of_others = {"_make", "_replace", "_asdict", "_exit", "_getvalue", "_cache"}  # Python, Numba
+    assert foreign
+    strays = [f"{p}: {n.attr}" for p, n in foreign if (p.parent, n.attr) not in own]
+    assert [stray for stray in strays if stray.split()[1] not in of_others] == []
+
+
+def test_only_laws_ask_which_class_a_law_is():
+    asked = [
+        f"{path}: {ast.unparse(n)}"
+        for path, n in nodes(ast.Call)
+        if ast.unparse(n.func) in ("isinstance", "getattr", "hasattr")
+        and ("Law" in ast.unparse(n.args[1]) or ast.unparse(n.args[0]).endswith(("law", "axis")))
+        and "Empirical" not in ast.unparse(n)  # a job's law is still the user's own text or data
+        and ast.unparse(n.args[1]) != "str"
+    ]
+    assert asked and [call for call in asked if not call.startswith("_laws")] == []
+
+
+def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
+    functions = [n for _, n in nodes(ast.FunctionDef)]
+    inner = [
+        n for f in functions for n in ast.walk(f) if isinstance(n, ast.Import | ast.ImportFrom)
+    ]
+    modules = {getattr(n, "module", None) or n.names[0].name for n in inner}
+    assert modules <= {"distributed", "matplotlib", "plot", "tqdm.auto"}
