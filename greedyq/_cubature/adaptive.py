@@ -1,4 +1,9 @@
-"""Spend a budget: on a sparse grid while it pays, and on scrambled Sobol' points if it does not."""
+"""Spend a budget: on a sparse grid while it pays, and on scrambled Sobol' points if it does not.
+
+The integrand may have several columns, of which the *steering* ones must reach the tolerance.
+Of a grid, ``origin`` is f at its centre, ``span`` how far f has strayed from that on its nodes,
+and ``unseen`` how far it has off them.
+"""
 
 import math
 from typing import Any
@@ -31,6 +36,8 @@ from .plan import Plan
 from .sobol import SobolRule
 from .sparse import SparseGrid
 
+_HALF_GRAIN = 2.0**-31  # moves Sobol' points, which have 30 bits, off 0
+_OUTERMOST = 1e-13  # the least tail probability tried: floats near 1 resolve little less
 _Outcome = tuple[Floats, Floats, bool]  # each column's value and error, and whether they converged
 
 
@@ -51,9 +58,9 @@ def _departure_from_constant(f: Budgeted, plan: Plan, constant: Floats) -> Float
     count = min(CONSTANCY_POINTS, f.left // 4)
     if count < LEAST_CONSTANCY_POINTS:
         return np.full(len(constant), np.inf)
-    u = qmc.Sobol(len(plan.axes), rng=0).random_base2(count.bit_length() - 1) + 2.0**-31
-    crowded = u**3 / (u**3 + (1 - u) ** 3)
-    crowded = np.clip(crowded, 1e-13 * (1 + u), 1 - 1e-13 * (2 - u))  # distinct, and inside
+    u = qmc.Sobol(len(plan.axes), rng=0).random_base2(count.bit_length() - 1) + _HALF_GRAIN
+    crowded = u**3 / (u**3 + (1 - u) ** 3)  # a tail of 1e-3 becomes one of 1e-9
+    crowded = np.clip(crowded, _OUTERMOST * (1 + u), 1 - _OUTERMOST * (2 - u))  # still distinct
     return np.abs(f(plan.quantiles(crowded)) - constant).max(axis=0)
 
 
@@ -94,7 +101,7 @@ def _adapt(f: Budgeted, plan: Plan, rng: Any) -> _Outcome:
             if grid.is_stuck:  # and so is Sobol': the budget is spent
                 best = sobol if bias * error_ratio < grid.error_ratio else grid
                 return best.value, best.error, False
-        # Alone, the grid at most doubles, so that it leaves the fallback a budget.
+        # Until Sobol' has points, the grid at most doubles, so as to leave it a budget.
         grid.refine(f.left if sobol else min(f.left, max(2 * trial, len(grid))))
     return grid.value, grid.error, grid.error_ratio <= 1
 

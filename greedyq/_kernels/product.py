@@ -1,4 +1,9 @@
-"""Product grids, without ever holding one whole."""
+"""Product grids, without ever holding one whole.
+
+After any step, the cubature is  I = sum over (i_1, ..., i_d) of w_1(i_1) ... w_d(i_d) f(x_i),
+where w_k are the weights of axis k at its length then. A step changes those of one axis, by
+that axis's own p- and p+.
+"""
 
 from .jit import Floats, Ints, Longs, kernel
 

@@ -1,4 +1,9 @@
-"""Compensated sums for the recursive cubature formulas."""
+"""The recursive cubature formula: a new point changes the sum only where it takes mass.
+
+    I_j = I_(j-1) + sum over the donors i of point j of m_ji (f_j - f_i),
+
+where m_ji is the mass that point j takes from the cell of point i: on the line, p- and p+.
+"""
 
 import numpy as np
 
@@ -9,7 +14,7 @@ from .jit import Floats, Ints, Longs, kernel
 def recursive_cubature(
     values: Floats, offsets: Longs, donors: Ints, masses: Floats, first: int, out: Floats
 ) -> None:
-    """Write I_j = I_(j-1) + sum of mass * (f_j - f_donor) for each column of ``values``.
+    """Write I_j for each column of ``values``.
 
     The sum starts from ``out[first]``. Point j took ``masses[k]`` from ``donors[k]`` for k in
     ``offsets[j]..offsets[j+1] - 1``; a negative donor is none.

@@ -103,7 +103,11 @@ class Law(OwnsArrays, ABC):
 
     @abstractmethod
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
-        """Describe the law as it serves the order r, and add its arrays under a prefix."""
+        """Describe the law as it serves the order r, and add its arrays under a prefix.
+
+        The description needs a ``kind`` and the ``name``. Keep parameters in the arrays: those
+        are what is compared with a law that the user passes again.
+        """
 
 
 def combinations(laws: Sequence[Law], most: int) -> list[tuple[float, list[Law]]]:

@@ -128,8 +128,8 @@ class BlockLaw(SampledLaw):
 
 def _repeat(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Longs, Floats]:
     """Repeat weighted rows, the heavy ones most, to fill a sample; return rows and weights."""
-    spare = max(size - len(weights), 0) * np.cumsum(weights) / weights.sum()
-    copies = 1 + np.diff(np.rint(spare), prepend=0).astype(int)
+    extra = max(size - len(weights), 0) * np.cumsum(weights) / weights.sum()
+    copies = 1 + np.diff(np.rint(extra), prepend=0).astype(int)
     picks = rng.permutation(np.repeat(np.arange(len(weights)), copies))[:size]
     return picks, (weights / copies)[picks] * (size / weights.sum())
 

@@ -10,6 +10,8 @@ from .sampled import SampledLaw
 class DataLaw(SampledLaw):
     """Weighted rows: the sample is the law, so everything measured on it is exact."""
 
+    is_widened = True  # a subset favours the outlying rows
+
     def __init__(self, data: Floats, weights: Floats | None) -> None:
         super().__init__(f"{len(data):,} rows of data")
         weights = np.ones(len(data)) if weights is None else weights / weights.max()

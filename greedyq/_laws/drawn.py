@@ -18,7 +18,6 @@ PASS_IT_AGAIN = "pass it again with gq.load(path, law=...)"
 class _SignedLaw(SampledLaw):
     """A sampler is code, which no file holds. ``signature`` is a few draws that identify it."""
 
-    is_widened = False
     signature: Floats
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:

@@ -20,10 +20,10 @@ _FINE_SAMPLE = 1 << 18  # draws from which the bounds take their moments
 
 
 class SampledLaw(Law):
-    """A source of weighted samples."""
+    """A source of weighted samples. Each one sets ``dim``."""
 
     is_scalar = False
-    is_widened = True  # whether its samples are such Sobol' points, and not plain draws
+    is_widened = False  # whether its samples favour the tails as above, or are plain draws
 
     def require_moment(self, s: float) -> None:
         """Raise if the moment of order s is known to be infinite."""
@@ -45,7 +45,8 @@ class SampledLaw(Law):
 class TransformedLaw(SampledLaw):
     """A law that is a known transform of the uniform law on a cube."""
 
-    inputs: int
+    inputs: int  # the cube's dimension
+    is_widened = True
 
     @abstractmethod
     def transform(

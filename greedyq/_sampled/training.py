@@ -36,13 +36,17 @@ from .tree import assign, total_inertia
 
 
 class Trainer(OwnsArrays):
-    """The points fitted so far, divided by ``unit``, and the candidates for the next."""
+    """The points fitted so far, and the candidates for the next.
+
+    Coordinates are divided by ``unit``, a power of two near the law's spread. The method is
+    CLVQ if ``stochastic``, and else Lloyd's.
+    """
 
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
         self.sampling, self.unit, self.stochastic = sampling, unit, stochastic
         self.points = start / unit
-        # The random proposals are numbered on from the seed.
-        self.counters = np.array([len(start), sampling.seed % (1 << 62)], dtype=np.int64)
+        self.counters = np.zeros(2, np.int64)  # random proposals are numbered on from the seed
+        self.counters[PLACED], self.counters[DRAWS] = len(start), sampling.seed % (1 << 62)
         self.candidates = Candidates(
             position=np.empty((0, start.shape[1])), gain=np.empty(0), radius=np.empty(0),
             status=np.empty(0, np.int32), anchor=np.empty(0, np.int32), clearance=np.empty(0),
@@ -105,6 +109,8 @@ class Trainer(OwnsArrays):
                 known = self.sampling.law.median(self.sampling.r)
                 self.points = sample_median(tree) if known is None else known[None] / self.unit
                 self.counters[PLACED] = 1
+            if self.candidates.anchor.max(initial=0) >= tree.weight.size:
+                raise ValueError("the stored candidates do not belong to this law's sample")
             assign(tree, self.points[: len(self)])
             if self.fitted_on[0] != size:
                 self.candidates.status[self.candidates.status == REFINED] = OUTDATED
@@ -129,7 +135,7 @@ class Trainer(OwnsArrays):
         """Refine all rough candidates, each on its own, so that threads change nothing."""
         rough = np.flatnonzero(self.candidates.status == ROUGH)
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
-        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)
+        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)  # only CLVQ's first sample needs it
         # A refinement scans a few cells, more in more dimensions.
         work = len(rough) * tree.weight.size * tree.dim**2
         shares = len(scratch) if work > LEAST_WORK_FOR_THREADS * len(self) else 1

@@ -15,7 +15,7 @@ import numpy as np
 from .._kernels.jit import Floats, Ints, Longs
 from .._kernels.scalar.errors import write_errors
 from .._kernels.scalar.insertion import CURSOR, SIZE, Band, insert, link_start
-from .._kernels.scalar.line import FIRST, Line
+from .._kernels.scalar.line import FIRST, HIGH_END, Line
 from .._kernels.scalar.narrow_gaps import new_work_space, rate_children
 from .._kernels.scalar.ranking import RADIX, order_ties, radix_sort, select
 from .._kernels.scalar.rating import RATED_AHEAD, ratings_size, search_children
@@ -108,7 +108,7 @@ class Bands(OwnsArrays):
         self.line = state = _allocate(stop)
         state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
         state.piece[:] = np.searchsorted(table.hi, state.point, "right")
-        state.gain[1], state.inertia[1], state.error[:FIRST] = 0.0, 0.0, np.inf
+        state.gain[HIGH_END], state.inertia[HIGH_END], state.error[:FIRST] = 0.0, 0.0, np.inf
         link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
         self._band: Band | None = self._new_band(_NO_GAPS, 0.0, TIE, FIRST, stop)
 

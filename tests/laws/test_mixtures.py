@@ -170,6 +170,11 @@ def loss(rng, m):
     return rng.exponential(size=m) * (rng.random(m) < 0.5)
 
 
+def normal_and_its_variance(rng, m):
+    variance = 11 / rng.gamma(12, size=m)
+    return np.c_[rng.normal(-10, np.sqrt(variance)), variance]
+
+
 SAMPLED = {
     "blocks": ([NORMAL, "uniform"], lambda rng, m: np.c_[NORMAL.rvs(m, rng), rng.random(m)]),
     "text": (
@@ -199,7 +204,7 @@ SAMPLED = {
     ),
     "a tuple": (
         stats.normal_inverse_gamma(-10, 1, 12, 11),
-        lambda rng, m: np.transpose(stats.normal_inverse_gamma(-10, 1, 12, 11).rvs(m, rng)),
+        normal_and_its_variance,
     ),
     "a table": (
         stats.random_table([30, 40], [20, 20, 30]),
@@ -219,6 +224,8 @@ def test_sampled_laws_against_fresh_draws(name, tmp_path):
     assert seq.errors[-1] == pytest.approx(np.mean(distance**2) ** 0.5, rel=0.008)
     if name != "a table":  # its atoms lie midway between points
         np.testing.assert_allclose(seq.weights, np.bincount(nearest) / len(x), atol=0.005)
+    if name in ("a tuple", "a table"):  # stored as any sampler is, and slow to draw again
+        return
     seq.save(tmp_path / "law.npz")
     reopened = gq.load(tmp_path / "law.npz", law).grow(8)
     np.testing.assert_array_equal(reopened.points, seq.grow(8).points)

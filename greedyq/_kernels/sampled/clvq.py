@@ -3,11 +3,12 @@
 Competitive learning vector quantization takes one sample s at a time. If the iterate z wins
 it, by being nearer to it than every earlier point, then
 
-    z <- z + gamma_m (|s - z| / radius)^(r-2) (s - z),
+    z <- z + min(gamma, 1) (s - z),
+    gamma = RATE_SCALE (m + RATE_DELAY)^(-2/3) / max(1, r - 1) * w / w_mean * (|s - z| / R)^(r-2),
 
-and otherwise nothing moves. After m wins the rate gamma_m falls like m^(-2/3), times the
-sample's weight over the mean weight of those won. The result is the average of the iterates
-over the second half of the draws (Ruppert and Polyak).
+and otherwise nothing moves. Here m counts the wins, w is the sample's weight, w_mean the mean
+weight of those won, and R the radius of the cell at the start. The result is the average of z,
+weighted by w, over the wins in the second half of the draws (Ruppert and Polyak).
 """
 
 from ..jit import Floats, helper, inline, spliced
@@ -21,17 +22,21 @@ from .neighbourhood import (
     near_distance,
     near_weight,
 )
-from .tuning import DRAWS_PER_SAMPLE, FIRST_RATE, LEAST_DRAWS, MOST_DRAWS, RATE_DELAY, RATE_PERIOD
+from .tuning import DRAWS_PER_SAMPLE, LEAST_DRAWS, MOST_DRAWS, RATE_DELAY, RATE_PERIOD, RATE_SCALE
 
 _GOLDEN = 0.6180339887
 
 
 @inline
 def _next_sample(j: int, draw: int, size: int) -> int:
-    """Step through the samples in a scrambled order that visits all parts evenly."""
+    """Step through the samples by a golden stride, which visits all parts of the cell evenly.
+
+    If the stride shares a factor with the size, a sweep repeats an evenly spaced subset of
+    the samples. The next sweep is therefore shifted by one.
+    """
     j += int(size * _GOLDEN) | 1
     j = j - size if j >= size else j
-    return (j + 1) % size if draw % size == size - 1 else j  # the stride may divide the size
+    return (j + 1) % size if draw % size == size - 1 else j
 
 
 @helper
@@ -50,7 +55,7 @@ def _averaged_steps(near: Neighbourhood, radius: float, seed: int, x: Floats, z:
         weight = near_weight(near, j)
         wins, won_weight = wins + 1, won_weight + weight
         if wins % RATE_PERIOD == 1:  # a higher order curves more, and needs shorter steps
-            rate = FIRST_RATE * (wins + RATE_DELAY) ** (-2 / 3) / max(1.0, r - 1.0)
+            rate = RATE_SCALE * (wins + RATE_DELAY) ** (-2 / 3) / max(1.0, r - 1.0)
         gamma = rate * weight * wins / won_weight
         if r != 2.0:
             gamma *= (square / (radius * radius)) ** (0.5 * r - 1.0)
@@ -66,7 +71,10 @@ def _averaged_steps(near: Neighbourhood, radius: float, seed: int, x: Floats, z:
 def clvq(
     near: Neighbourhood, best: Floats, radius: float, seed: int, scratch: Scratch
 ) -> tuple[float, float]:
-    """Run from ``best``, and move it to the result if that gains more; return gain and radius."""
+    """Run from ``best``, and move it to the result if that gains more.
+
+    Return its gain and its cell's radius; ``radius`` stands if the cell is empty.
+    """
     gain, own_radius = gain_and_radius(near, best, scratch)
     if not gain > 0.0:
         return 0.0, radius

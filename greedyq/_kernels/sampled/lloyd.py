@@ -1,12 +1,12 @@
 """Greedy Lloyd: move the new point to the centre of its cell, while all others stay frozen.
 
-For r = 2 a step takes x to the centroid of its cell C(x). For any r it is that of iteratively
+For r = 2 a plain step takes x to the centroid of its cell C(x). For any r it is that of iteratively
 reweighted means, with u_j = w_j |x - s_j|^(r-2):
 
-    x <- x + c * sum over C(x) of u_j (s_j - x) / sum over C(x) of u_j.
+    x <- x + L c sum over C(x) of u_j (s_j - x) / sum over C(x) of u_j.
 
 c is 1 up to r = 2. Above, that would overshoot, and c = d / (d + r - 2) is Newton's step for
-a round cell in dimension d.
+a round cell in dimension d. The length L is OVER_RELAXATION (1.7) at first, and 1 to finish.
 """
 
 import numpy as np
@@ -36,12 +36,12 @@ def _lloyd_step(near: Neighbourhood, x: Floats, step: Floats, pulls: Floats) -> 
         sums = add_block(near, first, x, sums, pulls)
         for k in range(dim):
             step[k] += _pull(near.data, row_of(near, first, k), x[k], pulls)
-    gain, mass, inertia = sums
-    if not mass > 0.0:
+    gain, total_pull, inertia = sums
+    if not total_pull > 0.0:
         return gain, 0.0
     for k in range(dim):
-        step[k] *= (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / mass
-    return gain, np.sqrt(inertia / mass)
+        step[k] *= (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / total_pull
+    return gain, np.sqrt(inertia / total_pull)
 
 
 @spliced
@@ -51,7 +51,7 @@ def lloyd(
     """Iterate from ``best``, and leave in it the iterate that gains most.
 
     Return its gain and radius. Steps are lengthened until one fails to raise the gain by the
-    factor ``progress``, and are then plain until another fails, so as to end on the centroid.
+    factor ``progress``, and are then plain until another fails or `LLOYD_STEPS` are used up.
     """
     x, step, best_step = scratch.trial, scratch.step, scratch.best_step
     gain, length = 0.0, OVER_RELAXATION

@@ -30,6 +30,7 @@ def next_leaf(
 ) -> int:
     """Return the next leaf under ``root`` in which |x - s|^2 < stretch D + slack may hold.
 
+    A stretch of 1 and a slack of 0 give the test for capture; more allows for x to move.
     ``previous`` is the leaf last returned. `NO_LEAF` begins the search, and marks its end.
     """
     skip = previous != NO_LEAF
@@ -67,7 +68,8 @@ def capture(
 ) -> int:
     """Give the point x, numbered ``index``, its samples under ``root``; return their number.
 
-    ``captures`` gets an entry for each. ``squares`` is scratch for two leaves.
+    ``captures`` gets an entry for each, and needs room for one more.
+    ``squares`` is scratch for two leaves.
     """
     count, leaf = 0, next_leaf(tree, x, wide(NO_LEAF), root, 1.0, 0.0)
     while leaf != NO_LEAF:

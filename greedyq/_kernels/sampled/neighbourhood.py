@@ -130,14 +130,18 @@ def gather(
 
 @reordered
 def _quadratic_sums(data: Floats, distances: int, weights: int, squares: Floats) -> Sums:
-    gain = mass = inertia = 0.0
+    gain = total_pull = inertia = 0.0
     for i in range(LEAF):
         d, before = squares[i], data[distances + i]
         weight = data[weights + i]
         weight = weight if d < before else 0.0
-        gain, mass, inertia = gain + weight * (before - d), mass + weight, inertia + weight * d
+        gain, total_pull, inertia = (
+            gain + weight * (before - d),
+            total_pull + weight,
+            inertia + weight * d,
+        )
         squares[i] = weight
-    return gain, mass, inertia
+    return gain, total_pull, inertia
 
 
 @inline
@@ -146,21 +150,21 @@ def add_block(near: Neighbourhood, first: int, x: Floats, sums: Sums, pulls: Flo
 
     ``pulls`` gets w |x - s|^(r-2) for each of its samples, or 0 for one outside the cell.
     """
-    (gain, mass, inertia), data, r = sums, near.data, near.r
+    (gain, total_pull, inertia), data, r = sums, near.data, near.r
     distances = row_of(near, first, near.dim + _DISTANCE)
     weights = row_of(near, first, near.dim + _WEIGHT)
     squared_distances(data, row_of(near, first, wide(0)), near.dim, x, pulls)
     if r == 2.0:  # the same as below, in a loop that vectorises
-        more_gain, more_mass, more_inertia = _quadratic_sums(data, distances, weights, pulls)
-        return gain + more_gain, mass + more_mass, inertia + more_inertia
+        more_gain, more_pull, more_inertia = _quadratic_sums(data, distances, weights, pulls)
+        return gain + more_gain, total_pull + more_pull, inertia + more_inertia
     for i in range(LEAF):
         square, pulls[i] = pulls[i], 0.0
         if square < data[distances + i]:
             weight, cost = data[weights + i], power(np.sqrt(square), r)
             gain += weight * (power(np.sqrt(data[distances + i]), r) - cost)
             pulls[i] = weight * cost / square if square > 0.0 else 0.0
-            mass, inertia = mass + pulls[i], inertia + weight * cost
-    return gain, mass, inertia
+            total_pull, inertia = total_pull + pulls[i], inertia + weight * cost
+    return gain, total_pull, inertia
 
 
 @helper
@@ -169,5 +173,5 @@ def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[f
     sums = (0.0, 0.0, 0.0)
     for first in range(0, near.size, LEAF):
         sums = add_block(near, first, x, sums, scratch.squares)
-    gain, mass, inertia = sums
-    return gain, np.sqrt(inertia / mass) if mass > 0.0 else 0.0
+    gain, total_pull, inertia = sums
+    return gain, np.sqrt(inertia / total_pull) if total_pull > 0.0 else 0.0

@@ -23,12 +23,12 @@ FARTHEST, INERTIA, BOX = range(3)  # columns of a node: its largest D, its inert
 class SampleTree(NamedTuple):
     """The last leaf is padded with samples of weight 0 and D = -1, which nothing captures."""
 
-    coords: Floats  # (leaves, dim, LEAF)
-    weight: Floats  # (leaves, LEAF), as are the next two
+    coords: Floats  # (stored leaves, dim, LEAF)
+    weight: Floats  # (stored leaves, LEAF), as are the next two
     distance: Floats  # D
     owner: Ints
     node: Floats  # a row each, ending in the lower and then the upper corner of its box
-    leaves: int  # a power of two; those past the last sample are not stored
+    leaves: int  # of the full tree, a power of two; those past the last sample are not stored
     dim: int
     r: float
 

@@ -17,7 +17,7 @@ OVERSTEP = 1.5  # how far beyond that a move is still trusted without a new pass
 
 # CLVQ. More draws and smaller steps give less noise, but a slower approach.
 LEAST_DRAWS, DRAWS_PER_SAMPLE, MOST_DRAWS = 512, 2, 40_000
-FIRST_RATE, RATE_DELAY = 0.7, 8.0  # the rate after m captures is FIRST_RATE (m + RATE_DELAY)^(-2/3)
+RATE_SCALE, RATE_DELAY = 0.7, 8.0  # the delay keeps the first steps short
 RATE_PERIOD = 8  # captures between updates of the rate, which cost a call to pow
 
 # Proposing candidates. Each one more may find a better hole, and must be refined.

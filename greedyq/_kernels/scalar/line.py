@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..jit import Floats, Ints, helper, raw, spliced
 
-FIRST = 2  # entries 0 and 1 stand for -inf and +inf
+LOW_END, HIGH_END, FIRST = range(3)  # the entries of -inf, of +inf and of the first point
 # A new point x between a and b makes four half gaps, cut at (a + x) / 2 and (x + b) / 2.
 RIGHT_OF_A, LEFT_OF_X, RIGHT_OF_X, LEFT_OF_B, HALVES = range(5)
 

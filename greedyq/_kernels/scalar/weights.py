@@ -5,9 +5,11 @@ two half gaps. A new point x between a and b takes from them, and from no other 
 
     p- = P((a + x) / 2 < X <= (a + b) / 2)    and    p+ = P((a + b) / 2 < X <= (x + b) / 2),
 
-and the update is  w(a) -= p-,  w(b) -= p+,  w(x) = p- + p+.  Repeated subtraction would ruin
-small weights, so each insertion records its four half gaps afresh, in ``Line.halves``, and
-both the weights and p-, p+ are read from those.
+and the update is  w(a) -= p-,  w(b) -= p+,  w(x) = p- + p+;  the first point has weight 1.
+
+Repeated subtraction would ruin small weights. So an insertion only records the masses of its
+four half gaps, in ``Line.halves``, in O(1). The weights at any size n are read from those in
+one O(n) pass, and so are p- and p+, which the recursive cubature needs.
 """
 
 import numpy as np
