@@ -60,6 +60,7 @@ def scalar() -> None:
         versus(f"{law}, r = {r}", partial(generate, law, n, r=r), normal, "the normal", budget=0.7)
     data = normal_data(10**6)
     versus("1e6 values", lambda: generate(gq.Empirical(data), n), partial(np.sort, data), "np.sort")
+    generate(gq.Empirical(data), 1000, r=1)  # compiles the threaded search for r != 2
     for r in (1, 2.5):
         show(
             f"1e6 values, r = {r}",
