@@ -6,18 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._grids.grid import Grid
-from ._grids.sequence import Sequence
+from ._grids.sequence import Sequence, check_target
 from ._laws import resolve
 from ._laws.base import Law
-from ._laws.composite import as_independent, as_sampled
+from ._laws.composite import as_independent
 from ._laws.scalar import ScalarLaw
 from ._product.box_muller import BoxMullerSequence
 from ._product.sequence import ProductSequence, grow_to_shape
-from ._sampled.cells import sampled_voronoi
-from ._sampled.sampling import Sampling
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
-from ._scalar.cells import scalar_voronoi
 from ._scalar.greedy import GreedyPoints
 from ._scalar.sequence import ScalarSequence
 from ._scalar.stationary import optimal_scalar
@@ -29,17 +26,10 @@ from ._support.checks import (
     real_number,
     seed_from,
 )
+from ._voronoi import measure, sampling_for
 
 RULES = ("gain", "inertia")
 METHODS = ("auto", "exact", "lloyd", "clvq")
-
-
-def _sampling(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
-    samples = None if samples is None else positive_integer(samples, "samples")
-    sampled = as_sampled(law)
-    if not sampled.is_widened:  # the others find out when they are sampled
-        sampled.require_moment(r)
-    return Sampling(sampled, r, seed_from(rng), samples)
 
 
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
@@ -70,7 +60,7 @@ def begin(
         if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
             seed_from(rng)  # unused, but a wrong one is an error whatever the law
         return ScalarSequence(GreedyPoints(exact, r, rule, None if given is None else given[:, 0]))
-    sampling = _sampling(law, r, rng, samples)
+    sampling = sampling_for(law, r, rng, samples)
     sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
     return SampledSequence(
@@ -80,8 +70,9 @@ def begin(
 
 def sequence(
     law: Any,
-    n: int,
+    n: int | None = None,
     *,
+    error: float | None = None,
     r: float = 2,
     rule: Literal["gain", "inertia"] = "gain",
     method: Literal["auto", "exact", "lloyd", "clvq"] = "auto",
@@ -100,8 +91,10 @@ def sequence(
     law
         A scipy law, text such as ``"gamma(2)"`` or ``"norm^3"``, a list of independent
         laws, a `Density`, a `Mixture`, an `Empirical` or a `Sampler`.
-    n : int
+    n : int, optional
         The number of points. If fewer bring the error to 0, the sequence stops and warns.
+    error : float, optional
+        Stop at the first size whose e_r is at most this. Then n, if it is given, is a cap.
     r : float
         The order of the error, at least 1. The law needs a finite moment of that order.
     rule : {"gain", "inertia"}
@@ -132,11 +125,14 @@ def sequence(
     >>> seq.points.round(4), seq.weights.round(4)
     (array([0.5   , 0.1667, 0.8333]), array([0.3333, 0.3333, 0.3333]))
     """
-    n = positive_integer(n, "n")
+    n, error = check_target(n, error)
     seq = begin(law, r=r, rule=rule, method=method, start=start, rng=rng, samples=samples)
-    if start is not None and (given := np.size(start) // seq.dim) > n:
+    given = 0 if start is None else np.size(start) // seq.dim
+    if n is not None and given > n:
         raise ValueError(f"n = {n} is less than the {given} points in start")
-    return seq.grow(n, progress=progress)
+    if given and error is not None:
+        seq.grow(given)
+    return seq.grow(n, error=error, progress=progress)
 
 
 def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence:
@@ -228,9 +224,7 @@ def voronoi(
     """
     r, law = real_number(r, "r", 1), resolve(law)
     given = point_array(points, "points", law.dim)
-    if law.exact is not None:
-        return scalar_voronoi(given[:, 0], law.exact, r)
-    return sampled_voronoi(given, _sampling(law, r, rng, samples))
+    return measure(given, law, r, rng, samples)
 
 
 def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | None = None) -> Grid:
@@ -249,4 +243,4 @@ def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | N
     n, r, law = positive_integer(n, "n"), real_number(r, "r", 1), resolve(law)
     if law.exact is not None:
         return optimal_scalar(law.exact, n, r)
-    return optimal_sampled(_sampling(law, r, rng, samples), n)
+    return optimal_sampled(sampling_for(law, r, rng, samples), n)

@@ -9,22 +9,17 @@ import numpy as np
 from ._files import archive, layouts
 from ._files.archive import Arrays, Meta
 from ._files.streams import FilePath
-from ._grids.cells import Cells
-from ._grids.grid import Grid, cells_of
+from ._grids.grid import Grid
 from ._grids.sequence import Sequence
 from ._grids.stored import StoredCells, restore_grid
-from ._kernels.jit import Floats
 from ._laws import resolve
 from ._laws.base import Law
-from ._laws.composite import as_sampled
 from ._laws.stored import restore_law
 from ._product.box_muller import restore_box_muller
 from ._product.sequence import restore_product
-from ._sampled.cells import sampled_voronoi
-from ._sampled.sampling import Sampling
 from ._sampled.sequence import restore_sampled
-from ._scalar.cells import scalar_voronoi
 from ._scalar.sequence import restore_scalar
+from ._voronoi import measure
 
 _ENGINES: dict[str, Callable[[Any, Meta, Arrays], Sequence]] = {
     "scalar": restore_scalar,
@@ -34,19 +29,11 @@ _ENGINES: dict[str, Callable[[Any, Meta, Arrays], Sequence]] = {
 }
 
 
-def _measure(points: Floats, law: Law, r: float) -> Cells:
-    """Find the cells of a stored grid, for figures that its file does not list."""
-    if law.exact is not None:
-        return cells_of(scalar_voronoi(points.ravel(), law.exact, r))
-    sampling = Sampling(as_sampled(law), r, seed=0)
-    return cells_of(sampled_voronoi(points.reshape(len(points), -1), sampling))
-
-
 def _from_archive(path: FilePath, given: Law | None) -> Sequence | Grid:
     with archive.opened(path) as (meta, bundle):
         arrays = dict(bundle)
         if meta["kind"] == "grid":
-            return restore_grid(given, meta, arrays, _measure)
+            return restore_grid(given, meta, arrays, measure)
         law = restore_law(meta["law"], meta["r"], arrays, given)
         return _ENGINES[meta["kind"]](law, meta, arrays)
 
@@ -54,11 +41,11 @@ def _from_archive(path: FilePath, given: Law | None) -> Sequence | Grid:
 def _from_text(path: FilePath, law: Law | None) -> Grid:
     if Path(path).suffix.lower() == ".csv":
         points, weights = layouts.read_csv(path)
-        cells = StoredCells(points, 2.0, law, _measure, {})
+        cells = StoredCells(points, 2.0, law, measure, {})
         error = np.sqrt(cells.moments(2.0).sum()) if law else np.nan
     else:
         points, weights, listed, error = layouts.read_nopti(path)
-        cells = StoredCells(points, 2.0, law, _measure, listed)
+        cells = StoredCells(points, 2.0, law, measure, listed)
     return Grid(points, weights, error, 2.0, cells)
 
 

@@ -1,12 +1,16 @@
 """How a law falls on the cells of a grid."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._support.arrays import OwnsArrays
+
+if TYPE_CHECKING:
+    from .grid import Grid
 
 
 class Cells(OwnsArrays, ABC):
@@ -26,6 +30,10 @@ class Cells(OwnsArrays, ABC):
     @abstractmethod
     def centroids(self) -> Floats:
         """Return the mean of each cell, or its point if the cell has no mass."""
+
+    @abstractmethod
+    def voronoi(self, points: Floats) -> "Grid":
+        """Return the Voronoi grid of other points, for the same law and order."""
 
 
 def sorted_cells(points: Floats) -> tuple[Longs, Floats]:

@@ -1,7 +1,7 @@
 """A finite quantizer with its weights."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
 
@@ -12,24 +12,27 @@ from scipy.spatial import KDTree
 from .._files.archive import Arrays, Meta
 from .._files.layouts import write_csv, write_nopti
 from .._kernels.jit import Floats, Longs
+from .._laws.base import Law
+from .._laws.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, finite_array, real_number
 from .._support.locks import cached_property
 from .._support.threads import thread_count
 from .cells import Cells, sorted_cells
+from .matching import matched_points, moments_of, warn_if_outside
 from .storable import Storable
 
 
 class Grid(Storable):
     """Points with weights: a quantizer of a law, and a quadrature rule for it.
 
-    Made by `Sequence.grid`, `voronoi`, `optimal` and `load`.
+    Made by `Sequence.grid`, `voronoi`, `optimal`, `Tree.grid` and `load`.
 
     Attributes
     ----------
     points : ndarray, shape (n,) or (n, dim)
     weights : ndarray, shape (n,)
-        They sum to 1. At order 1 they are the probabilities of the cells.
+        They sum to 1. At order 1 they are probabilities: of the cells, unless the grid is matched.
     error : float
         The L^r quantization error e_r.
     r : float
@@ -90,6 +93,37 @@ class Grid(Storable):
         """Return the L^s quantization error of the same points, for any s > 0."""
         s = real_number(s, "s", 0, strict=True)
         return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
+
+    def matched(self) -> "Grid":
+        """Return the grid with its points moved so that it has the law's mean and covariance.
+
+        A grid's variance falls short of the law's by about ``error ** 2``, and that is most of
+        its cubature error. The points are moved by the smallest affine map that restores it.
+        The weights stay, so they are no longer the probabilities of the cells. ``error`` is
+        that of the moved points. Points may leave a bounded support, which gives a warning.
+
+        Examples
+        --------
+        >>> grid = gq.sequence("norm", 7).grid()
+        >>> [round(rule.integrate(np.square), 4) for rule in (grid, grid.matched())]
+        [0.9..., 1.0]
+        """
+        law = self.law
+        if law is None:
+            raise ValueError(f"matching needs the law, which the file lacks: {PASS_IT_AGAIN}")
+        points = matched_points(self._points, self._weights, moments_of(law), law.name)
+        warn_if_outside([(points, law)])
+        cells = DeferredCells(points, law, self._cells.voronoi)
+        return DeferredGrid(self._weights, self.r, cells, self.order)
+
+    @cached_property
+    def _variance(self) -> float:
+        def powers(x: Floats) -> Floats:
+            x = x.reshape(len(x), -1)
+            return np.column_stack([x, np.einsum("ij,ij->i", x, x)])
+
+        *mean, square = self.integrate(powers)
+        return float(square - np.dot(mean, mean))
 
     def integrate(self, f: Integrand) -> Any:
         """Return the weighted sum of f: a float, or shape (k,) if f returns (m, k)."""
@@ -163,6 +197,42 @@ class Grid(Storable):
         write_nopti(self.points, self.weights, by_cell, totals, file)
 
 
+class DeferredCells(Cells):
+    """The Voronoi cells of points that have other weights, measured when they are needed."""
+
+    are_weights = False
+
+    def __init__(self, points: Floats, law: Law, voronoi: Callable[[Floats], Grid]) -> None:
+        self.points, self.law, self._voronoi = points, law, voronoi
+
+    @cached_property
+    def measured(self) -> Grid:
+        return self._voronoi(self.points)
+
+    def moments(self, s: float) -> Floats:
+        return self.measured._cells.moments(s)
+
+    def centroids(self) -> Floats:
+        return self.measured.centroids
+
+    def voronoi(self, points: Floats) -> Grid:
+        return self._voronoi(points)
+
+
+class DeferredGrid(Grid):
+    """A grid whose error, which can take a large sample, is not measured until it is read."""
+
+    _cells: DeferredCells
+
+    def __init__(self, weights: Floats, r: float, cells: DeferredCells, order: int) -> None:
+        self._points, self._weights, self._cells = cells.points, weights, cells
+        self.r, self.order = r, order
+
+    @property
+    def error(self) -> float:  # type: ignore[override]
+        return self._cells.measured.error
+
+
 def stored_orders(r: float) -> dict[str, float]:
     """Name the moments that a file lists by cell."""
     return {"inertia": r} | {name: s for name, s in (("squared", 2.0), ("absolute", 1.0)) if s != r}
@@ -171,3 +241,8 @@ def stored_orders(r: float) -> dict[str, float]:
 def cells_of(grid: Grid) -> Cells:
     """Return a grid's cells, which are no part of its public interface."""
     return grid._cells
+
+
+def total_variance(grid: Grid) -> float:
+    """Return the sum of the variances of a grid's coordinates, whose mean should be small."""
+    return grid._variance

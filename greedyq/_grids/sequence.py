@@ -2,7 +2,7 @@
 
 import os
 from abc import abstractmethod
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self, cast
 
 import numpy as np
 
@@ -12,13 +12,24 @@ from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._laws.stored import digest
 from .._support.arrays import read_only
-from .._support.checks import Integrand, one_of, positive_integer
+from .._support.checks import Integrand, one_of, positive_integer, real_number, warn
 from .._support.locks import SequenceLock
 from .._support.progress import Report, progress_bar
 from .grid import Grid
 from .storable import Storable
 
 ORDERS = (1, 3, 5, 7)
+_SETTLED = 200  # the size from which the error's decay foretells where it will be met
+
+
+def check_target(n: Any, error: Any) -> tuple[int | None, float | None]:
+    """Check the two arguments that end a sequence."""
+    if n is None and error is None:
+        raise TypeError("give n, a positive integer, or error, or both")
+    return (
+        None if n is None else positive_integer(n, "n"),
+        None if error is None else real_number(error, "error", 0),
+    )
 
 
 class Sequence(Storable):
@@ -79,18 +90,70 @@ class Sequence(Storable):
     def errors(self) -> Floats:
         """The L^r quantization error after each step, aligned with `sizes`."""
 
-    def grow(self, n: int, *, progress: bool = False) -> Self:
+    def grow(
+        self, n: int | None = None, *, error: float | None = None, progress: bool = False
+    ) -> Self:
         """Extend the sequence in place to n points in all, and return it.
+
+        With ``error``, stop at the first size whose e_r is at most that; n is then a cap,
+        and a warning says if it was reached first.
 
         A sequence never shrinks. After Ctrl-C it holds the points found so far, and can
         be used and grown again.
         """
-        n = positive_integer(n, "n")
+        n, error = check_target(n, error)
         with self._lock:
-            if n > self._size:
-                with progress_bar(progress, self._size, n) as report, self._lock.growing():
-                    self._grow(n, report)
+            if error is not None and self._size and self.errors[-1] <= error:
+                return self
+            cause = None
+            if n is None or n > self._size:
+                total = n if error is None else None
+                with progress_bar(progress, self._size, total) as report, self._lock.growing():
+                    if error is None:
+                        cause = self._grow(cast(int, n), report)
+                    else:
+                        cause = self._grow_to_error(error, n or np.inf, report)
+                    if cause is None:
+                        self._check_accuracy()
+            stop = f"the sequence for {self._law.name} stops at {self._size:,}"
+            if error is not None and self.errors[-1] > error:
+                short = f"e_{self.r:g} = {self.errors[-1]:.3g}, above {error:g}"
+                warn(f"{stop} points, with {short}: {cause or f'n = {n:,} allows no more'}")
+            elif cause:
+                warn(f"{stop} of {n:,} points: {cause}")
         return self
+
+    def _grow_to_error(self, error: float, cap: float, report: Report) -> str | None:
+        """Grow in strides that aim just past the error, and give back the points beyond it."""
+        checked, n = len(self.sizes) if self._size else 0, self._size
+        while n < cap:
+            n = int(min(self._next_stride(n, error, cap), cap))
+            try:
+                cause = self._grow(n, report)
+            finally:
+                errors = self.errors if self._size else np.empty(0)
+                if len(met := np.flatnonzero(errors[checked:] <= error)):
+                    self._give_back(int(self.sizes[checked + met[0]]))
+            if len(met) or cause:
+                return None if len(met) else cause
+            checked = len(errors)
+        return None
+
+    def _next_stride(self, n: int, error: float, cap: float) -> float:
+        """Extend the error's recent decay; refuse an error that is far out of reach."""
+        if self._size < _SETTLED:
+            return 4 * n + 1
+        sizes, errors = self.sizes, self.errors
+        earlier = np.searchsorted(sizes, self._size // 4)
+        rate = np.log(errors[earlier] / errors[-1]) / np.log(sizes[-1] / sizes[earlier])
+        excess = np.log(errors[-1]) - np.log(max(error, 1e-320))
+        needed = self._size * np.exp(min(excess / max(rate, 1 / self.dim), 100.0))
+        if not self._law.may_be_finite(self.r):
+            try:
+                self._require_room(int(min(needed / 2, cap)))
+            except ValueError as refusal:
+                raise ValueError(f"error = {error:g} is out of reach: {refusal}") from None
+        return min(max(needed, n) * 1.02 + 1, 8 * n)
 
     def grid(self, n: int | None = None, *, order: int = 1) -> Grid:
         """Return the quadrature rule on the first n points, by default all of them.
@@ -148,8 +211,20 @@ class Sequence(Storable):
         """Return the weights of the first n points, when there were just those."""
 
     @abstractmethod
-    def _grow(self, n: int, report: Report) -> None:
-        """Add points up to n, and keep ``_size`` true even if interrupted."""
+    def _grow(self, n: int, report: Report) -> str | None:
+        """Add points up to n, or say why not. Keep ``_size`` true even if interrupted."""
+
+    @abstractmethod
+    def _give_back(self, n: int) -> None:
+        """Return to an earlier size, before anything beyond it has been handed out."""
+
+    @abstractmethod
+    def _require_room(self, n: int) -> None:
+        """Refuse a size that does not fit in memory or in the indices."""
+
+    @abstractmethod
+    def _check_accuracy(self) -> None:
+        """Warn if the error at the present size cannot be vouched for."""
 
     @abstractmethod
     def _grid(self, n: int, order: int) -> Grid:

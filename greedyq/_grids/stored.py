@@ -11,9 +11,9 @@ from .._laws import from_text
 from .._laws.base import Law
 from .._laws.drawn import PASS_IT_AGAIN
 from .cells import Cells
-from .grid import Grid, stored_orders
+from .grid import Grid, cells_of, stored_orders
 
-Measure = Callable[[Floats, Law, float], Cells]  # finds the cells of points for a law and order
+Measure = Callable[[Floats, Law, float], Grid]  # the Voronoi grid of points for a law and order
 
 
 class StoredCells(Cells):
@@ -38,7 +38,11 @@ class StoredCells(Cells):
     def _measured(self, what: str) -> Cells:
         if self.law is None:
             raise ValueError(f"the file holds neither {what} nor the law: {PASS_IT_AGAIN}")
-        return self._measure(self.points, self.law, self.r)
+        return cells_of(self.voronoi(self.points))
+
+    def voronoi(self, points: Floats) -> Grid:
+        assert self.law is not None
+        return self._measure(points, self.law, self.r)
 
     def has_moments(self, s: float) -> bool:
         return s in self._listed or self.law is not None

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
@@ -22,6 +23,13 @@ class Factors(NamedTuple):
 
     laws: list["ScalarLaw"]
     place: Callable[[Floats], Floats]
+
+
+class Moments(NamedTuple):
+    """A mean, and a matrix with a row per coordinate whose ``root @ root.T`` is the covariance."""
+
+    mean: Floats
+    root: Floats
 
 
 class Law(OwnsArrays, ABC):
@@ -82,6 +90,12 @@ class Law(OwnsArrays, ABC):
         """Tell whether the law has no density. Here and below, r is a moment that it has."""
         return any(len(axis.tabulated(r).table.panel) == 0 for axis in self._known_axes())
 
+    def may_be_finite(self, r: float) -> bool:
+        """Tell whether finitely many points might bring the error to 0."""
+        if self.axes is None:
+            return self.ellipsoid is None
+        return all(axis.is_singular(r) for axis in self.axes)
+
     def density(self, points: Floats, r: float) -> Floats:
         """Evaluate the density at rows of points."""
         pairs = zip((axis.tabulated(r).table for axis in self._known_axes()), points.T, strict=True)
@@ -96,6 +110,14 @@ class Law(OwnsArrays, ABC):
         if self.axes is None:
             raise ValueError(f"this needs the density, which is not known for {self.name}")
         return self.axes
+
+    @abstractmethod
+    def moments(self) -> Moments:
+        """Return the mean and covariance, or raise a ValueError if there are none."""
+
+    @abstractmethod
+    def reach(self, directions: Floats) -> Floats:
+        """Return the largest u . x over the support, for each row u; it may be infinite."""
 
     @abstractmethod
     def discretised(self, order: float) -> tuple[Floats, Floats]:
@@ -121,3 +143,24 @@ def combinations(laws: Sequence[Law], most: int) -> list[tuple[float, list[Law]]
         (math.prod(weight for weight, _ in choice), [law for _, law in choice])
         for choice in itertools.product(*choices)
     ]
+
+
+def mixed_parts(laws: Sequence[Law], weights: Floats, most: int) -> list[tuple[float, Law]]:
+    """Return the parts of a mixture."""
+    return [
+        (weight * share, part)
+        for weight, law in zip(weights, laws, strict=True)
+        for share, part in law.parts(most)
+    ]
+
+
+def joint_moments(laws: Sequence[Law]) -> Moments:
+    """Return the moments of independent laws, side by side."""
+    means, roots = zip(*(law.moments() for law in laws), strict=True)
+    return Moments(np.hstack(means), block_diag(*roots))
+
+
+def joint_reach(laws: Sequence[Law], directions: Floats) -> Floats:
+    """Return the reach of independent laws, side by side."""
+    blocks = np.split(directions, np.cumsum([law.dim for law in laws])[:-1], axis=1)
+    return np.sum([law.reach(block) for law, block in zip(laws, blocks, strict=True)], axis=0)

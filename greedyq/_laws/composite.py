@@ -7,8 +7,8 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
-from .base import Factors, Law, combinations
-from .data import DataLaw
+from .base import Factors, Law, Moments, combinations, joint_moments, joint_reach, mixed_parts
+from .data import DataLaw, moments_of_rows
 from .drawn import DrawnLaw
 from .independent import IndependentLaw
 from .sampled import SampledLaw, TransformedLaw, sobol_sample
@@ -37,11 +37,16 @@ class MixedLaw(SampledLaw):
         return None if any(mean is None for mean in means) else self.weights @ np.array(means)
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
-        return [
-            (weight * share, part)
-            for weight, law in zip(self.weights, self.laws, strict=True)
-            for share, part in law.parts(most)
-        ]
+        return mixed_parts(self.laws, self.weights, most)
+
+    def moments(self) -> Moments:
+        parts = [law.moments() for law in self.laws]
+        between = moments_of_rows(np.column_stack([[part.mean for part in parts], self.weights]))
+        within = [np.sqrt(w) * part.root for w, part in zip(self.weights, parts, strict=True)]
+        return Moments(between.mean, np.hstack([between.root, *within]))
+
+    def reach(self, directions: Floats) -> Floats:
+        return np.max([law.reach(directions) for law in self.laws], axis=0)
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         # A rare law may lie far out and need many points, so half the sample is shared evenly.
@@ -78,6 +83,12 @@ class BlockLaw(SampledLaw):
     def median(self, r: float) -> Floats | None:
         means = [law.median(2) for law in self.laws] if r == 2 else [None]
         return None if any(mean is None for mean in means) else np.hstack(means)  # type: ignore[arg-type]
+
+    def moments(self) -> Moments:
+        return joint_moments(self.laws)
+
+    def reach(self, directions: Floats) -> Floats:
+        return joint_reach(self.laws, directions)
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         found = combinations(self.laws, most)

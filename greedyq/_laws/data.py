@@ -1,10 +1,34 @@
 """Data as a law for the sampled engine."""
 
+from typing import Any
+
 import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
+from .._support.threads import slices
+from .base import Moments
 from .sampled import SampledLaw
+
+_ROWS_AT_ONCE = 1 << 14
+
+
+def moments_of_rows(rows: Floats) -> Moments:
+    """Return the moments of rows of coordinates followed by a weight."""
+    x, weights = rows[:, :-1], rows[:, -1] / rows[:, -1].sum()
+    origin = x[weights.argmax()]  # so that a constant column has a variance of exactly 0
+    shift = np.einsum("i,ij->j", weights, x - origin)
+    upper: Any = x[:0]
+    for part in slices(len(x), _ROWS_AT_ONCE):
+        centred = np.sqrt(weights[part, None]) * (x[part] - origin - shift)
+        upper = np.linalg.qr(np.vstack([upper, centred]), mode="r")
+    return Moments(origin + shift, upper.T)
+
+
+def reach_of_rows(rows: Floats, directions: Floats) -> Floats:
+    """Return the largest u . x over the same rows, for each direction u."""
+    parts = slices(len(rows), _ROWS_AT_ONCE)
+    return np.max([(directions @ rows[part, :-1].T).max(axis=1) for part in parts], axis=0)
 
 
 class DataLaw(SampledLaw):
@@ -42,6 +66,12 @@ class DataLaw(SampledLaw):
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         arrays[f"{prefix}_rows"] = self.rows
         return {"kind": "data", "name": self.name, "scalar": self.is_scalar}
+
+    def moments(self) -> Moments:
+        return moments_of_rows(self.rows)
+
+    def reach(self, directions: Floats) -> Floats:
+        return reach_of_rows(self.rows, directions)
 
     def median(self, r: float) -> Floats | None:
         x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()

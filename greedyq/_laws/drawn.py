@@ -7,11 +7,14 @@ import numpy as np
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
-from .._support.checks import finite_array
+from .._support.checks import finite_array, warn
+from .base import Moments
+from .data import moments_of_rows, reach_of_rows
 from .extent import infinite_moment
 from .sampled import SampledLaw
 
 _CHUNK = 1 << 16  # draws asked for at once; stored sequences rely on it
+_NUMBERS_FOR_MOMENTS = 1 << 22  # coordinates drawn to estimate a mean and covariance
 PASS_IT_AGAIN = "pass it again with gq.load(path, law=...)"
 
 
@@ -19,6 +22,27 @@ class _SignedLaw(SampledLaw):
     """A sampler is code, which no file holds. ``signature`` is a few draws that identify it."""
 
     signature: Floats
+
+    def _many_draws(self) -> Floats:
+        size = max(_NUMBERS_FOR_MOMENTS // self.dim, _CHUNK)
+        return self.sample(np.random.SeedSequence(0), size, 0.0)
+
+    def moments(self) -> Moments:
+        """Estimate them from draws, and say so if a variance is in doubt."""
+        self.require_moment(2)
+        rows = self._many_draws()
+        found = moments_of_rows(rows)
+        deviations = np.hypot.reduce(found.root, axis=1)
+        squares = ((rows[:, :-1] - found.mean) / np.where(deviations > 0, deviations, 1.0)) ** 2
+        doubt = 2 * squares.std(axis=0).max() / np.sqrt(len(rows))  # two standard errors
+        if doubt > 0.3:
+            raise ValueError(f"a few of the {len(rows):,} draws of {self.name} decide its variance")
+        if doubt > 0.02:
+            warn(f"the variance of {self.name} comes from draws, and is uncertain by {doubt:.0%}")
+        return found
+
+    def reach(self, directions: Floats) -> Floats:
+        return reach_of_rows(self._many_draws(), directions)
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         arrays[f"{prefix}_signature"] = self.signature
@@ -29,6 +53,7 @@ class DrawnLaw(_SignedLaw):
     """A law known through a function that draws from it."""
 
     tail_index = np.inf  # moments of this order and above are known to be infinite
+    formulas: Callable[[], Moments] | None = None  # for the mean and covariance
 
     def __init__(self, name: str, draw: Callable[[np.random.Generator, int], Any]) -> None:
         super().__init__(name)
@@ -41,6 +66,9 @@ class DrawnLaw(_SignedLaw):
     def require_moment(self, s: float) -> None:
         if s >= self.tail_index:
             raise infinite_moment(self.name, s)
+
+    def moments(self) -> Moments:
+        return self.formulas() if self.formulas else super().moments()
 
     def _checked(self, rng: np.random.Generator, size: int) -> Floats:
         x = finite_array(self.draw(rng, size), "the sampler's output")

@@ -9,7 +9,7 @@ from scipy import special
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
-from .base import Factors
+from .base import Factors, Moments
 from .extent import infinite_moment
 from .sampled import TransformedLaw
 from .scalar import NormalLaw, ScalarLaw, standard_normals
@@ -53,6 +53,14 @@ class EllipticalLaw(TransformedLaw):
 
     def median(self, r: float) -> Floats:
         return self.mean
+
+    def moments(self) -> Moments:
+        if self.df <= 2:
+            raise infinite_moment(self.name, 2)
+        return Moments(self.mean, self.factor / np.sqrt(1 - 2 / self.df))
+
+    def reach(self, directions: Floats) -> Floats:
+        return np.where((directions @ self.factor).any(axis=1), np.inf, directions @ self.mean)
 
     def transform(
         self, r: float, among: int | None = None

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .._support.checks import finite_array
-from .base import Law
+from .base import Law, Moments
 from .drawn import DrawnLaw
 from .elliptical import EllipticalLaw, square_root
 from .lattice import Lattice
@@ -209,6 +209,10 @@ class _Draws:
         return np.hstack([np.reshape(part, (size, -1)) for part in parts])
 
 
+def _moments_by_formula(law: Any) -> Moments:
+    return Moments(finite_array(law.mean(), "the mean"), square_root(law.cov(), "the covariance"))
+
+
 def multivariate_law(law: Any) -> Law:
     """Adapt a frozen multivariate law."""
     name = type(law).__name__.removesuffix("_frozen")
@@ -221,6 +225,8 @@ def multivariate_law(law: Any) -> Law:
     if not hasattr(law, "rvs") or "size" not in inspect.signature(law.rvs).parameters:
         raise ValueError(f"scipy cannot draw from {name} in bulk: give it as a gq.Sampler")
     drawn = DrawnLaw(name, _Draws(law, name))
+    if name in ("dirichlet", "multinomial", "multivariate_hypergeom"):
+        drawn.formulas = partial(_moments_by_formula, law)
     # scipy marks a moment that does not exist by NaN or None.
     for order, moment in ((2, "var"), (1, "mean")):
         if name in ("invwishart", "normal_inverse_gamma"):

@@ -9,7 +9,7 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.quantile import panel_quantiles
 from .._kernels.tables.table import Table
-from .base import Factors, Law, combinations
+from .base import Factors, Law, Moments, combinations, joint_moments, joint_reach
 from .elliptical import EllipticalLaw
 from .sampled import TransformedLaw
 from .scalar import ScalarLaw, standardised
@@ -64,6 +64,12 @@ class IndependentLaw(TransformedLaw):
         if len(found) < 2:
             return [(1.0, self)]
         return [(weight, IndependentLaw(axes, is_scalar=self.is_scalar)) for weight, axes in found]
+
+    def moments(self) -> Moments:
+        return joint_moments(self.axes)
+
+    def reach(self, directions: Floats) -> Floats:
+        return joint_reach(self.axes, directions)
 
     def median(self, r: float) -> Floats | None:
         if r != 2 and self.dim > 1 and not all(axis.normal for axis in self.axes):

@@ -9,7 +9,7 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
 from .._support.threads import slices
-from .base import Law
+from .base import Law, Moments
 from .data import DataLaw
 from .elliptical import EllipticalLaw, square_root
 from .extent import Extent
@@ -63,6 +63,13 @@ class KernelLaw(TransformedLaw):
 
     def median(self, r: float) -> Floats | None:
         return self.data.median(r)
+
+    def moments(self) -> Moments:
+        mean, root = self.data.moments()
+        return Moments(mean, np.hstack([root, self.noise.factor]))
+
+    def reach(self, directions: Floats) -> Floats:
+        return self.data.reach(directions) + self.noise.reach(directions)
 
     def transform(
         self, r: float, among: int | None = None

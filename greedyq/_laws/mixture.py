@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from .base import Law
+from .base import Law, mixed_parts
 from .composite import MixedLaw, as_sampled
 from .data import DataLaw
 from .scalar import ScalarLaw, merge_ties, split_atoms
@@ -137,11 +137,7 @@ class MixtureLaw(ScalarLaw):
         try:
             return split_atoms(self, 2.0)
         except ValueError:  # with no variance there is no table
-            return [
-                (weight * share, part)
-                for weight, law in zip(self.weights, self.laws, strict=True)
-                for share, part in law.parts(most)
-            ]
+            return mixed_parts(self.laws, self.weights, most)
 
 
 def mix(laws: Sequence[Law], weights: Floats, name: str | None = None) -> Law:

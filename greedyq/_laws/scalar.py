@@ -8,7 +8,7 @@ import numpy as np
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from .base import Factors, Law
+from .base import Factors, Law, Moments
 from .density import tabulate
 from .extent import infinite_moment
 from .lattice import Lattice, tabulate_lattice
@@ -20,8 +20,10 @@ from .tables import (
     Tabulated,
     assemble,
     atom_table,
+    centre,
     floor_for,
     gauss_nodes,
+    moments,
     with_order,
 )
 
@@ -68,6 +70,18 @@ class ScalarLaw(Law):
 
     def factors(self) -> Factors:
         return standardised([self])
+
+    def moments(self) -> Moments:
+        if self.normal:
+            return Moments(np.array(self.normal[:1]), np.array([self.normal[1:]]))
+        table = self.tabulated(2.0).table
+        mean, everywhere = np.array([centre(table)]), np.array([np.inf])
+        variance = moments(table, mean, -everywhere, everywhere)[2]
+        return Moments(table.loc + table.scale * mean, table.scale * np.sqrt(variance)[:, None])
+
+    def reach(self, directions: Floats) -> Floats:
+        table, u = self.tabulated(2.0).table, directions[:, 0]
+        return u * (table.loc + table.scale * np.where(u < 0, table.lo[0], table.hi[-1]))
 
     def discretised(self, order: float) -> tuple[Floats, Floats]:
         table = self.tabulated(max(order, 1)).table
@@ -196,6 +210,15 @@ class StoredLaw(ScalarLaw):
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         return split_atoms(self, self._stored.table.r)
+
+    def moments(self) -> Moments:
+        found, table = super().moments(), self._stored.table
+        if self._original is None and table.r < 2:  # a table is finite, even if the variance is not
+            far = table.mass < 1e-15
+            distance = (table.loc + table.scale * table.lo[far] - found.mean) / found.root[0]
+            if table.mass[far] @ distance**2 > 1e-6:
+                raise infinite_moment(self.name, 2)
+        return found
 
 
 class _PanelsOf(ScalarLaw):

@@ -18,6 +18,7 @@ from .._scalar.greedy import GreedyPoints
 from .._support.arrays import read_only
 from .._support.checks import require_memory
 from .._support.locks import cached_property
+from .._voronoi import measure
 from .grid import sampled_cells
 from .layout import Layout
 from .sequence import BYTES_PER_AXIS_POINT, ProductSequence
@@ -95,6 +96,9 @@ class _LazyCells(Cells):
 
     def centroids(self) -> Floats:
         return self._sampled.centroids()
+
+    def voronoi(self, points: Floats) -> Grid:
+        return measure(points, self.law, 2.0)
 
 
 class BoxMullerSequence(ProductSequence):

@@ -6,11 +6,13 @@ import numpy as np
 
 from .._grids.cells import Cells
 from .._grids.grid import Grid, cells_of
+from .._grids.matching import matched_points, moments_of, warn_if_outside
 from .._kernels.jit import Floats
 from .._laws.independent import IndependentLaw
 from .._sampled.cells import SampleCells
 from .._sampled.sampling import Sampling
 from .._support.locks import cached_property
+from .._voronoi import measure
 from .layout import BATCH, Layout, pick
 
 
@@ -35,6 +37,9 @@ class Boxes(Cells):
 
     def centroids(self) -> Floats:
         return self.layout.collect(lambda i: pick([axis.centroids for axis in self.axes], i).T)
+
+    def voronoi(self, points: Floats) -> Grid:
+        return measure(points, self.law, 2.0)
 
 
 def sampled_cells(law: IndependentLaw, layout: Layout, error: float) -> SampleCells:
@@ -73,6 +78,30 @@ class ProductGrid(Grid):
     @cached_property
     def _weights(self) -> Floats:
         return self._layout.collect(lambda i: pick(self._factors, i).prod(axis=0))
+
+    def matched(self) -> Grid:
+        """Independent axes are matched one by one, so the result is a product again."""
+        boxes, old = self._cells, self._layout
+        if not isinstance(boxes, Boxes):
+            return super().matched()
+        values = []
+        for k, (x, law) in enumerate(zip(old.values, boxes.law.axes, strict=True)):
+            moments = moments_of(law)
+            if len(x) == 1 and moments.root.any():
+                raise ValueError(
+                    f"too few points to match the covariance of {boxes.law.name}: axis {k} of "
+                    f"the product of shape {tuple(map(len, old.values))} has only one"
+                )
+            values.append(matched_points(x, self._factors[k], moments, law.name))
+        warn_if_outside(list(zip(values, boxes.law.axes, strict=True)))
+        axes = [cells_of(axis).voronoi(x) for axis, x in zip(boxes.axes, values, strict=True)]
+        layout, error = (
+            Layout(old.steps, values, old.place),
+            np.hypot.reduce([a.error for a in axes]),
+        )
+        moved = Boxes(boxes.law, layout, axes)
+        moved.are_weights = False
+        return ProductGrid(layout, self._factors, self._dim, error, moved, self.order)
 
     def _batches(self) -> Iterator[tuple[Floats, Floats]]:
         if len(self) * self._dim <= 4 * BATCH:

@@ -109,27 +109,30 @@ class ProductSequence(Sequence):
         finally:
             self._size = math.prod(self.shape)
 
-    def _reach(self, n: int, shape: tuple[int, ...] | None, report: Report) -> None:
+    def _require_room(self, n: int, longest: int | None = None) -> None:
         if n >= 1 << 62:
             raise ValueError(f"n = {n:,} exceeds the limit of 2**62 points")
         continuous = sum(len(axis.table.panel) > 0 for axis in self._axes)
-        longest = max(shape) if shape else round(n ** (1 / len(self._axes)))
+        longest = longest or round(n ** (1 / len(self._axes)))
         require_memory(BYTES_PER_AXIS_POINT * longest * bool(continuous), f"n = {n:,}")
+
+    def _grow(self, n: int, report: Report, shape: tuple[int, ...] | None = None) -> str | None:
+        self._require_room(n, max(shape) if shape else None)
         if len(self._axes) == 1:  # nothing to choose
             self._axes[0].extend(n, report)
             self._steps = [0] * (min(n, len(self._axes[0])) - 1)
             self._size = len(self._steps) + 1
-        if not self._advance(n, shape, report) and self._size < n:
-            warn(
-                f"the product for {self._law.name} stops at shape {self.shape}: "
-                "its axes have no further point"
-            )
+        is_spent = not self._advance(n, shape, report) and self._size < n
+        report(n)
+        return f"at shape {self.shape} its axes have no further point" if is_spent else None
+
+    def _give_back(self, n: int) -> None:
+        del self._steps[np.searchsorted(self.sizes, n) :]
+        self._size = n
+
+    def _check_accuracy(self) -> None:
         for axis, length in dict(zip(self._axes, self.shape, strict=True)).items():
             axis.check_accuracy(length)
-
-    def _grow(self, n: int, report: Report) -> None:
-        self._reach(n, None, report)
-        report(n)
 
     def _layout(self, n: int) -> Layout:
         count = (
@@ -244,7 +247,9 @@ class ProductSequence(Sequence):
 
 def grow_to_shape(seq: ProductSequence, shape: tuple[int, ...]) -> ProductSequence:
     """Step until each axis has exactly its length."""
-    seq._reach(math.prod(shape), shape, silent)
+    if cause := seq._grow(math.prod(shape), silent, shape):
+        warn(f"the product for {seq.law.name} stops short: {cause}")
+    seq._check_accuracy()
     return seq
 
 

@@ -60,6 +60,9 @@ class SampleCells(Cells):
     def centroids(self) -> Floats:
         return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
 
+    def voronoi(self, points: Floats) -> Grid:
+        return sampled_voronoi(points.reshape(len(points), -1), self.sampling)
+
 
 def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
     """Return the Voronoi grid on points of shape (n, dim)."""

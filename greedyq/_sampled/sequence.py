@@ -8,7 +8,7 @@ from .._grids.sequence import Sequence
 from .._kernels.jit import Floats
 from .._laws.sampled import SampledLaw
 from .._support.arrays import read_only
-from .._support.checks import Integrand, evaluate, warn
+from .._support.checks import Integrand, evaluate
 from .._support.progress import Report
 from .cells import SampleCells, check_sample
 from .sampling import Sampling
@@ -41,7 +41,7 @@ class SampledSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._validation.weights(n)
 
-    def _grow(self, n: int, report: Report) -> None:
+    def _grow(self, n: int, report: Report) -> str | None:
         trainer, validation = self._trainer, self._validation
         self._sampling.check_memory(n)
         try:
@@ -54,13 +54,22 @@ class SampledSequence(Sequence):
         finally:
             self._size = len(validation)
         report(self._size)
-        if self._size < n:
-            spent = "its training sample is used up; raise samples="
-            cause = "the error is 0" if self.errors[-1] == 0 else spent
-            name = self._law.name
-            warn(f"the sequence for {name} stops at {self._size:,} of {n:,} points: {cause}")
-        elif validation.tree is not None and n > 1.5 * self._checked:
-            self._checked = n if check_sample(self._sampling, validation.tree, n) else np.inf
+        if self._size == n:
+            return None
+        spent = "its training sample is used up; raise samples="
+        return "the error is 0" if self.errors[-1] == 0 else spent
+
+    def _give_back(self, n: int) -> None:
+        self._validation.give_back(self._trainer.points[:n])
+        self._size = n
+
+    def _require_room(self, n: int) -> None:
+        self._sampling.check_memory(n)
+
+    def _check_accuracy(self) -> None:
+        tree, n = self._validation.tree, self._size
+        if tree is not None and n > 1.5 * self._checked:
+            self._checked = n if check_sample(self._sampling, tree, n) else np.inf
 
     def _grid(self, n: int, order: int) -> Grid:
         if order > 1:

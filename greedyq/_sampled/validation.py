@@ -125,6 +125,15 @@ class Validation(OwnsArrays):
                 tree, points[:stop], self.transfers, np.empty(2 * LEAF), captures, slots
             )
 
+    def give_back(self, points: Floats) -> None:
+        """Forget all but the first points. The last of these is measured again, on its sample."""
+        n = len(points) - 1
+        if n + 1 < len(self):
+            self._closing, self.tree = self.weights(n) if n else np.empty(0), None
+            self._epochs = self._epochs[:1] + [e for e in self._epochs[1:] if e.first < n]
+            self.transfers.entered[0] = n
+            self.measure(points)
+
     def store(self, arrays: Arrays) -> Meta:
         """Give what `resume` takes."""
         n, (inertia, offsets, donors, masses, _) = len(self), self.transfers

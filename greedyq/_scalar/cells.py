@@ -57,6 +57,9 @@ class Intervals(Cells):
         shift = np.divide(pull, mass, out=np.zeros_like(pull), where=mass > 0)
         return np.asarray(table.loc + table.scale * (self.standard + shift))
 
+    def voronoi(self, points: Floats) -> Grid:
+        return scalar_voronoi(points, self.law, self.table.r)
+
 
 def scalar_grid(law: ScalarLaw, tabulated: Tabulated, standard: Floats, points: Floats) -> Grid:
     """Return the Voronoi grid on points, given also in the table's units."""

@@ -93,14 +93,24 @@ class GreedyPoints(OwnsArrays):
         """Return the cells of the first n points."""
         return Intervals(self.law, self.table, self.standard(n))
 
+    def require_room(self, n: int) -> None:
+        """Refuse a size that does not fit."""
+        atoms = self._bands.atoms
+        room = min(n, self._given + _POINTS_PER_ATOM * atoms) if atoms else n
+        require_memory(room * BYTES_PER_POINT, f"n = {n:,}")
+        if room > _MOST_POINTS:
+            raise ValueError(f"n = {n:,} exceeds the limit of {_MOST_POINTS:,} points")
+
+    def give_back(self, n: int) -> Self:
+        """Count only the first n points; the others stay ready."""
+        self._size = n
+        return self
+
     def extend(self, n: int, report: Report = silent) -> Self:
         """Grow towards n points, without a word if there are fewer."""
         bands = self._bands
         if n > bands.ready:
-            room = min(n, self._given + _POINTS_PER_ATOM * bands.atoms) if bands.atoms else n
-            require_memory(room * BYTES_PER_POINT, f"n = {n:,}")
-            if room > _MOST_POINTS:
-                raise ValueError(f"n = {n:,} exceeds the limit of {_MOST_POINTS:,} points")
+            self.require_room(n)
         try:
             bands.extend(n, report)
         finally:

@@ -9,7 +9,7 @@ from .._kernels.jit import Floats
 from .._kernels.recursive_cubature import recursive_cubature
 from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
-from .._support.checks import Integrand, evaluate, warn
+from .._support.checks import Integrand, evaluate
 from .._support.progress import Report
 from .greedy import GreedyPoints, restore_points
 from .higher_order import check_norm, higher_order_weights
@@ -33,17 +33,24 @@ class ScalarSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._greedy.weights(n)
 
-    def _grow(self, n: int, report: Report) -> None:
+    def _grow(self, n: int, report: Report) -> str | None:
         try:
             self._greedy.extend(n, report)
         finally:
             self._size = len(self._greedy)
         if self._size == n:
-            self._greedy.check_accuracy(n)
-            return
+            return None
         is_exact = self.errors[-1] == 0
-        cause = "the error is 0" if is_exact else "floating point cannot resolve a further point"
-        warn(f"the sequence for {self._law.name} stops at {self._size:,} of {n:,} points: {cause}")
+        return "the error is 0" if is_exact else "floating point cannot resolve a further point"
+
+    def _give_back(self, n: int) -> None:
+        self._size = len(self._greedy.give_back(n))
+
+    def _require_room(self, n: int) -> None:
+        self._greedy.require_room(n)
+
+    def _check_accuracy(self) -> None:
+        self._greedy.check_accuracy(self._size)
 
     def _grid(self, n: int, order: int) -> Grid:
         cells = self._greedy.cells(n)

@@ -144,22 +144,29 @@ def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) 
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}")
     # A copy, because f may work in place or be compiled for writable arrays only.
-    raw = np.asarray(unmasked(f(np.array(points, order="C")), "what f returns"))
+    return checked_values(f(np.array(points, order="C")), points, "f", tail)
+
+
+def checked_values(result: Any, points: Floats, name: str, tail: tuple[int, ...] | None) -> Floats:
+    """Return a copy of what the function ``name`` gave for some points, as `evaluate` does."""
+    raw = np.asarray(unmasked(result, f"what {name} returns"))
     if raw.dtype.kind not in "biuf":
-        raise TypeError(f"f must return real numbers, not {raw.dtype}")
+        raise TypeError(f"{name} must return real numbers, not {raw.dtype}")
     m = len(points)
     if raw.ndim not in (1, 2) or len(raw) != m:
         raise ValueError(
-            f"f must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
+            f"{name} must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
             "it has to be vectorised"
         )
     if tail not in (None, raw.shape[1:]):
-        raise ValueError(f"f changed shape: a value had shape {tail} and now has {raw.shape[1:]}")
+        raise ValueError(
+            f"{name} changed shape: a value had shape {tail} and now has {raw.shape[1:]}"
+        )
     values = np.array(raw, dtype=np.float64, order="C")
     if not np.isfinite(values).all():
         where = tuple(np.argwhere(~np.isfinite(values))[0])
         what = "NaN" if np.isnan(values[where]) else values[where]
-        raise ValueError(f"f returned {what} at the point {points[where[0]].tolist()}")
+        raise ValueError(f"{name} returned {what} at the point {points[where[0]].tolist()}")
     return values
 
 

@@ -19,11 +19,12 @@ def silent(done: int) -> None:
 
 @contextmanager
 def progress_bar(
-    shown: bool | float, done: int, total: int, unit: str = "point"
+    shown: bool | float, done: int, total: int | None, unit: str = "point"
 ) -> Iterator[Report]:
     """Yield a function that takes the count done so far.
 
-    ``shown`` is a flag, or the seconds to wait before the bar appears.
+    ``shown`` is a flag, or the seconds to wait before the bar appears. With no ``total`` it
+    only counts.
     """
     if not shown:
         yield silent
@@ -36,13 +37,12 @@ def progress_bar(
     with ExitStack() as stack:
 
         def report(count: int) -> None:
-            count = min(count, total)
+            count = min(count, total or count)
             if bars:
                 bars[0].update(max(count - bars[0].n, 0))
             elif count >= least:
-                bar = tqdm(
-                    total=total, initial=count, unit=unit, unit_scale=total > 9999, delay=delay
-                )
+                scaled = total is None or total > 9999
+                bar = tqdm(total=total, initial=count, unit=unit, unit_scale=scaled, delay=delay)
                 bars.append(stack.enter_context(bar))
 
         report(done)

@@ -6,14 +6,16 @@ import numpy as np
 
 from .._cubature.estimate import Estimate, check_accuracy_options
 from .._cubature.integrate import integrate
-from .._grids.grid import Grid
+from .._grids.grid import Grid, total_variance
 from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats
 from .._laws.elliptical import EllipticalLaw
 from .._support.arrays import read_only
-from .._support.checks import Integrand, evaluate, real_number
+from .._support.checks import Integrand, evaluate, real_number, warn
 from ._conditioning import value_basket
 from ._model import Basket, BlackScholes
+
+_MOST_VARIANCE_LOST = 0.05
 
 
 class Greeks(NamedTuple):
@@ -59,6 +61,14 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
     if not standard:
         raise ValueError(
             f"grid must be for the standard normal law{f', not {law.name}' if law else ''}"
+        )
+
+
+def _check_variance(grid: Grid) -> None:
+    if (lost := 1 - total_variance(grid) / grid.dim) > _MOST_VARIANCE_LOST:
+        warn(
+            f"the grid of {len(grid):,} points has lost {lost:.1%} of the variance, which biases "
+            "the price: pass grid.matched() instead, or a grid with more points"
         )
 
 
@@ -124,7 +134,8 @@ def price(
     grid : Grid or Sequence, optional
         Sum the plain payoff over this grid for N(0, I_dim) instead. One grid serves any
         number of options. It gives no error estimate: ``error`` is NaN and ``converged``
-        is False.
+        is False. A grid that has lost over 5% of the variance gives a warning: pass
+        ``grid.matched()`` instead.
     control_variate : bool
         With ``grid``, correct a basket by the known error on its geometric counterpart.
         The default method needs no such help and ignores it.
@@ -142,6 +153,7 @@ def price(
         _check_grid(grid, model)
         rule = as_grid(grid)
         value = rule.integrate(_discounted(option, model, maturity, control_variate))
+        _check_variance(rule)
         return Estimate(value, value * np.nan, len(rule), False)
     if isinstance(option, Basket):
         value, error, evaluations, converged = value_basket(

@@ -197,7 +197,8 @@ def test_grids_sequences_and_the_control_variate():
         assert plain.evaluations == len(seq) and np.isnan(plain.error) and not plain.converged
         assert pricing.running_prices(*given, seq)[-1] == pytest.approx(plain.value, abs=1e-11)
     single = pricing.Put([9, 11]), pricing.BlackScholes(10, 0.1, 0.06, 0.02), 1
-    corrected = pricing.price(*single, grid=gq.sequence("norm", 3), control_variate=True)
+    with pytest.warns(gq.AccuracyWarning, match="lost 19.0% of the variance"):
+        corrected = pricing.price(*single, grid=gq.sequence("norm", 3), control_variate=True)
     np.testing.assert_allclose(corrected.value, pricing.price(*single).value, atol=1e-12)
 
 
