@@ -51,7 +51,13 @@ def _parser() -> argparse.ArgumentParser:
     generate.set_defaults(run=_generate)
     add = generate.add_argument
     add("law", nargs="?", metavar="LAW", help="such as norm, 'gamma(2, scale=3)' or 'norm^3'")
-    add("-n", type=_count, required=True, help="the number of points")
+    add("-n", type=_count, help="the number of points; with --error, the most")
+    add("--error", type=float, metavar="E", help="stop at the first size with this error or less")
+    add(
+        "--matched",
+        action="store_true",
+        help="write the grid, moved to have the law's mean and covariance",
+    )
     add(
         "-o",
         "--output",
@@ -152,6 +158,10 @@ def _generate(args: argparse.Namespace) -> int:
     output = Path(args.output)
     if format_of(output) != ".npz" and args.resume:
         raise ValueError("--resume needs an .npz file: the text formats cannot be grown")
+    if args.resume and args.matched:
+        raise ValueError("--resume cannot go with --matched: a matched grid cannot be grown")
+    if args.n is None and args.error is None:
+        raise ValueError("-n is required, unless --error is given")
     _check_output(output, args.data)
     own = ("command", "run", "output", "resume", "quiet")
     options = {
@@ -162,16 +172,18 @@ def _generate(args: argparse.Namespace) -> int:
     if args.resume and output.exists():
         seq = _resumed(output, seq, job, args.seed is not None)
     try:
-        seq.grow(job.n, progress=False if args.quiet else 1.0)  # type: ignore[arg-type]
+        seq.grow(job.n, error=job.error, progress=False if args.quiet else 1.0)  # type: ignore[arg-type]
     except KeyboardInterrupt:
         if not (args.resume and len(seq)):
             raise
         seq.save(output)
         say(f"interrupted; {output} holds the first {len(seq):,} points, and --resume continues")
         return _INTERRUPTED
-    seq.save(output)
+    grid = seq.grid().matched() if job.matched else None
+    (grid or seq).save(output)
     if not args.quiet:
-        print(f"{output}: {len(seq):,} points, e_{seq.r:g} = {seq.errors[-1]:.6g}")
+        error = grid.error if grid else seq.errors[-1]
+        print(f"{output}: {len(seq):,} points, e_{seq.r:g} = {error:.6g}")
     return 0
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from .._build import METHODS, RULES, begin, begin_product, check_method
 from .._files.data import read_data
 from .._files.streams import read_text
-from .._grids.sequence import Sequence
+from .._grids.sequence import Sequence, check_target
 from .._laws import resolve
 from .._laws.user import Empirical
 from .._product.box_muller import BoxMullerSequence
@@ -31,7 +31,7 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  
 
 @dataclass(frozen=True)
 class Job:
-    """One sequence to write as ``name.npz``. It is checked when it is made.
+    """One sequence, or its ``matched`` grid, to write as ``name.npz``; checked when it is made.
 
     ``law`` is text or an `Empirical`, so that it can be sent to a worker and compared
     with an earlier run. The other fields are the options of ``greedyq generate``.
@@ -39,7 +39,7 @@ class Job:
 
     name: str
     law: str | Empirical
-    n: int
+    n: int | None = None
     _: KW_ONLY
     kind: str = "greedy"
     r: float = 2
@@ -47,6 +47,8 @@ class Job:
     method: str = "auto"
     seed: int = 0
     samples: int | None = None
+    error: float | None = None
+    matched: bool = False
 
     def __post_init__(self) -> None:
         name = self.name
@@ -65,7 +67,9 @@ class Job:
             raise TypeError(
                 f"law must be text such as 'gamma(2)', or an Empirical, not {self.law!r}"
             )
-        positive_integer(self.n, "n")
+        check_target(self.n, self.error)
+        if not isinstance(self.matched, bool | np.bool_):
+            raise TypeError(f"matched must be true or false, not {self.matched!r}")
         real_number(self.r, "r", 1)
         for option, choices in (("kind", KINDS), ("rule", RULES), ("method", METHODS)):
             one_of(getattr(self, option), option, choices)
@@ -108,7 +112,9 @@ def begin_job(job: Job) -> Sequence:
 
 def fingerprint(job: Job) -> str:
     """Return a digest of everything that decides the result."""
-    numbers = [int(job.n), float(job.r), int(job.seed), int(job.samples or 0)]
+    numbers = [int(job.n or 0), float(job.r), int(job.seed), int(job.samples or 0)]
+    if job.error is not None or job.matched:  # other jobs keep the digest that their files hold
+        numbers += [-1.0 if job.error is None else float(job.error), bool(job.matched)]
     digest = hashlib.sha256(repr([job.kind, job.rule, job.method, *numbers]).encode())
     if isinstance(job.law, str):
         digest.update("".join(job.law.split()).encode())
@@ -132,9 +138,10 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
     reading = {key: options.pop(key) for key in _DATA_OPTIONS if key in options}
     if ("law" in options) == ("data" in options):
         raise ValueError("give either a law or data, and not both")
-    for key in ("name", "n"):
-        if key not in options:
-            raise ValueError(f"{key} is missing")
+    if "name" not in options:
+        raise ValueError("name is missing")
+    if "n" not in options and "error" not in options:
+        raise ValueError("n is missing: give n, or error, or both")
     if "data" in options:
         path, columns = folder / str(options.pop("data")), reading.get("columns", [])
         reading["columns"] = (
@@ -158,7 +165,7 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
         options["law"] = files[key]
     elif reading:
         raise ValueError(f"{next(iter(reading))} applies only to data")
-    if isinstance(options["n"], float) and options["n"].is_integer():  # such as 1e6
+    if isinstance(options.get("n"), float) and options["n"].is_integer():  # such as 1e6
         options["n"] = int(options["n"])
     return Job(**options)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._files.streams import atomic
+from .._grids.grid import Grid
 from .._grids.storable import write_archive
 from .._support.checks import collected_warnings
 from ._jobs import Job, begin_job, fingerprint
@@ -37,16 +38,16 @@ def work(job: Job, folder: Path | None) -> Result:
     began, buffer = time.perf_counter(), io.BytesIO()
     try:
         with collected_warnings() as said:
-            seq = begin_job(job).grow(job.n)
+            seq = begin_job(job).grow(job.n, error=job.error)
+            item = seq.grid().matched() if job.matched else seq
+            reached = item.error if isinstance(item, Grid) else float(seq.errors[-1])
             with (
                 atomic(folder / f"{job.name}.npz", follow=False)
                 if folder
                 else nullcontext(buffer) as file
             ):
-                write_archive(seq, file, fingerprint(job))
+                write_archive(item, file, fingerprint(job))
     except Exception as error:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
     content = None if folder else buffer.getvalue()
-    return Result(
-        len(seq), float(seq.errors[-1]), time.perf_counter() - began, "; ".join(said), content
-    )
+    return Result(len(seq), reached, time.perf_counter() - began, "; ".join(said), content)
