@@ -12,10 +12,11 @@ from ._support.checks import AccuracyWarning
 from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
-    from . import batch, bounds, diagnostics, plot, pricing  # noqa: F401
+    from . import batch, bounds, diagnostics, plot, pricing, processes  # noqa: F401
     from ._cubature.estimate import Estimate
     from ._cubature.integrate import integrate
     from ._load import load
+    from ._trees.tree import Tree, tree
 
 __all__ = [
     "AccuracyWarning",
@@ -26,22 +27,30 @@ __all__ = [
     "Mixture",
     "Sampler",
     "Sequence",
+    "Tree",
     "box_muller",
     "integrate",
     "load",
     "optimal",
     "product",
     "sequence",
+    "tree",
     "voronoi",
 ]
 
 
-_LAZY = {"Estimate": "_cubature.estimate", "integrate": "_cubature.integrate", "load": "_load"}
+_LAZY = {
+    "Estimate": "_cubature.estimate",
+    "integrate": "_cubature.integrate",
+    "load": "_load",
+    "Tree": "_trees.tree",
+    "tree": "_trees.tree",
+}
 
 
 def __getattr__(name: str) -> _typing.Any:
     """Import what a plain sequence does not need on first use, to keep start-up short."""
-    if name not in (*_LAZY, "batch", "bounds", "diagnostics", "plot", "pricing"):
+    if name not in (*_LAZY, "batch", "bounds", "diagnostics", "plot", "pricing", "processes"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with _locks.IMPORTING:
         module = _importlib.import_module(f".{_LAZY.get(name, name)}", __name__)

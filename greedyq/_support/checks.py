@@ -123,15 +123,15 @@ def finite_array(value: Any, name: str) -> Floats:
     return array
 
 
-def point_array(value: Any, name: str, dim: int) -> Floats:
-    """Return at least one point of dimension ``dim``, with shape (m, dim)."""
+def point_array(value: Any, name: str, dim: int, least: int = 1) -> Floats:
+    """Return points, by default at least one, of dimension ``dim``, with shape (m, dim)."""
     points = finite_array(value, name)
     if points.ndim < 2 and (dim == 1 or points.size == dim):
         points = points.reshape(-1, dim)
     if points.ndim != 2 or points.shape[1] != dim:
         wanted = "(m,)" if dim == 1 else f"(m, {dim})"
         raise ValueError(f"{name} must have shape {wanted}, not {points.shape}")
-    if len(points) == 0:
+    if len(points) < least:
         raise ValueError(f"{name} is empty")
     return points
 

@@ -1,0 +1,1 @@
+"""Kernels of quantization trees: banded transitions, interpolation, and the exercise decision."""

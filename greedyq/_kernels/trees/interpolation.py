@@ -1,0 +1,53 @@
+"""Values between the points of a product of axes, from the polynomial of each cell."""
+
+from ..jit import Floats, Longs, inline, kernel, raw, wide
+from .axis import POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
+
+
+@inline
+def _stencil(axis: RawAxis, x: float, linear: bool) -> tuple[int, int, int, float, float]:
+    """Return the cell of x, its two neighbours, and their weights."""
+    j = cell_of(axis, x)
+    under, over = neighbours(axis, j)
+    t = x - entry(axis, wide(POINT), j)
+    if not linear:
+        below, above = shares(axis, j, t, t * t)
+    elif t < 0.0 and j > 0:
+        below, above = t / (entry(axis, wide(POINT), under) - entry(axis, wide(POINT), j)), 0.0
+    elif t > 0.0 and j < axis.size - 1:
+        below, above = 0.0, t / (entry(axis, wide(POINT), over) - entry(axis, wide(POINT), j))
+    else:
+        below, above = 0.0, 0.0
+    return j, under, over, below, above
+
+
+@kernel
+def write_stencils(table: Floats, x: Floats, linear: bool, indices: Longs, weights: Floats) -> None:
+    """Write, for each x, three points of the axis and the weights that interpolate there.
+
+    ``linear`` weights are probabilities: they join neighbours, and stop at the outer points.
+    """
+    axis, index, weight = raw_axis(table), raw(indices), raw(weights)
+    for i in range(len(x)):
+        j, under, over, below, above = _stencil(axis, x[i], linear)
+        index[3 * i], index[3 * i + 1], index[3 * i + 2] = j, under, over
+        weight[3 * i], weight[3 * i + 1], weight[3 * i + 2] = 1.0 - (below + above), below, above
+
+
+@kernel
+def interpolate(indices: Longs, weights: Floats, values: Floats, out: Floats) -> None:
+    """Add to ``out[i]`` the rows of ``values`` over the product of the stencils ``[:, i]``.
+
+    The indices of each axis come multiplied by its stride, so that their sum is a row.
+    """
+    axes, columns = len(indices), values.shape[1]
+    for i in range(len(out)):
+        for corner in range(3 ** (axes - 1)):
+            row, weight, rest = 0, 1.0, corner
+            for k in range(axes - 1):
+                row, weight = row + indices[k, i, rest % 3], weight * weights[k, i, rest % 3]
+                rest //= 3
+            for last in range(3):
+                source = raw(values[row + indices[axes - 1, i, last]])
+                for column in range(columns):
+                    out[i, column] += weight * weights[axes - 1, i, last] * source[column]

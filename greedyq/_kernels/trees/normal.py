@@ -1,0 +1,41 @@
+"""The normal density and distribution function as polynomials, so that a loop of them vectorises.
+
+Both are right to a relative 3e-13 within `REACH` deviations.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ..jit import reordered
+
+REACH = 7.5  # the mass beyond is 3e-14
+_POLE = 5.0  # Mills's ratio is nearly a polynomial in _POLE / (_POLE + u)
+
+
+def _mills_ratio(t: float) -> float:
+    u = _POLE / t - _POLE
+    return math.sqrt(math.pi / 2) * math.erfc(u / math.sqrt(2)) * math.exp(u * u / 2)
+
+
+_MILLS, _ROOT_32 = (
+    Chebyshev.interpolate(f, degree, domain).convert(kind=Polynomial).coef[::-1].copy()
+    for f, degree, domain in (
+        (np.vectorize(_mills_ratio), 14, [_POLE / (_POLE + REACH), 1]),
+        (lambda square: np.exp(-square / 64) / (2 * np.pi) ** (1 / 64), 10, [0, REACH**2]),
+    )
+)
+
+
+@reordered
+def density_and_tail(u: float) -> tuple[float, float]:
+    """Return phi(u) and 1 - Phi(u), for u from 0 to `REACH`."""
+    density, ratio, t = 0.0, 0.0, _POLE / (_POLE + u)
+    for k in range(len(_ROOT_32)):
+        density = density * (u * u) + _ROOT_32[k]
+    for _ in range(5):
+        density *= density
+    for k in range(len(_MILLS)):
+        ratio = ratio * t + _MILLS[k]
+    return density, density * ratio

@@ -1,0 +1,170 @@
+"""Banded transitions: the weights that give E v(X) from v on an axis, for X = mean + deviation Z.
+
+With u the edges of a cell in deviations from the mean, c = mean - point, and [.] the difference
+across the cell, the moments of t = X - point on that cell are
+
+    M0 = [Phi(u)]
+    M1 = c M0 - deviation [phi(u)]
+    M2 = c M1 + deviation^2 M0 - deviation [(edge - point) phi(u)],
+
+and they integrate the cell's polynomial. The outer cells of the band count as endless, so a row
+is exact for parabolas wherever it is cut. Mass beyond an end of the support stays at that end.
+
+Kernels take a row of ``means`` and ``deviations`` for each source: an even mixture of normals.
+"""
+
+from ..jit import Floats, helper, inline, kernel, raw, reordered, wide
+from .axis import EDGE, LANES, POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
+from .normal import REACH, density_and_tail
+
+# The rows of the scratch array, which is SPARE columns wider than the axis's table.
+_CDF, _DENSITY, _OWN, _TO_BELOW, _TO_ABOVE, _WEIGHT, SCRATCH_ROWS = range(7)
+SPARE = 2 * LANES
+
+
+@inline
+def _at(axis: RawAxis, row: int, j: int) -> int:
+    """Return the place of cell j in a row of the scratch array. Cell -2 has one too."""
+    return row * (axis.stride + SPARE) + 2 + j
+
+
+@inline
+def _in_lanes(count: int) -> int:
+    return (count + LANES - 1) & -LANES
+
+
+@reordered
+def _at_edges(
+    axis: RawAxis, first: int, stop: int, mean: float, deviation: float, scratch: Floats
+) -> None:
+    scale = 1.0 / max(deviation, 1e-150)
+    for k in range(_in_lanes(stop + 1 - first)):
+        j = first + k
+        z = (entry(axis, wide(EDGE), j) - mean) * scale
+        density, tail = density_and_tail(min(abs(z), REACH))
+        scratch[_at(axis, wide(_CDF), j)] = tail if z < 0.0 else 1.0 - tail
+        scratch[_at(axis, wide(_DENSITY), j)] = deviation * density
+
+
+@inline
+def _by_cell(
+    axis: RawAxis, first: int, stop: int, mean: float, deviation: float, scratch: Floats
+) -> None:
+    cdf, density = _at(axis, wide(_CDF), first), _at(axis, wide(_DENSITY), first)
+    for k in range(_in_lanes(stop - first)):
+        j = first + k
+        point, lower, upper = (
+            entry(axis, wide(POINT), j),
+            scratch[density + k],
+            scratch[density + k + 1],
+        )
+        mass = max(scratch[cdf + k + 1] - scratch[cdf + k], 0.0)
+        pull = (mean - point) * mass + (lower - upper)
+        inertia = (mean - point) * pull + deviation * deviation * mass
+        inertia += (entry(axis, wide(EDGE), j) - point) * lower
+        inertia -= (entry(axis, wide(EDGE), j + 1) - point) * upper
+        below, above = shares(axis, j, pull, inertia)
+        scratch[_at(axis, wide(_OWN), j)] = mass - (below + above)
+        scratch[_at(axis, wide(_TO_BELOW), j)], scratch[_at(axis, wide(_TO_ABOVE), j)] = (
+            below,
+            above,
+        )
+
+
+@inline
+def _add_atom(axis: RawAxis, j: int, place: float, mass: float, scratch: Floats) -> None:
+    if mass > 0.0:
+        t = place - entry(axis, wide(POINT), j)
+        below, above = shares(axis, j, mass * t, mass * t * t)
+        scratch[_at(axis, wide(_OWN), j)] += mass - (below + above)
+        scratch[_at(axis, wide(_TO_BELOW), j)] += below
+        scratch[_at(axis, wide(_TO_ABOVE), j)] += above
+
+
+@helper
+def _write_row(axis: RawAxis, mean: float, deviation: float, scratch: Floats) -> tuple[int, int]:
+    """Write the weights into row ``_WEIGHT`` of the scratch, and return the band that has any."""
+    lowest, highest = mean - REACH * deviation, mean + REACH * deviation
+    first, stop = cell_of(axis, lowest), cell_of(axis, highest) + 1
+    start, end = entry(axis, wide(EDGE), first), entry(axis, wide(EDGE), stop)
+    _at_edges(axis, first, stop, mean, deviation, scratch)
+    cdf, density = _at(axis, wide(_CDF), wide(0)), _at(axis, wide(_DENSITY), wide(0))
+    if start <= lowest:
+        scratch[cdf + first], scratch[density + first] = 0.0, 0.0
+    if end >= highest:
+        scratch[cdf + stop], scratch[density + stop] = 1.0, 0.0
+    _by_cell(axis, first, stop, mean, deviation, scratch)
+    _add_atom(axis, first, start, scratch[cdf + first], scratch)
+    _add_atom(axis, stop - 1, end, 1.0 - scratch[cdf + stop], scratch)
+
+    own, weight = _at(axis, wide(_OWN), wide(0)), _at(axis, wide(_WEIGHT), wide(0))
+    below, above = _at(axis, wide(_TO_BELOW), wide(0)), _at(axis, wide(_TO_ABOVE), wide(0))
+    scratch[above + first - 1], scratch[below + stop] = 0.0, 0.0
+    for k in range(_in_lanes(stop - first)):
+        j = first + k
+        scratch[weight + j] = scratch[own + j] + scratch[below + j + 1] + scratch[above + j - 1]
+    # The two outer cells also reach beyond the band, or back into it.
+    under, over = neighbours(axis, first)[0], neighbours(axis, stop - 1)[1]
+    band = min(first, under, over), max(stop, under + 1, over + 1)
+    for j in range(band[0], first):
+        scratch[weight + j] = 0.0
+    for j in range(stop, band[1]):
+        scratch[weight + j] = 0.0
+    scratch[weight + under] += scratch[below + first]
+    scratch[weight + over] += scratch[above + stop - 1]
+    return band
+
+
+@kernel
+def write_rows(
+    table: Floats, means: Floats, deviations: Floats, scratch: Floats, out: Floats
+) -> None:
+    """Add the transition matrix to ``out``."""
+    axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
+    weight = _at(axis, wide(_WEIGHT), wide(0))
+    for i in range(len(means)):
+        row = raw(out[i])
+        for part in range(means.shape[1]):
+            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            for j in range(first, stop):
+                row[j] += share * work[weight + j]
+
+
+@reordered
+def _dot(a: Floats, from_a: int, b: Floats, from_b: int, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += a[from_a + k] * b[from_b + k]
+    return total
+
+
+@kernel
+def expect_rows(
+    table: Floats, means: Floats, deviations: Floats, scratch: Floats, values: Floats, out: Floats
+) -> None:
+    """Apply the matrix to each row of ``values`` without forming it; ``out`` has a row a source."""
+    axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
+    weight = _at(axis, wide(_WEIGHT), wide(0))
+    for i in range(len(means)):
+        for part in range(means.shape[1]):
+            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            for column in range(len(values)):
+                start = column * axis.size + first
+                total = share * _dot(work, weight + first, raw(values), start, stop - first)
+                out[i, column] = out[i, column] + total if part else total
+
+
+@kernel
+def spread_rows(
+    table: Floats, means: Floats, deviations: Floats, scratch: Floats, masses: Floats, out: Floats
+) -> None:
+    """Add each column of ``masses`` times the matrix, which is not formed, to a row of ``out``."""
+    axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
+    weight = _at(axis, wide(_WEIGHT), wide(0))
+    for i in range(len(means)):
+        for part in range(means.shape[1]):
+            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            for column in range(len(out)):
+                row, mass = raw(out[column]), share * masses[i, column]
+                for j in range(first, stop):
+                    row[j] += mass * work[weight + j]

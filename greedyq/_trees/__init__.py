@@ -1,0 +1,1 @@
+"""Quantization trees: conditional expectations between the grids of successive dates."""

@@ -1,0 +1,122 @@
+"""Sorted scalar points that carry a function, and the normal steps that lead to them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from .._kernels.jit import Floats, Longs
+from .._kernels.trees import axis as layout
+from .._kernels.trees.interpolation import write_stencils
+from .._kernels.trees.transitions import SCRATCH_ROWS, SPARE, expect_rows, spread_rows, write_rows
+from .._laws.scalar import standard_normals
+from .._scalar.greedy import GreedyPoints
+from .._scalar.stationary import optimal_scalar
+from .._support.arrays import OwnsArrays
+from .._support.locks import cached_property
+from .._support.threads import slices
+
+_ENTRIES = 1 << 22  # of a transition, made in one call of a kernel
+
+
+class Axis(OwnsArrays):
+    """Points in rising order, within a support. At order 3 each cell has a parabola.
+
+    Methods take a row of ``means`` and ``deviations`` for each source of a step, whose law is
+    the even mixture of those normals, stopped at the ends of the support.
+    """
+
+    def __init__(
+        self, points: Floats, order: int, support: tuple[float, float] = (-np.inf, np.inf)
+    ) -> None:
+        m, self.order, self.points = len(points), order, points
+        self.table = table = np.zeros((layout.ROWS, m + 1 + layout.LANES))
+        table[layout.POINT, :m] = points
+        table[layout.EDGE, 0] = max(support[0], -layout.ENDLESS)
+        table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
+        table[layout.EDGE, m] = min(support[1], layout.ENDLESS)
+        if order > 1 and m > 2:
+            below = np.concatenate([points[2:3], points[:-1]]) - points
+            above = np.concatenate([points[1:], points[-3:-2]]) - points
+            table[layout.BELOW_2, :m] = 1 / (below * (below - above))
+            table[layout.ABOVE_2, :m] = 1 / (above * (above - below))
+            table[layout.BELOW_1, :m] = -above * table[layout.BELOW_2, :m]
+            table[layout.ABOVE_1, :m] = -below * table[layout.ABOVE_2, :m]
+        elif order > 1 and m == 2:
+            table[layout.ABOVE_1, 0] = 1 / (points[1] - points[0])
+            table[layout.BELOW_1, 1] = -table[layout.ABOVE_1, 0]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def normal_weights(self) -> Floats:
+        """The weights that integrate against N(0, 1)."""
+        return self.matrix(np.zeros((1, 1)), np.ones((1, 1)))[0]
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The weights that integrate dx from the first point to the last."""
+        m, halves = len(self), 0.5 * np.diff(self.points)
+        down, up = np.append(0.0, halves), np.append(halves, 0.0)
+        pull, inertia = (up**2 - down**2) / 2, (up**3 + down**3) / 3
+        table = self.table[:, :m]
+        below = table[layout.BELOW_1] * pull + table[layout.BELOW_2] * inertia
+        above = table[layout.ABOVE_1] * pull + table[layout.ABOVE_2] * inertia
+        neighbours = self.stencils(self.points)[0]
+        shares = np.column_stack([down + up - below - above, below, above])
+        return np.asarray(np.bincount(neighbours.ravel(), shares.ravel(), m), np.float64)
+
+    def _scratch(self) -> Floats:
+        return np.zeros((SCRATCH_ROWS, self.table.shape[1] + SPARE))
+
+    def _blocks(self, sources: int, columns: int = 1) -> list[slice]:
+        return slices(sources, max(_ENTRIES // (len(self) * (1 + columns // 8)), 1))
+
+    def matrix(self, means: Floats, deviations: Floats) -> Floats:
+        """Return the transition, with a row per source."""
+        out = np.zeros((len(means), len(self)))
+        for part in self._blocks(len(means)):
+            write_rows(self.table, means[part], deviations[part], self._scratch(), out[part])
+        return out
+
+    def expect(self, means: Floats, deviations: Floats, values: Floats) -> Floats:
+        """Return the expectations of each row of ``values``, with a column per source."""
+        out, scratch = np.empty((len(means), len(values))), self._scratch()
+        for part in self._blocks(len(means), len(values)):
+            expect_rows(self.table, means[part], deviations[part], scratch, values, out[part])
+        return np.ascontiguousarray(out.T)
+
+    def spread(self, means: Floats, deviations: Floats, weights: Floats) -> Floats:
+        """Carry each row of weights on the sources to the points: the transpose of `expect`."""
+        out, masses = np.zeros((len(weights), len(self))), weights.T.copy()
+        for part in self._blocks(len(means), len(weights)):
+            spread_rows(
+                self.table, means[part], deviations[part], self._scratch(), masses[part], out
+            )
+        return out
+
+    def stencils(self, x: Floats, linear: bool = False) -> tuple[Longs, Floats]:
+        """Return, for each x, the indices of three points and their interpolation weights."""
+        indices, weights = np.empty((len(x), 3), np.int64), np.empty((len(x), 3))
+        write_stencils(self.table, np.array(x), linear, indices, weights)
+        return indices, weights
+
+
+@lru_cache(maxsize=64)
+def normal_axis(size: int, order: int) -> Axis:
+    """Return the first greedy points of N(0, 1)."""
+    return Axis(np.sort(GreedyPoints(standard_normals(1)[0], 2.0).extend(size).points(size)), order)
+
+
+@lru_cache(maxsize=64)
+def even_normal_axis(size: int, deviation: float) -> Axis:
+    """Return greedy points of a normal law whose gaps change smoothly, for a size of c 2^k - 1.
+
+    Between its best sizes, 2^k - 1, the greedy sequence has halved only some of its gaps. One
+    that goes on from the optimal c - 1 points has its best sizes at c 2^k - 1 instead.
+    """
+    odd = (size + 1) // ((size + 1) & -(size + 1))
+    law = standard_normals(1)[0]
+    start = optimal_scalar(law, odd - 1, 2.0).points.copy() if odd > 1 else None
+    points = GreedyPoints(law, 2.0, start=start).extend(size).points(size)
+    return Axis(deviation * np.sort(points), 3)

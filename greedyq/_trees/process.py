@@ -1,0 +1,64 @@
+"""What a tree needs to know of a process, and the check of its dates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._support.checks import finite_array
+
+Coefficient = Callable[[float, Floats], Any]
+MOST_FACTORS = 5  # 15 points on each of 6 axes are 11 million, and 15 is coarse
+
+
+class Gaussian(NamedTuple):
+    """dX = (drift + speed (level - X)) dt + vol dW, with an entry for each coordinate."""
+
+    start: Floats
+    drift: Floats
+    speed: Floats
+    level: Floats
+    vol: Floats
+    corr: Floats
+    is_scalar: bool
+    is_logarithm: bool = False  # whether the state is exp(X); ``start`` is then the state's
+
+
+class Scalar(NamedTuple):
+    """dX = drift(t, X) dt + vol(t, X) dW within a support. Coefficients give checked arrays."""
+
+    start: float
+    drift: Coefficient
+    vol: Coefficient
+    support: tuple[float, float]
+
+
+class Process(ABC):
+    """A Markov process that `tree` can quantize."""
+
+    @abstractmethod
+    def _dynamics(self) -> Gaussian | Scalar:
+        """Describe the process as it is now."""
+
+
+def dynamics_of(process: Process) -> Gaussian | Scalar:
+    """Return the description, which is no part of a process's public interface."""
+    return process._dynamics()
+
+
+def times_from(dates: Any) -> Floats:
+    """Return 0, then the checked dates."""
+    given = np.atleast_1d(finite_array(dates, "dates"))
+    if given.ndim != 1 or len(given) == 0:
+        raise ValueError(f"dates must be a non-empty list of times, not of shape {given.shape}")
+    if given.min() <= 0:
+        raise ValueError(f"dates must be positive, not {given.min():g}: the start is at 0 already")
+    if len(faults := np.flatnonzero(np.diff(given) <= 0)):
+        first, second = given[faults[0] : faults[0] + 2]
+        fault = (
+            f"{first:g} is repeated" if first == second else f"{first:g} comes before {second:g}"
+        )
+        raise ValueError(f"dates must be sorted and strictly increasing, but {fault}")
+    return np.append(0.0, given)

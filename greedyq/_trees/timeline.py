@@ -1,0 +1,92 @@
+"""The steps that join a diffusion's dates: short where its coefficients change fast.
+
+The *pace* of a diffusion is |a'| + b'^2, the rate at which a step changes the drift a and the
+volatility b, averaged over the grid. A step's relative error goes as (pace * dt)^2.
+"""
+
+import math
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .jumps import bisect, steps_in
+from .process import Scalar
+from .step_law import Stepper
+
+_STEPS, _PACE = 4, 0.12  # at fineness 1: the fewest steps in all, and the largest pace * dt
+_STIFFEST = 0.5  # the largest |a'| dt anywhere on the grid, which keeps its tails stable
+_MOST_VOL_PACE = 50.0  # per horizon; it is endless at the end of a square root, to no purpose
+_MOST_STEPS = 200_000
+_SCANNED = 1024  # times at which the coefficients are searched for jumps
+
+
+def jump_times(process: Scalar, horizon: float) -> Floats:
+    """Return the times at which the coefficients jump, at the start or beside it."""
+    stepper, x = Stepper(process), np.array([process.start])
+    spread = np.sqrt(horizon * stepper.coefficients(0.5 * horizon, x)[1])
+    x = np.concatenate([x, *stepper.two_points(x, spread**2)[:2]])
+
+    def at(times: Floats) -> Floats:
+        return np.array([np.append(process.drift(t, x), process.vol(t, x)) for t in times.tolist()])
+
+    times = horizon * (np.arange(-1, _SCANNED + 2).clip(0, _SCANNED) / _SCANNED).clip(
+        1e-9, 1 - 1e-9
+    )
+    values = at(times).T.copy()
+    rows, before = steps_in(values)
+    if len(rows) == 0:
+        return times[:0]
+    before, one_of_each = np.unique(before, return_index=True)
+    rows, pair = rows[one_of_each], np.array([before, before + 1])
+    places, _ = bisect(
+        lambda t: at(t)[np.arange(len(t)), rows], times[pair], values[rows, pair], halvings=32
+    )
+    return places
+
+
+class Timeline:
+    """Steps end at the ``breaks``. ``parts`` is the fewest between two dates."""
+
+    def __init__(self, horizon: float, breaks: Floats, fineness: float, parts: int = 1) -> None:
+        self.horizon, self.breaks, self.fineness, self.parts = horizon, breaks, fineness, parts
+
+    def next_time(
+        self, t: float, dates: tuple[float, float], stepper: Stepper, x: Floats, weights: Floats
+    ) -> tuple[float, int]:
+        """Return the end of the step from t, and about how many are left to the next date."""
+        slack = 1e-11 * self.horizon
+        later = self.breaks[(self.breaks > t + slack) & (self.breaks < dates[1] - slack)]
+        end = float(later[0]) if len(later) else dates[1]
+        longest = min(self.horizon / (_STEPS * self.fineness), (dates[1] - dates[0]) / self.parts)
+        pace, stiffness = self._pace(t + 0.5 * min(longest, end - t), longest, stepper, x, weights)
+        rate = max(1 / longest, pace * self.fineness / _PACE, stiffness / _STIFFEST)
+        if not (end - t) * rate < _MOST_STEPS:
+            raise ValueError(
+                f"the coefficients change so fast near t = {t:g} that the tree would need over "
+                f"{_MOST_STEPS:,} steps: the diffusion is too stiff, or explodes"
+            )
+        count = math.ceil((end - t) * rate * (1 - 1e-9))
+        stop = t + (end - t) / count
+        return stop if count > 1 and t < stop else end, count
+
+    def _pace(
+        self, t: float, dt: float, stepper: Stepper, x: Floats, weights: Floats
+    ) -> tuple[float, float]:
+        """Return the pace, and the largest |a'|."""
+        if len(x) <= 3:  # too few to tell: look where a step would lead
+            middle = x[[weights.argmax()]]
+            lower, upper, _ = stepper.two_points(middle, dt * stepper.coefficients(t, middle)[1])
+            x, weights = np.unique(np.concatenate([lower, middle, upper])), np.ones(3)
+        inside = (x > stepper.lo) & (x < stepper.hi)
+        x, weights = x[inside], np.maximum(weights[: len(x)][inside], 1e-300)
+        if len(x) < 2:
+            return 0.0, 0.0
+        drift, square = stepper.coefficients(t, x)
+        rows, weights = np.array([x, drift, np.sqrt(square)]), weights / weights.sum()
+        variances = (rows - (rows @ weights)[:, None]) ** 2 @ weights
+        spread = max(variances[0], 1e-300)
+        pace = np.sqrt(variances[1] / spread)
+        pace += min(variances[2] / spread, _MOST_VOL_PACE / self.horizon)
+        # A jump of the drift is no stiffness, so each slope counts only as far as the next agrees.
+        slopes = np.abs(np.diff(drift) / np.diff(x))
+        return float(pace), float(np.minimum(slopes[1:], slopes[:-1]).max(initial=0.0))
