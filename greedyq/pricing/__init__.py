@@ -1,4 +1,4 @@
-"""European options in the Black-Scholes model, priced by greedy cubature.
+"""Option prices: European ones by greedy cubature, and early exercise on quantization trees.
 
 Examples
 --------
@@ -7,16 +7,21 @@ Examples
 1.5429
 """
 
-from ._model import Basket, BlackScholes, Call, Put, Spread
+from ._early import EarlyExercise, american, bermudan
+from ._model import Basket, BlackScholes, Call, LocalVol, Put, Spread
 from ._price import Greeks, greeks, price, running_prices
 
 __all__ = [
     "Basket",
     "BlackScholes",
     "Call",
+    "EarlyExercise",
     "Greeks",
+    "LocalVol",
     "Put",
     "Spread",
+    "american",
+    "bermudan",
     "greeks",
     "price",
     "running_prices",

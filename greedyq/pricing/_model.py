@@ -1,35 +1,21 @@
-"""The market model and the contracts."""
+"""The market models and the contracts."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
-from .._laws.elliptical import SINGLE_PRECISION, square_root
+from .._laws.correlation import cholesky, correlated, vector
 from .._support.arrays import read_only
-from .._support.checks import finite_array, real_number, unmasked
+from .._support.checks import real_number, unmasked
 from .._support.locks import cached_property
+from .._trees.coefficient import CheckedCoefficient
+from .._trees.process import Coefficient, Gaussian, Process, Scalar
 
 
-def _vector(value: ArrayLike, name: str) -> Floats:
-    array = finite_array(value, name)
-    if array.ndim > 1 or array.size == 0:
-        raise ValueError(
-            f"{name} must be a number or a non-empty list of numbers, not of shape {array.shape}"
-        )
-    return array
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    """Return the lower factor of a correlation matrix, which may be singular."""
-    lower = np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        column = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if column[0] > 1e-13:
-            lower[j:, j] = column / np.sqrt(column[0])
-    return lower / np.linalg.norm(lower, axis=1, keepdims=True)
-
-
-class BlackScholes:
+class BlackScholes(Process):
     """Lognormal assets with constant volatilities, correlations and yields.
 
     Parameters
@@ -52,37 +38,11 @@ class BlackScholes:
         dividend: ArrayLike = 0.0,
         corr: ArrayLike | None = None,
     ) -> None:
-        given = {
-            "spot": _vector(spot, "spot"),
-            "vol": _vector(vol, "vol"),
-            "dividend": _vector(dividend, "dividend"),
-        }
-        matrix = finite_array(0.0 if corr is None else corr, "corr")
-        if matrix.ndim and (matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]):
-            raise ValueError(f"corr must be a square matrix, not of shape {matrix.shape}")
-        lengths = {name: len(a) for name, a in (given | {"corr": matrix}).items() if a.ndim}
-        if len(set(lengths.values())) > 1:
-            counts = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-            raise ValueError(f"the lengths must agree, one entry per asset, but {counts}")
-        dim = max(lengths.values(), default=1)
-        spots, vols, yields = (read_only(np.broadcast_to(a, dim).copy()) for a in given.values())
-        if spots.min() <= 0:
-            raise ValueError(f"spot must be positive, not {spots.min()}")
-        if vols.min() < 0:
-            raise ValueError(f"vol must not be negative, not {vols.min()}")
-        if np.abs(matrix).max() > 1 + SINGLE_PRECISION:
-            raise ValueError("corr must lie between -1 and 1, or it is not positive semi-definite")
-        if matrix.ndim == 0:
-            matrix = np.where(np.eye(dim, dtype=bool), 1.0, matrix)
-        if np.abs(np.diag(matrix) - 1).max() > SINGLE_PRECISION:
-            raise ValueError("corr must have ones on its diagonal")
-        root = square_root(matrix, "corr")
-        self._root = root / np.linalg.norm(root, axis=1, keepdims=True)
-        mended = self._root @ self._root.T
-        if np.abs(mended - matrix).max() > 1e-13:  # every method must price the same valid matrix
-            matrix = np.where(np.eye(dim, dtype=bool), 1.0, mended.clip(-1, 1))
-        self._corr, self._is_scalar = read_only(matrix), not lengths
-        self.spot, self.vol, self.dividend = spots, vols, yields
+        given = correlated("asset", corr, spot=spot, vol=vol, dividend=dividend)
+        self.spot, self.vol, self.dividend = given.vectors
+        self._corr, self._root, self._is_scalar = given.corr, given.root, given.is_scalar
+        if self.spot.min() <= 0:
+            raise ValueError(f"spot must be positive, not {self.spot.min()}")
         self.rate = real_number(rate, "rate")
 
     @property
@@ -92,7 +52,7 @@ class BlackScholes:
 
     @cached_property
     def _lower(self) -> Floats:
-        return _cholesky(self._corr)
+        return cholesky(self._corr)
 
     @property
     def dim(self) -> int:
@@ -104,6 +64,10 @@ class BlackScholes:
             f"BlackScholes(spot={self.spot.tolist()}, vol={self.vol.tolist()}, rate={self.rate}, "
             f"dividend={self.dividend.tolist()}, corr={self.corr.tolist()})"
         )
+
+    def _dynamics(self) -> Gaussian:
+        drift, none = self.rate - self.dividend - 0.5 * self.vol**2, np.zeros(self.dim)
+        return Gaussian(self.spot, drift, none, none, self.vol, self.corr, self._is_scalar, True)
 
     def forward(self, maturity: float) -> Floats:
         """Return each asset's forward price."""
@@ -119,6 +83,55 @@ class BlackScholes:
         forward, deviation = self.forward(maturity), self.vol * np.sqrt(maturity)
         driver = np.reshape(unmasked(z, "z"), (-1, self.dim)) @ self._lower.T
         return forward * np.exp(deviation * driver - 0.5 * deviation**2)
+
+
+class LocalVol(Process):
+    """One asset with dS / S = (rate - dividend) dt + vol(t, S) dW. At 0 it is absorbed.
+
+    Parameters
+    ----------
+    spot : float
+    vol : callable or float
+        The lognormal volatility. It takes a time and an array of positive prices, and returns
+        an array of the same shape or one number. For a CEV model it is a power of the price.
+    rate, dividend : float
+        Continuously compounded.
+    """
+
+    dim = 1
+
+    def __init__(
+        self, spot: float, vol: Coefficient | float, rate: float = 0.0, dividend: float = 0.0
+    ) -> None:
+        self.spot, self.vol = (
+            real_number(spot, "spot", 0, strict=True),
+            CheckedCoefficient(vol, "vol"),
+        )
+        self.rate, self.dividend = real_number(rate, "rate"), real_number(dividend, "dividend")
+
+    def __repr__(self) -> str:
+        return (
+            f"LocalVol({self.spot}, {self.vol.given!r}, rate={self.rate}, dividend={self.dividend})"
+        )
+
+    def _dynamics(self) -> Scalar:
+        drift, vol = partial(_carry, self.rate - self.dividend), partial(_in_price, self.vol)
+        return Scalar(self.spot, drift, vol, (0.0, np.inf))
+
+
+def _carry(rate: float, t: float, prices: Floats) -> Floats:
+    return rate * prices
+
+
+def _in_price(vol: Coefficient, t: float, prices: Floats) -> Floats:
+    out, alive = np.zeros(len(prices)), prices > 0
+    if alive.any():
+        vols = vol(t, prices[alive])
+        if vols.min() < 0:
+            where = f"t = {t:g} and the price {prices[alive][vols.argmin()]:g}"
+            raise ValueError(f"vol must not be negative, but is {vols.min():g} at {where}")
+        out[alive] = prices[alive] * vols
+    return out
 
 
 class Basket:
@@ -137,8 +150,8 @@ class Basket:
     def __init__(self, weights: ArrayLike, strike: ArrayLike, put: bool = False) -> None:
         if not isinstance(put, bool | np.bool_):
             raise TypeError(f"put must be True or False, not {put!r}")
-        self.weights = read_only(np.atleast_1d(_vector(weights, "weights")))
-        strikes = _vector(strike, "strike")
+        self.weights = read_only(np.atleast_1d(vector(weights, "weights")))
+        strikes = vector(strike, "strike")
         self.strike, self.put = read_only(strikes) if strikes.ndim else float(strikes), bool(put)
 
     def __repr__(self) -> str:
@@ -148,7 +161,8 @@ class Basket:
     def __call__(self, prices: ArrayLike) -> Floats:
         """Return the payoff for m rows of prices."""
         rows = np.reshape(unmasked(prices, "prices"), (-1, len(self.weights)))
-        return self._pay(rows @ self.weights)
+        is_single = len(self.weights) == 1  # for which a matrix product is five times slower
+        return self._pay(rows[:, 0] * self.weights[0] if is_single else rows @ self.weights)
 
     def _pay(self, level: Floats) -> Floats:
         excess = np.subtract.outer(level, self.strike)
@@ -174,3 +188,15 @@ class Spread(Basket):
 
     def __init__(self, strike: ArrayLike, put: bool = False) -> None:
         super().__init__([1.0, -1.0], strike, put)
+
+
+def check_option(option: Any, dim: int) -> None:
+    """Refuse what is no payoff on so many assets."""
+    if not callable(option):
+        raise TypeError(
+            f"option must be a Basket or a payoff function, not {type(option).__name__}"
+        )
+    if isinstance(option, Basket) and len(option.weights) != dim:
+        raise ValueError(
+            f"the option has {len(option.weights)} weights but the model has {dim} assets"
+        )

@@ -13,7 +13,7 @@ from .._laws.elliptical import EllipticalLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, real_number, warn
 from ._conditioning import value_basket
-from ._model import Basket, BlackScholes
+from ._model import Basket, BlackScholes, check_option
 
 _MOST_VARIANCE_LOST = 0.05
 
@@ -34,15 +34,11 @@ class Greeks(NamedTuple):
 
 def _check(option: Any, model: Any, maturity: float) -> float:
     if not isinstance(model, BlackScholes):
-        raise TypeError(f"model must be a BlackScholes, not {type(model).__name__}")
-    if not callable(option):
         raise TypeError(
-            f"option must be a Basket or a payoff function, not {type(option).__name__}"
+            f"model must be a BlackScholes, not {type(model).__name__}; for a LocalVol, "
+            "pricing.bermudan with one date values a European option"
         )
-    if isinstance(option, Basket) and len(option.weights) != model.dim:
-        raise ValueError(
-            f"the option has {len(option.weights)} weights but the model has {model.dim} assets"
-        )
+    check_option(option, model.dim)
     return real_number(maturity, "maturity", 0)
 
 

@@ -166,7 +166,7 @@ def test_leaving_the_support_warns(build):
 def test_a_price_on_a_grid_that_lost_its_variance_warns_and_matching_mends_it():
     model, option = pricing.BlackScholes([100] * 4, 0.3, corr=0.5), pricing.Basket([0.25] * 4, 100)
     grid, exact = (
-        gq.product("norm^4", 7**4).grid(),
+        gq.product("norm^4", 6**4).grid(),
         pricing.price(option, model, 1, atol=1e-5).value,
     )
     with pytest.warns(gq.AccuracyWarning, match=r"lost .*% of the variance.*matched\(\)"):
