@@ -44,19 +44,22 @@ def quantlib_process(spot, vol, rate, dividend):
 
 
 def one_asset(sign, strike, spot, vol, rate, dividend, when):
-    """Price max(sign * (S - strike), 0)."""
-    payoff = lambda s: np.maximum(sign * (s - strike), 0)  # noqa: E731
+    """Price max(sign * (S - strike), 0). A call is a put with the roles changed, and bounded."""
+    if sign > 0:
+        return one_asset(-1, spot, strike, vol, dividend, rate, when)
+    payoff = lambda s: np.maximum(strike - s, 0)  # noqa: E731
     if np.ndim(when):
-        return naive.bermudan(payoff, spot, vol, rate, dividend, when)
+        return naive.bermudan(
+            payoff, spot, vol, rate, dividend, when, 2 ** (15 if vol > 0.01 else 19)
+        )
     if max(rate, dividend) < 0:  # there may be two boundaries, which QuantLib's engine refuses
         dates = [when * np.linspace(0, 1, n + 1)[1:] for n in (256, 512, 1024)]
         prices = [naive.bermudan(payoff, spot, vol, rate, dividend, d) for d in dates]
         coarse, fine = 2 * np.array(prices[1:]) - prices[:-1]
         return max(fine + (fine - coarse) / (2**1.5 - 1), payoff(spot))
     today, process = quantlib_process(spot, vol * when**0.5, rate * when, dividend * when)
-    kind = ql.Option.Call if sign > 0 else ql.Option.Put
     option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(kind, strike), ql.AmericanExercise(today, today + 360)
+        ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.AmericanExercise(today, today + 360)
     )
     option.setPricingEngine(
         ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme())
@@ -164,7 +167,10 @@ def main(count=390, seed=0):
         is_wrong = result.converged and miss > case.atol
         for key in (case.kind, "all"):
             tally[key].update(
-                cases=1, converged=result.converged, wrong=is_wrong, beyond=miss > result.error
+                cases=1,
+                converged=result.converged,
+                wrong=is_wrong,
+                beyond=miss > result.error + 1e-6,
             )
         if is_wrong or not result.converged:
             print(

@@ -63,7 +63,7 @@ class EarlyExercise:
             value = np.maximum(value, 0.0)
         self._is_exercised = np.zeros(len(value), bool)
         if contract.is_american:
-            now = contract.payoff(0.0, lattices.spot[None].copy())[:, 0]
+            now = contract.now
             finest = refinement.stages(found.size, found.stage, 1)[0].path[:, 0]
             self._is_exercised = (finest < now) & (value <= now + found.error)
             self._is_exercised &= (now != 0) | (contract.payoff.lowest < 0)
@@ -126,7 +126,7 @@ class EarlyExercise:
 
         t is one of a Bermudan's dates, or any time of an American's life. At maturity the answer
         is yes wherever the payoff is not 0. The first call goes through a tree again, and keeps
-        up to 256 MB of it; beyond that, ask about the dates in rising order.
+        up to 256 MB of each tree; beyond that, ask about the dates in rising order.
         """
         t, contract = real_number(t, "t", 0), self._contract
         rows = point_array(prices, "prices", len(contract.lattices.spot), least=0)

@@ -13,6 +13,7 @@ from .._trees.axis import Axis, even_normal_axis, normal_axis
 from .._trees.chain import Chain
 from .._trees.factors import Factors
 from .._trees.gaussian import GaussianChain
+from .._trees.jumps import steps_in
 from .._trees.process import MOST_FACTORS, Gaussian, Scalar
 from .._trees.recursive import RecursiveChain
 from .._trees.resolved import ResolvedInduction
@@ -28,16 +29,19 @@ class Lattices(ABC):
     """The trees of one model up to one horizon.
 
     A tree starts from three points on each axis, with the spot in the middle, which give the
-    Greeks. A *wide* one starts as if the spot had been spreading for half the horizon, so that its
-    first grids reach as far as a policy is asked about.
+    Greeks. One with a *lead* starts as if the spot had been spreading for so many horizons, so that
+    its first grids reach as far as a policy is asked about.
     """
 
     spot: Floats
     is_scalar: bool
     count: int  # of factors
     steps_are_exact: bool
+    is_rough = False  # whether the volatility jumps with the price
     is_nearly_singular = False  # whether some move of the spots is all but impossible for a tree
     deviation: float  # of a log-price at the horizon, for the most volatile asset
+    least_deviation: float  # and for the quietest combination of them
+    carry: Floats  # the rate of growth of each forward
     sizes: tuning.Sizes
     induction: type[Induction] = ResolvedInduction
 
@@ -46,7 +50,7 @@ class Lattices(ABC):
 
     @abstractmethod
     def chain(
-        self, times: Floats, size: int, timeline: tuple[int, int], wide: bool = False,
+        self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
         report: Report = silent,
     ) -> Chain:  # fmt: skip
         """Return a tree with so many points an axis; a timeline is a fineness and its parts."""
@@ -56,8 +60,8 @@ class Lattices(ABC):
         """Return delta and gamma, for each row of values at the start."""
 
     @abstractmethod
-    def tail(self, chain: Chain) -> tuple[Floats, Floats]:
-        """Return the coordinates and probabilities of some points beyond the last grid."""
+    def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
+        """Return the coordinates and probabilities of some points beyond a grid."""
 
     @abstractmethod
     def growth(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
@@ -129,15 +133,17 @@ class GaussianLattices(Lattices):
         self.sizes = tuning.SIZES[self.count]
         self.induction = FusedInduction if self.count == 1 else BatchedInduction
         strengths = np.linalg.svd(self._root, compute_uv=False)
+        self.least_deviation = strengths[-1] * np.sqrt(horizon) * (self.count == len(vol))
+        self.carry = process.drift + 0.5 * vol**2
         self.is_nearly_singular = (
             self.count < len(vol) or not strengths[-1] > tuning.WEAK_FACTOR * strengths[0]
         )
 
     def chain(
-        self, times: Floats, size: int, timeline: tuple[int, int], wide: bool = False,
+        self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
         report: Report = silent,
     ) -> Chain:  # fmt: skip
-        deviations = np.sqrt(times + 0.5 * self.horizon * wide)
+        deviations = np.sqrt(times + lead * self.horizon)
         deviations[0] = tuning.START_SHIFT * deviations[1]
         steps = np.array([deviations[:-1], np.sqrt(np.diff(times))]) / deviations[1:]
         decays, noises = np.repeat(steps[:, :, None], self.count, axis=2)
@@ -161,15 +167,15 @@ class GaussianLattices(Lattices):
         inverse = np.linalg.pinv(chain.factors.loadings[0])
         return from_logarithms(slopes @ inverse, inverse.T @ bends @ inverse, self.spot)
 
-    def tail(self, chain: Chain) -> tuple[Floats, Floats]:
+    def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
         plain, width = _normal_points(self.count, tuning.TAIL_PROBES), tuning.TAIL_WIDTH[self.count]
-        z = width * plain[np.abs(plain).max(axis=1) * width > chain.axes(1)[0].points[-1]]
+        z = width * plain[np.abs(plain).max(axis=1) * width > chain.axes(k)[0].points[-1]]
         odds = width**self.count * np.exp(-0.5 * (1 - width**-2) * np.einsum("ij,ij->i", z, z))
         return z, odds / len(plain)
 
     def growth(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
         z, weights = _small_rule(self.count)
-        mean = np.exp((self.process.drift + 0.5 * self.process.vol**2) * (later - t))
+        mean = np.exp(self.carry * (later - t))
         return _with_mean(np.sqrt(later - t) * (z @ self._root.T)[None], weights, mean), weights
 
 
@@ -181,13 +187,18 @@ def from_logarithms(slopes: Floats, bends: Floats, spot: Floats) -> tuple[Floats
 class LocalLattices(Lattices):
     """One asset with a local volatility, by recursive quantization."""
 
-    is_scalar, count, steps_are_exact, sizes = True, 1, False, tuning.LOCAL_SIZES
+    is_scalar, count, steps_are_exact = True, 1, False
 
     def __init__(self, process: Scalar, horizon: float) -> None:
         super().__init__(horizon)
         self.process, self.spot = process, np.array([process.start])
         self._breaks = jump_times(process, horizon)
         self.deviation = self._vol(0.0, horizon, self.spot).item() * np.sqrt(horizon)
+        self.least_deviation, self.carry = self.deviation, process.drift(0.0, np.ones(1))
+        prices = self.spot * np.exp(min(self.deviation, 2.0) * np.linspace(-3, 3, 4000))
+        vols = np.array([process.vol(t, prices) for t in horizon * (np.arange(8) + 0.5) / 8])
+        self.is_rough = len(steps_in(vols)[0]) > 0
+        self.sizes = tuning.ROUGH_SIZES if self.is_rough else tuning.LOCAL_SIZES
 
     def _vol(self, t: float, later: float, prices: Floats) -> Floats:
         """Return the root mean square of the volatility over a time, at fixed prices."""
@@ -197,11 +208,11 @@ class LocalLattices(Lattices):
         )
 
     def chain(
-        self, times: Floats, size: int, timeline: tuple[int, int], wide: bool = False,
+        self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
         report: Report = silent,
     ) -> Chain:  # fmt: skip
-        if wide:
-            axis, spread = normal_axis(63, 3), max(self.deviation * np.sqrt(0.5), 1e-4)
+        if lead:
+            axis, spread = normal_axis(63, 3), max(self.deviation * np.sqrt(lead), 1e-4)
             start = self.spot * np.exp(spread * axis.points), axis.normal_weights
         else:
             shift = tuning.START_SHIFT * self.deviation * np.sqrt(times[1] / self.horizon)
@@ -214,10 +225,9 @@ class LocalLattices(Lattices):
         lower, middle, upper = start.T[:, :, None]
         return (upper - lower) / (2 * shift), (upper - 2 * middle + lower)[:, None] / shift**2
 
-    def tail(self, chain: Chain) -> tuple[Floats, Floats]:
+    def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
         """Go on from each end in the last ratio of prices, with a third of the mass each time."""
-        last = len(chain.times) - 1
-        x, weights, powers = chain.axes(last)[0].points, chain.weights(last)[0], np.arange(1, 9)
+        x, weights, powers = chain.axes(k)[0].points, chain.weights(k)[0], np.arange(1, 9)
         if len(x) < 3:
             return np.empty((0, 1)), np.empty(0)
         ratios = np.minimum([x[0] / x[1], x[-1] / x[-2]], 1.25)
@@ -228,5 +238,5 @@ class LocalLattices(Lattices):
         """The volatility is held at its value for the present price."""
         z, weights = _small_rule(1)
         deviations = self._vol(t, later, np.maximum(prices[:, 0], 1e-300)) * np.sqrt(later - t)
-        mean = np.exp(self.process.drift(t, np.ones(1)) * (later - t))
+        mean = np.exp(self.carry * (later - t))
         return _with_mean(np.minimum(deviations, 3.0)[:, None, None] * z, weights, mean), weights

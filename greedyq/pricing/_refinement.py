@@ -1,7 +1,7 @@
 """Refine the trees of a contract, in space or in time, until the price is within a tolerance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,48 +70,69 @@ class Refinement:
         """Return the valuations of the last stages."""
         return [self._valuation(size, s) for s in range(stage + 1 - count, stage + 1)]
 
-    def _path(self, size: int, stage: int, weights: Floats) -> Floats:
-        """Combine the paths of the last stages, on the dates that they share."""
-        paths = [found.path for found in self.stages(size, stage, weights.shape[1])]
-        shared = [path[:, :: path.shape[1] // paths[0].shape[1]] for path in paths]
-        return np.einsum("js,sjk->jk", weights, shared) if len(paths) > 1 else paths[0]
+    def _paths(self, size: int, stage: int, count: int) -> list[Floats]:
+        """Return the paths of the last stages, on the dates that they share."""
+        paths = [found.path for found in self.stages(size, stage, count)]
+        return [path[:, :: path.shape[1] // paths[0].shape[1]] for path in paths]
 
-    def _in_time(self, size: int, stage: int) -> tuple[Floats, Floats]:
-        """Return the weights of the last stages, and the error that the steps leave."""
-        if self.contract.is_american:
-            prices = np.array([found.path[:, 0] for found in self.stages(size, stage, 4)]).T
-            rises = np.diff(prices)
-            is_slow = np.all(
-                (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:]), 1
-            )
-            once, twice = np.where(is_slow[:, None], _SLOW[:, None], _USUAL[:, None])
-            drift = tuning.DRIFT_SAFETY * np.abs((twice * rises).sum(axis=1))
-            return twice, np.maximum(drift, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))
-        finest = self._valuation(size, stage).path
-        if self.contract.lattices.steps_are_exact:
-            return np.ones((len(finest), 1)), np.zeros(len(finest))
-        # Steps are of order 2, but only of order 1 beside a boundary, which this allows for.
-        coarsest, coarser = (
-            np.abs(v.path - finest).max(axis=1) for v in self.stages(size, stage - 1, 2)
-        )
-        return np.ones((len(finest), 1)), np.maximum(coarser, coarsest / 6)
+    def _path(self, size: int, stage: int, weights: Floats) -> Floats:
+        paths = self._paths(size, stage, weights.shape[1])
+        return np.einsum("js,sjk->jk", weights, paths) if len(paths) > 1 else paths[0]
+
+    def _extrapolated(self, size: int, stage: int) -> tuple[Floats, Floats, Any]:
+        """Return an American's weights on the last stages, their error, and where it is due now."""
+        prices = np.array([found.path[:, 0] for found in self.stages(size, stage, 4)]).T
+        rises = np.diff(prices)
+        is_slow: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
+        once, twice = np.where(is_slow.all(axis=1)[:, None], _SLOW[:, None], _USUAL[:, None])
+        drift = tuning.DRIFT_SAFETY * np.abs((twice * rises).sum(axis=1))
+        error = np.maximum(drift, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))
+        # Well inside the exercise region a Bermudan loses in proportion to its first date.
+        losses = (self.contract.now[:, None] - prices[:, 1:]) * [1, 4, 16]
+        is_due = np.ptp(losses, axis=1) < tuning.DUE_WITHIN * losses.min(axis=1)
+        return twice, error, is_due
+
+    def _step_error(self, size: int, stage: int) -> Floats:
+        """Return the error that a diffusion's steps leave.
+
+        They are of order 2, but of order 1 beside a boundary and 1/2 across a jump of the
+        volatility. Without a jump order 1 is assumed, or less if the prices show less.
+        """
+        *coarse, finest = self._paths(size, stage, 3)
+        far, near = (np.abs(path - finest).max(axis=1) for path in coarse)
+        if self.contract.lattices.is_rough:
+            return tuning.ROUGH_SAFETY * np.maximum(near / (2**0.5 - 1), far)
+        earlier, later = np.diff([path[:, 0] for path in (*coarse, finest)], axis=0)
+        ratio = np.divide(earlier, later, out=np.full(len(later), 2.0), where=earlier * later > 0)
+        return np.maximum(near / (ratio.clip(tuning.SLOWEST_RATIO, 2) - 1), far / 6)
 
     def assess(self, size: int, stage: int) -> Assessment:
         """Compare a tree with those that are smaller, or have longer steps."""
-        weights, in_time = self._in_time(size, stage)
-        path, sizes = self._path(size, stage, weights), self._sizes
+        contract, sizes = self.contract, self._sizes
+        weights = np.ones((len(self._valuation(size, stage).path), 1))
+        in_time, is_due = np.zeros(len(weights)), np.zeros(len(weights), bool)
+        if contract.is_american:
+            weights, in_time, is_due = self._extrapolated(size, stage)
+        if contract.lattices.is_rough or not (
+            contract.is_american or contract.lattices.steps_are_exact
+        ):
+            in_time = in_time + self._step_error(size, stage)
+        path = self._path(size, stage, weights)
         implied = [
             np.abs(path - self._path(other, stage, weights)).max(axis=1)
             / (((size + 1) / (other + 1)) ** sizes.power - 1)
             for other in self.smaller(size)
         ]
         in_space = sizes.safety * np.max(implied or [np.full(len(path), np.inf)], axis=0)
-        in_space += tuning.ROUNDING * np.abs(path).max(axis=1) + 1e-300
-        return Assessment(size, stage, weights, path[:, 0], in_space, in_time)
+        value = np.where(is_due, contract.now, path[:, 0]) if is_due.any() else path[:, 0]
+        in_space = np.where(is_due, 0.0, in_space) + tuning.ROUNDING * np.abs(value) + 1e-300
+        return Assessment(size, stage, weights, value, in_space, in_time * ~is_due)
 
-    def _with_tail(self, found: Assessment) -> Assessment:
-        beyond = self.contract.tail_error(self._valuation(found.size, found.stage).chain)
-        return found._replace(in_space=found.in_space + beyond)
+    def _with_unseen(self, found: Assessment) -> Assessment:
+        """Add what all trees so far may have missed alike."""
+        in_space = self.contract.tail_error(self._valuation(found.size, found.stage).chain)
+        in_time = self.contract.between_dates(found.stage, found.value)
+        return found._replace(in_space=found.in_space + in_space, in_time=found.in_time + in_time)
 
     def _is_affordable(self, found: Assessment, size: int, stage: int) -> bool:
         points = size**self._count
@@ -161,10 +182,10 @@ class Refinement:
             found = self.assess(size, stage)
             tolerance = np.maximum(atol, rtol * np.abs(found.value))
             if is_close := np.all(found.error <= tolerance):
-                found = self._with_tail(found)
+                found = self._with_unseen(found)
                 if np.all(found.error <= tolerance):
                     return found, size >= self._sizes.trusted
             self._check_memory(found, tolerance)
             if (move := self._next(found, tolerance)) is None:
-                return found if is_close else self._with_tail(found), False
+                return found if is_close else self._with_unseen(found), False
             size, stage = move

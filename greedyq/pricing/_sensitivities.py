@@ -85,8 +85,12 @@ def _by_revaluing(refinement: Refinement, found: Assessment) -> Sensitivities:
         return np.einsum("js,sj->j", found.weights, prices)
 
     bump = max(tuning.BUMP * lattices.deviation, 1e-4)
-    near, far = (by_differences(value, lattices.spot, h) for h in (bump, 2 * bump))
-    delta, gamma = (a + (a - b) / 3 for a, b in zip(near, far, strict=True))
+    for _ in range(1 + tuning.SMALLER_BUMPS):  # the price may have a kink within the bump
+        near, far = (by_differences(value, lattices.spot, h) for h in (bump, 2 * bump))
+        delta, gamma = (a + (a - b) / 3 for a, b in zip(near, far, strict=True))
+        if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(delta).max():
+            break
+        bump /= 4
     return _with_errors((delta, gamma), far)
 
 

@@ -38,6 +38,7 @@ SIZES = {  # by the number of factors
     5: Sizes(_ladder(5, 7, 9, most=95), 11, 3, 2, 1.0, 31, 1 << 29, 15, 32),
 }
 LOCAL_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
+ROUGH_SIZES = LOCAL_SIZES._replace(power=1, safety=1.5)  # where the volatility jumps with the price
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
 MOST_DEVIATION = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid
 
@@ -54,9 +55,15 @@ SLOW_RATIO = (
     1.62  # of successive differences, between the sqrt(2) of the one and the 2 of the other
 )
 DRIFT_SAFETY = 2.5  # times the last change of the extrapolated value: enough even for the root
+DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
+SLOWEST_RATIO = 1.25  # that a diffusion's differences are given; the error is then four of them
+ROUGH_SAFETY = 1.5  # where the volatility jumps with the price
 ROUNDING = 1e-13  # the least error, relative to the value
 
 # Policies.
+LEAD, MOST_FAR_LEAD = 0.5, 16.0  # of the tree for likely prices, and of a coarser one for the rest
+FAR_SIZES = {1: 511, 2: 255}  # of that second tree, for the numbers of factors that can afford it
 CORE_TAIL = 0.006  # the mass at each end of an axis where a decision gets a second look
 BUMP = 0.04  # of the spots, in deviations at the horizon, where the Greeks need a new valuation
+SMALLER_BUMPS, ROUGH_DELTA = 4, 0.02  # quarter it so often, while delta's relative error is above
 MOST_BUMPED_POINTS = 1 << 18
