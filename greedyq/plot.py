@@ -1,26 +1,31 @@
-"""Pictures of sequences and grids. Each function takes and returns matplotlib axes."""
+"""Pictures of sequences, grids and policies. Each function takes and returns matplotlib axes."""
 
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import Voronoi
 
 from ._grids.grid import Grid
 from ._grids.sequence import Sequence, as_grid
-from ._support.checks import missing_extra
+from ._kernels.jit import Floats
+from ._support.checks import finite_array, missing_extra
+from ._trees.tree import Stopping
 from .bounds import zador_limit
 from .diagnostics import limit_weights
+from .pricing import EarlyExercise, LocalVol
 
 try:
     from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
-    from matplotlib.colors import LogNorm, Normalize
+    from matplotlib.colors import ListedColormap, LogNorm, Normalize
     from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
 except ImportError:
     raise missing_extra("plotting", "plot") from None
 
-__all__ = ["cells", "cloud", "errors", "weights"]
+__all__ = ["cells", "cloud", "errors", "exercise", "weights"]
 
 
 def _axes(ax: Axes | None, projection: str | None = None) -> Any:
@@ -151,6 +156,105 @@ def cloud(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
     if colorbar:
         space.figure.colorbar(dots, ax=space, label="weight", shrink=0.6, pad=0.08)
     return space
+
+
+def _window(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
+    """Return the times to draw, and the low and high end of each coordinate."""
+    if isinstance(result, Stopping):
+        tree, ends = result.tree, []
+        for grid in map(tree.grid, {1, len(tree.times) - 1}):
+            x = grid.points.reshape(len(grid), -1)
+            mean = grid.weights @ x
+            reach = 3 * np.sqrt(np.abs(grid.weights @ (x - mean) ** 2))
+            ends += [
+                np.maximum(mean - reach, x.min(axis=0)),
+                np.minimum(mean + reach, x.max(axis=0)),
+            ]
+        lo, hi = np.min(ends, axis=0), np.max(ends, axis=0)
+        return tree.times[1:], np.column_stack([lo - (lo == hi), hi + (lo == hi)])
+    model, spot = result.model, np.atleast_1d(result.model.spot)
+    vol = model.vol(0.0, spot) if isinstance(model, LocalVol) else model.vol
+    reach = np.clip(2.5 * vol * np.sqrt(result.maturity), 0.1, 1.2)
+    times = np.linspace(0, result.maturity, 201) if result.dates is None else result.dates
+    return times, spot[:, None] * np.exp(np.outer(reach, [-1, 1]))
+
+
+def exercise(
+    result: EarlyExercise | Stopping, ax: Axes | None = None, *, t: float | None = None,
+    limits: ArrayLike | None = None, column: int = 0,
+) -> Axes:  # fmt: skip
+    """Shade where a policy exercises, and draw its boundary.
+
+    Parameters
+    ----------
+    result
+        From `pricing.bermudan`, `pricing.american` or `Tree.stop`, in one or two dimensions.
+    t : float, optional
+        In two dimensions, the time to draw; by default the middle date. One dimension is drawn
+        against all times.
+    limits : array_like, optional
+        The low and high end of the state, or of each of its coordinates.
+    column : int
+        Which payoff, if there are several.
+    """
+    if not isinstance(result, EarlyExercise | Stopping):
+        raise TypeError(
+            "a plot of exercise needs the result of pricing.bermudan, pricing.american or "
+            f"Tree.stop, not a {type(result).__name__}"
+        )
+    dim = result.tree.dim if isinstance(result, Stopping) else result.model.dim
+    if dim > 2 or (dim == 1 and t is not None):
+        raise ValueError(f"a plot of exercise needs one dimension, or two with a time t, not {dim}")
+    times, ends = _window(result)
+    if limits is not None:
+        ends = np.atleast_2d(finite_array(limits, "limits"))
+        if ends.shape not in ((1, 2), (dim, 2)) or np.any(ends[:, 0] >= ends[:, 1]):
+            raise ValueError(f"limits must be a low and a high end, or {dim} pairs, not {limits!r}")
+    if column not in range(np.size(result.value)):
+        raise ValueError(f"column must be from 0 to {np.size(result.value) - 1}, not {column!r}")
+
+    def decide(time: float, states: Floats) -> Any:
+        when: Any = time
+        if isinstance(result, Stopping):
+            when = int(np.abs(result.tree.times - time).argmin())
+            if not np.isclose(result.tree.times[when], time, rtol=1e-9, atol=0):
+                raise ValueError(f"t = {time!r} is not one of the tree's dates")
+        return result.exercise(when, states).reshape(len(states), -1)[:, column]
+
+    spans = np.broadcast_to(ends, (dim, 2)).tolist()
+    name = "state" if isinstance(result, Stopping) else "price"
+    shade: Any = {"cmap": ListedColormap(["white", "#c6dbef"]), "vmin": 0, "vmax": 1}
+    if dim == 1:
+        y, times = (
+            np.linspace(spans[0][0], spans[0][1], 2000),
+            times[:: -(len(times) // 400 + 1)][::-1],
+        )
+        region, ax = np.array([decide(time, y) for time in times]).T, _axes(ax)
+        edges = np.concatenate([[0], (times[1:] + times[:-1]) / 2, times[-1:]])
+        ax.pcolormesh(
+            edges,
+            np.linspace(spans[0][0], spans[0][1], len(y) + 1),
+            region,
+            rasterized=True,
+            **shade,
+        )
+        rows, dates = np.nonzero(region[1:] != region[:-1])
+        size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
+        ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
+        ax.set(xlabel="time", ylabel=name)
+    else:
+        t = float(times[(len(times) - 1) // 2]) if t is None else t
+        x, y = (np.linspace(lo, hi, 300) for lo, hi in spans)
+        states = np.stack(np.meshgrid(x, y), axis=2).reshape(-1, 2)
+        region, ax = decide(t, states).reshape(len(y), len(x)), _axes(ax)
+        ax.pcolormesh(x, y, region, rasterized=True, **shade)
+        if region.any() and not region.all():
+            ax.contour(x, y, region, levels=[0.5], colors="C0", linewidths=1.2)
+        ax.set(xlabel=f"{name} 1", ylabel=f"{name} 2", title=f"t = {t:.4g}")
+    ax.legend(
+        handles=[Patch(facecolor="#c6dbef", edgecolor="C0", label="exercise")], loc="upper right"
+    )
+    return ax
 
 
 def _figure(item: Grid | Sequence, show: str | None) -> Figure:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import greedyq as gq
-from greedyq import batch, bounds, diagnostics, plot, pricing
+from greedyq import batch, bounds, diagnostics, plot, pricing, processes
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,7 +39,7 @@ def test_docstrings():
     assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 10
 
 
-@pytest.mark.parametrize("module", [gq, batch, bounds, diagnostics, plot, pricing])
+@pytest.mark.parametrize("module", [gq, batch, bounds, diagnostics, plot, pricing, processes])
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", reference)] == []

@@ -36,11 +36,17 @@ class _LognormalLaw(DrawnLaw):
         return np.where(directions.max(axis=1) > 0, np.inf, 0.0)
 
 
+def point_law(point: Floats, is_scalar: bool) -> Law:
+    """Return the law that has all its mass at one point."""
+    law = AtomicLaw("", point, None) if is_scalar else DataLaw(point[None], None)
+    law.name = "a single point"
+    return law
+
+
 def gaussian_state(mean: Floats, root: Floats, is_scalar: bool, is_logarithm: bool) -> Law:
     """Return the law of ``mean + root @ Z``, or of its exponential."""
     if not root.any():
-        point = np.exp(mean) if is_logarithm else mean
-        return AtomicLaw("a point", point, None) if is_scalar else DataLaw(point[None], None)
+        return point_law(np.exp(mean) if is_logarithm else mean, is_scalar)
     if not is_scalar:
         return _LognormalLaw(mean, root) if is_logarithm else EllipticalLaw(mean, root)
     centre, deviation = float(mean[0]), float(np.abs(root).max())

@@ -16,6 +16,7 @@ from .._support.locks import cached_property
 from .._support.threads import slices
 
 _ENTRIES = 1 << 22  # of a transition, made in one call of a kernel
+_FEW_COLUMNS = 16  # for more, a dense block of the transition and BLAS are faster
 
 
 class Axis(OwnsArrays):
@@ -81,8 +82,11 @@ class Axis(OwnsArrays):
 
     def expect(self, means: Floats, deviations: Floats, values: Floats) -> Floats:
         """Return the expectations of each row of ``values``, with a column per source."""
+        if len(values) > _FEW_COLUMNS:
+            parts = self._blocks(len(means))
+            return np.hstack([values @ self.matrix(means[p], deviations[p]).T for p in parts])
         out, scratch = np.empty((len(means), len(values))), self._scratch()
-        for part in self._blocks(len(means), len(values)):
+        for part in self._blocks(len(means)):
             expect_rows(self.table, means[part], deviations[part], scratch, values, out[part])
         return np.ascontiguousarray(out.T)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
-from .._laws.states import gaussian_state
+from .._laws.states import gaussian_state, point_law
 from .._support.threads import slices
 from .axis import Axis
 from .chain import BLOCK, Chain
@@ -52,6 +52,8 @@ class GaussianChain(Chain):
         return [axis.normal_weights for axis in self.axes(k)]
 
     def law(self, k: int) -> Law:
+        if k == 0:
+            return point_law(self.process.start, self.is_scalar)
         mean, root = self.factors.means[k], self.factors.loadings[k]
         return gaussian_state(mean, root, self.is_scalar, self.process.is_logarithm)
 

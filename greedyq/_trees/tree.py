@@ -50,10 +50,11 @@ class Stopping:
     ----------
     value : float, or ndarray if the reward has several columns
         The best expected discounted reward.
+    tree : Tree
     """
 
-    def __init__(self, value: Any, policy: Policy) -> None:
-        self.value, self._policy = value, policy
+    def __init__(self, value: Any, tree: "Tree", policy: Policy) -> None:
+        self.value, self.tree, self._policy = value, tree, policy
 
     def __repr__(self) -> str:
         return f"Stopping(value={self.value})"
@@ -176,7 +177,7 @@ class Tree:
                     policy.kept[k] = held.copy()
                 report(self._last - k)
         value = checked.shaped(read_only(held[:, 0]))
-        return Stopping(value if checked.tail else float(value), policy)
+        return Stopping(value if checked.tail else float(value), self, policy)
 
 
 def _axis_lengths(n: int, count: int, order: int) -> list[int]:

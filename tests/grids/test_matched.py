@@ -139,12 +139,13 @@ def test_files_that_lack_the_law_or_its_variance(tmp_path):
 
 
 def test_samplers_are_matched_to_their_draws_or_refused():
-    points = [-1.0, 0.0, 2.0]
-    law = gq.Sampler(lambda rng, size: rng.normal(1, 2, size))
-    mean, variance = moments(gq.voronoi(points, law, rng=0).matched())
+    with warnings.catch_warnings(action="ignore"):  # so few draws cannot vouch for the errors
+        tame, wild = (
+            gq.voronoi([-1.0, 0.0, 2.0], gq.Sampler(draw), rng=0, samples=1000)
+            for draw in (lambda rng, n: rng.normal(1, 2, n), lambda rng, n: rng.standard_t(1.3, n))
+        )
+    mean, variance = moments(tame.matched())
     assert mean[0] == pytest.approx(1, abs=5e-3) and variance[0, 0] == pytest.approx(4, rel=5e-3)
-    with warnings.catch_warnings(action="ignore"):
-        wild = gq.voronoi(points, gq.Sampler(lambda rng, size: rng.standard_t(1.3, size)), rng=0)
     with pytest.raises(ValueError, match="no covariance"):
         wild.matched()
 

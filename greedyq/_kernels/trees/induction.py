@@ -7,6 +7,7 @@ u = |b - mean| / s and Q = 1 - Phi(u),
     E v(X) = E q(X) + sum over edges of  +-J0 Q + J1 s (phi - u Q) +- J2 s^2 (Q - u (phi - u Q)),
 
 with + for an edge above the mean. That is one vectorised sum, and it equals `expect_rows`.
+The axis is symmetric, so the same phi and Q serve the mirror image of a point and of v.
 """
 
 from ..jit import Floats, inline, kernel, raw, reordered, wide
@@ -16,7 +17,8 @@ from .normal import REACH, density_and_tail
 
 # The band, in deviations. Over a long step a price's exponential growth shifts the mass outwards.
 _LEAST_BAND, _BAND_PER_NOISE = 5.6, 3.0
-SCRATCH_ROWS = 5  # as wide as the axis's table: J0, J1, J2, and two for `write_decision`
+# The rows of the scratch, which is as wide as the axis's table. Changes take three: J0, J1, J2.
+_CHANGES, _MIRRORED_CHANGES, _VALUES, _MIRRORED_VALUES, _SPARE, SCRATCH_ROWS = 0, 3, 6, 7, 8, 9
 
 
 @inline
@@ -32,20 +34,33 @@ def _write_changes(axis: RawAxis, values: Floats, changes: Floats) -> None:
 
 
 @reordered
+def _at_edge(axis: RawAxis, changes: Floats, j: int, moments: tuple[float, float, float]) -> float:
+    total = changes[j] * moments[0] + changes[axis.stride + j] * moments[1]
+    return total + changes[2 * axis.stride + j] * moments[2]
+
+
+@reordered
 def _across_edges(
-    axis: RawAxis, changes: Floats, first: int, stop: int, mean: float, deviation: float
-) -> float:
-    total, scale = 0.0, 1.0 / deviation
+    axis: RawAxis, changes: Floats, mirrored: Floats, first: int, stop: int, mean: float,
+    deviation: float,
+) -> tuple[float, float]:  # fmt: skip
+    total, image, scale = 0.0, 0.0, 1.0 / deviation
     for k in range((stop - first + LANES - 1) & -LANES):  # the extra edges add next to nothing
-        j = first + k
-        z = (entry(axis, wide(EDGE), j) - mean) * scale
-        u = min(abs(z), REACH)
+        z = (entry(axis, wide(EDGE), first + k) - mean) * scale
+        u, sign = min(abs(z), REACH), 1.0 if z >= 0.0 else -1.0
         density, tail = density_and_tail(u)
         excess = deviation * (density - u * tail)
-        square = deviation * (deviation * tail - u * excess)
-        even = changes[j] * tail + changes[2 * axis.stride + j] * square
-        total += changes[axis.stride + j] * excess + (even if z >= 0.0 else -even)
-    return total
+        moments = sign * tail, excess, sign * deviation * (deviation * tail - u * excess)
+        total += _at_edge(axis, changes, first + k, moments)
+        image += _at_edge(axis, mirrored, first + k, moments)
+    return total, image
+
+
+@inline
+def _in_own_cell(axis: RawAxis, values: Floats, j: int, mean: float, deviation: float) -> float:
+    value, slope, bend = polynomial(axis, values, j)
+    t = mean - entry(axis, wide(POINT), j)
+    return value + t * slope + (t * t + deviation * deviation) * bend
 
 
 @inline
@@ -66,23 +81,24 @@ def go_back(
     Row k of ``payoffs`` belongs to ``held[k + 1]``, and row k of ``steps`` is the decay, the
     noise and the discount that lead there from ``held[k]``. The scratch must start as zeros.
     """
-    axis, changes, values = raw_axis(table), raw(scratch), raw(scratch[3])
+    axis, values, image = raw_axis(table), raw(scratch[_VALUES]), raw(scratch[_MIRRORED_VALUES])
+    changes, mirrored = raw(scratch[_CHANGES]), raw(scratch[_MIRRORED_CHANGES])
     for k in range(len(payoffs) - 1, -1, -1):
-        is_final = is_last and k == len(payoffs) - 1
+        is_final, spare = is_last and k == len(payoffs) - 1, raw(scratch[_SPARE])
         write_decision(
-            axis, raw(masses), raw(payoffs[k]), raw(held[k + 1]), is_final, raw(scratch[4]), values
+            axis, raw(masses), raw(payoffs[k]), raw(held[k + 1]), is_final, spare, values
         )
+        for i in range(axis.size):
+            image[i] = values[axis.size - 1 - i]
         _write_changes(axis, values, changes)
+        _write_changes(axis, image, mirrored)
         decay, noise, discount = steps[k, 0], steps[k, 1], steps[k, 2]
         reach = noise * min(_LEAST_BAND + _BAND_PER_NOISE * noise, REACH)
         first = own = last = wide(0)
-        for i in range(axis.size):
+        for i in range((axis.size + 1) // 2):
             mean = decay * entry(axis, wide(POINT), i)
             first, own = _advance(axis, first, mean - reach), _advance(axis, own, mean)
             last = _advance(axis, last, mean + reach)
-            value, slope, bend = polynomial(axis, values, own)
-            t = mean - entry(axis, wide(POINT), own)
-            value += t * slope + (t * t + noise * noise) * bend
-            held[k, i] = discount * (
-                value + _across_edges(axis, changes, first + 1, last + 1, mean, noise)
-            )
+            sums = _across_edges(axis, changes, mirrored, first + 1, last + 1, mean, noise)
+            held[k, i] = discount * (sums[0] + _in_own_cell(axis, values, own, mean, noise))
+            held[k, -1 - i] = discount * (sums[1] + _in_own_cell(axis, image, own, mean, noise))
