@@ -1,4 +1,4 @@
-"""Print the table of docs/cubature.md and draw its plot: error against evaluations.
+"""Print the tables of docs/cubature.md and draw its plot: error against evaluations.
 
 Usage: python benchmarks/accuracy.py
 """
@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special, stats
 from suite.common import TESTS
+from suite.exercise import basket_errors
 
 import greedyq as gq
 
@@ -33,12 +34,14 @@ def rules() -> dict[str, Rule]:
         points = np.stack(np.meshgrid(x, x, x), axis=3).reshape(-1, 3)
         return float(np.einsum("i,j,k", w, w, w).ravel() @ f(points) / w.sum() ** 3)
 
-    product = gq.product("norm^3", BUDGETS[-1])
+    product, greedy = gq.product("norm^3", BUDGETS[-1]), gq.sequence("norm^3", BUDGETS[-1], rng=0)
+    matched = {n: greedy.grid(n).matched() for n in BUDGETS}
     return {
         "product": by_sequence(product),
         "product, order 5": by_sequence(product, 5),
         "Box-Müller": by_sequence(gq.box_muller(3, BUDGETS[-1])),
-        "greedy sequence": by_sequence(gq.sequence("norm^3", BUDGETS[-1], rng=0)),
+        "greedy sequence": by_sequence(greedy),
+        "greedy sequence, matched": lambda f, n: matched[n].integrate(f),
         "gq.integrate": lambda f, n: gq.integrate(f, "norm^3", atol=0, max_evals=n).value,
         "scrambled Sobol'": sobol,
         "Gauss-Hermite product": hermite,
@@ -74,6 +77,10 @@ def main() -> None:
     axes[0].set_ylabel("median error")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(Path(TESTS.parent, "docs", "images", "cubature.png"), dpi=110)
+    print("| assets | n | plain | matched | Sobol' |")
+    for d, n in ((2, 1024), (3, 256), (3, 4096), (5, 1024), (10, 1024)):
+        medians = [f"{np.median(errors):.1e}" for errors in basket_errors(d, n, 100).values()]
+        print(f"| {d} | {n:,} |", " | ".join(medians).replace("e-0", "e-"), "|")
 
 
 if __name__ == "__main__":

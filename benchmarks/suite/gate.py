@@ -8,6 +8,7 @@ import numpy as np
 import greedyq as gq
 from greedyq import pricing
 
+from . import exercise
 from .common import (
     BASKETS,
     TESTS,
@@ -44,7 +45,9 @@ def _workload(engine: str, n: int) -> Work:
         "box-muller": lambda: read_all(gq.box_muller(2, n)),
         "integrate": partial(gq.integrate, _ripple, "uniform^8", atol=0, max_evals=n),
         "pricing": partial(pricing.price, *basket("ten assets"), atol=0, max_evals=n),
-    }
+        "matched": lambda: gq.sequence("norm", n).grid().matched().points,
+        "tree": partial(exercise.swing_step, n),
+    } | {name: partial(exercise.price, name) for name in exercise.JOBS}
     return workloads[engine]
 
 
@@ -56,7 +59,7 @@ class Cost:
 
     params = [
         "normal", "gamma", "order 3", "values", "lloyd", "clvq", "rows",
-        "product", "box-muller", "integrate", "pricing",
+        "product", "box-muller", "integrate", "pricing", "matched", "tree", *exercise.JOBS,
     ]  # fmt: skip
     param_names = ["engine"]
     unit = "peers"
@@ -67,7 +70,7 @@ class Cost:
     def track_cost(self, engine: str) -> float:
         n = sized(N)
         work = _workload(engine, n)
-        repeats = 100 if engine in ("lloyd", "clvq", "rows") else 3
+        repeats = 100 if engine in ("lloyd", "clvq", "rows", "max-call, 5 assets") else 3
 
         def yardstick() -> None:
             for _ in range(repeats):
@@ -121,3 +124,14 @@ class Accuracy:
             for name, c in BASKETS.items()
         ]
         return float(np.exp(np.log(errors).mean()))
+
+    def track_early_exercise(self) -> float:
+        """Errors over their tolerances. The floor allows for the digits of the known prices."""
+        errors = [
+            max(abs(exercise.price(name).value - job.price) / job.atol, 0.2)
+            for name, job in exercise.JOBS.items()
+        ]
+        return float(np.exp(np.log(errors).mean()))
+
+    def track_matched(self) -> float:
+        return float(np.median(exercise.basket_errors(2, sized(1024), 10)["matched"]))

@@ -1,0 +1,106 @@
+"""Print the early-exercise table of docs/performance.md, each job beside its peer in one run.
+
+Usage: python benchmarks/exercise.py
+
+QuantLib gets the cheapest mesh of a ladder from which it stays within the accuracy, and is timed
+on an option that is already set up. A finer mesh is shown too, and so is a cheaper one that meets
+the accuracy by luck.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations_with_replacement
+
+import numpy as np
+import QuantLib as ql
+from suite.common import Work, in_turns, peak_bytes
+from suite.exercise import JOBS, best, price
+
+# isort: split
+from exercise_sweep import quantlib_process  # from tests/, which the suite puts on the path
+
+
+def _revalued(option: ql.Instrument, engine: ql.PricingEngine) -> float:
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def put(mesh: int, is_american: bool = False) -> Work:
+    stretch = 360 / 350  # QuantLib counts whole days, so a year is made of fifty weeks
+    today, process = quantlib_process(36, 0.2 * stretch**0.5, 0.06 * stretch, 0)
+    dates = [today + 7 * k for k in range(1, 51)]
+    exercise = ql.AmericanExercise(today, dates[-1]) if is_american else ql.BermudanExercise(dates)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 40), exercise)
+    steps = mesh if is_american else 50 * max(round(mesh / 100), 1)
+    return partial(_revalued, option, ql.FdBlackScholesVanillaEngine(process, steps, mesh))
+
+
+def max_call(assets: int, mesh: int) -> Work:
+    today, process = quantlib_process(100, 0.2, 0.05, 0.1)
+    payoff = ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100))
+    option = ql.BasketOption(payoff, ql.BermudanExercise([today + 120 * k for k in range(1, 10)]))
+    steps = 9 * max(round(mesh / 20), 2)
+    if assets == 2:
+        engine = ql.Fd2dBlackScholesVanillaEngine(process, process, 0.0, mesh, mesh, steps)
+    else:
+        corr = ql.Matrix(np.eye(assets).tolist())
+        engine = ql.FdndimBlackScholesVanillaEngine(
+            [process] * assets, corr, [mesh] * assets, steps
+        )
+    return partial(_revalued, option, engine)
+
+
+def longstaff_schwartz(paths: int = 10**6) -> float:
+    """Regress on the cubic monomials of the two best prices, and on the other three prices."""
+    rng, dt = np.random.default_rng(0), 1 / 3
+    steps = rng.normal((0.05 - 0.1 - 0.02) * dt, 0.2 * dt**0.5, (9, paths, 5))
+    prices = 100 * np.exp(np.cumsum(steps, axis=0, out=steps), out=steps)
+    cash = best(prices[-1])
+    for now in prices[-2::-1]:
+        cash *= np.exp(-0.05 * dt)
+        payoff = best(now)
+        alive = np.flatnonzero(payoff)
+        x = np.sort(now[alive], axis=1).T / 100
+        powers = combinations_with_replacement([np.ones(len(alive)), x[3], x[4]], 3)
+        basis = np.array([*(a * b * c for a, b, c in powers), *x[:3]])
+        held = np.linalg.lstsq(basis @ basis.T, basis @ cash[alive])[0] @ basis
+        stops = alive[payoff[alive] > held]
+        cash[stops] = payoff[stops]
+    return float(np.exp(-0.05 * dt) * cash.mean())
+
+
+PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
+    "put, 50 dates": (put, [100, 150, 200, 250, 300, 400, 500, 600, 800]),
+    "max-call, 2 assets": (partial(max_call, 2), [75, 100, 125, 150, 175, 200, 250, 300]),
+    "max-call, 3 assets": (partial(max_call, 3), [15, 20, 25, 30, 35, 40, 45, 50, 60]),
+    "American put": (partial(put, is_american=True), [100, 200, 400, 600, 800, 1200, 1600]),
+}
+
+
+def compare(name: str, label: str, peer: Work) -> None:
+    times = in_turns(partial(price, name), peer, budget=3, least=3)
+    ratio, error = np.median(times[:, 0] / times[:, 1]), abs(peer() - JOBS[name].price)
+    time = np.median(times[:, 1]) * 1e3
+    print(
+        f"  {label}: off by {error:.1e} in {time:.1f} ms; ratio {ratio:.3g}, or 1/{1 / ratio:.3g}"
+    )
+
+
+if __name__ == "__main__":
+    for name, job in JOBS.items():
+        result, work = price(name), partial(price, name)
+        time, memory = np.median(in_turns(work, least=3)) * 1e3, peak_bytes(work) / 1e6
+        print(
+            f"{name}: {result.value:.6f}, off by {abs(result.value - job.price):.1e} "
+            f"(error {result.error:.1e}) in {time:.1f} ms and {memory:.0f} MB"
+        )
+        if name in PEERS:
+            make, meshes = PEERS[name]
+            meets = np.array([abs(make(mesh)() - job.price) <= job.atol for mesh in meshes])
+            steady = len(meets) - np.cumprod(meets[::-1]).sum()
+            for place in dict.fromkeys(
+                [min(steady, len(meets) - 1), meets.argmax(), len(meets) - 2]
+            ):
+                compare(name, f"QuantLib, mesh {meshes[place]}", make(meshes[place]))
+        elif name == "max-call, 5 assets":
+            compare(name, "Longstaff-Schwartz", longstaff_schwartz)

@@ -1,0 +1,103 @@
+"""Trees, early exercise and matched grids: time and accuracy.
+
+Names that an older commit lacks are looked up only when a job runs, so that it can be compared.
+"""
+
+import json
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+import greedyq as gq
+from greedyq import pricing
+
+from .common import TESTS, peak_bytes
+
+KNOWN = json.loads((TESTS / "data/early_exercise.json").read_text())
+THIRDS = np.arange(1, 10) / 3
+
+
+class Job(NamedTuple):
+    atol: float
+    price: float
+
+
+JOBS = {
+    "put, 50 dates": Job(1e-4, KNOWN["longstaff_schwartz_put"]["price"]),
+    "max-call, 2 assets": Job(3e-3, KNOWN["max_call"]["price"]["2"]),
+    "max-call, 3 assets": Job(2e-2, KNOWN["max_call"]["price"]["3"]),
+    "max-call, 5 assets": Job(1.8e-2, float(np.mean(KNOWN["max_call"]["price"]["5"]))),
+    "American put": Job(1e-3, KNOWN["american"][1]["price"]),
+    "CEV call": Job(1e-3, KNOWN["cev_call"]["price"][1]),
+}
+
+
+def best(prices: np.ndarray) -> np.ndarray:
+    return np.maximum(prices.max(axis=1) - 100, 0)
+
+
+def price(name: str) -> Any:
+    """Value a contract from nothing but the greedy points of the normal law."""
+    atol = JOBS[name].atol
+    if name.startswith("max-call"):
+        model = pricing.BlackScholes([100] * int(name.split()[1]), 0.2, 0.05, 0.1)
+        return pricing.bermudan(best, model, THIRDS, atol=atol)
+    if name == "CEV call":
+        cev = pricing.LocalVol(100, lambda t, s: 2 / np.sqrt(s), 0.05, 0.1)
+        return pricing.bermudan(pricing.Call(100), cev, [1.2], atol=atol)
+    put, model = pricing.Put(40), pricing.BlackScholes(36, 0.2, 0.06)
+    if name == "American put":
+        return pricing.american(put, model, 1, atol=atol)
+    return pricing.bermudan(put, model, np.arange(1, 51) / 50, atol=atol)
+
+
+def swing_step(n: int) -> Any:
+    """Take ten columns back through three dates, on two correlated factors of different speeds."""
+    process = gq.processes.OrnsteinUhlenbeck([0, 0], [4, 0.3], corr=0.5)
+    tree = gq.tree(process, [1, 2, 3], n)
+    values = np.cos(np.outer(tree.grid(3).points.sum(axis=1), np.arange(10)))
+    for k in (2, 1, 0):
+        values = tree.expect(k, values)
+    return values
+
+
+def basket_errors(d: int, n: int, count: int) -> dict[str, list[float]]:
+    """Price seeded one-year baskets on a greedy grid, its matched grid and Sobol' points."""
+    rng, grid = np.random.default_rng(d), gq.sequence(f"norm^{d}", n, rng=0).grid()
+    grids, errors = (
+        {"plain": grid, "matched": grid.matched()},
+        {"plain": [], "matched": [], "Sobol'": []},
+    )
+    for _ in range(count):
+        vol, corr = rng.uniform(0.15, 0.5, d), rng.uniform(0, 0.8)
+        model = pricing.BlackScholes(rng.uniform(90, 110, d), vol, 0.03, corr=corr)
+        option = pricing.Basket(rng.dirichlet(np.full(d, 3.0)), rng.uniform(90, 110))
+        exact = pricing.price(option, model, 1, atol=1e-5).value
+        with warnings.catch_warnings(action="ignore"):  # the plain grid has lost variance
+            for name, rule in grids.items():
+                errors[name].append(abs(pricing.price(option, model, 1, grid=rule).value - exact))
+        z = special.ndtri(stats.qmc.Sobol(d, rng=rng).random(n) + 2.0**-31)
+        errors["Sobol'"].append(abs(np.exp(-0.03) * option(model.terminal(z, 1)).mean() - exact))
+    return errors
+
+
+class EarlyExercise:
+    params = list(JOBS)
+    param_names = ["job"]
+
+    def setup(self, job: str) -> None:
+        price(job)
+
+    def time_price(self, job: str) -> None:
+        price(job)
+
+    def track_error(self, job: str) -> float:
+        return abs(price(job).value - JOBS[job].price)
+
+    def track_memory(self, job: str) -> int:
+        return peak_bytes(lambda: price(job))
+
+    track_error.unit = "error"  # type: ignore[attr-defined]
+    track_memory.unit = "bytes"  # type: ignore[attr-defined]
