@@ -17,7 +17,8 @@ _STEPS, _PACE = 4, 0.12  # at fineness 1: the fewest steps in all, and the large
 _STIFFEST = 0.5  # the largest |a'| dt anywhere on the grid, which keeps its tails stable
 _MOST_VOL_PACE = 50.0  # per horizon; it is endless at the end of a square root, to no purpose
 _MOST_STEPS = 200_000
-_SCANNED = 1024  # times at which the coefficients are searched for jumps
+# Times at which the coefficients are searched for jumps: every three hours, if the unit is a year.
+_SCANNED_PER_UNIT, _FEWEST_SCANNED, _MOST_SCANNED = 8 * 366, 1024, 1 << 15
 
 
 def jump_times(process: Scalar, horizon: float) -> Floats:
@@ -29,9 +30,8 @@ def jump_times(process: Scalar, horizon: float) -> Floats:
     def at(times: Floats) -> Floats:
         return np.array([np.append(process.drift(t, x), process.vol(t, x)) for t in times.tolist()])
 
-    times = horizon * (np.arange(-1, _SCANNED + 2).clip(0, _SCANNED) / _SCANNED).clip(
-        1e-9, 1 - 1e-9
-    )
+    count = int(np.clip(_SCANNED_PER_UNIT * horizon, _FEWEST_SCANNED, _MOST_SCANNED))
+    times = horizon * (np.arange(-1, count + 2) / count).clip(1e-9, 1 - 1e-9)
     values = at(times).T.copy()
     rows, before = steps_in(values)
     if len(rows) == 0:

@@ -260,3 +260,10 @@ def test_one_payoff_and_several_take_different_code_to_the_same_price():
     options = {"dates": np.arange(1, 301) / 300, "atol": 0, "max_points": 127}
     single, several = (bermudan(Put(strike), MODEL, **options) for strike in (40, [40, 30]))
     assert single.value == pytest.approx(several.value[0], abs=1e-8)
+
+
+def test_a_volatility_event_of_one_day_is_met():
+    model = LocalVol(100, lambda t, s: 1.5 if 0.37 <= t < 0.37 + 1 / 365 else 0.2)
+    deviation = np.sqrt(0.04 * 2 + (1.5**2 - 0.04) / 365)
+    exact = 100 * (2 * stats.norm.cdf(deviation / 2) - 1)
+    check(bermudan(Call(100), model, [2], atol=1e-2), exact, 1e-2)
