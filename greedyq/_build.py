@@ -224,7 +224,8 @@ def voronoi(
     """
     r, law = real_number(r, "r", 1), resolve(law)
     given = point_array(points, "points", law.dim)
-    return measure(given, law, r, rng, samples)
+    sampling = sampling_for(law, r, rng, samples) if law.exact is None else None
+    return measure(given, law, r, sampling)
 
 
 def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | None = None) -> Grid:

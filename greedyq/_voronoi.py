@@ -21,8 +21,9 @@ def sampling_for(law: Law, r: float, rng: Any, samples: int | None) -> Sampling:
     return Sampling(sampled, r, seed_from(rng), samples)
 
 
-def measure(points: Floats, law: Law, r: float, rng: Any = 0, samples: int | None = None) -> Grid:
-    """Return the Voronoi grid on points of shape (n,) or (n, dim)."""
+def measure(points: Floats, law: Law, r: float, sampling: Sampling | None = None) -> Grid:
+    """Return the Voronoi grid on points of shape (n,) or (n, dim); by default the seed is 0."""
     if law.exact is not None:
         return scalar_voronoi(points.ravel(), law.exact, r)
-    return sampled_voronoi(points.reshape(len(points), -1), sampling_for(law, r, rng, samples))
+    sampling = sampling or Sampling(as_sampled(law), r, seed=0)
+    return sampled_voronoi(points.reshape(len(points), -1), sampling)
