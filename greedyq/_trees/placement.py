@@ -1,5 +1,7 @@
 """The greedy points of the law that one step from a grid leads to."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -13,13 +15,23 @@ from .step_law import Step, Stepper
 _BINS_PER_POINT = 2  # of the histogram; more make the points a little better, and cost time
 _BLUR = 0.6  # gaps over which a source is spread at least, or a short step would leave a comb
 _REACHED = 1e-12  # the mass at an end of the support that earns it a point
-_RESOLVED = 1e-13  # the narrowest bin, relative to its place
+_BITS = 46  # of the mesh's places, so that no bin is narrower than a hundred roundings
+_FLOOR = 0.5  # of the density of points that a normal law has at the same quantile
+_STARVED = 0.01  # the mass that may lie below that floor
+
+
+class NextLaw(NamedTuple):
+    """The law after a step, the ends of the support that it reaches, and its bins if it has any."""
+
+    law: ScalarLaw
+    ends: list[float]
+    bins: tuple[Floats, Floats] | None  # their edges and masses
 
 
 def next_law(
     sources: Floats, weights: Floats, step: Step, stepper: Stepper, size: int, name: str
-) -> tuple[ScalarLaw, list[float]]:
-    """Return the mixture as a fine histogram, and the ends of the support that it reaches."""
+) -> NextLaw:
+    """Return the mixture as a fine histogram."""
     weights, (means, deviations) = np.maximum(weights, 0.0), step
     lo, hi = stepper.lo, stepper.hi
     with np.errstate(over="ignore"):
@@ -36,10 +48,11 @@ def next_law(
     z = np.linspace(-7, 7, max(bins // len(sources), 8))
     mesh = np.unique(means.mean(axis=1)[:, None] + deviations.max(axis=1)[:, None] * z)
     mesh = np.append(mesh[: -1 : -(-len(mesh) // bins)], mesh[-1])
-    mesh = mesh[np.diff(mesh, prepend=-np.inf) > _RESOLVED * np.abs(mesh)]
+    fractions, exponents = np.frexp(mesh)
+    mesh = np.unique(np.ldexp(np.round(np.ldexp(fractions, _BITS)), exponents - _BITS))
     mesh = mesh[(mesh > lo) & (mesh < hi)]
     if len(mesh) < 3:  # the step has no noise that floating point can resolve
-        return AtomicLaw(name, np.clip(means[:, 0], lo, hi), weights), ends
+        return NextLaw(AtomicLaw(name, np.clip(means[:, 0], lo, hi), weights), ends, None)
 
     cells = Axis(mesh, 1)
     edges = np.concatenate([mesh[:1], 0.5 * (mesh[:-1] + mesh[1:]), mesh[-1:]])
@@ -50,11 +63,37 @@ def next_law(
             masses[side], edges[side] = masses[side] - atom, end
             place = len(masses) if side else 0
             masses, edges = np.insert(masses, place, atom), np.insert(edges, place, end)
-    return HistogramLaw(name, edges, masses), ends
+    return NextLaw(HistogramLaw(name, edges, masses), ends, (edges, masses))
 
 
-def greedy_points(law: ScalarLaw, ends: list[float], size: int) -> Floats:
+def _stretched(edges: Floats, masses: Floats) -> Floats | None:
+    """Return the edges in a coordinate that widens each starved bin, or None if there is none.
+
+    A bin's share of the points goes as (mass * width^2)^(1/3). So a very skewed law spends them
+    on its long tail, and leaves most of its mass to one cell, over which no parabola holds.
+    """
+    widths, masses = np.diff(edges), masses / masses.sum()
+    tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) - 0.5 * masses
+    scores = special.ndtri(np.maximum(tails, 1e-280))
+    normal_widths = masses * np.exp(0.5 * scores**2) * (widths > 0)
+    own, normal = (np.cbrt(masses) @ np.cbrt(w) ** 2 for w in (widths, normal_widths))
+    least = normal_widths * (_FLOOR * own / max(normal, 1e-150)) ** 1.5
+    if masses[least > widths].sum() < _STARVED:
+        return None
+    return np.append(0.0, np.cumsum(np.maximum(widths, least)))
+
+
+def greedy_points(after: NextLaw, size: int) -> Floats:
     """Return, in rising order, the ends that are reached and the law's greedy points after them."""
+    if after.bins is None or (places := _stretched(*after.bins)) is None:
+        return _greedy(after.law, after.ends, size)
+    edges, masses = after.bins
+    ends = np.interp(after.ends, edges, places).tolist()
+    found = _greedy(HistogramLaw(after.law.name, places, masses), ends, size)
+    return np.unique(np.interp(found, places, edges))
+
+
+def _greedy(law: ScalarLaw, ends: list[float], size: int) -> Floats:
     start = np.array(ends[: size - 1]) if ends and size > 1 else None
     greedy = GreedyPoints(law, 2.0, start=start).extend(size)
     return np.unique(greedy.points(len(greedy)))

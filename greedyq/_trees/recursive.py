@@ -2,6 +2,7 @@
 
 One short step from a grid gives a mixture of normals, and the next grid is that mixture's greedy
 sequence (Pagès and Sagna; El Nmeir and Pagès). Dates are joined by as many steps as it takes.
+Order 1 has the grids of order 3: its own weights would follow the points, and the points them.
 Grids and step laws are kept, at 48 bytes a point for each step; transitions are not.
 """
 
@@ -24,6 +25,8 @@ from .step_law import Step, Stepper
 from .timeline import Timeline
 
 _BYTES_PER_POINT = 48
+_MOST_NEGATIVE = 0.05  # the sum of a grid's negative weights that passes without a warning
+_MOST_DRIFT = 0.1  # and the relative error of its deviation at order 1
 
 
 class Layer(NamedTuple):
@@ -32,6 +35,24 @@ class Layer(NamedTuple):
     points: Floats
     weights: Floats
     step: Step
+
+
+def _doubt(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
+    """Tell what is wrong with a grid's weights, beside the ``accurate`` ones of order 3."""
+    if (negative := -np.minimum(accurate, 0.0).sum()) > _MOST_NEGATIVE:
+        return (
+            f"the grid at t = {t:g} is too coarse for its law, and has negative weights that "
+            f"add up to {-negative:.2g}: raise n"
+        )
+    x = points - accurate @ points
+    own, right = (np.sqrt(max(float(w @ x**2), 0.0)) for w in (weights, accurate))
+    if abs(own - right) > _MOST_DRIFT * right + 1e-13 * np.abs(points).max():
+        return (
+            f"the steps are too short for cells of order 1: at t = {t:g} the state lies "
+            f"{own:.3g} from its mean, in root mean square, and should lie {right:.3g}; "
+            "raise n, or use order 3"
+        )
+    return ""
 
 
 class RecursiveChain(Chain):
@@ -48,6 +69,7 @@ class RecursiveChain(Chain):
         points, weights = start or (np.array([process.start]), np.ones(1))
         self._layers = layers = [Layer(points, weights, Step(np.empty(0), np.empty(0)))]
         self._layer_at = [0]
+        self.doubt = ""  # why the tree should not be trusted
         for k, (begin, end) in enumerate(pairwise(times), 1):
             t = begin
             while t < end:
@@ -56,13 +78,16 @@ class RecursiveChain(Chain):
                     _BYTES_PER_POINT * size * (len(layers) + left + len(times) - k),
                     f"a tree of n = {size:,} points at each step",
                 )
-                step = stepper.step(t, stop - t, points)
-                points = greedy_points(
-                    *next_law(points, weights, step, stepper, size, "the state"), size
-                )
-                weights = self._axis(points).spread(*step, weights[None])[0]
-                layers.append(Layer(points, weights, step))
+                step = stepper.step(timeline.instants(t, stop), stop - t, points)
+                after = next_law(points, weights, step, stepper, size, "the state")
+                points = greedy_points(after, size)
+                own = weights = Axis(points, 3, process.support).spread(*step, weights[None])[0]
+                if order == 1:
+                    own = self._axis(points).spread(*step, layers[-1].weights[None])[0]
+                layers.append(Layer(points, own, step))
                 t = stop
+                report(k - 1)
+            self.doubt = self.doubt or _doubt(end, points, layers[-1].weights, weights)
             self._layer_at.append(len(layers) - 1)
             report(k)
 
@@ -93,7 +118,7 @@ class RecursiveChain(Chain):
         if k == 0:
             return AtomicLaw(name, *self._layers[0][:2])
         before = self._layers[self._layer_at[k] - 1]
-        return next_law(*before[:2], self._layer(k).step, self._stepper, self._size, name)[0]
+        return next_law(*before[:2], self._layer(k).step, self._stepper, self._size, name).law
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
         yield slice(None), self._layer(k).points[:, None].copy()

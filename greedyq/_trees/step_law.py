@@ -5,7 +5,8 @@ The step's first three cumulants follow from their differential equations by the
     mean = x + dt E[a],   variance = dt (E[b^2] + 2 Cov(X, a)),   third = 3 dt Cov(X, b^2),
 
 for the drift a and the volatility b, where X has a two-point law with the mean and variance of
-half an Euler step. That is of weak order 2, and needs no derivative. The two normals differ in
+half an Euler step. That is of weak order 2, and needs no derivative. Coefficients that change
+with the time are averaged over the step. The two normals differ in
 mean and variance so as to give the third cumulant and no fourth.
 
 At an end of the support there is no noise, and only a drift that points inwards acts. A normal
@@ -45,6 +46,13 @@ class Step(NamedTuple):
     deviations: Floats
 
 
+class Instants(NamedTuple):
+    """A rule for the mean over a step's time."""
+
+    times: Floats
+    weights: Floats
+
+
 class Stepper:
     """Steps of one diffusion. An end is *open* if the coefficients are not defined there."""
 
@@ -57,9 +65,10 @@ class Stepper:
                     process.drift(0.0, np.array([end])), process.vol(0.0, np.array([end]))
                     self.is_open[side] = False
 
-    def coefficients(self, t: float, x: Floats) -> tuple[Floats, Floats]:
-        """Return the drift and the squared volatility."""
-        drift, square = self.process.drift(t, x), self.process.vol(t, x) ** 2
+    def coefficients(self, when: Instants, x: Floats) -> tuple[Floats, Floats]:
+        """Return the mean drift and the mean squared volatility."""
+        drift = when.weights @ [self.process.drift(t, x) for t in when.times]
+        square = when.weights @ [self.process.vol(t, x) ** 2 for t in when.times]
         drift = np.where(x > self.lo, drift, np.maximum(drift, 0.0))
         drift = np.where(x < self.hi, drift, np.minimum(drift, 0.0))
         return drift, np.where((x > self.lo) & (x < self.hi), square, 0.0)
@@ -82,14 +91,14 @@ class Stepper:
         lower = np.where(down < mean - lowest, mean - down, lowest)  # an end is met exactly
         return lower, np.where(up < highest - mean, mean + up, highest), weight
 
-    def step(self, t: float, dt: float, x: Floats) -> Step:
-        """Return the law at t + dt from each x at t."""
-        drift, square = self.coefficients(t + 0.5 * dt, x)
+    def step(self, when: Instants, dt: float, x: Floats) -> Step:
+        """Return the law after a step of length dt from each x."""
+        drift, square = self.coefficients(when, x)
         middle = np.clip(x + 0.5 * dt * drift, *self._limits(x))
         # A point that starts at an end gains its noise as it leaves.
-        square = 0.5 * (square + self.coefficients(t + 0.5 * dt, middle)[1])
+        square = 0.5 * (square + self.coefficients(when, middle)[1])
         lower, upper, weight = self.two_points(middle, 0.5 * dt * square)
-        both = self.coefficients(t + 0.5 * dt, np.append(lower, upper))
+        both = self.coefficients(when, np.append(lower, upper))
         (drift, drift_above), (square, square_above) = (np.split(pair, 2) for pair in both)
         lever = weight * (1 - weight) * (upper - lower)  # times a rise, this is Cov(X, .)
         mean = np.clip(x + dt * (drift + weight * (drift_above - drift)), *self._limits(x))

@@ -16,6 +16,7 @@ from .chain import Chain
 
 BYTES_PER_VALUE = 26  # three arrays during a step, and a little
 KEPT_BYTES = 1 << 28  # of continuations, once a policy is in use
+_MOST_GROWTH = 400.0  # the logarithm of the largest discount factor
 
 
 class Reward:
@@ -26,7 +27,8 @@ class Reward:
     ) -> None:
         self._function, self.name, self._is_scalar = function, name, is_scalar
         self.tail: tuple[int, ...] | None = None  # the shape of one value
-        self.lowest = np.inf  # of all values so far
+        self.lowest = np.inf  # of all values until `settle`
+        self._is_settled = False
         self._first: tuple[float, Floats, Floats] | None = None
 
     def __call__(self, t: float, states: Floats) -> Floats:
@@ -38,10 +40,15 @@ class Reward:
         if values.size == 0 and len(values):
             raise ValueError(f"{self.name} returned no value for each point")
         self.tail, values = values.shape[1:], values.reshape(len(x), math.prod(values.shape[1:])).T
-        self.lowest = min(self.lowest, values.min(initial=np.inf))
+        if not self._is_settled:
+            self.lowest = min(self.lowest, values.min(initial=np.inf))
         if self._first is None:
             self._first = t, probes, values[:, ::stride].copy()
         return np.ascontiguousarray(values)
+
+    def settle(self) -> None:
+        """End the valuation, so that no decision depends on what was asked before it."""
+        self._is_settled = True
 
     def check_unchanged(self) -> None:
         """Refuse to go on if the function no longer gives what it first gave."""
@@ -63,6 +70,8 @@ class Induction:
 
     def __init__(self, chain: Chain, reward: Reward, rate: float) -> None:
         self.chain, self.reward, self.last = chain, reward, len(chain.times) - 1
+        if -rate * chain.times[-1] > _MOST_GROWTH:
+            raise ValueError(f"rate = {rate:g} overflows the discount over {chain.times[-1]:g}")
         self._discounts = np.exp(-rate * np.diff(chain.times))
 
     def decide(self, k: int, held: Floats | None) -> Floats:

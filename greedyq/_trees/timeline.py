@@ -9,46 +9,26 @@ import math
 import numpy as np
 
 from .._kernels.jit import Floats
-from .jumps import bisect, steps_in
-from .process import Scalar
-from .step_law import Stepper
+from .scan import Scan, gauss_instants
+from .step_law import Instants, Stepper
 
 _STEPS, _PACE = 4, 0.12  # at fineness 1: the fewest steps in all, and the largest pace * dt
 _STIFFEST = 0.5  # the largest |a'| dt anywhere on the grid, which keeps its tails stable
 _MOST_VOL_PACE = 50.0  # per horizon; it is endless at the end of a square root, to no purpose
 _MOST_STEPS = 200_000
-# Times at which the coefficients are searched for jumps: every three hours, if the unit is a year.
-_SCANNED_PER_UNIT, _FEWEST_SCANNED, _MOST_SCANNED = 8 * 366, 1024, 1 << 15
-
-
-def jump_times(process: Scalar, horizon: float) -> Floats:
-    """Return the times at which the coefficients jump, at the start or beside it."""
-    stepper, x = Stepper(process), np.array([process.start])
-    spread = np.sqrt(horizon * stepper.coefficients(0.5 * horizon, x)[1])
-    x = np.concatenate([x, *stepper.two_points(x, spread**2)[:2]])
-
-    def at(times: Floats) -> Floats:
-        return np.array([np.append(process.drift(t, x), process.vol(t, x)) for t in times.tolist()])
-
-    count = int(np.clip(_SCANNED_PER_UNIT * horizon, _FEWEST_SCANNED, _MOST_SCANNED))
-    times = horizon * (np.arange(-1, count + 2) / count).clip(1e-9, 1 - 1e-9)
-    values = at(times).T.copy()
-    rows, before = steps_in(values)
-    if len(rows) == 0:
-        return times[:0]
-    before, one_of_each = np.unique(before, return_index=True)
-    rows, pair = rows[one_of_each], np.array([before, before + 1])
-    places, _ = bisect(
-        lambda t: at(t)[np.arange(len(t)), rows], times[pair], values[rows, pair], halvings=32
-    )
-    return places
+_MEAN_WITHIN = 1e-3  # at fineness 1: the relative error of a coefficient's mean over a step
 
 
 class Timeline:
-    """Steps end at the ``breaks``. ``parts`` is the fewest between two dates."""
+    """Steps end where a coefficient jumps. ``parts`` is the fewest between two dates."""
 
-    def __init__(self, horizon: float, breaks: Floats, fineness: float, parts: int = 1) -> None:
-        self.horizon, self.breaks, self.fineness, self.parts = horizon, breaks, fineness, parts
+    def __init__(self, scan: Scan, fineness: float, parts: int = 1) -> None:
+        self._scan, self.fineness, self.parts = scan, fineness, parts
+        self.horizon, self.breaks = scan.horizon, scan.breaks
+
+    def instants(self, begin: float, end: float) -> Instants:
+        """Return the times at which a step reads the coefficients."""
+        return self._scan.instants(begin, end, _MEAN_WITHIN / self.fineness**2)
 
     def next_time(
         self, t: float, dates: tuple[float, float], stepper: Stepper, x: Floats, weights: Floats
@@ -58,7 +38,8 @@ class Timeline:
         later = self.breaks[(self.breaks > t + slack) & (self.breaks < dates[1] - slack)]
         end = float(later[0]) if len(later) else dates[1]
         longest = min(self.horizon / (_STEPS * self.fineness), (dates[1] - dates[0]) / self.parts)
-        pace, stiffness = self._pace(t + 0.5 * min(longest, end - t), longest, stepper, x, weights)
+        when = gauss_instants(t, min(t + longest, end), 1 if self._scan.is_steady else 3)
+        pace, stiffness = self._pace(when, longest, stepper, x, weights)
         rate = max(1 / longest, pace * self.fineness / _PACE, stiffness / _STIFFEST)
         if not (end - t) * rate < _MOST_STEPS:
             raise ValueError(
@@ -70,18 +51,18 @@ class Timeline:
         return stop if count > 1 and t < stop else end, count
 
     def _pace(
-        self, t: float, dt: float, stepper: Stepper, x: Floats, weights: Floats
+        self, when: Instants, dt: float, stepper: Stepper, x: Floats, weights: Floats
     ) -> tuple[float, float]:
         """Return the pace, and the largest |a'|."""
         if len(x) <= 3:  # too few to tell: look where a step would lead
             middle = x[[weights.argmax()]]
-            lower, upper, _ = stepper.two_points(middle, dt * stepper.coefficients(t, middle)[1])
+            lower, upper, _ = stepper.two_points(middle, dt * stepper.coefficients(when, middle)[1])
             x, weights = np.unique(np.concatenate([lower, middle, upper])), np.ones(3)
         inside = (x > stepper.lo) & (x < stepper.hi)
         x, weights = x[inside], np.maximum(weights[: len(x)][inside], 1e-300)
         if len(x) < 2:
             return 0.0, 0.0
-        drift, square = stepper.coefficients(t, x)
+        drift, square = stepper.coefficients(when, x)
         rows, weights = np.array([x, drift, np.sqrt(square)]), weights / weights.sum()
         variances = (rows - (rows @ weights)[:, None]) ** 2 @ weights
         spread = max(variances[0], 1e-300)

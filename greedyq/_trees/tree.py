@@ -19,6 +19,7 @@ from .._support.checks import (
     positive_integer,
     real_number,
     require_memory,
+    warn,
 )
 from .._support.progress import progress_bar
 from .._voronoi import measure
@@ -29,8 +30,9 @@ from .factors import factors_of
 from .gaussian import GaussianChain
 from .process import Gaussian, Process, dynamics_of, times_from
 from .recursive import RecursiveChain
+from .scan import Scan
 from .stopping import BYTES_PER_VALUE, Induction, Policy, Reward, worth_stopping
-from .timeline import Timeline, jump_times
+from .timeline import Timeline
 
 _FINENESS = 8  # of a diffusion's steps by default; moments are then right to about 1e-4
 
@@ -176,6 +178,7 @@ class Tree:
                     require_memory(held.nbytes * self._last, "keeping every date")
                     policy.kept[k] = held.copy()
                 report(self._last - k)
+        checked.settle()
         value = checked.shaped(read_only(held[:, 0]))
         return Stopping(value if checked.tail else float(value), self, policy)
 
@@ -259,6 +262,9 @@ def tree(
         return Tree(_gaussian_chain(dynamics, times, n, rank), rank)
     if rank > 1 and n < 3:
         raise ValueError("n must be at least 3 at order 3")
-    timeline = Timeline(times[-1], jump_times(dynamics, times[-1]), fineness)
+    timeline = Timeline(Scan(dynamics, times[-1]), fineness)
     with progress_bar(bool(progress), 0, len(times) - 1, "date") as report:
-        return Tree(RecursiveChain(dynamics, times, n, rank, timeline, report=report), rank)
+        chain = RecursiveChain(dynamics, times, n, rank, timeline, report=report)
+    if chain.doubt:
+        warn(chain.doubt)
+    return Tree(chain, rank)

@@ -18,8 +18,9 @@ from .._trees.process import MOST_FACTORS, Gaussian, Scalar
 from .._trees.recursive import RecursiveChain
 from .._trees.resolved import ResolvedInduction
 from .._trees.runs import BatchedInduction, FusedInduction
+from .._trees.scan import Scan
 from .._trees.stopping import Induction
-from .._trees.timeline import Timeline, jump_times
+from .._trees.timeline import Timeline
 from . import _tuning as tuning
 
 _THREE_POINTS = Axis(np.array([-1.0, 0.0, 1.0]), 3)
@@ -192,7 +193,7 @@ class LocalLattices(Lattices):
     def __init__(self, process: Scalar, horizon: float) -> None:
         super().__init__(horizon)
         self.process, self.spot = process, np.array([process.start])
-        self._breaks = jump_times(process, horizon)
+        self._scan = Scan(process, horizon)
         self.deviation = self._vol(0.0, horizon, self.spot).item() * np.sqrt(horizon)
         self.least_deviation, self.carry = self.deviation, process.drift(0.0, np.ones(1))
         prices = self.spot * np.exp(min(self.deviation, 2.0) * np.linspace(-3, 3, 4000))
@@ -217,7 +218,7 @@ class LocalLattices(Lattices):
         else:
             shift = tuning.START_SHIFT * self.deviation * np.sqrt(times[1] / self.horizon)
             start = self.spot * (1 + max(shift, 1e-5) * _THREE_POINTS.points), np.full(3, 1 / 3)
-        steps = Timeline(self.horizon, self._breaks, *timeline)
+        steps = Timeline(self._scan, *timeline)
         return RecursiveChain(self.process, times, size, 3, steps, start, report)
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:

@@ -92,3 +92,46 @@ def test_bad_input(arguments, cause):
 def test_a_tree_beyond_memory_is_refused():
     with pytest.raises(ValueError, match="memory"):
         gq.tree(Diffusion(0, 0, 1), [1], 10**11)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_very_skewed_law_keeps_points_where_its_mass_is(sign):
+    support = sorted([0, sign * np.inf])
+    tree = gq.tree(Diffusion(sign * 100, 0, lambda t, x: np.abs(x), support), [10], steps=16)
+    put = tree.stop(lambda t, x: np.maximum(100 - sign * x, 0)).value
+    assert put == pytest.approx(100 * (2 * stats.norm.cdf(10**0.5 / 2) - 1), abs=0.3)
+    assert tree.grid(1).weights.min() > -1e-3
+
+
+@pytest.mark.parametrize("dates", [[1], np.arange(1, 53) / 52])
+def test_a_cycle_in_time_is_averaged_and_not_met_at_one_phase(dates):
+    process = Diffusion(
+        0, lambda t, x: 300 * np.cos(416 * np.pi * t), lambda t, x: 1 + np.cos(104 * np.pi * t) / 2
+    )
+    grid = gq.tree(process, dates, 15, steps=52).grid(len(dates))
+    assert grid.integrate(lambda x: x) == pytest.approx(0, abs=1e-4)
+    assert grid.integrate(np.square) == pytest.approx(1.125, rel=1e-4)
+
+
+def test_order_1_stays_near_the_law_over_many_steps_or_says_that_it_does_not():
+    grid = gq.tree(Diffusion(0, 0, 1), [1], 63, order=1, steps=500).grid(1)
+    assert grid.integrate(np.square) == pytest.approx(1, abs=0.1)
+    with pytest.warns(gq.AccuracyWarning, match="too short for cells of order 1"):
+        gq.tree(Diffusion(0, lambda t, x: 3, 1), [1], 3, order=1)
+
+
+def test_a_small_noise_far_from_0_is_resolved():
+    grid = gq.tree(Diffusion(1e9, 0, 1e-3), [1], 15).grid(1)
+    assert grid.integrate(lambda x: (x - 1e9) ** 2) == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_a_decision_does_not_depend_on_earlier_questions():
+    tree = gq.tree(Diffusion(0, 0, 1), [1, 2], 31, steps=4)
+    result = tree.stop(lambda t, x: np.where(x < -50, -1.0, 1.0 * (x > 1.5)))
+    x = np.linspace(-4, 4, 200)
+    before = result.exercise(1, x)
+    assert not before[x < 1.5].any()
+    result.exercise(1, [-99])
+    assert np.array_equal(result.exercise(1, x), before)
+    with pytest.raises(ValueError, match="overflows"):
+        tree.stop(lambda t, x: x, rate=-1000)
