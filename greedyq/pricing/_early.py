@@ -59,6 +59,7 @@ class EarlyExercise:
         self.model, self.maturity, self.converged = model, lattices.horizon, bool(converged)
         self.dates = None if contract.is_american else read_only(contract.times(0)[1:])
         self.points = int(found.size**lattices.count)
+        contract.payoff.settle()
         if contract.payoff.lowest >= 0:
             value = np.maximum(value, 0.0)
         self._is_exercised = np.zeros(len(value), bool)
@@ -85,10 +86,17 @@ class EarlyExercise:
             return sensitivities(self._refinement, self._found)
         self._contract.payoff.check_unchanged()
         now = of_payoff(self._contract.payoff, self._contract.lattices.spot)
-        if self._is_exercised.all():
+        if (self._found.is_due & self._is_exercised).all():
             return now
-        pairs = zip(now, sensitivities(self._refinement, self._found), strict=True)
-        return Sensitivities(*(np.where(self._is_exercised, a.T, b.T).T for a, b in pairs))
+        held = sensitivities(self._refinement, self._found)
+        # A spot this near the boundary may be on its other side, and gamma jumps there.
+        delta_gap, gamma_gap = (2 * np.abs(held[i] - now[i]) + held[2 + i] for i in range(2))
+        near = now._replace(
+            delta_error=now.delta_error + delta_gap, gamma_error=now.gamma_error + gamma_gap
+        )
+        cases = [self._found.is_due & self._is_exercised, self._is_exercised, ~self._is_exercised]
+        triples = zip(now, near, held, strict=True)
+        return Sensitivities(*(np.select(cases, [a.T for a in each]).T for each in triples))
 
     @property
     def delta(self) -> Any:

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 from .._support.checks import require_memory
@@ -32,6 +33,7 @@ class Assessment(NamedTuple):
     value: Floats
     in_space: Floats
     in_time: Floats
+    is_due: NDArray[np.bool_]  # whether it is certain that an American is exercised now
 
     @property
     def error(self) -> Floats:
@@ -84,12 +86,18 @@ class Refinement:
         prices = np.array([found.path[:, 0] for found in self.stages(size, stage, 4)]).T
         rises = np.diff(prices)
         is_slow: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
-        once, twice = np.where(is_slow.all(axis=1)[:, None], _SLOW[:, None], _USUAL[:, None])
+        # With a corner near the spot the slow law sets in late, so the prices cannot rule it out.
+        is_slow = is_slow.all(axis=1) | self.contract.has_corners
+        once, twice = np.where(is_slow[:, None], _SLOW[:, None], _USUAL[:, None])
         drift = tuning.DRIFT_SAFETY * np.abs((twice * rises).sum(axis=1))
         error = np.maximum(drift, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))
         # Well inside the exercise region a Bermudan loses in proportion to its first date.
         losses = (self.contract.now[:, None] - prices[:, 1:]) * [1, 4, 16]
         is_due = np.ptp(losses, axis=1) < tuning.DUE_WITHIN * losses.min(axis=1)
+        if is_due.any():  # just outside it they may do so by chance, but are smaller
+            contract = self.contract
+            first = contract.european(0.0, contract.times(stage)[1], contract.lattices.spot[None])
+            is_due &= 16 * (prices[:, -1] - first[:, 0]) < tuning.DUE_WITHIN * losses[:, -1]
         return twice, error, is_due
 
     def _step_error(self, size: int, stage: int) -> Floats:
@@ -126,7 +134,7 @@ class Refinement:
         in_space = sizes.safety * np.max(implied or [np.full(len(path), np.inf)], axis=0)
         value = np.where(is_due, contract.now, path[:, 0]) if is_due.any() else path[:, 0]
         in_space = np.where(is_due, 0.0, in_space) + tuning.ROUNDING * np.abs(value) + 1e-300
-        return Assessment(size, stage, weights, value, in_space, in_time * ~is_due)
+        return Assessment(size, stage, weights, value, in_space, in_time * ~is_due, is_due)
 
     def _with_unseen(self, found: Assessment) -> Assessment:
         """Add what all trees so far may have missed alike."""

@@ -267,3 +267,29 @@ def test_a_volatility_event_of_one_day_is_met():
     deviation = np.sqrt(0.04 * 2 + (1.5**2 - 0.04) / 365)
     exact = 100 * (2 * stats.norm.cdf(deviation / 2) - 1)
     check(bermudan(Call(100), model, [2], atol=1e-2), exact, 1e-2)
+
+
+@pytest.mark.parametrize("level", [100.4, 101, 99])
+def test_a_touch_level_beside_the_spot(level):
+    side, z = np.sign(level - 100), abs(np.log(level / 100)) / 0.2
+    exact = stats.norm.cdf(-z - 0.1 * side) + stats.norm.cdf(-z + 0.1 * side) * 100 / level
+    result = american(
+        lambda s: 1.0 * (side * (s - level) >= 0), BlackScholes(100, 0.2), 1, atol=1e-2
+    )
+    check(result, exact, 1e-2)
+
+
+@pytest.mark.parametrize("spot", [80.95, 81.0])
+def test_greeks_beside_the_boundary_own_to_their_doubt(spot):
+    # The boundary is at 80.87, where the pricing equation gives gamma = 2 rate strike / (vol s)^2.
+    result = american(Put(100), BlackScholes(spot, 0.2, 0.05), 1, atol=1e-2)
+    gamma = 10 / (0.2 * 80.87) ** 2
+    assert abs(result.gamma - gamma) <= result.gamma_error < 0.2
+    assert abs(result.delta + 1 - gamma * (spot - 80.87)) <= result.delta_error < 0.05
+
+
+def test_dates_taken_in_batches_give_what_they_give_one_by_one(monkeypatch):
+    options = {"model": BlackScholes([100, 90], 0.2, 0.05, 0.1, 0.3), "dates": THIRDS, "atol": 0}
+    batched = bermudan(best, **options, max_points=31**2).value
+    monkeypatch.setattr("greedyq._trees.runs.BLOCK", 0)
+    assert bermudan(best, **options, max_points=31**2).value == pytest.approx(batched, rel=1e-11)
