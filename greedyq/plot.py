@@ -179,6 +179,29 @@ def _window(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
     return times, spot[:, None] * np.exp(np.outer(reach, [-1, 1]))
 
 
+def _shade_dates(ax: Axes, times: Floats, y: Floats, region: Any, is_american: bool) -> None:
+    """Shade a column of ``region`` at each time: a strip, unless any time will do."""
+    middles = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    half = np.inf if is_american else times[-1] / 160
+    edges = np.column_stack(
+        [np.maximum(middles[:-1], times - half), np.minimum(middles[1:], times + half)]
+    )
+    if not is_american:
+        edges[0, 0], edges[-1, 1] = max(times[0] - half, 0.0), times[-1] + half
+    strips = np.zeros((len(y), 2 * len(times) - 1), bool)
+    strips[:, ::2] = region
+    heights = np.linspace(y[0], y[-1], len(y) + 1)
+    ax.pcolormesh(edges.ravel(), heights, strips, rasterized=True, **_shading())
+    rows, dates = np.nonzero(region[1:] != region[:-1])
+    size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
+    ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
+    ax.set_xlim(left=0)
+
+
+def _shading() -> dict[str, Any]:
+    return {"cmap": ListedColormap(["white", "#c6dbef"]), "vmin": 0, "vmax": 1}
+
+
 def exercise(
     result: EarlyExercise | Stopping, ax: Axes | None = None, *, t: float | None = None,
     limits: ArrayLike | None = None, column: int = 0,
@@ -209,7 +232,8 @@ def exercise(
     if limits is not None:
         ends = np.atleast_2d(finite_array(limits, "limits"))
         if ends.shape not in ((1, 2), (dim, 2)) or np.any(ends[:, 0] >= ends[:, 1]):
-            raise ValueError(f"limits must be a low and a high end, or {dim} pairs, not {limits!r}")
+            wanted = "a low and a high end" + ", or a pair for each coordinate" * (dim > 1)
+            raise ValueError(f"limits must be {wanted}, not {limits!r}")
     if column not in range(np.size(result.value)):
         raise ValueError(f"column must be from 0 to {np.size(result.value) - 1}, not {column!r}")
 
@@ -223,31 +247,27 @@ def exercise(
 
     spans = np.broadcast_to(ends, (dim, 2)).tolist()
     name = "state" if isinstance(result, Stopping) else "price"
-    shade: Any = {"cmap": ListedColormap(["white", "#c6dbef"]), "vmin": 0, "vmax": 1}
     if dim == 1:
-        y, times = (
-            np.linspace(spans[0][0], spans[0][1], 2000),
+        times, y = (
             times[:: -(len(times) // 400 + 1)][::-1],
+            np.linspace(spans[0][0], spans[0][1], 2000),
         )
-        region, ax = np.array([decide(time, y) for time in times]).T, _axes(ax)
-        edges = np.concatenate([[0], (times[1:] + times[:-1]) / 2, times[-1:]])
-        ax.pcolormesh(
-            edges,
-            np.linspace(spans[0][0], spans[0][1], len(y) + 1),
-            region,
-            rasterized=True,
-            **shade,
-        )
-        rows, dates = np.nonzero(region[1:] != region[:-1])
-        size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
-        ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
+        region = np.array([decide(time, y) for time in times]).T
+        if limits is None and name == "price" and np.all(region[:, 0] == region[0, 0]):
+            wide = y[0] * (y[-1] / y[0]) ** np.linspace(-2, 3, 500)  # the boundary may lie outside
+            if len(found := np.flatnonzero(np.diff(decide(times[0], wide)))):
+                edge = wide[found[np.abs(found - 250).argmin()]]
+                y = np.linspace(min(y[0], 0.9 * edge), max(y[-1], 1.1 * edge), len(y))
+                region = np.array([decide(time, y) for time in times]).T
+        ax = _axes(ax)
+        _shade_dates(ax, times, y, region, times[0] == 0)
         ax.set(xlabel="time", ylabel=name)
     else:
         t = float(times[(len(times) - 1) // 2]) if t is None else t
         x, y = (np.linspace(lo, hi, 300) for lo, hi in spans)
         states = np.stack(np.meshgrid(x, y), axis=2).reshape(-1, 2)
         region, ax = decide(t, states).reshape(len(y), len(x)), _axes(ax)
-        ax.pcolormesh(x, y, region, rasterized=True, **shade)
+        ax.pcolormesh(x, y, region, rasterized=True, **_shading())
         if region.any() and not region.all():
             ax.contour(x, y, region, levels=[0.5], colors="C0", linewidths=1.2)
         ax.set(xlabel=f"{name} 1", ylabel=f"{name} 2", title=f"t = {t:.4g}")
