@@ -48,6 +48,7 @@ def matched_points(points: Floats, weights: Floats, moments: Moments, name: str)
         raise ValueError(
             f"too few points to match the covariance of {name}: it has rank {rank}, "
             f"and that of the grid of {len(x):,} only {kept.sum()}"
+            + (", as some points weigh next to nothing" if weights.min() < _FLAT else "")
         )
     deviations, axes = np.sqrt(variances[kept]), axes[:, kept]
     target = frame[:, :rank] * varies[:, None]

@@ -149,6 +149,8 @@ class Sequence(Storable):
         excess = np.log(errors[-1]) - np.log(max(error, 1e-320))
         needed = self._size * np.exp(min(excess / max(rate, 1 / self.dim), 100.0))
         if not self._law.may_be_finite(self.r):
+            if error == 0 and cap == np.inf:
+                raise ValueError(f"error = 0 is out of reach: {self._law.name} is not a finite law")
             try:
                 self._require_room(int(min(needed / 2, cap)))
             except ValueError as refusal:

@@ -20,7 +20,7 @@ def _draw_lognormal(mean: Floats, root: Floats, rng: np.random.Generator, size: 
 
 
 class _LognormalLaw(DrawnLaw):
-    """The exponential of ``mean + root @ Z``. It is drawn from only when it is measured."""
+    """The exponential of ``mean + root @ Z``."""
 
     def __init__(self, mean: Floats, root: Floats) -> None:
         name = f"a {len(mean)}-dimensional lognormal law"

@@ -68,7 +68,7 @@ def positive_integer(value: Any, name: str) -> int:
 
 def real_number(value: Any, name: str, least: float = -np.inf, *, strict: bool = False) -> float:
     """Return ``value`` as a finite float of at least ``least``, or above it if ``strict``."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     number = float(value)
     if not np.isfinite(number):
