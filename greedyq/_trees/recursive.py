@@ -26,7 +26,7 @@ from .timeline import Timeline
 
 _BYTES_PER_POINT = 48
 _MOST_NEGATIVE = 0.05  # the sum of a grid's negative weights that passes without a warning
-_MOST_DRIFT = 0.1  # and the relative error of its deviation at order 1
+_MOST_DRIFT = 0.1  # and the error of its mean or deviation at order 1, relative to its spread
 
 
 class Layer(NamedTuple):
@@ -44,13 +44,14 @@ def _doubt(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
             f"the grid at t = {t:g} is too coarse for its law, and has negative weights that "
             f"add up to {-negative:.2g}: raise n"
         )
-    x = points - accurate @ points
+    x, rounding = points - accurate @ points, 1e-13 * np.abs(points).max()
     own, right = (np.sqrt(max(float(w @ x**2), 0.0)) for w in (weights, accurate))
-    if abs(own - right) > _MOST_DRIFT * right + 1e-13 * np.abs(points).max():
+    is_shifted = abs(weights @ x) > _MOST_DRIFT * abs(accurate @ np.abs(x)) + rounding
+    if is_shifted or abs(own - right) > _MOST_DRIFT * right + rounding:
         return (
-            f"the steps are too short for cells of order 1: at t = {t:g} the state lies "
-            f"{own:.3g} from its mean, in root mean square, and should lie {right:.3g}; "
-            "raise n, or use order 3"
+            f"the steps are too short for cells of order 1: at t = {t:g} the mean is "
+            f"{weights @ points:.3g} for {accurate @ points:.3g}, and the deviation from the "
+            f"latter {own:.3g} for {right:.3g}; raise n, or use order 3"
         )
     return ""
 

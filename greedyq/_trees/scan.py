@@ -1,6 +1,6 @@
 """A diffusion's coefficients on a fine mesh of times, at the start and beside it.
 
-The scan tells where they jump, and at how many instants a step must read them. One instant would
+The scan tells where they jump, where the variance crowds, and at how many instants a step must read them. One instant would
 meet a weekly cycle at the same phase in every weekly step.
 """
 
@@ -41,6 +41,8 @@ class Scan:
         values = self._at(times).T.copy()
         self.breaks = self._jumps(times, values)
         values[3:] **= 2
+        variance = np.append(0.0, np.cumsum(values[3, np.clip(np.arange(2, count + 2), 2, count)]))
+        self._clock = variance / variance[-1] if variance[-1] > 0 else times[1:-1] / horizon
         values = values[np.ptp(values, axis=1) > 0, 1:-1]
         self._times, self._values = (
             times[1:-1],
@@ -62,6 +64,14 @@ class Scan:
             lambda t: self._at(t)[np.arange(len(t)), rows], times[pair], values[rows, pair], 32
         )
         return places
+
+    def within_share(self, begin: float, end: float, share: float) -> float:
+        """Return the end of a step, brought forward if it has over a share of all the variance."""
+        first, last = np.interp([begin, end], self._times, self._clock)
+        if (parts := np.ceil((last - first) / share)) <= 1:
+            return end
+        stop = float(np.interp(first + (last - first) / parts, self._clock, self._times))
+        return stop if begin < stop < end else end
 
     def instants(self, begin: float, end: float, tolerance: float) -> Instants:
         """Return the shortest Gauss rule that gives the scan's means over a step."""

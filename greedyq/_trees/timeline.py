@@ -13,6 +13,7 @@ from .scan import Scan, gauss_instants
 from .step_law import Instants, Stepper
 
 _STEPS, _PACE = 4, 0.12  # at fineness 1: the fewest steps in all, and the largest pace * dt
+_SHARE = 0.35  # and the largest share of all the variance, so that a volatile spell is cut up too
 _STIFFEST = 0.5  # the largest |a'| dt anywhere on the grid, which keeps its tails stable
 _MOST_VOL_PACE = 50.0  # per horizon; it is endless at the end of a square root, to no purpose
 _MOST_STEPS = 200_000
@@ -38,8 +39,11 @@ class Timeline:
         later = self.breaks[(self.breaks > t + slack) & (self.breaks < dates[1] - slack)]
         end = float(later[0]) if len(later) else dates[1]
         longest = min(self.horizon / (_STEPS * self.fineness), (dates[1] - dates[0]) / self.parts)
-        when = gauss_instants(t, min(t + longest, end), 1 if self._scan.is_steady else 3)
-        pace, stiffness = self._pace(when, longest, stepper, x, weights)
+        times = gauss_instants(t, min(t + longest, end), 1 if self._scan.is_steady else 3).times
+        instants = (Instants(np.array([u]), np.ones(1)) for u in times)
+        pace, stiffness = np.max(
+            [self._pace(i, longest, stepper, x, weights) for i in instants], axis=0
+        )
         rate = max(1 / longest, pace * self.fineness / _PACE, stiffness / _STIFFEST)
         if not (end - t) * rate < _MOST_STEPS:
             raise ValueError(
@@ -48,7 +52,8 @@ class Timeline:
             )
         count = math.ceil((end - t) * rate * (1 - 1e-9))
         stop = t + (end - t) / count
-        return stop if count > 1 and t < stop else end, count
+        stop = stop if count > 1 and t < stop else end
+        return self._scan.within_share(t, stop, _SHARE / self.fineness), count
 
     def _pace(
         self, when: Instants, dt: float, stepper: Stepper, x: Floats, weights: Floats

@@ -118,6 +118,8 @@ def test_order_1_stays_near_the_law_over_many_steps_or_says_that_it_does_not():
     assert grid.integrate(np.square) == pytest.approx(1, abs=0.1)
     with pytest.warns(gq.AccuracyWarning, match="too short for cells of order 1"):
         gq.tree(Diffusion(0, lambda t, x: 3, 1), [1], 3, order=1)
+    with pytest.warns(gq.AccuracyWarning, match="the mean is"):
+        gq.tree(Diffusion(1, 0, lambda t, x: 3 * x, (0, np.inf)), [1], 127, order=1, steps=8)
 
 
 def test_a_small_noise_far_from_0_is_resolved():
@@ -135,3 +137,12 @@ def test_a_decision_does_not_depend_on_earlier_questions():
     assert np.array_equal(result.exercise(1, x), before)
     with pytest.raises(ValueError, match="overflows"):
         tree.stop(lambda t, x: x, rate=-1000)
+
+
+def test_a_cycle_in_the_rate_of_growth_shortens_the_steps():
+    process = Diffusion(
+        1, lambda t, x: 365 * np.cos(730 * np.pi * t) * x, lambda t, x: x, (0, np.inf)
+    )
+    grid = gq.tree(process, [10 / 365], 15).grid(1)
+    assert grid.integrate(lambda x: x) == pytest.approx(1, abs=1e-4)
+    assert grid.integrate(np.square) == pytest.approx(np.exp(10 / 365), abs=3e-4)
