@@ -90,7 +90,7 @@ class EarlyExercise:
             return now
         held = sensitivities(self._refinement, self._found)
         # A spot this near the boundary may be on its other side, and gamma jumps there.
-        delta_gap, gamma_gap = (2 * np.abs(held[i] - now[i]) + held[2 + i] for i in range(2))
+        delta_gap, gamma_gap = (3 * np.abs(held[i] - now[i]) + held[2 + i] for i in range(2))
         near = now._replace(
             delta_error=now.delta_error + delta_gap, gamma_error=now.gamma_error + gamma_gap
         )

@@ -87,7 +87,7 @@ class Refinement:
         rises = np.diff(prices)
         is_slow: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
         # With a corner near the spot the slow law sets in late, so the prices cannot rule it out.
-        is_slow = is_slow.all(axis=1) | self.contract.has_corners
+        is_slow = is_slow.all(axis=1) | np.isfinite(self.contract.corners)
         once, twice = np.where(is_slow[:, None], _SLOW[:, None], _USUAL[:, None])
         drift = tuning.DRIFT_SAFETY * np.abs((twice * rises).sum(axis=1))
         error = np.maximum(drift, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))

@@ -96,6 +96,21 @@ def _by_revaluing(refinement: Refinement, found: Assessment) -> Sensitivities:
 
 def sensitivities(refinement: Refinement, found: Assessment) -> Sensitivities:
     """Return those of an option that is held."""
+    own, contract = _by_best_method(refinement, found), refinement.contract
+    if not contract.is_american:
+        return own
+    # The Bermudans round off a corner that is within reach of their first dates.
+    reach = tuning.ROUNDED_CORNER * np.sqrt(
+        contract.times(found.stage)[1] / contract.lattices.horizon
+    )
+    is_near = contract.corners < reach
+    pairs = zip(own[:2], own[2:], strict=True)
+    return Sensitivities(
+        *own[:2], *(error + (is_near * np.abs(greek).T).T for greek, error in pairs)
+    )
+
+
+def _by_best_method(refinement: Refinement, found: Assessment) -> Sensitivities:
     lattices = refinement.contract.lattices
     if not lattices.is_nearly_singular:
         return _from_the_start(refinement, found)

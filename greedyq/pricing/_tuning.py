@@ -53,6 +53,7 @@ TAIL_WIDTH = {1: 2.5, 2: 2.2, 3: 2.0, 4: 1.8, 5: 1.7}  # of their law, in deviat
 FIRST_AMERICAN_STAGE, FIRST_LOCAL_STAGE, LAST_STAGE = 3, 2, 10
 SLOW_RATIO = 1.62  # of successive differences: between the one's 2 and the other's sqrt(2)
 CORNER_REACH = 2.0  # deviations within which the payoff is searched; farther ones show in the ratio
+ROUNDED_CORNER = 8.0  # deviations of the first date, within which a corner spoils the Greeks
 DRIFT_SAFETY = 2.5  # times the last change of the extrapolated value: enough even for the root
 DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
 SLOWEST_RATIO = 1.25  # that a diffusion's differences are given; the error is then four of them

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 from .._support.locks import cached_property
@@ -45,21 +44,22 @@ class Contract:
         return self.payoff(0.0, self.lattices.spot[None].copy())[:, 0]
 
     @cached_property
-    def has_corners(self) -> NDArray[np.bool_]:
-        """Whether the payoff has a jump or a concave kink, on some lines through the spot.
+    def corners(self) -> Floats:
+        """How many deviations it is to a jump or a concave kink, on some lines through the spot.
 
         The value does not meet such a payoff smoothly, and Bermudans tend to it slowly.
         """
         spot, dim = self.lattices.spot, len(self.lattices.spot)
         directions = np.random.default_rng(dim).standard_normal((2 * dim - 1, 1, dim))
         directions /= np.abs(directions).max(axis=2, keepdims=True)
-        moves = tuning.CORNER_REACH * self.lattices.deviation * np.linspace(-1, 1, 1024)
-        prices = spot * np.exp(moves[:, None] * directions)
+        moves = tuning.CORNER_REACH * np.linspace(-1, 1, 1024)
+        prices = spot * np.exp(self.lattices.deviation * moves[:, None] * directions)
         values = self.payoff(0.0, prices.reshape(-1, dim)).reshape(-1, *prices.shape[:2])
         bends = np.diff(values, 2)
         around = np.abs(bends[..., :-4]) + np.abs(bends[..., 4:])
         rounding = 1e-12 * (np.abs(values[..., 3:-3]) + np.abs(values).mean(2, keepdims=True))
-        return np.any(-bends[..., 2:-2] > 4 * around + rounding, axis=(1, 2))
+        is_corner = -bends[..., 2:-2] > 4 * around + rounding
+        return np.where(is_corner, np.abs(moves[3:-3]), np.inf).min(axis=(1, 2))
 
     def times(self, stage: int) -> Floats:
         """An American's dates crowd towards the start, where the grids are narrow."""

@@ -263,20 +263,25 @@ def test_one_payoff_and_several_take_different_code_to_the_same_price():
 
 
 def test_a_volatility_event_of_one_day_is_met():
-    model = LocalVol(100, lambda t, s: 1.5 if 0.37 <= t < 0.37 + 1 / 365 else 0.2)
-    deviation = np.sqrt(0.04 * 2 + (1.5**2 - 0.04) / 365)
+    model = LocalVol(100, lambda t, s: 3.3 if 0.37 <= t < 0.37 + 1 / 365 else 0.2)
+    deviation = np.sqrt(0.04 * 2 + (3.3**2 - 0.04) / 365)
     exact = 100 * (2 * stats.norm.cdf(deviation / 2) - 1)
-    check(bermudan(Call(100), model, [2], atol=1e-2), exact, 1e-2)
+    check(bermudan(Call(100), model, [2], atol=2e-3), exact, 2e-3)
 
 
-@pytest.mark.parametrize("level", [100.4, 101, 99])
+@pytest.mark.parametrize("level", [100.02, 100.4, 101, 99])
 def test_a_touch_level_beside_the_spot(level):
-    side, z = np.sign(level - 100), abs(np.log(level / 100)) / 0.2
-    exact = stats.norm.cdf(-z - 0.1 * side) + stats.norm.cdf(-z + 0.1 * side) * 100 / level
+    def chance(spot):
+        z = abs(np.log(level / spot)) / 0.2
+        return stats.norm.cdf(-z - 0.1 * side) + stats.norm.cdf(-z + 0.1 * side) * spot / level
+
+    side = np.sign(level - 100)
+    exact = chance(100)
     result = american(
         lambda s: 1.0 * (side * (s - level) >= 0), BlackScholes(100, 0.2), 1, atol=1e-2
     )
     check(result, exact, 1e-2)
+    assert abs(result.delta - (chance(100.001) - chance(99.999)) / 0.002) <= result.delta_error
 
 
 @pytest.mark.parametrize("spot", [80.95, 81.0])
