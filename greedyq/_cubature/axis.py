@@ -6,16 +6,14 @@ In a light tail the points are greedy for a high order r, which spreads them as 
 polynomial rule needs.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._kernels.cubature.tuning import PROBES
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._kernels.tables.table import Table
-from .._laws import named_scalar
 from .._laws.independent import Quantiles
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import centre, moments
@@ -30,7 +28,6 @@ _LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0  # a higher order reaches farther, and t
 _MODERATE = 7  # the most that the L^r spread may be, in deviations, for an order to be used
 _CORE = 7  # first points, which are greedy for a low order and so lie in the bulk
 _MOST_GROWTH = 3.25  # of a level over the one before
-_STENCIL = 7  # nodes that interpolate at a probe
 _MOST_FITTED = 300  # nodes; beyond, the normal's local weights are as good
 _NORMAL_ORDER = 5.6  # puts the second and third points next to Gauss's, at -+sqrt(3)
 _STRATA = (np.arange(PROBES) + 0.5) / PROBES
@@ -39,10 +36,10 @@ PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
 
 
 class Level(NamedTuple):
-    """A rule's weights, and the matrix that interpolates from its nodes to the probes."""
+    """A rule's weights on the first nodes, and the order that sorts those."""
 
     weights: Floats
-    interpolation: Floats
+    order: Longs
 
 
 def _spread(table: Table) -> float:
@@ -65,54 +62,20 @@ def _tail_order(law: ScalarLaw) -> float:
     return 2.0
 
 
-def _interpolation(x: Floats, probes: Floats) -> Floats:
-    """Return Lagrange's weights at each probe for its nearest nodes in rank."""
-    rank, p = np.argsort(x), min(len(x), _STENCIL)
-    first = np.clip(np.searchsorted(x[rank], probes) - p // 2, 0, len(x) - p)
-    stencil = rank[first[:, None] + np.arange(p)]
-    nodes, own = x[stencil], np.eye(p, dtype=bool)
-    ratios = (probes[:, None] - nodes)[:, None, :] / np.where(
-        own, 1, nodes[:, :, None] - nodes[:, None, :]
-    )
-    matrix = np.zeros((len(x), PROBES))
-    matrix[stencil, np.arange(PROBES)[:, None]] = np.where(own, 1, ratios).prod(axis=2)
-    return matrix
-
-
 class Axis:
     """The rules of one law, built as they are needed. Nodes are in the table's units."""
 
     def __init__(self, law: ScalarLaw) -> None:
-        self.outer: Callable[[Floats], Floats] | None = None
-        try:
-            law.tabulated(2)
-        except ValueError:
-            if law.ppf is None:
-                raise
-            # With no variance there are no greedy points: integrate over probabilities.
-            self.outer, law = law.ppf, named_scalar("uniform")
         self.law, self.order = law, _tail_order(law)
         self.table = table = law.tabulated(self.order).table
         self.is_atomic = len(table.panel) == 0
-        self._quantiles = Quantiles(table, 1.0)
-        self._probes = (self._quantiles(PROBE_LEVELS)[0] - table.loc) / table.scale
-        self.probes = self.to_points(self._probes)
+        self.probes = (Quantiles(table, 1.0)(PROBE_LEVELS)[0] - table.loc) / table.scale
         first = GreedyPoints(law, _NORMAL_ORDER if law.normal else 2.0).extend(_CORE)
         start = first.standard(len(first)) * (first.table.scale / table.scale)
         self._greedy = GreedyPoints(law, self.order, standard=start)
         self._gauss = gauss_rule(table, start[0]) if self.order == _LIGHT_ORDER else None
         self._origin, self.nodes, self.levels = start[0], np.empty(0), list[Level]()
         self.is_exact = self.is_finished = False
-
-    def to_points(self, standard: Floats) -> Floats:
-        points = self.table.loc + self.table.scale * standard
-        return points if self.outer is None else self.outer(points)
-
-    def quantiles(self, u: Floats) -> Floats:
-        """Return the quantile function at u."""
-        if self.law.normal:
-            return self.law.normal[0] + self.law.normal[1] * special.ndtri(u)
-        return self._quantiles(u)[0] if self.outer is None else self.outer(u)
 
     def _candidates(self, count: int) -> Floats:
         """Return greedy points; for a discrete law the atoms next to them, as f may need."""
@@ -151,6 +114,6 @@ class Axis:
                 )
             elif self._gauss is not None:
                 weights = raise_degree(x - self._origin, weights, self._gauss)
-        level = Level(weights / weights.sum(), _interpolation(x, self._probes))
+        level = Level(weights / weights.sum(), np.argsort(x))
         self.nodes, self.levels = x, [*self.levels, level]
         self.is_finished = self.is_exact

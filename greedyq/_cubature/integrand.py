@@ -1,54 +1,92 @@
-"""An integrand with a budget, which is never evaluated twice at a point."""
+"""An integrand with a tolerance and a budget, which is never evaluated twice at a point."""
+
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._support.checks import Integrand, evaluate
+from .._support.arrays import enlarged
+from .._support.checks import Integrand, checked_values, require_callable
+
+
+@dataclass
+class _Tally:
+    evaluations: int = 0
+    drawn: int = 0  # counts a point each time that it is asked for
 
 
 class Budgeted:
     """Calls f in batches and counts. ``place`` maps independent coordinates to f's points.
 
     Only the first ``steering`` columns need reach the tolerance; the rest ride along.
-    A ``smooth`` integrand is known to have no jump, so less is held against its sparse grid.
+    A ``smooth`` integrand is known to hide nothing between the nodes of a grid.
     """
 
     def __init__(
         self, f: Integrand, place: Integrand, atol: float, rtol: float, budget: int,
         steering: int | None = None, smooth: bool = False,
     ) -> None:  # fmt: skip
+        require_callable(f)
         self.f, self.place, self.atol, self.rtol = f, place, atol, rtol
         self.budget, self.steering, self.smooth = budget, slice(steering), smooth
-        self.evaluations = self.drawn = 0
+        self.tally = _Tally()
         self.tail: tuple[int, ...] | None = None  # the shape of one value
-        self.seen: dict[bytes, Floats] | None = None  # for laws whose points can recur
+        self._rows: dict[bytes, int] = {}  # of ``_known``, by point
+        self._known, self._remembered = np.empty((0, 0)), 0
+
+    def alternative(self, f: Integrand, smooth: bool) -> "Budgeted":
+        """Return another integrand that has the same integral, and spends the same budget."""
+        other = Budgeted(
+            f, self.place, self.atol, self.rtol, self.budget, self.steering.stop, smooth
+        )
+        other.tally = self.tally
+        return other
 
     @property
     def left(self) -> int:
-        return self.budget - self.drawn
+        return self.budget - self.tally.drawn
 
     def tolerance(self, value: Floats) -> Floats:
         return np.maximum(self.atol, self.rtol * np.abs(value))
 
+    def ratios(self, value: Floats, error: Floats) -> Floats:
+        """Return errors in units of their tolerance, for the steering columns of the last axis."""
+        with np.errstate(over="ignore"):
+            ratios = np.minimum(error / np.maximum(self.tolerance(value), 1e-290), 1e305)
+        return np.asarray(ratios[..., self.steering])
+
     def error_ratio(self, value: Floats, error: Floats) -> float:
         """Return the largest ratio of an error to its tolerance."""
-        ratio = error / np.maximum(self.tolerance(value), 1e-290)
-        return float(ratio[self.steering].max())
+        return float(self.ratios(value, error).max())
 
-    def _call(self, x: Floats) -> Floats:
-        values = evaluate(self.f, np.asarray(self.place(x)), self.tail)
+    def _call(self, x: Floats, may_fail: Any) -> Floats:
+        points = np.asarray(self.place(x))
+        with np.errstate(all="ignore" if np.any(may_fail) else None):
+            # A copy, because f may work in place or be compiled for writable arrays only.
+            result = self.f(np.array(points, order="C"))
+        values = checked_values(result, points, "f", self.tail, may_fail)
         if values.size == 0:
             raise ValueError("f must return at least one value per point")
-        self.tail, self.evaluations = values.shape[1:], self.evaluations + len(x)
+        self.tail = values.shape[1:]
+        self.tally.evaluations += len(x)
         return values.reshape(len(x), -1)
 
-    def __call__(self, x: Floats) -> Floats:
-        self.drawn += len(x)
-        if self.seen is None:
-            return self._call(x)
-        distinct, back = np.unique(x, axis=0, return_inverse=True)
-        keys = [row.tobytes() for row in distinct]
-        new = [i for i, key in enumerate(keys) if key not in self.seen]
-        if new:
-            self.seen.update(zip((keys[i] for i in new), self._call(distinct[new]), strict=True))
-        return np.array([self.seen[key] for key in keys])[back.ravel()]
+    def __call__(self, x: Floats, may_recur: bool = False, may_fail: Any = False) -> Floats:
+        """Return a row of values for each row of x.
+
+        Points that ``may_recur`` are remembered. Where f ``may_fail``, so far out in a tail that
+        an overflow is no fault of the user's, values need not be finite.
+        """
+        self.tally.drawn += len(x)
+        if not may_recur:
+            return self._call(x, may_fail)
+        keys = np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel().tolist()
+        first, self._remembered = self._remembered, self._remembered + len(x)
+        rows = np.fromiter(map(self._rows.setdefault, keys, count(first)), np.int64, len(x))
+        if (is_new := rows == np.arange(first, first + len(x))).any():
+            values = self._call(x[is_new], np.broadcast_to(may_fail, len(x))[is_new])
+            self._known = enlarged(self._known if first else values[:0], self._remembered)
+            self._known[rows[is_new]] = values
+        return self._known[rows]

@@ -11,7 +11,6 @@ from .._support.checks import Integrand
 from .adaptive import full_sum, integrate_axes
 from .estimate import Estimate, check_accuracy_options
 from .integrand import Budgeted
-from .plan import plan_for
 
 _MOST_AXES = 1000
 _MOST_PARTS = 64  # into which independent mixtures are split
@@ -31,7 +30,7 @@ def _integrate_whole(
             f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
         )
     budgeted = Budgeted(f, lambda z: factors.place(z).reshape(shape), *options)
-    return integrate_axes(budgeted, plan_for(factors.laws), rng)
+    return integrate_axes(budgeted, factors.laws, rng)
 
 
 def _integrate_parts(
@@ -43,13 +42,18 @@ def _integrate_parts(
     if budget < len(parts):
         raise ValueError(f"max_evals must be at least {len(parts)}, one for each part of the law")
     value = error = 0.0
-    spent, converged = 0, True
+    spent = 0
     for done, (weight, law) in enumerate(parts):
-        share = (atol / (weight * len(parts)), rtol, (budget - spent) // (len(parts) - done))
+        # A part on which f is 0 has no relative tolerance of its own.
+        share = (
+            max(atol / (weight * len(parts)), 1e-280),
+            rtol,
+            (budget - spent) // (len(parts) - done),
+        )
         result = _integrate_whole(f, law, is_scalar, share, rng)
         value, error = value + weight * result.value, error + weight * result.error
-        spent, converged = spent + result.evaluations, converged and result.converged
-    converged = converged and bool(np.all(error <= np.maximum(atol, rtol * np.abs(value))))
+        spent += result.evaluations
+    converged = bool(np.all(error <= np.maximum(atol, rtol * np.abs(value))))
     value, error = (read_only(a) if np.ndim(a) else float(a) for a in (value, error))  # type: ignore[type-var]
     return Estimate(value, error, spent, converged)
 
@@ -63,15 +67,17 @@ def integrate(
     max_evals: int = 100_000,
     rng: Any = 0,
 ) -> Estimate:
-    """Compute E f(X) to a tolerance, by adaptive sparse grids on nested greedy points.
+    """Compute E f(X) to a tolerance, by adaptive panels, sparse grids or Sobol' points.
 
-    If f is too rough for them, the rest of the budget goes to scrambled Sobol' points.
-    f is called in batches, never twice at a point.
+    A sparse grid, on nested greedy points, is accepted only after a check on 4,096 other points.
+    An event with a probability below about 0.002 can still fall between all of them. f is called
+    in batches, never twice at a point.
 
     Parameters
     ----------
     f : callable
-        Takes m points and returns shape (m,) or (m, k). NaN or infinity is an error.
+        Takes m points and returns shape (m,) or (m, k). NaN or infinity is an error, except
+        far out in a tail.
     law
         A scalar law, independent scalar laws, a multivariate normal, or data with at
         most ``max_evals`` rows; or a mixture of these.
@@ -80,7 +86,7 @@ def integrate(
     max_evals : int
         The most points at which f is evaluated.
     rng : optional
-        Scrambles the Sobol' points. The default is fixed, so results repeat.
+        Scrambles all Sobol' points. The default is fixed, so results repeat.
 
     Returns
     -------

@@ -1,30 +1,52 @@
 """The rules of all axes of an integral, packed for the kernels."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from .._kernels.cubature.index_set import AT_PROBES, WEIGHT, Rules
+from .._kernels.cubature.index_set import AT_PROBES, NODE, WEIGHT, Rules
+from .._kernels.cubature.lagrange import add_lagrange
 from .._kernels.cubature.tuning import PROBES
 from .._kernels.jit import Floats, Longs
 from .._laws import named_scalar
 from .._laws.scalar import ScalarLaw
 from .._support.locks import RULES
 from .axis import LEVELS, PROBE_MASSES, Axis
+from .scores import Scores, scores_of
+
+
+class Coordinate(NamedTuple):
+    """The rules for a law: its own, or those of its score or of its probability."""
+
+    axis: Axis
+    scores: Scores | None = None  # for the latter two
+
+    def points(self, nodes: Floats) -> Floats:
+        x = self.axis.table.loc + self.axis.table.scale * nodes
+        if self.scores is None:
+            return x
+        return self.scores(x if self.axis.law.normal else special.ndtri(x))
+
+    def nodes(self, scores: Floats, points: Floats) -> Floats:
+        """Return the places among the nodes of points with given scores."""
+        if self.scores is not None:
+            points = scores if self.axis.law.normal else special.ndtr(scores)
+        return (points - self.axis.table.loc) / self.axis.table.scale
 
 
 class Plan:
     """The rules of all axes, packed for the kernels. It may be shared between threads."""
 
-    def __init__(self, axes: list[Axis]) -> None:
-        self.axes = axes
+    def __init__(self, coordinates: list[Coordinate]) -> None:
+        self.coordinates = coordinates
+        self.axes = axes = [coordinate.axis for coordinate in coordinates]
         # A Latin hypercube: each axis meets its probes in another order.
         rng = np.random.default_rng(len(axes))
-        self._shuffles = [rng.permutation(PROBES) for _ in axes]
-        self.probes = np.stack(
-            [axis.probes[s] for axis, s in zip(axes, self._shuffles, strict=True)], axis=1
-        )
-        masses = np.array([PROBE_MASSES[s] for s in self._shuffles])
+        shuffles = [rng.permutation(PROBES) for _ in axes]
+        self._probes = [axis.probes[s] for axis, s in zip(axes, shuffles, strict=True)]
+        masses = np.array([PROBE_MASSES[s] for s in shuffles])
         # What a probe stands for if f does something sudden along one axis, and if it cannot.
         self.probe_masses = masses.min(axis=0), (masses * PROBES).prod(axis=0) / PROBES
         # The rules so far, each axis's last level, and the depth to which it has been packed.
@@ -34,10 +56,6 @@ class Plan:
             np.full(len(axes), -1),
             np.full(len(axes), -1),
         )
-
-    def quantiles(self, u: Floats) -> Floats:
-        """Map points of the unit cube to the law."""
-        return np.stack([a.quantiles(column) for a, column in zip(self.axes, u.T, strict=True)], 1)
 
     def rules(self, depths: Longs) -> tuple[Rules, Longs]:
         """Return rules in which each axis has its levels up to a depth, if they exist.
@@ -69,15 +87,31 @@ class Plan:
 
     def _block(self, j: int, level: int) -> Floats:
         """Return the rows of `Rules.table` for one level of axis j."""
-        axis, shuffle = self.axes[j], self._shuffles[j]
-        weights, matrix = axis.levels[level]
-        block = np.column_stack(
-            [axis.to_points(axis.nodes[: len(weights)]), weights, matrix[:, shuffle]]
+        axis = self.axes[j]
+        weights = axis.levels[level].weights
+        block = np.zeros((len(weights), AT_PROBES + PROBES))
+        block[:, NODE], block[:, WEIGHT] = (
+            self.coordinates[j].points(axis.nodes[: len(weights)]),
+            weights,
         )
         if level:
-            weights, matrix = axis.levels[level - 1]
-            block[: len(weights), WEIGHT:] -= np.column_stack([weights, matrix[:, shuffle]])
+            block[: len(axis.levels[level - 1].weights), WEIGHT] -= axis.levels[level - 1].weights
+        self._interpolate(j, level, self._probes[j], block)
         return block
+
+    def _interpolate(self, j: int, level: int, x: Floats, block: Floats) -> None:
+        axis = self.axes[j]
+        for sign, (_, order) in zip((1.0, -1.0), axis.levels[level::-1], strict=False):
+            add_lagrange(axis.nodes[order], order, x, sign, block)
+
+    def rules_at(self, depths: Longs, places: Floats) -> Rules:
+        """Return rules up to some depths, with other probes: a row of places for each axis."""
+        size = self._state[0].size * (np.arange(LEVELS + 1) <= depths[:, None])
+        start = size.cumsum().reshape(size.shape) - size
+        table = np.zeros((size.sum(), AT_PROBES + places.shape[1]))
+        for j, level in np.argwhere(size).tolist():
+            self._interpolate(j, level, places[j], table[start[j, level] :])
+        return Rules(size, start, table)
 
 
 @lru_cache(maxsize=16)
@@ -85,15 +119,27 @@ def _named_axis(text: str) -> Axis:
     return Axis(named_scalar(text))
 
 
+def _coordinate(law: ScalarLaw, by_scores: bool) -> Coordinate:
+    (scores,) = scores_of([law])
+    if by_scores and not (law.normal or scores.is_atomic):
+        return Coordinate(_named_axis("norm"), scores)
+    if not law.normal and (scores.table is None or scores.table.r < 2):
+        return Coordinate(_named_axis("uniform"), scores)  # greedy points need a variance
+    return Coordinate(_named_axis(law.text) if law.text else Axis(law))
+
+
+def _plan(laws: list[ScalarLaw], by_scores: bool) -> Plan:
+    own = {law: _coordinate(law, by_scores) for law in dict.fromkeys(laws)}
+    return Plan([own[law] for law in laws])
+
+
 @lru_cache(maxsize=32)
-def named_plan(texts: tuple[str, ...]) -> Plan:
-    """Return the rules for laws in scipy's catalogue. Like Gauss nodes, they are kept."""
-    return Plan([_named_axis(text) for text in texts])
+def _named_plan(texts: tuple[str, ...], by_scores: bool) -> Plan:
+    laws = {text: named_scalar(text) for text in set(texts)}
+    return _plan([laws[text] for text in texts], by_scores)
 
 
-def plan_for(laws: list[ScalarLaw]) -> Plan:
-    """Return the rules for independent laws."""
-    if all(texts := tuple(law.text for law in laws)):
-        return named_plan(texts)
-    own = {law: Axis(law) for law in dict.fromkeys(laws) if not law.text}
-    return Plan([_named_axis(law.text) if law.text else own[law] for law in laws])
+def plan_for(laws: list[ScalarLaw], by_scores: bool = False) -> Plan:
+    """Return the rules for independent laws. Like Gauss nodes, those of named laws are kept."""
+    texts = tuple(law.text for law in laws)
+    return _named_plan(texts, by_scores) if all(texts) else _plan(laws, by_scores)

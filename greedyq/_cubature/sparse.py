@@ -1,26 +1,22 @@
-"""A dimension-adaptive sparse grid: which indices to add, and when to believe the result."""
+"""A dimension-adaptive sparse grid: which indices to add, its own error, and its interpolant."""
 
 from functools import lru_cache
 
 import numpy as np
 
+from .._kernels.cubature import tuning
 from .._kernels.cubature.contributions import contribute
-from .._kernels.cubature.error_estimate import ERROR, HIDDEN, OUT_ROWS, VALUE, Evidence, assess
-from .._kernels.cubature.index_set import INDICES, NODE, POINTS, IndexSet, Rules, expand
-from .._kernels.cubature.tuning import (
-    CAUTION,
-    CAUTION_IF_SMOOTH,
-    FASTEST_RATE,
-    LEAST_BATCH,
-    LEAST_DEPTH,
-    NEGLECTED_NEED,
-    NOISE,
-    PROBES,
-)
+from .._kernels.cubature.error_estimate import ERROR, OUT_ROWS, VALUE, Scales, assess
+from .._kernels.cubature.index_set import AT_PROBES, INDICES, NODE, POINTS, IndexSet, Rules, expand
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import each, enlarged
+from .._support.threads import slices
+from .blends import Blends
 from .integrand import Budgeted
 from .plan import Plan
+from .rule import Rule
+
+_CHUNK = 256  # points that are interpolated at once
 
 
 def _roomy(grid: IndexSet, room: int) -> IndexSet:
@@ -41,17 +37,18 @@ def _extend(
 
 
 @lru_cache(maxsize=16)
-def _opening(plan: Plan, most: int, full: int) -> tuple[IndexSet, Floats, bool]:
+def _opening(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Floats, bool]:
     """Return the indices that every run begins with, their points, and whether all fit.
 
-    Beyond the axes and their pairs, it has every index whose levels sum to ``full`` or less.
+    It has each axis up to the level ``least``, their pairs if that is above 1, and every index
+    whose levels sum to ``full`` or less.
     """
     dim = len(plan.axes)
-    rules = plan.rules(np.full(dim, max(LEAST_DEPTH, full)))[0]
+    rules = plan.rules(np.full(dim, max(least, full)))[0]
     level, behind, ahead = (np.zeros((2, dim), np.int32) for _ in range(3))
     grid = IndexSet(level, behind, ahead, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64))
     batches, complete = [rules.table[rules.start[:, 0], NODE][None]], True
-    for depth in range(max(LEAST_DEPTH, full)):
+    for depth in range(max(least, full)):
         levels = grid.level[: grid.counts[INDICES]]
         chosen = np.flatnonzero(
             (levels.sum(axis=1) == depth) & ((levels.max(axis=1) == depth) | (depth < full))
@@ -63,130 +60,134 @@ def _opening(plan: Plan, most: int, full: int) -> tuple[IndexSet, Floats, bool]:
     return _roomy(grid, int(grid.counts[INDICES]) + 32), np.concatenate(batches), complete
 
 
-class SparseGrid:
-    """The state of the integration. Arrays have an entry per column of the integrand.
+class SparseGrid(Rule):
+    """``origin`` is f at the centre, and ``span`` how far it has strayed from that on the nodes.
 
-    ``error_ratio`` is the largest ratio of an error to its tolerance. ``has_explored`` says
-    that the budget allowed the opening and the probes, without which the error means nothing.
-    ``is_stuck`` says that the budget or the rules allow no further point.
+    ``is_blind`` is set by a check that found what the grid's own indicators do not show.
     """
 
-    def __init__(self, f: Budgeted, plan: Plan) -> None:
-        self.f, self.plan, dim = f, plan, len(plan.axes)
-        probed = f.left >= PROBES + 16 * dim  # the probes must leave room for the axes
-        most = f.left - PROBES * probed
-        # In two dimensions a hundred cheap evaluations cost less than one more round.
-        full = 4 if f.smooth and dim <= 2 and most >= 200 else 0
-        enough = 8 * dim * dim + 32 * dim + 32 * full  # for any opening: so that few are cached
-        grid, points, complete = _opening(plan, min(most, enough), full)
-        self.grid, self.has_explored = each(np.ndarray.copy, grid), probed and complete
-        self.rules, self.last = plan.rules(np.full(dim, LEAST_DEPTH))
-        values = f(np.concatenate([points, plan.probes]) if probed else points)
-        # The centre's value is taken out, so that a constant is integrated exactly.
-        self.origin, values = values[0], values - values[0]
-        magnitudes, columns = np.abs(values), len(self.origin)
-        self.span, unit = magnitudes.max(axis=0), magnitudes.sum(axis=0) / len(values)
-        self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
-        # The blend takes the columns in uneven shares, so that no two cancel.
-        self.mix = np.zeros(columns)
-        self.mix[f.steering] = ((1 + 0.5 * np.sin(np.arange(columns))) / self.unit)[f.steering]
-        blend = values @ self.mix
-        self.values, self.blend = values[: len(points)], blend[: len(points)]
-        self.evidence = self._evidence(blend[len(points) :])
-        self.parts = np.zeros((1, columns + PROBES))  # what each index contributes
-        self.sizes = np.zeros((1, columns))  # and a bound on that
-        self.history: list[tuple[int, float]] = []  # points and error ratio
-        self.is_stuck, self.unseen = False, np.zeros(columns)
-        self._assess(1)
+    overstatement = tuning.SMOOTH_OVERSTATEMENT
 
-    def _evidence(self, at_probes: Floats) -> Evidence:
-        smooth = self.f.smooth
+    def __init__(self, f: Budgeted, plan: Plan, may_recur: bool) -> None:
+        super().__init__(f)
+        self.plan, self._may_recur, self.is_blind, dim = plan, may_recur, False, len(plan.axes)
+        # In two dimensions a hundred cheap evaluations cost less than one more round.
+        full = 4 if f.smooth and dim <= 2 and f.left >= 200 else 0
+        has_pairs = 2 * dim * dim <= max(f.budget // tuning.OPENING_SHARE, tuning.LEAST_TRIAL)
+        least = tuning.LEAST_DEPTH if has_pairs else 1
+        enough = 8 * dim * dim + 32 * dim + 32 * full  # for any opening: so that few are cached
+        grid, points, self._has_opened = _opening(plan, min(f.left, enough), least, full)
+        self.grid = each(np.ndarray.copy, grid)
+        self.rules, self.last = plan.rules(np.full(dim, least))
+        values = f(points, may_recur)
+        # The centre's value is taken out, so that a constant is integrated exactly.
+        self.origin, self.values = values[0], values - values[0]
+        magnitudes, columns = np.abs(self.values), len(self.origin)
+        self.span = magnitudes.max(axis=0)
+        self._usual = unit = magnitudes.sum(axis=0) / len(values)
+        self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
+        self.blends = Blends(self.unit, f.steering)
+        self._mix = self.blends.mix.sum(axis=1)  # one blend of them all is taken at the probes
+        self._blend = self.values @ self._mix
         # In many dimensions the product of a probe's masses is too uneven to be used.
-        masses = self.plan.probe_masses[smooth and len(self.plan.axes) <= 30]
-        variation = 0.0
-        if len(at_probes):
-            variation = np.abs(at_probes - np.sort(at_probes)[PROBES // 2]) @ masses / masses.sum()
-        noise = NOISE * (1 + np.abs(self.origin) @ self.mix)
-        caution = CAUTION_IF_SMOOTH if smooth else CAUTION
-        return Evidence(self.origin, self.unit, at_probes, masses, variation, noise, caution)
+        masses = plan.probe_masses[f.smooth and dim <= 30]
+        caution = tuning.CAUTION_IF_SMOOTH if f.smooth else tuning.CAUTION
+        self._scales = Scales(self.unit, masses, caution)
+        self.parts = np.zeros((1, columns + tuning.PROBES))  # what each index contributes
+        self.sizes = np.zeros((1, 2, columns))  # and how large that is
+        self._assess(1)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def _assess(self, first: int) -> None:
-        """Take in the indices from ``first`` on, and update the value and the error."""
-        grid, dim, columns = self.grid, len(self.plan.axes), len(self.origin)
-        self.parts, self.sizes = (
-            enlarged(self.parts, len(grid.level)),
-            enlarged(self.sizes, len(grid.level)),
-        )
-        sums, axes, rows = (
-            np.empty((dim, columns + PROBES)),
+    def _contribute(
+        self, rules: Rules, first: int, values: Floats, blend: Floats, out: Floats
+    ) -> None:
+        dim, width = len(self.plan.axes), values.shape[1] + rules.table.shape[1] - AT_PROBES
+        scratch = (
+            np.empty((dim, width)),
             np.empty(3 * dim, np.int64),
             np.empty(2 * len(self), np.int64),
         )
-        links, out = tuple(grid), np.zeros((OUT_ROWS, columns + PROBES))
-        contribute(
-            tuple(self.rules), links, first, self.values, self.blend, self.parts, sums, axes, rows
-        )
-        assess(tuple(self.evidence), links, self.parts, self.last, first, self.sizes, out)
-        self.value, error, self.hidden = (
-            out[VALUE, :columns],
-            out[ERROR, :columns],
-            out[HIDDEN, :columns],
-        )
-        error = error + self.unseen * (self.span == 0)
-        rounding = 4e-16 * (np.abs(self.value) + self.unit * (self.span > 0))
-        self.error = error + rounding
-        self.error_ratio = self.f.error_ratio(self.value, self.error)
-        self.is_at_rounding = self.error_ratio > 1 and bool(
-            (error <= 4 * rounding)[self.f.steering].all()
-        )
-        self.history.append((len(self), self.error_ratio))
+        contribute(tuple(rules), tuple(self.grid), first, values, blend, out, *scratch)
 
-    def count_as_error(self, unseen: Floats) -> None:
-        """Count a variation of f that was found elsewhere as error, until the grid meets it."""
-        self.unseen = unseen
-        self._assess(int(self.grid.counts[INDICES]))
+    def _find_front(self) -> None:
+        """Add to the front the indices that nothing has superseded, although they were expanded.
+
+        They are at an axis's last level, or *blocked*: none of their children along their own
+        axes is admissible yet.
+        """
+        count = int(self.grid.counts[INDICES])
+        levels, is_expanded = self.grid.level[:count], self.grid.expanded[:count] > 0
+        can_grow = (levels > 0) & (self.rules.size[np.arange(levels.shape[1]), levels + 1] > 0)
+        has_grown = (can_grow & (self.grid.ahead[:count] > 0)).any(axis=1)
+        self._is_blocked = is_expanded & can_grow.any(axis=1) & ~has_grown
+        self._front = 1.0 * (~is_expanded | self._is_blocked | (levels == self.last).any(axis=1))
+
+    def _assess(self, first: int) -> None:
+        """Take in the indices from ``first`` on, and update the value and the error."""
+        room, out = len(self.grid.level), np.zeros((OUT_ROWS, len(self.origin)))
+        self.parts, self.sizes = enlarged(self.parts, room), enlarged(self.sizes, room)
+        self._contribute(self.rules, first, self.values, self._blend, self.parts)
+        self._find_front()
+        assess(
+            tuple(self._scales), tuple(self.grid), self.parts, self._front, first, self.sizes, out
+        )
+        value, error = self.origin + out[VALUE], out[ERROR]
+        self._noise = np.abs(value) + self._usual
+        rounding = 4e-16 * self._noise + tuning.LEAST_ERROR
+        if not self._has_opened:
+            error += self.span + (self.span == 0)
+        self._report(value, error + rounding)
+        self.is_final = bool((error <= 4 * rounding)[self.f.steering].all())
+
+    def interpolate(self, scores: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """Return the blends of f less its origin at some points, and what the front adds there."""
+        count, columns = int(self.grid.counts[INDICES]), self.blends.of(self.values).T.copy()
+        levels = self.grid.level[:count]
+        triples = zip(self.plan.coordinates, scores.T, points.T, strict=True)
+        places = np.array([coordinate.nodes(z, x) for coordinate, z, x in triples])
+        out, none = np.zeros((2, len(points), len(columns))), np.empty((len(self), 0))
+        for chunk in slices(len(points), _CHUNK) if columns.any() else ():
+            rules = self.plan.rules_at(levels.max(axis=0), places[:, chunk].copy())
+            parts = np.zeros((count, chunk.stop - chunk.start))
+            for c, blend in enumerate(columns):
+                self._contribute(rules, 1, none, blend, parts)
+                out[:, chunk, c] = parts.sum(axis=0), self._front @ np.abs(parts)
+        return out[0], out[1]
 
     def _choose(self) -> Longs:
         """Rank the indices that are worth expanding."""
         grid, f = self.grid, self.f
         active = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
-        need = (self.sizes[active] / (f.tolerance(self.value) + 1e-16 * self.unit))[
-            :, f.steering
-        ].max(axis=1)
-        if self.hidden.any() and f.error_ratio(self.value, self.hidden) > max(need.sum(), 0.5):
-            # The indicators missed something: widen the whole front.
-            return active[grid.level[active].sum(axis=1).argsort(kind="stable")]
+        depths = grid.level[active].sum(axis=1)
+        if self.is_blind:  # widen the whole front
+            return active[depths.argsort(kind="stable")]
+        scale = f.tolerance(self.value) + 1e-16 * np.where(self._noise > 0, self._noise, self.unit)
+        needs = self.sizes[: len(self._front)].max(axis=1) / scale
+        needs = needs[:, f.steering].max(axis=1)
+        need, blocked = needs[active], np.flatnonzero(self._is_blocked)
+        for k in blocked[np.argsort(-needs[blocked], kind="stable")[: tuning.MOST_UNBLOCKED]]:
+            own = np.flatnonzero(grid.level[k])
+            levels = grid.level[active[:, None], own]
+            blocks = np.maximum(levels - grid.level[k, own], 0).sum(axis=1) <= 1
+            blocks &= levels.sum(axis=1) == depths
+            need[blocks] = np.maximum(need[blocks], needs[k] / max(blocks.sum(), 1))
         order = (need / (grid.offset[active + 1] - grid.offset[active])).argsort(kind="stable")
         passed = need[order].cumsum()
-        return active[order[passed >= NEGLECTED_NEED * passed[-1:]][::-1]]
+        return active[order[passed >= tuning.NEGLECTED_NEED * passed[-1:]][::-1]]
 
     def refine(self, most: int) -> None:
         """Add at most ``most`` points, and about half as many as there are."""
         chosen, first = self._choose(), int(self.grid.counts[INDICES])
         if len(chosen):
             self.rules, self.last = self.plan.rules(self.grid.level[chosen].max(axis=0) + 1)
-        self.grid, points = _extend(
-            self.rules, self.grid, chosen, max(len(self) // 2, LEAST_BATCH), most
-        )
+        wanted = max(len(self) // 2, tuning.LEAST_BATCH)
+        self.grid, points = _extend(self.rules, self.grid, chosen, wanted, most)
         self.is_stuck = not self.grid.expanded[chosen].any()
         if len(points):
-            values = self.f(points) - self.origin
+            values = self.f(points, self._may_recur) - self.origin
             self.values = np.concatenate([self.values, values])
-            self.blend = np.concatenate([self.blend, np.einsum("ij,j->i", values, self.mix)])
+            self._blend = np.concatenate([self._blend, np.einsum("ij,j->i", values, self._mix)])
             self.span = np.maximum(self.span, np.abs(values).max(axis=0))
         self._assess(first)
-
-    def forecast(self, extra: int) -> float:
-        """Extrapolate the error ratio to ``extra`` more points."""
-        if self.is_stuck:
-            return self.error_ratio
-        then, before = next(
-            (h for h in reversed(self.history) if 4 * h[0] <= len(self)), self.history[0]
-        )
-        rate = np.log(max(before / max(self.error_ratio, 1e-300), 1.0)) / np.log(
-            max(len(self) / then, 2)
-        )
-        return float(self.error_ratio * (1 + extra / len(self)) ** -min(rate, FASTEST_RATE))

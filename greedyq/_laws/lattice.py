@@ -40,6 +40,11 @@ class Lattice:
     middle: Callable[[], Any] | None = None
     cdf: Callable[[Floats], Any] | None = None
 
+    @property
+    def is_short(self) -> bool:
+        """Whether every integer is listed."""
+        return bool(self.hi - self.lo <= _EXACT)
+
     def __call__(self, k: Floats) -> Floats:
         mass = np.nan_to_num(real_values(self.pmf, k, "pmf"), posinf=0.0)
         if mass.min(initial=0.0) < -1e-15:

@@ -133,6 +133,10 @@ class MixtureLaw(ScalarLaw):
         parts = [law.tabulated(r, deep=floor == DEEPEST) for law in self.laws]
         return add_tables(parts, self.weights, r)
 
+    @property
+    def is_finite(self) -> bool:
+        return all(law.is_finite for law in self.laws)
+
     def parts(self, most: int) -> list[tuple[float, Law]]:
         try:
             return split_atoms(self, 2.0)

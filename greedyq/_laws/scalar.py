@@ -64,6 +64,11 @@ class ScalarLaw(Law):
         return self.normal is not None
 
     @property
+    def is_finite(self) -> bool:
+        """Whether the law is on finitely many atoms, all of which its table lists."""
+        return False
+
+    @property
     def ppf(self) -> Callable[[Floats], Floats] | None:
         """The quantile function, if there is one that needs no table."""
         return None
@@ -163,6 +168,10 @@ class LatticeLaw(ScalarLaw):
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         return tabulate_lattice(self.lattice, r, self.loc, self.is_strict)
 
+    @property
+    def is_finite(self) -> bool:
+        return self.lattice.is_short
+
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         if self.text:  # the table can be huge, and the text is exact
             return {"kind": "text", "name": self.name, "text": self.text}
@@ -194,6 +203,10 @@ class AtomicLaw(ScalarLaw):
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         return Tabulated(atom_table(*self.atoms, r), Doubt())
 
+    @property
+    def is_finite(self) -> bool:
+        return True
+
 
 class StoredLaw(ScalarLaw):
     """A table read from a file. Other orders use the original law where it is known."""
@@ -207,6 +220,10 @@ class StoredLaw(ScalarLaw):
         if self._original is not None and r != self._stored.table.r:
             return self._original.tabulated(r, deep=floor == DEEPEST)
         return self._stored._replace(table=with_order(self._stored.table, r))
+
+    @property
+    def is_finite(self) -> bool:
+        return self._original.is_finite if self._original else len(self._stored.table.panel) == 0
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         return split_atoms(self, self._stored.table.r)

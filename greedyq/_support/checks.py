@@ -136,19 +136,28 @@ def point_array(value: Any, name: str, dim: int, least: int = 1) -> Floats:
     return points
 
 
+def require_callable(f: Any) -> None:
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {type(f).__name__}")
+
+
 def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) -> Floats:
     """Call a vectorised integrand on m points and return its (m,) or (m, k) values.
 
     ``tail`` is the shape that one value had in an earlier call.
     """
-    if not callable(f):
-        raise TypeError(f"f must be callable, not {type(f).__name__}")
+    require_callable(f)
     # A copy, because f may work in place or be compiled for writable arrays only.
     return checked_values(f(np.array(points, order="C")), points, "f", tail)
 
 
-def checked_values(result: Any, points: Floats, name: str, tail: tuple[int, ...] | None) -> Floats:
-    """Return a copy of what the function ``name`` gave for some points, as `evaluate` does."""
+def checked_values(
+    result: Any, points: Floats, name: str, tail: tuple[int, ...] | None, may_fail: Any = False
+) -> Floats:
+    """Return a copy of what the function ``name`` gave for some points, as `evaluate` does.
+
+    Values must be finite, except at the points that ``may_fail`` marks.
+    """
     raw = np.asarray(unmasked(result, f"what {name} returns"))
     if raw.dtype.kind not in "biuf":
         raise TypeError(f"{name} must return real numbers, not {raw.dtype}")
@@ -163,8 +172,8 @@ def checked_values(result: Any, points: Floats, name: str, tail: tuple[int, ...]
             f"{name} changed shape: a value had shape {tail} and now has {raw.shape[1:]}"
         )
     values = np.array(raw, dtype=np.float64, order="C")
-    if not np.isfinite(values).all():
-        where = tuple(np.argwhere(~np.isfinite(values))[0])
+    if not np.isfinite(values).all() and (faults := ~(np.isfinite(values).T | may_fail).T).any():
+        where = tuple(np.argwhere(faults)[0])
         what = "NaN" if np.isnan(values[where]) else values[where]
         raise ValueError(f"{name} returned {what} at the point {points[where[0]].tolist()}")
     return values

@@ -1,7 +1,7 @@
 """A diffusion's coefficients on a fine mesh of times, at the start and beside it.
 
-The scan tells where they jump, where the variance crowds, and at how many instants a step must read them. One instant would
-meet a weekly cycle at the same phase in every weekly step.
+The scan tells where they jump, where the variance crowds, and at how many instants a step must
+read them. One instant would meet a weekly cycle at the same phase in every weekly step.
 """
 
 from functools import cache

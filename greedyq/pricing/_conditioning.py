@@ -13,15 +13,20 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._cubature.adaptive import integrate_axes
+from .._cubature.adaptive import integrate_alternatives
 from .._cubature.estimate import Estimate
 from .._cubature.integrand import Budgeted
-from .._cubature.plan import named_plan
 from .._kernels.cubature.basket import SCRATCH_ROWS, Conditioned, conditional_values
 from .._kernels.jit import Floats
+from .._laws.scalar import standard_normals
 from ._model import Basket, BlackScholes
 
 _PILOT = 128  # evaluations spent on aligning the factors
+_HEDGED = 0.48  # a delta farther than this from a half is taken as 0 or 1
+_WRONG_WAY = (
+    0.3  # how much of the basket may fall along the factor for its price to count as smooth
+)
+_LEAST_FOR_CHOICE = 20_000  # evaluations with which several first factors compete
 _WIDEST = 15.0  # vol * sqrt(maturity) up to which no exponential overflows
 
 
@@ -81,16 +86,37 @@ def _condition(
     control = np.zeros_like(pivots)
     if (deviation**2 * (rest * rest).sum(axis=1)).max() > 0.25:
         control[:, :count] = amount > 0
-    else:
+    elif rest.size:
         width = math.hypot(*(amount * deviation) @ root) + 1e-3 * (size @ deviation) + 1e-200
-        control[:, :count] = special.ndtr((sum(held) - strikes) / width)[:, None]
-    return Conditioned(padded[0], padded[1], padded[2], rest, strikes, pivots, control)
+        delta = special.ndtr((sum(held) - strikes) / width)
+        # A rough hedge would drown a far option's value.
+        control[:, :count] = np.where(np.abs(delta - 0.5) < _HEDGED, delta, delta.round())[:, None]
+    return Conditioned(
+        padded[0], padded[1], padded[2], np.ascontiguousarray(rest), strikes, pivots, control
+    )
 
 
-def _values(basket: Conditioned, rows: int, parity: Floats, z: Floats) -> Floats:
+def _values(basket: Conditioned, rows: int, z: Floats) -> Floats:
     out = np.empty((len(z), rows, len(basket.strikes)))
     conditional_values(tuple(basket), z, np.empty((SCRATCH_ROWS, 2 * len(basket.amount))), out)
-    return (out - parity).reshape(len(z), -1)
+    return out.reshape(len(z), -1)
+
+
+def _is_smooth(basket: Conditioned) -> bool:
+    slopes = basket.amount * basket.deviation * basket.lead
+    return bool(-slopes[slopes < 0].sum() <= _WRONG_WAY * slopes[slopes > 0].sum())
+
+
+def _closed_form(basket: Conditioned, rows: int) -> Estimate:
+    """With no other factor, the error is the rounding of terms that nearly cancel."""
+    count, strikes = len(basket.amount) - 1, len(basket.strikes)
+    found = _values(basket, 1 + 2 * count, np.empty((1, 0))).reshape(-1, strikes)
+    shares, scale = np.abs(found[1 : 1 + count]).sum(axis=0), np.abs(basket.amount).sum()
+    # A tail probability p is as uncertain as log p times the rounding of its argument.
+    depth = np.log(scale + 1e-300) - np.log(shares + 1e-300)
+    error = 4e-16 * (1 + np.abs(depth)) * (np.abs(found) + shares) + 1e-300
+    error *= (basket.amount * basket.deviation).any()  # or else there is just one atom
+    return Estimate(found[:rows].ravel(), error[:rows].ravel(), 1, True)
 
 
 def _align(basket: Conditioned) -> Conditioned:
@@ -100,7 +126,7 @@ def _align(basket: Conditioned) -> Conditioned:
     """
     count, dim = basket.rest.shape
     z = np.random.default_rng(0).standard_normal((_PILOT // 2, dim))
-    rows = _values(basket, 1 + 2 * count, np.zeros(1), np.concatenate([z, -z]))
+    rows = _values(basket, 1 + 2 * count, np.concatenate([z, -z]))
     shares = rows.reshape(_PILOT, 1 + 2 * count, -1)[:, 1 : 1 + count].sum(axis=2)
     slopes = (shares - shares.mean(axis=0)) @ (basket.deviation[:-1, None] * basket.rest)
     rotation = np.linalg.eigh(slopes.T @ slopes)[1][:, ::-1]
@@ -127,48 +153,42 @@ def value_basket(
             f"vol * sqrt(maturity) = {deviation.max():g} exceeds {_WIDEST:g}; "
             "give vol as a fraction, not in percent"
         )
+    sign = -discount if option.put else discount  # a put is a call on minus the basket
     amount, strikes = (
-        discount * option.weights * model.forward(maturity),
-        discount * np.atleast_1d(option.strike),
+        sign * option.weights * model.forward(maturity),
+        sign * np.atleast_1d(option.strike),
     )
-    parity = np.zeros((1 + 2 * model.dim if with_greeks else 1, len(strikes)))
-    if option.put:
-        parity[0] = amount.sum() - strikes
-        parity[1 : 1 + model.dim] = amount[:, None] if with_greeks else 0.0
+    rows = 1 + 2 * model.dim if with_greeks else 1
     atol, rtol, budget = options
 
-    def attempt(basket: Conditioned, evaluations: int) -> tuple[float, Estimate]:
-        values = partial(_values, basket, len(parity), parity)
-        if basket.rest.shape[1] == 0:
-            value = values(np.empty((1, 0)))[0]
-            return 0.0, Estimate(value, 0 * value, 1, True)
-        smooth = bool(np.all(basket.amount * basket.deviation * basket.lead >= 0))
-        f = Budgeted(values, np.asarray, atol, rtol, evaluations, len(strikes), smooth)
-        result = integrate_axes(f, named_plan(("norm",) * basket.rest.shape[1]), rng)
-        return f.error_ratio(result.value, result.error), result
+    def choices(exposure: Floats) -> list[Conditioned]:
+        directions = _directions(model._root, exposure)
+        return [_condition(amount, deviation, model._root, first, strikes) for first in directions]
 
-    def choices(*exposures: Floats) -> Iterator[Conditioned]:
-        for exposure in exposures:
-            for first in _directions(model._root, exposure):
-                yield _condition(amount, deviation, model._root, first, strikes)
-
-    baskets = list(choices(amount * deviation))
-    wide = deviation.max() > 1 and baskets[0].rest.shape[1] > 1
-    spent, trials = 0, []
-    if (wide or len(baskets) > 1) and budget >= 20_000:  # race the choices on small shares
-        baskets += choices(np.sign(amount * deviation)) if wide else []
-        for i, basket in enumerate(baskets):
-            baskets[i] = _align(basket) if wide else basket
-            error_ratio, result = attempt(baskets[i], budget // 25)
-            spent += result.evaluations + _PILOT * wide
-            trials.append(0.0 if result.converged else error_ratio)
-            if result.converged:
-                break
-    if not (trials and result.converged):
-        result = attempt(baskets[int(np.argmin(trials or [0]))], budget - spent)[1]
-        spent += result.evaluations
-    value, error = (np.array(a).reshape(parity.shape) for a in result[:2])
-    value[0] = np.maximum(
-        value[0], np.maximum((amount.sum() - strikes) * (-1 if option.put else 1), 0)
-    )
-    return Estimate(value, error, int(spent), result.converged)
+    groups = [choices(amount * deviation)]
+    spent, dim = 0, groups[0][-1].rest.shape[1]
+    if deviation.max() > 1 and dim > 1 and budget >= _LEAST_FOR_CHOICE:
+        groups = [
+            [*map(_align, group)] for group in (*groups, choices(np.sign(amount * deviation)))
+        ]
+        spent = _PILOT * sum(map(len, groups))
+    elif budget < _LEAST_FOR_CHOICE:
+        groups, dim = [groups[0][:1]], groups[0][0].rest.shape[1]
+    groups = [kept for group in groups if (kept := [b for b in group if b.rest.shape[1] == dim])]
+    shared = Budgeted(np.asarray, np.asarray, atol, rtol, budget - spent, len(strikes))
+    if dim == 0:
+        result = _closed_form(groups[0][-1], rows)
+        result = result._replace(converged=shared.error_ratio(result.value, result.error) <= 1)
+    else:
+        # Tilting serves a grid. Sobol' points do best on the factor that follows the basket.
+        tilted, plain = (
+            [shared.alternative(partial(_values, b, rows), _is_smooth(b)) for b in baskets]
+            for baskets in (
+                [b for group in groups for b in group[:-1]],
+                [group[-1] for group in groups],
+            )
+        )
+        result = integrate_alternatives(tilted, plain, standard_normals(dim), rng)
+    value, error = (np.array(a).reshape(rows, -1) for a in result[:2])
+    value[0] = np.maximum(value[0], np.maximum(amount.sum() - strikes, 0))
+    return Estimate(value, error, spent + result.evaluations, result.converged)

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Fields, Floats, helper, kernel, raw
+from ..jit import Fields, Floats, helper, kernel, raw, reordered
 
 _ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
-_REACH = 13.0  # deviations beyond which a zero changes no probability
+_REACH, _LEAST_REACH = 39.0, 13.0  # deviations beyond which a probability underflows; is negligible
+_MOST_EXPONENT = 400.0
 _MOST_STEPS, _LAST_STEP = 80, 1e-7  # Newton's next error is its step squared, and h is 0 there
 _BISECT_EVERY = 8  # steps, in case Newton's stay inside the bracket and yet crawl
 SCRATCH_ROWS = 5
@@ -109,6 +110,14 @@ def _probability(
     return mass, moment
 
 
+@reordered
+def _dot(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += a[k] * b[k]
+    return total
+
+
 @kernel
 def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) -> None:
     """Write E[(basket - strike)+ | z] for each row of z and each strike.
@@ -119,15 +128,14 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
     basket = Conditioned(*fields)
     count = len(basket.amount)
     a, v, drift, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
-    growth, reach = raw(scratch[4]), _REACH
+    growth, steepest = raw(scratch[4]), 1e-3
     for i in range(count):
         v[i] = basket.deviation[i] * basket.lead[i]
-        growth[i], reach = math.exp(0.5 * v[i] * v[i]), max(reach, _REACH + abs(v[i]))
+        growth[i], steepest = math.exp(0.5 * v[i] * v[i]), max(steepest, abs(v[i]))
+    reach = max(_LEAST_REACH + steepest, min(_REACH + steepest, _MOST_EXPONENT / steepest))
     for j in range(len(z)):
         for i in range(count - 1):
-            w, s = 0.0, basket.deviation[i]
-            for k in range(z.shape[1]):
-                w += basket.rest[i, k] * z[j, k]
+            w, s = _dot(raw(basket.rest[i]), raw(z[j]), z.shape[1]), basket.deviation[i]
             a[i] = basket.amount[i] * math.exp(s * w - 0.5 * s * s)
             drift[i] = w - s * (1.0 - basket.lead[i] ** 2)
         for k in range(len(basket.strikes)):
@@ -140,7 +148,7 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
                 mass, moment = _probability(raw(work), found, positive, v[i], out.shape[1] > 1)
                 forward = a[i] * growth[i]
                 held = basket.control[k, i]
-                share = forward * (mass - held) + held * basket.amount[i]
+                share = forward * mass + held * (basket.amount[i] - forward)
                 out[j, 0, k] += share
                 if out.shape[1] > 1 and i < count - 1:
                     out[j, 1 + i, k] = share

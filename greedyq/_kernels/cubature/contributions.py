@@ -3,9 +3,8 @@
 The sum over its full tensor grid is taken one axis at a time, the last axis innermost.
 """
 
-from ..jit import Fields, Floats, Longs, helper, kernel, raw, reordered, wide
+from ..jit import Fields, Floats, Longs, helper, kernel, raw, reordered
 from .index_set import AT_PROBES, INDICES, WEIGHT, IndexSet, Rules, nodes_before
-from .tuning import PROBES
 
 
 @helper
@@ -58,6 +57,7 @@ def contribute(
     arguments are scratch: partial sums by axis, the index's axes above level 0, and its points.
     """
     rules, grid, columns = Rules(*tables), IndexSet(*links), values.shape[1]
+    width = rules.table.shape[1] - AT_PROBES
     for k in range(first, grid.counts[INDICES]):
         count, size = 0, 1
         for j in range(grid.level.shape[1]):
@@ -78,20 +78,18 @@ def contribute(
             for i in range(length):
                 row = rows[line + i]
                 _add_scaled(inner, raw(values[row]), rules.table[start + i, WEIGHT], columns)
-                _add_scaled(
-                    probes, raw(rules.table[start + i, AT_PROBES:]), blend[row], wide(PROBES)
-                )
+                _add_scaled(probes, raw(rules.table[start + i, AT_PROBES:]), blend[row], width)
             for a in range(count - 2, -1, -1):  # fold each finished axis into the one before
                 j = axes[a]
                 rule = raw(rules.table[rules.start[j, grid.level[k, j]] + digit[a]])
                 outer, inner = raw(sums[a]), raw(sums[a + 1])
                 _add_scaled(outer, inner, rule[WEIGHT], columns)
-                for p in range(PROBES):
+                for p in range(width):
                     outer[columns + p] += rule[AT_PROBES + p] * inner[columns + p]
                 sums[a + 1] = 0.0
                 digit[a] += 1
                 if digit[a] < rules.size[j, grid.level[k, j]]:
                     break
                 digit[a] = 0
-        for i in range(columns + PROBES):
+        for i in range(columns + width):
             out[k, i] = sums[0, i]

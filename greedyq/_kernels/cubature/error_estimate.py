@@ -1,47 +1,47 @@
-"""The error of a sparse grid, estimated in a way that is hard to fool.
+"""A sparse grid's own estimate of its error, from what the indices of its front contributed.
 
-The usual estimate adds up what the outermost indices contributed. It is blind to
-whatever lies between the nodes, and a contribution can be small by chance. So it is
-backed by the recent drift of the value, and by *probes*: points off the grid, out to the
-far tails, where the integrand must agree with the grid's interpolant. If it has several
-columns, one fixed mix of them, the *blend*, is compared there.
+With c those contributions, and v their sizes as functions, which are taken at fixed *probes*,
+
+    error = safety * sqrt(|c|_1 |c|_2) + cancelled * |v|_2 + drift * (the value's recent swing).
+
+The sum |c|_1 overstates the error of a large front a hundredfold, and |c|_2 would be right only if
+the signs were random. The other terms cover contributions that are small by chance, or all alike.
 """
 
+import math
 from typing import NamedTuple
 
-from ..jit import Fields, Floats, Longs, kernel, spliced
+from ..jit import Fields, Floats, kernel, spliced
 from .index_set import INDICES, POINTS, IndexSet
-from .tuning import EXPLAINED_MISFIT, FIRST_LOCAL_LEVEL, NOISE, PROBES, Caution
+from .tuning import FIRST_LOCAL_LEVEL, MOST_DRIFT, PROBES, Caution
 
 
-class Evidence(NamedTuple):
-    """What is known of an integrand before any grid, and how much to make of it."""
+class Scales(NamedTuple):
+    """How contributions become errors."""
 
-    origin: Floats  # the value at the centre, which is subtracted from all others
-    unit: Floats  # each column's size per unit of the blend
-    at_probes: Floats  # the blend of the columns; empty if the budget allowed no probes
+    unit: Floats  # each column's size per unit of the blend, which is what is taken at the probes
     masses: Floats  # the probability that each probe stands for
-    variation: float  # of the blend over the probes
-    noise: float  # the rounding error of the blend
     caution: Caution
 
 
-VALUE, ERROR, HIDDEN, _SWING, OUT_ROWS = range(5)  # rows of what `assess` writes
+VALUE, ERROR, _SWING, _SQUARES, _VISIBLE, OUT_ROWS = range(6)  # rows of what `assess` writes
+OWN, AS_FUNCTION = range(2)  # the two sizes of an index
 
 
 @spliced
 def _bound_contributions(
-    known: Evidence, grid: IndexSet, parts: Floats, first: int, sizes: Floats
+    known: Scales, grid: IndexSet, parts: Floats, first: int, sizes: Floats
 ) -> None:
-    """Write a size for each new index that is not small by chance."""
-    columns = len(known.origin)
+    """Write the sizes of each new index."""
+    columns = len(known.unit)
     for k in range(first, grid.counts[INDICES]):
         # An odd function adds nothing to the integral, yet shows that the index matters.
         visible = 0.0
         for p in range(PROBES):
             visible += abs(parts[k, columns + p]) * known.masses[p]
         for c in range(columns):
-            sizes[k, c] = max(abs(parts[k, c]), known.caution.cancelled * visible * known.unit[c])
+            sizes[k, OWN, c] = abs(parts[k, c])
+            sizes[k, AS_FUNCTION, c] = known.caution.cancelled * visible * known.unit[c]
         # A kink converges steadily, but in fits and starts: allow twice the last ratio.
         for j in range(grid.level.shape[1]):
             if grid.level[k, j] >= FIRST_LOCAL_LEVEL:
@@ -49,59 +49,35 @@ def _bound_contributions(
                     parent = abs(parts[grid.behind[k, j], c])
                     older = abs(parts[grid.behind[grid.behind[k, j], j], c])
                     if parent > 0.0:
-                        sizes[k, c] = max(sizes[k, c], parent * min(0.5, 2.0 * parent / older))
-
-
-@spliced
-def _at_probes(known: Evidence, interpolant: Floats, front: Floats) -> tuple[float, float]:
-    """Return the residual that the front cannot explain, and the error that roughness implies."""
-    excess = misfit = total = 0.0
-    for p in range(len(known.at_probes)):
-        residual = abs(known.at_probes[p] - interpolant[p])
-        allowed = EXPLAINED_MISFIT * front[p] + known.noise + NOISE * abs(known.at_probes[p])
-        excess += max(residual - allowed, 0.0) * known.masses[p]
-        misfit, total = misfit + residual * known.masses[p], total + known.masses[p]
-    if misfit > 0.0:
-        # Where interpolation is poor f is rough, and little of the residual cancels.
-        misfit /= total
-        misfit *= min(0.5, known.caution.roughness * misfit / max(known.variation, misfit))
-    return excess, misfit
+                        least = parent * min(0.5, 2.0 * parent / older)
+                        sizes[k, OWN, c] = max(sizes[k, OWN, c], least)
 
 
 @kernel
 def assess(
-    fields: Fields, links: Fields, parts: Floats, last: Longs, first: int, sizes: Floats,
+    fields: Fields, links: Fields, parts: Floats, front: Floats, first: int, sizes: Floats,
     out: Floats,
 ) -> None:  # fmt: skip
-    """Write each column's value, its error, and the part of that which only probes show.
+    """Write each column's value and its error into ``out``, which is zeroed.
 
     ``parts`` is what each index contributes to the columns, and then at the probes. ``sizes``
-    gets a bound for each index from ``first`` on. ``last`` is the level on each axis that can
-    never be superseded. ``out`` is zeroed, and as wide as ``parts``.
+    gets two for each index from ``first`` on. ``front`` is 1 for those that count as
+    error, and else 0.
     """
-    known, grid = Evidence(*fields), IndexSet(*links)
-    value, error, hidden, swing = out[VALUE], out[ERROR], out[HIDDEN], out[_SWING]
-    columns, has_front = len(known.origin), False
+    known, grid = Scales(*fields), IndexSet(*links)
+    value, error, swing, columns = out[VALUE], out[ERROR], out[_SWING], len(known.unit)
     _bound_contributions(known, grid, parts, first, sizes)
     for k in range(grid.counts[INDICES] - 1, -1, -1):  # backwards: small terms first
-        in_front = grid.expanded[k] == 0
-        for j in range(len(last)):
-            in_front |= grid.level[k, j] == last[j]
-        for c in range(columns + PROBES):
-            value[c] += parts[k, c]
-        if in_front:
-            has_front = True
-            for c in range(columns):
-                error[c] += known.caution.safety * sizes[k, c]
-            for p in range(columns, columns + PROBES):
-                error[p] += abs(parts[k, p])
-        if 3 * grid.offset[k + 1] > 2 * grid.counts[POINTS]:  # the last third of the points
-            for c in range(columns):
-                swing[c] = max(swing[c], abs(value[c]))
-    for c in range(columns):
-        value[c] += known.origin[c]
-    if has_front:  # or else every atom has been summed
-        excess, misfit = _at_probes(known, value[columns:], error[columns:])
+        is_recent = 3 * grid.offset[k + 1] > 2 * grid.counts[POINTS]  # the last third of the points
         for c in range(columns):
-            hidden[c], drift = excess * known.unit[c], known.caution.drift * swing[c]
-            error[c] = max(error[c], drift, misfit * known.unit[c]) + hidden[c]
+            value[c] += parts[k, c]
+            swing[c] = max(swing[c], is_recent * abs(value[c]))
+            if front[k]:
+                error[c] += sizes[k, OWN, c]
+                out[_SQUARES, c] = math.hypot(out[_SQUARES, c], sizes[k, OWN, c])
+                out[_VISIBLE, c] = math.hypot(out[_VISIBLE, c], sizes[k, AS_FUNCTION, c])
+    for c in range(columns):
+        own = known.caution.safety * math.sqrt(error[c]) * math.sqrt(out[_SQUARES, c])
+        own += out[_VISIBLE, c]
+        # A front of rounding alone shows that the swing belongs to an integral that is now exact.
+        error[c] = own + min(known.caution.drift * swing[c], MOST_DRIFT * own)

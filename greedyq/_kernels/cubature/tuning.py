@@ -1,49 +1,73 @@
 """The tuned numbers of `integrate`, each with what it trades.
 
-They were set on seeded draws of Genz's families and of baskets. More caution makes a false
-``converged`` rarer, and costs evaluations. An integrand is *smooth* if it is known to have no
-jump, as a conditioned basket is.
+They were set on seeded closed forms and baskets, other than those that the sweeps take by default.
+More caution makes a false ``converged`` rarer, and costs evaluations. An integrand is *smooth* if
+that is known beforehand, as for a conditioned basket.
 """
 
 from typing import NamedTuple
 
-PROBES = 64  # points off the grid, at which its interpolant is compared with the integrand
+# The budget.
+TRIAL_SHARE, LEAST_TRIAL = 12, 600  # the first rule has a twelfth of the budget to get on course
+LATER_TRIALS = 2  # times less for the others
+LONGEST_TRIAL = 4  # times its trial, after which a rule gets a rival even if it is on course
+STEADY_FROM, NEAR_COURSE = 0.8, 3.0  # the budget left and the forecast at which a net goes first
+FASTEST_RATE = 6.0  # no forecast assumes an error that falls faster than this power
+GRID_OVERSTATEMENT, SMOOTH_OVERSTATEMENT = 1.5, 3.0  # of a grid's error, beside a net's
+NEGLECTED_NEED = 0.1  # the share of the error whose indices or panels wait for a later round
+LEAST_FOR_PANELS, LEAST_FOR_SECOND_GRID = 1000, 10_000  # evaluations
+LEAST_ERROR = 1e-300  # an error of 0 is for a sum over every atom alone
+CORE_SCORE = 6.0  # beyond it, with a mass of 1e-9, an overflow of f is no error
+
+# Sparse grids.
+PROBES = 64  # points at which the size of an index's contribution is taken
 LEAST_DEPTH = 3  # every axis is explored this far, whatever the integrand seems to do
+OPENING_SHARE = 12  # unless the pairs of axes would take over this part of the budget
+FIRST_LOCAL_LEVEL = 5  # from here rules are piecewise, and a contribution can be small by chance
+MOST_UNBLOCKED = 16  # indices in a round whose neighbours are expanded for their sake
+LEAST_BATCH = 128  # larger batches waste evaluations, smaller ones time in Python
 
 
 class Caution(NamedTuple):
-    """How much is made of each sign of error."""
+    """How much a grid makes of what it sees."""
 
-    cancelled: float  # the least that an index counts for, per unit of its size at the probes
+    cancelled: float  # multiplies the front's size at the probes
     safety: float  # multiplies the contributions of the front
     drift: float  # multiplies the change over the last third of the points
-    roughness: float  # multiplies the misfit at the probes, times its ratio to their variation
 
 
-CAUTION, CAUTION_IF_SMOOTH = Caution(1e-3, 1.0, 0.3, 5.0), Caution(1e-2, 2.0, 1.0, 1.0)
-FIRST_LOCAL_LEVEL = 5  # from here rules are piecewise, and a contribution can be small by chance
-EXPLAINED_MISFIT = 4.0  # times the front's own size at a probe
+CAUTION, CAUTION_IF_SMOOTH = Caution(3e-3, 2.0, 0.5), Caution(1.3e-2, 1.3, 1.3)
+MOST_DRIFT = 1e3  # times the rest of the error
+
+# The check. It can miss an event of a few times the reciprocal of its points.
+CHECK_POINTS = 4096
+LEAST_CHECK_POINTS = 512  # with fewer, the rule of three is added to the error
+MOST_RECHECKED = 12_000  # nodes; a larger grid is checked only when it claims to be done
+CONSTANCY_POINTS = 1 << 15  # while f has one value on all of them
+WIDENING, DIAGONAL_WIDENING = 6.0, 3.0  # the added variance for d = 1; a deviation
+EXPLAINED_MISFIT = 4.0  # times the front's own size at a point
+UNMET_SAFETY = 3.0  # since that error rests on a few points
+ROUGHNESS = 5.0  # multiplies the ratio of the residual to the variation
 NOISE = 1e-11  # relative, in the interpolant
 
-# Refining the grid. Larger batches waste evaluations, smaller ones time in Python.
-LEAST_BATCH = 128
-NEGLECTED_NEED = 0.1  # the share of the error whose indices wait for a later round
-FASTEST_RATE = 6.0  # no forecast assumes an error that falls faster than this power
-
-# The fallback. Sobol' points join in once the grid has had its trial, and is not on course.
-TRIAL_SHARE, LEAST_TRIAL = 12, 600  # a twelfth of the budget
-LONGEST_TRIAL = 4  # times that, even if it is on course
-SOBOL_SHARE, LEAST_SOBOL_START = 64, 128  # their first batch
-SOBOL_TRUSTED, SOBOL_TRUSTED_AT_END = 1024, 256  # points from which their estimate counts
-NEARLY_SPENT = 64  # evaluations left, below which the second of those holds
-MOST_SOBOL_PER_NODE = 3  # a grid that trails still gets a share: it may be on a plateau
-# Both methods overstate their errors: the grid by more if f is smooth, and Sobol' if it has
-# kinks. Sobol's estimate is multiplied by this before the two are compared.
-SOBOL_BIAS, SOBOL_BIAS_IF_SMOOTH = 0.5, 20.0
-SOBOL_RATE = 0.75  # between that of random points and that of a smooth integrand
-STANDARD_ERRORS = 3  # in Sobol's error
+# Sobol' points.
+SOBOL_SHARE = 16  # of the budget for their start, if no check has drawn them
+SOBOL_TRUSTED = 1024  # with fewer points, the rule of three is added to the error
+STANDARD_ERRORS = 2.25  # the deviation is itself overstated, so that this covers about 98%
+FASTEST_SOBOL_RATE, RATE_BELIEVED = 1.2, 0.75  # the latter of the observed rate's lead over 1/2
+USUAL_RATE = 0.8  # a forecast takes the mean of this and the observed one
 RARE_HITS = 32  # an event met fewer times is bounded by the rule of three, not by the scatter
+OUT_OF_SIGHT = 2.0  # multiplies what only other nets have met
+LEAST_FITTED, FITS = 256, 2  # points in a fitted net; rounds of fitting
+FOCUS_GAIN = 0.3  # of the mean square, for importance sampling to be tried
+MOST_ALIGNED, TURNS, BINS = 256, 4, 64  # dimensions; steps and bins of the search for a direction
 
-# An integrand that seems constant is tried on this many more points, or a quarter of the budget.
-CONSTANCY_POINTS, LEAST_CONSTANCY_POINTS = 4096, 16
-NEGLIGIBLE_ATOM = 1e-40  # left out of a sum over atoms
+# Panels in one dimension.
+BULK_PANELS = 56  # of equal probability: nodes are then at most 0.0018 apart
+LOCAL_BEND = 0.8  # the share of a panel's bending in one gap that marks a jump or a kink
+UNRESOLVED, UNRESOLVED_SAFETY = 0.03, 6.0  # the last coefficients over the middle ones; a factor
+TAIL_RATIO, TAIL_SAFETY = 4.0, 4.0  # of the probabilities that a tail is fitted at; a factor
+ROUNDINGS = 100  # an error below so many roundings of the sum is not pursued
+
+# Sums over atoms, whose shells are a factor of 1,000 apart in the mass beyond them.
+LEAST_SHELL, USUAL_SHELL, FEW_ATOMS = 2, 9, 5000  # the usual one is for so few atoms
