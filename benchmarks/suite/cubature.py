@@ -35,6 +35,37 @@ class Integrate:
         return min(own_work(d, sized(10**5, 2000)) for _ in range(3))
 
 
+def _daily_asian() -> tuple[pricing.Basket, pricing.BlackScholes, float]:
+    t = np.arange(1, 251) / 250
+    corr = np.sqrt(np.minimum.outer(t, t) / np.maximum.outer(t, t))
+    model = pricing.BlackScholes(100 * np.exp(0.05 * (t - 1)), 0.2 * np.sqrt(t), 0.05, corr=corr)
+    return pricing.Basket(np.full(250, 1 / 250), 100), model, 1.0
+
+
+TO_TOLERANCE = {
+    "a kink on the line": lambda: gq.integrate(lambda x: np.abs(x - 0.3), "norm"),
+    "smooth, d = 4": lambda: gq.integrate(lambda x: np.exp(x.sum(axis=1)), "uniform^4"),
+    "a kink, d = 4, to 1e-3": lambda: gq.integrate(lambda x: x.max(axis=1), "norm^4", atol=1e-3),
+    "a daily Asian, to 1e-3": lambda: pricing.price(*_daily_asian(), atol=1e-3),
+}
+
+
+class ToTolerance:
+    params = list(TO_TOLERANCE)
+    param_names = ["job"]
+
+    def setup(self, job: str) -> None:
+        TO_TOLERANCE[job]()
+
+    def time_job(self, job: str) -> None:
+        TO_TOLERANCE[job]()
+
+    def track_evaluations(self, job: str) -> int:
+        return TO_TOLERANCE[job]().evaluations
+
+    track_evaluations.unit = "evaluations"  # type: ignore[attr-defined]
+
+
 class Baskets:
     params = ["paper basket", "five assets", "ten assets"]
     param_names = ["case"]

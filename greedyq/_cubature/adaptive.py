@@ -13,6 +13,7 @@ from .._support.arrays import read_only
 from .atoms import AtomSum
 from .budget import spend
 from .check import CheckedGrid
+from .cut_tails import beyond_the_tables
 from .estimate import Estimate
 from .integrand import Budgeted
 from .line import LineRule
@@ -55,6 +56,8 @@ def _candidates(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Iterator[Rule]:
             yield atoms
     if is_line and not f.smooth and f.left >= tuning.LEAST_FOR_PANELS:
         yield LineRule(f, scores[0])
+    if tables and not all(law.is_finite for law in laws):
+        f.beyond_law = beyond_the_tables(f, scores)
     if f.left:
         may_recur = (is_line and not f.smooth) or not all(law.normal for law in laws)
         grid = SparseGrid(f, plan_for(laws), may_recur)
@@ -75,18 +78,15 @@ def integrate_alternatives(
 ) -> Estimate:
     """Let integrands with one integral compete: some on their first rule, and some on all."""
     full = [_candidates(f, laws, rng) for f in for_any]
-    firsts = [
-        islice(rules, 1) for rules in (*(_candidates(f, laws, rng) for f in for_grids), *full)
-    ]
+    short = [_candidates(f, laws, rng) for f in for_grids]
+    firsts = [islice(rules, 1) for rules in short + full]
     return _result(spend(for_any[0], chain(*firsts, *full), len(firsts)))
 
 
 def _result(rule: Rule) -> Estimate:
     f = rule.f
     # A constant is taken on trust where the tolerance allows, and its error shows that.
-    tolerance, rare = (
-        f.tolerance(rule.value),
-        3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.drawn,
-    )
+    tolerance = f.tolerance(rule.value)
+    rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.drawn
     trust = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant
     return _finish(f, rule.value, np.maximum(rule.error, trust))

@@ -42,15 +42,9 @@ class AtomSum(Rule):
         if self._sizes[-1] <= self.f.left and self._is_finite:
             self._sum_to(self._last)
         elif self._sizes[tuning.LEAST_SHELL] <= self.f.left * 0.75:
-            cheap = (
-                np.searchsorted(
-                    np.array(self._sizes, float), min(tuning.FEW_ATOMS, self.f.left), "right"
-                )
-                - 1
-            )
-            self._sum_to(
-                min(max(min(int(cheap), tuning.USUAL_SHELL), tuning.LEAST_SHELL), self._last)
-            )
+            few, usual = min(tuning.FEW_ATOMS, self.f.left), self._sizes[: tuning.USUAL_SHELL + 1]
+            cheap = sum(size <= few for size in usual) - 1
+            self._sum_to(min(max(cheap, tuning.LEAST_SHELL), self._last))
         return self._done >= 0
 
     def _box(self, shell: int) -> tuple[Floats, Floats, Longs]:
@@ -69,9 +63,8 @@ class AtomSum(Rule):
     def _sum_to(self, shell: int) -> None:
         points, masses, shells = self._box(shell)
         is_whole = self._is_finite and shell == self._last
-        values = self.f(
-            points, not is_whole, shells > tuning.LEAST_SHELL if not is_whole else masses < 1e-40
-        )
+        is_far = masses < 1e-40 if is_whole else shells > tuning.LEAST_SHELL
+        values = self.f(points, not is_whole, is_far)
         if (failed := ~np.isfinite(values).all(axis=1)).any():
             shell = self._last = int(shells[failed].min()) - 1
             self._is_finite, values = False, np.where(shells[:, None] > shell, 0.0, values)
@@ -81,9 +74,8 @@ class AtomSum(Rule):
         for k in np.unique(shells):
             own = terms.compress(shells == k, axis=1)
             self._sums[:, k] = own.sum(axis=1), np.abs(own).sum(axis=1)
-        self._span = np.maximum(
-            self._span, np.abs(values[shells <= tuning.LEAST_SHELL]).max(axis=0, initial=0.0)
-        )
+        likely = np.abs(values[shells <= tuning.LEAST_SHELL])
+        self._span = np.maximum(self._span, likely.max(axis=0, initial=0.0))
         self._done, value = shell, self._sums[0, ::-1].sum(axis=0)
         self.is_stuck = shell == self._last
         if self._is_finite and self.is_stuck:
@@ -97,13 +89,11 @@ class AtomSum(Rule):
     def _left_out(self) -> Floats:
         pairs = zip(self._masses, self._counts, strict=True)
         mass = sum(m[counts[self._done] :].sum() for m, counts in pairs)
-        filled = np.flatnonzero(np.diff(np.array(self._sizes[: self._done + 1], float), prepend=0))
-        sizes = self._sums[1, filled[-3:]]
+        filled = [k for k in range(self._done + 1) if k == 0 or self._sizes[k] > self._sizes[k - 1]]
+        earlier, later = self._sums[1, filled[-3:-1]], self._sums[1, filled[-3:][1:]]
         with np.errstate(all="ignore"):
-            series = np.where(
-                sizes[1:] < sizes[:-1], sizes[1:] ** 2 / (sizes[:-1] - sizes[1:]), np.inf
-            )
-        series = np.where(sizes[1:] > 0, series, 0.0).max(axis=0, initial=0.0)
+            series = np.where(later < earlier, later * (later / (earlier - later)), np.inf)
+        series = np.where(later > 0, series, 0.0).max(axis=0, initial=0.0)
         return mass * np.where(self._span > 0, self._span, 1.0) + 2 * series
 
     def refine(self, most: int) -> None:

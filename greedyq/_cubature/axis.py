@@ -24,6 +24,7 @@ from .weights import MOST_NORM, fit_to_normal, gauss_rule, raise_degree
 
 LEVELS = 16
 _MOST_NODES = 40_000
+_MOST_AMONG_MANY = 300  # nodes among more atoms than that, where each is slow to find
 _LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0  # a higher order reaches farther, and thins the centre
 _MODERATE = 7  # the most that the L^r spread may be, in deviations, for an order to be used
 _CORE = 7  # first points, which are greedy for a low order and so lie in the bulk
@@ -96,7 +97,10 @@ class Axis:
             for outside in (ahead < self.nodes.min(), ahead > self.nodes.max()):
                 n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
         x = x[:n]
-        if len(x) == old or n > _MOST_NODES or len(self.levels) == LEVELS - 1:
+        most = (
+            _MOST_AMONG_MANY if self.is_atomic and len(self.table.lo) > _MOST_NODES else _MOST_NODES
+        )
+        if len(x) == old or n > most or len(self.levels) == LEVELS - 1:
             self.is_finished = True
             return
         cells = Intervals(self.law, self.table, x)

@@ -10,6 +10,7 @@ from .rule import Rule
 
 def _is_off_course(rule: Rule, trial: int, left: int) -> bool:
     """Tell whether a rule has had its trial, and may not reach the tolerance."""
+    trial = max(trial, rule.least_trial)
     if rule.is_stuck or len(rule) > tuning.LONGEST_TRIAL * trial:
         return True
     return len(rule) >= trial and rule.forecast(left) > 1
@@ -17,26 +18,21 @@ def _is_off_course(rule: Rule, trial: int, left: int) -> bool:
 
 def _most_promising(rules: list[Rule], f: Budgeted) -> Rule:
     """Once some of the budget is gone, a steady rule that may succeed goes first."""
-    forecasts = [rule.forecast(f.left) for rule in rules]
-    for rule, forecast in zip(rules, forecasts, strict=True):
-        if (
-            rule.is_steady
-            and forecast <= tuning.NEAR_COURSE
-            and f.left < tuning.STEADY_FROM * f.budget
-        ):
-            return rule
-    return min(
-        zip(rules, forecasts, strict=True), key=lambda pair: pair[1] / pair[0].overstatement
-    )[0]
+    forecasts = {rule: rule.forecast(f.left) for rule in rules}
+    if f.left < tuning.STEADY_FROM * f.budget:
+        for rule in rules:
+            if rule.is_steady and forecasts[rule] <= tuning.NEAR_COURSE:
+                return rule
+    return min(rules, key=lambda rule: forecasts[rule] / rule.overstatement)
 
 
 def _best(rules: list[Rule]) -> Rule:
-    while True:
-        best = min(
-            rules, key=lambda rule: (rule.error_ratio > 1, rule.error_ratio / rule.overstatement)
-        )
-        if not best.settle():
-            return best
+    def rank(rule: Rule) -> tuple[bool, float]:
+        return rule.error_ratio > 1, rule.error_ratio / rule.overstatement
+
+    while (best := min(rules, key=rank)).settle():
+        pass
+    return best
 
 
 def spend(f: Budgeted, candidates: Iterator[Rule], equals: int = 1) -> Rule:

@@ -42,7 +42,11 @@ def verdict(values: Floats, interpolant: Floats, front: Floats, masses: Floats) 
     unexplained = np.maximum(residuals - tuning.EXPLAINED_MISFIT * front, 0.0)
     misfit = masses @ residuals
     share = np.minimum(0.5, tuning.ROUGHNESS * misfit / np.maximum(variation, misfit + 1e-300))
-    return Verdict(tuning.UNMET_SAFETY * masses @ unexplained, share * misfit, unexplained)
+    # An event that the grid knows nothing of may have been met only at its faint edge.
+    is_new = unexplained > tuning.WHOLLY_UNMET * front
+    most = np.minimum(tuning.WHOLLY_UNMET * masses, 1 / len(masses))[:, None]
+    unmet = np.maximum(masses @ unexplained, (most * unexplained * is_new).max(axis=0))
+    return Verdict(tuning.UNMET_SAFETY * unmet, share * misfit, unexplained)
 
 
 class CheckedGrid(Rule):
@@ -62,9 +66,8 @@ class CheckedGrid(Rule):
 
     def _fill_sample(self) -> None:
         f, sample = self.f, self._sample
-        sample.fill(
-            min(tuning.CHECK_POINTS, len(sample) + (f.left if f.left < 1024 else f.left // 2))
-        )
+        spare = f.left if f.left < 2 * tuning.LEAST_CHECK_POINTS else f.left // 2
+        sample.fill(min(tuning.CHECK_POINTS, len(sample) + spare))
         while len(sample) and not np.ptp(sample.draws.values[:, f.steering], axis=0).all():
             size = 2 * len(sample)  # f seems constant: an event would have to be rarer still
             if size > min(f.left, tuning.CONSTANCY_POINTS) or size * f.atol > 12:

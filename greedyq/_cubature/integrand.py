@@ -32,6 +32,7 @@ class Budgeted:
         self.f, self.place, self.atol, self.rtol = f, place, atol, rtol
         self.budget, self.steering, self.smooth = budget, slice(steering), smooth
         self.tally = _Tally()
+        self.beyond_law: Any = 0.0  # what lies beyond the tables, and so beyond every rule
         self.tail: tuple[int, ...] | None = None  # the shape of one value
         self._rows: dict[bytes, int] = {}  # of ``_known``, by point
         self._known, self._remembered = np.empty((0, 0)), 0
@@ -63,9 +64,14 @@ class Budgeted:
 
     def _call(self, x: Floats, may_fail: Any) -> Floats:
         points = np.asarray(self.place(x))
-        with np.errstate(all="ignore" if np.any(may_fail) else None):
-            # A copy, because f may work in place or be compiled for writable arrays only.
-            result = self.f(np.array(points, order="C"))
+        try:
+            with np.errstate(all="ignore" if np.any(may_fail) else None):
+                # A copy, because f may work in place or be compiled for writable arrays only.
+                result = self.f(np.array(points, order="C"))
+        except OverflowError:  # as from math.exp
+            if self.tail is None or not np.all(may_fail):
+                raise
+            result = np.full((len(x), *self.tail), np.inf)
         values = checked_values(result, points, "f", self.tail, may_fail)
         if values.size == 0:
             raise ValueError("f must return at least one value per point")
@@ -89,4 +95,7 @@ class Budgeted:
             values = self._call(x[is_new], np.broadcast_to(may_fail, len(x))[is_new])
             self._known = enlarged(self._known if first else values[:0], self._remembered)
             self._known[rows[is_new]] = values
-        return self._known[rows]
+        known = self._known[rows]
+        if not np.isfinite(known).all():  # what was excused before may be needed now
+            checked_values(known, np.asarray(self.place(x)), "f", None, may_fail)
+        return known

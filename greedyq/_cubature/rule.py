@@ -23,6 +23,7 @@ class Rule(ABC):
     error_ratio: float  # the largest ratio of an error to its tolerance
     is_final = is_stuck = False
     is_constant: Any = False  # for each column, whether f has had one value on every point
+    least_trial = 0  # evaluations before which its forecast means nothing
     is_steady = False  # whether its forecasts tend to come true
     overstatement = 1.0  # of its errors beside those of the other rules, typically
 
@@ -43,6 +44,7 @@ class Rule(ABC):
         return False
 
     def _report(self, value: Floats, error: Floats) -> None:
+        error = error + self.f.beyond_law
         self.value, self.error, self.error_ratio = value, error, self.f.error_ratio(value, error)
         self._history.append((len(self), self.error_ratio))
 

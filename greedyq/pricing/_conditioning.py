@@ -178,7 +178,6 @@ def value_basket(
     shared = Budgeted(np.asarray, np.asarray, atol, rtol, budget - spent, len(strikes))
     if dim == 0:
         result = _closed_form(groups[0][-1], rows)
-        result = result._replace(converged=shared.error_ratio(result.value, result.error) <= 1)
     else:
         # Tilting serves a grid. Sobol' points do best on the factor that follows the basket.
         tilted, plain = (
@@ -191,4 +190,6 @@ def value_basket(
         result = integrate_alternatives(tilted, plain, standard_normals(dim), rng)
     value, error = (np.array(a).reshape(rows, -1) for a in result[:2])
     value[0] = np.maximum(value[0], np.maximum(amount.sum() - strikes, 0))
-    return Estimate(value, error, spent + result.evaluations, result.converged)
+    error[:, (strikes >= 0) & (amount.max() <= 0)] = 0.0  # these can never pay
+    converged = bool(np.all(error[0] <= shared.tolerance(value[0])))
+    return Estimate(value, error, spent + result.evaluations, converged)

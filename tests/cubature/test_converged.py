@@ -1,5 +1,7 @@
 """Ordinary integrands on which "converged" is easily said too soon, or never."""
 
+import math
+
 import closed_forms
 import numpy as np
 import pytest
@@ -44,6 +46,7 @@ def test_what_no_grid_meets_is_found_and_bounded(f, law, options, exact):
         (np.sqrt, "uniform", {}, 2 / 3),
         (np.log, "uniform", {}, -1),
         (np.abs, "norm", {}, np.sqrt(2 / np.pi)),
+        (lambda x: x, "beta(0.01, 0.01)", {"atol": 1e-6}, 0.5),
         (np.log, "gamma(0.05)", {}, special.digamma(0.05)),
         (lambda x: np.sin(x) / x, "norm", {}, np.sqrt(np.pi / 2) * special.erf(0.5**0.5)),
         (lambda x: x**0.5, "pareto(0.7)", {}, 3.5),
@@ -130,3 +133,22 @@ def test_a_part_of_the_sweep():
         if result.converged:
             verdicts.append(np.all(np.abs(result.value - case.exact) <= case.tolerance))
     assert len(verdicts) > len(closed_forms.KINDS) and all(verdicts)
+
+
+@pytest.mark.parametrize("budget", [1200, 2000, 10_000])
+def test_panels_finish_a_jump_on_a_modest_budget(budget):
+    result = gq.integrate(lambda x: x > 1, "norm", max_evals=budget)
+    assert result.converged and result.value == pytest.approx(sf(1), abs=1e-8)
+
+
+def test_what_lies_beyond_the_last_integer_counts_as_error():
+    result = gq.integrate(lambda x: x[:, 0], "zipf(2.1) * norm", atol=1e-2, max_evals=5000)
+    miss = special.zeta(1.1) / special.zeta(2.1) - result.value
+    assert not result.converged and 0.1 < miss <= result.error
+    assert gq.integrate(lambda x: x, "zipf(2)", atol=1e-2, max_evals=5000).error == np.inf
+
+
+def test_an_overflow_error_far_in_a_tail_ends_the_search():
+    f = np.vectorize(lambda x: 1 / (1 + math.exp(x)))
+    exact = stats.lognorm(1).expect(lambda x: special.expit(-x))
+    assert gq.integrate(f, "lognorm(1)").value == pytest.approx(exact, abs=1e-8)

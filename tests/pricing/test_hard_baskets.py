@@ -81,3 +81,9 @@ def test_a_daily_asian_as_a_basket():
     result = pricing.price(pricing.Basket(np.full(250, 1 / 250), 100), model, 1, atol=1e-3)
     assert result.converged and result.value == pytest.approx(5.7820, abs=1e-3)
     assert result.evaluations < 5000
+
+
+def test_a_put_that_can_never_pay_meets_a_relative_tolerance():
+    option, model = pricing.Basket([0.5, 0.5], [0, 100], True), pricing.BlackScholes([100] * 2, 0.2)
+    result = pricing.price(option, model, 1, atol=0, rtol=1e-6)
+    assert result.converged and result.value[0] == result.error[0] == 0 < result.error[1]

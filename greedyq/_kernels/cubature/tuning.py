@@ -47,6 +47,7 @@ CONSTANCY_POINTS = 1 << 15  # while f has one value on all of them
 WIDENING, DIAGONAL_WIDENING = 6.0, 3.0  # the added variance for d = 1; a deviation
 EXPLAINED_MISFIT = 4.0  # times the front's own size at a point
 UNMET_SAFETY = 3.0  # since that error rests on a few points
+WHOLLY_UNMET = 1e3  # times the front: such a point may stand for that much more mass, too
 ROUGHNESS = 5.0  # multiplies the ratio of the residual to the variation
 NOISE = 1e-11  # relative, in the interpolant
 
@@ -64,9 +65,11 @@ MOST_ALIGNED, TURNS, BINS = 256, 4, 64  # dimensions; steps and bins of the sear
 
 # Panels in one dimension.
 BULK_PANELS = 56  # of equal probability: nodes are then at most 0.0018 apart
+PANEL_TRIAL = 2500  # evaluations after the opening, enough for several jumps
 LOCAL_BEND = 0.8  # the share of a panel's bending in one gap that marks a jump or a kink
 UNRESOLVED, UNRESOLVED_SAFETY = 0.03, 6.0  # the last coefficients over the middle ones; a factor
 TAIL_RATIO, TAIL_SAFETY = 4.0, 4.0  # of the probabilities that a tail is fitted at; a factor
+TAIL_MASS = 0.05  # the most that those probabilities may span
 ROUNDINGS = 100  # an error below so many roundings of the sum is not pursued
 
 # Sums over atoms, whose shells are a factor of 1,000 apart in the mass beyond them.

@@ -1,0 +1,36 @@
+"""What an integral loses where the table of a heavy-tailed discrete law ends, near 2^52."""
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .integrand import Budgeted
+from .scores import Scores, points_at
+
+_FAR = 1e6  # the distance to an end, in the table's units, from which it counts as a cut
+_BLOCK = 16.0  # the ratio of the distances at the two ends of a block of atoms
+
+
+def beyond_the_tables(f: Budgeted, scores: list[Scores]) -> Floats | float:
+    """Continue |f| times the mass of the last two blocks on each axis, as a geometric series."""
+    centre, total = points_at(scores, np.zeros((1, len(scores)))), np.zeros(1)
+    for j, each in enumerate(scores):
+        if (table := each.table) is None or not each.is_atomic:
+            continue
+        offsets = table.lo - (centre[0, j] - table.loc) / table.scale
+        for distances in (offsets, -offsets):
+            if distances.max() < _FAR or table.mass[distances.argmax()] > 1e-6:
+                continue
+            bounds = distances.max() / _BLOCK ** np.arange(3)
+            masses = np.diff([table.mass[distances > bound].sum() for bound in bounds])
+            points = centre.repeat(4, axis=0)
+            atoms = [np.abs(distances - bound).argmin() for bound in bounds[:2]]
+            points[:3, j] = table.loc + table.scale * table.lo[[*atoms, table.mass.argmax()]]
+            if f.left < 2 * len(points):
+                return np.inf
+            values = np.abs(f(points, True, [True, True, False, False]))
+            # The mass that was cut has been shared out among the likely atoms.
+            last, before = (values[:2] + values[2:].max(axis=0)) * masses[:, None]
+            with np.errstate(all="ignore"):
+                series = np.where(last < 0.999 * before, last * (last / (before - last)), np.inf)
+            total = total + np.where(last == 0, 0.0, series)
+    return total
