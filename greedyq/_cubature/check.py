@@ -42,17 +42,11 @@ def verdict(values: Floats, interpolant: Floats, front: Floats, masses: Floats) 
     unexplained = np.maximum(residuals - tuning.EXPLAINED_MISFIT * front, 0.0)
     misfit = masses @ residuals
     share = np.minimum(0.5, tuning.ROUGHNESS * misfit / np.maximum(variation, misfit + 1e-300))
-    # An event that the grid knows nothing of may have been met only at its faint edge.
-    is_new = unexplained > tuning.WHOLLY_UNMET * front
-    most = np.minimum(tuning.WHOLLY_UNMET * masses, 1 / len(masses))[:, None]
-    unmet = np.maximum(masses @ unexplained, (most * unexplained * is_new).max(axis=0))
-    return Verdict(tuning.UNMET_SAFETY * unmet, share * misfit, unexplained)
+    return Verdict(tuning.UNMET_SAFETY * masses @ unexplained, share * misfit, unexplained)
 
 
 class CheckedGrid(Rule):
     """A sparse grid whose error includes the check's, from the time that it claims to be done."""
-
-    overstatement = tuning.GRID_OVERSTATEMENT
 
     def __init__(self, grid: SparseGrid, sample: Sample) -> None:
         super().__init__(grid.f)
@@ -80,7 +74,6 @@ class CheckedGrid(Rule):
         grid, sample = self._grid, self._sample
         self._checked_at = len(grid)
         if len(sample) == 0:
-            self._unmet = grid.span + (grid.span == 0)
             return
         draws, blends = sample.draws, grid.blends
         interpolant, front = grid.interpolate(draws.scores, draws.points)
@@ -94,14 +87,20 @@ class CheckedGrid(Rule):
         self._unmet += np.maximum(astray, 0.0)
         sample.unexplained = blends.back(found.unexplained)
         grid.is_blind = self.f.error_ratio(grid.value, self._unmet) > max(grid.error_ratio, 0.5)
-        if len(sample) < tuning.LEAST_CHECK_POINTS:
-            self._unmet += 3 * sample.span / len(sample)
 
     def _publish(self) -> None:
-        grid = self._grid
-        self._report(grid.value, np.maximum(grid.error, self._rough) + self._unmet)
+        grid, count = self._grid, len(self._sample)
+        error = np.maximum(grid.error, self._rough) + self._unmet
         self.is_stuck = grid.is_stuck
-        self.is_final = grid.is_final and bool(np.all(self.error <= 4 * grid.error))
+        self.is_final = grid.is_final and bool(np.all(error <= 4 * grid.error))
+        likely = self.f.error_ratio(grid.value, error)
+        if count < tuning.LEAST_CHECK_POINTS and (likely <= 1 or self.is_final):
+            # So few points vouch only for the rule of three, though the value is no worse for it.
+            error += 3 * self._sample.span / count if count else grid.span + (grid.span == 0)
+        self._report(grid.value, error)
+        self.overstatement = tuning.GRID_OVERSTATEMENT * max(
+            self.error_ratio / max(likely, 1e-3), 1
+        )
 
     def _update(self) -> None:
         if self._grid.error_ratio <= 1 or self._grid.is_final:

@@ -47,7 +47,6 @@ CONSTANCY_POINTS = 1 << 15  # while f has one value on all of them
 WIDENING, DIAGONAL_WIDENING = 6.0, 3.0  # the added variance for d = 1; a deviation
 EXPLAINED_MISFIT = 4.0  # times the front's own size at a point
 UNMET_SAFETY = 3.0  # since that error rests on a few points
-WHOLLY_UNMET = 1e3  # times the front: such a point may stand for that much more mass, too
 ROUGHNESS = 5.0  # multiplies the ratio of the residual to the variation
 NOISE = 1e-11  # relative, in the interpolant
 
