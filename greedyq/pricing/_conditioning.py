@@ -23,9 +23,8 @@ from ._model import Basket, BlackScholes
 
 _PILOT = 128  # evaluations spent on aligning the factors
 _HEDGED = 0.48  # a delta farther than this from a half is taken as 0 or 1
-_WRONG_WAY = (
-    0.3  # how much of the basket may fall along the factor for its price to count as smooth
-)
+_WRONG_WAY = 0.3  # how much of the basket may fall along the factor for it to count as smooth
+_FEW_FACTORS, _SLIGHT = 10, 0.1  # more factors may have at most this share of its deviation
 _LEAST_FOR_CHOICE = 20_000  # evaluations with which several first factors compete
 _WIDEST = 15.0  # vol * sqrt(maturity) up to which no exponential overflows
 
@@ -103,8 +102,20 @@ def _values(basket: Conditioned, rows: int, z: Floats) -> Floats:
 
 
 def _is_smooth(basket: Conditioned) -> bool:
+    """Tell whether the first factor blurs the kink so well that a grid needs no check.
+
+    Many other factors, each of them slight, can together carry the basket across the strike,
+    which no node of a shallow grid sees. So then they must move it far less than the first.
+    """
     slopes = basket.amount * basket.deviation * basket.lead
-    return bool(-slopes[slopes < 0].sum() <= _WRONG_WAY * slopes[slopes > 0].sum())
+    if -slopes[slopes < 0].sum() > _WRONG_WAY * slopes[slopes > 0].sum():
+        return False
+    if basket.rest.shape[1] <= _FEW_FACTORS:
+        return True
+    amount, loadings = basket.amount[:-1], basket.deviation[:-1, None] * basket.rest
+    scale = np.abs(amount).max() or 1.0
+    variance = amount / scale @ np.expm1(loadings @ loadings.T) @ (amount / scale)
+    return bool(variance <= (_SLIGHT * slopes.sum() / scale) ** 2)
 
 
 def _closed_form(basket: Conditioned, rows: int) -> Estimate:

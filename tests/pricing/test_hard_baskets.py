@@ -87,3 +87,11 @@ def test_a_put_that_can_never_pay_meets_a_relative_tolerance():
     option, model = pricing.Basket([0.5, 0.5], [0, 100], True), pricing.BlackScholes([100] * 2, 0.2)
     result = pricing.price(option, model, 1, atol=0, rtol=1e-6)
     assert result.converged and result.value[0] == result.error[0] == 0 < result.error[1]
+
+
+def test_many_slight_factors_that_together_reach_the_strike():
+    model = pricing.BlackScholes([100] * 50, np.linspace(0.15, 0.5, 50), corr=-0.02)
+    case = pricing.Basket([0.02] * 50, 104), model, 1.0
+    value, deviation = basket_sweep.simulated(*case, 4096)
+    result = pricing.price(*case, atol=1e-3)
+    assert value > 0.01 and abs(result.value - value) <= result.error + 6 * deviation
