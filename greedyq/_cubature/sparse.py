@@ -10,7 +10,7 @@ from .._kernels.cubature.error_estimate import ERROR, OUT_ROWS, VALUE, Scales, a
 from .._kernels.cubature.index_set import AT_PROBES, INDICES, NODE, POINTS, IndexSet, Rules, expand
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import each, enlarged
-from .._support.threads import slices
+from .._support.threads import in_parallel, slices
 from .blends import Blends
 from .integrand import Budgeted
 from .plan import Plan
@@ -148,12 +148,22 @@ class SparseGrid(Rule):
         triples = zip(self.plan.coordinates, scores.T, points.T, strict=True)
         places = np.array([coordinate.nodes(z, x) for coordinate, z, x in triples])
         out, none = np.zeros((2, len(points), len(columns))), np.empty((len(self), 0))
-        for chunk in slices(len(points), _CHUNK) if columns.any() else ():
+
+        def fill(chunk: slice) -> None:
             rules = self.plan.rules_at(levels.max(axis=0), places[:, chunk].copy())
             parts = np.zeros((count, chunk.stop - chunk.start))
             for c, blend in enumerate(columns):
                 self._contribute(rules, 1, none, blend, parts)
-                out[:, chunk, c] = parts.sum(axis=0), self._front @ np.abs(parts)
+                out[:, chunk, c] = (
+                    parts.sum(axis=0),
+                    np.einsum("i,ij->j", self._front, np.abs(parts)),
+                )
+
+        chunks = slices(len(points), _CHUNK) if columns.any() else []
+        if len(self) > tuning.LEAST_FOR_THREADS:
+            in_parallel(fill, chunks)
+        else:
+            list(map(fill, chunks))
         return out[0], out[1]
 
     def _choose(self) -> Longs:

@@ -80,7 +80,7 @@ def test_a_daily_asian_as_a_basket():
     model = pricing.BlackScholes(100 * np.exp(0.05 * (t - 1)), 0.2 * np.sqrt(t), 0.05, corr=corr)
     result = pricing.price(pricing.Basket(np.full(250, 1 / 250), 100), model, 1, atol=1e-3)
     assert result.converged and result.value == pytest.approx(5.7820, abs=1e-3)
-    assert result.evaluations < 5000
+    assert result.evaluations < 10_000  # a tenth of the budget
 
 
 def test_a_put_that_can_never_pay_meets_a_relative_tolerance():

@@ -43,6 +43,7 @@ MOST_DRIFT = 1e3  # times the rest of the error
 CHECK_POINTS = 4096
 LEAST_CHECK_POINTS = 512  # with fewer, the rule of three is added to the error
 MOST_RECHECKED = 12_000  # nodes; a larger grid is checked only when it claims to be done
+LEAST_FOR_THREADS = 2000  # nodes from which interpolating repays waking them
 CONSTANCY_POINTS = 1 << 15  # while f has one value on all of them
 WIDENING, DIAGONAL_WIDENING = 6.0, 3.0  # the added variance for d = 1; a deviation
 EXPLAINED_MISFIT = 4.0  # times the front's own size at a point
