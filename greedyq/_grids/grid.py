@@ -7,7 +7,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from .._files.archive import Arrays, Meta
 from .._files.layouts import write_csv, write_nopti
@@ -15,11 +14,11 @@ from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._laws.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
-from .._support.checks import Integrand, evaluate, finite_array, real_number
+from .._support.checks import Integrand, evaluate, finite_array, real_array, real_number
 from .._support.locks import cached_property
-from .._support.threads import thread_count
 from .cells import Cells, sorted_cells
 from .matching import matched_points, moments_of, warn_if_outside
+from .nearest import NearestPoints
 from .storable import Storable
 
 
@@ -142,24 +141,19 @@ class Grid(Storable):
     def _index(self) -> Any:
         if self.dim == 1:
             return sorted_cells(self._points.ravel())
-        return KDTree(self._points)
+        return NearestPoints(self._points)
 
     def quantize(self, x: ArrayLike) -> Longs:
         """Return the index of the point nearest to each x; a tie goes to the lower index."""
-        queries = finite_array(x, "x")
         if self.dim > 1:
+            queries = real_array(x, "x")
             if queries.shape[-1:] != (self.dim,):
                 raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
-            distance, index = self._index.query(
-                queries, 2, workers=thread_count() if queries.size > 4096 else 1
-            )
-            tied = distance[..., 0] == distance[..., 1]
-            for where in map(tuple, np.argwhere(tied)):
-                near = self._index.query_ball_point(
-                    queries[where], distance[where][0] * (1 + 1e-15)
-                )
-                index[where] = min(near, default=index[where][0])
-            return np.asarray(index[..., 0], dtype=np.int64)[()]
+            if (found := self._index(queries.reshape(-1, self.dim))) is None:
+                finite_array(queries, "x")
+                raise ValueError("x lies so far from the points that a squared distance overflows")
+            return found.reshape(queries.shape[:-1])[()]
+        queries = finite_array(x, "x")
         if queries.ndim > 1 and queries.shape[-1] == 1 == self._points.ndim - 1:
             queries = queries[..., 0]
         order, bounds = self._index

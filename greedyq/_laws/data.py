@@ -1,5 +1,6 @@
 """Data as a law for the sampled engine."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,22 @@ from .._support.threads import slices
 from .base import Moments
 from .sampled import SampledLaw
 
-_ROWS_AT_ONCE = 1 << 14
+_ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 1 << 14, 1 << 16
+
+
+def _by_rows(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+    """Return a number for each row's coordinates, taking as many at once as the cache holds."""
+    out = np.empty(len(rows))
+    for part in slices(len(rows), _ENTRIES_AT_ONCE // rows.shape[1] + 1):
+        out[part] = function(rows[part, :-1])
+    return out
+
+
+def _mean_of_rows(rows: Floats) -> Floats:
+    """Return the mean, which is exact in a constant column."""
+    x, weights = rows[:, :-1], rows[:, -1] / rows[:, -1].sum()
+    origin, parts = x[weights.argmax()], slices(len(x), _ENTRIES_AT_ONCE // x.shape[1] + 1)
+    return origin + np.sum([np.einsum("i,ij->j", weights[p], x[p] - origin) for p in parts], axis=0)
 
 
 def moments_of_rows(rows: Floats) -> Moments:
@@ -39,15 +55,18 @@ class DataLaw(SampledLaw):
     def __init__(self, data: Floats, weights: Floats | None) -> None:
         super().__init__(f"{len(data):,} rows of data")
         weights = np.ones(len(data)) if weights is None else weights / weights.max()
-        rows = np.column_stack([data, weights])[weights > 0]
+        rows = np.column_stack([data, weights])
+        rows = np.ascontiguousarray(rows if weights.all() else rows[weights > 0])
         self.is_scalar, self.dim = data.ndim == 1, rows.shape[1] - 1
         # Equal rows have equal sums; only if some sums tie is a full comparison needed.
-        sums = sum(column * np.sqrt(k + 2) for k, column in enumerate(rows[:, :-1].T))
-        if len(np.unique(sums)) < len(rows):
+        factors = np.sqrt(np.arange(self.dim) + 2)
+        sums = np.sort(_by_rows(lambda x: (x * factors).cumsum(axis=1)[:, -1], rows))
+        if not np.all(sums[1:] > sums[:-1]):
             rows = rows[np.lexsort(rows[:, :-1].T)]
             starts = np.append(0, 1 + np.flatnonzero((rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)))
             rows = np.column_stack([rows[starts, :-1], np.add.reduceat(rows[:, -1], starts)])
         self._rows = rows
+        self._importance: dict[float, Floats] = {}  # by order
 
     @classmethod
     def from_rows(cls, rows: Floats, is_scalar: bool) -> "DataLaw":
@@ -74,17 +93,22 @@ class DataLaw(SampledLaw):
         return reach_of_rows(self.rows, directions)
 
     def median(self, r: float) -> Floats | None:
-        x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
-        origin = x[weights.argmax()]
-        return origin + np.einsum("i,ij->j", weights, x - origin) if r == 2 else None
+        return _mean_of_rows(self.rows) if r == 2 else None
 
     def importance(self, r: float) -> Floats:
         """Return each row's share of the mass plus its share of the r-th moment."""
-        x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
-        x = x - np.einsum("i,ij->j", weights, x)
-        x /= np.abs(x).max() or 1.0
-        cost = weights * np.einsum("ij,ij->i", x, x) ** (r / 2)
-        return weights + cost / (cost.sum() or 1.0)
+        if r not in self._importance:
+            x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
+            mean = np.einsum("i,ij->j", weights, x)
+            reach = np.abs([x.min(axis=0) - mean, x.max(axis=0) - mean]).max() or 1.0
+
+            def squares(part: Floats) -> Floats:
+                part = (part - mean) / reach
+                return np.einsum("ij,ij->i", part, part)
+
+            cost = weights * _by_rows(squares, self.rows) ** (r / 2)
+            self._importance[r] = weights + cost / (cost.sum() or 1.0)
+        return self._importance[r]
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         """Return all rows, or a reweighted subset that favours heavy and outlying ones.

@@ -9,7 +9,7 @@ from .._kernels.sampled.tree import SampleTree
 from .._support.checks import warn
 from .lloyd import lloyd_steps
 from .sampling import VALIDATION, Sampling
-from .tree import assign, by_cell, costs, total_inertia
+from .tree import assign, by_cell, costs, total_inertia, weights_of
 
 _PROMISED = 0.003  # the relative accuracy of an error
 _PROMISED_FOR_SOBOL = 0.009  # in the plane they are at least three times better than the estimate
@@ -20,10 +20,10 @@ def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
     total = total_inertia(tree)
     if sampling.law.rows is not None or total == 0:
         return True
-    terms = tree.weight * (costs(tree, tree.r) / total - 1)
+    terms = tree.cost / total - weights_of(tree)
     # Two standard errors of independent draws; Sobol' points do better.
-    doubt = 2 * np.sqrt(np.einsum("ij,ij->", terms, terms)) / tree.r
-    well_spread = sampling.law.is_widened and tree.dim < 3 and tree.weight.size > 64 * n
+    doubt = 2 * np.sqrt(np.einsum("i,i->", terms, terms)) / tree.r
+    well_spread = sampling.law.is_widened and tree.dim < 3 and len(tree.rows) > 64 * n
     if doubt > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
         warn(
             f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {doubt:.1%}: "

@@ -24,7 +24,7 @@ def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
     mass = by_cell(tree, factor, n)[:, None] * max(r - 1, 1)
     pulls = np.stack(
         [
-            by_cell(tree, factor * (tree.coords[:, k] - points[tree.owner, k]), n)
+            by_cell(tree, factor * (tree.rows[:, k] - points[tree.owner, k]), n)
             for k in range(tree.dim)
         ],
         axis=1,
@@ -34,7 +34,7 @@ def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
 
 def sample_median(tree: SampleTree) -> Floats:
     """Return the L^r-median of a sample, starting from its mean."""
-    x = tree.coords[:1, :, 0].copy()
+    x = tree.rows[:1, :-1].copy()
     for step in range(2 if tree.r == 2 else _MEDIAN_STEPS):
         assign(tree, x)
         move = lloyd_steps(tree, x, tree.r if step else 2)

@@ -79,7 +79,7 @@ class Sampling:
         """Refuse a size whose samples would not fit."""
         size, dim = self.size(TRAINING, n) + self.size(VALIDATION, n), self.law.dim
         what = f"n = {n:,}, with a sample of {size:,},"
-        require_memory(size * (20 * dim + 50), what)  # bytes a draw, with the work space
+        require_memory(size * (24 * dim + 60), what)  # bytes a draw, with the work space
         if self.size(VALIDATION, n) >= 1 << 30:
             raise ValueError(f"{what} exceeds the limit of 2**30 draws")
 
@@ -93,15 +93,16 @@ class Sampling:
 
     def unit(self) -> float:
         """Return a power of two by which to divide coordinates, so that no power overflows."""
-        data, seed = self.law.rows, np.random.SeedSequence([self.seed, _SCALING])
-        size, r = 256 if data is None else len(data), self.r * self.law.is_widened
-        rows = self.law.sample(seed, size, r)[:, :-1]
-        reach = np.abs(rows / 2 - rows[0] / 2).max(axis=1)
-        return unit_for(reach.mean() if data is None else reach.max())
+        if (data := self.law.rows) is not None:
+            ends = np.array([data.min(axis=0), data.max(axis=0)])
+            return unit_for(np.abs(ends / 2 - data[0] / 2)[:, :-1].max())
+        seed = np.random.SeedSequence([self.seed, _SCALING])
+        rows = self.law.sample(seed, 256, self.r * self.law.is_widened)[:, :-1]
+        return unit_for(np.abs(rows / 2 - rows[0] / 2).max(axis=1).mean())
 
     def tree(self, role: int, n: int, unit: float) -> SampleTree:
         """Build the tree of a sample, with no point in it yet."""
-        rows = self.rows(role, n)
-        rows[:, :-1] /= unit
-        rows[:, -1] /= rows[:, -1].sum()
-        return build_tree(rows if rows[:, -1].min() > 0 else rows[rows[:, -1] > 0], self.r)
+        rows = self.law.rows
+        if rows is None or self.size(role, n) < len(rows):
+            rows = self.rows(role, n)
+        return build_tree(rows, self.r, unit)

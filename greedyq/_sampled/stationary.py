@@ -33,20 +33,16 @@ def _relax(
 ) -> tuple[float, Floats, bool]:
     """Iterate until a step gains less than ``patience``; return inertia, points and success."""
     n, boost, history = len(points), _OVER_RELAXATION, [np.inf] * _WINDOW
-    tree.owner[:] = 0
     for _ in range(_STEPS):
         assign(tree, points)
         inertia, alive = float(total_inertia(tree)), by_cell(tree, 1.0, len(points)) > 0
         if not alive.all():  # a point that has lost its whole cell is placed again
-            points, tree.owner[:] = _greedy(sampling, unit, points[alive], n), 0
+            points = _greedy(sampling, unit, points[alive], n)
             continue
         if inertia == 0 or (boost == 1 and inertia >= history[-1] * (1 - patience)):
             return inertia, points, True
         # Over-relaxation must end for points to reach centroids. Cells of a few rows get none.
-        if (
-            inertia >= min(history[-_WINDOW] * (1 - _SLIDE), history[-1])
-            or len(tree.weight) < n // 8
-        ):
+        if inertia >= min(history[-_WINDOW] * (1 - _SLIDE), history[-1]) or len(tree.rows) < 8 * n:
             boost = 1.0
         history.append(inertia)
         points = points + boost * lloyd_steps(tree, points, sampling.r)

@@ -10,29 +10,21 @@ from typing import Any
 import numpy as np
 
 from .._files.archive import Arrays, Meta
-from .._kernels.jit import Floats, Longs
+from .._kernels.jit import Fields, Floats, Longs
+from .._kernels.sampled import tuning
 from .._kernels.sampled.candidates import FREE, OUTDATED, REFINED, ROUGH, Candidates
-from .._kernels.sampled.neighbourhood import EXTRA_ROWS, Scratch
+from .._kernels.sampled.nearest_neighbours import BATCH
+from .._kernels.sampled.neighbourhood import BLOCK, EXTRA_ROWS, Scratch
 from .._kernels.sampled.placement import DRAWS, PLACED, place
 from .._kernels.sampled.refinement import refine
-from .._kernels.sampled.tree import LEAF, SampleTree
-from .._kernels.sampled.tuning import (
-    CORNERS,
-    CORNERS_IF_HIGH,
-    DRAWS_PER_CELL,
-    EARLY_DRAWS,
-    HIGH_DIMENSION,
-    LEAST_WORK_FOR_THREADS,
-    MOST_THREADS,
-    POINTS_PER_NEW_POINT,
-    RANKED_EXTRA,
-    RANKED_PER_POINT,
-)
-from .._support.arrays import OwnsArrays, each, enlarged
+from .._kernels.sampled.tree import SampleTree
+from .._support.arrays import OwnsArrays, aligned, each, enlarged
 from .._support.threads import in_parallel, thread_count
 from .lloyd import sample_median
 from .sampling import TRAINING, Sampling
-from .tree import assign, total_inertia
+from .tree import assign, new_search, total_inertia
+
+_LAYOUT = 2  # of a tree; raise it with any change to the order of its samples
 
 
 class Trainer(OwnsArrays):
@@ -64,7 +56,11 @@ class Trainer(OwnsArrays):
         """Give what `resume` takes."""
         arrays.update({f"candidate_{k}": array for k, array in self.candidates._asdict().items()})
         arrays["fitted"] = self.points[: len(self)]
-        return {"draws": int(self.counters[DRAWS]), "fitted_on": int(self.fitted_on[0])}
+        return {
+            "draws": int(self.counters[DRAWS]),
+            "fitted_on": int(self.fitted_on[0]),
+            "layout": _LAYOUT,
+        }
 
     def resume(self, meta: Meta, arrays: Arrays) -> None:
         """Take back a stored state. Kernels do not check their indices, so this does."""
@@ -82,10 +78,12 @@ class Trainer(OwnsArrays):
             and np.all((found.anchor >= 0) & (found.anchor < size))
         ):
             raise ValueError("its arrays do not fit together")
+        if meta.get("layout") != _LAYOUT:  # its anchors number the samples in another order
+            found.status[found.status == REFINED] = OUTDATED
 
     def rounds(self, n: int) -> Iterator[int]:
         """Yield the size after each round, until it reaches n or the sample's error is 0."""
-        scratch: list[Scratch] = []
+        scratch: list[Fields] = []
         tree: Any = None
         while len(self) < n:
             if self._prepare() is not tree:
@@ -96,7 +94,7 @@ class Trainer(OwnsArrays):
                 if total_inertia(tree) == 0:
                     return
                 self._refine(tree, scratch)
-                self._place(tree, scratch[0])
+                self._place(tree, scratch[0][0])
             yield len(self)
 
     def _prepare(self) -> SampleTree:
@@ -109,7 +107,7 @@ class Trainer(OwnsArrays):
                 known = self.sampling.law.median(self.sampling.r)
                 self.points = sample_median(tree) if known is None else known[None] / self.unit
                 self.counters[PLACED] = 1
-            if self.candidates.anchor.max(initial=0) >= tree.weight.size:
+            if self.candidates.anchor.max(initial=0) >= len(tree.rows):
                 raise ValueError("the stored candidates do not belong to this law's sample")
             assign(tree, self.points[: len(self)])
             if self.fitted_on[0] != size:
@@ -118,51 +116,64 @@ class Trainer(OwnsArrays):
             self.tree = tree
         return self.tree
 
-    def _scratch(self, tree: SampleTree) -> list[Scratch]:
+    def _scratch(self, tree: SampleTree) -> list[Fields]:
         """Return work space for each thread. Little of it is ever touched."""
-        size, dim = tree.weight.size + LEAF, tree.dim
+        size, dim = len(tree.rows) + BLOCK, tree.dim
+        lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, BLOCK, dim, dim, dim, dim
         return [
-            Scratch(
-                np.empty(size * (dim + EXTRA_ROWS)),
-                np.empty(2 * LEAF),
-                np.empty(LEAF + 1 if thread else size, np.int64),  # only the first places points
-                *np.empty((4, dim + LEAF))[:, :dim],  # apart, or threads would share cache lines
+            (
+                new_search(tree),
+                tuple(Scratch(*(aligned((length,)) for length in lengths))),
+                aligned((BATCH, 2), np.int64),
             )
-            for thread in range(min(thread_count(), MOST_THREADS))
+            for _ in range(min(thread_count(), tuning.MOST_THREADS))
         ]
 
-    def _refine(self, tree: SampleTree, scratch: list[Scratch]) -> None:
+    def _effort(self) -> tuning.Effort:
+        law = self.sampling.law
+        if not 1 < law.dim < tuning.HIGH_DIMENSION:
+            return tuning.ON_LINE if law.dim == 1 else tuning.IF_HIGH
+        is_brisk = law.rows is None and len(self) >= tuning.BRISK_FROM
+        return tuning.BRISK if is_brisk else tuning.THOROUGH
+
+    def _refine(self, tree: SampleTree, scratch: list[Fields]) -> None:
         """Refine all rough candidates, each on its own, so that threads change nothing."""
         rough = np.flatnonzero(self.candidates.status == ROUGH)
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
-        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62)  # only CLVQ's first sample needs it
+        seed = (int(self.counters[DRAWS]) << 8) % (1 << 62) if self.stochastic else None
         # A refinement scans a few cells, more in more dimensions.
-        work = len(rough) * tree.weight.size * tree.dim**2
-        shares = len(scratch) if work > LEAST_WORK_FOR_THREADS * len(self) else 1
+        work = len(rough) * len(tree.rows) * tree.dim**2
+        shares = len(scratch) if work > tuning.LEAST_WORK_FOR_THREADS * len(self) else 1
+        effort = tuple(self._effort())
 
         def run(share: int) -> bool:
             ids = np.array_split(rough, shares)[share]
-            return refine(tree, self.candidates, ids, self.stochastic, seed, scratch[share])
+            return refine(tuple(tree), tuple(self.candidates), ids, seed, effort, *scratch[share])
 
         while not all(in_parallel(run, range(shares))):
             pass
 
-    def _place(self, tree: SampleTree, scratch: Scratch) -> None:
+    def _place(self, tree: SampleTree, search: Fields) -> None:
         """Place a few more points, and propose the candidates that follow from them."""
         size, live = len(self), np.flatnonzero(self.candidates.status != FREE)
-        quota = min(1 + size // POINTS_PER_NEW_POINT, self.sampling.last(TRAINING, size + 1) - size)
-        corners = min(CORNERS, 2 * tree.dim) if tree.dim < HIGH_DIMENSION else CORNERS_IF_HIGH
-        draws = 1 + EARLY_DRAWS // (size + 1)
+        quota = min(
+            1 + size // tuning.POINTS_PER_NEW_POINT, self.sampling.last(TRAINING, size + 1) - size
+        )
+        corners, early = self._effort()[:2]
+        draws = min(1 + early // (size + 1), tuning.MOST_DRAWS_PER_POINT)
         if len(live) == 0:  # at the start, or after given points: look everywhere
-            draws = DRAWS_PER_CELL * size + EARLY_DRAWS
-        slots = len(live) + quota * corners + (quota if len(live) else 1) * draws
-        self.candidates = each(lambda array: enlarged(array, slots), self.candidates)
+            draws = tuning.DRAWS_PER_CELL * size + tuning.FIRST_DRAWS
+        needed = len(live) + quota * corners + (quota if len(live) else 1) * draws
+        self.candidates = each(lambda array: enlarged(array, needed), self.candidates)
         self.points = enlarged(self.points, size + quota)
         ranked = live[
-            _best_first(self.candidates.gain[live], RANKED_PER_POINT * quota + RANKED_EXTRA)
+            _best_first(
+                self.candidates.gain[live], tuning.RANKED_PER_POINT * quota + tuning.RANKED_EXTRA
+            )
         ]
         free, points = np.flatnonzero(self.candidates.status == FREE), self.points[: size + quota]
-        place(tree, self.candidates, ranked, free, corners, draws, points, self.counters, scratch)
+        slots = tuple(self.candidates)
+        place(tuple(tree), slots, ranked, free, corners, draws, points, self.counters, search)
 
 
 def _best_first(gains: Floats, count: int) -> Longs:

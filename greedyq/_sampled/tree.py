@@ -1,95 +1,137 @@
 """Build the k-d tree of a sample, and measure points against it."""
 
-from functools import partial
-
 import numpy as np
 
-from .._kernels.jit import Floats
-from .._kernels.sampled.nearest_neighbours import assign_under
-from .._kernels.sampled.tree import BOX, FARTHEST, INERTIA, LEAF, ROOT, SampleTree
-from .._kernels.sampled.tree_build import split_rows
+from .._kernels.jit import Fields, Floats, Ints
+from .._kernels.nearest.distance import LEAF, Singles, margins, sketches
+from .._kernels.sampled.assignment import Lists, assign_leaves, refresh_parents
+from .._kernels.sampled.nearest_neighbours import BATCH, DEPTH, Search
+from .._kernels.sampled.tree import FAN, NOTHING, ROOT, SampleTree
+from .._kernels.sampled.tree_build import PENDING, Sorting, copy_rows, order_rows, sketch_leaves
+from .._kernels.sampled.tuning import BUCKETS
+from .._support.arrays import aligned
 from .._support.threads import in_parallel, slices
 
-_SUBTREE = 1 << 14  # samples that stay in cache while all points are tried on them
+_RUNS = 16  # into which the first cuts divide a sample, for threads to share
+_ENTRIES_PER_CALL = 1 << 19  # coordinates that are copied or sketched
+_PAIRS_PER_CALL = 1 << 23  # of a leaf and a point's coordinate, if none is filtered out
 
 
-def _in_tree_order(rows: Floats, leaves: int) -> Floats:
-    """Halve the rows again and again, until each run of `LEAF` is a leaf."""
-    buffers, span = [rows, np.empty_like(rows)], leaves * LEAF
+def _tree_order(rows: Floats, leaves: int) -> Ints:
+    """Return an order of the rows in which each run of `LEAF` is a leaf."""
+    order, span = np.arange(len(rows), dtype=np.int32), leaves * LEAF
 
-    def split(part: slice, levels: int) -> None:
-        room = np.empty(2 * span)
-        for level in range(levels):
-            split_rows(buffers[level % 2][part], buffers[1 - level % 2][part], span >> level, room)
+    def cut(part: Ints, span: int, least: int) -> None:
+        work = Sorting(
+            keys=np.empty(len(part)), buckets=np.empty_like(part), moved=np.empty_like(part),
+            counts=np.empty(BUCKETS, np.int64), spreads=np.empty(rows.shape[1]),
+            runs=np.empty(PENDING, np.int64), ranges=np.empty(PENDING, np.int64),
+        )  # fmt: skip
+        if span > least:
+            order_rows(rows, part, span, least, tuple(work))
 
-    while span > LEAF:
-        # A run that fits in the cache is taken all the way down at once.
-        levels = 1 if span > _SUBTREE else (span // LEAF).bit_length() - 1
-        in_parallel(partial(split, levels=levels), slices(len(rows), max(span, 2 * _SUBTREE)))
-        buffers, span = buffers[:: -1 if levels % 2 else 1], span >> levels
-    return buffers[0]
+    run = max(span // _RUNS, min(span, FAN * LEAF))
+    cut(order, span, run)
+    in_parallel(lambda part: cut(order[part], run, LEAF), slices(len(rows), run))
+    return order
 
 
-def build_tree(rows: Floats, r: float) -> SampleTree:
-    """Return the tree of rows of coordinates and a weight, with no point in it yet."""
-    size, dim = len(rows), rows.shape[1] - 1
-    used = -(-size // LEAF)
-    leaves = 1 << (used - 1).bit_length()
-    rows = _in_tree_order(rows, leaves)
-    if size % LEAF:
-        rows = np.concatenate([rows, np.tile(np.append(rows[-1, :-1], 0.0), (-size % LEAF, 1))])
-    blocks = rows.reshape(used, LEAF, dim + 1)
-    coords, weight = np.empty((used, dim, LEAF)), np.empty((used, LEAF))
-    node = np.zeros((2 * leaves, BOX + 2 * dim))
-    lower, upper = node[:, BOX : BOX + dim], node[:, BOX + dim :]
-    lower[:], upper[:] = np.inf, -np.inf
+def _leaves_per_call(dim: int) -> int:
+    return max(_ENTRIES_PER_CALL // (dim * LEAF), 1)
 
-    def transpose(part: slice) -> None:
-        coords[part], weight[part] = blocks[part, :, :-1].transpose(0, 2, 1), blocks[part, :, -1]
-        lower[leaves:][part] = coords[part].min(axis=2)
-        upper[leaves:][part] = coords[part].max(axis=2)
 
-    in_parallel(transpose, slices(used, 8 * _SUBTREE // LEAF))
-    _fold(lower, leaves, np.minimum)
-    _fold(upper, leaves, np.maximum)
-    distance, owner = np.empty_like(weight), np.zeros(weight.shape, np.int32)
-    return SampleTree(coords, weight, distance, owner, node, leaves, dim, float(r))
+def _boxes(lower: Floats, upper: Floats, leaves: int) -> tuple[Singles, Floats]:
+    """Return a tree's ``box`` and ``frame``, from the corners of its leaves."""
+    dim, parents, first = lower.shape[1], max(2 * leaves // FAN, 1), leaves
+    box, frame = aligned((parents, 2 * dim + 1, FAN), np.float32), np.zeros((parents, dim + 1))
+    while first != ROOT:
+        # Empty children repeat a box; nothing under them can be captured.
+        padding = (first % FAN, -(first + len(lower)) % FAN), (0, 0)
+        lows, highs = (np.pad(a, padding, "edge").reshape(-1, FAN, dim) for a in (lower, upper))
+        lower, upper, first = lows.min(axis=1), highs.max(axis=1), first // FAN
+        centre, own = 0.5 * lower + 0.5 * upper, slice(first, first + len(lower))
+        ends = np.concatenate([lows - centre[:, None], highs - centre[:, None]], axis=2)
+        box[own, :-1], box[own, -1] = sketches(ends).transpose(0, 2, 1), NOTHING
+        frame[own, :-1], frame[own, -1] = centre, margins(np.abs(ends).max(axis=(1, 2)), dim)
+    return box, frame
+
+
+def build_tree(rows: Floats, r: float, unit: float) -> SampleTree:
+    """Return the tree of rows of coordinates and a weight, with no point in it yet.
+
+    Coordinates are divided by ``unit``, a power of two, and weights by their sum.
+    """
+    dim, total = rows.shape[1] - 1, rows[:, -1].sum()
+    if not rows[:, -1].min() / total > 0:
+        rows = rows[rows[:, -1] / total > 0]
+    rows, used = np.require(rows, requirements=["C", "A", "W"]), -(-len(rows) // LEAF)
+    leaves, size = 1 << (used - 1).bit_length(), used * LEAF
+    order, factors = _tree_order(rows, leaves), np.append(np.full(dim, 1 / unit), 1 / total)
+    own, lower = np.empty((size, dim + 1)), np.full((used, dim), np.inf)
+    upper = -lower
+
+    def copy(part: slice) -> None:
+        span = slice(part.start * LEAF, part.stop * LEAF)
+        copy_rows(rows, order[span], factors, own[span], lower[part], upper[part])
+
+    parts = slices(used, _leaves_per_call(dim))
+    in_parallel(copy, parts)
+    own[len(rows) :] = np.append(own[len(rows) - 1, :-1], 0.0)
+    tree = SampleTree(
+        own, np.empty(size), aligned((size,)), np.empty(size, np.int32),
+        aligned((size * (dim + 1),), np.float32), *_boxes(lower, upper, leaves),
+        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r),
+    )  # fmt: skip
+    in_parallel(lambda p: sketch_leaves(tuple(tree), leaves + p.start, leaves + p.stop), parts)
+    return tree
+
+
+def new_search(tree: SampleTree) -> Fields:
+    """Return work space for one thread's searches. Little of it is ever touched."""
+    size, dim = len(tree.rows), tree.dim
+    return tuple(
+        Search(
+            aligned((BATCH * dim,)), aligned((BATCH,)), aligned((BATCH * dim,), np.float32),
+            aligned((BATCH,), np.int64), np.empty(2 * BATCH * (size // LEAF + 1), np.int64),
+            aligned((2 * DEPTH * FAN,), np.int64), aligned((FAN,), np.int64),
+            np.empty(size, np.int32), np.empty(size),
+        )
+    )  # fmt: skip
 
 
 def total_inertia(tree: SampleTree) -> float:
     """Return the r-th power of the error on the sample."""
-    return tree.node[ROOT, INERTIA]
-
-
-def _fold(column: Floats, level: int, combine: np.ufunc) -> None:
-    """Combine the nodes of one level pairwise, up to the root."""
-    while level > 1:
-        column[level // 2 : level] = combine(
-            column[level : 2 * level : 2], column[level + 1 : 2 * level : 2]
-        )
-        level //= 2
+    return tree.inertia[ROOT]
 
 
 def assign(tree: SampleTree, points: Floats) -> None:
-    """Give each sample to its nearest point, a subtree at a time."""
-    points = np.array(points, order="C")
-    roots = max(tree.leaves * LEAF // _SUBTREE, 1)
-    if len(points) * tree.dim > 1 << 16:  # keep each call short
-        roots = min(4 * roots, tree.leaves)
+    """Give each sample to its nearest point."""
+    points, (n, dim) = np.array(points, order="C"), points.shape
+    used, levels = len(tree.rows) // LEAF, -(-tree.leaves.bit_length() // (FAN.bit_length() - 1))
 
-    def run(root: int) -> None:
-        assign_under(tree, points, root, np.empty(2 * LEAF), np.empty(_SUBTREE + 1, np.int64))
+    def run(part: slice) -> None:
+        members, serves, own, places = np.empty((4, levels * n + 1), np.int32)
+        starts, local = np.empty(levels + 1, np.int64), np.empty(n * dim, np.float32)
+        work = Lists(members, serves, starts, local, own, places, aligned((2 * LEAF,), np.float32))
+        first, stop = tree.leaves + part.start, tree.leaves + part.stop
+        assign_leaves(tuple(tree), points, first, stop, levels, tuple(work))
 
-    in_parallel(run, range(roots, 2 * roots))
-    _fold(tree.node[:, FARTHEST], roots, np.maximum)
-    _fold(tree.node[:, INERTIA], roots, np.add)
+    # A call begins by filtering all points at each level, which many leaves must repay.
+    step = min(max(_PAIRS_PER_CALL // (n * dim), FAN * FAN), _leaves_per_call(dim))
+    in_parallel(run, slices(used, -(-step // FAN) * FAN))
+    refresh_parents(tuple(tree), tree.leaves + used)
+
+
+def weights_of(tree: SampleTree) -> Floats:
+    """Return the weights of the samples."""
+    return tree.rows[:, -1]
 
 
 def by_cell(tree: SampleTree, values: Floats | float, n: int) -> Floats:
     """Sum weight times value over each of n cells."""
-    return np.bincount(tree.owner.ravel(), (tree.weight * values).ravel(), n).astype(np.float64)
+    return np.bincount(tree.owner, weights_of(tree) * values, n).astype(np.float64)
 
 
 def costs(tree: SampleTree, s: float) -> Floats:
     """Return each sample's distance to its point, to the power s."""
-    return np.maximum(tree.distance, 0.0) ** (s / 2)
+    return tree.distance ** (s / 2)

@@ -12,11 +12,11 @@ import numpy as np
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.recursive_cubature import recursive_cubature
-from .._kernels.sampled.tree import LEAF, SampleTree
+from .._kernels.sampled.tree import SampleTree
 from .._kernels.sampled.weights import Transfers, record_transfers
 from .._support.arrays import OwnsArrays, enlarged
 from .sampling import VALIDATION, Sampling
-from .tree import assign, by_cell, total_inertia
+from .tree import assign, by_cell, new_search, total_inertia
 
 _DONORS_PER_POINT = 16  # the room first made; the kernel asks for more if it needs it
 
@@ -120,10 +120,8 @@ class Validation(OwnsArrays):
                 enlarged(old.inertia, stop), enlarged(old.offsets, stop + 1),
                 enlarged(old.donors, room), enlarged(old.masses, room), old.entered,
             )  # fmt: skip
-            captures, slots = np.empty(tree.weight.size + 1, np.int64), np.zeros(stop, np.int64)
-            record_transfers(
-                tree, points[:stop], self.transfers, np.empty(2 * LEAF), captures, slots
-            )
+            search, slots = new_search(tree), np.zeros(stop, np.int64)
+            record_transfers(tuple(tree), points[:stop], tuple(self.transfers), search, slots)
 
     def give_back(self, points: Floats) -> None:
         """Forget all but the first points. The last of these is measured again, on its sample."""

@@ -1,5 +1,6 @@
 """Small tools for arrays that grow or are handed out."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Fields = TypeVar("_Fields", bound=tuple[Any, ...])
+_CACHE_LINE = 64  # bytes
 
 
 def read_only(array: _Array) -> _Array:
@@ -29,6 +31,14 @@ def enlarged(array: _Array, size: int) -> _Array:
     larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return cast(_Array, larger)
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size].view(dtype).reshape(shape)
 
 
 def _owned(value: Any) -> Any:

@@ -102,8 +102,8 @@ def unmasked(value: Any, name: str) -> Any:
     return value
 
 
-def finite_array(value: Any, name: str) -> Floats:
-    """Return a float64 copy of ``value``, which must be rectangular, real and finite."""
+def real_array(value: Any, name: str, copy: bool | None = None) -> Floats:
+    """Return ``value`` in float64, which must be rectangular and real."""
     unmasked(value, name)
     try:
         raw = np.asarray(value)
@@ -112,9 +112,14 @@ def finite_array(value: Any, name: str) -> Floats:
     if raw.dtype.kind in "cmM":
         raise TypeError(f"{name} must hold real numbers, not {raw.dtype}")
     try:
-        array = np.array(raw, dtype=np.float64, order="C")
+        return np.array(raw, dtype=np.float64, order="C", copy=copy)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def finite_array(value: Any, name: str) -> Floats:
+    """Return a float64 copy of ``value``, which must be rectangular, real and finite."""
+    array = real_array(value, name, copy=True)
     if not np.isfinite(array).all():
         where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
         what = "NaN" if np.isnan(np.atleast_1d(array)[where]) else "an infinite value"

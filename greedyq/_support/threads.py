@@ -2,10 +2,11 @@
 
 import concurrent.futures
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import numba
@@ -29,39 +30,52 @@ def thread_count() -> int:
     return int(text)
 
 
-def _submit(function: Callable[[], None]) -> Future[None] | None:
-    """Start a call on the pool; return None if Python refuses, as it does once main has ended."""
-    try:
+def _submit(function: Callable[[], None]) -> None:
+    """Start a call on the pool, unless Python refuses, as it does once main has ended."""
+    with suppress(RuntimeError):
         if not _pools:
             _pools.append(concurrent.futures.ThreadPoolExecutor(max(thread_count(), 2), "greedyq"))
-        return _pools[0].submit(function)
-    except RuntimeError:
-        return None
+        _pools[0].submit(function)
 
 
 def in_parallel(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
-    """Map a function over items, with the pool's help. No call outlives an interruption."""
+    """Map a function over items, with the pool's help. No call outlives an interruption.
+
+    The caller takes its share, so that it loses little if the pool is slow to wake.
+    """
     items = list(items)
     if len(items) < 2 or thread_count() == 1:
         return [function(item) for item in items]
-    waiting, outcomes = deque(range(len(items))), [Future[_T]() for _ in items]
+    waiting, results = deque(range(len(items))), list[Any]([None] * len(items))
+    failures: dict[int, BaseException] = {}
 
-    def take_turns() -> None:
+    def take_turns(caught: type[BaseException]) -> None:
         with suppress(IndexError):
             while True:
                 i = waiting.popleft()
-                if outcomes[i].set_running_or_notify_cancel():
-                    try:
-                        outcomes[i].set_result(function(items[i]))
-                    except BaseException as error:
-                        outcomes[i].set_exception(error)
+                try:
+                    results[i] = function(items[i])
+                except caught as error:
+                    failures[i] = error
+                    waiting.clear()
 
+    def assist(busy: threading.Lock) -> None:
+        with busy:
+            take_turns(BaseException)
+
+    helpers = [threading.Lock() for _ in range(min(thread_count(), len(items)) - 1)]
     try:
-        if not all(_submit(take_turns) for _ in range(min(thread_count(), len(items)))):
-            take_turns()
-        return [outcome.result() for outcome in outcomes]
+        for busy in helpers:
+            _submit(partial(assist, busy))
+        take_turns(Exception)
     finally:
-        wait([outcome for outcome in outcomes if not outcome.cancel()])
+        waiting.clear()
+        for busy in helpers:
+            with busy:
+                pass
+    if failures:
+        raise failures[min(failures)]
+    return results
 
 
 def slices(size: int, step: int) -> list[slice]:

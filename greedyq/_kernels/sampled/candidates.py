@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, Longs, helper, wide
-from ..powers import power
-from .nearest_neighbours import captured_sample
-from .tree import ROOT, SampleTree, coordinate, first_sample, inertia_under
+from ..jit import Floats, Ints, helper, wide
+from ..nearest.distance import squared_distance
+from .nearest_neighbours import Search
+from .tree import FAN, ROOT, SampleTree, coordinate, first_sample, weight_of
 from .tuning import FIRST_RADIUS, HOLLOW_DELAY, HOLLOW_FROM
 
 # A slot is free, or its candidate is yet to be refined, is refined, or was so on an older sample.
@@ -42,34 +42,31 @@ def propose(tree: SampleTree, candidates: Candidates, c: int, sample: int, point
 def draw_by_inertia(tree: SampleTree, bits: int) -> int:
     """Turn 53 random bits into a sample, with probability proportional to w D^(r/2)."""
     node, chosen = wide(ROOT), NO_SAMPLE
-    level = bits * 2.0**-53 * inertia_under(tree, node)
+    level = bits * 2.0**-53 * tree.inertia[node]
     while node < tree.leaves:
-        node *= 2
-        if level >= inertia_under(tree, node) and inertia_under(tree, node + 1) > 0.0:
-            level, node = level - inertia_under(tree, node), node + 1
+        parent, passed = node, 0.0
+        for child in range(FAN * parent, FAN * parent + FAN):
+            if child != ROOT and tree.inertia[child] > 0.0 and (level >= passed or node == parent):
+                node, level, passed = child, level - passed, tree.inertia[child]
     for i in range(first_sample(tree, node), first_sample(tree, node + 1)):
-        if tree.distance[i] > 0.0 and (level >= 0.0 or chosen == NO_SAMPLE):
-            chosen, level = i, level - tree.weight[i] * power(np.sqrt(tree.distance[i]), tree.r)
+        if tree.cost[i] > 0.0 and (level >= 0.0 or chosen == NO_SAMPLE):
+            chosen, level = i, level - tree.cost[i]
     return chosen
 
 
 @helper
-def next_corner(tree: SampleTree, captures: Longs, count: int, room: Floats, last: int) -> int:
+def next_corner(tree: SampleTree, count: int, last: int, search: Search) -> int:
     """Return the sample of a new cell that lies farthest, by weight, from all chosen before.
 
-    New holes open at a cell's corners. ``room`` carries each sample's squared distance to the
-    new point and the earlier choices; ``last`` is the latest choice, or `NO_SAMPLE`.
+    New holes open at a cell's corners. The squares of the search carry each sample's distance to
+    the new point and the earlier choices; ``last`` is the latest choice, or `NO_SAMPLE`.
     """
-    chosen, best = NO_SAMPLE, 0.0
+    chosen, best, room, width = NO_SAMPLE, 0.0, search.squares, tree.dim + 1
     for j in range(count):
-        sample = captured_sample(captures[j])
-        if last == NO_SAMPLE:
-            room[j] = tree.distance[sample]
-        else:
-            square = 0.0
-            for k in range(tree.dim):
-                square += (coordinate(tree, sample, k) - coordinate(tree, last, k)) ** 2
+        sample = wide(search.samples[j])
+        if last != NO_SAMPLE:
+            square = squared_distance(tree.rows, sample * width, tree.rows, last * width, tree.dim)
             room[j] = square if square < room[j] else room[j]
-        if tree.weight[sample] * room[j] > best:
-            chosen, best = sample, tree.weight[sample] * room[j]
+        if weight_of(tree, sample) * room[j] > best:
+            chosen, best = sample, weight_of(tree, sample) * room[j]
     return chosen

@@ -9,39 +9,37 @@ c is 1 up to r = 2. Above, that would overshoot, and c = d / (d + r - 2) is Newt
 a round cell in dimension d. The length L is OVER_RELAXATION (1.7) at first, and 1 to finish.
 """
 
-import numpy as np
-
-from ..jit import Floats, helper, reordered, spliced
-from .neighbourhood import Neighbourhood, Scratch, add_block, copy_point, row_of
-from .tree import LEAF
+from ..jit import Floats, helper, spliced
+from ..simd import filled, load, multiply_add, store, total
+from .neighbourhood import (
+    BLOCK,
+    Neighbourhood,
+    Scratch,
+    add_block,
+    block_row,
+    copy_point,
+    no_sums,
+    summed,
+)
 from .tuning import LLOYD_STEPS, OVER_RELAXATION
 
 
-@reordered
-def _pull(data: Floats, row: int, origin: float, pulls: Floats) -> float:
-    """Return the sum of u_j (s_j - x) in one coordinate, over one block."""
-    total = 0.0
-    for i in range(LEAF):
-        total += pulls[i] * (data[row + i] - origin)
-    return total
-
-
 @helper
-def _lloyd_step(near: Neighbourhood, x: Floats, step: Floats, pulls: Floats) -> tuple[float, float]:
+def _lloyd_step(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[float, float]:
     """Write the step from x. The same pass gives x's gain and its cell's radius: return those."""
-    dim, r, sums = near.dim, near.r, (0.0, 0.0, 0.0)
+    dim, r, sums, along = near.dim, near.r, no_sums(), scratch.pulls
     for k in range(dim):
-        step[k] = 0.0
-    for first in range(0, near.size, LEAF):
-        sums = add_block(near, first, x, sums, pulls)
+        store(along, k * BLOCK, filled(0.0, BLOCK))
+    for first in range(0, near.size, BLOCK):
+        sums, pulls = add_block(near, first, x, sums, scratch.lanes)
         for k in range(dim):
-            step[k] += _pull(near.data, row_of(near, first, k), x[k], pulls)
-    gain, total_pull, inertia = sums
-    if not total_pull > 0.0:
-        return gain, 0.0
+            apart = block_row(near, first, k) - x[k]
+            store(along, k * BLOCK, multiply_add(pulls, apart, load(along, k * BLOCK, BLOCK)))
+    gain, pull, radius = summed(sums)
+    factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / pull if pull > 0.0 else 0.0
     for k in range(dim):
-        step[k] *= (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / total_pull
-    return gain, np.sqrt(inertia / total_pull)
+        scratch.step[k] = factor * total(load(along, k * BLOCK, BLOCK))
+    return gain, radius
 
 
 @spliced
@@ -57,7 +55,7 @@ def lloyd(
     gain, length = 0.0, OVER_RELAXATION
     copy_point(best, x, near.dim)
     for _ in range(LLOYD_STEPS):
-        trial_gain, trial_radius = _lloyd_step(near, x, step, scratch.squares)
+        trial_gain, trial_radius = _lloyd_step(near, x, scratch)
         has_stalled = not trial_gain > gain * progress
         if trial_gain > gain:
             gain, radius = trial_gain, trial_radius

@@ -6,114 +6,191 @@ A new point x *captures* the samples that are nearer to it than to any earlier p
 
 So the tree holds the samples, not the points. A node can hold such a sample only if the squared
 distance from x to its box is below the largest D under it, and the search skips all others.
+
+A search takes a *batch* of points, each in a *slot*, so that a leaf is fetched once for them all.
+It finds *hits*: the samples that the sketch cannot rule out. D only falls, so they stay valid.
 """
 
-from ..jit import Floats, Longs, helper, inline, kernel, raw, wide
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Floats, Ints, Longs, helper, inline, raw, wide
+from ..nearest.distance import LEAF, Singles, inflation, single, sketch_squares
+from ..simd import Vector, bits, filled, larger, load, lowest_bit, multiply_add, prefetch
 from .tree import (
-    LEAF,
+    FAN,
+    ROOT,
     SampleTree,
-    coordinate,
+    box_ends,
+    box_row,
+    cost_at,
     farthest,
     first_sample,
-    raw_tree,
+    give,
+    margin_of,
     refresh,
-    squared_distance_to_box,
-    squared_distances,
+    sketch_row,
+    square_to,
+    to_frame,
 )
+from .tuning import HIGH_DIMENSION
 
-NO_LEAF = 0
+BATCH = 16
+DEPTH = 8  # of any tree
+_LINE = 16  # entries of a sketch in a cache line
+
+
+class Search(NamedTuple):
+    """One thread's work space."""
+
+    points: Floats  # by slot, as are the next three
+    slacks: Floats
+    local: Singles  # the points in the frame of the present node
+    found: Longs  # the leaves with hits
+    hits: Longs  # for each of those in turn and each slot, the leaf and a bit for each sample
+    pending: Longs  # pairs of a node and the slots that reach it
+    reaching: Longs  # those slots, for each child of the present node
+    samples: Ints  # of one slot
+    squares: Floats  # their exact squared distances
 
 
 @helper
-def next_leaf(
-    tree: SampleTree, x: Floats, previous: int, root: int, stretch: float, slack: float
-) -> int:
-    """Return the next leaf under ``root`` in which |x - s|^2 < stretch D + slack may hold.
+def raw_search(s: Search) -> Search:
+    """Return the same work space with `raw` arrays."""
+    return Search(
+        raw(s.points), raw(s.slacks), raw(s.local), raw(s.found), raw(s.hits),
+        raw(s.pending), raw(s.reaching), raw(s.samples), raw(s.squares),
+    )  # fmt: skip
+
+
+@inline
+def enter(search: Search, slot: int, x: Floats, dim: int, slack: float) -> None:
+    """Put a point in a slot."""
+    search.slacks[slot] = slack
+    for k in range(dim):
+        search.points[slot * dim + k] = x[k]
+
+
+@inline
+def squares_to_boxes(tree: SampleTree, parent: int, x: Singles, at: int) -> Vector:
+    """Return the squared distances from the point at ``x[at]`` to the children's boxes."""
+    squares = filled(np.float32(0.0), FAN)
+    for k in range(tree.dim):
+        lower, upper = box_ends(tree, parent, k)
+        outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
+        squares = multiply_add(outside, outside, squares)
+    return squares
+
+
+@inline
+def _slack(tree: SampleTree, parent: int, search: Search, slot: int) -> np.float32:
+    return single(inflation(tree.dim) * search.slacks[slot] + margin_of(tree, parent))
+
+
+@inline
+def _scan(tree: SampleTree, leaf: int, slots: int, stretch: float, search: Search) -> None:
+    limits = load(tree.sketch, sketch_row(tree, leaf, tree.dim), LEAF) * stretch
+    start = sketch_row(tree, leaf, wide(0))
+    while slots:
+        slot, slots = lowest_bit(slots), slots & slots - 1
+        squares = sketch_squares(tree.sketch, start, search.local, slot * tree.dim, tree.dim)
+        hit = bits(squares <= limits + _slack(tree, leaf // FAN, search, slot))
+        at = 2 * (search.found[slot] * BATCH + slot)
+        search.hits[at], search.hits[at + 1] = leaf, hit  # a miss is overwritten
+        search.found[slot] += hit != 0
+
+
+@inline
+def _ask_for(tree: SampleTree, parent: int, children: int) -> None:
+    """Start fetching some children all at once, since the search mostly waits for memory."""
+    while children and tree.dim < HIGH_DIMENSION:
+        node, children = FAN * parent + lowest_bit(children), children & children - 1
+        if node >= tree.leaves:
+            for at in range(0, (tree.dim + 1) * LEAF, _LINE):
+                prefetch(tree.sketch, sketch_row(tree, node, wide(0)) + at)
+        else:
+            prefetch(tree.frame, node * (tree.dim + 1))
+            for row in range(2 * tree.dim + 1):
+                prefetch(tree.box, box_row(tree, node, row))
+
+
+@helper
+def find_hits(tree: SampleTree, count: int, stretch: float, search: Search) -> int:
+    """Find the samples with |x - s|^2 < stretch D + slack, for the first ``count`` slots.
 
     A stretch of 1 and a slack of 0 give the test for capture; more allows for x to move.
-    ``previous`` is the leaf last returned. `NO_LEAF` begins the search, and marks its end.
+    Return the number of leaves visited.
     """
-    skip = previous != NO_LEAF
-    node = previous if skip else root
-    while True:
-        if skip:  # climb while this is a right child, then go to the sibling
-            while node & 1 and node != root:
-                node >>= 1
-            if node == root:
-                return NO_LEAF
-            node += 1
-        gap, largest = squared_distance_to_box(tree, node, x), farthest(tree, node)
-        skip = not (largest > 0.0 and gap < stretch * largest + slack)
-        if not skip:
+    pending, reaching, dim, visited = search.pending, search.reaching, tree.dim, 0
+    stretch *= inflation(dim)
+    for slot in range(count):
+        search.found[slot] = 0
+    pending[0], pending[1], top = ROOT, (1 << count) - 1, 2
+    while top:
+        top -= 2
+        parent, slots, reached = pending[top], pending[top + 1], 0
+        limits = farthest(tree, parent) * stretch
+        for child in range(FAN):
+            reaching[child] = 0
+        while slots:
+            slot, slots = lowest_bit(slots), slots & slots - 1
+            to_frame(tree, parent, search.points, slot * dim, search.local, slot * dim)
+            squares = squares_to_boxes(tree, parent, search.local, slot * dim)
+            children = bits(squares <= limits + _slack(tree, parent, search, slot))
+            reached |= children
+            for child in range(FAN):
+                reaching[child] |= (children >> child & 1) << slot
+        _ask_for(tree, parent, reached)
+        while reached:
+            child, reached = lowest_bit(reached), reached & reached - 1
+            node = FAN * parent + child
             if node >= tree.leaves:
-                return node
-            node *= 2
-
-
-@inline
-def captured_sample(entry: int) -> int:
-    """Return the sample in an entry of `capture`'s list."""
-    return entry & 0xFFFFFFFF
-
-
-@inline
-def former_owner(entry: int) -> int:
-    """Return the point that lost the sample in an entry of `capture`'s list."""
-    return entry >> 32
+                _scan(tree, node, reaching[child], stretch, search)
+                visited += 1
+            else:
+                pending[top], pending[top + 1], top = node, reaching[child], top + 2
+    return visited
 
 
 @helper
-def capture(
-    tree: SampleTree, x: Floats, index: int, root: int, squares: Floats, captures: Longs
-) -> int:
-    """Give the point x, numbered ``index``, its samples under ``root``; return their number.
-
-    ``captures`` gets an entry for each, and needs room for one more.
-    ``squares`` is scratch for two leaves.
-    """
-    count, leaf = 0, next_leaf(tree, x, wide(NO_LEAF), root, 1.0, 0.0)
-    while leaf != NO_LEAF:
-        start, before = first_sample(tree, leaf), count
-        squared_distances(tree.coords, start * tree.dim, tree.dim, x, squares)
-        hits = 0
-        for i in range(LEAF):  # this loop vectorises, and most often spares the next
-            hits += squares[i] < tree.distance[start + i]
-        for i in range(LEAF if hits else 0):  # a miss is overwritten, so that nothing branches
-            captures[count] = start + i
-            count += squares[i] < tree.distance[start + i]
-        for j in range(before, count):
-            sample = captures[j]
-            captures[j] |= wide(tree.owner[sample]) << 32
-            tree.distance[sample], tree.owner[sample] = squares[sample - start], index
-        if count > before:
-            refresh(tree, leaf, root, squares)
-        leaf = next_leaf(tree, x, leaf, root, 1.0, 0.0)
+def list_hits(tree: SampleTree, slot: int, search: Search) -> int:
+    """Write a slot's hits to ``samples``, leaf by leaf, and return their number."""
+    count = 0
+    for i in range(search.found[slot]):
+        at = 2 * (i * BATCH + slot)
+        first, hit = first_sample(tree, search.hits[at]), search.hits[at + 1]
+        while hit:
+            sample, hit = first + lowest_bit(hit), hit & hit - 1
+            search.samples[count], count = sample, count + 1
+            prefetch(tree.rows, sample * (tree.dim + 1))
+            prefetch(tree.distance, sample)
     return count
 
 
-@kernel
-def assign_under(
-    source: SampleTree, points: Floats, root: int, scratch: Floats, captures: Longs
-) -> None:
-    """Give every sample under ``root`` to its nearest point; a tie goes to the earlier one.
+@helper
+def find_cell(tree: SampleTree, slot: int, x: Floats, search: Search) -> tuple[int, float]:
+    """List the samples that x, the point of a slot, captures. Return their number, and its gain."""
+    count, gain = 0, 0.0
+    for i in range(list_hits(tree, slot, search)):
+        sample = wide(search.samples[i])
+        square = square_to(tree, sample, x)
+        if square < tree.distance[sample]:
+            search.samples[count], search.squares[count], count = sample, square, count + 1
+            gain += tree.cost[sample] - cost_at(tree, sample, square)
+    return count, gain
 
-    Points may have moved. The distance to a sample's present owner is still an upper bound
-    on its D, and a tight one, so the search prunes well from the first point on.
-    """
-    tree, squares = raw_tree(source), raw(scratch)
-    first, stop = root, root + 1
-    while first < tree.leaves:
-        first, stop = 2 * first, 2 * stop
-    for leaf in range(first, min(stop, tree.leaves + len(source.weight))):
-        start = first_sample(tree, leaf)
-        for sample in range(start, start + LEAF):
-            total, owner = 0.0, raw(points[tree.owner[sample]])
-            for k in range(tree.dim):
-                d = coordinate(tree, sample, k) - owner[k]
-                total += d * d
-            # Slightly too far, so that `capture` measures it again with its own rounding.
-            total = total * (1.0 + 1e-12) + 1e-300
-            tree.distance[sample] = total if tree.weight[sample] > 0.0 else -1.0
-        refresh(tree, leaf, root, squares)
-    for index in range(len(points)):
-        capture(tree, raw(points[index]), index, root, squares, raw(captures))
+
+@helper
+def capture(tree: SampleTree, count: int, index: int, search: Search) -> None:
+    """Give the samples that `find_cell` listed to the point numbered ``index``."""
+    for i in range(count):
+        give(tree, wide(search.samples[i]), index, search.squares[i])
+    for i in range(count):
+        # A node's samples are listed together: refresh it after the last of them.
+        node = tree.leaves + search.samples[i] // LEAF
+        following = tree.leaves + search.samples[i + 1] // LEAF if i + 1 < count else ROOT
+        while node != following:
+            refresh(tree, node)
+            node, following = node // FAN, following // FAN
+    refresh(tree, wide(ROOT))

@@ -13,22 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Longs, helper, inline, raw, reordered, wide
+from ..jit import Floats, helper, inline, raw, wide
 from ..powers import power
-from .nearest_neighbours import NO_LEAF, next_leaf
-from .tree import LEAF, ROOT, SampleTree, coordinate, first_sample, in_blocks, squared_distances
+from ..simd import Vector, filled, load, multiply_add, square_root, store, total, where
+from .nearest_neighbours import Search, list_hits
+from .tree import SampleTree, coordinate, weight_of
 
+BLOCK = 16
 # A block of the copy has a row for each coordinate, and then these.
-_DISTANCE, _WEIGHT, _SAMPLE, EXTRA_ROWS = range(4)
-Sums = tuple[float, float, float]  # over a cell: the gain, sum w |x - s|^(r-2), sum w |x - s|^r
+_DISTANCE, _WEIGHT, _COST, EXTRA_ROWS = range(4)
+Sums = tuple[Vector, Vector, Vector]  # over a cell: the gain, sum w |x - s|^(r-2), sum w |x - s|^r
 
 
 class Scratch(NamedTuple):
     """One thread's work space."""
 
     copy: Floats  # room for a neighbourhood as large as the whole sample
-    squares: Floats  # two blocks
-    indices: Longs
+    pulls: Floats  # a block for each coordinate
+    lanes: Floats  # one more
     origin: Floats  # this and the rest are points or steps
     trial: Floats
     step: Floats
@@ -36,7 +38,7 @@ class Scratch(NamedTuple):
 
 
 class Neighbourhood(NamedTuple):
-    """``size`` samples in blocks of `LEAF`; the last is padded with zeros."""
+    """``size`` samples in blocks of `BLOCK`; the last is padded with zeros."""
 
     data: Floats
     size: int
@@ -48,7 +50,7 @@ class Neighbourhood(NamedTuple):
 def raw_scratch(s: Scratch) -> Scratch:
     """Return the same work space with `raw` arrays."""
     return Scratch(
-        raw(s.copy), raw(s.squares), raw(s.indices),
+        raw(s.copy), raw(s.pulls), raw(s.lanes),
         raw(s.origin), raw(s.trial), raw(s.step), raw(s.best_step),
     )  # fmt: skip
 
@@ -56,7 +58,7 @@ def raw_scratch(s: Scratch) -> Scratch:
 @inline
 def row_of(near: Neighbourhood, j: int, row: int) -> int:
     """Return the place in ``data`` of sample j's entry in a row; rows below dim are coordinates."""
-    return in_blocks(j, row, near.dim + EXTRA_ROWS)
+    return (j & -BLOCK) * (near.dim + EXTRA_ROWS) + row * BLOCK + (j & BLOCK - 1)
 
 
 @inline
@@ -78,100 +80,104 @@ def near_weight(near: Neighbourhood, j: int) -> float:
 
 
 @inline
-def near_sample(near: Neighbourhood, j: int) -> int:
-    """Return the number that sample j has in the tree."""
-    return int(near.data[row_of(near, j, near.dim + _SAMPLE)])
-
-
-@inline
 def copy_point(source: Floats, target: Floats, dim: int) -> None:
     """Set one point to another."""
     for k in range(dim):
         target[k] = source[k]
 
 
-@helper
-def gather(
-    tree: SampleTree, x: Floats, radius: float, freedom: float, scratch: Scratch
-) -> tuple[Neighbourhood, int]:
-    """Copy the samples that a point within ``freedom * radius`` of x may capture.
+@inline
+def slack_for(radius: float, freedom: float) -> float:
+    """Return the slack that, with a stretch of 1 + freedom, lets x move by ``freedom * radius``.
 
-    Those have |x - s| < sqrt(D) + freedom * radius. Squared, with 2 ab <= a^2 + b^2, that
-    is a test with no root in it. Also return the number of samples scanned.
+    It may then capture the samples with |x - s| < sqrt(D) + freedom * radius. Squared, with
+    2 ab <= a^2 + b^2, that is a test with no root in it.
     """
-    dim, copy, squares, picks = tree.dim, scratch.copy, scratch.squares, scratch.indices
-    stretch, slack = 1.0 + freedom, radius * radius * freedom * (1.0 + freedom)
-    count, scanned, rows = 0, 0, dim + EXTRA_ROWS
-    leaf = next_leaf(tree, x, wide(NO_LEAF), wide(ROOT), stretch, slack)
-    while leaf != NO_LEAF:
-        start, found, hits = first_sample(tree, leaf), 0, 0
-        squared_distances(tree.coords, start * dim, dim, x, squares)
-        for i in range(LEAF):
-            squares[i] -= stretch * tree.distance[start + i]
-            hits += squares[i] < slack
-        for i in range(LEAF if hits else 0):  # a miss is overwritten, so that nothing branches
-            picks[found] = start + i
-            found += squares[i] < slack
-        for j in range(found):
-            sample = picks[j]
-            for k in range(dim):
-                copy[in_blocks(count, k, rows)] = coordinate(tree, sample, k)
-            copy[in_blocks(count, dim + _DISTANCE, rows)] = tree.distance[sample]
-            copy[in_blocks(count, dim + _WEIGHT, rows)] = tree.weight[sample]
-            copy[in_blocks(count, dim + _SAMPLE, rows)] = sample
-            count += 1
-        scanned += LEAF
-        leaf = next_leaf(tree, x, leaf, wide(ROOT), stretch, slack)
-    for j in range(count, (count + LEAF - 1) // LEAF * LEAF):
-        for row in range(rows):
-            copy[in_blocks(j, row, rows)] = 0.0
-    return Neighbourhood(copy, count, dim, tree.r), scanned
+    return radius * radius * freedom * (1.0 + freedom)
 
 
-@reordered
-def _quadratic_sums(data: Floats, distances: int, weights: int, squares: Floats) -> Sums:
-    gain = total_pull = inertia = 0.0
-    for i in range(LEAF):
-        d, before = squares[i], data[distances + i]
-        weight = data[weights + i]
-        weight = weight if d < before else 0.0
-        gain, total_pull, inertia = (
-            gain + weight * (before - d),
-            total_pull + weight,
-            inertia + weight * d,
-        )
-        squares[i] = weight
-    return gain, total_pull, inertia
+@helper
+def gather(tree: SampleTree, slot: int, search: Search, copy: Floats) -> Neighbourhood:
+    """Copy the hits of a slot. ``search.samples`` then holds their numbers in the tree."""
+    near, dim = Neighbourhood(copy, list_hits(tree, slot, search), tree.dim, tree.r), tree.dim
+    for row in range(dim + EXTRA_ROWS):
+        store(copy, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
+    for j in range(near.size):
+        sample, at = wide(search.samples[j]), row_of(near, j, wide(0))
+        for k in range(dim):
+            copy[at + k * BLOCK] = coordinate(tree, sample, k)
+        copy[at + (dim + _DISTANCE) * BLOCK] = tree.distance[sample]
+        copy[at + (dim + _WEIGHT) * BLOCK] = weight_of(tree, sample)
+    for j in range(near.size if tree.r != 2.0 else 0):
+        copy[row_of(near, j, dim + _COST)] = tree.cost[search.samples[j]]
+    return near
 
 
 @inline
-def add_block(near: Neighbourhood, first: int, x: Floats, sums: Sums, pulls: Floats) -> Sums:
+def block_row(near: Neighbourhood, first: int, row: int) -> Vector:
+    """Return a row of the block that begins with sample ``first``."""
+    return load(near.data, first * (near.dim + EXTRA_ROWS) + row * BLOCK, BLOCK)
+
+
+@inline
+def block_squares(near: Neighbourhood, first: int, x: Floats) -> tuple[Vector, Vector]:
+    """Return |x - s|^2 and D for a block."""
+    squares = filled(0.0, BLOCK)
+    for k in range(near.dim):
+        apart = block_row(near, first, k) - x[k]
+        squares = multiply_add(apart, apart, squares)
+    return squares, block_row(near, first, near.dim + _DISTANCE)
+
+
+@helper
+def _raise_to(lanes: Floats, exponent: float) -> None:
+    for i in range(BLOCK):
+        lanes[i] = power(lanes[i], exponent) if lanes[i] > 0.0 else 0.0
+
+
+@inline
+def no_sums() -> Sums:
+    """Return the sums over an empty cell."""
+    return filled(0.0, BLOCK), filled(0.0, BLOCK), filled(0.0, BLOCK)
+
+
+@inline
+def add_block(
+    near: Neighbourhood, first: int, x: Floats, sums: Sums, lanes: Floats
+) -> tuple[Sums, Vector]:
     """Add the block that begins with sample ``first`` to the sums over the cell of x.
 
-    ``pulls`` gets w |x - s|^(r-2) for each of its samples, or 0 for one outside the cell.
+    Also return w |x - s|^(r-2) for each of its samples, or 0 for one outside the cell.
     """
-    (gain, total_pull, inertia), data, r = sums, near.data, near.r
-    distances = row_of(near, first, near.dim + _DISTANCE)
-    weights = row_of(near, first, near.dim + _WEIGHT)
-    squared_distances(data, row_of(near, first, wide(0)), near.dim, x, pulls)
-    if r == 2.0:  # the same as below, in a loop that vectorises
-        more_gain, more_pull, more_inertia = _quadratic_sums(data, distances, weights, pulls)
-        return gain + more_gain, total_pull + more_pull, inertia + more_inertia
-    for i in range(LEAF):
-        square, pulls[i] = pulls[i], 0.0
-        if square < data[distances + i]:
-            weight, cost = data[weights + i], power(np.sqrt(square), r)
-            gain += weight * (power(np.sqrt(data[distances + i]), r) - cost)
-            pulls[i] = weight * cost / square if square > 0.0 else 0.0
-            total_pull, inertia = total_pull + pulls[i], inertia + weight * cost
-    return gain, total_pull, inertia
+    (gain, pull, inertia), (squares, before) = sums, block_squares(near, first, x)
+    inside = squares < before
+    weights = where(inside, block_row(near, first, near.dim + _WEIGHT), 0.0)
+    if near.r == 2.0:
+        gain = multiply_add(weights, before - squares, gain)
+        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights
+    if near.r == 1.0:
+        costs = weights * square_root(squares)
+    else:
+        store(lanes, 0, where(inside, squares, 0.0))
+        _raise_to(lanes, 0.5 * near.r)
+        costs = weights * load(lanes, 0, BLOCK)
+    gain = gain + where(inside, block_row(near, first, near.dim + _COST) - costs, 0.0)
+    pulls = where(squares > 0.0, costs / squares, 0.0)
+    return (gain, pull + pulls, inertia + costs), pulls
+
+
+@inline
+def summed(sums: Sums) -> tuple[float, float, float]:
+    """Return G(x), the total pull, and a typical distance from x to the samples of its cell."""
+    gain, pull, inertia = total(sums[0]), total(sums[1]), total(sums[2])
+    return gain, pull, np.sqrt(inertia / pull) if pull > 0.0 else 0.0
 
 
 @helper
 def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[float, float]:
     """Return G(x), and a typical distance from x to the samples of its cell."""
-    sums = (0.0, 0.0, 0.0)
-    for first in range(0, near.size, LEAF):
-        sums = add_block(near, first, x, sums, scratch.squares)
-    gain, total_pull, inertia = sums
-    return gain, np.sqrt(inertia / total_pull) if total_pull > 0.0 else 0.0
+    sums = no_sums()
+    for first in range(0, near.size, BLOCK):
+        sums, _ = add_block(near, first, x, sums, scratch.lanes)
+    gain, _, radius = summed(sums)
+    return gain, radius

@@ -6,53 +6,45 @@ moved to the neighbourhood's edge, and has gained by that, another pass follows.
 
 import numpy as np
 
-from ..jit import Floats, Longs, kernel, raw, spliced, wide
+from ..jit import Fields, Floats, Longs, kernel, raw, spliced, wide
+from ..nearest.distance import squared_distance
+from ..simd import bits, largest, lowest_bit, where
 from .candidates import FREE, NO_SAMPLE, REFINED, ROUGH, Candidates
 from .clvq import clvq
 from .lloyd import lloyd
+from .nearest_neighbours import BATCH, Search, enter, find_hits, raw_search
 from .neighbourhood import (
+    BLOCK,
     Neighbourhood,
     Scratch,
+    block_squares,
     copy_point,
     gather,
     near_coordinate,
     near_distance,
-    near_sample,
     raw_scratch,
-    row_of,
+    slack_for,
 )
-from .tree import LEAF, SampleTree, raw_tree, squared_distances
-from .tuning import (
-    COST_OF_COPY,
-    FREEDOM_BY_DIM,
-    HIGH_DIMENSION,
-    MOST_FREEDOM,
-    OVERSTEP,
-    PASSES,
-    PASSES_IF_HIGH,
-    PASSES_ON_LINE,
-    PROGRESS,
-    PROGRESS_ON_LINE,
-    REFINING_PER_CALL,
-)
+from .tree import SampleTree, raw_tree
+from .tuning import COST_OF_COPY, FREEDOM_BY_DIM, REFINING_PER_CALL, Effort
 
 _SEEDS_PER_CANDIDATE = 64  # more than it has passes
 
 
 @spliced
-def _nearest_captured(near: Neighbourhood, x: Floats, squares: Floats) -> int:
+def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
     """Return the sample of the cell of x that is nearest to it, or `NO_SAMPLE`.
 
     If the cell's samples all coincide, x moves exactly onto them, so that their error is 0.
     """
     nearest, least, most = NO_SAMPLE, np.inf, 0.0
-    for first in range(0, near.size, LEAF):
-        squared_distances(near.data, row_of(near, first, wide(0)), near.dim, x, squares)
-        for i in range(LEAF):
-            square = squares[i] if squares[i] < near_distance(near, first + i) else np.nan
-            most = square if square > most else most
-            if square < least:
-                nearest, least = first + i, square
+    for first in range(0, near.size, BLOCK):
+        squares, before = block_squares(near, first, x)
+        inside = squares < before
+        most = max(most, largest(where(inside, squares, 0.0)))
+        lowest = -largest(where(inside, 0.0 - squares, -np.inf))
+        if lowest < least:
+            nearest, least = first + lowest_bit(bits(inside) & bits(squares <= lowest)), lowest
     if nearest != NO_SAMPLE and most == least and least < 1e-12 * near_distance(near, nearest):
         for k in range(near.dim):
             x[k] = near_coordinate(near, nearest, k)
@@ -61,42 +53,54 @@ def _nearest_captured(near: Neighbourhood, x: Floats, squares: Floats) -> int:
 
 @kernel
 def refine(
-    source: SampleTree, candidates: Candidates, ids: Longs, stochastic: bool, seed: int,
-    room: Scratch,
+    fields: Fields, slots: Fields, ids: Longs, seed: int | None, care: Fields, room: Fields,
+    space: Fields, batch: Longs,
 ) -> bool:  # fmt: skip
-    """Refine the rough ones among ``ids``; return False if the work ran out first."""
-    tree, scratch, dim, work = raw_tree(source), raw_scratch(room), source.dim, 0
-    passes = PASSES_ON_LINE if dim == 1 else PASSES if dim < HIGH_DIMENSION else PASSES_IF_HIGH
-    progress = PROGRESS_ON_LINE if dim == 1 else PROGRESS
-    freedom = min(MOST_FREEDOM, FREEDOM_BY_DIM / dim)
-    for c in ids:
-        if candidates.status[c] != ROUGH:
-            continue
-        if work * dim > REFINING_PER_CALL:
-            return False
-        x, gain, radius = raw(candidates.position[c]), 0.0, candidates.radius[c]
-        near = Neighbourhood(scratch.copy, wide(0), dim, tree.r)
-        for attempt in range(passes):
+    """Refine the rough ones among ``ids``; return False if the work ran out first.
+
+    The method is Lloyd's if ``seed`` is None, and else CLVQ. ``batch`` has room for a candidate
+    and its passes so far in each slot.
+    """
+    tree, candidates = raw_tree(SampleTree(*fields)), Candidates(*slots)
+    search, scratch, dim = raw_search(Search(*room)), raw_scratch(Scratch(*space)), tree.dim
+    effort, taken, count, work = Effort(*care), 0, wide(0), 0
+    freedom, progress = min(effort.freedom, FREEDOM_BY_DIM / dim), effort.progress
+    while True:
+        while count < BATCH and taken < len(ids) and work * dim < REFINING_PER_CALL:
+            c, taken = ids[taken], taken + 1
+            if candidates.status[c] == ROUGH:
+                batch[count, 0], batch[count, 1], candidates.gain[c] = c, 0, 0.0
+                count += 1
+        if count == 0:
+            return taken == len(ids)
+        for slot in range(count):
+            c = batch[slot, 0]
+            slack = slack_for(candidates.radius[c], freedom)
+            enter(search, slot, raw(candidates.position[c]), dim, slack)
+        work += count * find_hits(tree, count, 1.0 + freedom, search)
+        entered, count = count, 0
+        for slot in range(entered):
+            c, done = batch[slot, 0], batch[slot, 1] + 1
+            near = gather(tree, slot, search, scratch.copy)
+            work += COST_OF_COPY * near.size
+            x, before = raw(candidates.position[c]), candidates.gain[c]
+            trusted_move = effort.overstep * freedom * candidates.radius[c]
             copy_point(x, scratch.origin, dim)
-            near, scanned = gather(tree, x, radius, freedom, scratch)
-            work += scanned + COST_OF_COPY * near.size
-            gain_before, trusted_move = gain, OVERSTEP * freedom * radius
-            if stochastic:
-                own_seed = seed + _SEEDS_PER_CANDIDATE * c + attempt
-                gain, radius = clvq(near, x, radius, own_seed, scratch)
+            if seed is None:
+                gain, radius = lloyd(near, x, candidates.radius[c], progress, scratch)
             else:
-                gain, radius = lloyd(near, x, radius, progress, scratch)
-            squared_move = 0.0
-            for k in range(dim):
-                squared_move += (x[k] - scratch.origin[k]) ** 2
-            # On the line CLVQ goes on regardless, since one pass leaves too much noise there.
-            has_settled = squared_move <= trusted_move**2 and not (stochastic and dim == 1)
-            if has_settled or gain <= gain_before * progress:
-                break
-        anchor = _nearest_captured(near, x, scratch.squares)
-        if anchor != NO_SAMPLE:
-            candidates.anchor[c] = near_sample(near, anchor)
-            candidates.clearance[c] = near_distance(near, anchor)
-        candidates.gain[c], candidates.radius[c] = gain, radius
-        candidates.status[c] = REFINED if gain > 0.0 else FREE
-    return True
+                own_seed = seed + _SEEDS_PER_CANDIDATE * c + done
+                gain, radius = clvq(near, x, candidates.radius[c], own_seed, scratch)
+                # On the line CLVQ goes on regardless, since one pass leaves too much noise there.
+                trusted_move = trusted_move if dim > 1 else 0.0
+            candidates.gain[c], candidates.radius[c] = gain, radius
+            squared_move = squared_distance(x, wide(0), scratch.origin, wide(0), dim)
+            goes_on = squared_move >= trusted_move**2 and gain > before * progress
+            if goes_on and done < effort.passes:
+                batch[count, 0], batch[count, 1], count = c, done, count + 1
+                continue
+            anchor = _nearest_captured(near, x)
+            if anchor != NO_SAMPLE:
+                candidates.anchor[c] = search.samples[anchor]
+                candidates.clearance[c] = near_distance(near, anchor)
+            candidates.status[c] = REFINED if gain > 0.0 else FREE

@@ -3,31 +3,37 @@
 Sample j has coordinates s_j, a weight w_j, and D_j, its *squared* distance to the nearest
 point, which is its *owner*. The tree's inertia, the sum of w_j D_j^(r/2), is the error e_r^r.
 
-Samples are stored in blocks of `LEAF`, one block to a leaf. In a block each coordinate is a
-row of its own, so that loops over a leaf vectorise. Nodes are in heap order: the root is 1,
-and the children of node i are 2 i and 2 i + 1.
+Each run of `LEAF` samples is a leaf. Node i has the `FAN` children from ``FAN * i`` on, some of
+which may be empty; the root is 0, and the leaves begin at ``leaves``. A node keeps its children's
+boxes side by side, so that one vector tests them all. Those boxes, and the sketch of a leaf (see
+`nearest.distance`), are relative to the parent's centre, and so keep their digits wherever it lies.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, helper, inline, raw, reordered, spliced
+from ..jit import Floats, Ints, helper, inline, raw, wide
+from ..nearest.distance import LEAF, Singles, single, sketched, squared_distance
 from ..powers import power
+from ..simd import Vector, largest, load, total
 
-LEAF = 64
-ROOT = 1
-FARTHEST, INERTIA, BOX = range(3)  # columns of a node: its largest D, its inertia, its corners
+FAN = 16
+ROOT = 0
+NOTHING = np.float32(-np.inf)  # the D in a sketch or box that nothing can capture
 
 
 class SampleTree(NamedTuple):
-    """The last leaf is padded with samples of weight 0 and D = -1, which nothing captures."""
+    """The last leaf is padded with samples of weight 0."""
 
-    coords: Floats  # (stored leaves, dim, LEAF)
-    weight: Floats  # (stored leaves, LEAF), as are the next two
+    rows: Floats  # the coordinates, then the weight
     distance: Floats  # D
+    cost: Floats  # w D^(r/2)
     owner: Ints
-    node: Floats  # a row each, ending in the lower and then the upper corner of its box
+    sketch: Singles  # by leaf: a row for each coordinate, and then one for D
+    box: Singles  # by parent: rows of lower ends, of upper ends, and one of the largest D
+    frame: Floats  # by parent: its centre, and then the `margin` of squares relative to that
+    inertia: Floats  # by node
     leaves: int  # of the full tree, a power of two; those past the last sample are not stored
     dim: int
     r: float
@@ -37,21 +43,33 @@ class SampleTree(NamedTuple):
 def raw_tree(t: SampleTree) -> SampleTree:
     """Return the same tree with `raw` arrays, which all that follows expects."""
     return SampleTree(
-        raw(t.coords), raw(t.weight), raw(t.distance), raw(t.owner), raw(t.node),
-        t.leaves, t.dim, t.r,
+        raw(t.rows), raw(t.distance), raw(t.cost), raw(t.owner), raw(t.sketch), raw(t.box),
+        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r,
     )  # fmt: skip
-
-
-@inline
-def in_blocks(j: int, row: int, rows: int) -> int:
-    """Return the place of item j in a given row, among blocks of ``rows`` rows of `LEAF`."""
-    return (j & -LEAF) * rows + row * LEAF + (j & LEAF - 1)
 
 
 @inline
 def coordinate(tree: SampleTree, sample: int, k: int) -> float:
     """Return coordinate k of a sample."""
-    return tree.coords[in_blocks(sample, k, tree.dim)]
+    return tree.rows[sample * (tree.dim + 1) + k]
+
+
+@inline
+def weight_of(tree: SampleTree, sample: int) -> float:
+    """Return the weight of a sample."""
+    return tree.rows[sample * (tree.dim + 1) + tree.dim]
+
+
+@inline
+def square_to(tree: SampleTree, sample: int, x: Floats) -> float:
+    """Return |x - s|^2, exactly."""
+    return squared_distance(tree.rows, sample * (tree.dim + 1), x, wide(0), tree.dim)
+
+
+@inline
+def cost_at(tree: SampleTree, sample: int, square: float) -> float:
+    """Return what a sample adds to the inertia at a given squared distance."""
+    return weight_of(tree, sample) * (square if tree.r == 2.0 else power(square, 0.5 * tree.r))
 
 
 @inline
@@ -61,81 +79,63 @@ def first_sample(tree: SampleTree, leaf: int) -> int:
 
 
 @inline
-def _row(tree: SampleTree, node: int) -> int:
-    return node * (BOX + 2 * tree.dim)
+def sketch_row(tree: SampleTree, leaf: int, row: int) -> int:
+    """Return the place of a row of a leaf's sketch; row ``dim`` holds D."""
+    return ((leaf - tree.leaves) * (tree.dim + 1) + row) * LEAF
 
 
 @inline
-def farthest(tree: SampleTree, node: int) -> float:
-    """Return the largest D under a node."""
-    return tree.node[_row(tree, node) + FARTHEST]
+def box_row(tree: SampleTree, parent: int, row: int) -> int:
+    """Return the place of a row of a parent's boxes."""
+    return (parent * (2 * tree.dim + 1) + row) * FAN
 
 
 @inline
-def inertia_under(tree: SampleTree, node: int) -> float:
-    """Return the sum of w D^(r/2) under a node."""
-    return tree.node[_row(tree, node) + INERTIA]
+def box_ends(tree: SampleTree, parent: int, k: int) -> tuple[Vector, Vector]:
+    """Return where the children's boxes begin and end along axis k."""
+    lower, upper = box_row(tree, parent, k), box_row(tree, parent, tree.dim + k)
+    return load(tree.box, lower, FAN), load(tree.box, upper, FAN)
 
 
 @inline
-def squared_distance_to_box(tree: SampleTree, node: int, x: Floats) -> float:
-    """Return a lower bound on |x - s|^2 for the samples under a node."""
-    lower, total = _row(tree, node) + BOX, 0.0
+def farthest(tree: SampleTree, parent: int) -> Vector:
+    """Return the largest D under each child."""
+    return load(tree.box, box_row(tree, parent, 2 * tree.dim), FAN)
+
+
+@inline
+def margin_of(tree: SampleTree, parent: int) -> float:
+    """Return what rounding may add to a square in a parent's frame."""
+    return tree.frame[parent * (tree.dim + 1) + tree.dim]
+
+
+@inline
+def to_frame(tree: SampleTree, parent: int, x: Floats, i: int, out: Singles, j: int) -> None:
+    """Write the point at ``x[i]`` to ``out[j]``, relative to a parent's centre."""
     for k in range(tree.dim):
-        below, above = tree.node[lower + k] - x[k], x[k] - tree.node[lower + tree.dim + k]
-        outside = below if below > above else above
-        total += outside * outside if outside > 0.0 else 0.0
-    return total
+        out[j + k] = sketched(x[i + k] - tree.frame[parent * (tree.dim + 1) + k])
 
 
-@reordered
-def squared_distances(coords: Floats, start: int, dim: int, x: Floats, out: Floats) -> None:
-    """Write |x - s|^2 for the block of samples whose coordinates begin at ``start``."""
-    origin = x[0]
-    for i in range(LEAF):
-        out[i] = (coords[start + i] - origin) * (coords[start + i] - origin)
-    for k in range(1, dim):
-        row, origin = start + k * LEAF, x[k]
-        for i in range(LEAF):
-            out[i] += (coords[row + i] - origin) * (coords[row + i] - origin)
-
-
-@reordered
-def _weighted_sum(weight: Floats, values: Floats, start: int) -> float:
-    total = 0.0
-    for i in range(LEAF):
-        total += weight[start + i] * values[i]
-    return total
-
-
-@spliced
-def _largest(values: Floats) -> float:
-    """Return the largest of `LEAF` values, by quarters so that it vectorises; scratch follows."""
-    quarter, largest = LEAF // 4, 0.0
-    for i in range(quarter):
-        a, b = values[i], values[i + quarter]
-        c, d = values[i + 2 * quarter], values[i + 3 * quarter]
-        a, c = a if a > b else b, c if c > d else d
-        values[LEAF + i] = a if a > c else c
-    for i in range(quarter):
-        largest = values[LEAF + i] if values[LEAF + i] > largest else largest
-    return largest
+@inline
+def give(tree: SampleTree, sample: int, owner: int, square: float) -> None:
+    """Give a sample to a point. Its leaf must then be refreshed."""
+    tree.distance[sample], tree.owner[sample] = square, owner
+    tree.cost[sample] = cost_at(tree, sample, square)
+    row = sketch_row(tree, tree.leaves + sample // LEAF, tree.dim)
+    tree.sketch[row + sample % LEAF] = single(square) if square > 0.0 else NOTHING
 
 
 @helper
-def refresh(tree: SampleTree, leaf: int, root: int, scratch: Floats) -> None:
-    """Recompute the largest D and the inertia of a leaf, and of its ancestors up to ``root``."""
-    start, node = first_sample(tree, leaf), leaf
-    for i in range(LEAF):
-        scratch[i] = tree.distance[start + i] if tree.distance[start + i] > 0.0 else 0.0
-    tree.node[_row(tree, node) + FARTHEST] = _largest(scratch)
-    if tree.r != 2.0:
-        for i in range(LEAF):
-            scratch[i] = power(np.sqrt(scratch[i]), tree.r)
-    tree.node[_row(tree, node) + INERTIA] = _weighted_sum(tree.weight, scratch, start)
-    while node > root:
-        node >>= 1
-        a, b = farthest(tree, 2 * node), farthest(tree, 2 * node + 1)
-        total = inertia_under(tree, 2 * node) + inertia_under(tree, 2 * node + 1)
-        tree.node[_row(tree, node) + FARTHEST] = a if a > b else b
-        tree.node[_row(tree, node) + INERTIA] = total
+def refresh(tree: SampleTree, node: int) -> None:
+    """Recompute the largest D and the inertia of a node, from its samples or its children."""
+    if node == ROOT:  # it shares its children's row, in which it must count for nothing
+        tree.inertia[ROOT] = 0.0
+        tree.inertia[ROOT] = total(load(tree.inertia, FAN * node, FAN))
+        return
+    if node >= tree.leaves:
+        most = largest(load(tree.sketch, sketch_row(tree, node, tree.dim), LEAF))
+        tree.inertia[node] = total(load(tree.cost, first_sample(tree, node), LEAF))
+    else:
+        most = largest(farthest(tree, node))
+        tree.inertia[node] = total(load(tree.inertia, FAN * node, FAN))
+    tree.box[box_row(tree, node // FAN, 2 * tree.dim) + node % FAN] = most

@@ -1,63 +1,132 @@
-"""Order the rows of a sample into a k-d tree, one level at a time."""
+"""Order the rows of a sample into a k-d tree, and sketch them.
 
-from ..jit import Floats, helper, kernel, raw, spliced, wide
+A run of rows is cut into several equal slabs at once, across its widest axis, by a bucket sort.
+A few rows at each cut may fall on the wrong side. That only makes two boxes overlap a little.
+"""
 
-_PAIRS = 32  # of rows, from which a run's shape is judged
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
+from ..nearest.distance import LEAF, write_sketch
+from .tree import FAN, SampleTree, first_sample, sketch_row
+from .tuning import BUCKETS, MOST_HALVINGS, SHAPE_PAIRS, STRAYS_PER_SLAB
+
+PENDING = 1 << 12  # ends of runs or of buckets that can wait to be cut
 
 
-@helper
-def _select(keys: Floats, scratch: Floats, lo: int, hi: int, rank: int) -> tuple[float, int]:
-    """Return the value that sorting ``keys[lo:hi]`` puts at ``rank``, and its first place.
+class Sorting(NamedTuple):
+    """Work space. The first three have an entry for each row of the run."""
 
-    This is quickselect, on the median of three keys.
-    """
-    while True:
-        span = hi - lo
-        a, b, c = keys[lo + span // 7], keys[lo + span // 2], keys[hi - 1 - span // 5]
-        pivot, below, above = max(min(a, b), min(max(a, b), c)), lo, hi - 1
-        for i in range(lo, hi):  # written to both ends, so that nothing branches
-            scratch[below] = scratch[above] = keys[i]
-            below, above = below + (keys[i] < pivot), above - (keys[i] > pivot)
-        if below <= rank <= above:
-            return float(pivot), below
-        lo, hi = (lo, below) if rank < below else (above + 1, hi)
-        keys, scratch = scratch, keys
+    keys: Floats
+    buckets: Ints
+    moved: Ints
+    counts: Longs  # by bucket
+    spreads: Floats  # by axis
+    runs: Longs
+    ranges: Longs
 
 
 @spliced
-def _widest_axis(rows: Floats, size: int, width: int) -> int:
-    """Return the axis along which a few pairs of rows lie farthest apart."""
-    axis, widest = 0, -1.0
-    for k in range(width - 1):
-        total = 0.0
-        for i in range(_PAIRS):
-            partner = (13 * i + 7) % _PAIRS  # any permutation that scatters will do
-            one, other = size * i // _PAIRS, size * partner // _PAIRS
-            total += (rows[one * width + k] - rows[other * width + k]) ** 2
-        if total > widest:
-            axis, widest = k, total
-    return axis
+def _plan(rows: Floats, dim: int, order: Ints, size: int, span: int, spreads: Floats) -> Fields:
+    """Return the widest axis of a run, and how many of the halvings to come are due to it."""
+    for k in range(dim):
+        spreads[k] = 0.0
+    for i in range(SHAPE_PAIRS):
+        partner = (13 * i + 7) % SHAPE_PAIRS  # any permutation that scatters will do
+        one, other = order[size * i // SHAPE_PAIRS], order[size * partner // SHAPE_PAIRS]
+        for k in range(dim):
+            spreads[k] += abs(rows[one * (dim + 1) + k] - rows[other * (dim + 1) + k])
+    axis, due = -1, 0
+    while span > LEAF:
+        widest = 0
+        for k in range(dim):
+            widest = k if spreads[k] > spreads[widest] else widest
+        axis = widest if axis < 0 else axis
+        spreads[widest] *= 0.5
+        span, due = span // 2, due + (widest == axis)
+    return axis, min(due - (due > 3), MOST_HALVINGS)  # the slabs judge the rest by their own shapes
+
+
+@helper
+def _cut(rows: Floats, axis: int, order: Ints, size: int, slab: int, work: Sorting) -> None:
+    """Sort a run by one column, finely enough to be cut at the multiples of ``slab``."""
+    keys, buckets, moved, counts = raw(work.keys), raw(work.buckets), raw(work.moved), work.counts
+    entries, width = raw(rows), rows.shape[1]
+    work.ranges[0], work.ranges[1], top = 0, size, 2
+    while top:
+        top -= 2
+        first, stop, least, most = work.ranges[top], work.ranges[top + 1], np.inf, -np.inf
+        for i in range(first, stop):
+            keys[i] = key = entries[order[i] * width + axis]
+            least, most = key if key < least else least, key if key > most else most
+        count = min((stop - first) // 2, BUCKETS)
+        scale = (count - 0.5) / (most - least)
+        if not 0.0 < scale < np.inf:  # the keys are equal
+            continue
+        for b in range(count):
+            counts[b] = 0
+        for i in range(first, stop):
+            buckets[i] = int((keys[i] - least) * scale)
+        for i in range(first, stop):
+            counts[np.uint32(buckets[i])] += 1
+        start = first
+        for b in range(count):
+            counts[b], end = start, start + counts[b]
+            is_cut = (start ^ end - 1) >= slab and end - start > 2 + slab // STRAYS_PER_SLAB
+            if is_cut and top < PENDING:
+                work.ranges[top], work.ranges[top + 1], top = start, end, top + 2
+            start = end
+        for i in range(first, stop):
+            moved[counts[np.uint32(buckets[i])]] = order[i]
+            counts[np.uint32(buckets[i])] += 1
+        for i in range(first, stop):
+            order[i] = moved[i]
 
 
 @kernel
-def split_rows(source: Floats, target: Floats, span: int, room: Floats) -> None:
-    """Copy each run of ``span`` rows, split in half across its widest axis.
+def order_rows(rows: Floats, order: Ints, span: int, least: int, room: Fields) -> None:
+    """Permute the row numbers in ``order``, at most ``span``, until each run of ``least`` is a box.
 
-    A row is a sample's coordinates followed by its weight. ``room`` holds two runs of keys.
+    A row is a sample's coordinates followed by its weight. Both sizes are powers of two.
     """
-    width, keys, scratch = source.shape[1], raw(room), raw(room[len(room) // 2 :])
-    for start in range(0, len(source), span):
-        rows, out, size = raw(source[start:]), raw(target[start:]), min(span, len(source) - start)
-        middle, axis = min(span // 2, size - 1), _widest_axis(rows, size, width)
-        for i in range(size):
-            keys[i] = rows[i * width + axis]
-        median, first = _select(keys, scratch, wide(0), size, middle)
-        left, right, ties = 0, middle, middle - first  # so many equal keys still go to the left
-        for i in range(size):
-            is_left = rows[i * width + axis] < median
-            if rows[i * width + axis] == median:
-                is_left, ties = ties > 0, ties - 1
-            to = right + (left - right & -int(is_left))  # left or right, with no branch
-            for k in range(width):
-                out[to * width + k] = rows[i * width + k]
-            left, right = left + is_left, right + 1 - is_left
+    work, dim = Sorting(*room), rows.shape[1] - 1
+    work.runs[0], work.runs[1], top = 0, span, 2
+    while top:
+        top -= 2
+        start, span = work.runs[top], work.runs[top + 1]
+        run, size = raw(order[start:]), min(span, len(order) - start)
+        axis, halvings = _plan(raw(rows), dim, run, size, span, raw(work.spreads))
+        slab = max(span >> halvings, least)
+        _cut(rows, axis, run, size, slab, work)
+        for first in range(start, start + size if slab > least else start, slab):
+            work.runs[top], work.runs[top + 1], top = first, slab, top + 2
+
+
+@kernel
+def copy_rows(
+    rows: Floats, order: Ints, factors: Floats, out: Floats, lower: Floats, upper: Floats
+) -> None:
+    """Copy rows in a given order, each column times its factor, and widen each leaf's box."""
+    width, factor = rows.shape[1], raw(factors)
+    for i in range(len(order)):
+        row, own = raw(rows[order[i]]), raw(out[i])
+        for k in range(width):
+            own[k] = row[k] * factor[k]
+    for leaf in range(len(lower)):
+        low, high = raw(lower[leaf]), raw(upper[leaf])
+        for i in range(leaf * LEAF, min((leaf + 1) * LEAF, len(order))):
+            own = raw(out[i])
+            for k in range(width - 1):
+                low[k], high[k] = min(low[k], own[k]), max(high[k], own[k])
+
+
+@kernel
+def sketch_leaves(fields: Fields, first: int, stop: int) -> None:
+    """Write the coordinates of the sketches of some leaves."""
+    tree = SampleTree(*fields)
+    for leaf in range(first, stop):
+        rows, centre = raw(tree.rows[first_sample(tree, leaf) :]), raw(tree.frame[leaf // FAN])
+        out = raw(tree.sketch[sketch_row(tree, leaf, wide(0)) :])
+        write_sketch(rows, tree.dim + 1, wide(LEAF), centre, tree.dim, out)

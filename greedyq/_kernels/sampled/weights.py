@@ -7,10 +7,10 @@ captures there. The update is  w_i -= m_ji  and  w_j = sum over i of m_ji.  Only
 
 from typing import NamedTuple
 
-from ..jit import Floats, Ints, Longs, kernel, raw, wide
-from .nearest_neighbours import capture, captured_sample, former_owner
-from .tree import ROOT, SampleTree, inertia_under, raw_tree
-from .tuning import RECORDING_PER_CALL
+from ..jit import Fields, Floats, Ints, Longs, kernel, raw, wide
+from .nearest_neighbours import BATCH, Search, capture, enter, find_cell, find_hits, raw_search
+from .tree import ROOT, SampleTree, raw_tree, weight_of
+from .tuning import EARLY_POINTS_PER_SLOT, RECORDING_PER_CALL
 
 
 class Transfers(NamedTuple):
@@ -25,28 +25,36 @@ class Transfers(NamedTuple):
 
 @kernel
 def record_transfers(
-    source: SampleTree, points: Floats, transfers: Transfers, scratch: Floats, captures: Longs,
-    entry_of: Longs,
-) -> None:  # fmt: skip
+    fields: Fields, points: Floats, transfers: Fields, room: Fields, entry_of: Longs
+) -> None:
     """Enter further points, until the arrays are full or some work has been done.
 
     ``entry_of`` remembers where each donor was last listed; it may start as anything.
     """
-    tree, work = raw_tree(source), 0
+    tree, search = raw_tree(SampleTree(*fields)), raw_search(Search(*room))
     inertia, offsets, donors, masses, entered = transfers
+    work, batch, batch_end = 0, entered[0], entered[0]
     for index in range(entered[0], len(points)):
         first = stop = offsets[index]
-        if first + index > len(donors) or work > RECORDING_PER_CALL:
+        if first + index > len(donors) or work * tree.dim > RECORDING_PER_CALL:
             return
-        count = capture(tree, raw(points[index]), index, wide(ROOT), raw(scratch), raw(captures))
+        if index == batch_end:
+            slots = min(1 + index // EARLY_POINTS_PER_SLOT, BATCH, len(points) - index)
+            batch, batch_end = index, index + slots
+            for slot in range(slots):
+                enter(search, slot, raw(points[index + slot]), tree.dim, 0.0)
+            work += slots * find_hits(tree, slots, 1.0, search)
+        count, _ = find_cell(tree, index - batch, raw(points[index]), search)
         for j in range(count):
-            donor = former_owner(captures[j])
+            sample = wide(search.samples[j])
+            donor = tree.owner[sample]
             entry = entry_of[donor]
             if not (first <= entry < stop and donors[entry] == donor):  # new in this row
                 entry = entry_of[donor] = stop
                 donors[entry], masses[entry] = donor, 0.0
                 stop += 1
-            masses[entry] += tree.weight[captured_sample(captures[j])]
-        offsets[index + 1], inertia[index] = stop, inertia_under(tree, wide(ROOT))
+            masses[entry] += weight_of(tree, sample)
+        capture(tree, count, index, search)
+        offsets[index + 1], inertia[index] = stop, tree.inertia[ROOT]
         entered[0] = index + 1
-        work += count * tree.dim * tree.dim
+        work += count
