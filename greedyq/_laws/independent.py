@@ -72,7 +72,10 @@ class IndependentLaw(TransformedLaw):
         return joint_reach(self.axes, directions)
 
     def median(self, r: float) -> Floats | None:
-        if r != 2 and self.dim > 1 and not all(axis.normal for axis in self.axes):
+        means = [axis.normal[0] for axis in self.axes if axis.normal]
+        if len(means) == self.dim:
+            return np.array(means)
+        if r != 2 and self.dim > 1:
             return None
         tables = [axis.tabulated(r).table for axis in self.axes]
         return np.array([table.loc + table.scale * centre(table) for table in tables])
