@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._kernels.jit import Floats
 from .._support.checks import finite_array
 from .base import Law, Moments
 from .drawn import DrawnLaw
@@ -31,6 +32,20 @@ class _Fixed:
 
     def __call__(self, *x: Any) -> Any:
         return getattr(self.family, self.method)(*x, *self.shapes)
+
+
+class _Inside:
+    """The density of one of scipy's own families, spared the checks that cost most of a call."""
+
+    def __init__(self, checked: _Fixed, lo: float, hi: float) -> None:
+        self.checked, self.lo, self.hi = checked, lo, hi
+
+    def __call__(self, x: Floats) -> Any:
+        fixed = self.checked
+        if not (x.size > 1 and self.lo < x.min() and x.max() < self.hi):
+            return fixed(x)
+        formula = getattr(fixed.family, f"_{fixed.method}")  # the hook that families implement
+        return formula(x, *(np.full(x.shape, shape) for shape in fixed.shapes))
 
 
 def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) -> Any:
@@ -107,6 +122,9 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     # A histogram's bins are only a hint: without them its jumps are found by search.
     bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
     ppf = _Fixed(family, "ppf", shapes)
+    is_plain = type(family).pdf is stats.rv_continuous.pdf and "pdf" not in vars(family)
+    if is_plain and isinstance(pdf, _Fixed) and is_in_catalogue(family):
+        pdf = _Inside(pdf, lo, hi)
     source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
     source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
     if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
@@ -142,13 +160,15 @@ def classic_law(call: Call) -> ScalarLaw:
     text = spell(family, parameters)
     loc, scale = parameters.pop("loc", 0.0), parameters.pop("scale", 1.0)
     shapes = list(parameters.values())
-    with np.errstate(all="ignore"):
-        lo, hi = map(float, family.support(*shapes))
     if not (np.isfinite(loc) and 0 < scale < np.inf):
         raise ValueError(
             f"invalid parameters for the law {name}: loc must be finite, "
             "and scale positive and finite"
         )
+    if type(family) is type(stats.norm) and text:
+        return NormalLaw(name, text, loc, scale)
+    with np.errstate(all="ignore"):
+        lo, hi = map(float, family.support(*shapes))
     if not lo <= hi:
         raise ValueError(
             f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range"
@@ -156,8 +176,6 @@ def classic_law(call: Call) -> ScalarLaw:
     if hasattr(family, "xk"):
         values, masses = np.asarray(family.xk, float), np.asarray(family.pk, float)
         return AtomicLaw("a listed discrete law", loc + values, masses)
-    if type(family) is type(stats.norm) and text:
-        return NormalLaw(name, text, loc, scale)
     if isinstance(family, type(stats.levy_stable)):
         family = copy.copy(family)  # its settings may be changed later
         if family.parameterization == "S1" and shapes[0] == 1:  # scale shifts this one too

@@ -69,8 +69,8 @@ def real_values(function: Callable[[Floats], Any], x: Floats, name: str) -> Floa
             f"{name} must return one real number per point, shape {flat.shape}, "
             f"not {raw.dtype} of shape {raw.shape}"
         )
-    values = np.broadcast_to(raw, flat.shape).astype(np.float64).reshape(x.shape)
-    return values + 0.0  # -0.0 becomes 0.0, or a ratio to it would be -inf
+    # -0.0 becomes 0.0, or a ratio to it would be -inf.
+    return np.add(raw, 0.0, out=np.empty(x.size), dtype=float).reshape(x.shape)
 
 
 @dataclass
