@@ -219,6 +219,11 @@ def square_root(a: Vector) -> Vector:
     return np.sqrt(a)
 
 
+@_compiled(lambda a: a, _lanewise(_call("fabs")))
+def magnitude(a: Vector) -> Vector:
+    return np.abs(a)
+
+
 @_compiled(lambda flags, a, b: _vector_among(a, b), _lanewise(ir.IRBuilder.select))
 def where(flags: Vector, a: Vector, b: Vector) -> Vector:
     return np.where(flags, a, b)

@@ -17,7 +17,7 @@ from .._kernels.scalar.errors import write_errors
 from .._kernels.scalar.insertion import CURSOR, SIZE, Band, insert, link_start
 from .._kernels.scalar.line import FIRST, HIGH_END, Line
 from .._kernels.scalar.narrow_gaps import new_work_space, rate_children
-from .._kernels.scalar.ranking import RADIX, order_ties, radix_sort, select
+from .._kernels.scalar.ranking import COUNTS, rank_gaps
 from .._kernels.scalar.rating import RATED_AHEAD, ratings_size, search_children
 from .._kernels.scalar.series_maps import linear_maps
 from .._kernels.scalar.tuning import (
@@ -36,6 +36,7 @@ from .._kernels.scalar.tuning import (
     TIE,
     WIDEST_TIE,
 )
+from .._kernels.scalar.weights import write_transfers, write_weights
 from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
 from .._support.pages import prefaulted
@@ -45,17 +46,15 @@ BYTES_PER_POINT = 120
 _NO_GAPS = np.empty(0, dtype=np.int32)
 
 
-def _schedule(first: int) -> list[int]:
+def schedule(first: int, short: int) -> list[int]:
     """List the sizes at which bands end: few while a band's overhead counts, then close."""
     stops = [first]
     while stops[-1] < 1 << 32:
-        stops.append(
-            stops[-1] + max(min(stops[-1] * 4 // 5, SHORT_BAND), stops[-1] // LEAST_GROWTH)
-        )
+        stops.append(stops[-1] + max(min(stops[-1] * 4 // 5, short), stops[-1] // LEAST_GROWTH))
     return stops
 
 
-_SCHEDULE, _SCHEDULE_OF_ATOMS = _schedule(FIRST_BAND), _schedule(FIRST_BAND_OF_ATOMS)
+_STOPS_FOR_ATOMS = schedule(FIRST_BAND_OF_ATOMS, SHORT_BAND)
 
 
 def _allocate(n: int) -> Line:
@@ -85,24 +84,23 @@ def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Int
     """Return up to ``wanted`` gaps in the order of splitting, and whether no other gains."""
     # Ties with the least key that is wanted are selected too, and so are ties with those.
     least = _guess_least(key, wanted) * (1 - tie)
-    threshold = max(int(np.float64(least * (1 - tie)).view(np.int64)), 1)
     shift = math.frexp(tie)[1] + 50  # the last bits of a key, which are worth half a tie at most
-    packed = np.empty(len(key) + 1, np.int64)
-    packed = packed[: select(key.view(np.int64), threshold, shift, packed)]
-    gaps, scratch = np.empty(len(packed), np.int32), np.empty_like(packed)
-    radix_sort(packed, shift, scratch, np.empty(RADIX, np.int64), gaps)
-    wanted = min(wanted, len(gaps))
-    count = min(order_ties(gaps, wanted, least, key, point, tie, scratch), wanted)
-    return gaps[:count], least == 0 and count == len(gaps)
+    room, gaps = np.empty(2 * len(key) + 2, np.int64), np.empty(len(key) + COUNTS, np.int32)
+    ordered, selected = rank_gaps(key, point, least, tie, shift, wanted, room, gaps)
+    count = min(ordered, wanted)
+    return gaps[:count], least == 0 and count == selected
 
 
 class Bands(OwnsArrays):
     """The greedy sequence of a table that begins with the points ``start``."""
 
+    _stops = schedule(FIRST_BAND, SHORT_BAND)
+    _sides = 1  # the points that each entry of the line stands for
+
     def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:
         self.table, self.by_inertia = table, by_inertia
         self.atoms = 0 if len(table.panel) else len(table.lo)  # if it has nothing else
-        self.ready = 0  # points whose errors are known
+        self._placed = 0  # points of the line whose errors are known
         self.exhausted = False
         stop = FIRST + len(start)
         self.line = state = _allocate(stop)
@@ -112,23 +110,63 @@ class Bands(OwnsArrays):
         link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
         self._band: Band | None = self._new_band(_NO_GAPS, 0.0, TIE, FIRST, stop)
 
+    @property
+    def ready(self) -> int:
+        """The number of points that `points` and `errors` begin with."""
+        return self._placed
+
+    @property
+    def points(self) -> Floats:
+        return self.line.point[FIRST:]
+
+    @property
+    def errors(self) -> Floats:
+        return self.line.error[FIRST:]
+
+    def weights(self, n: int) -> Floats:
+        """Return the Voronoi weights of the first n points."""
+        out = np.zeros(FIRST + n)
+        write_weights(self.line, np.zeros(FIRST + n, np.uint8), out)
+        return out[FIRST:]
+
+    def transfers(self, n: int) -> tuple[Ints, Floats]:
+        """Return each point's neighbours at insertion (negative for none), and p-, p+."""
+        line, stop = self.line, FIRST + n
+        taken = np.empty((stop, 2))
+        write_transfers(line, np.zeros((stop, 2)), taken)
+        neighbours = np.stack([line.left[FIRST:stop], line.right[FIRST:stop]], axis=1)
+        donors = neighbours - np.int32(FIRST)
+        return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
+
+    def _error_after(self, count: int) -> float:
+        return float(self.line.error[FIRST + count - 1])
+
+    def _close_band(self, band: Band, size: int) -> None:
+        """Find the errors of a band that has taken the line to ``size`` entries."""
+        gains, errors = band.gains[: size - band.start], self.line.error[:size]
+        write_errors(self.line.inertia, gains, self.table.r, self.table.scale, errors)
+
+    def _finish(self) -> None:
+        """Make all points ready, now that no gap gains anything."""
+
     def _band_end(self, size: int) -> int:
-        stops = _SCHEDULE_OF_ATOMS if self.atoms else _SCHEDULE
+        stops = _STOPS_FOR_ATOMS if self.atoms else self._stops
         return stops[bisect_right(stops, size)]
 
     def _new_band(self, gaps: Ints, threshold: float, tie: float, start: int, stop: int) -> Band:
         waiting, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
         counts = np.array([start, 0, 0], dtype=np.int64)
-        flags = self.by_inertia, self.ready == 0  # the first band holds the given points
-        return Band(gaps, waiting, gains, counts, threshold, tie, start, stop, *flags)
+        flags = self.by_inertia, self._placed == 0  # the first band holds the given points
+        keys = np.empty(stop - start) if self.by_inertia else gains
+        return Band(gaps, waiting, gains, keys, counts, threshold, tie, start, stop, *flags)
 
     def _reserve(self, n: int) -> None:
         """Make room up to the end of the band that holds the n-th point."""
         needed, held = FIRST + self._band_end(n - 1), len(self.line.point)
         if needed > held:
             larger = _allocate(max(needed, held + held // 4))
-            used = int(self._band.counts[SIZE]) if self._band else FIRST + self.ready
-            used = held if self.ready == 0 else used
+            used = int(self._band.counts[SIZE]) if self._band else FIRST + self._placed
+            used = held if self._placed == 0 else used
             for new, old in zip(list[Any](larger), list[Any](self.line), strict=True):
                 new[:used] = old[:used]
             self.line = larger
@@ -139,16 +177,16 @@ class Bands(OwnsArrays):
         A key goes as its gap's width to the power r + 1. Widths are a few times the present
         error, and their ends are rounded at the size of the points.
         """
-        table, errors = self.table, self.line.error
-        size = abs(float(self.line.point[FIRST])) * table.scale + float(errors[FIRST])
-        width = float(errors[FIRST + self.ready - 1])
+        table = self.table
+        size = abs(float(self.line.point[FIRST])) * table.scale + self._error_after(1)
+        width = self._error_after(self._placed)
         noise = ROUNDING_PER_WIDTH * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
         return min(max(noise, TIE), WIDEST_TIE)
 
     def _open_band(self) -> Band | None:
         """Sort the gaps that are to be split next; return None if no gap gains anything."""
-        size = FIRST + self.ready
-        wanted = self._band_end(self.ready) - self.ready
+        size = FIRST + self._placed
+        wanted = self._band_end(self._placed) - self._placed
         key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
         # While it is sorted a key lends its last bits to its index, up to half a tie.
         tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
@@ -188,39 +226,36 @@ class Bands(OwnsArrays):
             if in_bulk and self.atoms:
                 self._search_children(gaps, rated)
             elif in_bulk:
-                maps = linear_maps(table.r)
-                rate_children(law, state, gaps, maps, work_space, rated)
+                rate_children(law, state, gaps, linear_maps(table.r), work_space, rated)
             finished = False
             while not finished:
                 finished = insert(law, state, plan, rated, start + len(gaps), scratch)
-                report(int(band.counts[SIZE]) - FIRST)
+                report((int(band.counts[SIZE]) - FIRST) * self._sides)
 
     def extend(self, n: int, report: Callable[[int], None]) -> None:
         """Make at least n points ready, unless the law runs out of points first."""
         if self.ready >= n or self.exhausted:
             return
-        atoms = self.atoms
+        atoms, needed = self.atoms, -(-n // self._sides)
         # Each atom is hit after a few tries, so data need not reserve room for a huge n.
-        self._reserve(min(n, self.ready + 4 * atoms) if atoms else n)
-        with prefaulted(list[Any](self.line), self.ready, 0 if atoms else n):
-            self._run_bands(n, atoms, report)
+        self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
+        with prefaulted(list[Any](self.line), self._placed, 0 if atoms else needed):
+            self._run_bands(n, report)
 
-    def _run_bands(self, n: int, atoms: int, report: Callable[[int], None]) -> None:
-        table = self.table
-        work_space, scratch = new_work_space(), np.empty(2 * (atoms + STACK_DEPTH))
+    def _run_bands(self, n: int, report: Callable[[int], None]) -> None:
+        work_space, scratch = new_work_space(), np.empty(2 * (self.atoms + STACK_DEPTH))
         while self.ready < n:
-            if self._band is None or self._band.start < FIRST + self.ready:
+            if self._band is None or self._band.start < FIRST + self._placed:
                 self._band = None
-                if atoms:
-                    self._reserve(self.ready + 1)
+                self._reserve(self._placed + 1)
                 self._band = self._open_band()
             band = self._band
             if band is None:
+                self._finish()
                 self.exhausted = True
                 return
             self._run_band(band, work_space, scratch, report)
             size = int(band.counts[SIZE])
-            gains, errors = band.gains[: size - band.start], self.line.error[:size]
-            write_errors(self.line.inertia, gains, table.r, table.scale, errors)
-            self.ready = size - FIRST
+            self._close_band(band, size)
+            self._placed = size - FIRST
         self._band = None

@@ -6,16 +6,15 @@ import numpy as np
 
 from .._files.archive import Arrays
 from .._kernels.jit import Floats, Ints
-from .._kernels.scalar.line import FIRST
-from .._kernels.scalar.weights import write_transfers, write_weights
 from .._laws.scalar import ScalarLaw
-from .._laws.tables import centre
+from .._laws.symmetry import first_point, is_symmetric
 from .._support.arrays import OwnsArrays
 from .._support.checks import require_memory, warn
 from .._support.locks import SequenceLock
 from .._support.progress import Report, silent
 from .bands import BYTES_PER_POINT, Bands
 from .cells import Intervals, check_accuracy
+from .mirrored import MirroredBands
 
 _MOST_POINTS = 1_800_000_000  # indices have 32 bits
 _POINTS_PER_ATOM = 64  # far more than it takes to bring the error on atoms to 0
@@ -35,17 +34,30 @@ class GreedyPoints(OwnsArrays):
         self.law, self.r, self.rule = law, r, rule
         self._tabulated = law.tabulated(r)
         self.table = table = self._tabulated.table
+        if standard is None and start is not None:
+            standard = (start - table.loc) / table.scale
         if standard is None:
-            standard = (
-                np.array([centre(table)]) if start is None else (start - table.loc) / table.scale
+            first, is_mirrored = (0.0, True) if law.normal else first_point(table)
+            standard = np.array([first])
+        else:
+            first = float(standard[0])
+            is_mirrored = len(standard) == 1 and (
+                first == 0 if law.normal else is_symmetric(table, first)
             )
         if len(standard) > 1 and len(np.unique(standard)) < len(standard):
             raise ValueError("start holds points too close together to tell apart")
         self._size, self._given = 0, 0 if start is None else len(start)
-        self._bands = Bands(table, standard, rule == "inertia")
+        by_inertia = rule == "inertia"
+        if is_mirrored:
+            self._bands: Bands = MirroredBands(table, first, by_inertia)
+        else:
+            self._bands = Bands(table, standard, by_inertia)
         self._mapped = np.empty(0) if start is None else start  # points in the user's units
         self._mapped_size, self._lock = self._given, SequenceLock()
         self._has_warned = False
+        self._is_centred = is_mirrored and first != 0 and table.loc + table.scale * first == 0
+        # A view of any other line would keep all of it alive.
+        self._is_standard = is_mirrored and (table.loc, table.scale) == (0, 1)
 
     def __len__(self) -> int:
         return self._size
@@ -53,41 +65,43 @@ class GreedyPoints(OwnsArrays):
     @property
     def errors(self) -> Floats:
         """The L^r error after each point."""
-        return self._bands.line.error[FIRST : FIRST + self._size]
+        return self._bands.errors[: self._size]
 
     def standard(self, n: int) -> Floats:
         """Return the first n points in the table's units."""
-        return self._bands.line.point[FIRST : FIRST + n]
+        return self._bands.points[:n]
 
     def points(self, n: int) -> Floats:
         """Return the first n points."""
         with self._lock:
+            if self._is_standard:
+                return self.standard(n)
             done = self._mapped_size
             if n > len(self._mapped):
                 larger = np.empty(max(n, done + done // 4))
                 larger[:done] = self._mapped[:done]
                 self._mapped = larger
             if n > done:
-                self._mapped[done:n] = self.standard(n)[done:]
-                self._mapped[done:n] *= self.table.scale
-                self._mapped[done:n] += self.table.loc
+                self._to_user_units(self.standard(n)[done:], self._mapped[done:n])
                 self._mapped_size = n
             return self._mapped[:n]
 
+    def _to_user_units(self, x: Floats, out: Floats) -> None:
+        if self._is_centred:  # on 0, where a point and its image must round alike
+            centre = self._bands.points[0]
+            out[:] = np.copysign(np.maximum(x, 2 * centre - x) - centre, x - centre)
+            out *= self.table.scale
+        else:
+            np.multiply(x, self.table.scale, out=out)
+            out += self.table.loc
+
     def weights(self, n: int) -> Floats:
         """Return the Voronoi weights of the first n points."""
-        out = np.zeros(FIRST + n)
-        write_weights(self._bands.line, np.zeros(FIRST + n, np.uint8), out)
-        return out[FIRST:]
+        return self._bands.weights(n)
 
     def transfers(self, n: int) -> tuple[Ints, Floats]:
         """Return each point's neighbours at insertion (negative for none), and p-, p+."""
-        line, stop = self._bands.line, FIRST + n
-        taken = np.empty((stop, 2))
-        write_transfers(line, np.zeros((stop, 2)), taken)
-        neighbours = np.stack([line.left[FIRST:stop], line.right[FIRST:stop]], axis=1)
-        donors = neighbours - np.int32(FIRST)
-        return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
+        return self._bands.transfers(n)
 
     def cells(self, n: int) -> Intervals:
         """Return the cells of the first n points."""
@@ -122,7 +136,7 @@ class GreedyPoints(OwnsArrays):
         """Warn, once, if the error of the first n points cannot be vouched for."""
         if self._has_warned:
             return
-        name, error = self.law.name, float(self._bands.line.error[FIRST + n - 1])
+        name, error = self.law.name, float(self._bands.errors[n - 1])
         if 1e-16 * abs(self.table.loc) > error > 0:
             self._has_warned = True
             warn(f"{name} is so narrow for its position that rounding its points adds to the error")

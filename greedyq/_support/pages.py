@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from .threads import thread_count
 
 _POPULATE_WRITE = 23  # Linux 5.14 and later; older kernels refuse it, which is harmless
-_STEP = 1 << 18  # rows mapped at a time
+_STEP, _LEAST = 1 << 18, 400_000  # rows mapped at a time, and that repay a thread
 
 
 @contextmanager
 def prefaulted(arrays: list[NDArray[Any]], start: int, stop: int) -> Iterator[None]:
     """Map rows ``start..stop`` of the arrays in the background. Their content is not touched."""
-    if sys.platform != "linux" or stop - start < 8 * _STEP or thread_count() == 1:
+    if sys.platform != "linux" or stop - start < _LEAST or thread_count() == 1:
         yield
         return
     advise, finished = ctypes.CDLL(None).madvise, threading.Event()

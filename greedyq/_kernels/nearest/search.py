@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
-from ..simd import filled, larger, largest, load, smaller, store, where
+from ..simd import filled, larger, largest, load, magnitude, smaller, store, where
 from .distance import (
     LEAF,
     Singles,
@@ -89,8 +89,7 @@ def nearest_points(
         write_sketch(rows, dim, count, raw(origin), dim, sketch)
         reach = filled(np.float32(0.0), LEAF)
         for k in range(dim):
-            offsets = load(sketch, k * LEAF, LEAF)
-            reach = larger(larger(offsets, 0.0 - offsets), reach)
+            reach = larger(magnitude(load(sketch, k * LEAF, LEAF)), reach)
         slack = margin(np.float64(largest(reach)), dim)
         rank(sketch, wide(0), near, ranks)
         for i in range(count):

@@ -47,6 +47,7 @@ class Band(NamedTuple):
     gaps: Ints  # sorted, best first
     heap: Ints  # children that wait for their turn
     gains: Floats  # of each insertion, for the errors
+    keys: Floats  # likewise; under the rule of gains, the same array
     counts: Longs  # entries of the line, gaps taken from the list, and children on the heap
     threshold: float  # children that rate higher go on the heap
     tie: float  # the relative difference up to which keys count as equal
@@ -105,6 +106,7 @@ def insert(
     """
     table, line, band = pieces(Table(*law)), raw_line(Line(*state)), Band(*plan)
     gaps, heap, gains, scratch = raw(band.gaps), raw(band.heap), raw(band.gains), raw(room)
+    keys = raw(band.keys)
     order = Order(line.inertia if band.by_inertia else line.gain, line.point, band.tie)
     size, cursor, waiting = band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING]
     # Gap ``block`` of the list is the first in ``ratings``; with none, ``rated_as`` is negative.
@@ -122,7 +124,7 @@ def insert(
             a, rated_as, waiting = pop(heap, waiting, order), _NOT_RATED_AHEAD, waiting - 1
         else:
             a, rated_as, cursor = wide(gaps[cursor]), cursor - block, cursor + 1
-        gains[size - band.start] = line.gain[a]
+        gains[size - band.start], keys[size - band.start] = line.gain[a], order.key[a]
         _link(table, line, a, size)
         for side in range(2):  # the children are gap a, now shorter, and the new point's
             child, rating = size if side else a, Rating(0.0, 0.0, 0.0, 0.0, 0.0)

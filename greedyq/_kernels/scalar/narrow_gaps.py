@@ -18,15 +18,23 @@ import numpy as np
 
 from ..jit import Fields, Floats, Ints, inline, kernel, raw, spliced, wide
 from ..powers import power
+from ..simd import prefetch
 from ..tables.polynomial import TERMS, Polynomial, load, recentre
 from ..tables.table import REACH_HI, REACH_LO, Pieces, Table, column, locate, pieces
 from .line import Line, raw_line
 from .rating import BEST, GAIN, GROUP, INERTIA, LANES, MASS_A, MASS_B, PAIRS
 from .series_maps import MIDDLE_GAIN, RIGHT_MASS, SLOPE, SLOPE_TERMS, WHOLE_INERTIA
-from .tuning import MOST_NEWTON_STEP, MOST_OFFSET, MOST_WOBBLE, ROUNDING_PER_WIDTH
+from .tuning import (
+    LEAST_FOR_PREFETCH,
+    MOST_NEWTON_STEP,
+    MOST_OFFSET,
+    MOST_WOBBLE,
+    ROUNDING_PER_WIDTH,
+)
 
 _A, _B = 0, LANES  # the gap's ends
 _LO, _SCALE = 2 * LANES, 3 * LANES  # its panel's left end, and 2 / width; one for each pair
+_HELD = _LO + PAIRS  # that panel's number, from 1
 _FITS = 4 * LANES  # 0 once the gap is known to need the general search
 _SIZE, _Y, _MIDDLE = 5 * LANES, 6 * LANES, 7 * LANES  # w^(r+1), y and G(0)
 _FIRST_PIECE, _LAST_PIECE = _Y, _MIDDLE  # borrowed until the panel is found
@@ -53,6 +61,22 @@ def _odd(m: Polynomial, c: Polynomial) -> float:
 
 
 @spliced
+def _ask_for(line: Line, gaps: Ints, start: int, stop: int) -> None:
+    """Start fetching the gaps of the next two groups; the nearer has its right ends known."""
+    for j in range(start + 2 * PAIRS, min(start + 3 * PAIRS, stop)):
+        prefetch(line.following, gaps[j])
+    for j in range(start + PAIRS, min(start + 2 * PAIRS, stop)):
+        left, right = gaps[j], line.following[gaps[j]]
+        prefetch(line.point, left)
+        prefetch(line.point, right)
+        prefetch(line.best, left)
+        prefetch(line.piece, left)
+        prefetch(line.piece, right)
+        prefetch(line.gain, left)
+        prefetch(line.inertia, left)
+
+
+@spliced
 def _fetch(table: Pieces, line: Line, gaps: Ints, count: int, s: Floats) -> None:
     """Put the children of some gaps in the lanes, each pair with the panel at its middle."""
     # The scattered reads go first, in a loop of their own, so that their misses overlap.
@@ -66,9 +90,11 @@ def _fetch(table: Pieces, line: Line, gaps: Ints, count: int, s: Floats) -> None
         a, x, b = s[_A + j], s[_B + j], s[_B + PAIRS + j]
         i = locate(table, x, int(s[_FIRST_PIECE + j]), int(s[_LAST_PIECE + j]))
         i = min(i, table.size - 1)
-        for k in range(TERMS):
-            s[_PANEL + k * PAIRS + j] = column(table, i, k)
-        s[_LO + j], s[_SCALE + j] = table.lo[i], 2.0 / (table.hi[i] - table.lo[i])
+        if s[_HELD + j] != i + 1:  # tied gaps come in long runs, on one panel
+            for k in range(TERMS):
+                s[_PANEL + k * PAIRS + j] = column(table, i, k)
+            s[_LO + j], s[_SCALE + j] = table.lo[i], 2.0 / (table.hi[i] - table.lo[i])
+            s[_HELD + j] = i + 1
         lo, hi = column(table, i, REACH_LO), column(table, i, REACH_HI)
         grain = ROUNDING_PER_WIDTH * (table.offset + abs(x))
         s[_FITS + j] = (lo <= a) & (x <= hi) & (x - a > grain)
@@ -146,9 +172,11 @@ def rate_children(
     """Rate the two gaps that splitting each of ``gaps`` would make."""
     table, line = pieces(Table(*law)), raw_line(Line(*state))
     s, rated = raw(work_space), raw(ratings)
+    is_long = len(state[0]) > LEAST_FOR_PREFETCH
     one = wide(1)  # with literal strides, Numba would compile `load` again for each
     for start in range(0, len(gaps), PAIRS):
         _fetch(table, line, raw(gaps[start:]), min(PAIRS, len(gaps) - start), s)
+        _ask_for(line, raw(gaps), start, len(gaps) * is_long)
         _expand(s, raw(maps), one)
         _maximise(s, table.r, one)
         at = start // PAIRS * GROUP

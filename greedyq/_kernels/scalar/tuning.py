@@ -14,7 +14,9 @@ FIRST_BAND, FIRST_BAND_OF_ATOMS = 120, 8
 SHORT_BAND, LEAST_GROWTH = 6000, 8  # bands grow by 4/5 up to this length, then by an eighth
 KEYS_SAMPLED, FEW_KEYS_SAMPLED = 2048, 512  # to guess a band's least key, on long and short lines
 SAMPLE_MARGIN = 2.5  # standard errors: a low guess sorts more, a high one ends the band early
+MOST_UNREFLECTED = 16_000  # points of a symmetric law's left half, which still fit in the cache
 LEAST_FOR_LANES = 16  # gaps from which rating in vector lanes repays its set-up
+LEAST_FOR_PREFETCH = 100_000  # points, which no longer fit in the cache
 LEAST_FOR_THREADS, LEAST_ATOMS_FOR_THREADS = 64, 300_000  # and likewise waking threads
 SEARCHES_PER_CALL = 1 << 15  # between returns to Python, which alone hears Ctrl-C
 COST_OF_GENERAL_ORDER = 8  # a search for r != 2, in searches for r = 2
