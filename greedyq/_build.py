@@ -26,10 +26,8 @@ from ._support.checks import (
     real_number,
     seed_from,
 )
+from ._support.choices import METHODS, RULES
 from ._voronoi import measure, sampling_for
-
-RULES = ("gain", "inertia")
-METHODS = ("auto", "exact", "lloyd", "clvq")
 
 
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:

@@ -277,7 +277,7 @@ def exercise(
     return ax
 
 
-def _figure(item: Grid | Sequence, show: str | None) -> Figure:
+def figure_of(item: Grid | Sequence, show: str | None) -> Figure:
     """Draw what suits a file, on a figure that needs no display."""
     pictures: dict[str, Any] = {
         "weights": weights,

@@ -1,13 +1,19 @@
 """The command line."""
 
 import io
+import os
+import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
+import tqdm.auto
 
 import greedyq as gq
+from greedyq._cli import generate
+from greedyq._files.layouts import write_csv
 from greedyq._scalar.greedy import GreedyPoints
 
 
@@ -101,3 +107,66 @@ def test_a_console_that_lacks_the_letters_of_a_file_name(command, monkeypatch):
     monkeypatch.setattr(sys, "stdout", console)
     assert command("generate", "norm", "-n", 3, "-o", "σ.csv")[0] == 0
     assert console.buffer.getvalue().startswith(rb"\u03c3.csv: 3 points")
+
+
+def test_csv_has_every_digit_at_any_scale(tmp_path):
+    points = np.random.default_rng(0).integers(1, 2046 << 52, 40_000).view(float)
+    points = np.append(points * np.resize([1, -1], 40_000), [0, 1, 1e22, 5e-324])
+    with open(tmp_path / "t.csv", "wb") as file:
+        write_csv(points, points[::-1], file, lambda rows: None)
+    table = np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(table.T, [points, points[::-1]])
+
+
+def run_command(*arguments, **options):
+    return subprocess.Popen(
+        [sys.executable, "-m", "greedyq", *arguments],
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
+    )
+
+
+def test_a_pipe_gets_the_table_alone_and_may_close(command):
+    status, table, message = command("generate", "expon", "-n", 2, "-o", "-")
+    assert (status, message) == (0, "") and not list(Path().iterdir())
+    assert table.startswith("x,weight\n") and len(table.splitlines()) == 3
+    with run_command("generate", "norm", "-n", "1e5", "-o", "-") as process:
+        assert process.stdout.readline() == b"x,weight\n"
+        process.stdout.close()
+        assert process.stderr.read() == b"" and process.wait() == 0
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["--version"], ["nonsense"], ["generate", "norm", "-o", "a.csv"]]
+)
+def test_help_and_usage_errors_import_nothing_heavy(arguments):
+    with run_command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}) as process:
+        imports = process.communicate()[1]
+    assert b"argparse" in imports and b"numpy" not in imports
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_bars_and_the_word_on_compiling_are_for_a_terminal(command, monkeypatch, is_terminal):
+    begin = generate.begin_job
+    monkeypatch.setattr(generate, "_PATIENCE", 1e-9)
+    monkeypatch.setattr(generate, "begin_job", lambda job: numba.njit(lambda: 1)() and begin(job))
+    monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: is_terminal, raising=False)
+    monkeypatch.setattr(tqdm.auto, "tqdm", lambda **o: tqdm.tqdm(**o | {"delay": 0}))
+    np.savetxt("d.csv", np.sqrt(np.arange(2000)))
+    job = "generate", "--data", "d.csv", "-n", 600, "-o", "a.csv"
+    message = command(*job)[2]
+    shown = [word in message for word in ("reading", "point", "writing")]
+    assert shown == [is_terminal] * 3 and message.count("compiling kernels") == is_terminal
+    assert command(*job, "-q")[2] == ""
+
+
+def test_compile_reaches_every_kernel(python):
+    code = """
+import gc, numba
+from greedyq._cli import main
+from greedyq import diagnostics
+assert main(["compile", "-q"]) == 0
+kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
+kernels = [k for k in kernels if type(k._cache).__name__ == "CheckedCache"]
+print(len(kernels) > 40, *(k.__name__ for k in kernels if not k.signatures))
+"""
+    assert python(code) == "True\n"

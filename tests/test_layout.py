@@ -53,4 +53,11 @@ def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
         n for f in functions for n in ast.walk(f) if isinstance(n, ast.Import | ast.ImportFrom)
     ]
     modules = {getattr(n, "module", None) or n.names[0].name for n in inner}
-    assert modules <= {"distributed", "matplotlib", "plot", "tqdm.auto"}
+    assert modules <= {
+        "commands",
+        "distributed",
+        "matplotlib",
+        "plot",
+        "pyarrow.parquet",
+        "tqdm.auto",
+    }

@@ -1,16 +1,21 @@
 """The chosen columns of a user's data file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._support.checks import warn
-from .delimited import read_sheet
-from .sheet import SKIP_HINT, tidy
+from .._support.progress import progress_bar
+from . import parquet
+from .bulk import read_table
+from .sheet import SKIP_HINT, Sheet, tidy
 from .streams import FilePath
 from .summaries import refuse_summaries
+
+_Choice = Callable[[Sequence[str], int], list[int]]  # of columns, from the names and the width
 
 
 def _position(name: str, names: Sequence[str], width: int, key: str) -> int:
@@ -46,6 +51,57 @@ def _finite_rows(name: str, values: Any, columns: list[int], skip_missing: bool)
     return values[~skipped] if skipped.any() else values
 
 
+def _chosen(
+    name: str, names: Sequence[str], width: int, columns: Sequence[str] | None, weights: str | None
+) -> list[int]:
+    """Return the columns of the coordinates, and then that of the weights."""
+    weight = [] if weights is None else [_position(name, names, width, weights)]
+    chosen = [_position(name, names, width, key) for key in columns or ()] or [
+        k for k in range(width) if k not in weight
+    ]
+    if not chosen:
+        raise ValueError(f"{name} has no column besides the weights")
+    return chosen + weight
+
+
+def _read_array(path: FilePath, choose: _Choice, skip_missing: bool) -> tuple[Any, int]:
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            array = np.lib.format.read_array(file, allow_pickle=False)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a whole .npy file of numbers: {error}") from None
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(f"{name} must hold an array of shape (m,) or (m, d), not {array.shape}")
+    names = list(array.dtype.names or ())
+    fields = [array[field] for field in names] or list(array.reshape(len(array), -1).T)
+    used = choose(names, len(fields))
+    values = np.column_stack([fields[k] for k in used])
+    return _finite_rows(name, values, used, skip_missing), len(array)
+
+
+def _read_parquet(
+    path: FilePath, choose: _Choice, skip_missing: bool, progress: bool | float
+) -> tuple[Any, int]:
+    with parquet.opened(path) as file:
+        if file.count == 0 or not file.names:
+            raise ValueError(f"{file.name} holds no rows of numbers")
+        used = choose(list(map(tidy, file.names)), len(file.names))
+        with progress_bar(progress, 0, file.count, "row", "reading") as report:
+            values = file.numbers(used, report)
+    return _finite_rows(file.name, values, used, skip_missing), file.count
+
+
+def _sheet_numbers(sheet: Sheet, used: list[int], has_weights: bool, skip_missing: bool) -> Any:
+    if skip_missing:
+        sheet.drop_missing(used)
+    values, lines = sheet.all_numbers(used)
+    if has_weights and values[:, -1].min(initial=0) < 0:
+        row = int(np.argmax(values[:, -1] < 0))
+        raise sheet.fault(lines[row], f"the weight {values[row, -1]:g} is negative", used[-1])
+    return values
+
+
 def read_data(
     path: FilePath,
     columns: Sequence[str] | None = None,
@@ -55,53 +111,30 @@ def read_data(
     header: bool | None = None,
     skip_missing: bool = False,
     keep_totals: bool = False,
+    progress: bool | float = False,
 ) -> tuple[Any, Any]:
-    """Return the rows and weights in ``.npy`` or delimited text; by default, of all columns."""
-    name, sheet = os.fspath(path), None
+    """Return the rows and weights in ``.npy``, Parquet or text; by default, of all columns."""
+    name = os.fspath(path)
+    choose = partial(_chosen, name, columns=columns, weights=weights)
     with open(path, "rb") as file:
         is_array = file.read(6) == b"\x93NUMPY"
     if is_array or name.lower().endswith(".npy"):
-        try:
-            with open(path, "rb") as file:
-                array = np.lib.format.read_array(file, allow_pickle=False)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a whole .npy file of numbers: {error}") from None
-        if array.ndim not in (1, 2) or array.size == 0:
-            raise ValueError(
-                f"{name} must hold an array of shape (m,) or (m, d), not {array.shape}"
-            )
-        names = list(array.dtype.names or ())
-        fields = [array[field] for field in names] or list(array.reshape(len(array), -1).T)
-        width = len(fields)
+        values, count = _read_array(path, choose, skip_missing)
+    elif parquet.is_parquet(path):
+        values, count = _read_parquet(path, choose, skip_missing, progress)
     else:
-        sheet = read_sheet(
-            path, "\t" if delimiter in ("tab", "\\t") else delimiter, decimal, header
-        )
-        names, width = sheet.names, sheet.width
-    weight = [] if weights is None else [_position(name, names, width, weights)]
-    chosen = [_position(name, names, width, key) for key in columns or ()] or [
-        k for k in range(width) if k not in weight
-    ]
-    if not chosen:
-        raise ValueError(f"{name} has no column besides the weights")
-    used = chosen + weight
-    if sheet:
-        count = len(sheet.rows)
+        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+        with progress_bar(progress, 0, os.path.getsize(path), "B", "reading") as report:
+            sheet, used = read_table(
+                path, lambda s: choose(s.names, s.width), delimiter, decimal, header, report
+            )
+        count = len(sheet)
         if not keep_totals:
             refuse_summaries(sheet, used)
-        if skip_missing:
-            sheet.drop_missing(used)
-        values = sheet.numbers(used)
-        if weight and values[:, -1].min(initial=0) < 0:
-            row = int(np.argmax(values[:, -1] < 0))
-            cause = f"the weight {values[row, -1]:g} is negative"
-            raise sheet.fault(sheet.rows[row][0], cause, weight[0])
-    else:
-        count = len(array)
-        values = _finite_rows(name, np.column_stack([fields[k] for k in used]), used, skip_missing)
+        values = _sheet_numbers(sheet, used, weights is not None, skip_missing)
     if len(values) == 0:
         raise ValueError(f"{name}: every row has a missing value")
     if len(values) < count:
         warn(f"{name}: left out {count - len(values):,} of {count:,} rows for a missing value")
-    rows = values[:, 0] if len(chosen) == 1 else values[:, : len(chosen)]
-    return rows, values[:, -1] if weight else None
+    rows, masses = (values, None) if weights is None else (values[:, :-1], values[:, -1])
+    return rows[:, 0] if rows.shape[1] == 1 else rows, masses

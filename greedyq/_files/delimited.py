@@ -6,18 +6,18 @@ not guess: it names the line and the option that settles it.
 
 import csv
 import io
-import os
 import re
 from collections import Counter
+from dataclasses import replace
 
 from .._support.checks import warn
 from .sheet import GROUPED, Row, Sheet, is_value, tidy
-from .streams import FilePath, read_text
 
 _LONE_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d")  # as in "about 15" or "loss 2024", but not "x1"
 _FAULTY_NUMBER = re.compile(r"^\W*\d|(?<![\w.,])\d*[.,]\d")  # "<2", "3kg" or "about 1.5"
 _YEAR = re.compile(r"(19|20)\d\d")
-_SAMPLE = 400  # lines from which the layout is judged
+_SAMPLE = 400  # rows from which the layout is judged
+HEAD = 4 * _SAMPLE  # lines among which they are sought
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -168,20 +168,14 @@ def _announce_comments(sheet: Sheet, rows: list[Row]) -> None:
         warn(str(sheet.fault(lines[0], f"{count} left out as a comment, for beginning with #")))
 
 
-def read_sheet(
-    path: FilePath,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header: bool | None = None,
+def parse_sheet(
+    name: str, text: str, delimiter: str | None, decimal: str | None, header: bool | None
 ) -> Sheet:
-    """Read a delimited text file. Titles, comments and blank rows are left out."""
-    name, text = os.fspath(path), read_text(path)
+    """Find the table in a file's text. Titles, comments and blank rows are left out."""
     if hint := re.match(r'"?sep=(.)"?\n', text):  # Excel's own marker
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     lines = [
-        line
-        for line in text.split("\n", 4 * _SAMPLE)[: 4 * _SAMPLE]
-        if re.search(r"\w", line) and line[0] != "#"
+        line for line in text.split("\n", HEAD)[:HEAD] if re.search(r"\w", line) and line[0] != "#"
     ]
     found = delimiter or _find_delimiter(lines[:_SAMPLE])
     rows = _split(text, found, name)
@@ -198,7 +192,7 @@ def read_sheet(
             if decimal == "," or any(
                 len(cells) == 1 or re.match(r"0\d", cells[-1]) for cells in top
             ):
-                return read_sheet(path, ";", decimal, header)
+                return parse_sheet(name, text, ";", decimal, header)
             cause = f"{found.join(top[0])!r} may be one number or two"
             remedy = f"set --decimal ',' for one, or --delimiter {found!r} for two"
             raise sheet.fault(body[0][0], f"{cause}; {remedy}")
@@ -214,8 +208,19 @@ def read_sheet(
     if header and not names:
         sheet.names, sheet.rows = top[0], body[1:]
     if sheet.names[:1] in ([""], ["Unnamed: 0"]):  # the row labels that pandas and R write
-        sheet.names, sheet.width = sheet.names[1:], sheet.width - 1
+        sheet.names, sheet.width, sheet.labels = sheet.names[1:], sheet.width - 1, 1
         sheet.rows = [(line, cells[1:]) for line, cells in sheet.rows]
     if not sheet.rows:
         raise ValueError(f"{name} holds no rows of numbers")
     return sheet
+
+
+def add_lines(sheet: Sheet, lines: list[tuple[int, str]]) -> None:
+    """Append some numbered lines from further down the file."""
+    rows = [
+        (number, cells)
+        for number, line in lines
+        for _, cells in _split(line, sheet.delimiter, sheet.name)
+    ]
+    _announce_comments(replace(sheet, width=sheet.width + sheet.labels), rows)
+    sheet.rows += [(line, cells[sheet.labels :]) for line, cells in rows if not _is_comment(cells)]

@@ -2,41 +2,74 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+import orjson
 
 from .._kernels.jit import Floats
+from .._support.progress import Report
 from .._support.threads import slices
-from .delimited import read_sheet
+from .bulk import read_table
 from .streams import FilePath
 
-
-def _write_rows(file: BinaryIO, columns: list[Floats], cell: str, separator: str) -> None:
-    for part in slices(len(columns[0]), 1 << 14):
-        block = np.column_stack([column[part] for column in columns])
-        line = separator.join([cell] * block.shape[1]) + "\n"
-        file.write(((line * len(block)) % tuple(block.ravel().tolist())).encode())
+_NUMBERS_AT_ONCE = 1 << 15
 
 
-def write_csv(points: Floats, weights: Floats, file: BinaryIO) -> None:
-    """Write a row per point, with the shortest digits that read back exactly."""
-    names = ["x"] if points.ndim == 1 else [f"x{k + 1}" for k in range(points.shape[1])]
-    file.write(",".join([*names, "weight\n"]).encode())
-    _write_rows(file, [points, weights], "%r", ",")
+def _shortest(block: Floats) -> bytes:
+    """Return rows of CSV, with the shortest digits that read back exactly."""
+    if not np.isfinite(block).all():  # JSON has no word for these
+        return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+    listed = orjson.dumps(block.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
+    text = np.frombuffer(listed, np.uint8)[1:].copy()
+    text[np.flatnonzero(text == ord(","))[block.shape[1] - 1 :: block.shape[1]]] = ord("\n")
+    text[-1] = ord("\n")
+    return text.tobytes()
+
+
+def _fixed_width(block: Floats) -> bytes:
+    return (
+        ("%25.16e" * block.shape[1] + "\n") * len(block) % tuple(block.ravel().tolist())
+    ).encode()
+
+
+def _write_rows(
+    file: BinaryIO, columns: list[Floats], spell: Callable[[Floats], bytes], report: Report
+) -> None:
+    for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
+        file.write(spell(np.column_stack([column[part] for column in columns])))
+        report(part.stop)
+
+
+def column_names(points: Floats) -> list[str]:
+    """Return the headings of a grid's table."""
+    axes = ["x"] if points.ndim == 1 else [f"x{k + 1}" for k in range(points.shape[1])]
+    return [*axes, "weight"]
+
+
+def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: Report) -> None:
+    """Write a row per point."""
+    file.write(f"{','.join(column_names(points))}\n".encode())
+    _write_rows(file, [points, weights], _shortest, report)
 
 
 def write_nopti(
-    points: Floats, weights: Floats, by_cell: list[Floats], totals: list[float], file: BinaryIO
+    points: Floats,
+    weights: Floats,
+    by_cell: list[Floats],
+    totals: list[float],
+    file: BinaryIO,
+    report: Report,
 ) -> None:
     """Write weight, coordinates and the errors conditional on each cell; then the totals.
 
     ``by_cell`` holds the integrals of the squared distance, and perhaps of the distance.
     """
     means = [np.divide(s, weights, out=np.zeros(len(s)), where=weights > 0) for s in by_cell]
-    _write_rows(file, [weights, points, *means], "%25.16e", "")
-    _write_rows(file, [np.array([[0.0] * (1 + points[0].size) + totals])], "%25.16e", "")
+    _write_rows(file, [weights, points, *means], _fixed_width, report)
+    file.write(_fixed_width(np.array([[0.0] * (1 + points[0].size) + totals])))
 
 
 def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None:
@@ -47,22 +80,30 @@ def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None
         )
 
 
-def read_csv(path: FilePath) -> tuple[Floats, Floats]:
-    """Return the points and weights that `write_csv` wrote."""
-    sheet = read_sheet(path)
-    names = [name.lower() for name in sheet.names]
+def grid_columns(path: FilePath, headings: list[str]) -> list[int]:
+    """Find the coordinates of a grid's table, and then its weights."""
+    names = [name.lower() for name in headings]
     axes = [names.index(x) for x in ("x", *(f"x{k + 1}" for k in range(len(names)))) if x in names]
     if "weight" not in names or not axes:
         raise ValueError(
             f"{os.fspath(path)} is not a greedyq grid: it needs columns x (or x1...) and weight"
         )
-    values = sheet.numbers([*axes, names.index("weight")])
-    points, weights = (
-        values[:, 0] if [names[k] for k in axes] == ["x"] else values[:, :-1],
-        values[:, -1],
-    )
-    _require_unit_sum(path, weights, 1e-6)
-    return points.copy(), weights.copy()
+    return [*axes, names.index("weight")]
+
+
+def points_and_weights(
+    path: FilePath, headings: list[str], values: Floats
+) -> tuple[Floats, Floats]:
+    """Take apart the columns that `grid_columns` has found."""
+    is_scalar = values.shape[1] == 2 and "x" in map(str.lower, headings)
+    _require_unit_sum(path, values[:, -1], 1e-6)
+    return (values[:, 0] if is_scalar else values[:, :-1]).copy(), values[:, -1].copy()
+
+
+def read_csv(path: FilePath) -> tuple[Floats, Floats]:
+    """Return the points and weights that `write_csv` wrote."""
+    sheet, columns = read_table(path, lambda sheet: grid_columns(path, sheet.names))
+    return points_and_weights(path, sheet.names, sheet.all_numbers(columns)[0])
 
 
 def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], float]:
@@ -70,8 +111,8 @@ def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], flo
 
     Return the points, the weights, the cells' moments by order, and the error.
     """
-    name, sheet = os.fspath(path), read_sheet(path)
-    rows = sheet.numbers(list(range(sheet.width)))
+    sheet, columns = read_table(path, lambda sheet: list(range(sheet.width)))
+    name, rows = os.fspath(path), sheet.all_numbers(columns)[0]
     last, width = rows[-1], sheet.width
     if width < 3 or len(rows) < 2 or last[: max(width - 2, 2)].any():
         raise ValueError(

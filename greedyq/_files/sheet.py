@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 
@@ -17,6 +19,7 @@ GROUPED = {
     for mark, other in (".,", ",.")
 }
 Row = tuple[int, list[str]]  # a line number and its cells
+Cell = tuple[int, int, str]  # a line number, a column and the text
 
 
 def tidy(cell: str) -> str:
@@ -32,14 +35,29 @@ def is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or bool(_MISSING.fullmatch(cell))
 
 
+def _is_marked(entry: Cell) -> bool:
+    return bool(_NUMBER.fullmatch(entry[2]) and re.search("[.,]", entry[2]))
+
+
 def is_missing(row: Row, columns: list[int]) -> bool:
     """Tell whether a row lacks a value in one of some columns."""
     return any(k >= len(row[1]) or _ABSENT.fullmatch(row[1][k]) for k in columns)
 
 
+class Plain(NamedTuple):
+    """Rows that needed no second look, as numbers: only some of their columns were read."""
+
+    lines: NDArray[np.int64]
+    values: Floats
+    columns: list[int]
+
+
 @dataclass
 class Sheet:
-    """The cells of a file, still as text. ``names`` is empty if there is no header."""
+    """The cells of a file, still as text. ``names`` is empty if there is no header.
+
+    In a long file most rows are ``plain``, and ``rows`` has only the others.
+    """
 
     name: str
     names: list[str]
@@ -47,6 +65,18 @@ class Sheet:
     width: int
     delimiter: str
     decimal: str | None
+    labels: int = 0  # columns of row labels, which have been dropped
+    plain: Plain | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows) + (len(self.plain.lines) if self.plain else 0)
+
+    def plain_values(self, column: int, after: int, before: float) -> Floats:
+        """Return a column of the plain rows between two lines."""
+        if self.plain is None:
+            return np.empty(0)
+        first, stop = np.searchsorted(self.plain.lines, [after, before])
+        return self.plain.values[first:stop, self.plain.columns.index(column)]
 
     def fault(self, line: int, cause: str, column: int | None = None) -> ValueError:
         """Return an error that names its place in the file."""
@@ -59,19 +89,29 @@ class Sheet:
         )
         return ValueError(f"{self.name}, row {line}{label}: {cause}")
 
-    def _decimal_mark(self, cells: list[tuple[int, int, str]]) -> str:
+    def cells(self, columns: list[int]) -> list[Cell]:
+        """List the cells of some columns, row by row."""
+        return [
+            (line, k, row[k] if k < len(row) else "") for line, row in self.rows for k in columns
+        ]
+
+    def certain_mark(self, cells: list[Cell]) -> str | None:
         """Find the decimal mark from the first cell that can be read in one way only."""
         if self.decimal:
             return self.decimal
-        marked = [
-            entry for entry in cells if _NUMBER.fullmatch(entry[2]) and re.search("[.,]", entry[2])
-        ]
-        for _, _, cell in marked:
+        for _, _, cell in filter(_is_marked, cells):
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
             if cell.count(mark) > 1:
                 return "." if mark == "," else ","
             if not GROUPED[mark].fullmatch(cell):
                 return mark
+        return None
+
+    def decimal_mark(self, cells: list[Cell]) -> str:
+        """Return the mark that is certain, or else the only one that is likely."""
+        if mark := self.certain_mark(cells):
+            return mark
+        marked = list(filter(_is_marked, cells))
         if not marked:
             return "."
         # Every mark is followed by three digits: fixed decimals, or groups of thousands.
@@ -94,7 +134,7 @@ class Sheet:
         self.rows = [r for r in self.rows if len(r[1]) > self.width or not is_missing(r, columns)]
 
     def numbers(self, columns: list[int]) -> Floats:
-        """Return some columns as finite numbers."""
+        """Return some columns of ``rows`` as finite numbers."""
         for line, row in self.rows:
             if len(row) > self.width:
                 raise self.fault(line, f"it has {len(row)} cells where {self.width} are expected")
@@ -111,9 +151,18 @@ class Sheet:
                     return values.reshape(-1, len(columns))
             except ValueError:
                 pass
-        cells = [(line, k, row[k]) for line, row in self.rows for k in columns]
-        mark = self._decimal_mark(cells)
+        cells = self.cells(columns)
+        mark = self.decimal_mark(cells)
         return np.array([self._number(*entry, mark) for entry in cells]).reshape(-1, len(columns))
+
+    def all_numbers(self, columns: list[int]) -> tuple[Floats, NDArray[np.int64]]:
+        """Return them with the plain rows among them, and their lines. The sheet gives those up."""
+        values, lines = self.numbers(columns), np.array([line for line, _ in self.rows], np.int64)
+        if self.plain is None:
+            return values, lines
+        plain, self.plain = self.plain, None
+        places = np.searchsorted(plain.lines, lines)
+        return np.insert(plain.values, places, values, 0), np.insert(plain.lines, places, lines)
 
     def _number(self, line: int, column: int, cell: str, mark: str) -> float:
         if not cell or _MISSING.fullmatch(cell):

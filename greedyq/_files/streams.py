@@ -45,13 +45,21 @@ def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
+def marked_encoding(head: bytes) -> str | None:
+    """Return the encoding that the first bytes of a file give away, if any."""
+    encoding, head = (
+        next((name for mark, name in _MARKS if head.startswith(mark)), None),
+        head[:400],
+    )
+    if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    return encoding
+
+
 def read_text(path: FilePath) -> str:
     """Decode a file by its byte-order mark, or as UTF-8 or Windows-1252; lines end in LF."""
     raw = Path(path).read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    head = raw[:400]
-    if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
-        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    encoding = marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -66,9 +74,9 @@ def format_of(path: FilePath) -> str:
     """Return the suffix that decides how a path is written."""
     name = Path(path)
     suffix = ".txt" if name.name.endswith("_nopti") else name.suffix.lower()
-    if suffix not in (".npz", ".csv", ".txt"):
+    if suffix not in (".npz", ".csv", ".parquet", ".txt"):
         raise ValueError(
             f"cannot tell the format of {os.fspath(path)!r}: the name must end in .npz, "
-            ".csv or .txt"
+            ".csv, .parquet or .txt"
         )
     return suffix

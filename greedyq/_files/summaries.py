@@ -9,16 +9,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._kernels.jit import Floats
 from .._support.checks import warn
 from .sheet import Row, Sheet, is_missing, is_value
 
 _TOTAL = r"(sub-?)?tota(ls?|les?|ux|al)|sums?|summe|somme|gesamt\w*|ergebnis|合计|合計"
+_STEMS = ("tota", "sum", "somme", "gesamt", "ergebnis", "合")  # one is in each of those
 _AVERAGE = r"mean|average|avg|median|mittelwert|moyenne"
 _IN_LABEL = re.compile(rf"\b({_TOTAL})\b", re.I)
 _PLAIN_LABEL = re.compile(rf"(grand |overall )?({_TOTAL}|{_AVERAGE})\W*", re.I)
 # These may as well be names or tickers.
 _LABEL = re.compile(rf"{_PLAIN_LABEL.pattern}|(min|max)(imum)?|count|std|stdev|all|s[ou]ma?", re.I)
 _EDGE = 6  # rows at the bottom that are looked at even with no label
+
+
+def may_name_a_total(text: str) -> bool:
+    """Look for the label of a total in a long text, quickly at first."""
+    folded = text.casefold()
+    return any(stem in folded for stem in _STEMS) and bool(_IN_LABEL.search(text))
 
 
 def _kinds(row: Row, width: int) -> list[int]:
@@ -34,14 +42,17 @@ def _is_odd(sheet: Sheet, i: int) -> bool:
     return any(kind < min(column) for kind, column in zip(own, columns, strict=False))
 
 
-def _adds_up(sheet: Sheet, row: Row, others: list[Row], k: int, mean: bool) -> bool | None:
+def _adds_up(
+    sheet: Sheet, row: Row, others: list[Row], plain: Floats, k: int, mean: bool
+) -> bool | None:
     """Tell whether a cell is the sum of others, or perhaps their mean; None if it cannot tell."""
     part = replace(sheet, rows=[*others, row])
     part.drop_missing([k])
     try:
-        *values, own = part.numbers([k])[:, 0]
+        numbers = part.numbers([k])[:, 0]
     except ValueError:  # which is reported in its turn
         return None
+    values, own = np.append(numbers[:-1], plain), numbers[-1]
     if len(values) < 2 or own == 0:
         return None
     # A spreadsheet adds the digits that it does not show.
@@ -60,7 +71,7 @@ def _stands_out(sheet: Sheet, i: int, columns: list[int]) -> bool:
         values = np.abs(near.numbers(columns))
     except ValueError:
         return False
-    return bool(np.any(values[-1] > np.sqrt(len(sheet.rows)) / 3 * np.median(values, axis=0)))
+    return bool(np.any(values[-1] > np.sqrt(len(sheet)) / 3 * np.median(values, axis=0)))
 
 
 def refuse_summaries(sheet: Sheet, columns: list[int]) -> None:
@@ -83,9 +94,14 @@ def refuse_summaries(sheet: Sheet, columns: list[int]) -> None:
         signs = int(bool(labels) or any(map(_IN_LABEL.search, cells))) + _is_odd(sheet, i)
         signs += i == suspects[-1] and any(map(_PLAIN_LABEL.fullmatch, labels))
         sums = []
-        if signs < 2 and (len(rows) < 10_000 or _stands_out(sheet, i, columns)):
-            others = rows[max((j + 1 for j in totals if j < i), default=0) : i] if i else rows[1:]
-            verdicts = (_adds_up(sheet, rows[i], others, k, bool(labels)) for k in columns)
+        if signs < 2 and (len(sheet) < 10_000 or _stands_out(sheet, i, columns)):
+            first = max((j + 1 for j in totals if j < i), default=0)
+            others = rows[first:i] if i else rows[1:]
+            span = rows[first - 1][0] if first else 0, line if i else np.inf
+            verdicts = (
+                _adds_up(sheet, rows[i], others, sheet.plain_values(k, *span), k, bool(labels))
+                for k in columns
+            )
             sums = [verdict for verdict in verdicts if verdict is not None]
         if signs + any(sums) >= 2:
             cause = f"{sheet.delimiter.join(cells)!r} looks like a total or summary of other rows"

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files.archive import Arrays, Meta
-from .._files.layouts import write_csv, write_nopti
+from .._files.layouts import write_nopti
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._laws.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, finite_array, real_array, real_number
 from .._support.locks import cached_property
+from .._support.progress import Report
 from .cells import Cells, sorted_cells
 from .matching import matched_points, moments_of, warn_if_outside
 from .nearest import NearestPoints
@@ -159,9 +160,9 @@ class Grid(Storable):
         order, bounds = self._index
         return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the grid to ``.npz``, ``.csv`` or ``.txt`` (the ``N_d_nopti`` layout)."""
-        self._save(path)
+    def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
+        """Write ``.npz``, ``.csv``, ``.parquet`` or ``.txt`` (the ``N_d_nopti`` layout)."""
+        self._save(path, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)
@@ -170,16 +171,16 @@ class Grid(Storable):
                 arrays[name] = self._cells.moments(s)
         with suppress(ValueError):
             arrays["centroids"] = self.centroids
+        return self._summary()
+
+    def _summary(self) -> Meta:
         return {
             "kind": "grid", "r": self.r, "order": self.order, "voronoi": self._cells.are_weights,
             "law": self.law and {"name": self.law.name, "text": self.law.text},
             "n": len(self), "dim": self.dim, "error": None if np.isnan(self.error) else self.error,
         }  # fmt: skip
 
-    def _write_csv(self, file: BinaryIO) -> None:
-        write_csv(self.points, self.weights, file)
-
-    def _write_nopti(self, file: BinaryIO) -> None:
+    def _write_nopti(self, file: BinaryIO, report: Report) -> None:
         if self.order != 1:
             raise ValueError(
                 "the N_d_nopti layout holds probabilities: save a grid of order 1, or use .csv"
@@ -188,7 +189,7 @@ class Grid(Storable):
         by_cell += [self._cells.moments(1.0)] if self._cells.has_moments(1.0) else []
         totals = [moments.sum() for moments in by_cell]
         totals[0] = self.error**2 if self.r == 2 else totals[0]
-        write_nopti(self.points, self.weights, by_cell, totals, file)
+        write_nopti(self.points, self.weights, by_cell, totals, file, report)
 
 
 class DeferredCells(Cells):

@@ -7,7 +7,6 @@ from typing import Any, BinaryIO, Self, cast
 import numpy as np
 
 from .._files.archive import Arrays, Meta
-from .._files.layouts import write_csv
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._laws.stored import digest
@@ -179,10 +178,10 @@ class Sequence(Storable):
         evaluated once at each point.
         """
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the sequence to ``.npz`` (which `load` can grow), ``.csv`` or ``.txt``."""
+    def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
+        """Write ``.npz`` (which `load` can grow), ``.csv``, ``.parquet`` or ``.txt``."""
         with self._lock:
-            self._save(path)
+            self._save(path, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
         meta = self._options() | {"law": self._law.state(self.r, arrays)}
@@ -190,11 +189,11 @@ class Sequence(Storable):
         meta |= self._progress(arrays)
         return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}
 
-    def _write_csv(self, file: BinaryIO) -> None:
-        write_csv(self.points, self.weights, file)
+    def _summary(self) -> Meta:
+        return self.grid()._summary()
 
-    def _write_nopti(self, file: BinaryIO) -> None:
-        self.grid()._write_nopti(file)
+    def _write_nopti(self, file: BinaryIO, report: Report) -> None:
+        self.grid()._write_nopti(file, report)
 
     @abstractmethod
     def _options(self) -> Meta:

@@ -32,6 +32,7 @@ _COMPILER = (
     bool(numba.config.BOUNDSCHECK),
     int(numba.config.OPT),
 )
+unsaved: list[str] = []  # why kernels could not be kept
 
 
 class _Files:
@@ -87,5 +88,7 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(sig, data)
+        except OSError as error:
+            unsaved.append(str(error))

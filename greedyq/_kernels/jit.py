@@ -12,7 +12,7 @@ only if every rounding is.
 
 import gc
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,7 +21,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .cache import CheckedCache
+from .cache import CheckedCache, unsaved
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -57,8 +57,10 @@ def kernel(function: _F) -> _F:
     dispatcher = njit(**_OPTIONS)(function)
     if hasattr(dispatcher, "compile"):  # it is the plain function under NUMBA_DISABLE_JIT
         dispatcher.compile = _without_collection()(dispatcher.compile)
-        with suppress(RuntimeError):  # no writable cache directory
+        try:
             dispatcher._cache = CheckedCache(function)
+        except RuntimeError:
+            unsaved.append("no cache folder can be written")
     return cast(_F, dispatcher)
 
 

@@ -13,13 +13,18 @@ def say(message: str) -> None:
     print("greedyq: " + " ".join(message.split()), file=sys.stderr, flush=True)
 
 
+def on_a_terminal() -> bool:
+    """Tell whether a person, and not a log, reads standard error."""
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 def silent(done: int) -> None:
     """Report nothing."""
 
 
 @contextmanager
 def progress_bar(
-    shown: bool | float, done: int, total: int | None, unit: str = "point"
+    shown: bool | float, done: int, total: int | None, unit: str = "point", label: str | None = None
 ) -> Iterator[Report]:
     """Yield a function that takes the count done so far.
 
@@ -32,7 +37,7 @@ def progress_bar(
     from tqdm.auto import tqdm
 
     # A delayed bar also waits out the first few points, whose time is mostly compilation.
-    delay, least = (shown, 500) if isinstance(shown, float) else (0.0, 0)
+    delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
     bars: list[tqdm[Any]] = []
     with ExitStack() as stack:
 
@@ -42,7 +47,14 @@ def progress_bar(
                 bars[0].update(max(count - bars[0].n, 0))
             elif count >= least:
                 scaled = total is None or total > 9999
-                bar = tqdm(total=total, initial=count, unit=unit, unit_scale=scaled, delay=delay)
+                bar = tqdm(
+                    desc=label,
+                    total=total,
+                    initial=count,
+                    unit=unit,
+                    unit_scale=scaled,
+                    delay=delay,
+                )
                 bars.append(stack.enter_context(bar))
 
         report(done)

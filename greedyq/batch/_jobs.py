@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._build import METHODS, RULES, begin, begin_product, check_method
+from .._build import begin, begin_product, check_method
 from .._files.data import read_data
 from .._files.streams import read_text
 from .._grids.sequence import Sequence, check_target
@@ -21,8 +21,8 @@ from .._laws import resolve
 from .._laws.user import Empirical
 from .._product.box_muller import BoxMullerSequence
 from .._support.checks import one_of, positive_integer, real_number
+from .._support.choices import KINDS, METHODS, RULES
 
-KINDS = ("greedy", "product", "box-muller")
 _DATA_FLAGS = ("header", "skip_missing", "keep_totals")
 _DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
 _MOST_JOBS = 1_000_000
@@ -125,7 +125,12 @@ def fingerprint(job: Job) -> str:
     return digest.hexdigest()
 
 
-def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical]) -> Job:
+def job_from(
+    options: dict[str, Any],
+    folder: Path,
+    files: dict[str, Empirical],
+    progress: bool | float = False,
+) -> Job:
     """Make a job from the options of ``generate``. ``files`` keeps the data already read."""
     options = {key.replace("-", "_"): value for key, value in options.items()}
     known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
@@ -157,7 +162,7 @@ def job_from(options: dict[str, Any], folder: Path, files: dict[str, Empirical])
         if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
             raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
         if (key := repr((path, reading))) not in files:
-            rows, weights = read_data(path, **reading)
+            rows, weights = read_data(path, **reading, progress=progress)
             try:
                 files[key] = Empirical(rows, weights)
             except (TypeError, ValueError) as error:

@@ -57,6 +57,7 @@ def test_an_install_with_nowhere_to_write(python, copied):
     copied["env"] |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(root / "home"))
     assert python(SMALL_JOB + "; print(diagnostics.__file__)", **copied).startswith(str(root))
     assert not list(root.rglob("*.nb?"))
+    assert python("from greedyq._cli import main; print(main(['compile']))", **copied) == "2\n"
 
 
 def half_of_first(x):

@@ -1,0 +1,102 @@
+"""Run a command; all but ``generate`` and ``compile`` are here."""
+
+import argparse
+import logging
+from collections import Counter
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from .. import batch
+from .._files import archive
+from .._files.streams import atomic
+from .._load import load
+from .._support.checks import collected_warnings
+from .._support.progress import on_a_terminal, say
+from .compiling import announced, compile_all
+from .generate import generate
+
+
+def _batch(args: argparse.Namespace) -> int:
+    if args.scheduler:  # Dask logs tracebacks for the faults that are reported here in one line
+        logging.disable(logging.CRITICAL)
+    try:
+        report = batch.run(
+            args.jobs,
+            args.output,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            wait=args.wait,
+            progress=not args.quiet and on_a_terminal(),
+        )
+    finally:
+        logging.disable(logging.NOTSET)
+    for outcome in report.outcomes:
+        if outcome.message and outcome.status != "skipped":
+            kind = "error" if outcome.status == "failed" else "warning"
+            say(f"{kind}: {outcome.name}: {outcome.message}")
+    counts = Counter(outcome.status for outcome in report.outcomes)
+    if not args.quiet:
+        tally = ", ".join(
+            f"{counts[status]:,} {status}" for status in ("done", "skipped", "failed")
+        )
+        print(
+            f"{tally} in {report.seconds:.1f} s; {report.points_per_second:,.0f} points per second"
+        )
+    return 1 if report.failed else 0
+
+
+def _info(args: argparse.Namespace) -> int:
+    facts: dict[str, Any]
+    if archive.is_archive(args.file):
+        meta = archive.summary(args.file, verify=True)
+        facts = {
+            "kind": meta["kind"] + ("" if meta["kind"] == "grid" else " sequence"),
+            "law": meta["law"] and meta["law"]["name"],
+        }
+        facts |= {"points": meta["n"], "dimension": meta["dim"]}
+        facts |= {
+            key: meta.get(key)
+            for key in ("shape", "r", "error", "rule", "method", "samples", "order")
+        }
+        facts["weights"] = None if meta.get("voronoi", True) else "not those of the points' cells"
+        facts |= {
+            "format": f"npz, version {meta['version']}",
+            "written by": f"greedyq {meta['greedyq']}",
+        }
+    else:
+        grid = load(args.file)
+        facts = {
+            "kind": "grid",
+            "law": grid.law and grid.law.name,
+            "points": len(grid),
+            "dimension": grid.dim,
+        }
+        facts |= {"r": grid.r, "error": grid.error} if grid.error == grid.error else {}
+    for key, value in facts.items():
+        if value is not None:
+            print(f"{key + ':':12}{value}")
+    return 0
+
+
+def _plot(args: argparse.Namespace) -> int:
+    from .. import plot
+
+    output = Path(args.output)
+    figure = plot.figure_of(load(args.file), args.show)
+    with atomic(output) as file:
+        figure.savefig(file, format=output.suffix[1:].lower() or "png", dpi=150)
+    return 0
+
+
+def run(args: argparse.Namespace) -> int:
+    """Return the command's exit status, after saying its warnings."""
+    commands = {
+        "generate": generate, "batch": _batch, "info": _info, "plot": _plot, "compile": compile_all
+    }  # fmt: skip
+    is_told = on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
+    with collected_warnings() as said, announced() if is_told else nullcontext():
+        status = commands[args.command](args)
+    for message in said:
+        say(f"warning: {message}")
+    return status

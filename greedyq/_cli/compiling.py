@@ -1,0 +1,109 @@
+"""Say that kernels are being compiled, and compile them all ahead of time."""
+
+import argparse
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+import greedyq as gq
+
+from .._kernels.cache import unsaved
+from .._support.progress import on_a_terminal, progress_bar, say
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self._speaker: int | None = os.getpid()  # forked workers keep quiet
+
+    def on_start(self, _: Any) -> None:
+        if self._speaker == os.getpid():
+            self._speaker = None
+            say("compiling kernels, which takes some seconds the first time only")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def announced() -> Iterator[None]:
+    """Say so, once, if a kernel is not in the cache."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
+
+
+def _use(seq: gq.Sequence) -> None:
+    grid = seq.grid()
+    seq.integrals(np.cos), grid.centroids, grid.lp_error(1.5), grid.integrate(np.cos)
+    grid.quantize(np.repeat(grid.points, 16, axis=0))
+
+
+def _scalar() -> None:
+    values = gq.Empirical(np.sqrt(np.arange(400_000)))  # enough for the search to use threads
+    for r in 2, 3:
+        for law in "norm", "gamma(2)", values:
+            _use(gq.sequence(law, 300, r=r))
+        gq.optimal("gamma(2)", 9, r=r)
+        gq.sequence("norm * expon", 9, r=r, rng=0)
+
+
+def _sampled() -> None:
+    for method in "lloyd", "clvq":
+        _use(gq.sequence("norm^2", 60, method=method, rng=0))
+
+
+def _products() -> None:
+    for seq in gq.product("norm * expon", 99), gq.box_muller(2, 99):
+        _use(seq)
+        gq.diagnostics.star_discrepancy(np.cos(seq.points) ** 2)
+    gq.diagnostics.star_discrepancy([0.5])
+
+
+def _integrals() -> None:
+    for law in "norm^2", "expon * t(3)", "gamma(2)":
+        gq.integrate(np.cos, law, atol=1e-3)
+    gq.pricing.greeks(gq.pricing.Spread(1), gq.pricing.BlackScholes([9, 9], 0.2), 1, atol=1e-3)
+
+
+def _trees() -> None:
+    pricing, processes = gq.pricing, gq.processes
+    for process in processes.Brownian([0, 0]), processes.Brownian(), processes.Diffusion(0, 0, 1):
+        for order in 1, 3:
+            tree = gq.tree(process, [1, 2], 63, order)
+            tree.transition(1).T @ tree.expect(1, tree.grid(2).weights)
+            tree.stop(lambda t, x: np.cos(x).reshape(len(x), -1)[:, 0]).exercise(
+                1, tree.grid(1).points
+            )
+    for model in pricing.BlackScholes(9, 0.2, 0.05), pricing.LocalVol(9, lambda t, s: 0.2, 0.05):
+        pricing.american(pricing.Put(9), model, 1, atol=0.1).exercise(0.5, [9])
+    two = pricing.BlackScholes([9, 9], 0.2, 0.05)
+    pricing.bermudan(pricing.Spread(1), two, [1, 2], atol=0.1).exercise(1, [[9, 9]])
+
+
+_ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _products, _integrals, _trees]
+
+
+def _require_a_cache() -> None:
+    if unsaved:
+        raise ValueError(
+            f"cannot keep the compiled kernels ({unsaved[0]}); "
+            "set NUMBA_CACHE_DIR to a folder that can be written"
+        )
+
+
+def compile_all(args: argparse.Namespace) -> int:
+    """Run a small job on every kernel, which leaves it in the cache."""
+    began = time.perf_counter()
+    _require_a_cache()
+    with progress_bar(not args.quiet and on_a_terminal(), 0, len(_ENGINES), "engine") as report:
+        for done, engine in enumerate(_ENGINES, 1):
+            engine()
+            _require_a_cache()
+            report(done)
+    if not args.quiet:
+        print(f"all kernels are in the cache, after {time.perf_counter() - began:.0f} s")
+    return 0

@@ -1,0 +1,77 @@
+"""``greedyq generate``."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from .._files import archive, parquet
+from .._files.layouts import write_csv
+from .._files.streams import format_of
+from .._grids.grid import Grid
+from .._grids.sequence import Sequence, options_of
+from .._load import load
+from .._support.progress import on_a_terminal, progress_bar, say
+from ..batch._jobs import Job, begin_job, job_from
+from .arguments import INTERRUPTED, PIPE
+
+_PATIENCE = 1.0  # seconds before a bar appears
+
+
+def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
+    """Open the sequence in a file, provided that it is the one asked for."""
+    stored = load(path)
+    if not isinstance(stored, Sequence):
+        raise ValueError(f"cannot resume {path}: it holds a grid, not a sequence")
+    found, asked = options_of(stored), options_of(fresh)
+    for key, value in asked.items():
+        if found.get(key) != value and (seeded or key != "seed"):
+            other = "another seed" if key == "seed" else f"{key} {found.get(key)}, not {value}"
+            raise ValueError(f"cannot resume {path}: it was made with {other}")
+    return stored if archive.summary(path)["law"]["kind"] != "sampler" else load(path, job.law)
+
+
+def _pipe(item: Grid | Sequence, shown: bool | float) -> None:
+    """Write CSV to standard output, until its reader has had enough."""
+    try:
+        with progress_bar(
+            not sys.stdout.isatty() and shown, 0, len(item), "row", "writing"
+        ) as report:
+            write_csv(item.points, item.weights, sys.stdout.buffer, report)
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it at exit
+        if not isinstance(error, BrokenPipeError):
+            raise
+
+
+def generate(args: argparse.Namespace) -> int:
+    """Write one sequence."""
+    output, shown = Path(args.output), not args.quiet and on_a_terminal() and _PATIENCE
+    if args.output != PIPE and format_of(output) == ".parquet":
+        parquet.require_pyarrow()
+    own = ("command", "output", "resume", "quiet")
+    options = {
+        key: value for key, value in vars(args).items() if value is not None and key not in own
+    }
+    job = job_from(options | {"name": "output"}, Path(), {}, shown)
+    seq = begin_job(job)
+    if args.resume and output.exists():
+        seq = _resumed(output, seq, job, args.seed is not None)
+    try:
+        seq.grow(job.n, error=job.error, progress=shown)  # type: ignore[arg-type]
+    except KeyboardInterrupt:
+        if not (args.resume and len(seq)):
+            raise
+        seq.save(output)
+        say(f"interrupted; {output} holds the first {len(seq):,} points, and --resume continues")
+        return INTERRUPTED
+    grid = seq.grid().matched() if job.matched else None
+    if args.output == PIPE:
+        _pipe(grid or seq, shown)
+        return 0
+    (grid or seq).save(output, progress=shown)  # type: ignore[arg-type]
+    if not args.quiet:
+        error = grid.error if grid else seq.errors[-1]
+        print(f"{output}: {len(seq):,} points, e_{seq.r:g} = {error:.6g}")
+    return 0

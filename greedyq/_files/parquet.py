@@ -1,0 +1,122 @@
+"""Parquet, in and out, through the extra pyarrow."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._support.checks import missing_extra
+from .._support.progress import Report, silent
+from .._support.threads import slices
+from .._version import __version__
+from .archive import Meta
+from .layouts import column_names, grid_columns, points_and_weights
+from .streams import FilePath
+
+_KEY = b"greedyq"  # in the metadata
+_NUMBERS_PER_GROUP = 1 << 21
+_NEEDED = ("r", "order", "voronoi", "law", "n", "dim", "error")
+
+
+def require_pyarrow() -> Any:
+    """Return pyarrow, with its Parquet module."""
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise missing_extra("Parquet", "parquet") from None
+    return pyarrow
+
+
+def is_parquet(path: FilePath) -> bool:
+    """Tell whether a file is, or by its name should be, Parquet."""
+    with open(path, "rb") as file:
+        return file.read(5) == b"PAR1\x15" or os.fspath(path).lower().endswith(".parquet")
+
+
+def _checksum(points: Floats, weights: Floats) -> int:
+    """Other programs keep the metadata of a table that they change."""
+    return zlib.crc32(
+        np.ascontiguousarray(weights).data, zlib.crc32(np.ascontiguousarray(points).data)
+    )
+
+
+def write(points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Report) -> None:
+    """Write the columns of the CSV layout, and a grid's description."""
+    arrow, names = require_pyarrow(), column_names(points)
+    described = {
+        _KEY: json.dumps(meta | {"greedyq": __version__, "checksum": _checksum(points, weights)})
+    }
+    schema = arrow.schema([(name, arrow.float64()) for name in names], described)
+    options = {"use_dictionary": False, "compression": "none"}  # such digits do not compress
+    with arrow.parquet.ParquetWriter(file, schema, **options) as writer:
+        for part in slices(len(points), _NUMBERS_PER_GROUP // len(names) + 1):
+            columns = [*points.reshape(len(points), -1)[part].T, weights[part]]
+            writer.write_table(arrow.table(columns, schema=schema))
+            report(part.stop)
+
+
+class Columns:
+    """An open file, whose ``names`` leave out the row labels that pandas writes."""
+
+    def __init__(self, name: str, file: Any) -> None:
+        self.name, self._file, self.schema = name, file, file.schema_arrow
+        self.names = [n for n in self.schema.names if not n.startswith("__index_level_")]
+        self.count = file.metadata.num_rows
+
+    def numbers(self, columns: list[int], report: Report = silent) -> Floats:
+        """Return some columns, with NaN for a null."""
+        arrow, names = require_pyarrow(), [self.names[k] for k in columns]
+        for name in names:
+            if self.schema.names.count(name) > 1:
+                raise ValueError(f"{self.name} has several columns named {name!r}")
+            kind, types = self.schema.field(name).type, arrow.types
+            tests = types.is_floating, types.is_integer, types.is_decimal, types.is_boolean
+            if not any(test(kind) for test in tests):
+                raise ValueError(
+                    f"{self.name}, column {name!r}: it holds {kind}, not numbers; "
+                    "choose the numeric columns with --columns"
+                )
+        out, done = np.empty((self.count, len(names))), 0
+        for batch in self._file.iter_batches(columns=list(dict.fromkeys(names))):
+            for k, name in enumerate(names):
+                column = batch[name]
+                if arrow.types.is_decimal(column.type):  # by its digits, which rounds correctly
+                    column = column.cast(arrow.string())
+                column = column.cast(arrow.float64(), safe=False)
+                out[done : done + len(batch), k] = column.to_numpy(zero_copy_only=False)
+            done += len(batch)
+            report(done)
+        if done != self.count:
+            raise OSError(f"it has {done:,} of its {self.count:,} rows")
+        return out
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[Columns]:
+    """Yield a file's columns. A fault that pyarrow meets is reported as damage."""
+    arrow, name = require_pyarrow(), os.fspath(path)
+    with open(path, "rb") as file:
+        try:
+            yield Columns(name, arrow.parquet.ParquetFile(file))
+        except (arrow.ArrowException, OSError) as error:
+            raise ValueError(f"{name} is not a whole Parquet file: {error}") from None
+
+
+def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
+    """Return the points and weights that `write` wrote, and the description if it still fits."""
+    with opened(path) as file:
+        values = file.numbers(grid_columns(path, file.names))
+    if not np.isfinite(values).all():
+        raise ValueError(f"{file.name} is not a grid: it holds a null, NaN or infinity")
+    points, weights = points_and_weights(path, file.names, values)
+    try:
+        meta = json.loads((file.schema.metadata or {})[_KEY])
+        is_own = meta.keys() >= set(_NEEDED) and meta["checksum"] == _checksum(points, weights)
+    except (LookupError, ValueError, AttributeError):
+        is_own = False
+    return points, weights, meta if is_own else None

@@ -1,0 +1,5 @@
+"""The values that options take. The command's parser needs them before anything is imported."""
+
+RULES = ("gain", "inertia")
+METHODS = ("auto", "exact", "lloyd", "clvq")
+KINDS = ("greedy", "product", "box-muller")
