@@ -1,6 +1,6 @@
 """Print the figures of docs/performance.md, each beside its peer in the same run.
 
-Usage: python benchmarks/ratios.py [batch] [scalar] [multivariate] [data] [products] [baskets]
+Usage: python benchmarks/ratios.py [SECTION...]
 """
 
 import resource
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.spatial import cKDTree
 from suite import bulk, cubature
+from suite import versus as against
 from suite.common import (
     BASKETS,
     MAIN_JOB,
@@ -48,12 +49,16 @@ def versus(what: str, ours: Work, theirs: Work, name: str = "the peer", **option
     show(what, f"{np.median(times[:, 0]) * 1e3:9.2f} ms {ratio:7.3g} x {name}")
 
 
+def peers() -> None:
+    for job, (_, name) in against.JOBS.items():
+        ours, theirs = against.best_times(job)
+        show(job, f"{ours * 1e3:9.2f} ms {ours / theirs:7.3g} x {name}")
+    show("peak memory of that reading", f"{against.reading_memory():9.2f} x the array")
+
+
 def scalar() -> None:
     n, normal = 30_000, partial(generate, "norm", 30_000)
-    for size in (1000, n, 10**6):
-        versus(f"normal, n = {size:,}", partial(generate, "norm", size), partial(peer, size))
-    shapes = iter(2.37 + np.arange(10**6) / 1000)
-    versus("an unseen gamma law", lambda: generate(stats.gamma(next(shapes)), n), partial(peer, n))
+    versus("normal, n = 1,000", partial(generate, "norm", 1000), partial(peer, 1000))
     for law in ("expon", "lognorm(2)", "beta(0.5, 0.5)", "triang(0.3)", "t(3)"):
         versus(law, partial(generate, law, n), normal, "the normal", budget=0.7)
     for law, r in (("norm", 1), ("norm", 2.5), ("t(5)", 3)):
@@ -209,7 +214,9 @@ def batch() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (batch, scalar, multivariate, data, products, baskets)}
+    sections = {
+        f.__name__: f for f in (batch, peers, scalar, multivariate, data, products, baskets)
+    }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(sections)}")
     for section in sys.argv[1:] or sections:
