@@ -54,8 +54,8 @@ def _weigh(source: Source, x: Floats) -> tuple[Floats, Floats]:
         raise ValueError(f"the support of {source.name} holds too few floating-point numbers")
     values = source(x)
     values[~np.isfinite(values)] = 0.0
-    steps = np.diff(x, prepend=x[0], append=x[-1])
-    return values, 0.5 * values * (steps[1:] + steps[:-1])
+    fence = np.concatenate([x[:1], x, x[-1:]])
+    return values, 0.5 * values * (fence[2:] - fence[:-2])
 
 
 def _landmarks(x: Floats, values: Floats, mass: Floats) -> Floats:

@@ -42,7 +42,7 @@ class _Inside:
 
     def __call__(self, x: Floats) -> Any:
         fixed = self.checked
-        if not (x.size > 1 and self.lo < x.min() and x.max() < self.hi):
+        if not (x.size and self.lo < x.min() and x.max() < self.hi):
             return fixed(x)
         formula = getattr(fixed.family, f"_{fixed.method}")  # the hook that families implement
         return formula(x, *(np.full(x.shape, shape) for shape in fixed.shapes))

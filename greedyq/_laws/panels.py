@@ -245,7 +245,7 @@ class _Fitter:
             self.done.append((ends[:1], ends[1:], powers, np.array([doubt / abs(end - anchor)])))
         # Just fine enough for a power; coarser where the density has long been flat.
         count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
-        edges = anchor + sign * np.geomspace(d[0], length, count)
+        edges = anchor + sign * d[0] * (length / d[0]) ** (np.arange(count) / (count - 1))
         edges[0], edges[-1] = near[0], other
         return np.unique(edges)
 

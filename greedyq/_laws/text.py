@@ -103,18 +103,15 @@ def is_in_catalogue(family: Any) -> bool:
     return (
         type(known) is type(family)
         and (known.a, known.b) == (family.a, family.b)
-        and not any(name in vars(family) for name in _FORMULAS)
+        and vars(family).keys().isdisjoint(_FORMULAS)
     )
 
 
 def _settings(family: Any) -> set[str]:
     """Return the options of a family, such as ``parameterization``, that are not the defaults."""
-    defaults = vars(type(family))
-    return {
-        name
-        for name, value in vars(family).items()
-        if not name.startswith("_") and name in defaults and value != defaults[name]
-    }
+    own, defaults = vars(family), vars(type(family))
+    shared = own.keys() & defaults.keys()
+    return {name for name in shared if not name.startswith("_") and own[name] != defaults[name]}
 
 
 def spell(family: Any, parameters: dict[str, Any]) -> str | None:

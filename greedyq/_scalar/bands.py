@@ -39,6 +39,7 @@ from .._kernels.scalar.tuning import (
 from .._kernels.scalar.weights import write_transfers, write_weights
 from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
+from .._support.locks import cached_property
 from .._support.pages import prefaulted
 from .._support.threads import in_parallel, thread_count
 
@@ -77,7 +78,9 @@ def _guess_least(key: Floats, wanted: int) -> float:
     ]
     rank = len(sample) * wanted // len(key)
     rank = max(len(sample) - 1 - rank - int(SAMPLE_MARGIN * rank**0.5), 0)
-    return max(0.0, float(np.partition(sample, rank)[rank]))
+    sample = sample.copy()
+    sample.partition(rank)
+    return max(0.0, sample.item(rank))
 
 
 def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Ints, bool]:
@@ -139,7 +142,7 @@ class Bands(OwnsArrays):
         return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
 
     def _error_after(self, count: int) -> float:
-        return float(self.line.error[FIRST + count - 1])
+        return self.line.error.item(FIRST + count - 1)
 
     def _close_band(self, band: Band, size: int) -> None:
         """Find the errors of a band that has taken the line to ``size`` entries."""
@@ -171,16 +174,20 @@ class Bands(OwnsArrays):
                 new[:used] = old[:used]
             self.line = larger
 
+    @cached_property
+    def _extent(self) -> float:
+        return abs(float(self.line.point[FIRST])) * self.table.scale + self._error_after(1)
+
     def _tie(self) -> float:
         """Return the relative difference that rounding can make between two equal keys.
 
         A key goes as its gap's width to the power r + 1. Widths are a few times the present
         error, and their ends are rounded at the size of the points.
         """
-        table = self.table
-        size = abs(float(self.line.point[FIRST])) * table.scale + self._error_after(1)
-        width = self._error_after(self._placed)
-        noise = ROUNDING_PER_WIDTH * (table.r + 1) * size / width if 0 < width < np.inf else 0.0
+        size, width = self._extent, self._error_after(self._placed)
+        noise = (
+            ROUNDING_PER_WIDTH * (self.table.r + 1) * size / width if 0 < width < np.inf else 0.0
+        )
         return min(max(noise, TIE), WIDEST_TIE)
 
     def _open_band(self) -> Band | None:
@@ -193,7 +200,7 @@ class Bands(OwnsArrays):
         gaps, complete = _best_gaps(key, self.line.point, wanted, tie)
         if len(gaps) == 0:
             return None
-        threshold = 0.0 if complete else float(key[gaps[-1]]) * (1 - tie)
+        threshold = 0.0 if complete else key.item(gaps.item(-1)) * (1 - tie)
         return self._new_band(gaps, threshold, tie, size, size + wanted)
 
     def _search_children(self, gaps: Ints, rated: Floats) -> None:
@@ -220,7 +227,7 @@ class Bands(OwnsArrays):
         if self.atoms:
             in_bulk = count >= LEAST_FOR_THREADS and self.atoms > LEAST_ATOMS_FOR_THREADS
         rated = np.empty(ratings_size(min(count, RATED_AHEAD)) if in_bulk else 0)
-        resume = min(int(band.counts[CURSOR]), max(count - 1, 0)) // RATED_AHEAD * RATED_AHEAD
+        resume = min(band.counts.item(CURSOR), max(count - 1, 0)) // RATED_AHEAD * RATED_AHEAD
         for start in range(resume, max(count, 1), RATED_AHEAD):
             gaps = band.gaps[start : start + RATED_AHEAD]
             if in_bulk and self.atoms:
@@ -230,7 +237,7 @@ class Bands(OwnsArrays):
             finished = False
             while not finished:
                 finished = insert(law, state, plan, rated, start + len(gaps), scratch)
-                report((int(band.counts[SIZE]) - FIRST) * self._sides)
+                report((band.counts.item(SIZE) - FIRST) * self._sides)
 
     def extend(self, n: int, report: Callable[[int], None]) -> None:
         """Make at least n points ready, unless the law runs out of points first."""
@@ -239,7 +246,10 @@ class Bands(OwnsArrays):
         atoms, needed = self.atoms, -(-n // self._sides)
         # Each atom is hit after a few tries, so data need not reserve room for a huge n.
         self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
-        with prefaulted(list[Any](self.line), self._placed, 0 if atoms else needed):
+        stop = (
+            0 if atoms or self._sides > 1 else n
+        )  # reflecting maps its own memory, and would wait
+        with prefaulted(list[Any](self.line), self._placed, stop):
             self._run_bands(n, report)
 
     def _run_bands(self, n: int, report: Callable[[int], None]) -> None:
@@ -255,7 +265,7 @@ class Bands(OwnsArrays):
                 self.exhausted = True
                 return
             self._run_band(band, work_space, scratch, report)
-            size = int(band.counts[SIZE])
+            size = band.counts.item(SIZE)
             self._close_band(band, size)
             self._placed = size - FIRST
         self._band = None

@@ -57,7 +57,7 @@ class MirroredBands(Bands):
         else:
             self._waiting[band.start] = band.keys[: size - band.start], band.tie
         # Short bands wait, to share a call.
-        if size - self._whole.counts[ENTERED] > MOST_UNREFLECTED or 2 * size > self._wanted:
+        if size - self._whole.counts.item(ENTERED) > MOST_UNREFLECTED or 2 * size > self._wanted:
             self._reflect_waiting()
 
     def _reflect_waiting(self) -> None:
@@ -85,9 +85,7 @@ class MirroredBands(Bands):
         super()._run_bands(n, report)
 
     def _error_after(self, count: int) -> float:
-        return float(
-            self.table.scale * (2 * self.line.error[FIRST + count - 1]) ** (1 / self.table.r)
-        )
+        return self.table.scale * (2 * super()._error_after(count)) ** (1 / self.table.r)
 
     def _places(self, n: int) -> Ints:
         """Return the places of the entries that are among the first n points."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .threads import thread_count
 
 _POPULATE_WRITE = 23  # Linux 5.14 and later; older kernels refuse it, which is harmless
-_STEP, _LEAST = 1 << 18, 400_000  # rows mapped at a time, and that repay a thread
+_STEP, _LEAST = 1 << 18, 900_000  # rows mapped at a time, and that repay a thread
 
 
 @contextmanager

@@ -41,7 +41,8 @@ _FIRST_PIECE, _LAST_PIECE = _Y, _MIDDLE  # borrowed until the panel is found
 _C = 8 * LANES  # c_0, c_1, ...
 _G = _C + TERMS * LANES  # g_0, g_1, ...
 _PANEL = _G + SLOPE_TERMS * LANES  # the panel's own coefficients; one for each pair
-_OUT = _PANEL + TERMS * PAIRS  # a group of ratings
+_REACH = _PANEL + TERMS * PAIRS  # where it holds: the lower ends, then the upper
+_OUT = _REACH + LANES  # a group of ratings
 
 
 def new_work_space() -> Floats:
@@ -87,15 +88,22 @@ def _fetch(table: Pieces, line: Line, gaps: Ints, count: int, s: Floats) -> None
         s[_B + j] = s[_A + PAIRS + j] = line.best[left]
         s[_FIRST_PIECE + j], s[_LAST_PIECE + j] = line.piece[left], line.piece[right]
     for j in range(count):
-        a, x, b = s[_A + j], s[_B + j], s[_B + PAIRS + j]
-        i = locate(table, x, int(s[_FIRST_PIECE + j]), int(s[_LAST_PIECE + j]))
+        i = locate(table, s[_B + j], int(s[_FIRST_PIECE + j]), int(s[_LAST_PIECE + j]))
         i = min(i, table.size - 1)
         if s[_HELD + j] != i + 1:  # tied gaps come in long runs, on one panel
             for k in range(TERMS):
                 s[_PANEL + k * PAIRS + j] = column(table, i, k)
             s[_LO + j], s[_SCALE + j] = table.lo[i], 2.0 / (table.hi[i] - table.lo[i])
-            s[_HELD + j] = i + 1
-        lo, hi = column(table, i, REACH_LO), column(table, i, REACH_HI)
+            s[_REACH + j] = column(table, i, REACH_LO)
+            s[_REACH + PAIRS + j], s[_HELD + j] = column(table, i, REACH_HI), i + 1
+    for j in range(PAIRS):
+        a, x, b, lo, hi = (
+            s[_A + j],
+            s[_B + j],
+            s[_B + PAIRS + j],
+            s[_REACH + j],
+            s[_REACH + PAIRS + j],
+        )
         grain = ROUNDING_PER_WIDTH * (table.offset + abs(x))
         s[_FITS + j] = (lo <= a) & (x <= hi) & (x - a > grain)
         s[_FITS + PAIRS + j] = (lo <= x) & (b <= hi) & (b - x > grain)

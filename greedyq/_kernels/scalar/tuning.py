@@ -10,7 +10,7 @@ LEAST_GAIN = 1e-305  # below it a gain has lost its digits, and the gap is never
 # Bands. A longer band spreads the cost of scanning all keys; a shorter one computes fewer
 # points beyond the size asked for. A wide gap of a large data set is costly, so atoms begin
 # with a shorter one.
-FIRST_BAND, FIRST_BAND_OF_ATOMS = 120, 8
+FIRST_BAND, FIRST_BAND_OF_ATOMS = 66, 8
 SHORT_BAND, LEAST_GROWTH = 6000, 8  # bands grow by 4/5 up to this length, then by an eighth
 KEYS_SAMPLED, FEW_KEYS_SAMPLED = 2048, 512  # to guess a band's least key, on long and short lines
 SAMPLE_MARGIN = 2.5  # standard errors: a low guess sorts more, a high one ends the band early
