@@ -105,8 +105,8 @@ def scaled_error(points: Any) -> float:
 
 def multivariate() -> None:
     generate("norm^2", 20, rng=0)
-    for d, n in ((2, 1000), (3, 1000), (5, 1000), (2, 3000), (3, 3000), (2, 30_000), (3, 30_000)):
-        for method in ("lloyd", "clvq")[: 1 if n == 3000 else 2]:
+    for d, n in ((2, 1000), (3, 1000), (5, 1000), (2, 30_000), (3, 30_000)):
+        for method in ("lloyd", "clvq"):
             work = partial(generate, f"norm^{d}", n, method=method, rng=0)
             took, (points, _, errors) = timed(work)
             true, figure = scaled_error(points), ""
