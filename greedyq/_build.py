@@ -11,23 +11,27 @@ from ._laws import resolve
 from ._laws.base import Law
 from ._laws.composite import as_independent
 from ._laws.scalar import ScalarLaw
+from ._laws.transforms import distance_for
 from ._product.box_muller import BoxMullerSequence
 from ._product.sequence import ProductSequence, grow_to_shape
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
+from ._scalar.cells import in_distance
 from ._scalar.greedy import GreedyPoints
 from ._scalar.sequence import ScalarSequence
 from ._scalar.stationary import optimal_scalar
 from ._support.checks import (
     finite_array,
     one_of,
+    order_of,
     point_array,
     positive_integer,
-    real_number,
     seed_from,
 )
 from ._support.choices import METHODS, RULES
 from ._voronoi import measure, sampling_for
+
+Transform = ArrayLike | Literal["standardize", "whiten"] | None
 
 
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
@@ -47,18 +51,22 @@ def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
 def begin(
     law: Any, *, r: float = 2, rule: str = "gain", method: str = "auto",
     start: ArrayLike | None = None, rng: Any = None, samples: int | None = None,
+    norm: float = 2, transform: Any = None,
 ) -> Sequence:  # fmt: skip
     """Return a sequence that has yet to be grown."""
-    r = real_number(r, "r", 1)
+    r = order_of(r)
     law = resolve(law)
     given = None if start is None else point_array(start, "start", law.dim)
     if given is not None and len(np.unique(given, axis=0)) < len(given):
         raise ValueError("start holds the same point twice")
+    distance = distance_for(law, norm, transform)
     if (exact := check_method(law, method, rule)) is not None:
         if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
             seed_from(rng)  # unused, but a wrong one is an error whatever the law
-        return ScalarSequence(GreedyPoints(exact, r, rule, None if given is None else given[:, 0]))
-    sampling = sampling_for(law, r, rng, samples)
+        return ScalarSequence(
+            GreedyPoints(exact, r, rule, None if given is None else given[:, 0]), distance
+        )
+    sampling = sampling_for(law, r, rng, samples, distance)
     sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
     return SampledSequence(
@@ -72,6 +80,8 @@ def sequence(
     *,
     error: float | None = None,
     r: float = 2,
+    norm: float = 2,
+    transform: Transform = None,
     rule: Literal["gain", "inertia"] = "gain",
     method: Literal["auto", "exact", "lloyd", "clvq"] = "auto",
     start: ArrayLike | None = None,
@@ -94,7 +104,12 @@ def sequence(
     error : float, optional
         Stop at the first size whose e_r is at most this. Then n, if it is given, is a cap.
     r : float
-        The order of the error, at least 1. The law needs a finite moment of that order.
+        The order of the error, above 0. The law needs a finite moment of that order.
+    norm : float
+        The p, from 1 to ``np.inf``, of the distance |T (x - y)|_p.
+    transform : array_like or {"standardize", "whiten"}, optional
+        The matrix T; or each coordinate over its deviation; or the Mahalanobis distance.
+        Points stay in the law's units, and errors are in this distance.
     rule : {"gain", "inertia"}
         Which gap gets the next point: the one that gains most, which is the definition,
         or the one with the largest inertia. The second is for the exact method only.
@@ -124,7 +139,17 @@ def sequence(
     (array([0.5   , 0.1667, 0.8333]), array([0.3333, 0.3333, 0.3333]))
     """
     n, error = check_target(n, error)
-    seq = begin(law, r=r, rule=rule, method=method, start=start, rng=rng, samples=samples)
+    seq = begin(
+        law,
+        r=r,
+        rule=rule,
+        method=method,
+        start=start,
+        rng=rng,
+        samples=samples,
+        norm=norm,
+        transform=transform,
+    )
     given = 0 if start is None else np.size(start) // seq.dim
     if n is not None and given > n:
         raise ValueError(f"n = {n} is less than the {given} points in start")
@@ -133,7 +158,7 @@ def sequence(
     return seq.grow(n, error=error, progress=progress)
 
 
-def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence:
+def begin_product(laws: Any, scales: ArrayLike | None = None, r: float = 2) -> ProductSequence:
     """Return the product sequence of one point."""
     given = resolve(laws)
     if (law := as_independent(given)) is None:
@@ -141,7 +166,7 @@ def begin_product(laws: Any, scales: ArrayLike | None = None) -> ProductSequence
     factors = np.ones(law.dim) if scales is None else finite_array(scales, "scales")
     if factors.shape != (law.dim,) or factors.min() <= 0:
         raise ValueError(f"scales must be {law.dim} positive numbers, one per axis, not {scales!r}")
-    return ProductSequence(law, law.axes, factors)
+    return ProductSequence(law, law.axes, factors, order_of(r))
 
 
 def product(
@@ -150,6 +175,7 @@ def product(
     *,
     shape: tuple[int, ...] | list[int] | None = None,
     scales: ArrayLike | None = None,
+    r: float = 2,
 ) -> ProductSequence:
     """Build the greedy product sequence of independent scalar laws.
 
@@ -168,6 +194,8 @@ def product(
     scales : array_like, optional
         Multiplies each axis's error when the axis to refine is chosen. The points and
         the reported errors are not scaled.
+    r : float
+        The order of the error. That is in the l^r norm, in which the axes' r-th powers add.
 
     Examples
     --------
@@ -178,15 +206,15 @@ def product(
     if (n is None) == (shape is None):
         raise ValueError("give either n or shape, and not both")
     if shape is None:
-        return begin_product(laws, scales).grow(positive_integer(n, "n"))
-    seq = begin_product(laws, scales)
+        return begin_product(laws, scales, r).grow(positive_integer(n, "n"))
+    seq = begin_product(laws, scales, r)
     if np.ndim(shape) != 1 or len(shape) != seq.dim:
         raise ValueError(f"shape must have {seq.dim} lengths, one per axis, not {shape!r}")
     lengths = tuple(positive_integer(length, "each length in shape") for length in shape)
     return grow_to_shape(seq, lengths)
 
 
-def box_muller(d: int, n: int) -> ProductSequence:
+def box_muller(d: int, n: int, *, circular: bool = False) -> ProductSequence:
     """Build the Box-Müller sequence for N(0, I_d): the last grid with at most n points.
 
     Each pair of coordinates is sqrt(2 E) (cos 2 pi U, sin 2 pi U), for greedy sequences
@@ -197,6 +225,9 @@ def box_muller(d: int, n: int) -> ProductSequence:
     mapped points, while ``errors`` are the true errors of those points. An odd d drops
     the last sine, so that points which differed only there coincide.
 
+    With ``circular``, U is quantized on a circle and not on an interval: its points are 0, 1/2,
+    1/4, 3/4, 1/8, ..., and the cell of 0 wraps around.
+
     Examples
     --------
     >>> seq = gq.box_muller(2, 100)
@@ -204,11 +235,20 @@ def box_muller(d: int, n: int) -> ProductSequence:
     ((11, 9), 99)
     """
     d, n = positive_integer(d, "d"), positive_integer(n, "n")
-    return BoxMullerSequence(d).grow(n)
+    if not isinstance(circular, bool | np.bool_):
+        raise TypeError(f"circular must be True or False, not {circular!r}")
+    return BoxMullerSequence(d, bool(circular)).grow(n)
 
 
 def voronoi(
-    points: ArrayLike, law: Any, *, r: float = 2, rng: Any = None, samples: int | None = None
+    points: ArrayLike,
+    law: Any,
+    *,
+    r: float = 2,
+    norm: float = 2,
+    transform: Transform = None,
+    rng: Any = None,
+    samples: int | None = None,
 ) -> Grid:
     """Return the grid on any given points, with the law's Voronoi weights and error.
 
@@ -220,13 +260,23 @@ def voronoi(
     >>> gq.voronoi([0.9, 0.1], "uniform").weights
     array([0.5, 0.5])
     """
-    r, law = real_number(r, "r", 1), resolve(law)
+    r, law = order_of(r), resolve(law)
     given = point_array(points, "points", law.dim)
-    sampling = sampling_for(law, r, rng, samples) if law.exact is None else None
-    return measure(given, law, r, sampling)
+    distance = distance_for(law, norm, transform)
+    sampling = sampling_for(law, r, rng, samples, distance) if law.exact is None else None
+    return measure(given, law, r, distance, sampling)
 
 
-def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | None = None) -> Grid:
+def optimal(
+    law: Any,
+    n: int,
+    *,
+    r: float = 2,
+    norm: float = 2,
+    transform: Transform = None,
+    rng: Any = None,
+    samples: int | None = None,
+) -> Grid:
     """Return a stationary n-point quantizer: what a grid achieves if it need not be nested.
 
     A scalar density is solved by damped Newton steps, each O(n), and its points come
@@ -239,7 +289,8 @@ def optimal(law: Any, n: int, *, r: float = 2, rng: Any = None, samples: int | N
     >>> gq.optimal("norm", 2).points.round(6)
     array([-0.797885,  0.797885])
     """
-    n, r, law = positive_integer(n, "n"), real_number(r, "r", 1), resolve(law)
+    n, r, law = positive_integer(n, "n"), order_of(r), resolve(law)
+    distance = distance_for(law, norm, transform)
     if law.exact is not None:
-        return optimal_scalar(law.exact, n, r)
-    return optimal_sampled(sampling_for(law, r, rng, samples), n)
+        return in_distance(optimal_scalar(law.exact, n, r), distance)
+    return optimal_sampled(sampling_for(law, r, rng, samples, distance), n)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ._build import optimal
-from ._grids.grid import Grid
+from ._grids.grid import Grid, cells_of
 from ._grids.sequence import Sequence, as_grid, voronoi_grid
 from ._kernels import discrepancy
 from ._kernels.jit import Floats, Longs
@@ -60,8 +60,9 @@ def scaled_errors(seq: Sequence) -> Floats:
 
 def optimal_ratio(seq: Sequence, sizes: ArrayLike, *, rng: Any = 0) -> Floats:
     """Return the error at each size over that of `greedyq.optimal`: the price of nesting."""
+    options = {"r": _sequence(seq).r, "norm": seq.norm, "transform": seq.transform, "rng": rng}
     return np.array(
-        [g.error / optimal(seq.law, len(g), r=seq.r, rng=rng).error for g in _grids(seq, sizes)]
+        [g.error / optimal(seq.law, len(g), **options).error for g in _grids(seq, sizes)]
     )
 
 
@@ -112,6 +113,7 @@ def limit_weights(grid: Grid | Sequence) -> Floats:
     """
     grid = as_grid(grid)
     law, r = _law(grid), grid.r
+    cells_of(grid).distance.require_full_rank()
     return (
         measure.density(law, grid.points, r) ** (r / (grid.dim + r))
         * measure.density_power(law, r)
@@ -146,10 +148,17 @@ def empirical_distances(grid: Grid | Sequence) -> Distances:
 def stationarity_defect(grid: Grid | Sequence, p: float = 1, *, weighted: bool = True) -> float:
     """Return the L^p norm of the distance from each point to its cell's centroid.
 
-    The norm is under the grid's weights, or under equal ones if not ``weighted``.
+    The norm is under the grid's weights, or under equal ones if not ``weighted``. Distances
+    follow the grid's transform; other norms than 2 are refused.
     """
     grid, p = voronoi_grid(grid), real_number(p, "p", 0, strict=True)
-    distances = np.linalg.norm((grid.centroids - grid.points).reshape(len(grid), -1), axis=1)
+    if grid.norm != 2 and grid.dim > 1:
+        raise ValueError(
+            f"centroids are stationary only for norm 2, and this grid has norm {grid.norm:g}"
+        )
+    distances = cells_of(grid).distance.lengths(
+        (grid.centroids - grid.points).reshape(len(grid), -1)
+    )
     return float(np.average(distances**p, weights=grid.weights if weighted else None) ** (1 / p))
 
 

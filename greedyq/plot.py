@@ -27,6 +27,8 @@ except ImportError:
 
 __all__ = ["cells", "cloud", "errors", "exercise", "weights"]
 
+_PIXELS, _MOST_WITH_BORDERS = 900, 5000  # along a side; cells
+
 
 def _axes(ax: Axes | None, projection: str | None = None) -> Any:
     if ax is not None:
@@ -88,7 +90,7 @@ def errors(seq: Sequence, ax: Axes | None = None, *, scaled: bool = False, **sty
     factor = sizes ** (1 / seq.dim) if scaled else np.ones(len(sizes))
     ax.plot(sizes, factor * seq.errors[shown], **{"label": seq.law.name} | style)
     with suppress(ValueError):  # the limit is not known
-        if limit := zador_limit(seq.law, seq.r):
+        if limit := zador_limit(seq.law, seq.r, norm=seq.norm, transform=seq.transform):
             ax.plot(
                 sizes,
                 limit * factor * sizes ** (-1 / seq.dim),
@@ -103,11 +105,7 @@ def errors(seq: Sequence, ax: Axes | None = None, *, scaled: bool = False, **sty
     return ax
 
 
-def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = True) -> Axes:
-    """Draw the Voronoi cells of points in the plane, coloured by weight."""
-    grid, ax = _grid_of_dimension(grid, 2, "a plot of cells"), _axes(ax)
-    lo, hi = grid.points.min(axis=0), grid.points.max(axis=0)
-    centre, size = 0.5 * (lo + hi), float((hi - lo).max()) or 1.0
+def _polygons(grid: Grid, ax: Any, centre: Floats, size: float, line: float) -> Any:
     # Four far corners close every outer cell, well outside the picture.
     corners = 10.0 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
     diagram = Voronoi(np.vstack([(grid.points - centre) / size, corners]))
@@ -115,13 +113,35 @@ def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
         centre + size * diagram.vertices[diagram.regions[k]]
         for k in diagram.point_region[: len(grid)]
     ]
-    line = float(np.clip(12 / len(grid) ** 0.5, 0.02, 1))
     patches = PolyCollection(
         polygons, array=grid.weights, edgecolors="white", linewidths=line, **_colours(grid.weights)
     )
-    ax.add_collection(patches)
-    ax.scatter(grid.points[:, 0], grid.points[:, 1], s=12 * line**2, color="white", linewidths=0)
+    return ax.add_collection(patches)
+
+
+def _pixels(grid: Grid, ax: Any, lo: Floats, hi: Floats) -> Any:
+    """Colour each pixel by its cell, and leave a border where that changes."""
+    axes = lo + (hi - lo) * (np.arange(_PIXELS)[:, None] + 0.5) / _PIXELS
+    owner = grid.quantize(np.stack(np.meshgrid(*axes.T), axis=-1))
+    changes = [np.diff(owner, axis=k, append=owner.take([-1], k)) != 0 for k in (0, 1)]
+    is_border = (changes[0] | changes[1]) & (len(grid) < _MOST_WITH_BORDERS)
+    shown, extent = np.ma.array(grid.weights[owner], mask=is_border), (lo[0], hi[0], lo[1], hi[1])
+    style = {"origin": "lower", "extent": extent, "interpolation_stage": "rgba"}
+    return ax.imshow(shown, **style, **_colours(grid.weights))
+
+
+def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = True) -> Axes:
+    """Draw the Voronoi cells of points in the plane, in the grid's distance, coloured by weight."""
+    grid, ax = _grid_of_dimension(grid, 2, "a plot of cells"), _axes(ax)
+    lo, hi = grid.points.min(axis=0), grid.points.max(axis=0)
+    centre, size = 0.5 * (lo + hi), float((hi - lo).max()) or 1.0
     reach = 0.55 * np.where(hi > lo, hi - lo, size)
+    line = float(np.clip(12 / len(grid) ** 0.5, 0.02, 1))
+    if grid.norm == 2 and grid.transform is None:
+        patches = _polygons(grid, ax, centre, size, line)
+    else:
+        patches = _pixels(grid, ax, centre - reach, centre + reach)
+    ax.scatter(grid.points[:, 0], grid.points[:, 1], s=12 * line**2, color="white", linewidths=0)
     ax.set(
         xlim=centre[0] + reach[0] * np.array([-1, 1]),
         ylim=centre[1] + reach[1] * np.array([-1, 1]),

@@ -55,7 +55,14 @@ def build_parser() -> argparse.ArgumentParser:
         help=".csv, .parquet, .npz (can be grown) or .txt (N_d_nopti); - pipes CSV",
     )
     add("--kind", choices=KINDS, help="default: greedy")
-    add("-r", "--r", type=float, help="the order of the error; default: 2")
+    add("-r", "--r", type=float, help="the order of the error, above 0; default: 2")
+    add("--norm", type=float, metavar="P", help="of the distance, from 1 to inf; default: 2")
+    add(
+        "--transform",
+        metavar="T",
+        help="standardize, whiten, '[[1, 0], [0, 5]]' or a matrix's file",
+    )
+    add("--circular", action="store_true", help="for box-muller: the angle's cells wrap around")
     add("--rule", choices=RULES, help="which gap gets the next point; default: gain")
     add("--method", choices=METHODS, help="default: exact for a scalar law, else lloyd")
     add("--seed", type=int, help="default: 0")

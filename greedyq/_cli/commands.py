@@ -46,6 +46,10 @@ def _batch(args: argparse.Namespace) -> int:
     return 1 if report.failed else 0
 
 
+def _matrix(rows: Any) -> str:
+    return f"a {len(rows)} x {len(rows[0])} matrix"
+
+
 def _info(args: argparse.Namespace) -> int:
     facts: dict[str, Any]
     if archive.is_archive(args.file):
@@ -57,8 +61,19 @@ def _info(args: argparse.Namespace) -> int:
         facts |= {"points": meta["n"], "dimension": meta["dim"]}
         facts |= {
             key: meta.get(key)
-            for key in ("shape", "r", "error", "rule", "method", "samples", "order")
+            for key in (
+                "shape",
+                "circular",
+                "r",
+                "norm",
+                "error",
+                "rule",
+                "method",
+                "samples",
+                "order",
+            )
         }
+        facts["transform"] = meta.get("transform") and _matrix(meta["transform"]["matrix"])
         facts["weights"] = None if meta.get("voronoi", True) else "not those of the points' cells"
         facts |= {
             "format": f"npz, version {meta['version']}",
@@ -73,6 +88,8 @@ def _info(args: argparse.Namespace) -> int:
             "dimension": grid.dim,
         }
         facts |= {"r": grid.r, "error": grid.error} if grid.error == grid.error else {}
+        facts["norm"] = None if grid.norm == 2 else grid.norm
+        facts["transform"] = None if grid.transform is None else _matrix(grid.transform)
     for key, value in facts.items():
         if value is not None:
             print(f"{key + ':':12}{value}")

@@ -1,6 +1,7 @@
 """Say that kernels are being compiled, and compile them all ahead of time."""
 
 import argparse
+import itertools
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from numba.core import event
 
 import greedyq as gq
 
+from .._build import begin
 from .._kernels.cache import unsaved
 from .._support.progress import on_a_terminal, progress_bar, say
 
@@ -52,8 +54,8 @@ def _scalar() -> None:
 
 
 def _sampled() -> None:
-    for method in "lloyd", "clvq":
-        _use(gq.sequence("norm^2", 60, method=method, rng=0))
+    for method, norm in itertools.product(("lloyd", "clvq"), (2, 1)):
+        _use(begin("norm^2", norm=norm, method=method, rng=0).grow(60))
 
 
 def _products() -> None:

@@ -5,11 +5,14 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from .._files import archive, parquet
 from .._files.layouts import write_csv
 from .._files.streams import format_of
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence, options_of
+from .._kernels.jit import Floats
 from .._load import load
 from .._support.progress import on_a_terminal, progress_bar, say
 from ..batch._jobs import Job, begin_job, job_from
@@ -18,13 +21,21 @@ from .arguments import INTERRUPTED, PIPE
 _PATIENCE = 1.0  # seconds before a bar appears
 
 
+def _is_close(old: Floats, new: Floats) -> bool:
+    """A matrix that comes of a law's moments is rounded differently on another machine."""
+    return bool(np.all(np.abs(old - new) <= 1e-9 * np.abs(old).max(axis=0)))
+
+
 def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
     """Open the sequence in a file, provided that it is the one asked for."""
     stored = load(path)
     if not isinstance(stored, Sequence):
         raise ValueError(f"cannot resume {path}: it holds a grid, not a sequence")
     found, asked = options_of(stored), options_of(fresh)
-    for key, value in asked.items():
+    old, new = found.pop("transform"), asked.pop("transform")
+    if np.shape(old) != np.shape(new) or not (old is None or _is_close(old, new)):
+        raise ValueError(f"cannot resume {path}: it was made with another transform")
+    for key, value in (asked | {"circular": asked.get("circular")}).items():
         if found.get(key) != value and (seeded or key != "seed"):
             other = "another seed" if key == "seed" else f"{key} {found.get(key)}, not {value}"
             raise ValueError(f"cannot resume {path}: it was made with {other}")

@@ -13,7 +13,7 @@ import numpy as np
 from .._version import __version__
 from .streams import FilePath
 
-VERSION = 2  # the newest; a file gets the oldest that can hold it
+VERSION = 3  # the newest; a file gets the oldest that can hold it
 Meta = dict[str, Any]  # whatever JSON can hold
 Arrays = dict[str, Any]
 

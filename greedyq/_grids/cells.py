@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._support.arrays import OwnsArrays
+from .._support.distance import EUCLIDEAN, Distance
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -17,6 +18,7 @@ class Cells(OwnsArrays, ABC):
     """What each engine can say of a grid's cells. Nothing is computed until it is asked for."""
 
     law: Law | None = None
+    distance: Distance = EUCLIDEAN
     are_weights = True  # whether the grid's first-order weights are these cells' masses
 
     def has_moments(self, s: float) -> bool:
@@ -33,7 +35,7 @@ class Cells(OwnsArrays, ABC):
 
     @abstractmethod
     def voronoi(self, points: Floats) -> "Grid":
-        """Return the Voronoi grid of other points, for the same law and order."""
+        """Return the Voronoi grid of other points, for the same law, order and distance."""
 
 
 def sorted_cells(points: Floats) -> tuple[Longs, Floats]:

@@ -71,6 +71,16 @@ class Grid(Storable):
         """The law, in a form that every function here accepts; None if it is not known."""
         return self._cells.law
 
+    @property
+    def norm(self) -> float:
+        """The p of the distance |T (x - y)|_p, which decides the cells and the errors."""
+        return self._cells.distance.p
+
+    @property
+    def transform(self) -> Floats | None:
+        """The matrix T of that distance, if there is one."""
+        return self._cells.distance.transform
+
     @cached_property
     def _centroids(self) -> Floats:
         return self._cells.centroids().reshape(self._points.shape)
@@ -114,6 +124,7 @@ class Grid(Storable):
         points = matched_points(self._points, self._weights, moments_of(law), law.name)
         warn_if_outside([(points, law)])
         cells = DeferredCells(points, law, self._cells.voronoi)
+        cells.distance = self._cells.distance
         return DeferredGrid(self._weights, self.r, cells, self.order)
 
     @cached_property
@@ -142,7 +153,7 @@ class Grid(Storable):
     def _index(self) -> Any:
         if self.dim == 1:
             return sorted_cells(self._points.ravel())
-        return NearestPoints(self._points)
+        return NearestPoints(self._points, self._cells.distance)
 
     def quantize(self, x: ArrayLike) -> Longs:
         """Return the index of the point nearest to each x; a tie goes to the lower index."""
@@ -178,12 +189,16 @@ class Grid(Storable):
             "kind": "grid", "r": self.r, "order": self.order, "voronoi": self._cells.are_weights,
             "law": self.law and {"name": self.law.name, "text": self.law.text},
             "n": len(self), "dim": self.dim, "error": None if np.isnan(self.error) else self.error,
-        }  # fmt: skip
+        } | self._cells.distance.description()  # fmt: skip
 
     def _write_nopti(self, file: BinaryIO, report: Report) -> None:
         if self.order != 1:
             raise ValueError(
                 "the N_d_nopti layout holds probabilities: save a grid of order 1, or use .csv"
+            )
+        if not self._cells.distance.is_plain:
+            raise ValueError(
+                "the N_d_nopti layout holds Euclidean errors: use .npz, .parquet or .csv"
             )
         by_cell = [self._cells.moments(2.0)]
         by_cell += [self._cells.moments(1.0)] if self._cells.has_moments(1.0) else []

@@ -12,6 +12,7 @@ from .._laws.base import Law
 from .._laws.stored import digest
 from .._support.arrays import read_only
 from .._support.checks import Integrand, one_of, positive_integer, real_number, warn
+from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import SequenceLock
 from .._support.progress import Report, progress_bar
 from .grid import Grid
@@ -43,8 +44,8 @@ class Sequence(Storable):
         The order of the error that the sequence minimises.
     """
 
-    def __init__(self, law: Law, r: float) -> None:
-        self._law, self.r = law, r
+    def __init__(self, law: Law, r: float, distance: Distance = EUCLIDEAN) -> None:
+        self._law, self.r, self._distance = law, r, distance
         self._size = 0
         self._weights_cache: Floats = np.empty(0)
         self._lock = SequenceLock()  # kernels release the GIL
@@ -65,6 +66,16 @@ class Sequence(Storable):
     def dim(self) -> int:
         """The dimension of the points."""
         return self._law.dim
+
+    @property
+    def norm(self) -> float:
+        """The p of the distance |T (x - y)|_p, which decides the cells and the errors."""
+        return self._distance.p
+
+    @property
+    def transform(self) -> Floats | None:
+        """The matrix T of that distance, if there is one."""
+        return self._distance.transform
 
     @property
     def points(self) -> Floats:
@@ -184,7 +195,11 @@ class Sequence(Storable):
             self._save(path, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
-        meta = self._options() | {"law": self._law.state(self.r, arrays)}
+        meta = (
+            self._options()
+            | self._distance.description()
+            | {"law": self._law.state(self.r, arrays)}
+        )
         arrays.update(sizes=self.sizes, errors=self.errors)
         meta |= self._progress(arrays)
         return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}
@@ -234,7 +249,8 @@ class Sequence(Storable):
 
 def options_of(seq: Sequence) -> Meta:
     """Return all that decides which points a sequence has, with a digest for the law."""
-    return seq._options() | {"law": digest(seq._law, seq.r)}
+    distance = {"norm": seq.norm, "transform": seq.transform}
+    return seq._options() | {"law": digest(seq._law, seq.r)} | distance
 
 
 def as_grid(item: Grid | Sequence) -> Grid:

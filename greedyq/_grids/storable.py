@@ -56,4 +56,6 @@ def write_archive(item: Storable, file: BinaryIO, job: str | None = None) -> Non
     """Write an ``.npz``; ``job`` is the fingerprint of the batch job behind it."""
     arrays: Arrays = {}
     meta: Meta = item._state(arrays) | {"job": job}
-    archive.write(file, meta, arrays, version_for(meta["law"] or {}))
+    is_general = meta["r"] < 1 or any(key in meta for key in ("norm", "transform", "circular"))
+    is_general |= meta["kind"] == "product" and meta["r"] != 2
+    archive.write(file, meta, arrays, 3 if is_general else version_for(meta["law"] or {}))

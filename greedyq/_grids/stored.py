@@ -10,10 +10,11 @@ from .._kernels.jit import Floats
 from .._laws import from_text
 from .._laws.base import Law
 from .._laws.drawn import PASS_IT_AGAIN
+from .._support.distance import Distance, restore_distance
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders
 
-Measure = Callable[[Floats, Law, float], Grid]  # the Voronoi grid of points for a law and order
+Measure = Callable[[Floats, Law, float, Distance], Grid]  # gives the Voronoi grid of points
 
 
 class StoredCells(Cells):
@@ -42,7 +43,7 @@ class StoredCells(Cells):
 
     def voronoi(self, points: Floats) -> Grid:
         assert self.law is not None
-        return self._measure(points, self.law, self.r)
+        return self._measure(points, self.law, self.r, self.distance)
 
     def has_moments(self, s: float) -> bool:
         return s in self._listed or self.law is not None
@@ -71,5 +72,5 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     r, error = meta["r"], np.nan if meta["error"] is None else meta["error"]
     listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
     cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
-    cells.are_weights = meta["voronoi"]
+    cells.are_weights, cells.distance = meta["voronoi"], restore_distance(meta)
     return Grid(points, weights, error, r, cells, meta["order"])

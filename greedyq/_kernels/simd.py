@@ -177,6 +177,26 @@ def _by_halves(combine: Callable[..., Any]) -> Callable[..., Any]:
     return _lanewise(emit)
 
 
+def _layout(kind: Any) -> tuple[Any, Any, Any]:
+    """Return the integer vector of a float's bits, the width of its fraction, and its bias."""
+    size, fraction, bias = (32, 23, 127) if kind.element == ir.FloatType() else (64, 52, 1023)
+    words = ir.VectorType(ir.IntType(size), kind.count)
+    return words, words([fraction] * kind.count), words([bias] * kind.count)
+
+
+def _exponent(builder: Any, x: Any) -> Any:
+    words, fraction, bias = _layout(x.type)
+    field = builder.lshr(builder.bitcast(x, words), fraction)
+    return builder.sitofp(builder.sub(field, bias), x.type)
+
+
+def _two_to(builder: Any, x: Any) -> Any:
+    words, fraction, bias = _layout(x.type)
+    return builder.bitcast(
+        builder.shl(builder.add(builder.fptosi(x, words), bias), fraction), x.type
+    )
+
+
 def _bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
 
@@ -222,6 +242,23 @@ def square_root(a: Vector) -> Vector:
 @_compiled(lambda a: a, _lanewise(_call("fabs")))
 def magnitude(a: Vector) -> Vector:
     return np.abs(a)
+
+
+@_compiled(lambda a: a, _lanewise(_call("rint")))
+def rounded(a: Vector) -> Vector:
+    return np.rint(a)
+
+
+@_compiled(lambda a: a, _lanewise(_exponent))
+def exponent_of(a: Vector) -> Vector:
+    """Return the floor of the binary logarithm of positive numbers."""
+    return (np.frexp(a)[1] - 1).astype(a.dtype)
+
+
+@_compiled(lambda a: a, _lanewise(_two_to))
+def two_to(a: Vector) -> Vector:
+    """Return 2 to whole powers that neither overflow nor underflow."""
+    return np.exp2(a)
 
 
 @_compiled(lambda flags, a, b: _vector_among(a, b), _lanewise(ir.IRBuilder.select))

@@ -207,7 +207,8 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
         levels.append(level)
         missing = np.logaddexp(missing, left_out)
     moment = max(np.logaddexp.reduce(np.concatenate(levels[1:])), np.logaddexp.reduce(levels[0]))
-    spread = width * np.exp((moment - np.log(total)) / r)
+    stretch = (moment - np.log(total)) / r  # which a low order makes very uncertain
+    spread = width * np.exp(stretch if r >= 1 else np.clip(stretch, -3, 10))
     if not spread < 1e300:
         raise infinite_moment(source.name, r)
     edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))

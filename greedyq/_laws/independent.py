@@ -1,6 +1,7 @@
 """Laws whose coordinates are independent, each with a table."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from .base import Factors, Law, Moments, combinations, joint_moments, joint_reac
 from .elliptical import EllipticalLaw
 from .sampled import TransformedLaw
 from .scalar import ScalarLaw, standardised
-from .tables import centre
+from .symmetry import first_point
+
+_LOW_ORDER = 0.05
 
 
 class Quantiles:
@@ -36,6 +39,14 @@ class Quantiles:
         if len(table.panel):
             panel_quantiles(table, i, np.clip(1 - (self.total[i] - u) / self.share[i], 0, 1), x)
         return table.loc + table.scale * x, table.mass[i] / self.share[i]
+
+
+def _table_for(axis: ScalarLaw, r: float) -> Table:
+    """For plain draws, with r = 0, any order will do that the law has."""
+    if r == 0:
+        with suppress(ValueError):
+            return axis.tabulated(1).table
+    return axis.tabulated(r or _LOW_ORDER).table
 
 
 class IndependentLaw(TransformedLaw):
@@ -78,7 +89,7 @@ class IndependentLaw(TransformedLaw):
         if r != 2 and self.dim > 1:
             return None
         tables = [axis.tabulated(r).table for axis in self.axes]
-        return np.array([table.loc + table.scale * centre(table) for table in tables])
+        return np.array([table.loc + table.scale * first_point(table)[0] for table in tables])
 
     def transform(
         self, r: float, among: int | None = None
@@ -88,7 +99,7 @@ class IndependentLaw(TransformedLaw):
             mean, deviation = np.array(normals).T
             return EllipticalLaw(mean, np.diag(deviation)).transform(r, among)
         dim = among or self.dim
-        maps = [Quantiles(axis.tabulated(r or 1).table, dim / (dim + r)) for axis in self.axes]
+        maps = [Quantiles(_table_for(axis, r), dim / (dim + r)) for axis in self.axes]
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
             x, weights = zip(*(f(column) for f, column in zip(maps, u.T, strict=True)), strict=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.checks import Integrand, evaluate
+from .._support.distance import Distance, norms
 from .base import Law
 from .scalar import ScalarLaw
 from .tables import density_at, moments
@@ -47,3 +48,17 @@ def distribution(law: ScalarLaw, x: Floats, r: float, power: float = 1.0) -> Flo
         for node, weight in zip(t, w, strict=True)
     )
     return np.interp(z, edges, np.append(0.0, np.cumsum(parts)) / np.sum(parts))
+
+
+def ball_masses(law: Law, centres: Floats, radii: Floats, distance: Distance, r: float) -> Floats:
+    """Return the probability of the closed ball about each centre, for each of its radii."""
+    if law.exact is not None:
+        table, reach = law.exact.tabulated(r).table, radii / distance.on_the_line()
+        lo, hi = (((centres + side - table.loc) / table.scale).ravel() for side in (-reach, reach))
+        return moments(table, hi, np.nextafter(lo, -np.inf), hi)[0].reshape(radii.shape)
+    x, mass = law.discretised(r)
+    images, masses = distance.images(x.reshape(len(x), -1)), np.empty(radii.shape)
+    for i, centre in enumerate(distance.images(centres)):
+        near = np.flatnonzero(np.abs(images[:, 0] - centre[0]) <= radii[i].max())
+        masses[i] = mass[near] @ (norms(images[near] - centre, distance.p)[:, None] <= radii[i])
+    return masses

@@ -89,7 +89,7 @@ class ScalarLaw(Law):
         return u * (table.loc + table.scale * np.where(u < 0, table.lo[0], table.hi[-1]))
 
     def discretised(self, order: float) -> tuple[Floats, Floats]:
-        table = self.tabulated(max(order, 1)).table
+        table = self.tabulated(order).table
         x, mass = gauss_nodes(table)
         return table.loc + table.scale * x, mass / mass.sum()
 

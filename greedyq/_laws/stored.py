@@ -15,12 +15,13 @@ from .._laws.composite import BlockLaw, MixedLaw
 from .._laws.kde import KernelLaw
 from .._laws.scalar import LatticeLaw, StoredLaw
 from .._laws.tables import Doubt, Tabulated, assemble
+from .concave import median
 from .data import DataLaw
 from .drawn import AbsentLaw
 from .elliptical import EllipticalLaw
 from .independent import IndependentLaw
 from .scalar import AtomicLaw
-from .tables import centre, moments
+from .tables import moments
 
 
 def version_for(about: Meta) -> int:
@@ -129,7 +130,7 @@ def _figures(law: Law, r: float) -> Floats:
         law = AtomicLaw(law.name, law.rows[:, 0], law.rows[:, 1])
     if law.exact is not None:
         table = law.exact.tabulated(r).table
-        middle, everywhere = np.array([centre(table)]), np.full(5, np.inf)
+        middle, everywhere = np.array([median(table)]), np.full(5, np.inf)
         spread = moments(table, middle, -everywhere[:1], everywhere[:1])[2, 0] ** (1 / r)
         cuts = middle + spread * np.array([-2, -0.7, 0, 0.7, 2])
         sides = moments(table, cuts, -everywhere, cuts), moments(table, cuts, cuts, everywhere)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.tables.table import Table
-from .tables import centre as median
+from .concave import median
 from .tables import floor_for, moments
 
 _TOLERANCE = 1e-11  # relative; a panel is fitted to a tenth of that
@@ -36,7 +36,7 @@ def is_symmetric(table: Table, centre: float) -> bool:
         slack = (_TOLERANCE + 8 * grain / width) * right[0]
         unseen = np.where(width < _NARROW, _UNSEEN_IF_NARROW, 1e6 * floor_for(table.r))
         slack += unseen / (1 + near**table.r)
-        pull_slack = 4 * table.r * slack * width ** (table.r - 1)
+        pull_slack = 4 * (table.r + 1 / table.r) * slack * width ** (table.r - 1)
     return bool(
         np.all(np.abs(right[0] - left[0]) <= slack)
         and np.all((np.abs(right[1] + left[1]) <= pull_slack) | (width <= _SLIVER * grain))

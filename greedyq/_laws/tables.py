@@ -156,7 +156,7 @@ def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
 
 
 def centre(table: Table) -> float:
-    """Return the L^r-median of a table: its mean for r = 2."""
+    """Return the L^r-median of a table for r >= 1: its mean for r = 2."""
 
     def totals(x: float) -> Floats:
         return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]

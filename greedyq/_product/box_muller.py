@@ -19,11 +19,12 @@ from .._support.arrays import read_only
 from .._support.checks import require_memory
 from .._support.locks import cached_property
 from .._voronoi import measure
+from .circle import CircularPoints
 from .grid import sampled_cells
 from .layout import Layout
 from .sequence import BYTES_PER_AXIS_POINT, ProductSequence
 
-_NARROW = np.pi / 3  # no wedge is wider once there are three angles
+_NARROW = np.pi / 3  # no wedge is wider, but for those of a right angle or more
 
 
 def _to_normal(dim: int, inputs: Floats) -> Floats:
@@ -69,8 +70,8 @@ def _polar_distortions(radii: Floats, turns: Floats, lengths: tuple[Longs, Longs
             )
             across = np.sum(2 * wedges - np.sin(2 * wedges)) / 2
         total = across + basis @ series[:, m - 1]
-        # With one or two rays a wedge passes a right angle; there the least radius is nearest.
-        for t in wedges[wedges > 1.01 * _NARROW] if k < 3 else ():
+        # With very few rays a wedge reaches a right angle; there the least radius is nearest.
+        for t in wedges[wedges > 1.01 * _NARROW] if k < 4 else ():
             least = radii[:m].min()
             total += oblique[m - 1] + (1 + least**2) * (t - np.pi / 2) + np.sin(2 * t) / 2
             total += np.sqrt(2 * np.pi) * least * (1 - np.sin(t))
@@ -106,7 +107,7 @@ class BoxMullerSequence(ProductSequence):
 
     _kind = "box-muller"
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, circular: bool = False) -> None:
         pairs = (dim + 1) // 2
         law = IndependentLaw([named_scalar("norm")] * dim)
         super().__init__(
@@ -114,7 +115,9 @@ class BoxMullerSequence(ProductSequence):
             [named_scalar("expon"), named_scalar("uniform")] * pairs,
             np.tile([2, 2 * np.pi], pairs),
         )
-        self._place = partial(_to_normal, dim)
+        if circular:
+            self._axes[1::2] = [CircularPoints().extend(1)] * pairs
+        self._place, self._is_circular = partial(_to_normal, dim), circular
         self._errors: Floats = np.empty(0)
 
     @property
@@ -139,10 +142,23 @@ class BoxMullerSequence(ProductSequence):
             self._errors = np.sqrt(total)
         return read_only(self._errors)
 
+    def _options(self) -> Meta:
+        return super()._options() | ({"circular": True} if self._is_circular else {})
+
+    def _restored(self, axis: GreedyPoints, arrays: Arrays, k: int) -> GreedyPoints:
+        if self._is_circular and k % 2:  # exact fractions, the same on every machine
+            return axis.extend(len(arrays[f"axis{k}_points"]))
+        return super()._restored(axis, arrays, k)
+
+    def _grid(self, n: int, order: int) -> Grid:
+        if self._is_circular and order > 1:
+            raise ValueError(f"order {order} needs intervals: circular cells have order 1 only")
+        return super()._grid(n, order)
+
     def _cells(self, layout: Layout, axes: list[Grid], error: float) -> Cells:
         return _LazyCells(self._law, layout, error)
 
 
 def restore_box_muller(law: Law, meta: Meta, arrays: Arrays) -> BoxMullerSequence:
     """Rebuild a sequence from its state."""
-    return BoxMullerSequence(meta["dim"])._resume(meta, arrays)
+    return BoxMullerSequence(meta["dim"], meta.get("circular", False))._resume(meta, arrays)

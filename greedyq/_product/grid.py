@@ -1,6 +1,7 @@
 """The grid of a product, and its cells."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,16 @@ from .._kernels.jit import Floats
 from .._laws.independent import IndependentLaw
 from .._sampled.cells import SampleCells
 from .._sampled.sampling import Sampling
+from .._sampled.tree import by_cell
+from .._support.distance import Distance, norms
 from .._support.locks import cached_property
 from .._voronoi import measure
 from .layout import BATCH, Layout, pick
+
+
+def joint_error(errors: list[Any], r: float) -> Any:
+    """Return a product's error in the l^r norm, from those of its axes."""
+    return np.hypot.reduce(errors, axis=0) if r == 2 else norms(np.transpose(errors), r)
 
 
 class Boxes(Cells):
@@ -21,30 +29,43 @@ class Boxes(Cells):
 
     law: IndependentLaw
 
-    def __init__(self, law: IndependentLaw, layout: Layout, axes: list[Grid]) -> None:
-        self.law, self.layout, self.axes = law, layout, axes
+    def __init__(
+        self, law: IndependentLaw, layout: Layout, axes: list[Grid], distance: Distance
+    ) -> None:
+        self.law, self.layout, self.axes, self.distance = law, layout, axes, distance
 
     def moments(self, s: float) -> Floats:
         if len(self.axes) == 1:
             return cells_of(self.axes[0]).moments(s)
-        if s != 2:  # only the square of a distance splits by axis
-            return sampled_cells(self.law, self.layout, np.nan).moments(s)
+        if s != self.distance.p:  # only that power of a distance splits by axis
+            return self._sampled_moments(s)
         weights = [axis.weights for axis in self.axes]
         spreads = [axis.inertia / np.maximum(axis.weights, 1e-320) for axis in self.axes]
         return self.layout.collect(
             lambda i: pick(weights, i).prod(axis=0) * pick(spreads, i).sum(axis=0)
         )
 
+    def _sampled_moments(self, s: float) -> Floats:
+        """The cells are the same boxes in every norm."""
+        cells = sampled_cells(self.law, self.layout, np.nan, self.distance.p)
+        if self.distance.is_plain:
+            return cells.moments(s)
+        if s > self.distance.p:
+            self.law.require_moment(s)
+        tree = cells.tree()
+        lengths = self.distance.lengths(tree.rows[:, :-1] - cells.points[tree.owner]) * cells.unit
+        return by_cell(tree, lengths**s, self.layout.size)
+
     def centroids(self) -> Floats:
         return self.layout.collect(lambda i: pick([axis.centroids for axis in self.axes], i).T)
 
     def voronoi(self, points: Floats) -> Grid:
-        return measure(points, self.law, 2.0)
+        return measure(points, self.law, self.axes[0].r, self.distance)
 
 
-def sampled_cells(law: IndependentLaw, layout: Layout, error: float) -> SampleCells:
+def sampled_cells(law: IndependentLaw, layout: Layout, error: float, r: float = 2.0) -> SampleCells:
     """Return the Voronoi cells of a layout, measured on a sample with a fixed seed."""
-    sampling = Sampling(law, 2.0, seed=0)
+    sampling = Sampling(law, r, seed=0)
     sampling.check_memory(layout.size)
     return SampleCells(sampling, layout.collect(layout.points_at), sampling.unit(), error)
 
@@ -58,11 +79,12 @@ class ProductGrid(Grid):
         factors: list[Floats],
         dim: int,
         error: float,
+        r: float,
         cells: Cells,
         order: int,
     ) -> None:
         self._layout, self._factors, self._dim, self._cells = layout, factors, dim, cells
-        self.error, self.r, self.order = float(error), 2.0, order
+        self.error, self.r, self.order = float(error), r, order
 
     def __len__(self) -> int:
         return self._layout.size
@@ -97,11 +119,11 @@ class ProductGrid(Grid):
         axes = [cells_of(axis).voronoi(x) for axis, x in zip(boxes.axes, values, strict=True)]
         layout, error = (
             Layout(old.steps, values, old.place),
-            np.hypot.reduce([a.error for a in axes]),
+            joint_error([a.error for a in axes], self.r),
         )
-        moved = Boxes(boxes.law, layout, axes)
+        moved = Boxes(boxes.law, layout, axes, boxes.distance)
         moved.are_weights = False
-        return ProductGrid(layout, self._factors, self._dim, error, moved, self.order)
+        return ProductGrid(layout, self._factors, self._dim, error, self.r, moved, self.order)
 
     def _batches(self) -> Iterator[tuple[Floats, Floats]]:
         if len(self) * self._dim <= 4 * BATCH:

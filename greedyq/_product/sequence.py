@@ -18,9 +18,10 @@ from .._scalar.greedy import GreedyPoints, restore_points
 from .._scalar.higher_order import check_norm, higher_order_weights
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, require_memory, warn
+from .._support.distance import Distance
 from .._support.progress import Report, silent
 from .._support.threads import slices
-from .grid import Boxes, ProductGrid
+from .grid import Boxes, ProductGrid, joint_error
 from .layout import BATCH, Layout, pick
 
 BYTES_PER_AXIS_POINT = 160
@@ -42,9 +43,11 @@ class ProductSequence(Sequence):
     _law: IndependentLaw
     _kind = "product"
 
-    def __init__(self, law: IndependentLaw, axes: list[ScalarLaw], scales: Floats) -> None:
-        super().__init__(law, 2.0)
-        shared = {axis: GreedyPoints(axis, 2.0).extend(1) for axis in dict.fromkeys(axes)}
+    def __init__(
+        self, law: IndependentLaw, axes: list[ScalarLaw], scales: Floats, r: float = 2.0
+    ) -> None:
+        super().__init__(law, r, Distance(r if law.dim > 1 else 2.0))
+        shared = {axis: GreedyPoints(axis, r).extend(1) for axis in dict.fromkeys(axes)}
         self._axes, self._scales = [shared[axis] for axis in axes], scales
         self._steps: list[int] = []  # the axis that each step refined
         self._size = 1
@@ -75,17 +78,21 @@ class ProductSequence(Sequence):
     @property
     def errors(self) -> Floats:
         errors = [axis.errors[n - 1] for axis, n in zip(self._axes, self._lengths(), strict=True)]
-        return read_only(np.hypot.reduce(errors, axis=0))
+        return read_only(joint_error(errors, self.r))
 
     def _gain(self, k: int, length: int) -> float:
-        """Return the root of what the next point on axis k takes off the squared error."""
+        """Rank what the next point on axis k takes off e_r^r, by a root that keeps its range."""
         axis = self._axes[k]
         if len(axis) <= length:
             axis.extend(length + length // 2 + 16)
             if len(axis) <= length:
                 return -1.0
         before, after = axis.errors[length - 1 : length + 1].tolist()
-        return float(self._scales[k]) * math.sqrt(before - after) * math.sqrt(before + after)
+        scale, r = float(self._scales[k]), self.r
+        if r == 2:
+            return scale * math.sqrt(before - after) * math.sqrt(before + after)
+        share = 1 - (after / before) ** r if before else 0.0
+        return scale * before * share ** (1 / r) if r > 1 else (scale * before) ** r * share
 
     def _advance(self, n: float, limits: tuple[int, ...] | None, report: Report) -> bool:
         """Step while the size stays within n and the limits; return False if no axis can."""
@@ -157,13 +164,13 @@ class ProductSequence(Sequence):
         return layout.collect(lambda i: pick(factors, i).prod(axis=0))
 
     def _cells(self, layout: Layout, axes: list[Grid], error: float) -> Cells:
-        return Boxes(self._law, layout, axes)
+        return Boxes(self._law, layout, axes, self._distance)
 
     def _grid(self, n: int, order: int) -> Grid:
         layout = self._layout(n)
         lengths = list(zip(self._axes, map(len, layout.values), strict=True))
         axes = [
-            Grid(axis.points(m), axis.weights(m), axis.errors[m - 1], 2.0, axis.cells(m))
+            Grid(axis.points(m), axis.weights(m), axis.errors[m - 1], self.r, axis.cells(m))
             for axis, m in lengths
         ]
         factors = [axis.weights for axis in axes]
@@ -172,7 +179,7 @@ class ProductSequence(Sequence):
             check_norm(math.prod(np.abs(factor).sum() for factor in factors), order)
         error = self.errors[len(layout.steps)]
         return ProductGrid(
-            layout, factors, self.dim, error, self._cells(layout, axes, error), order
+            layout, factors, self.dim, error, self.r, self._cells(layout, axes, error), order
         )
 
     def integrals(self, f: Integrand) -> Floats:
@@ -231,12 +238,15 @@ class ProductSequence(Sequence):
             axis.store(arrays, f"axis{k}_")
         return {"shape": list(self.shape)}
 
+    def _restored(self, axis: GreedyPoints, arrays: Arrays, k: int) -> GreedyPoints:
+        return restore_points(axis.law, self.r, "gain", arrays, f"axis{k}_")
+
     def _resume(self, meta: Meta, arrays: Arrays) -> Self:
         """Take back what `_progress` gave."""
         restored: dict[GreedyPoints, GreedyPoints] = {}
         for k, axis in enumerate(self._axes):
             if axis not in restored:
-                restored[axis] = restore_points(axis.law, 2.0, "gain", arrays, f"axis{k}_")
+                restored[axis] = self._restored(axis, arrays, k)
         self._axes = [restored[axis] for axis in self._axes]
         self._steps, self._size = arrays["steps"].astype(np.int64).tolist(), meta["n"]
         too_short = any(len(axis) < m for axis, m in zip(self._axes, self.shape, strict=True))
@@ -255,4 +265,6 @@ def grow_to_shape(seq: ProductSequence, shape: tuple[int, ...]) -> ProductSequen
 
 def restore_product(law: IndependentLaw, meta: Meta, arrays: Arrays) -> ProductSequence:
     """Rebuild a sequence from its state."""
-    return ProductSequence(law, law.axes, np.array(meta["scales"], float))._resume(meta, arrays)
+    return ProductSequence(law, law.axes, np.array(meta["scales"], float), meta["r"])._resume(
+        meta, arrays
+    )

@@ -1,12 +1,16 @@
 """The cells of points in any dimension, measured on a validation sample."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._grids.cells import Cells
 from .._grids.grid import Grid
+from .._grids.nearest import NearestPoints
 from .._kernels.jit import Floats
 from .._kernels.sampled.tree import SampleTree
 from .._support.checks import warn
+from .._support.distance import EUCLIDEAN
 from .lloyd import lloyd_steps
 from .sampling import VALIDATION, Sampling
 from .tree import assign, by_cell, costs, total_inertia, weights_of
@@ -39,7 +43,8 @@ class SampleCells(Cells):
 
     def __init__(self, sampling: Sampling, points: Floats, unit: float, error: float) -> None:
         self.law, self.sampling, self.unit, self.error = sampling.law, sampling, unit, error
-        self.points = points.reshape(len(points), -1) / unit
+        self.distance, self._own = sampling.distance, points.reshape(len(points), -1)
+        self.points = self.distance.images(self._own) / unit
         self._tree: SampleTree | None = None
 
     def tree(self) -> SampleTree:
@@ -58,7 +63,18 @@ class SampleCells(Cells):
         return inertia * np.float64(self.unit) ** s
 
     def centroids(self) -> Floats:
-        return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
+        if self.sampling.r < 1:
+            self.sampling.law.require_moment(1)
+        if self.distance.matrix is None:
+            return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
+        # Images may have lost coordinates, so the means are taken on the law's own sample.
+        rows = replace(self.sampling, distance=EUCLIDEAN).rows(VALIDATION, len(self._own))
+        owner, n = NearestPoints(self._own, self.distance)(rows[:, :-1]), len(self._own)
+        assert owner is not None
+        steps = (rows[:, :-1] - self._own[owner]) * rows[:, -1:]
+        mass = np.bincount(owner, rows[:, -1], n)[:, None]
+        pulls = np.stack([np.bincount(owner, column, n) for column in steps.T], axis=1)
+        return self._own + np.divide(pulls, mass, out=np.zeros_like(pulls), where=mass > 0)
 
     def voronoi(self, points: Floats) -> Grid:
         return sampled_voronoi(points.reshape(len(points), -1), self.sampling)

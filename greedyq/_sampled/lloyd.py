@@ -7,9 +7,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._kernels.sampled.tree import SampleTree
-from .tree import assign, by_cell, total_inertia
-
-_MEDIAN_STEPS, _MEDIAN_TOLERANCE = 200, 1e-9
+from .tree import by_cell
 
 
 def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
@@ -30,15 +28,3 @@ def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
         axis=1,
     )
     return np.divide(pulls, mass, out=np.zeros_like(pulls), where=mass > 0)
-
-
-def sample_median(tree: SampleTree) -> Floats:
-    """Return the L^r-median of a sample, starting from its mean."""
-    x = tree.rows[:1, :-1].copy()
-    for step in range(2 if tree.r == 2 else _MEDIAN_STEPS):
-        assign(tree, x)
-        move = lloyd_steps(tree, x, tree.r if step else 2)
-        x += move
-        if step and np.abs(move).max() <= _MEDIAN_TOLERANCE * total_inertia(tree) ** (1 / tree.r):
-            break
-    return x

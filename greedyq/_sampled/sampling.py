@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._kernels.sampled.tree import SampleTree
+from .._laws.images import image_law
 from .._laws.sampled import SampledLaw
 from .._laws.tables import unit_for
 from .._support.checks import require_memory
+from .._support.distance import EUCLIDEAN, Distance
+from .._support.locks import cached_property
 from .tree import build_tree
 
 TRAINING, VALIDATION, _SCALING = range(3)  # the roles of a sample
@@ -37,6 +40,11 @@ _TRAINING_FROM_DIM_7 = _Size(least=1 << 14, per_cell=32, per_cell_early=128, ear
 _SUBSET_FROM = 1.5  # data is fitted whole, unless it has this many times the rows needed
 
 
+def _sums(x: Floats) -> Floats:
+    """Return a number for each row, which is the same for equal rows."""
+    return (x * np.cos(np.arange(x.shape[1]))).cumsum(axis=1)[:, -1]
+
+
 @dataclass(frozen=True)
 class Sampling:
     """The samples that stand for a law. Their sizes grow in steps with the sequence.
@@ -49,6 +57,43 @@ class Sampling:
     r: float
     seed: int
     samples: int | None = None  # a fixed size for both
+    distance: Distance = EUCLIDEAN
+
+    @cached_property
+    def images(self) -> tuple[SampledLaw, SampledLaw]:
+        """The law that the engine sees, in each of the two roles."""
+        law, distance = self.law, self.distance
+        return image_law(law, distance, coarsely=True), image_law(law, distance)
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the images."""
+        return self.law.dim if self.distance.matrix is None else len(self.distance.matrix)
+
+    def median(self) -> Floats | None:
+        """Return the image of the L^r-median, if it is known exactly."""
+        is_valid = self.distance.p == 2 or self.dim == 1 or self.law.ellipsoid is not None
+        return self.images[TRAINING].median(self.r) if is_valid else None
+
+    @cached_property
+    def _by_sums(self) -> tuple[Floats, Longs]:
+        sums = _sums(self.images[TRAINING].rows[:, :-1])  # type: ignore[index]
+        return np.sort(sums), np.argsort(sums)
+
+    def points(self, images: Floats) -> Floats:
+        """Take fitted images back to points; that of a row of data to the row itself."""
+        points, rows, fitted = (
+            self.distance.points(images),
+            self.law.rows,
+            self.images[TRAINING].rows,
+        )
+        if self.distance.matrix is not None and rows is not None and fitted is not None:
+            sums, order = self._by_sums
+            for i, total in enumerate(_sums(images)):
+                near = order[np.searchsorted(sums, total) : np.searchsorted(sums, total, "right")]
+                if len(same := near[(fitted[near, :-1] == images[i]).all(axis=1)]):
+                    points[i] = rows[same.min(), :-1]
+        return points
 
     def size(self, role: int, n: int) -> int:
         """Return the size of the sample that serves the n-th point."""
@@ -77,7 +122,7 @@ class Sampling:
 
     def check_memory(self, n: int) -> None:
         """Refuse a size whose samples would not fit."""
-        size, dim = self.size(TRAINING, n) + self.size(VALIDATION, n), self.law.dim
+        size, dim = self.size(TRAINING, n) + self.size(VALIDATION, n), max(self.law.dim, self.dim)
         what = f"n = {n:,}, with a sample of {size:,},"
         require_memory(size * (24 * dim + 60), what)  # bytes a draw, with the work space
         if self.size(VALIDATION, n) >= 1 << 30:
@@ -89,20 +134,22 @@ class Sampling:
         # A size that the user set is the number of draws, so none is thrown away.
         plain = self.samples and not self.law.is_widened
         seed = np.random.SeedSequence([self.seed, role, size])
-        return self.law.sample(seed, size, 0.0 if plain else self.r)
+        return self.images[role].sample(seed, size, 0.0 if plain else self.r)
 
     def unit(self) -> float:
         """Return a power of two by which to divide coordinates, so that no power overflows."""
-        if (data := self.law.rows) is not None:
+        law = self.images[TRAINING]
+        if (data := law.rows) is not None:
             ends = np.array([data.min(axis=0), data.max(axis=0)])
             return unit_for(np.abs(ends / 2 - data[0] / 2)[:, :-1].max())
         seed = np.random.SeedSequence([self.seed, _SCALING])
-        rows = self.law.sample(seed, 256, self.r * self.law.is_widened)[:, :-1]
-        return unit_for(np.abs(rows / 2 - rows[0] / 2).max(axis=1).mean())
+        rows = law.sample(seed, 256, self.r * self.law.is_widened)[:, :-1]
+        reach = np.abs(rows / 2 - rows[0] / 2).max(axis=1)
+        return unit_for(reach.mean() if self.r >= 1 else np.median(reach) or reach.mean())
 
     def tree(self, role: int, n: int, unit: float) -> SampleTree:
         """Build the tree of a sample, with no point in it yet."""
-        rows = self.law.rows
+        rows = self.images[role].rows
         if rows is None or self.size(role, n) < len(rows):
             rows = self.rows(role, n)
-        return build_tree(rows, self.r, unit)
+        return build_tree(rows, self.r, unit, self.distance)

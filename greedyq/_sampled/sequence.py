@@ -9,6 +9,7 @@ from .._kernels.jit import Floats
 from .._laws.sampled import SampledLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
+from .._support.distance import restore_distance
 from .._support.progress import Report
 from .cells import SampleCells, check_sample
 from .sampling import Sampling
@@ -23,10 +24,11 @@ class SampledSequence(Sequence):
     """
 
     def __init__(self, sampling: Sampling, method: str, start: Floats, unit: float) -> None:
-        super().__init__(sampling.law, sampling.r)
+        super().__init__(sampling.law, sampling.r, sampling.distance)
         self.method, self._sampling, self._unit = method, sampling, unit
-        self._trainer = Trainer(sampling, unit, start, method == "clvq")
+        self._trainer = Trainer(sampling, unit, sampling.distance.images(start), method == "clvq")
         self._validation = Validation(sampling, unit)
+        self._known = start  # under a transform, the points of the images fitted so far
         self._checked = 0.0  # the size at which the sample last proved large enough
 
     @property
@@ -34,9 +36,22 @@ class SampledSequence(Sequence):
         with self._lock:
             return read_only(self._unit * self._validation.inertias(self._size) ** (1 / self.r))
 
+    def _rows(self, n: int) -> Floats:
+        if self._distance.matrix is None:
+            return self._trainer.points[:n] * self._unit
+        if n > len(known := self._known):
+            fresh = self._trainer.points[len(known) : len(self._trainer)] * self._unit
+            self._known = known = np.concatenate([known, self._sampling.points(fresh)])
+        return known[:n]
+
+    def _measured(self, n: int) -> Floats:
+        """Return the images of the very points that are handed out, in the engine's unit."""
+        if self._distance.matrix is None:
+            return self._trainer.points[:n]
+        return np.ascontiguousarray(self._distance.images(self._rows(n)) / self._unit)
+
     def _points(self, n: int) -> Floats:
-        points = self._trainer.points[:n] * self._unit
-        return points[:, 0] if self._law.is_scalar else points
+        return self._rows(n)[:, 0] if self._law.is_scalar else self._rows(n)
 
     def _weights(self, n: int) -> Floats:
         return self._validation.weights(n)
@@ -48,19 +63,26 @@ class SampledSequence(Sequence):
             for size in trainer.rounds(n):
                 # Often enough for Ctrl-C to lose little, since only measured points count.
                 if size > 1.05 * len(validation) + 15:
-                    validation.measure(trainer.points[: min(n, size)])
+                    validation.measure(self._measured(min(n, size)))
                 report(size)
-            validation.measure(trainer.points[: min(n, len(trainer))])
+            validation.measure(self._measured(min(n, len(trainer))))
         finally:
             self._size = len(validation)
         report(self._size)
         if self._size == n:
             return None
         spent = "its training sample is used up; raise samples="
-        return "the error is 0" if self.errors[-1] == 0 else spent
+        is_rounding = self._distance.matrix is not None and self.errors[-1] < 1e-10 * self._unit
+        return (
+            "the error is 0"
+            if self.errors[-1] == 0
+            else "the error is rounding"
+            if is_rounding
+            else spent
+        )
 
     def _give_back(self, n: int) -> None:
-        self._validation.give_back(self._trainer.points[:n])
+        self._validation.give_back(self._measured(n))
         self._size = n
 
     def _require_room(self, n: int) -> None:
@@ -104,9 +126,10 @@ class SampledSequence(Sequence):
 
 def restore_sampled(law: SampledLaw, meta: Meta, arrays: Arrays) -> SampledSequence:
     """Rebuild a sequence from its state."""
-    sampling = Sampling(law, meta["r"], meta["seed"], meta["samples"])
+    sampling = Sampling(law, meta["r"], meta["seed"], meta["samples"], restore_distance(meta))
     seq = SampledSequence(sampling, meta["method"], np.empty((0, law.dim)), meta["unit"])
     seq._trainer.resume(meta, arrays)
     seq._validation.resume(meta, arrays)
     seq._size = meta["n"]
+    seq._known = np.array(arrays["points"], np.float64).reshape(meta["n"], law.dim)
     return seq

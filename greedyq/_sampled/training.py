@@ -20,7 +20,7 @@ from .._kernels.sampled.refinement import refine
 from .._kernels.sampled.tree import SampleTree
 from .._support.arrays import OwnsArrays, aligned, each, enlarged
 from .._support.threads import in_parallel, thread_count
-from .lloyd import sample_median
+from .median import sample_median
 from .sampling import TRAINING, Sampling
 from .tree import assign, new_search, total_inertia
 
@@ -30,8 +30,8 @@ _LAYOUT = 2  # of a tree; raise it with any change to the order of its samples
 class Trainer(OwnsArrays):
     """The points fitted so far, and the candidates for the next.
 
-    Coordinates are divided by ``unit``, a power of two near the law's spread. The method is
-    CLVQ if ``stochastic``, and else Lloyd's.
+    Coordinates are those of images, divided by ``unit``, a power of two near their spread.
+    The method is CLVQ if ``stochastic``, and else Lloyd's.
     """
 
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
@@ -73,7 +73,7 @@ class Trainer(OwnsArrays):
         size = self.sampling.size(TRAINING, len(self) + 1)
         if not (
             len(self) >= meta["n"]
-            and self.points.shape[1:] == found.position.shape[1:] == (self.sampling.law.dim,)
+            and self.points.shape[1:] == found.position.shape[1:] == (self.sampling.dim,)
             and len({len(array) for array in list[Any](found)}) == 1
             and np.all((found.anchor >= 0) & (found.anchor < size))
         ):
@@ -104,8 +104,12 @@ class Trainer(OwnsArrays):
             self.tree = None
             tree = self.sampling.tree(TRAINING, len(self) + 1, self.unit)
             if len(self) == 0:
-                known = self.sampling.law.median(self.sampling.r)
-                self.points = sample_median(tree) if known is None else known[None] / self.unit
+                known = self.sampling.median()
+                self.points = (
+                    sample_median(tree, self.sampling.distance)
+                    if known is None
+                    else known[None] / self.unit
+                )
                 self.counters[PLACED] = 1
             if self.candidates.anchor.max(initial=0) >= len(tree.rows):
                 raise ValueError("the stored candidates do not belong to this law's sample")
@@ -130,9 +134,9 @@ class Trainer(OwnsArrays):
         ]
 
     def _effort(self) -> tuning.Effort:
-        law = self.sampling.law
-        if not 1 < law.dim < tuning.HIGH_DIMENSION:
-            return tuning.ON_LINE if law.dim == 1 else tuning.IF_HIGH
+        law, dim = self.sampling.law, self.sampling.dim
+        if not 1 < dim < tuning.HIGH_DIMENSION:
+            return tuning.ON_LINE if dim == 1 else tuning.IF_HIGH
         is_brisk = law.rows is None and len(self) >= tuning.BRISK_FROM
         return tuning.BRISK if is_brisk else tuning.THOROUGH
 

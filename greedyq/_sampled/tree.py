@@ -3,13 +3,14 @@
 import numpy as np
 
 from .._kernels.jit import Fields, Floats, Ints
-from .._kernels.nearest.distance import LEAF, Singles, margins, sketches
+from .._kernels.nearest.distance import LEAF, Norm, Singles, margins, sketches
 from .._kernels.sampled.assignment import Lists, assign_leaves, refresh_parents
 from .._kernels.sampled.nearest_neighbours import BATCH, DEPTH, Search
 from .._kernels.sampled.tree import FAN, NOTHING, ROOT, SampleTree
 from .._kernels.sampled.tree_build import PENDING, Sorting, copy_rows, order_rows, sketch_leaves
 from .._kernels.sampled.tuning import BUCKETS
 from .._support.arrays import aligned
+from .._support.distance import Distance
 from .._support.threads import in_parallel, slices
 
 _RUNS = 16  # into which the first cuts divide a sample, for threads to share
@@ -40,7 +41,7 @@ def _leaves_per_call(dim: int) -> int:
     return max(_ENTRIES_PER_CALL // (dim * LEAF), 1)
 
 
-def _boxes(lower: Floats, upper: Floats, leaves: int) -> tuple[Singles, Floats]:
+def _boxes(lower: Floats, upper: Floats, leaves: int, p: Norm) -> tuple[Singles, Floats]:
     """Return a tree's ``box`` and ``frame``, from the corners of its leaves."""
     dim, parents, first = lower.shape[1], max(2 * leaves // FAN, 1), leaves
     box, frame = aligned((parents, 2 * dim + 1, FAN), np.float32), np.zeros((parents, dim + 1))
@@ -52,11 +53,11 @@ def _boxes(lower: Floats, upper: Floats, leaves: int) -> tuple[Singles, Floats]:
         centre, own = 0.5 * lower + 0.5 * upper, slice(first, first + len(lower))
         ends = np.concatenate([lows - centre[:, None], highs - centre[:, None]], axis=2)
         box[own, :-1], box[own, -1] = sketches(ends).transpose(0, 2, 1), NOTHING
-        frame[own, :-1], frame[own, -1] = centre, margins(np.abs(ends).max(axis=(1, 2)), dim)
+        frame[own, :-1], frame[own, -1] = centre, margins(np.abs(ends).max(axis=(1, 2)), dim, p)
     return box, frame
 
 
-def build_tree(rows: Floats, r: float, unit: float) -> SampleTree:
+def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> SampleTree:
     """Return the tree of rows of coordinates and a weight, with no point in it yet.
 
     Coordinates are divided by ``unit``, a power of two, and weights by their sum.
@@ -77,12 +78,14 @@ def build_tree(rows: Floats, r: float, unit: float) -> SampleTree:
     parts = slices(used, _leaves_per_call(dim))
     in_parallel(copy, parts)
     own[len(rows) :] = np.append(own[len(rows) - 1, :-1], 0.0)
+    (p, keep), span = distance.for_kernels, distance.span
     tree = SampleTree(
         own, np.empty(size), aligned((size,)), np.empty(size, np.int32),
-        aligned((size * (dim + 1),), np.float32), *_boxes(lower, upper, leaves),
-        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r),
+        aligned((size * (dim + 1),), np.float32), *_boxes(lower, upper, leaves, p),
+        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r), p, keep,
+        np.zeros(1) if span is None else span.flatten(), span is not None,
     )  # fmt: skip
-    in_parallel(lambda p: sketch_leaves(tuple(tree), leaves + p.start, leaves + p.stop), parts)
+    in_parallel(lambda s: sketch_leaves(tuple(tree), leaves + s.start, leaves + s.stop), parts)
     return tree
 
 

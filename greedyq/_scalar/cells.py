@@ -3,12 +3,13 @@
 import numpy as np
 
 from .._grids.cells import Cells, sorted_cells
-from .._grids.grid import Grid
+from .._grids.grid import Grid, cells_of
 from .._kernels.jit import Floats
 from .._kernels.tables.table import Table
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import Tabulated, moments, with_order
 from .._support.checks import warn
+from .._support.distance import Distance
 
 
 def check_accuracy(name: str, tabulated: Tabulated, error: float) -> bool:
@@ -52,13 +53,38 @@ class Intervals(Cells):
         return np.asarray(inertia * np.float64(table.scale) ** s)
 
     def centroids(self) -> Floats:
-        table = with_order(self.table, 2.0)
+        wider = self.table_for(1.0)  # which raises if there is no mean
+        table = with_order(wider.table if wider else self.table, 2.0)
         mass, pull, _ = self.integrate(table)
         shift = np.divide(pull, mass, out=np.zeros_like(pull), where=mass > 0)
         return np.asarray(table.loc + table.scale * (self.standard + shift))
 
     def voronoi(self, points: Floats) -> Grid:
         return scalar_voronoi(points, self.law, self.table.r)
+
+
+class _Stretched(Cells):
+    """The same intervals, in a distance that is a multiple of the plain one."""
+
+    def __init__(self, plain: Cells, distance: Distance) -> None:
+        self.law, self.distance, self._plain = plain.law, distance, plain
+
+    def moments(self, s: float) -> Floats:
+        return self._plain.moments(s) * np.float64(self.distance.on_the_line()) ** s
+
+    def centroids(self) -> Floats:
+        return self._plain.centroids()
+
+    def voronoi(self, points: Floats) -> Grid:
+        return in_distance(self._plain.voronoi(points), self.distance)
+
+
+def in_distance(grid: Grid, distance: Distance) -> Grid:
+    """Return a scalar grid with its errors in another distance."""
+    if distance.matrix is None:
+        return grid
+    error, cells = grid.error * distance.on_the_line(), _Stretched(cells_of(grid), distance)
+    return Grid(grid.points, grid.weights, error, grid.r, cells, grid.order)
 
 
 def scalar_grid(law: ScalarLaw, tabulated: Tabulated, standard: Floats, points: Floats) -> Grid:

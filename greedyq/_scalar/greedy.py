@@ -145,7 +145,7 @@ class GreedyPoints(OwnsArrays):
 
     def store(self, arrays: Arrays, prefix: str = "") -> None:
         """Add what `restore_points` needs."""
-        arrays[f"{prefix}points"] = self.points(self._size)
+        arrays[f"{prefix}points"] = self.points(len(self))
         arrays[f"{prefix}first"] = self.standard(max(self._given, 1))
 
 

@@ -10,7 +10,9 @@ from .._kernels.recursive_cubature import recursive_cubature
 from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
+from .._support.distance import Distance, restore_distance
 from .._support.progress import Report
+from .cells import in_distance
 from .greedy import GreedyPoints, restore_points
 from .higher_order import check_norm, higher_order_weights
 
@@ -18,13 +20,16 @@ from .higher_order import check_norm, higher_order_weights
 class ScalarSequence(Sequence):
     """`GreedyPoints` under the contract of a sequence."""
 
-    def __init__(self, greedy: GreedyPoints) -> None:
-        super().__init__(greedy.law, greedy.r)
+    def __init__(self, greedy: GreedyPoints, distance: Distance) -> None:
+        super().__init__(greedy.law, greedy.r, distance)
         self.rule, self._greedy, self._size = greedy.rule, greedy, len(greedy)
 
     @property
     def errors(self) -> Floats:
-        return read_only(self._greedy.errors[: self._size])
+        errors = self._greedy.errors[: self._size]
+        return read_only(
+            errors if self.transform is None else errors * self._distance.on_the_line()
+        )
 
     def _points(self, n: int) -> Floats:
         with self._lock:
@@ -59,7 +64,8 @@ class ScalarSequence(Sequence):
             check_norm(np.abs(weights).sum(), order)
         else:
             weights = self.weights if n == self._size else self._weights(n)
-        return Grid(self._points(n), weights, self.errors[n - 1], self.r, cells, order)
+        plain = Grid(self._points(n), weights, self._greedy.errors[n - 1], self.r, cells, order)
+        return in_distance(plain, self._distance)
 
     def integrals(self, f: Integrand) -> Floats:
         n = self._size
@@ -82,4 +88,6 @@ class ScalarSequence(Sequence):
 
 def restore_scalar(law: ScalarLaw, meta: Meta, arrays: Arrays) -> ScalarSequence:
     """Rebuild a sequence from its state."""
-    return ScalarSequence(restore_points(law, meta["r"], meta["rule"], arrays))
+    return ScalarSequence(
+        restore_points(law, meta["r"], meta["rule"], arrays), restore_distance(meta)
+    )

@@ -6,6 +6,7 @@ from scipy.linalg import LinAlgError, solveh_banded
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
 from .._kernels.tables.table import Table
+from .._laws.concave import concave_medians
 from .._laws.scalar import ScalarLaw
 from .._laws.tables import density_at, moments
 from .._support.checks import require_memory, warn
@@ -91,7 +92,9 @@ def _lloyd(law: ScalarLaw, table: Table, n: int) -> tuple[Floats, bool]:
         below, above = table.lo[first], table.lo[last - 1]
         if table.r == 2:
             below = np.clip(x + pull / mass, below, above)
-        for _ in range(0 if table.r == 2 else 60):  # bisection, to the last bit
+        elif table.r < 1:
+            below = concave_medians(table, lo, hi)
+        for _ in range(60 if 1 <= table.r != 2 else 0):  # bisection, to the last bit
             middle = 0.5 * (below + above)
             rises = moments(table, middle, lo, hi)[1] > 0
             below, above = np.where(rises, middle, below), np.where(rises, above, middle)

@@ -102,6 +102,11 @@ def unmasked(value: Any, name: str) -> Any:
     return value
 
 
+def order_of(r: Any) -> float:
+    """Return the order of an error."""
+    return real_number(r, "r", 0, strict=True)
+
+
 def real_array(value: Any, name: str, copy: bool | None = None) -> Floats:
     """Return ``value`` in float64, which must be rectangular and real."""
     unmasked(value, name)

@@ -3,3 +3,4 @@
 RULES = ("gain", "inertia")
 METHODS = ("auto", "exact", "lloyd", "clvq")
 KINDS = ("greedy", "product", "box-muller")
+TRANSFORMS = ("standardize", "whiten")

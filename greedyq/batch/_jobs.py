@@ -3,10 +3,12 @@
 import difflib
 import hashlib
 import itertools
+import json
 import math
 import os
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -17,14 +19,21 @@ from .._build import begin, begin_product, check_method
 from .._files.data import read_data
 from .._files.streams import read_text
 from .._grids.sequence import Sequence, check_target
+from .._kernels.jit import Floats
 from .._laws import resolve
+from .._laws.base import Law
+from .._laws.transforms import check_norm, check_transform
 from .._laws.user import Empirical
 from .._product.box_muller import BoxMullerSequence
-from .._support.checks import one_of, positive_integer, real_number
-from .._support.choices import KINDS, METHODS, RULES
+from .._support.checks import one_of, order_of, positive_integer, real_number, warn
+from .._support.choices import KINDS, METHODS, RULES, TRANSFORMS
 
 _DATA_FLAGS = ("header", "skip_missing", "keep_totals")
 _DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
+_UNEQUAL, _ENTRIES_JUDGED = (
+    100,
+    1 << 23,
+)  # a ratio of deviations that is worth a word; on so much data
 _MOST_JOBS = 1_000_000
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
 
@@ -49,6 +58,9 @@ class Job:
     samples: int | None = None
     error: float | None = None
     matched: bool = False
+    norm: float = 2
+    transform: Any = None
+    circular: bool = False
 
     def __post_init__(self) -> None:
         name = self.name
@@ -68,9 +80,10 @@ class Job:
                 f"law must be text such as 'gamma(2)', or an Empirical, not {self.law!r}"
             )
         check_target(self.n, self.error)
-        if not isinstance(self.matched, bool | np.bool_):
-            raise TypeError(f"matched must be true or false, not {self.matched!r}")
-        real_number(self.r, "r", 1)
+        for flag in "matched", "circular":
+            if not isinstance(value := getattr(self, flag), bool | np.bool_):
+                raise TypeError(f"{flag} must be true or false, not {value!r}")
+        order_of(self.r), check_norm(self.norm)
         for option, choices in (("kind", KINDS), ("rule", RULES), ("method", METHODS)):
             one_of(getattr(self, option), option, choices)
         if (
@@ -81,11 +94,24 @@ class Job:
             raise ValueError(f"seed must be a non-negative integer, not {self.seed!r}")
         if self.samples is not None:
             positive_integer(self.samples, "samples")
-        law = resolve(self.law)
+        self._check_against(resolve(self.law))
+
+    def _check_against(self, law: Law) -> None:
+        if isinstance(transform := check_transform(self.transform, law.dim), np.ndarray):
+            object.__setattr__(self, "transform", tuple(map(tuple, transform.tolist())))
+        if self.circular and self.kind != "box-muller":
+            raise ValueError("circular applies only to kind 'box-muller'")
+        options = self.rule, self.method, self.samples, self.transform
         if self.kind == "greedy":
             check_method(law, self.method, self.rule)
-        elif (self.r, self.rule, self.method, self.samples) != (2, "gain", "auto", None):
-            raise ValueError(f"kind {self.kind!r} takes none of r, rule, method and samples")
+        elif options != ("gain", "auto", None, None):
+            raise ValueError(
+                f"kind {self.kind!r} takes none of rule, method, samples and transform"
+            )
+        elif self.kind == "box-muller" and (self.r, self.norm) != (2, 2):
+            raise ValueError("kind 'box-muller' takes neither r nor norm")
+        elif self.norm not in (2, self.r):
+            raise ValueError("kind 'product' takes no other norm: its error is in the l^r norm")
         elif law.axes is None:
             raise ValueError(f"kind {self.kind!r} needs independent scalar laws, not {law.name}")
         elif self.kind == "box-muller" and not law.is_standard_normal:
@@ -94,12 +120,26 @@ class Job:
             )
 
 
+def _suggest_standardizing(data: Floats) -> None:
+    rows = data.reshape(len(data), -1)[:: 1 + data.size // _ENTRIES_JUDGED]
+    with np.errstate(all="ignore"):
+        deviations = (rows - rows[0]).std(axis=0)
+    varying = deviations[deviations > 0]
+    if len(varying) and varying.max() > _UNEQUAL * varying.min():
+        warn(
+            f"the columns' deviations range from {varying.min():.3g} to {varying.max():.3g}, so "
+            "the widest decide the points; --transform standardize puts all on one scale"
+        )
+
+
 def begin_job(job: Job) -> Sequence:
     """Return the job's sequence, which has yet to be grown."""
     if job.kind == "product":
-        return begin_product(job.law)
+        return begin_product(job.law, r=job.r)
     if job.kind == "box-muller":
-        return BoxMullerSequence(resolve(job.law).dim)
+        return BoxMullerSequence(resolve(job.law).dim, bool(job.circular))
+    if isinstance(job.law, Empirical) and job.transform is None:
+        _suggest_standardizing(job.law.data)
     return begin(
         job.law,
         r=job.r,
@@ -107,6 +147,8 @@ def begin_job(job: Job) -> Sequence:
         method=job.method,
         rng=job.seed,
         samples=job.samples,
+        norm=job.norm,
+        transform=job.transform,
     )
 
 
@@ -116,6 +158,8 @@ def fingerprint(job: Job) -> str:
     if job.error is not None or job.matched:  # other jobs keep the digest that their files hold
         numbers += [-1.0 if job.error is None else float(job.error), bool(job.matched)]
     digest = hashlib.sha256(repr([job.kind, job.rule, job.method, *numbers]).encode())
+    if (job.norm, job.transform, job.circular) != (2, None, False):
+        digest.update(repr([float(job.norm), job.transform, bool(job.circular)]).encode())
     if isinstance(job.law, str):
         digest.update("".join(job.law.split()).encode())
     else:
@@ -123,6 +167,21 @@ def fingerprint(job: Job) -> str:
         for array in (job.law.data, job.law.weights):
             digest.update(b"" if array is None else array.data)
     return digest.hexdigest()
+
+
+def _transform_from(text: str, folder: Path) -> Any:
+    """Read a name, a matrix in brackets, or the path of a file that holds one."""
+    if text.lstrip().startswith("["):
+        with suppress(ValueError):
+            return json.loads(text)
+    elif text in TRANSFORMS:
+        return text
+    elif (folder / text).is_file():
+        return np.atleast_2d(read_data(folder / text, keep_totals=True)[0])
+    raise ValueError(
+        "transform must be 'standardize', 'whiten', a matrix such as '[[1, 0], [0, 5]]' or a file "
+        f"that holds one, not {text!r}"
+    )
 
 
 def job_from(
@@ -170,6 +229,10 @@ def job_from(
         options["law"] = files[key]
     elif reading:
         raise ValueError(f"{next(iter(reading))} applies only to data")
+    if options.get("norm") == "inf":
+        options["norm"] = np.inf
+    if isinstance(options.get("transform"), str):
+        options["transform"] = _transform_from(options["transform"], folder)
     if isinstance(options.get("n"), float) and options["n"].is_integer():  # such as 1e6
         options["n"] = int(options["n"])
     return Job(**options)

@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 
 from ..jit import Floats, helper, inline
 from ..simd import Vector, filled, load, multiply_add, total
+from .norms import exact_square, first_coordinate, next_coordinate, squared
 
+Norm = float | None  # p, or None for the Euclidean norm
 Singles = NDArray[np.float32]
 LEAF = 64
 _WORD = 8  # coordinates of a row that are taken at once
@@ -25,8 +27,10 @@ _ROUNDING, _SPLIT = 2.0**-24, 2.0**-13  # (a + b)^2 <= (1 + split) a^2 + (1 + 1 
 
 
 @inline
-def squared_distance(a: Floats, i: int, b: Floats, j: int, dim: int) -> float:
+def squared_distance(a: Floats, i: int, b: Floats, j: int, dim: int, p: Norm) -> float:
     """Return it for the rows that begin at ``a[i]`` and ``b[j]``, rounded alike everywhere."""
+    if p is not None:
+        return exact_square(a, i, b, j, dim, p)
     square, whole = 0.0, dim - dim % _WORD
     if whole:
         squares = filled(0.0, _WORD)
@@ -63,9 +67,11 @@ def inflation(dim: int) -> float:
     return 1.0 + 2.0 * _SPLIT + 4.0 * _ROUNDING * (dim + 8)
 
 
-def margins(reach: Any, dim: int) -> Any:
+def margins(reach: Any, dim: int, p: Norm) -> Any:
     """Return what it may add, if no coordinate of a sample is farther than this from the origin."""
-    return dim * ((3.0 * _ROUNDING * np.minimum(reach, _REACH)) ** 2 / _SPLIT + 1e-36)
+    return (dim if p is None else dim * dim) * (
+        (3.0 * _ROUNDING * np.minimum(reach, _REACH)) ** 2 / _SPLIT + 1e-36
+    )
 
 
 margin = inline(margins)  # the same in a kernel
@@ -83,8 +89,13 @@ def write_sketch(
 
 
 @inline
-def sketch_squares(sketch: Singles, start: int, x: Singles, at: int, dim: int) -> Vector:
+def sketch_squares(sketch: Singles, start: int, x: Singles, at: int, dim: int, p: Norm) -> Vector:
     """Return the squared distances of the leaf at ``sketch[start]`` to the point at ``x[at]``."""
+    if p is not None:
+        length = first_coordinate(load(sketch, start, LEAF) - x[at])
+        for k in range(1, dim):
+            length = next_coordinate(length, load(sketch, start + k * LEAF, LEAF) - x[at + k], p)
+        return squared(length, p)
     squares = filled(np.float32(0.0), LEAF)
     for k in range(dim):
         apart = load(sketch, start + k * LEAF, LEAF) - x[at + k]

@@ -12,6 +12,7 @@ from ..jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
 from ..simd import filled, larger, largest, load, magnitude, smaller, store, where
 from .distance import (
     LEAF,
+    Norm,
     Singles,
     inflation,
     margin,
@@ -20,8 +21,6 @@ from .distance import (
     squared_distance,
     write_sketch,
 )
-
-MOST_POINTS = 1 << 24  # in one list: single precision counts so far
 
 
 class Shortlist(NamedTuple):
@@ -33,6 +32,8 @@ class Shortlist(NamedTuple):
     places: Ints  # and in ``sketched``
     size: int
     dim: int
+    p: Norm
+    keep: float  # a later point must come within this share of the squared distance
 
 
 @helper
@@ -41,7 +42,9 @@ def rank(sketch: Singles, start: int, near: Shortlist, out: Singles) -> None:
     winner = filled(np.float32(0.0), LEAF)
     best = second = filled(np.float32(np.inf), LEAF)
     for j in range(near.size):
-        squares = sketch_squares(sketch, start, near.sketched, near.places[j] * near.dim, near.dim)
+        squares = sketch_squares(
+            sketch, start, near.sketched, near.places[j] * near.dim, near.dim, near.p
+        )
         winner = where(squares < best, j, winner)
         best, second = smaller(squares, best), smaller(larger(squares, best), second)
     store(out, 0, winner)
@@ -52,8 +55,10 @@ def rank(sketch: Singles, start: int, near: Shortlist, out: Singles) -> None:
 def _measure_all(rows: Floats, at: int, near: Shortlist) -> tuple[int, float]:
     nearest, least = 0, np.inf
     for j in range(near.size):
-        square = squared_distance(rows, at, near.points, near.members[j] * near.dim, near.dim)
-        if square < least:
+        square = squared_distance(
+            rows, at, near.points, near.members[j] * near.dim, near.dim, near.p
+        )
+        if square < least * near.keep:
             nearest, least = near.members[j], square
     return nearest, least
 
@@ -63,8 +68,8 @@ def settle(
     rows: Floats, at: int, near: Shortlist, ranks: Singles, i: int, slack: float
 ) -> tuple[int, float]:
     """Return the nearest point to row i of the leaf, at ``rows[at]``, and its squared distance."""
-    winner = wide(near.members[int(ranks[i])])
-    square = squared_distance(rows, at, near.points, winner * near.dim, near.dim)
+    winner = wide(near.members[min(int(ranks[i]), near.size - 1)])  # a vast list is counted roughly
+    square = squared_distance(rows, at, near.points, winner * near.dim, near.dim, near.p)
     if ranks[LEAF + i] > inflation(near.dim) * square + slack:
         return winner, square
     return _measure_all(rows, at, near)
@@ -72,7 +77,14 @@ def settle(
 
 @kernel
 def nearest_points(
-    queries: Floats, points: Floats, origin: Floats, numbers: Ints, room: Singles, out: Longs
+    queries: Floats,
+    points: Floats,
+    p: Norm,
+    keep: float,
+    origin: Floats,
+    numbers: Ints,
+    room: Singles,
+    out: Longs,
 ) -> bool:
     """Write the number of each query's nearest point; return False if a distance is not finite.
 
@@ -83,14 +95,14 @@ def nearest_points(
     for j in range(len(points)):
         for k in range(dim):
             own[j * dim + k] = sketched(points[j, k] - origin[k])
-    near = Shortlist(raw(points), own, raw(numbers), raw(numbers), len(points), dim)
+    near = Shortlist(raw(points), own, raw(numbers), raw(numbers), len(points), dim, p, keep)
     for first in range(0, len(queries), LEAF):
         rows, count = raw(queries[first:]), min(LEAF, len(queries) - first)
         write_sketch(rows, dim, count, raw(origin), dim, sketch)
         reach = filled(np.float32(0.0), LEAF)
         for k in range(dim):
             reach = larger(magnitude(load(sketch, k * LEAF, LEAF)), reach)
-        slack = margin(np.float64(largest(reach)), dim)
+        slack = margin(np.float64(largest(reach)), dim, p)
         rank(sketch, wide(0), near, ranks)
         for i in range(count):
             out[first + i], square = settle(rows, i * dim, near, ranks, i, slack)

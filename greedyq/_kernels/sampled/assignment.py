@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw, wide
-from ..nearest.distance import LEAF, Singles, inflation
+from ..nearest.distance import LEAF, Norm, Singles, inflation
+from ..nearest.norms import first_coordinate, next_coordinate, squared
 from ..nearest.search import Shortlist, rank, settle
 from ..simd import Vector, bits, filled, larger, multiply_add, smaller, where
 from .nearest_neighbours import squares_to_boxes
@@ -45,8 +46,15 @@ class Lists(NamedTuple):
 
 
 @inline
-def _squares_to_corners(tree: SampleTree, parent: int, x: Singles, at: int) -> Vector:
+def _squares_to_corners(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm) -> Vector:
     squares = filled(np.float32(0.0), FAN)
+    if p is not None:
+        length = first_coordinate(squares)
+        for k in range(tree.dim):
+            lower, upper = box_ends(tree, parent, k)
+            reach = larger(x[at + k] - lower, upper - x[at + k])
+            length = next_coordinate(length, reach, p) if k else first_coordinate(reach)
+        return squared(length, p)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         reach = larger(x[at + k] - lower, upper - x[at + k])
@@ -63,12 +71,12 @@ def _filter(
     dim, bound = tree.dim, filled(np.float32(np.inf), FAN)
     for j in range(size):
         to_frame(tree, parent, points, members[j] * dim, local, j * dim)
-        bound = smaller(_squares_to_corners(tree, parent, local, j * dim), bound)
+        bound = smaller(_squares_to_corners(tree, parent, local, j * dim, tree.p), bound)
     # Rounding counts twice: in the bound, and in the distances that are held against it.
     slack, factor = margin_of(tree, parent), inflation(dim)
     bound = where(bound < _UNCLIPPED, ((bound + slack) * factor) * factor + 2.0 * slack, np.inf)
     for j in range(size):
-        serves[j] = bits(squares_to_boxes(tree, parent, local, j * dim) <= bound)
+        serves[j] = bits(squares_to_boxes(tree, parent, local, j * dim, tree.p) <= bound)
 
 
 @helper
@@ -113,7 +121,7 @@ def assign_leaves(
             child = leaf // (below // FAN) % FAN
             if level == levels - 1:
                 size = _keep(members, serves, size, child, own, places)
-                near = Shortlist(raw(points), local, own, places, size, tree.dim)
+                near = Shortlist(raw(points), local, own, places, size, tree.dim, tree.p, tree.keep)
                 _assign_leaf(tree, leaf, near, raw(work.ranks))
             elif leaf == first or leaf % (below // FAN) == 0:
                 kept = raw(work.members[starts[level + 1] :])

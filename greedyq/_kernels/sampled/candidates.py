@@ -65,7 +65,9 @@ def next_corner(tree: SampleTree, count: int, last: int, search: Search) -> int:
     for j in range(count):
         sample = wide(search.samples[j])
         if last != NO_SAMPLE:
-            square = squared_distance(tree.rows, sample * width, tree.rows, last * width, tree.dim)
+            square = squared_distance(
+                tree.rows, sample * width, tree.rows, last * width, tree.dim, tree.p
+            )
             room[j] = square if square < room[j] else room[j]
         if weight_of(tree, sample) * room[j] > best:
             chosen, best = sample, weight_of(tree, sample) * room[j]

@@ -9,13 +9,20 @@ it, by being nearer to it than every earlier point, then
 and otherwise nothing moves. Here m counts the wins, w is the sample's weight, w_mean the mean
 weight of those won, and R the radius of the cell at the start. The result is the average of z,
 weighted by w, over the wins in the second half of the draws (Ruppert and Polyak).
+In another norm, the gradient of |s - z|^2 / 2 stands for s - z.
 """
 
-from ..jit import Floats, helper, inline, spliced
+import numpy as np
+
+from ..jit import Floats, helper, inline, spliced, wide
+from ..nearest.distance import Norm
+from ..nearest.norms import exact_square, stiffness
+from ..powers import power
 from .hashing import random_bits
 from .neighbourhood import (
     Neighbourhood,
     Scratch,
+    confine,
     copy_point,
     gain_and_radius,
     near_coordinate,
@@ -25,6 +32,7 @@ from .neighbourhood import (
 from .tuning import DRAWS_PER_SAMPLE, LEAST_DRAWS, MOST_DRAWS, RATE_DELAY, RATE_PERIOD, RATE_SCALE
 
 _GOLDEN = 0.6180339887
+_PAST_ONE = 1.0 + 1e-12  # so that the largest coordinate survives an infinite power
 
 
 @inline
@@ -39,17 +47,44 @@ def _next_sample(j: int, draw: int, size: int) -> int:
     return (j + 1) % size if draw % size == size - 1 else j
 
 
+@inline
+def _square_and_direction(near: Neighbourhood, j: int, z: Floats, p: Norm, way: Floats) -> float:
+    """Return |s - z|^2 for sample j. If z wins it, write s - z, or what stands for that."""
+    square = 0.0
+    for k in range(near.dim):
+        way[k] = near_coordinate(near, j, k)
+    if p is not None:
+        square = exact_square(way, wide(0), z, wide(0), near.dim, p)
+    for k in range(near.dim):
+        way[k] -= z[k]
+        if p is None:
+            square += way[k] * way[k]
+    if p is not None:  # noqa: SIM102 - Numba drops only a plain test
+        if 0.0 < square < near_distance(near, j):
+            norm = np.sqrt(square)
+            for k in range(near.dim):
+                way[k] = (
+                    np.sign(way[k])
+                    * norm
+                    * power(min(abs(way[k]) / norm * _PAST_ONE, 1.0), p - 1.0)
+                )
+    return square
+
+
 @helper
-def _averaged_steps(near: Neighbourhood, radius: float, seed: int, x: Floats, z: Floats) -> None:
-    """Run the iterate z from x, and leave its average in x."""
-    dim, r = near.dim, near.r
+def _averaged_steps(
+    near: Neighbourhood, radius: float, seed: int, p: Norm, scratch: Scratch
+) -> None:
+    """Run the iterate z from the trial point, and leave its average there."""
+    dim, r, x, z, way, pace = near.dim, near.r, scratch.trial, scratch.step, scratch.best_step, 1.0
+    if p is not None:
+        pace /= stiffness(dim, p)
     draws = min(max(DRAWS_PER_SAMPLE * near.size, LEAST_DRAWS), MOST_DRAWS)
     j, wins, won_weight, averaged_weight, rate = random_bits(seed) % near.size, 0, 0.0, 0.0, 0.0
     copy_point(x, z, dim)
     for draw in range(draws):
-        j, square = _next_sample(j, draw, near.size), 0.0
-        for k in range(dim):
-            square += (near_coordinate(near, j, k) - z[k]) ** 2
+        j = _next_sample(j, draw, near.size)
+        square = _square_and_direction(near, j, z, p, way)
         if not 0.0 < square < near_distance(near, j):
             continue
         weight = near_weight(near, j)
@@ -60,11 +95,13 @@ def _averaged_steps(near: Neighbourhood, radius: float, seed: int, x: Floats, z:
         if r != 2.0:
             gamma *= (square / (radius * radius)) ** (0.5 * r - 1.0)
         for k in range(dim):  # never past the sample
-            z[k] += min(gamma, 1.0) * (near_coordinate(near, j, k) - z[k])
+            z[k] += min(gamma, 1.0) * pace * way[k]
         if 2 * draw >= draws:
             averaged_weight += weight
             for k in range(dim):
                 x[k] += (z[k] - x[k]) * (weight / averaged_weight)
+    if p is not None:
+        confine(near, x, way)
 
 
 @spliced
@@ -80,7 +117,7 @@ def clvq(
         return 0.0, radius
     if own_radius > 0.0:
         copy_point(best, scratch.trial, near.dim)
-        _averaged_steps(near, own_radius, seed, scratch.trial, scratch.step)
+        _averaged_steps(near, own_radius, seed, near.p, scratch)
         trial_gain, trial_radius = gain_and_radius(near, scratch.trial, scratch)
         if trial_gain > gain:
             copy_point(scratch.trial, best, near.dim)

@@ -7,16 +7,20 @@ reweighted means, with u_j = w_j |x - s_j|^(r-2):
 
 c is 1 up to r = 2. Above, that would overshoot, and c = d / (d + r - 2) is Newton's step for
 a round cell in dimension d. The length L is OVER_RELAXATION (1.7) at first, and 1 to finish.
+In another norm, the gradient of |s_j - x|^2 / 2 stands for s_j - x, and c allows for its curvature.
 """
 
 from ..jit import Floats, helper, spliced
-from ..simd import filled, load, multiply_add, store, total
+from ..nearest.distance import Norm
+from ..nearest.norms import slope, stiffness
+from ..simd import filled, load, multiply_add, square_root, store, total
 from .neighbourhood import (
     BLOCK,
     Neighbourhood,
     Scratch,
     add_block,
     block_row,
+    confine,
     copy_point,
     no_sums,
     summed,
@@ -25,20 +29,26 @@ from .tuning import LLOYD_STEPS, OVER_RELAXATION
 
 
 @helper
-def _lloyd_step(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[float, float]:
+def _lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tuple[float, float]:
     """Write the step from x. The same pass gives x's gain and its cell's radius: return those."""
     dim, r, sums, along = near.dim, near.r, no_sums(), scratch.pulls
     for k in range(dim):
         store(along, k * BLOCK, filled(0.0, BLOCK))
     for first in range(0, near.size, BLOCK):
-        sums, pulls = add_block(near, first, x, sums, scratch.lanes)
+        sums, pulls, squares = add_block(near, first, x, sums, scratch.lanes)
         for k in range(dim):
             apart = block_row(near, first, k) - x[k]
+            if p is not None:
+                apart = slope(apart, square_root(squares), p)
             store(along, k * BLOCK, multiply_add(pulls, apart, load(along, k * BLOCK, BLOCK)))
     gain, pull, radius = summed(sums)
     factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / pull if pull > 0.0 else 0.0
     for k in range(dim):
         scratch.step[k] = factor * total(load(along, k * BLOCK, BLOCK))
+    if p is not None:
+        for k in range(dim):
+            scratch.step[k] /= stiffness(dim, p)
+        confine(near, scratch.step, along)
     return gain, radius
 
 
@@ -55,7 +65,7 @@ def lloyd(
     gain, length = 0.0, OVER_RELAXATION
     copy_point(best, x, near.dim)
     for _ in range(LLOYD_STEPS):
-        trial_gain, trial_radius = _lloyd_step(near, x, scratch)
+        trial_gain, trial_radius = _lloyd_step(near, x, near.p, scratch)
         has_stalled = not trial_gain > gain * progress
         if trial_gain > gain:
             gain, radius = trial_gain, trial_radius

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Ints, Longs, helper, inline, raw, wide
-from ..nearest.distance import LEAF, Singles, inflation, single, sketch_squares
+from ..nearest.distance import LEAF, Norm, Singles, inflation, single, sketch_squares
+from ..nearest.norms import first_coordinate, next_coordinate, squared
 from ..simd import Vector, bits, filled, larger, load, lowest_bit, multiply_add, prefetch
 from .tree import (
     FAN,
@@ -73,9 +74,16 @@ def enter(search: Search, slot: int, x: Floats, dim: int, slack: float) -> None:
 
 
 @inline
-def squares_to_boxes(tree: SampleTree, parent: int, x: Singles, at: int) -> Vector:
+def squares_to_boxes(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm) -> Vector:
     """Return the squared distances from the point at ``x[at]`` to the children's boxes."""
     squares = filled(np.float32(0.0), FAN)
+    if p is not None:
+        length = first_coordinate(squares)
+        for k in range(tree.dim):
+            lower, upper = box_ends(tree, parent, k)
+            outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
+            length = next_coordinate(length, outside, p) if k else first_coordinate(outside)
+        return squared(length, p)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
@@ -94,7 +102,9 @@ def _scan(tree: SampleTree, leaf: int, slots: int, stretch: float, search: Searc
     start = sketch_row(tree, leaf, wide(0))
     while slots:
         slot, slots = lowest_bit(slots), slots & slots - 1
-        squares = sketch_squares(tree.sketch, start, search.local, slot * tree.dim, tree.dim)
+        squares = sketch_squares(
+            tree.sketch, start, search.local, slot * tree.dim, tree.dim, tree.p
+        )
         hit = bits(squares <= limits + _slack(tree, leaf // FAN, search, slot))
         at = 2 * (search.found[slot] * BATCH + slot)
         search.hits[at], search.hits[at + 1] = leaf, hit  # a miss is overwritten
@@ -136,7 +146,7 @@ def find_hits(tree: SampleTree, count: int, stretch: float, search: Search) -> i
         while slots:
             slot, slots = lowest_bit(slots), slots & slots - 1
             to_frame(tree, parent, search.points, slot * dim, search.local, slot * dim)
-            squares = squares_to_boxes(tree, parent, search.local, slot * dim)
+            squares = squares_to_boxes(tree, parent, search.local, slot * dim, tree.p)
             children = bits(squares <= limits + _slack(tree, parent, search, slot))
             reached |= children
             for child in range(FAN):
@@ -175,7 +185,7 @@ def find_cell(tree: SampleTree, slot: int, x: Floats, search: Search) -> tuple[i
     for i in range(list_hits(tree, slot, search)):
         sample = wide(search.samples[i])
         square = square_to(tree, sample, x)
-        if square < tree.distance[sample]:
+        if square < tree.distance[sample] * tree.keep:
             search.samples[count], search.squares[count], count = sample, square, count + 1
             gain += tree.cost[sample] - cost_at(tree, sample, square)
     return count, gain

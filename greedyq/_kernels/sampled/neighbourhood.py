@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, helper, inline, raw, wide
+from ..nearest.distance import Norm
+from ..nearest.norms import first_coordinate, next_coordinate, squared
 from ..powers import power
 from ..simd import Vector, filled, load, multiply_add, square_root, store, total, where
 from .nearest_neighbours import Search, list_hits
@@ -44,6 +46,9 @@ class Neighbourhood(NamedTuple):
     size: int
     dim: int
     r: float
+    p: Norm
+    span: Floats  # as in the tree
+    is_confined: bool
 
 
 @helper
@@ -86,6 +91,17 @@ def copy_point(source: Floats, target: Floats, dim: int) -> None:
         target[k] = source[k]
 
 
+@helper
+def confine(near: Neighbourhood, x: Floats, spare: Floats) -> None:
+    """Project a point onto the subspace that it must lie in, which other norms' steps can leave."""
+    if near.is_confined:
+        copy_point(x, spare, near.dim)
+        for i in range(near.dim):
+            x[i] = 0.0
+            for k in range(near.dim):
+                x[i] += near.span[i * near.dim + k] * spare[k]
+
+
 @inline
 def slack_for(radius: float, freedom: float) -> float:
     """Return the slack that, with a stretch of 1 + freedom, lets x move by ``freedom * radius``.
@@ -99,7 +115,8 @@ def slack_for(radius: float, freedom: float) -> float:
 @helper
 def gather(tree: SampleTree, slot: int, search: Search, copy: Floats) -> Neighbourhood:
     """Copy the hits of a slot. ``search.samples`` then holds their numbers in the tree."""
-    near, dim = Neighbourhood(copy, list_hits(tree, slot, search), tree.dim, tree.r), tree.dim
+    size, dim = list_hits(tree, slot, search), tree.dim
+    near = Neighbourhood(copy, size, dim, tree.r, tree.p, tree.span, tree.is_confined)
     for row in range(dim + EXTRA_ROWS):
         store(copy, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
     for j in range(near.size):
@@ -120,8 +137,13 @@ def block_row(near: Neighbourhood, first: int, row: int) -> Vector:
 
 
 @inline
-def block_squares(near: Neighbourhood, first: int, x: Floats) -> tuple[Vector, Vector]:
+def block_squares(near: Neighbourhood, first: int, x: Floats, p: Norm) -> tuple[Vector, Vector]:
     """Return |x - s|^2 and D for a block."""
+    if p is not None:
+        length = first_coordinate(block_row(near, first, wide(0)) - x[0])
+        for k in range(1, near.dim):
+            length = next_coordinate(length, block_row(near, first, k) - x[k], p)
+        return squared(length, p), block_row(near, first, near.dim + _DISTANCE)
     squares = filled(0.0, BLOCK)
     for k in range(near.dim):
         apart = block_row(near, first, k) - x[k]
@@ -144,17 +166,17 @@ def no_sums() -> Sums:
 @inline
 def add_block(
     near: Neighbourhood, first: int, x: Floats, sums: Sums, lanes: Floats
-) -> tuple[Sums, Vector]:
+) -> tuple[Sums, Vector, Vector]:
     """Add the block that begins with sample ``first`` to the sums over the cell of x.
 
-    Also return w |x - s|^(r-2) for each of its samples, or 0 for one outside the cell.
+    Also return, for each of its samples, w |x - s|^(r-2) or 0 outside the cell; and |x - s|^2.
     """
-    (gain, pull, inertia), (squares, before) = sums, block_squares(near, first, x)
+    (gain, pull, inertia), (squares, before) = sums, block_squares(near, first, x, near.p)
     inside = squares < before
     weights = where(inside, block_row(near, first, near.dim + _WEIGHT), 0.0)
     if near.r == 2.0:
         gain = multiply_add(weights, before - squares, gain)
-        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights
+        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights, squares
     if near.r == 1.0:
         costs = weights * square_root(squares)
     else:
@@ -163,7 +185,7 @@ def add_block(
         costs = weights * load(lanes, 0, BLOCK)
     gain = gain + where(inside, block_row(near, first, near.dim + _COST) - costs, 0.0)
     pulls = where(squares > 0.0, costs / squares, 0.0)
-    return (gain, pull + pulls, inertia + costs), pulls
+    return (gain, pull + pulls, inertia + costs), pulls, squares
 
 
 @inline
@@ -178,6 +200,6 @@ def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[f
     """Return G(x), and a typical distance from x to the samples of its cell."""
     sums = no_sums()
     for first in range(0, near.size, BLOCK):
-        sums, _ = add_block(near, first, x, sums, scratch.lanes)
+        sums, _, _ = add_block(near, first, x, sums, scratch.lanes)
     gain, _, radius = summed(sums)
     return gain, radius

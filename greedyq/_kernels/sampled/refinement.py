@@ -8,7 +8,7 @@ import numpy as np
 
 from ..jit import Fields, Floats, Longs, kernel, raw, spliced, wide
 from ..nearest.distance import squared_distance
-from ..simd import bits, largest, lowest_bit, where
+from ..simd import bits, largest, lowest_bit, magnitude, where
 from .candidates import FREE, NO_SAMPLE, REFINED, ROUGH, Candidates
 from .clvq import clvq
 from .lloyd import lloyd
@@ -17,6 +17,7 @@ from .neighbourhood import (
     BLOCK,
     Neighbourhood,
     Scratch,
+    block_row,
     block_squares,
     copy_point,
     gather,
@@ -36,16 +37,21 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
     """Return the sample of the cell of x that is nearest to it, or `NO_SAMPLE`.
 
     If the cell's samples all coincide, x moves exactly onto them, so that their error is 0.
+    Below r = 1 it moves onto any sample that it has all but reached, where G has a cusp.
     """
-    nearest, least, most = NO_SAMPLE, np.inf, 0.0
+    nearest, least, most, is_one_place = NO_SAMPLE, np.inf, 0.0, False
     for first in range(0, near.size, BLOCK):
-        squares, before = block_squares(near, first, x)
+        squares, before = block_squares(near, first, x, near.p)
         inside = squares < before
         most = max(most, largest(where(inside, squares, 0.0)))
         lowest = -largest(where(inside, 0.0 - squares, -np.inf))
         if lowest < least:
+            is_one_place = nearest == NO_SAMPLE
             nearest, least = first + lowest_bit(bits(inside) & bits(squares <= lowest)), lowest
-    if nearest != NO_SAMPLE and most == least and least < 1e-12 * near_distance(near, nearest):
+        for k in range(near.dim if is_one_place else 0):
+            apart = magnitude(block_row(near, first, k) - near_coordinate(near, nearest, k))
+            is_one_place &= not bits(inside) & bits(apart > 0.0)
+    if is_one_place or (near.r < 1.0 and least < 1e-6 * most):
         for k in range(near.dim):
             x[k] = near_coordinate(near, nearest, k)
     return nearest
@@ -94,7 +100,7 @@ def refine(
                 # On the line CLVQ goes on regardless, since one pass leaves too much noise there.
                 trusted_move = trusted_move if dim > 1 else 0.0
             candidates.gain[c], candidates.radius[c] = gain, radius
-            squared_move = squared_distance(x, wide(0), scratch.origin, wide(0), dim)
+            squared_move = squared_distance(x, wide(0), scratch.origin, wide(0), dim, tree.p)
             goes_on = squared_move >= trusted_move**2 and gain > before * progress
             if goes_on and done < effort.passes:
                 batch[count, 0], batch[count, 1], count = c, done, count + 1

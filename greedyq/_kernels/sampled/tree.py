@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Ints, helper, inline, raw, wide
-from ..nearest.distance import LEAF, Singles, single, sketched, squared_distance
+from ..nearest.distance import LEAF, Norm, Singles, single, sketched, squared_distance
 from ..powers import power
 from ..simd import Vector, largest, load, total
 
@@ -37,6 +37,10 @@ class SampleTree(NamedTuple):
     leaves: int  # of the full tree, a power of two; those past the last sample are not stored
     dim: int
     r: float
+    p: Norm
+    keep: float  # the share of D within which a later point must come
+    span: Floats  # projects onto the subspace in which points must lie,
+    is_confined: bool  # if there is one
 
 
 @helper
@@ -44,7 +48,7 @@ def raw_tree(t: SampleTree) -> SampleTree:
     """Return the same tree with `raw` arrays, which all that follows expects."""
     return SampleTree(
         raw(t.rows), raw(t.distance), raw(t.cost), raw(t.owner), raw(t.sketch), raw(t.box),
-        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r,
+        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r, t.p, t.keep, raw(t.span), t.is_confined,
     )  # fmt: skip
 
 
@@ -63,7 +67,7 @@ def weight_of(tree: SampleTree, sample: int) -> float:
 @inline
 def square_to(tree: SampleTree, sample: int, x: Floats) -> float:
     """Return |x - s|^2, exactly."""
-    return squared_distance(tree.rows, sample * (tree.dim + 1), x, wide(0), tree.dim)
+    return squared_distance(tree.rows, sample * (tree.dim + 1), x, wide(0), tree.dim, tree.p)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The best point of a gap, for any law and order.
+"""The best point of a gap, for any law; orders below 1 are left to `concave`.
 
 A point x in the gap (a, b) takes the cell ((a + x) / 2, (x + b) / 2), and gains G(x).
 G'(x) / r is the pull of the cell on x, so a best point is a fixed point of Lloyd's map
@@ -12,9 +12,11 @@ import numpy as np
 from ..jit import Floats, helper, spliced
 from ..powers import power
 from ..tables.moments import moments
-from ..tables.table import BENDS, HIGHEST, LOWEST, REACH_HI, Pieces, column, is_atom, locate
+from ..tables.table import BENDS, HIGHEST, LOWEST, Pieces, column, is_atom, locate
 from .atom_sweep import sweep_atoms
-from .gap import Candidate, Gap, gain_at
+from .concave import search_concave
+from .gap import Candidate, Gap
+from .peaks import better, fixed_point, is_plain, pull_on
 from .tuning import (
     END_GAP_REACH,
     EXCLUSION_MARGIN,
@@ -22,71 +24,8 @@ from .tuning import (
     FLAT_RATIO,
     MOST_PIECES_SCANNED,
     ONE_PEAK_INTERVAL,
-    ROOT_TOLERANCE,
     SNAP_TO_ATOM,
-    TIE_IN_GAP,
 )
-
-
-@helper
-def _pull(table: Pieces, gap: Gap, x: float, z: float) -> float:
-    """Return the pull on z of the cell of x. It has the sign of T(x) - z."""
-    mass, pull, _ = moments(table, z, 0.5 * (gap.a + x), 0.5 * (x + gap.b), gap.first, gap.last)
-    if table.r == 1.0 and abs(pull) < TIE_IN_GAP * mass and not table.atomic:
-        # Equal masses on both sides of a hole make all its points medians: lean to the left.
-        i = locate(table, z, gap.first, gap.last)
-        if i < table.size and z < table.lo[i]:
-            return -TIE_IN_GAP * mass
-    return pull
-
-
-@helper
-def _fixed_point(table: Pieces, gap: Gap, x0: float, x1: float) -> float:
-    """Find where G' falls through zero in [x0, x1] by guarded secants; NaN if it does not."""
-    x, previous = x1, x0
-    pull, previous_pull = _pull(table, gap, x1, x1), _pull(table, gap, x0, x0)
-    if previous_pull < 0.0 or pull > 0.0:
-        return np.nan
-    if previous_pull == 0.0:
-        return x0
-    tolerance, step, older = ROOT_TOLERANCE * (x1 - x0), np.inf, np.inf
-    while pull != 0.0:
-        trial = x - (x - previous) * (pull / (pull - previous_pull))
-        if x0 <= trial <= x1 and abs(trial - x) <= tolerance:
-            return trial
-        if not (x0 < trial < x1 and abs(trial - x) < 0.5 * older):
-            trial = 0.5 * (x0 + x1)
-            if not (x0 < trial < x1 and x1 - x0 > 1e-4 * tolerance):
-                break
-        older, step = step, abs(trial - x)
-        previous, previous_pull = x, pull
-        x, pull = trial, _pull(table, gap, trial, trial)
-        if pull > 0.0:
-            x0 = x
-        else:
-            x1 = x
-    return x
-
-
-@helper
-def _is_plain(table: Pieces, gap: Gap, u: float, v: float) -> bool:
-    """Tell whether a cell's end meets no atom, and no break in the density, from u to v."""
-    i, j = locate(table, u, gap.first, gap.last), locate(table, v, gap.first, gap.last)
-    if i == j:
-        return bool(i == table.size or not u < table.lo[i] < v)
-    if j > i + 1 or table.atomic:
-        return False
-    return bool(table.lo[i] <= u and column(table, i, REACH_HI) > table.hi[i])
-
-
-@helper
-def _better(table: Pieces, gap: Gap, x: float, best: Candidate) -> Candidate:
-    """Return x with its gain if it beats ``best``, or ties with it from the left."""
-    if gap.a < x < gap.b:
-        gain = gain_at(table, gap, x)
-        if gain > best[1] * (1.0 - TIE_IN_GAP if x < best[0] else 1.0 + TIE_IN_GAP):
-            return x, gain
-    return best
 
 
 @spliced
@@ -100,14 +39,14 @@ def _only_peak(
     if table.atomic and locate(table, 0.5 * (middle + b), first, last) == k + 1:
         x = table.lo[k]  # a cell with one atom: land on it exactly
     else:
-        x = _fixed_point(table, gap, x0, x1)
+        x = fixed_point(table, gap, x0, x1)
     # Among panels, G peaks sharply at an atom: land on it exactly, too.
     for k in range(i - 1, j + 1 if j - i <= 2 and not table.atomic else 0):
         if is_atom(table, k) and abs(table.lo[k] - middle) <= 0.5 * (x1 - x0) + margin:
             x = np.nan if abs(x - table.lo[k]) <= SNAP_TO_ATOM * (x1 - x0) else x
             if np.isnan(x) or table.r < 2.0:
-                best = _better(table, gap, table.lo[k], best)
-    return _better(table, gap, x, best)
+                best = better(table, gap, table.lo[k], best)
+    return better(table, gap, x, best)
 
 
 @helper
@@ -125,7 +64,7 @@ def _bisect(
         top -= 2
         x0, x1 = stack[top], stack[top + 1]
         margin = EXCLUSION_MARGIN * (x1 - x0)
-        if _pull(table, gap, x0, x1 + margin) > 0.0 or _pull(table, gap, x1, x0 - margin) < 0.0:
+        if pull_on(table, gap, x0, x1 + margin) > 0.0 or pull_on(table, gap, x1, x0 - margin) < 0.0:
             continue
         middle = 0.5 * (x0 + x1)
         is_finest = not x0 < middle < x1 or x1 - x0 < FINEST_INTERVAL * width
@@ -134,12 +73,12 @@ def _bisect(
         if table.atomic and table.r == 1.0:  # G is convex between atoms
             if is_finest or j - i <= 1:
                 for k in range(max(i - 1, first), j):
-                    best = _better(table, gap, table.lo[k], best)
+                    best = better(table, gap, table.lo[k], best)
                 continue
         elif is_finest or (
             (table.atomic or is_short)
-            and _is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
-            and _is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
+            and is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
+            and is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
         ):
             best = _only_peak(table, gap, x0, x1, i, j, best)
             continue
@@ -190,13 +129,15 @@ def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     x = np.nan
     if x0 == x1:
         x = x0
+    elif table.r < 1.0:
+        return search_concave(table, table.general, gap, x0, x1, scratch)
     elif table.atomic and table.r == 2.0:
         return sweep_atoms(table, gap, stop, scratch)
     elif not table.atomic and _has_one_peak(table, gap, stop):
         reach = END_GAP_REACH * length
-        x = _fixed_point(table, gap, max(x0, end - reach), min(x1, end + reach))
+        x = fixed_point(table, gap, max(x0, end - reach), min(x1, end + reach))
     if not np.isnan(x):
-        return _better(table, gap, x, best)
+        return better(table, gap, x, best)
     if b - a < np.inf:
         return _bisect(table, gap, x0, x1, best, scratch)
     # An end gap: go outwards by doubling until the inertia left cannot beat the best gain.

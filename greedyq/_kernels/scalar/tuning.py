@@ -22,7 +22,7 @@ SEARCHES_PER_CALL = 1 << 15  # between returns to Python, which alone hears Ctrl
 COST_OF_GENERAL_ORDER = 8  # a search for r != 2, in searches for r = 2
 
 # The general search.
-STACK_DEPTH = 80  # intervals; halving ends at FINEST_INTERVAL long before
+STACK_DEPTH = 200  # pairs of numbers; halving ends at FINEST_INTERVAL long before
 FINEST_INTERVAL = 1e-13  # of the gap's width
 ONE_PEAK_INTERVAL = 16.0  # a smooth stretch of 1/16 of the gap is taken to hold one maximum at most
 EXCLUSION_MARGIN = 0.01  # widens an interval, so that rounding never rules its fixed point out
