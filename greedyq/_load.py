@@ -8,7 +8,7 @@ import numpy as np
 
 from ._files import archive, layouts, parquet
 from ._files.archive import Arrays, Meta
-from ._files.streams import FilePath
+from ._files.streams import FilePath, rereadable
 from ._grids.grid import Grid
 from ._grids.sequence import Sequence
 from ._grids.stored import StoredCells, restore_grid
@@ -73,6 +73,7 @@ def load(path: FilePath, law: Any = None) -> Any:
         file does not list. Points and weights never need it.
     """
     law = None if law is None else resolve(law)
-    if parquet.is_parquet(path):
-        return _from_parquet(path, law)
-    return (_from_archive if archive.is_archive(path) else _from_text)(path, law)
+    with rereadable(path) as path:
+        if parquet.is_parquet(path):
+            return _from_parquet(path, law)
+        return (_from_archive if archive.is_archive(path) else _from_text)(path, law)

@@ -1,7 +1,6 @@
 """The ``.npz`` format, which docs/files.md describes."""
 
 import json
-import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._version import __version__
-from .streams import FilePath
+from .streams import FilePath, name_of
 
 VERSION = 3  # the newest; a file gets the oldest that can hold it
 Meta = dict[str, Any]  # whatever JSON can hold
@@ -36,13 +35,13 @@ def write(file: BinaryIO, meta: Meta, arrays: Arrays, version: int) -> None:
 def is_archive(path: FilePath) -> bool:
     """Tell whether a file is, or by its name should be, an ``.npz``."""
     with open(path, "rb") as file:
-        return file.read(2) == b"PK" or os.fspath(path).lower().endswith(".npz")
+        return file.read(2) == b"PK" or name_of(path).lower().endswith(".npz")
 
 
 @contextmanager
 def opened(path: FilePath) -> Iterator[tuple[Meta, Any]]:
     """Yield the description and the arrays. A fault met in using them is reported as damage."""
-    name = os.fspath(path)
+    name = name_of(path)
     with open(path, "rb") as file:
         try:
             if file.read(2) != b"PK":

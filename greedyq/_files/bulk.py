@@ -23,8 +23,8 @@ from .._support.checks import collected_warnings, warn
 from .._support.progress import Report, silent
 from .delimited import HEAD, add_lines, parse_sheet
 from .sheet import Plain, Sheet, is_value
-from .streams import FilePath, marked_encoding, read_text
-from .summaries import may_name_a_total
+from .streams import FilePath, marked_encoding, name_of, read_text
+from .summaries import label_columns, may_name_a_total
 
 Choice = Callable[[Sheet], list[int]]  # of the columns to read
 _LEAST_SIZE = 1 << 18  # bytes from which a file counts as long
@@ -48,6 +48,7 @@ class _Layout:
     columns: list[int]
     mark: str
     has_text: bool
+    labels: list[int]  # which a plain row fills
 
     def _split(self, lines: list[str]) -> Iterator[list[str]]:
         if self.delimiter == " ":
@@ -55,7 +56,7 @@ class _Layout:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
 
     def _at_once(self, lines: list[str]) -> Floats | None:
-        fields = [(str(k), "f8" if k in self.columns else "U1") for k in range(self.cells)]
+        fields = [(str(k), "f8" if k in self.columns else "U4") for k in range(self.cells)]
         delimiter = None if self.delimiter == " " else self.delimiter
         try:
             with warnings.catch_warnings(action="ignore"):  # of lines that are all blank
@@ -65,14 +66,18 @@ class _Layout:
         spare = (table[str(k)] for k in range(self.width, self.cells))
         if len(table) != len(lines) or any((column != "").any() for column in spare):
             return None
-        return np.column_stack([table[str(k)] for k in self.columns])
+        values = np.column_stack([table[str(k)] for k in self.columns])
+        for k in self.labels:
+            values[np.strings.strip(table[str(k)]) == ""] = np.nan
+        return values
 
     def _one_row(self, line: str, cells: list[str]) -> list[float]:
         is_comment = "#" in line and cells[0].lstrip().startswith("#")
         if not (is_comment or any(cells[self.width :])):
             try:
                 texts = [cells[k] for k in self.columns]
-                if "_" not in line or "_" not in "".join(texts):
+                is_labelled = all(cells[k].strip() for k in self.labels)
+                if is_labelled and ("_" not in line or "_" not in "".join(texts)):
                     return list(map(float, texts))
             except (ValueError, IndexError):
                 pass
@@ -108,7 +113,9 @@ def _layout(sheet: Sheet, columns: list[int], last: str) -> _Layout:
     has_text = any(len(row) < sheet.width or not all(map(is_value, row)) for row in filled)
     spare = (len(last) - len(last.rstrip(sheet.delimiter))) * (sheet.delimiter != " ")
     cells = max(width, min(width + spare, last.count(sheet.delimiter) + 1))
-    return _Layout(sheet.delimiter, cells, width, [k + labels for k in columns], mark, has_text)
+    texts = [k + labels for k in label_columns(sheet) if k not in columns]
+    chosen = [k + labels for k in columns]
+    return _Layout(sheet.delimiter, cells, width, chosen, mark, has_text, texts)
 
 
 def _blocks(file: Any) -> Iterator[tuple[list[str], str]]:
@@ -167,7 +174,7 @@ def read_table(
 
     ``report`` gets the bytes read.
     """
-    name, options = os.fspath(path), (delimiter, decimal, header)
+    name, options = name_of(path), (delimiter, decimal, header)
     if os.path.getsize(path) >= _LEAST_SIZE:
         with open(path, "rb") as raw:
             marked = marked_encoding(raw.read(400))

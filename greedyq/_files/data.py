@@ -12,7 +12,7 @@ from .._support.progress import progress_bar
 from . import parquet
 from .bulk import read_table
 from .sheet import SKIP_HINT, Sheet, tidy
-from .streams import FilePath
+from .streams import FilePath, name_of, rereadable
 from .summaries import refuse_summaries
 
 _Choice = Callable[[Sequence[str], int], list[int]]  # of columns, from the names and the width
@@ -65,7 +65,7 @@ def _chosen(
 
 
 def _read_array(path: FilePath, choose: _Choice, skip_missing: bool) -> tuple[Any, int]:
-    name = os.fspath(path)
+    name = name_of(path)
     try:
         with open(path, "rb") as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
@@ -114,24 +114,25 @@ def read_data(
     progress: bool | float = False,
 ) -> tuple[Any, Any]:
     """Return the rows and weights in ``.npy``, Parquet or text; by default, of all columns."""
-    name = os.fspath(path)
+    name = name_of(path)
     choose = partial(_chosen, name, columns=columns, weights=weights)
-    with open(path, "rb") as file:
-        is_array = file.read(6) == b"\x93NUMPY"
-    if is_array or name.lower().endswith(".npy"):
-        values, count = _read_array(path, choose, skip_missing)
-    elif parquet.is_parquet(path):
-        values, count = _read_parquet(path, choose, skip_missing, progress)
-    else:
-        delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
-        with progress_bar(progress, 0, os.path.getsize(path), "B", "reading") as report:
-            sheet, used = read_table(
-                path, lambda s: choose(s.names, s.width), delimiter, decimal, header, report
-            )
-        count = len(sheet)
-        if not keep_totals:
-            refuse_summaries(sheet, used)
-        values = _sheet_numbers(sheet, used, weights is not None, skip_missing)
+    with rereadable(path) as path:
+        with open(path, "rb") as file:
+            is_array = file.read(6) == b"\x93NUMPY"
+        if is_array or name.lower().endswith(".npy"):
+            values, count = _read_array(path, choose, skip_missing)
+        elif parquet.is_parquet(path):
+            values, count = _read_parquet(path, choose, skip_missing, progress)
+        else:
+            delimiter = "\t" if delimiter in ("tab", "\\t") else delimiter
+            with progress_bar(progress, 0, os.path.getsize(path), "B", "reading") as report:
+                sheet, used = read_table(
+                    path, lambda s: choose(s.names, s.width), delimiter, decimal, header, report
+                )
+            count = len(sheet)
+            if not keep_totals:
+                refuse_summaries(sheet, used)
+            values = _sheet_numbers(sheet, used, weights is not None, skip_missing)
     if len(values) == 0:
         raise ValueError(f"{name}: every row has a missing value")
     if len(values) < count:

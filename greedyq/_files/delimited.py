@@ -6,6 +6,7 @@ not guess: it names the line and the option that settles it.
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
 from dataclasses import replace
@@ -16,6 +17,7 @@ from .sheet import GROUPED, Row, Sheet, is_value, tidy
 _LONE_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d")  # as in "about 15" or "loss 2024", but not "x1"
 _FAULTY_NUMBER = re.compile(r"^\W*\d|(?<![\w.,])\d*[.,]\d")  # "<2", "3kg" or "about 1.5"
 _YEAR = re.compile(r"(19|20)\d\d")
+_END = "\uffff"  # a last line, which only an open quote can take in
 _SAMPLE = 400  # rows from which the layout is judged
 HEAD = 4 * _SAMPLE  # lines among which they are sought
 
@@ -39,20 +41,30 @@ def _find_delimiter(lines: list[str]) -> str:
     return " " if 2 * sum(len(line.split()) > 1 for line in bare) > len(bare) else ";"
 
 
+def _swallows_rows(record: list[str], delimiter: str) -> bool:
+    """Tell a quote that was left open from a remark of several lines."""
+    inner = (line.split(delimiter) for cell in record for line in cell.split("\n")[1:])
+    return record[-1].endswith(_END) or any(
+        len(cells) >= len(record) and any(map(is_value, cells)) for cells in inner
+    )
+
+
 def _split(text: str, delimiter: str, name: str) -> list[Row]:
     if delimiter == " ":
         text = re.sub(r"[ \t]+", " ", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    ended = itertools.chain(io.StringIO(text), [_END])
+    reader, rows, last = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), [], 0
     try:
         for record in reader:
-            cells = list(map(tidy, record))
+            if reader.line_num > last + 1 and _swallows_rows(record, delimiter):
+                raise csv.Error("a cell runs on over further rows")
+            cells, last = list(map(tidy, record)), reader.line_num
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
-                rows.append((reader.line_num, cells))
+            if cells and record != [_END]:
+                rows.append((last, cells))
     except csv.Error as error:
-        raise ValueError(f"{name}, row {reader.line_num}: {error}; is a quote left open?") from None
+        raise ValueError(f"{name}, row {last + 1}: {error}; is a quote left open?") from None
     return rows
 
 

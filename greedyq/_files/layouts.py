@@ -1,6 +1,5 @@
 """Grids as text: CSV, and the ``N_d_nopti`` layout of quantization-based pricers."""
 
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +12,7 @@ from .._kernels.jit import Floats
 from .._support.progress import Report
 from .._support.threads import slices
 from .bulk import read_table
-from .streams import FilePath
+from .streams import FilePath, name_of
 
 _NUMBERS_AT_ONCE = 1 << 15
 
@@ -75,7 +74,7 @@ def write_nopti(
 def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None:
     if not abs(weights.sum() - 1) <= tolerance:
         raise ValueError(
-            f"{os.fspath(path)} is truncated or not a grid: "
+            f"{name_of(path)} is truncated or not a grid: "
             f"its weights sum to {weights.sum():.9g}, not 1"
         )
 
@@ -86,7 +85,7 @@ def grid_columns(path: FilePath, headings: list[str]) -> list[int]:
     axes = [names.index(x) for x in ("x", *(f"x{k + 1}" for k in range(len(names)))) if x in names]
     if "weight" not in names or not axes:
         raise ValueError(
-            f"{os.fspath(path)} is not a greedyq grid: it needs columns x (or x1...) and weight"
+            f"{name_of(path)} is not a greedyq grid: it needs columns x (or x1...) and weight"
         )
     return [*axes, names.index("weight")]
 
@@ -112,7 +111,7 @@ def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], flo
     Return the points, the weights, the cells' moments by order, and the error.
     """
     sheet, columns = read_table(path, lambda sheet: list(range(sheet.width)))
-    name, rows = os.fspath(path), sheet.all_numbers(columns)[0]
+    name, rows = name_of(path), sheet.all_numbers(columns)[0]
     last, width = rows[-1], sheet.width
     if width < 3 or len(rows) < 2 or last[: max(width - 2, 2)].any():
         raise ValueError(

@@ -1,7 +1,6 @@
 """Parquet, in and out, through the extra pyarrow."""
 
 import json
-import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from .._support.threads import slices
 from .._version import __version__
 from .archive import Meta
 from .layouts import column_names, grid_columns, points_and_weights
-from .streams import FilePath
+from .streams import FilePath, name_of
 
 _KEY = b"greedyq"  # in the metadata
 _NUMBERS_PER_GROUP = 1 << 21
@@ -35,7 +34,7 @@ def require_pyarrow() -> Any:
 def is_parquet(path: FilePath) -> bool:
     """Tell whether a file is, or by its name should be, Parquet."""
     with open(path, "rb") as file:
-        return file.read(5) == b"PAR1\x15" or os.fspath(path).lower().endswith(".parquet")
+        return file.read(5) == b"PAR1\x15" or name_of(path).lower().endswith(".parquet")
 
 
 def _checksum(points: Floats, weights: Floats) -> int:
@@ -73,7 +72,7 @@ class Columns:
         arrow, names = require_pyarrow(), [self.names[k] for k in columns]
         for name in names:
             if self.schema.names.count(name) > 1:
-                raise ValueError(f"{self.name} has several columns named {name!r}")
+                raise ValueError(f"{self.name} has several columns named {name!r}; rename one")
             kind, types = self.schema.field(name).type, arrow.types
             tests = types.is_floating, types.is_integer, types.is_decimal, types.is_boolean
             if not any(test(kind) for test in tests):
@@ -99,7 +98,7 @@ class Columns:
 @contextmanager
 def opened(path: FilePath) -> Iterator[Columns]:
     """Yield a file's columns. A fault that pyarrow meets is reported as damage."""
-    arrow, name = require_pyarrow(), os.fspath(path)
+    arrow, name = require_pyarrow(), name_of(path)
     with open(path, "rb") as file:
         try:
             yield Columns(name, arrow.parquet.ParquetFile(file))

@@ -4,6 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
+import stat
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -45,6 +47,37 @@ def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
             temporary.unlink()
 
 
+class _Spooled(os.PathLike[str]):
+    """A copy that is opened in place of a stream, and keeps its name in messages."""
+
+    def __init__(self, name: str, copy: str) -> None:
+        self.name, self.copy = name, copy
+
+    def __fspath__(self) -> str:
+        return self.copy
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def name_of(path: FilePath) -> str:
+    """Return what a file is called in messages."""
+    return str(path) if isinstance(path, _Spooled) else os.fspath(path)
+
+
+@contextmanager
+def rereadable(path: FilePath) -> Iterator[FilePath]:
+    """Yield a path that can be opened many times, even if the given one is a pipe."""
+    if stat.S_ISREG(os.stat(path).st_mode):
+        yield path
+        return
+    with open(path, "rb") as stream, tempfile.TemporaryDirectory() as folder:
+        copy = os.path.join(folder, os.path.basename(path))
+        with open(copy, "wb") as file:
+            shutil.copyfileobj(stream, file)
+        yield _Spooled(os.fspath(path), copy)
+
+
 def marked_encoding(head: bytes) -> str | None:
     """Return the encoding that the first bytes of a file give away, if any."""
     encoding, head = (
@@ -66,7 +99,7 @@ def read_text(path: FilePath) -> str:
         text = raw.decode(encoding or "cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text or raw.startswith((b"PK\3\4", b"\x1f\x8b")):
-        raise ValueError(f"{os.fspath(path)} is not a text file; unpack it, or export it as CSV")
+        raise ValueError(f"{name_of(path)} is not a text file; unpack it, or export it as CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

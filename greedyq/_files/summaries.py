@@ -6,6 +6,7 @@ numbers that sum those above, and cells that are empty or text where no other ro
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,19 +15,34 @@ from .._support.checks import warn
 from .sheet import Row, Sheet, is_missing, is_value
 
 _TOTAL = r"(sub-?)?tota(ls?|les?|ux|al)|sums?|summe|somme|gesamt\w*|ergebnis|合计|合計"
-_STEMS = ("tota", "sum", "somme", "gesamt", "ergebnis", "合")  # one is in each of those
 _AVERAGE = r"mean|average|avg|median|mittelwert|moyenne"
+# One of these is in each of those words.
+_STEMS = (
+    "tota",
+    "sum",
+    "somme",
+    "gesamt",
+    "ergebnis",
+    "合",
+    "mean",
+    "av",
+    "median",
+    "mittel",
+    "moy",
+)
+_NAMES_SUMMARY = re.compile(rf"\b({_TOTAL}|{_AVERAGE})\b", re.I)
 _IN_LABEL = re.compile(rf"\b({_TOTAL})\b", re.I)
 _PLAIN_LABEL = re.compile(rf"(grand |overall )?({_TOTAL}|{_AVERAGE})\W*", re.I)
 # These may as well be names or tickers.
 _LABEL = re.compile(rf"{_PLAIN_LABEL.pattern}|(min|max)(imum)?|count|std|stdev|all|s[ou]ma?", re.I)
+_MOST_SUSPECTS = 20  # of each kind
 _EDGE = 6  # rows at the bottom that are looked at even with no label
 
 
 def may_name_a_total(text: str) -> bool:
-    """Look for the label of a total in a long text, quickly at first."""
+    """Look for the label of a total or average in a long text, quickly at first."""
     folded = text.casefold()
-    return any(stem in folded for stem in _STEMS) and bool(_IN_LABEL.search(text))
+    return any(stem in folded for stem in _STEMS) and bool(_NAMES_SUMMARY.search(text))
 
 
 def _kinds(row: Row, width: int) -> list[int]:
@@ -74,6 +90,25 @@ def _stands_out(sheet: Sheet, i: int, columns: list[int]) -> bool:
     return bool(np.any(values[-1] > np.sqrt(len(sheet)) / 3 * np.median(values, axis=0)))
 
 
+def label_columns(sheet: Sheet) -> list[int]:
+    """Return the columns that usually hold text."""
+    kinds = np.array([_kinds(row, sheet.width)[: sheet.width] for row in sheet.rows[:200]])
+    return np.flatnonzero(np.mean(kinds == 1, axis=0) > 0.6).tolist()
+
+
+def _unlabelled_or_averages(sheet: Sheet) -> list[int]:
+    """Return the first few rows that lack a label, and those that are labelled as averages."""
+    columns, found = label_columns(sheet), list[int]()
+    for test in (lambda cell: not cell), _PLAIN_LABEL.fullmatch:
+        matches = (
+            i
+            for i, (_, cells) in enumerate(sheet.rows if columns else [])
+            if any(test(cells[k] if k < len(cells) else "") for k in columns)
+        )
+        found += islice(matches, _MOST_SUSPECTS)
+    return found
+
+
 def refuse_summaries(sheet: Sheet, columns: list[int]) -> None:
     """Raise an error that names the first row which summarises others, if there is one."""
     rows = sheet.rows
@@ -86,7 +121,8 @@ def refuse_summaries(sheet: Sheet, columns: list[int]) -> None:
     ]
     edge = range(max(len(rows) - _EDGE, 0), len(rows))
     # A row with a missing value is never read, so it needs no verdict.
-    suspects = [i for i in sorted({0, *totals[:20], *edge}) if not is_missing(rows[i], columns)]
+    places = {0, *totals[:_MOST_SUSPECTS], *_unlabelled_or_averages(sheet), *edge}
+    suspects = [i for i in sorted(places) if not is_missing(rows[i], columns)]
     for i in suspects if len(rows) > 1 else ():
         line, cells = rows[i]
         # A category recurs, as a subtotal may.
@@ -94,7 +130,7 @@ def refuse_summaries(sheet: Sheet, columns: list[int]) -> None:
         signs = int(bool(labels) or any(map(_IN_LABEL.search, cells))) + _is_odd(sheet, i)
         signs += i == suspects[-1] and any(map(_PLAIN_LABEL.fullmatch, labels))
         sums = []
-        if signs < 2 and (len(sheet) < 10_000 or _stands_out(sheet, i, columns)):
+        if signs < 2 and (signs or len(sheet) < 10_000 or _stands_out(sheet, i, columns)):
             first = max((j + 1 for j in totals if j < i), default=0)
             others = rows[first:i] if i else rows[1:]
             span = rows[first - 1][0] if first else 0, line if i else np.inf

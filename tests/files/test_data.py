@@ -1,11 +1,14 @@
 """Data files as people save them, read through the command line."""
 
+import os
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import greedyq as gq
+from greedyq._files.data import read_data
 
 CLEAN = "x,y\n1.5,-2\n1250.25,0.125\n-3,7\n"
 SAVED = {
@@ -149,3 +152,43 @@ def test_skip_missing_says_how_many_rows(command):
 )
 def test_bad_data_is_located(command, content, options, cause):
     assert cause in generate(command, content, *options)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="no named pipes")
+def test_data_from_a_pipe_is_read_whole(command):
+    os.mkfifo("f.csv")
+    text = "\n".join(map(str, range(100_001)))
+    writer = threading.Thread(target=Path("f.csv").write_text, args=[text])
+    writer.start()
+    assert command("generate", "--data", "f.csv", "-n", 1, "-o", "-")[1].split()[1] == "50000.0,1.0"
+    writer.join()
+
+
+@pytest.mark.parametrize("length", [12, 30_000])
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (['"oops,3'], "row 6: .* quote left open"),
+        (['",3', "e,4", '",5'], "row 6: .* quote left open"),
+        ([",113"], "row 6: .* total"),
+        (["Average,28.25"], "row 6: .* total"),
+    ],
+)
+def test_faults_among_the_rows(tmp_path, rows, cause, length):
+    lines = [
+        "name,v",
+        "a,11",
+        "b,23",
+        "c,37",
+        "d,42",
+        *rows,
+        *(f"row{k},{k % 7}" for k in range(length)),
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(lines))
+    with pytest.raises(ValueError, match=cause):
+        read_data(tmp_path / "t.csv", ["v"])
+
+
+def test_a_remark_may_have_several_lines(tmp_path):
+    (tmp_path / "t.csv").write_text('v,note\n1,x\n2,"first,\nand second"\n4,y\n')
+    assert read_data(tmp_path / "t.csv", ["v"])[0].tolist() == [1, 2, 4]

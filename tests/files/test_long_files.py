@@ -40,7 +40,7 @@ def write_table(path, rng):
     if rng.random() < 0.25:
         at = rng.choice([2000, 2600])
         rows.insert(
-            at, [rng.choice(["Total", "z"])] * (labels != "none") + spell(values[:at].sum(0))
+            at, [rng.choice(["Total", "z", ""])] * (labels != "none") + spell(values[:at].sum(0))
         )
     for _ in range(rng.choice([0, 0, 1, 2])):
         rows[rng.integers(1600, 2600)][-rng.integers(1, 4)] = rng.choice(ODD_CELLS)
