@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import batch
 from .._files import archive
-from .._files.streams import atomic
+from .._files.streams import FilePath, atomic, rereadable
 from .._load import load
 from .._support.checks import collected_warnings
 from .._support.progress import on_a_terminal, say
@@ -50,10 +50,10 @@ def _matrix(rows: Any) -> str:
     return f"a {len(rows)} x {len(rows[0])} matrix"
 
 
-def _info(args: argparse.Namespace) -> int:
+def _facts(path: FilePath) -> dict[str, Any]:
     facts: dict[str, Any]
-    if archive.is_archive(args.file):
-        meta = archive.summary(args.file, verify=True)
+    if archive.is_archive(path):
+        meta = archive.summary(path, verify=True)
         facts = {
             "kind": meta["kind"] + ("" if meta["kind"] == "grid" else " sequence"),
             "law": meta["law"] and meta["law"]["name"],
@@ -80,7 +80,7 @@ def _info(args: argparse.Namespace) -> int:
             "written by": f"greedyq {meta['greedyq']}",
         }
     else:
-        grid = load(args.file)
+        grid = load(path)
         facts = {
             "kind": "grid",
             "law": grid.law and grid.law.name,
@@ -90,6 +90,12 @@ def _info(args: argparse.Namespace) -> int:
         facts |= {"r": grid.r, "error": grid.error} if grid.error == grid.error else {}
         facts["norm"] = None if grid.norm == 2 else grid.norm
         facts["transform"] = None if grid.transform is None else _matrix(grid.transform)
+    return facts
+
+
+def _info(args: argparse.Namespace) -> int:
+    with rereadable(args.file) as path:
+        facts = _facts(path)
     for key, value in facts.items():
         if value is not None:
             print(f"{key + ':':12}{value}")
@@ -106,6 +112,11 @@ def _plot(args: argparse.Namespace) -> int:
     return 0
 
 
+def _say_warnings(messages: list[str]) -> None:
+    for message in messages:
+        say(f"warning: {message}")
+
+
 def run(args: argparse.Namespace) -> int:
     """Return the command's exit status, after saying its warnings."""
     commands = {
@@ -113,7 +124,10 @@ def run(args: argparse.Namespace) -> int:
     }  # fmt: skip
     is_told = on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
     with collected_warnings() as said, announced() if is_told else nullcontext():
-        status = commands[args.command](args)
-    for message in said:
-        say(f"warning: {message}")
+        try:
+            status = commands[args.command](args)
+        except BrokenPipeError:
+            _say_warnings(said)
+            raise
+    _say_warnings(said)
     return status

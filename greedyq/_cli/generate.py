@@ -1,7 +1,6 @@
 """``greedyq generate``."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
@@ -43,17 +42,8 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
 
 
 def _pipe(item: Grid | Sequence, shown: bool | float) -> None:
-    """Write CSV to standard output, until its reader has had enough."""
-    try:
-        with progress_bar(
-            not sys.stdout.isatty() and shown, 0, len(item), "row", "writing"
-        ) as report:
-            write_csv(item.points, item.weights, sys.stdout.buffer, report)
-        sys.stdout.buffer.flush()
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it at exit
-        if not isinstance(error, BrokenPipeError):
-            raise
+    with progress_bar(not sys.stdout.isatty() and shown, 0, len(item), "row", "writing") as report:
+        write_csv(item.points, item.weights, sys.stdout.buffer, report)
 
 
 def generate(args: argparse.Namespace) -> int:
