@@ -13,7 +13,7 @@ from .._support.checks import warn
 from .._support.distance import EUCLIDEAN
 from .lloyd import lloyd_steps
 from .sampling import VALIDATION, Sampling
-from .tree import assign, by_cell, costs, total_inertia, weights_of
+from .tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
 
 _PROMISED = 0.003  # the relative accuracy of an error
 _PROMISED_FOR_SOBOL = 0.009  # in the plane they are at least three times better than the estimate
@@ -86,6 +86,10 @@ def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
     sampling.check_memory(n)
     cells = SampleCells(sampling, points, sampling.unit(), np.nan)
     tree = cells.tree()
+    if has_underflowed(tree):
+        raise ValueError(
+            f"the distances span too wide a range for their powers of order {tree.r:g}"
+        )
     cells.error = cells.unit * total_inertia(tree) ** (1 / sampling.r)
     check_sample(sampling, tree, n)
     weights = by_cell(tree, 1.0, n)

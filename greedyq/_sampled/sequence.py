@@ -14,6 +14,7 @@ from .._support.progress import Report
 from .cells import SampleCells, check_sample
 from .sampling import Sampling
 from .training import Trainer
+from .tree import LEAST_INERTIA, has_underflowed
 from .validation import Validation
 
 
@@ -69,6 +70,11 @@ class SampledSequence(Sequence):
         finally:
             self._size = len(validation)
         report(self._size)
+        if validation.tree is not None and has_underflowed(validation.tree):
+            self._give_back(
+                max(int(np.sum(validation.inertias(self._size) > LEAST_INERTIA)), 1)
+            )
+            return f"its distances span too wide a range for their powers of order {self.r:g}"
         if self._size == n:
             return None
         spent = "its training sample is used up; raise samples="

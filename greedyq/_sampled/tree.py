@@ -13,6 +13,7 @@ from .._support.arrays import aligned
 from .._support.distance import Distance
 from .._support.threads import in_parallel, slices
 
+LEAST_INERTIA = 1e-305
 _RUNS = 16  # into which the first cuts divide a sample, for threads to share
 _ENTRIES_PER_CALL = 1 << 19  # coordinates that are copied or sketched
 _PAIRS_PER_CALL = 1 << 23  # of a leaf and a point's coordinate, if none is filtered out
@@ -105,6 +106,11 @@ def new_search(tree: SampleTree) -> Fields:
 def total_inertia(tree: SampleTree) -> float:
     """Return the r-th power of the error on the sample."""
     return tree.inertia[ROOT]
+
+
+def has_underflowed(tree: SampleTree) -> bool:
+    """Tell whether the inertia has lost its digits, though the error is not 0."""
+    return bool(total_inertia(tree) <= LEAST_INERTIA and tree.distance.any())
 
 
 def assign(tree: SampleTree, points: Floats) -> None:

@@ -211,3 +211,11 @@ def test_optimal():
     on_data = gq.optimal(gq.Empirical(TABLES["plain"]), 30, rng=0)
     np.testing.assert_allclose(on_data.centroids, on_data.points, atol=1e-12)
     assert on_data.error < gq.sequence(gq.Empirical(TABLES["plain"]), 30, rng=0).errors[-1]
+
+
+def test_an_error_that_underflows_is_not_called_zero():
+    rows = np.vstack([np.random.default_rng(0).random((300, 2)), [1e7, 1e7]])
+    with pytest.warns(gq.AccuracyWarning, match="too wide a range"):
+        assert gq.sequence(gq.Empirical(rows), 40, r=50, rng=0).errors[-1] > 1
+    with pytest.raises(ValueError, match="too wide a range"):
+        gq.voronoi(rows[-2:], gq.Empirical(rows), r=50)
