@@ -71,9 +71,7 @@ class SampledSequence(Sequence):
             self._size = len(validation)
         report(self._size)
         if validation.tree is not None and has_underflowed(validation.tree):
-            self._give_back(
-                max(int(np.sum(validation.inertias(self._size) > LEAST_INERTIA)), 1)
-            )
+            self._give_back(max(int(np.sum(validation.inertias(self._size) > LEAST_INERTIA)), 1))
             return f"its distances span too wide a range for their powers of order {self.r:g}"
         if self._size == n:
             return None

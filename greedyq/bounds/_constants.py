@@ -61,7 +61,8 @@ def zador_constant(d: int, r: float = 2, *, norm: float = 2) -> float:
     if (d, r, p) == (3, 2, 2):
         return float(np.sqrt(19 / (64 * 2 ** (1 / 3))))
     raise ValueError(
-        f"Zador's constant is not known for d = {d}, r = {r:g}, norm {p:g}; use zador_constant_range"
+        f"Zador's constant is not known for d = {d}, r = {r:g}, norm {p:g}; "
+        "use zador_constant_range"
     )
 
 

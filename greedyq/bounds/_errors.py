@@ -243,7 +243,7 @@ def pierce_mismatch_bound(
 ) -> Any:
     """Bound e_s, for r < s < d + r, after n >= 3 points of the L^r-greedy sequence, from moments.
 
-    It is `mismatch_bound` for g = constant / w, with w = max(T, 1)^d log(max(T, e))^(1 + delta / q),
+    It is `mismatch_bound` for g = c / w, with w = max(T, 1)^d log(max(T, e))^(1 + delta / q),
     where T = |X - a_1| and q = s / (d + r - s). The moment of order d q is checked, but not the
     logarithm more that w^q needs.
     """

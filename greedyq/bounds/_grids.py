@@ -68,7 +68,7 @@ def discrepancy_bound(points: ArrayLike, weights: ArrayLike | None = None) -> fl
 
 
 def lipschitz_bound(grid: Grid | Sequence, lipschitz: float) -> float:
-    """Bound the cubature error of Voronoi weights by ``lipschitz`` * e_1, both in the grid's distance."""
+    """Bound the cubature error of Voronoi weights by ``lipschitz`` * e_1, in the grid's norm."""
     return real_number(lipschitz, "lipschitz", 0) * voronoi_grid(grid).lp_error(1)
 
 

@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, helper, inline
+from ..jit import Fields, Floats, helper, inline
 from ..simd import Vector, filled, load, multiply_add, total
-from .norms import exact_square, first_coordinate, next_coordinate, squared
+from .norms import WORD, exact_square, squared_norm_of
 
 Norm = float | None  # p, or None for the Euclidean norm
 Singles = NDArray[np.float32]
 LEAF = 64
-_WORD = 8  # coordinates of a row that are taken at once
 _REACH, _FARTHEST = 1e15, 1e37  # of a coordinate and a square, so that no sum overflows
 _ROUNDING, _SPLIT = 2.0**-24, 2.0**-13  # (a + b)^2 <= (1 + split) a^2 + (1 + 1 / split) b^2
 
@@ -31,11 +30,11 @@ def squared_distance(a: Floats, i: int, b: Floats, j: int, dim: int, p: Norm) ->
     """Return it for the rows that begin at ``a[i]`` and ``b[j]``, rounded alike everywhere."""
     if p is not None:
         return exact_square(a, i, b, j, dim, p)
-    square, whole = 0.0, dim - dim % _WORD
+    square, whole = 0.0, dim - dim % WORD
     if whole:
-        squares = filled(0.0, _WORD)
-        for k in range(0, whole, _WORD):
-            apart = load(a, i + k, _WORD) - load(b, j + k, _WORD)
+        squares = filled(0.0, WORD)
+        for k in range(0, whole, WORD):
+            apart = load(a, i + k, WORD) - load(b, j + k, WORD)
             squares = squares + apart * apart
         square = total(squares)
     for k in range(whole, dim):
@@ -88,14 +87,18 @@ def write_sketch(
             out[k * LEAF + i] = sketched(rows[row + k] - origin[k])
 
 
+@squared_norm_of
+@inline
+def _sketch_norms(source: Fields, k: int) -> Vector:
+    sketch, start, x, at = source
+    return load(sketch, start + k * LEAF, LEAF) - x[at + k]
+
+
 @inline
 def sketch_squares(sketch: Singles, start: int, x: Singles, at: int, dim: int, p: Norm) -> Vector:
     """Return the squared distances of the leaf at ``sketch[start]`` to the point at ``x[at]``."""
     if p is not None:
-        length = first_coordinate(load(sketch, start, LEAF) - x[at])
-        for k in range(1, dim):
-            length = next_coordinate(length, load(sketch, start + k * LEAF, LEAF) - x[at + k], p)
-        return squared(length, p)
+        return _sketch_norms((sketch, start, x, at), dim, p)
     squares = filled(np.float32(0.0), LEAF)
     for k in range(dim):
         apart = load(sketch, start + k * LEAF, LEAF) - x[at + k]

@@ -1,107 +1,145 @@
 """The l^p norms other than the Euclidean one, which kernels know as ``p=None``.
 
 Numba drops a branch on an argument that is None, so the Euclidean kernels never compile this file.
-A norm is built up a coordinate at a time, as the largest |z_k| so far and the sum of p-th powers
-relative to that, so that no power overflows. Vectors are good to about 1e-6.
+Powers are taken of coordinates over the largest one, so that none overflows.
 """
 
-import numpy as np
+import math
+from collections.abc import Callable
+from typing import Any
 
-from ..jit import Floats, helper, inline
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ..jit import Floats, helper, inline, wide
 from ..powers import power
 from ..simd import (
     Vector,
     exponent_of,
+    filled,
     larger,
+    load,
     magnitude,
     multiply_add,
     rounded,
     smaller,
     square_root,
+    total,
     two_to,
     where,
 )
 
-Length = tuple[Vector, Vector]  # the largest coordinate, and the relative sum
-_LOG_2 = 0.6931471805599453
+WORD = 8  # coordinates of a row that are taken at once
+_ROOT_2, _LOG_2 = math.sqrt(2), math.log(2)
+_LEAST = 1e-30  # of a base, and so that single precision can hold its reciprocal
+
+
+def _fitted(f: Callable[[Floats], Floats], degree: int, ends: list[float]) -> tuple[float, ...]:
+    fit = Chebyshev.interpolate(f, degree, ends).convert(kind=Polynomial)
+    return tuple(fit.coef[::-1].round(10).tolist())
+
+
+# Highest degree first: log2(1 + u) / u and 2^u to 1e-5; atanh(t) / t in t^2, and e^u, to rounding.
+_QUICK_LOG = _fitted(lambda u: np.log1p(u) / u / _LOG_2, 5, [_ROOT_2 / 2 - 1, _ROOT_2 - 1])
+_QUICK_EXP = _fitted(np.exp2, 4, [-0.5, 0.5])
+_ATANH = tuple(1 / k for k in range(19, 0, -2))
+_EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+
+
+@inline
+def _horner(coefficients: tuple[float, ...], u: Vector) -> Vector:
+    value = multiply_add(u, coefficients[0], coefficients[1])
+    for k in range(2, len(coefficients)):
+        value = multiply_add(value, u, coefficients[k])
+    return value
+
+
+@inline
+def _octaves(x: Vector) -> tuple[Vector, Vector]:
+    """Write x as 2^n (1 + u), with 1 + u within a factor of root 2 of 1."""
+    octaves = exponent_of(x * _ROOT_2)
+    return octaves, multiply_add(x, two_to(0.0 - octaves), -1.0)
+
+
+@inline
+def quick_power(x: Vector, exponent: float) -> Vector:
+    """Return x ** exponent for x >= 0, as if x were off by up to 1e-5."""
+    if exponent == 2.0:
+        return x * x
+    if exponent == 3.0:
+        return x * x * x
+    if exponent == 0.5 or exponent == 1.5:
+        return square_root(x) if exponent < 1.0 else x * square_root(x)
+    octaves, u = _octaves(larger(x, _LEAST))
+    y = larger(multiply_add(u, _horner(_QUICK_LOG, u), octaves) * min(exponent, 1e30), -100.0)
+    return _horner(_QUICK_EXP, y - rounded(y)) * two_to(rounded(y))
+
+
+@inline
+def _exact_power(x: Vector, exponent: float) -> Vector:
+    octaves, u = _octaves(larger(x, _LEAST))
+    t = u / (u + 2.0)
+    y = larger(multiply_add(t * _horner(_ATANH, t * t), 2.0 / _LOG_2, octaves) * exponent, -100.0)
+    return _horner(_EXP, (y - rounded(y)) * _LOG_2) * two_to(rounded(y))
 
 
 @helper
 def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> float:
     """Return the squared distance of the rows that begin at ``a[i]`` and ``b[j]``."""
-    most = total = 0.0
-    top = 0
+    most = added = 0.0
     for k in range(dim):
         apart = abs(a[i + k] - b[j + k])
-        most, top, total = (apart, k, total + apart) if apart > most else (most, top, total + apart)
-    if p == 1.0 or not 0.0 < total < np.inf:
-        return total * total
-    total = 1.0
-    for k in range(dim if p < np.inf else 0):
-        total += power(abs(a[i + k] - b[j + k]) / most, p) if k != top else 0.0
-    return most * most * power(total, 2.0 / p)
+        most, added = apart if apart > most else most, added + apart
+    if p == 1.0 or not 0.0 < added < np.inf:
+        return added * added
+    if p == np.inf:
+        return most * most
+    powers, whole = filled(0.0, WORD), dim - dim % WORD
+    for k in range(0, whole, WORD):
+        shares = magnitude(load(a, i + k, WORD) - load(b, j + k, WORD)) / most
+        powers = powers + _exact_power(shares, p)
+    added = total(powers)
+    for k in range(whole, dim):
+        share = abs(a[i + k] - b[j + k]) / most
+        added += power(share, p) if share < 1.0 else 1.0
+    return most * most * power(added, 2.0 / p)
+
+
+def squared_norm_of(
+    coordinate: Callable[[Any, int], Vector],
+) -> Callable[[Any, int, float], Vector]:
+    """Return a helper for the squared norm, to 1e-4, of the vectors ``coordinate(source, k)``."""
+
+    @inline
+    def squared_norm(source: Any, dim: int, p: float) -> Vector:
+        most = magnitude(coordinate(source, wide(0)))
+        for k in range(1, dim):
+            z = magnitude(coordinate(source, k))
+            most = most + z if p == 1.0 else larger(most, z)
+        if not 1.0 < p < np.inf:
+            return most * most
+        # The largest share must be 1 exactly, since a vast p would make nothing of any less.
+        scale, powers = (1.0 + 1e-6) / larger(most, _LEAST), most * 0.0
+        for k in range(dim):
+            powers = powers + quick_power(smaller(magnitude(coordinate(source, k)) * scale, 1.0), p)
+        return most * most * quick_power(powers, 2.0 / p)
+
+    return squared_norm
 
 
 @inline
-def lane_power(x: Vector, exponent: float) -> Vector:
-    """Return x ** exponent for x >= 0, by short series for the logarithm and the exponential."""
-    if exponent == 2.0:
-        return x * x
-    if exponent == 3.0:
-        return x * x * x
-    if exponent == 0.5:
-        return square_root(x)
-    x = larger(x, 1e-30)
-    octave = exponent_of(x * 1.4142135623730951)
-    near_one = x * two_to(0.0 - octave)
-    t = (near_one - 1.0) / (near_one + 1.0)
-    s = t * t
-    series = multiply_add(multiply_add(multiply_add(s, 1 / 7, 1 / 5), s, 1 / 3), s, 1.0)
-    y = larger(multiply_add(t * series, 2.0 / _LOG_2, octave) * min(exponent, 1e30), -100.0)
-    whole = rounded(y)
-    u = (y - whole) * _LOG_2
-    series = multiply_add(multiply_add(multiply_add(u, 1 / 720, 1 / 120), u, 1 / 24), u, 1 / 6)
-    return multiply_add(multiply_add(multiply_add(series, u, 0.5), u, 1.0), u, 1.0) * two_to(whole)
+def slope(z: Vector, norm: Vector, scale: Vector, p: float) -> Vector:
+    """Return the derivative of half the squared norm in one coordinate: z itself if p were 2.
 
-
-@inline
-def first_coordinate(z: Vector) -> Length:
-    """Begin a norm."""
-    return magnitude(z), z * 0.0 + 1.0
-
-
-@inline
-def next_coordinate(length: Length, z: Vector, p: float) -> Length:
-    """Take in one more coordinate."""
-    (most, total), z = length, magnitude(z)
-    if p == 1.0:
-        return most + z, total
-    high = larger(most, z)
-    if p < np.inf:
-        share = lane_power(where(high > 0.0, smaller(most, z) / high, 0.0), p)
-        total = where(z > most, multiply_add(total, share, 1.0), total + share)
-    return high, total
-
-
-@inline
-def squared(length: Length, p: float) -> Vector:
-    """Return the square of a finished norm."""
-    most, total = length
-    return most * most * lane_power(total, 2.0 / p) if 1.0 < p < np.inf else most * most
-
-
-@inline
-def slope(z: Vector, norm: Vector, p: float) -> Vector:
-    """Return the derivative of half the squared norm in one coordinate: z itself if p were 2."""
+    ``scale`` is the reciprocal of the norm.
+    """
     signed = where(z > 0.0, norm, where(z < 0.0, 0.0 - norm, 0.0))
     if p == 1.0:
         return signed
-    share = where(norm > 0.0, smaller(magnitude(z) / norm, 1.0), 0.0)
-    return (
-        where(share > 1.0 - 1e-9, signed, 0.0)
-        if p == np.inf
-        else signed * lane_power(share, p - 1.0)
-    )
+    share = smaller(magnitude(z) * scale, 1.0)
+    if p == np.inf:
+        return where(share > 1.0 - 1e-9, signed, 0.0)
+    return signed * quick_power(share, p - 1.0)
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw, wide
 from ..nearest.distance import LEAF, Norm, Singles, inflation
-from ..nearest.norms import first_coordinate, next_coordinate, squared
+from ..nearest.norms import squared_norm_of
 from ..nearest.search import Shortlist, rank, settle
 from ..simd import Vector, bits, filled, larger, multiply_add, smaller, where
 from .nearest_neighbours import squares_to_boxes
@@ -45,16 +45,19 @@ class Lists(NamedTuple):
     ranks: Singles
 
 
+@squared_norm_of
+@inline
+def _norms_to_corners(source: Fields, k: int) -> Vector:
+    tree, parent, x, at = source
+    lower, upper = box_ends(tree, parent, k)
+    return larger(x[at + k] - lower, upper - x[at + k])
+
+
 @inline
 def _squares_to_corners(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm) -> Vector:
     squares = filled(np.float32(0.0), FAN)
     if p is not None:
-        length = first_coordinate(squares)
-        for k in range(tree.dim):
-            lower, upper = box_ends(tree, parent, k)
-            reach = larger(x[at + k] - lower, upper - x[at + k])
-            length = next_coordinate(length, reach, p) if k else first_coordinate(reach)
-        return squared(length, p)
+        return _norms_to_corners((tree, parent, x, at), tree.dim, p)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         reach = larger(x[at + k] - lower, upper - x[at + k])

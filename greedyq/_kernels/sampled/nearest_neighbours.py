@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, Longs, helper, inline, raw, wide
+from ..jit import Fields, Floats, Ints, Longs, helper, inline, raw, wide
 from ..nearest.distance import LEAF, Norm, Singles, inflation, single, sketch_squares
-from ..nearest.norms import first_coordinate, next_coordinate, squared
+from ..nearest.norms import squared_norm_of
 from ..simd import Vector, bits, filled, larger, load, lowest_bit, multiply_add, prefetch
 from .tree import (
     FAN,
@@ -73,17 +73,20 @@ def enter(search: Search, slot: int, x: Floats, dim: int, slack: float) -> None:
         search.points[slot * dim + k] = x[k]
 
 
+@squared_norm_of
+@inline
+def _norms_to_boxes(source: Fields, k: int) -> Vector:
+    tree, parent, x, at = source
+    lower, upper = box_ends(tree, parent, k)
+    return larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
+
+
 @inline
 def squares_to_boxes(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm) -> Vector:
     """Return the squared distances from the point at ``x[at]`` to the children's boxes."""
     squares = filled(np.float32(0.0), FAN)
     if p is not None:
-        length = first_coordinate(squares)
-        for k in range(tree.dim):
-            lower, upper = box_ends(tree, parent, k)
-            outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
-            length = next_coordinate(length, outside, p) if k else first_coordinate(outside)
-        return squared(length, p)
+        return _norms_to_boxes((tree, parent, x, at), tree.dim, p)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, helper, inline, raw, wide
+from ..jit import Fields, Floats, helper, inline, raw, wide
 from ..nearest.distance import Norm
-from ..nearest.norms import first_coordinate, next_coordinate, squared
+from ..nearest.norms import squared_norm_of
 from ..powers import power
 from ..simd import Vector, filled, load, multiply_add, square_root, store, total, where
 from .nearest_neighbours import Search, list_hits
@@ -136,14 +136,20 @@ def block_row(near: Neighbourhood, first: int, row: int) -> Vector:
     return load(near.data, first * (near.dim + EXTRA_ROWS) + row * BLOCK, BLOCK)
 
 
+@squared_norm_of
+@inline
+def _block_norms(source: Fields, k: int) -> Vector:
+    near, first, x = source
+    return block_row(near, first, k) - x[k]
+
+
 @inline
 def block_squares(near: Neighbourhood, first: int, x: Floats, p: Norm) -> tuple[Vector, Vector]:
     """Return |x - s|^2 and D for a block."""
     if p is not None:
-        length = first_coordinate(block_row(near, first, wide(0)) - x[0])
-        for k in range(1, near.dim):
-            length = next_coordinate(length, block_row(near, first, k) - x[k], p)
-        return squared(length, p), block_row(near, first, near.dim + _DISTANCE)
+        return _block_norms((near, first, x), near.dim, p), block_row(
+            near, first, near.dim + _DISTANCE
+        )
     squares = filled(0.0, BLOCK)
     for k in range(near.dim):
         apart = block_row(near, first, k) - x[k]
