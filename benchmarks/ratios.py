@@ -3,6 +3,7 @@
 Usage: python benchmarks/ratios.py [SECTION...]
 """
 
+import itertools
 import resource
 import sys
 import tempfile
@@ -28,6 +29,7 @@ from suite.common import (
     read_all,
     seconds,
 )
+from suite.multivariate import Distances
 
 import greedyq as gq
 from greedyq import diagnostics, pricing
@@ -118,6 +120,24 @@ def multivariate() -> None:
             show(f"N(0, I_{d}), n = {n:,}, {method}", figure)
     peak = peak_bytes(partial(generate, "norm^3", 30_000, rng=0))
     show("peak memory allocated, d = 3, n = 30,000", f"{peak / 1e6:9.0f} MB")
+
+
+def distances() -> None:
+    for d, p in itertools.product((2, 10), (1, 1.5, 2.7, np.inf)):
+        show(
+            f"d = {d}, norm {p}", f"{Distances().track_other_norm(p, d):9.2f} x the Euclidean norm"
+        )
+    for name, law in (
+        ("norm",) * 2,
+        ("cauchy",) * 2,
+        ("1e5 values", gq.Empirical(normal_data(10**5))),
+    ):
+        versus(
+            f"{name}, r = 0.5",
+            partial(generate, law, 30_000, r=0.5),
+            partial(generate, "norm", 30_000),
+            "the normal",
+        )
 
 
 def data() -> None:
@@ -215,7 +235,8 @@ def batch() -> None:
 
 if __name__ == "__main__":
     sections = {
-        f.__name__: f for f in (batch, peers, scalar, multivariate, data, products, baskets)
+        f.__name__: f
+        for f in (batch, peers, scalar, multivariate, distances, data, products, baskets)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(sections)}")

@@ -31,7 +31,18 @@ SINCE_2 = {
     "mixture": lambda: gq.sequence(gq.Mixture(["uniform^2", gq.Empirical(ROWS)]), 9, rng=0),
     "blocks": lambda: gq.sequence(BLOCKS, 9, rng=0),
 }
-FORMATS = {1: EXAMPLES, 2: SINCE_2}
+SINCE_3 = {
+    "low_order": lambda: gq.sequence("uniform", 9, r=0.5),
+    "scaled": lambda: gq.sequence("uniform(1, 2)", 9, transform="standardize"),
+    "norm": lambda: gq.sequence("uniform^2", 9, norm=np.inf, rng=0),
+    "whitened": lambda: gq.sequence(gq.Empirical(ROWS), 9, norm=1, transform="whiten", rng=0),
+    "product": lambda: gq.product("uniform * uniform(0, 2)", 9, r=3),
+    "circular": lambda: gq.box_muller(2, 9, circular=True),
+    "cells": lambda: gq.voronoi(
+        [[0, 0], [1, 2]], "uniform^2", norm=1, transform=[[1, 0], [1, 3]], rng=0
+    ),
+}
+FORMATS = {1: EXAMPLES, 2: SINCE_2, 3: SINCE_3}
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "data" / f"format_{VERSION}"

@@ -85,7 +85,7 @@ def test_data(arguments, cause):
     [
         ("norm", {"n": 0}, "n must be a positive integer"),
         ("norm", {"n": 1e3}, "n must be a positive integer"),
-        ("norm", {"r": 0.5}, "r must be at least 1"),
+        ("norm", {"r": 0}, "r must be"),
         ("norm", {"rule": "best"}, "rule"),
         ("norm", {"method": "newton"}, "method"),
         ("norm", {"start": [0, 0]}, "twice"),

@@ -45,3 +45,14 @@ def test_cloud(ax):
         plot.cloud(seq, ax)
     with pytest.raises(ValueError, match="dimension 2"):
         plot.cells(seq, ax)
+
+
+def test_cells_in_another_distance():
+    points, shear = np.array([[0, 0], [1, 0.3], [0.2, 1]]), np.array([[1, 0.5], [0, 2]])
+    grid = gq.voronoi(points, "norm^2", norm=1, transform=shear, rng=0)
+    (image,) = plot.cells(grid, Figure().add_subplot()).images
+    shown, (x0, x1, y0, y1) = image.get_array()[::50, ::50], image.get_extent()
+    steps = (np.arange(0, 900, 50) + 0.5) / 900
+    places = np.stack(np.meshgrid(x0 + (x1 - x0) * steps, y0 + (y1 - y0) * steps), axis=-1)
+    nearest = np.abs((places[:, :, None] - points) @ shear.T).sum(axis=3).argmin(axis=2)
+    assert shown.count() > 300 and np.ma.allequal(shown, grid.weights[nearest])

@@ -1,11 +1,13 @@
 """Greedy Lloyd and CLVQ, products, and the star discrepancy."""
 
+from functools import partial
+
 import numpy as np
 
 import greedyq as gq
 from greedyq import diagnostics
 
-from .common import generate, normal_data, read_all, sized
+from .common import generate, in_turns, normal_data, read_all, sized
 
 
 class Normal:
@@ -18,6 +20,30 @@ class Normal:
 
     def time_sequence(self, d: int, n: int, method: str) -> None:
         generate(f"norm^{d}", sized(n, 20), method=method, rng=0)
+
+
+class Distances:
+    params = ([1, 1.5, 2.7, np.inf], [2, 10])
+    param_names = ["p", "d"]
+    unit = "times the Euclidean norm"
+
+    def track_other_norm(self, p: float, d: int) -> float:
+        law = "norm^2" if d == 2 else gq.Empirical(normal_data(sized(2**16, 2000), d))
+        works = [partial(generate, law, sized(1000, 20), norm=norm, rng=0) for norm in (p, 2)]
+        own, euclidean = in_turns(*works, least=sized(3, 2)).min(axis=0)
+        return float(own / euclidean)
+
+
+class Transforms:
+    params = ["standardize", "whiten"]
+    param_names = ["transform"]
+
+    def setup(self, transform: str) -> None:
+        self.rows = normal_data(sized(2**17, 2000), 5)
+        generate(gq.Empirical(self.rows[:500]), 20, rng=0)
+
+    def time_1000_points(self, transform: str) -> None:
+        generate(gq.Empirical(self.rows), sized(1000), transform=transform, rng=0)
 
 
 class Memory:

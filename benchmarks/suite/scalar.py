@@ -36,7 +36,7 @@ class PerPoint:
 
 
 class Laws:
-    params = (["norm", "gamma(2.37)", "t(5)", "beta(0.5, 0.5)", "triang(0.3)"], [1, 2, 2.5])
+    params = (["norm", "gamma(2.37)", "t(5)", "beta(0.5, 0.5)", "triang(0.3)"], [0.5, 1, 2, 2.5])
     param_names = ["law", "r"]
 
     def setup(self, law: str, r: float) -> None:

@@ -25,6 +25,8 @@ def test_stored_files_keep_opening(version, name, tmp_path):
     if name == "grid":
         np.testing.assert_allclose(item.centroids, item.points)
         assert item.lp_error(3) == pytest.approx(gq.optimal("expon", 9).lp_error(3))
+    elif name == "cells":
+        assert item.lp_error(3) == pytest.approx(FORMATS[3][name]().lp_error(3))
     else:
         np.testing.assert_allclose(item.errors, plain["errors"], rtol=1e-12)
         assert item.grow(20).errors[-1] == pytest.approx(

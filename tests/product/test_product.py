@@ -132,3 +132,44 @@ def test_higher_orders_warn_or_refuse():
         gq.sequence("t(3)", 20).grid(order=5)
     with pytest.raises(ValueError, match="order 3"):
         gq.sequence("norm^2", 5, rng=0).grid(order=3)
+
+
+@pytest.mark.parametrize("r", [0.5, 1, 3])
+def test_any_order_in_its_own_norm(r):
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=30), 3 * rng.exponential(size=40)
+    seq = gq.product([gq.Empirical(column) for column in columns], 60, r=r)
+    rows = np.stack(np.meshgrid(*columns), axis=-1).reshape(-1, 2)
+    costs = (np.abs(rows[:, None] - seq.points) ** r).sum(axis=2)
+    errors = np.minimum.accumulate(costs, axis=1).mean(axis=0)[seq.sizes - 1] ** (1 / r)
+    np.testing.assert_allclose(seq.errors, errors, rtol=1e-12)
+    grid, owner = seq.grid(), costs.argmin(axis=1)
+    np.testing.assert_allclose(
+        grid.inertia, np.bincount(owner, costs.min(axis=1)) / 1200, atol=1e-15
+    )
+    np.testing.assert_array_equal(grid.quantize(rows), owner)
+    assert grid.lp_error(2 * r) == pytest.approx(
+        np.mean(costs.min(axis=1) ** 2) ** (0.5 / r), rel=5e-3
+    )
+    gains = -np.diff(seq.errors**r)
+    own = [-np.diff(gq.sequence(gq.Empirical(c), 29, r=r).errors ** r) for c in columns]
+    assert gains[0] == pytest.approx(max(own[0][0], own[1][0])) and seq.norm == r
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_circular_cells(d):
+    seq = gq.box_muller(d, 300, circular=True)
+    running = seq.integrals(np.cos)
+    for step in (1, 2, 3, 4, 6, len(seq.sizes) - 1):
+        grid = seq.grid(int(seq.sizes[step]))
+        measured = gq.voronoi(grid.points, f"norm^{d}", rng=0).error
+        assert grid.error == pytest.approx(measured, rel=2e-3)
+        np.testing.assert_allclose(running[step], grid.integrate(np.cos), atol=1e-13)
+
+
+def test_circular_weights_are_the_arcs_about_each_angle():
+    seq = gq.box_muller(2, 100, circular=True)
+    turns = (np.arctan2(*seq.points.T[::-1]) / (2 * np.pi)).round(9) % 1
+    angles, ray = np.unique(turns, return_inverse=True)
+    arcs = np.diff(angles, append=1)
+    np.testing.assert_allclose(np.bincount(ray, seq.weights), (arcs + np.roll(arcs, 1)) / 2)

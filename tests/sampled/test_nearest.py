@@ -51,6 +51,20 @@ def test_quantize_and_cells_against_brute_force(kind, d):
     assert grid.error**2 == pytest.approx(exact, rel=1e-12, abs=0)
 
 
+@pytest.mark.parametrize("p", [1, 1.001, 1.5, 2.7, 7, 300, 1e12, np.inf])
+@pytest.mark.parametrize("kind", KINDS)
+def test_other_norms_against_brute_force(kind, p):
+    rng = np.random.default_rng(0)
+    for d in 3, 19:
+        rows, points = awkward(kind, 1100, d, rng), awkward(kind, 40, d, rng)
+        steps = np.abs(rows[:, None] - points)
+        most = steps.max(axis=2)
+        apart = most * np.linalg.norm(steps / np.where(most > 0, most, 1)[..., None], p, axis=2)
+        grid = gq.voronoi(points, gq.Empirical(rows), norm=p)
+        assert np.all(apart[range(1100), grid.quantize(rows)] <= apart.min(axis=1) * (1 + 1e-12))
+        assert grid.error**2 == pytest.approx(np.mean(apart.min(axis=1) ** 2), rel=1e-11, abs=0)
+
+
 @pytest.mark.filterwarnings("ignore:.*the error is 0")
 @pytest.mark.parametrize("d", [2, 11])
 @pytest.mark.parametrize("kind", KINDS)
