@@ -37,7 +37,9 @@ def concave_medians(table: Table, lo: Floats, hi: Floats) -> Floats:
         floor = np.minimum(*(e - moments(table, x, x0, inner)[2] for e, x in ((e0, x0), (e1, x1))))
         i, j = np.searchsorted(edges, x0, "right"), np.searchsorted(edges, x1)
         is_live = (floor <= least[cell] * (1 + _TIE)) & ((i < j) | (len(table.panel) > 0))
-        is_short = is_live & (depth == _HALVINGS)
+        # Beside a pole, many panels differ by less than rounding.
+        is_flat = (floor >= np.minimum(e0, e1) * (1 - _TIE)) & (len(table.panel) > 0)
+        is_short = is_live & (is_flat | (depth == _HALVINGS))
         short.append(np.stack([cell, x0, x1])[:, is_short])
         x = np.where(i < j, edges[np.minimum((i + j) // 2, len(edges) - 1)], 0.5 * x0 + 0.5 * x1)
         cell, x0, x1, e0, e1, x, depth = (
@@ -50,6 +52,8 @@ def concave_medians(table: Table, lo: Floats, hi: Floats) -> Floats:
         cell, x0, x1, e0, e1, depth = map(np.concatenate, pairs)
     owner, x0, x1 = np.concatenate(short, axis=1)
     cell = owner.astype(int)
+    pull0, pull1 = (moments(table, x, lo[cell], hi[cell])[1] for x in (x0, x1))
+    cell, x0, x1 = (a[(pull0 >= 0) & (pull1 <= 0)] for a in (cell, x0, x1))
     for _ in range(64 if len(cell) else 0):  # bisect on the pull, which falls through a minimum
         x = 0.5 * x0 + 0.5 * x1
         rises = moments(table, x, lo[cell], hi[cell])[1] > 0

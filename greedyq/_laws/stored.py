@@ -135,7 +135,8 @@ def _figures(law: Law, r: float) -> Floats:
         cuts = middle + spread * np.array([-2, -0.7, 0, 0.7, 2])
         sides = moments(table, cuts, -everywhere, cuts), moments(table, cuts, cuts, everywhere)
         # Each is measured on top of the spread, so that a mere trace of mass does not count.
-        sizes = table.scale * (np.append(sides[0][2], sides[1][2]) + spread**r) ** (1 / r)
+        powers = np.append(sides[0][2], sides[1][2]) + spread**r
+        sizes = table.scale * powers ** (1 / r) if r >= 1 else table.scale**r * powers
         return np.append(sizes, abs(table.loc + table.scale * middle) + table.scale * spread)
     arrays: Arrays = {}
     df = law.state(r, arrays).get("df") or np.inf

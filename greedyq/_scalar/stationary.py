@@ -45,6 +45,8 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
     mass, pull, inertia = moments(table, x, *_bounds(x))
     for _ in range(_STEPS):
         reach = (inertia / np.maximum(mass, 1e-300)) ** (1 / r)
+        if r < 1:  # the root of a low order can vanish beside an atom or a pole
+            reach = np.maximum(reach, 1e-6 * np.diff(x).min())
         stiffness = mass  # minus the derivative of the pull, for a fixed cell
         if r != 2:
             h = 1e-4 * reach + 1e-300
