@@ -197,6 +197,13 @@ def _two_to(builder: Any, x: Any) -> Any:
     )
 
 
+def _convert(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, values[0], context.get_value_type(signature.return_type))
+
+    return build
+
+
 def _bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), ir.IntType(64))
 
@@ -259,6 +266,16 @@ def exponent_of(a: Vector) -> Vector:
 def two_to(a: Vector) -> Vector:
     """Return 2 to whole powers that neither overflow nor underflow."""
     return np.exp2(a)
+
+
+@_compiled(lambda a: _VectorType(types.float32, a.lanes), _convert(ir.IRBuilder.fptrunc))
+def to_single(a: Vector) -> Vector:
+    return a.astype(np.float32)
+
+
+@_compiled(lambda a: _VectorType(types.float64, a.lanes), _convert(ir.IRBuilder.fpext))
+def to_double(a: Vector) -> Vector:
+    return a.astype(np.float64)
 
 
 @_compiled(lambda flags, a, b: _vector_among(a, b), _lanewise(ir.IRBuilder.select))

@@ -123,7 +123,16 @@ class Trainer(OwnsArrays):
     def _scratch(self, tree: SampleTree) -> list[Fields]:
         """Return work space for each thread. Little of it is ever touched."""
         size, dim = len(tree.rows) + BLOCK, tree.dim
-        lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, BLOCK, dim, dim, dim, dim
+        lengths = (
+            size * (dim + EXTRA_ROWS),
+            dim * BLOCK,
+            (dim + 1) * BLOCK,
+            BLOCK,
+            dim,
+            dim,
+            dim,
+            dim,
+        )
         return [
             (
                 new_search(tree),
@@ -135,10 +144,16 @@ class Trainer(OwnsArrays):
 
     def _effort(self) -> tuning.Effort:
         law, dim = self.sampling.law, self.sampling.dim
-        if not 1 < dim < tuning.HIGH_DIMENSION:
-            return tuning.ON_LINE if dim == 1 else tuning.IF_HIGH
+        if dim == 1:
+            return tuning.ON_LINE
         is_brisk = law.rows is None and len(self) >= tuning.BRISK_FROM
-        return tuning.BRISK if is_brisk else tuning.THOROUGH
+        effort = tuning.BRISK if is_brisk else tuning.THOROUGH
+        effort = effort if dim < tuning.HIGH_DIMENSION else tuning.IF_HIGH
+        if dim == 2 or self.sampling.distance.p in (1, 2, np.inf):
+            return effort
+        return effort._replace(
+            progress=tuning.PROGRESS_WITH_POWERS, freedom=tuning.FREEDOM_WITH_POWERS
+        )
 
     def _refine(self, tree: SampleTree, scratch: list[Fields]) -> None:
         """Refine all rough candidates, each on its own, so that threads change nothing."""

@@ -95,10 +95,12 @@ def _sketch_norms(source: Fields, k: int) -> Vector:
 
 
 @inline
-def sketch_squares(sketch: Singles, start: int, x: Singles, at: int, dim: int, p: Norm) -> Vector:
+def sketch_squares(
+    sketch: Singles, start: int, x: Singles, at: int, dim: int, p: Norm, may_fall_short: bool
+) -> Vector:
     """Return the squared distances of the leaf at ``sketch[start]`` to the point at ``x[at]``."""
     if p is not None:
-        return _sketch_norms((sketch, start, x, at), dim, p)
+        return _sketch_norms((sketch, start, x, at), dim, p, may_fall_short)
     squares = filled(np.float32(0.0), LEAF)
     for k in range(dim):
         apart = load(sketch, start + k * LEAF, LEAF) - x[at + k]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..jit import Floats, helper, inline, wide
+from ..jit import Floats, helper, inline, raw, wide
 from ..powers import power
 from ..simd import (
     Vector,
@@ -24,13 +24,17 @@ from ..simd import (
     rounded,
     smaller,
     square_root,
+    to_double,
+    to_single,
     total,
     two_to,
     where,
 )
 
 WORD = 8  # coordinates of a row that are taken at once
+_LANES = np.arange(float(WORD))
 _ROOT_2, _LOG_2 = math.sqrt(2), math.log(2)
+_MOST_BOUNDED = 8.0  # the p beyond which `_least_sum` lets too much pass
 _LEAST = 1e-30  # of a base, and so that single precision can hold its reciprocal
 
 
@@ -98,6 +102,12 @@ def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> fl
     for k in range(0, whole, WORD):
         shares = magnitude(load(a, i + k, WORD) - load(b, j + k, WORD)) / most
         powers = powers + _exact_power(shares, p)
+    if dim - whole > 2 and p != 3.0:  # for fewer, the library's pow is as quick
+        lane, shares = load(raw(_LANES), 0, WORD), filled(0.0, WORD)
+        for k in range(whole, dim):
+            shares = where(lane < k - whole, shares, abs(a[i + k] - b[j + k]))
+        shares = where(lane < dim - whole, shares / most, 0.0)
+        powers, whole = powers + _exact_power(shares, p), dim
     added = total(powers)
     for k in range(whole, dim):
         share = abs(a[i + k] - b[j + k]) / most
@@ -105,41 +115,80 @@ def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> fl
     return most * most * power(added, 2.0 / p)
 
 
-def squared_norm_of(
-    coordinate: Callable[[Any, int], Vector],
-) -> Callable[[Any, int, float], Vector]:
-    """Return a helper for the squared norm, to 1e-4, of the vectors ``coordinate(source, k)``."""
+@inline
+def _least_sum(sums: tuple[Vector, Vector, Vector, Vector], dim: int, p: float) -> Vector:
+    """Bound a sum of p-th powers from below, by the sums of the first four powers.
+
+    Its logarithm is convex in p, and so lies above any chord's extension.
+    """
+    first, second, third, fourth = sums
+    if p < 1.3:
+        near, far, beyond = first, first * 0.0 + dim, p - 1.0
+    elif p < 2.0:
+        near, far, beyond = second, third, 2.0 - p
+    elif p < 2.4:
+        near, far, beyond = second, first, p - 2.0
+    elif p < 3.0:
+        near, far, beyond = third, fourth, 3.0 - p
+    elif p < 4.0:
+        near, far, beyond = third, second, p - 3.0
+    else:
+        near, far, beyond = fourth, third, p - 4.0
+    return larger(near * quick_power(near / larger(far, 1.0), beyond), smaller(first, 1.0))
+
+
+def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., Vector]:
+    """Return a helper for the squared norm, to 1e-4, of the vectors ``coordinate(source, k)``.
+
+    Where it ``may_fall_short``, a bound a few per cent lower spares the powers.
+    """
 
     @inline
-    def squared_norm(source: Any, dim: int, p: float) -> Vector:
+    def squared_norm(source: Any, dim: int, p: float, may_fall_short: bool) -> Vector:
         most = magnitude(coordinate(source, wide(0)))
         for k in range(1, dim):
             z = magnitude(coordinate(source, k))
             most = most + z if p == 1.0 else larger(most, z)
         if not 1.0 < p < np.inf:
             return most * most
-        # The largest share must be 1 exactly, since a vast p would make nothing of any less.
-        scale, powers = (1.0 + 1e-6) / larger(most, _LEAST), most * 0.0
-        for k in range(dim):
-            powers = powers + quick_power(smaller(magnitude(coordinate(source, k)) * scale, 1.0), p)
+        scale, powers = over(most), most * 0.0
+        if may_fall_short and dim > 2 and p < _MOST_BOUNDED:
+            first = second = third = fourth = powers
+            for k in range(dim):
+                z = smaller(magnitude(coordinate(source, k)) * scale, 1.0)
+                square = z * z
+                first, second = first + z, second + square
+                third, fourth = multiply_add(square, z, third), multiply_add(square, square, fourth)
+            powers = _least_sum((first, second, third, fourth), dim, p)
+        else:
+            for k in range(dim):
+                z = smaller(magnitude(coordinate(source, k)) * scale, 1.0)
+                powers = powers + quick_power(z, p)
         return most * most * quick_power(powers, 2.0 / p)
 
     return squared_norm
 
 
 @inline
-def slope(z: Vector, norm: Vector, scale: Vector, p: float) -> Vector:
-    """Return the derivative of half the squared norm in one coordinate: z itself if p were 2.
-
-    ``scale`` is the reciprocal of the norm.
-    """
-    signed = where(z > 0.0, norm, where(z < 0.0, 0.0 - norm, 0.0))
-    if p == 1.0:
-        return signed
-    share = smaller(magnitude(z) * scale, 1.0)
+def slope(share: Vector, p: float) -> Vector:
+    """Return |share|^(p-1) with its sign, for a coordinate over the largest one."""
+    size = smaller(magnitude(share), 1.0)
     if p == np.inf:
-        return where(share > 1.0 - 1e-9, signed, 0.0)
-    return signed * quick_power(share, p - 1.0)
+        size = where(size < 1.0, 0.0, size)
+    elif p == 1.0:
+        size = where(size > 0.0, 1.0, size)
+    else:
+        size = to_double(quick_power(to_single(size), p - 1.0))
+    return where(share > 0.0, size, where(share < 0.0, 0.0 - size, 0.0))
+
+
+@inline
+def over(most: Vector) -> Vector:
+    """Return the factor that makes the largest coordinate a little over 1.
+
+    It is then clipped to 1 exactly, since a vast p would make nothing of any less.
+    """
+    return (1.0 + 1e-6) / larger(most, _LEAST)
 
 
 @inline

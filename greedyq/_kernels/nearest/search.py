@@ -43,7 +43,7 @@ def rank(sketch: Singles, start: int, near: Shortlist, out: Singles) -> None:
     best = second = filled(np.float32(np.inf), LEAF)
     for j in range(near.size):
         squares = sketch_squares(
-            sketch, start, near.sketched, near.places[j] * near.dim, near.dim, near.p
+            sketch, start, near.sketched, near.places[j] * near.dim, near.dim, near.p, False
         )
         winner = where(squares < best, j, winner)
         best, second = smaller(squares, best), smaller(larger(squares, best), second)

@@ -57,7 +57,7 @@ def _norms_to_corners(source: Fields, k: int) -> Vector:
 def _squares_to_corners(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm) -> Vector:
     squares = filled(np.float32(0.0), FAN)
     if p is not None:
-        return _norms_to_corners((tree, parent, x, at), tree.dim, p)
+        return _norms_to_corners((tree, parent, x, at), tree.dim, p, False)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         reach = larger(x[at + k] - lower, upper - x[at + k])

@@ -12,8 +12,8 @@ In another norm, the gradient of |s_j - x|^2 / 2 stands for s_j - x, and c allow
 
 from ..jit import Floats, helper, spliced
 from ..nearest.distance import Norm
-from ..nearest.norms import slope, stiffness
-from ..simd import filled, load, multiply_add, square_root, store, total, where
+from ..nearest.norms import stiffness
+from ..simd import filled, load, multiply_add, store, total
 from .neighbourhood import (
     BLOCK,
     Neighbourhood,
@@ -35,14 +35,14 @@ def _lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tu
     for k in range(dim):
         store(along, k * BLOCK, filled(0.0, BLOCK))
     for first in range(0, near.size, BLOCK):
-        sums, pulls, squares = add_block(near, first, x, sums, scratch.lanes)
+        sums, pulls = add_block(near, first, x, sums, scratch.lanes)
         if p is not None:
-            norms = square_root(squares)
-            scales = where(norms > 0.0, 1.0 / norms, 0.0)
+            pulls = pulls * load(near.slopes, dim * BLOCK, BLOCK)
         for k in range(dim):
-            apart = block_row(near, first, k) - x[k]
-            if p is not None:
-                apart = slope(apart, norms, scales, p)
+            if p is None:
+                apart = block_row(near, first, k) - x[k]
+            else:
+                apart = load(near.slopes, k * BLOCK, BLOCK)
             store(along, k * BLOCK, multiply_add(pulls, apart, load(along, k * BLOCK, BLOCK)))
     gain, pull, radius = summed(sums)
     factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / pull if pull > 0.0 else 0.0

@@ -86,7 +86,7 @@ def squares_to_boxes(tree: SampleTree, parent: int, x: Singles, at: int, p: Norm
     """Return the squared distances from the point at ``x[at]`` to the children's boxes."""
     squares = filled(np.float32(0.0), FAN)
     if p is not None:
-        return _norms_to_boxes((tree, parent, x, at), tree.dim, p)
+        return _norms_to_boxes((tree, parent, x, at), tree.dim, p, True)
     for k in range(tree.dim):
         lower, upper = box_ends(tree, parent, k)
         outside = larger(larger(lower - x[at + k], x[at + k] - upper), 0.0)
@@ -106,7 +106,7 @@ def _scan(tree: SampleTree, leaf: int, slots: int, stretch: float, search: Searc
     while slots:
         slot, slots = lowest_bit(slots), slots & slots - 1
         squares = sketch_squares(
-            tree.sketch, start, search.local, slot * tree.dim, tree.dim, tree.p
+            tree.sketch, start, search.local, slot * tree.dim, tree.dim, tree.p, True
         )
         hit = bits(squares <= limits + _slack(tree, leaf // FAN, search, slot))
         at = 2 * (search.found[slot] * BATCH + slot)

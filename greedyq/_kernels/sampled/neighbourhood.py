@@ -13,11 +13,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Fields, Floats, helper, inline, raw, wide
+from ..jit import Floats, helper, inline, raw, wide
 from ..nearest.distance import Norm
-from ..nearest.norms import squared_norm_of
+from ..nearest.norms import over, quick_power, slope
 from ..powers import power
-from ..simd import Vector, filled, load, multiply_add, square_root, store, total, where
+from ..simd import (
+    Vector,
+    filled,
+    larger,
+    load,
+    magnitude,
+    multiply_add,
+    square_root,
+    store,
+    to_double,
+    to_single,
+    total,
+    where,
+)
 from .nearest_neighbours import Search, list_hits
 from .tree import SampleTree, coordinate, weight_of
 
@@ -32,7 +45,8 @@ class Scratch(NamedTuple):
 
     copy: Floats  # room for a neighbourhood as large as the whole sample
     pulls: Floats  # a block for each coordinate
-    lanes: Floats  # one more
+    slopes: Floats  # likewise, and one more
+    lanes: Floats  # one block
     origin: Floats  # this and the rest are points or steps
     trial: Floats
     step: Floats
@@ -47,6 +61,7 @@ class Neighbourhood(NamedTuple):
     dim: int
     r: float
     p: Norm
+    slopes: Floats  # scratch for other norms
     span: Floats  # as in the tree
     is_confined: bool
 
@@ -55,7 +70,7 @@ class Neighbourhood(NamedTuple):
 def raw_scratch(s: Scratch) -> Scratch:
     """Return the same work space with `raw` arrays."""
     return Scratch(
-        raw(s.copy), raw(s.pulls), raw(s.lanes),
+        raw(s.copy), raw(s.pulls), raw(s.slopes), raw(s.lanes),
         raw(s.origin), raw(s.trial), raw(s.step), raw(s.best_step),
     )  # fmt: skip
 
@@ -113,10 +128,12 @@ def slack_for(radius: float, freedom: float) -> float:
 
 
 @helper
-def gather(tree: SampleTree, slot: int, search: Search, copy: Floats) -> Neighbourhood:
+def gather(tree: SampleTree, slot: int, search: Search, scratch: Scratch) -> Neighbourhood:
     """Copy the hits of a slot. ``search.samples`` then holds their numbers in the tree."""
-    size, dim = list_hits(tree, slot, search), tree.dim
-    near = Neighbourhood(copy, size, dim, tree.r, tree.p, tree.span, tree.is_confined)
+    size, dim, copy = list_hits(tree, slot, search), tree.dim, scratch.copy
+    near = Neighbourhood(
+        copy, size, dim, tree.r, tree.p, scratch.slopes, tree.span, tree.is_confined
+    )
     for row in range(dim + EXTRA_ROWS):
         store(copy, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
     for j in range(near.size):
@@ -136,20 +153,34 @@ def block_row(near: Neighbourhood, first: int, row: int) -> Vector:
     return load(near.data, first * (near.dim + EXTRA_ROWS) + row * BLOCK, BLOCK)
 
 
-@squared_norm_of
 @inline
-def _block_norms(source: Fields, k: int) -> Vector:
-    near, first, x = source
-    return block_row(near, first, k) - x[k]
+def _block_norms(near: Neighbourhood, first: int, x: Floats, p: float) -> Vector:
+    """Return a block's squared norms. Leave in ``slopes`` the gradient of half of each.
+
+    That is the product of a row for each coordinate and one last row.
+    """
+    most = powers = filled(0.0, BLOCK)
+    for k in range(near.dim):
+        most = larger(magnitude(block_row(near, first, k) - x[k]), most)
+    scale = over(most)
+    for k in range(near.dim):
+        apart = block_row(near, first, k) - x[k]
+        signed = slope(apart * scale, p)
+        store(near.slopes, k * BLOCK, signed)
+        powers = multiply_add(signed, apart, powers)
+    if p == 1.0 or p == np.inf:
+        squares = powers * powers if p == 1.0 else most * most
+    else:
+        squares = most * most * to_double(quick_power(to_single(powers * scale), 2.0 / p))
+    store(near.slopes, near.dim * BLOCK, where(powers > 0.0, squares / powers, 0.0))
+    return squares
 
 
 @inline
 def block_squares(near: Neighbourhood, first: int, x: Floats, p: Norm) -> tuple[Vector, Vector]:
     """Return |x - s|^2 and D for a block."""
     if p is not None:
-        return _block_norms((near, first, x), near.dim, p), block_row(
-            near, first, near.dim + _DISTANCE
-        )
+        return _block_norms(near, first, x, p), block_row(near, first, near.dim + _DISTANCE)
     squares = filled(0.0, BLOCK)
     for k in range(near.dim):
         apart = block_row(near, first, k) - x[k]
@@ -172,17 +203,17 @@ def no_sums() -> Sums:
 @inline
 def add_block(
     near: Neighbourhood, first: int, x: Floats, sums: Sums, lanes: Floats
-) -> tuple[Sums, Vector, Vector]:
+) -> tuple[Sums, Vector]:
     """Add the block that begins with sample ``first`` to the sums over the cell of x.
 
-    Also return, for each of its samples, w |x - s|^(r-2) or 0 outside the cell; and |x - s|^2.
+    Also return, for each of its samples, w |x - s|^(r-2) or 0 outside the cell.
     """
     (gain, pull, inertia), (squares, before) = sums, block_squares(near, first, x, near.p)
     inside = squares < before
     weights = where(inside, block_row(near, first, near.dim + _WEIGHT), 0.0)
     if near.r == 2.0:
         gain = multiply_add(weights, before - squares, gain)
-        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights, squares
+        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights
     if near.r == 1.0:
         costs = weights * square_root(squares)
     else:
@@ -191,7 +222,7 @@ def add_block(
         costs = weights * load(lanes, 0, BLOCK)
     gain = gain + where(inside, block_row(near, first, near.dim + _COST) - costs, 0.0)
     pulls = where(squares > 0.0, costs / squares, 0.0)
-    return (gain, pull + pulls, inertia + costs), pulls, squares
+    return (gain, pull + pulls, inertia + costs), pulls
 
 
 @inline
@@ -206,6 +237,6 @@ def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[f
     """Return G(x), and a typical distance from x to the samples of its cell."""
     sums = no_sums()
     for first in range(0, near.size, BLOCK):
-        sums, _, _ = add_block(near, first, x, sums, scratch.lanes)
+        sums, _ = add_block(near, first, x, sums, scratch.lanes)
     gain, _, radius = summed(sums)
     return gain, radius

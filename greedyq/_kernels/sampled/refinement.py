@@ -87,7 +87,7 @@ def refine(
         entered, count = count, 0
         for slot in range(entered):
             c, done = batch[slot, 0], batch[slot, 1] + 1
-            near = gather(tree, slot, search, scratch.copy)
+            near = gather(tree, slot, search, scratch)
             work += COST_OF_COPY * near.size
             x, before = raw(candidates.position[c]), candidates.gain[c]
             trusted_move = effort.overstep * freedom * candidates.radius[c]

@@ -25,6 +25,8 @@ ON_LINE, THOROUGH = Effort(2, 24, 60, 1.000001, 0.5, 1.5), Effort(3, 240, 4, 1.0
 IF_HIGH = Effort(1, 24, 2, 1.001, 0.5, 1.5)
 # Among many points, the last of a gain is only the noise of a sample. On data it is real.
 BRISK, BRISK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
+# Fractional powers make each step several times dearer, so fewer are taken.
+PROGRESS_WITH_POWERS, FREEDOM_WITH_POWERS = 1.005, 0.2
 FREEDOM_BY_DIM = 1.5
 LLOYD_STEPS = 12  # on one neighbourhood
 OVER_RELAXATION = 1.7  # lengthens Lloyd's steps, which crawl; from 2 on they would not settle
