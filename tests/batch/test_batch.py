@@ -71,7 +71,7 @@ def test_results_do_not_depend_on_the_workers(command, jobs):
             status == 0
             and "8 done" in output
             and "points per second" in output
-            and "8/8" in progress
+            and progress == ""  # a bar is for a terminal
         )
     assert contents("1") == contents("3") and len(contents("1")) == 8
     np.testing.assert_array_equal(
