@@ -52,7 +52,8 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
     if standard is None:  # the law is not known by name: judge by the first two moments
         rule = as_grid(grid)
         x = rule.points.reshape(len(rule), -1)
-        second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if rule.r == 2 else 0)
+        is_variance = rule.r == rule.norm == 2 and rule.transform is None  # the error's square
+        second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if is_variance else 0)
         standard = np.abs(rule.weights @ x).max() < 0.4 and 0.7 < second < 1.4
     if not standard:
         raise ValueError(
