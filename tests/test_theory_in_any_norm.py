@@ -26,7 +26,7 @@ def test_bounds_hold(law, options):
             law, n, r + 0.5, **options
         )
     assert 0.98 < diagnostics.scaled_errors(seq)[-1] / bounds.zador_limit(law, **options) < 1.25
-    assert 1 < diagnostics.optimal_ratio(seq, [10])[0] < 1.3
+    assert 1 < diagnostics.optimal_ratio(seq, [40])[0] < 1.3
 
 
 @pytest.mark.parametrize(("law", "options"), [*SETTINGS, ("poisson(40)", {"r": 1})])

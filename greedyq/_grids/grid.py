@@ -14,7 +14,7 @@ from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._laws.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
-from .._support.checks import Integrand, evaluate, finite_array, real_array, real_number
+from .._support.checks import Integrand, evaluate, finite_array, order_of, real_array
 from .._support.locks import cached_property
 from .._support.progress import Report
 from .cells import Cells, sorted_cells
@@ -101,7 +101,7 @@ class Grid(Storable):
 
     def lp_error(self, s: float) -> float:
         """Return the L^s quantization error of the same points, for any s > 0."""
-        s = real_number(s, "s", 0, strict=True)
+        s = order_of(s, "s")
         return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
 
     def matched(self) -> "Grid":
@@ -200,7 +200,11 @@ class Grid(Storable):
             raise ValueError(
                 "the N_d_nopti layout holds Euclidean errors: use .npz, .parquet or .csv"
             )
-        by_cell = [self._cells.moments(2.0)]
+        try:
+            by_cell = [self._cells.moments(2.0)]
+        except ValueError as error:
+            cause = str(error).split(", so ")[0]
+            raise ValueError(f"the N_d_nopti layout lists squared errors, but {cause}") from None
         by_cell += [self._cells.moments(1.0)] if self._cells.has_moments(1.0) else []
         totals = [moments.sum() for moments in by_cell]
         totals[0] = self.error**2 if self.r == 2 else totals[0]

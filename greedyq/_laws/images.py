@@ -9,8 +9,19 @@ from .base import Moments
 from .data import DataLaw
 from .elliptical import EllipticalLaw
 from .sampled import SampledLaw
+from .tables import unit_for
 
-_KEPT_BITS = 36
+_OF_THE_SPREAD, _OF_A_GAP = 2.0**-30, 2.0**-10  # how finely data is rounded, at least
+
+
+def _resolution(values: Floats) -> float:
+    """Return a power of two well above the values' rounding, and well below their usual gap."""
+    distinct = np.unique(values)
+    if len(distinct) == 1:
+        return unit_for(abs(distinct[0])) * 2.0**-52
+    gaps, spread = np.diff(distinct), distinct[-1] - distinct[0]
+    step = min(_OF_THE_SPREAD * spread / 8, _OF_A_GAP * float(np.median(gaps)))
+    return unit_for(max(step, 1e-280 * np.abs(distinct).max(), 1e-300))
 
 
 def _mapped(rows: Floats, distance: Distance) -> Floats:
@@ -57,8 +68,9 @@ def image_law(law: SampledLaw, distance: Distance, *, coarsely: bool = False) ->
     if law.rows is not None:
         rows = _mapped(law.rows, distance)
         if coarsely:
-            fraction, exponent = np.frexp(rows[:, :-1])
-            rows[:, :-1] = np.ldexp(np.rint(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
+            for column in rows.T[:-1]:
+                step = _resolution(column)
+                column[:] = np.rint(column / step) * step
         return DataLaw.from_rows(rows, False)
     if isinstance(law, EllipticalLaw):
         axes, sizes, _ = np.linalg.svd(distance.matrix @ law.factor, full_matrices=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import Floats, Longs
+from .._kernels.jit import Floats
 from .._kernels.sampled.tree import SampleTree
 from .._laws.images import image_law
 from .._laws.sampled import SampledLaw
@@ -37,6 +37,7 @@ _VALIDATION = _Size(least=1 << 18, per_cell=64, per_cell_early=512, early=1 << 1
 _TRAINING = _Size(least=1 << 16, per_cell=64, per_cell_early=256, early=1 << 18)
 _TRAINING_ON_LINE = _TRAINING._replace(least=1 << 18)
 _TRAINING_FROM_DIM_7 = _Size(least=1 << 14, per_cell=32, per_cell_early=128, early=1 << 17)
+_DRAWS_FOR_ATOMS = 1 << 16
 _SUBSET_FROM = 1.5  # data is fitted whole, unless it has this many times the rows needed
 
 
@@ -76,23 +77,26 @@ class Sampling:
         return self.images[TRAINING].median(self.r) if is_valid else None
 
     @cached_property
-    def _by_sums(self) -> tuple[Floats, Longs]:
-        sums = _sums(self.images[TRAINING].rows[:, :-1])  # type: ignore[index]
-        return np.sort(sums), np.argsort(sums)
+    def _atoms(self) -> tuple[Floats, Floats, Floats]:
+        """The rows of data, or a sample that has any heavy atom; their images; sums of those."""
+        rows, fitted = self.law.rows, self.images[TRAINING].rows
+        if rows is None or fitted is None:
+            seed = np.random.SeedSequence([self.seed, _SCALING])
+            rows = self.law.sample(seed, _DRAWS_FOR_ATOMS, self.r)
+            fitted = np.column_stack([self.distance.images(rows[:, :-1]), rows[:, -1]])
+        sums = _sums(fitted[:, :-1])
+        order = np.argsort(sums, kind="stable")
+        return rows[order, :-1], fitted[order, :-1], sums[order]
 
     def points(self, images: Floats) -> Floats:
-        """Take fitted images back to points; that of a row of data to the row itself."""
-        points, rows, fitted = (
-            self.distance.points(images),
-            self.law.rows,
-            self.images[TRAINING].rows,
-        )
-        if self.distance.matrix is not None and rows is not None and fitted is not None:
-            sums, order = self._by_sums
-            for i, total in enumerate(_sums(images)):
-                near = order[np.searchsorted(sums, total) : np.searchsorted(sums, total, "right")]
-                if len(same := near[(fitted[near, :-1] == images[i]).all(axis=1)]):
-                    points[i] = rows[same.min(), :-1]
+        """Take fitted images back to points; that of an atom to the atom itself."""
+        points = self.distance.points(images)
+        if self.distance.matrix is not None and self.law.ellipsoid is None:
+            (rows, fitted, sums), own = self._atoms, _sums(images)
+            first, stop = np.searchsorted(sums, own), np.searchsorted(sums, own, "right")
+            for i in np.flatnonzero(first < stop):
+                if (is_same := (fitted[first[i] : stop[i]] == images[i]).all(axis=1)).any():
+                    points[i] = rows[first[i] + is_same.argmax()]
         return points
 
     def size(self, role: int, n: int) -> int:

@@ -76,7 +76,7 @@ class SampledSequence(Sequence):
         if self._size == n:
             return None
         spent = "its training sample is used up; raise samples="
-        is_rounding = self._distance.matrix is not None and self.errors[-1] < 1e-10 * self._unit
+        is_rounding = self._distance.matrix is not None and self.errors[-1] < 1e-9 * self._unit
         return (
             "the error is 0"
             if self.errors[-1] == 0

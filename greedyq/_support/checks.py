@@ -102,9 +102,11 @@ def unmasked(value: Any, name: str) -> Any:
     return value
 
 
-def order_of(r: Any) -> float:
-    """Return the order of an error."""
-    return real_number(r, "r", 0, strict=True)
+def order_of(r: Any, name: str = "r") -> float:
+    """Return the order of an error, whose root multiplies the rounding by its reciprocal."""
+    if (order := real_number(r, name, 0, strict=True)) < 1e-6:
+        raise ValueError(f"{name} must be at least 1e-6, or rounding decides the error; not {r}")
+    return order
 
 
 def real_array(value: Any, name: str, copy: bool | None = None) -> Floats:

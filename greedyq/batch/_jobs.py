@@ -34,6 +34,7 @@ _UNEQUAL, _ENTRIES_JUDGED = (
     100,
     1 << 23,
 )  # a ratio of deviations that is worth a word; on so much data
+_OWN_NORM = "kind 'product' takes no other norm: its error is in the l^r norm"
 _MOST_JOBS = 1_000_000
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
 
@@ -111,7 +112,7 @@ class Job:
         elif self.kind == "box-muller" and (self.r, self.norm) != (2, 2):
             raise ValueError("kind 'box-muller' takes neither r nor norm")
         elif self.norm not in (2, self.r):
-            raise ValueError("kind 'product' takes no other norm: its error is in the l^r norm")
+            raise ValueError(_OWN_NORM)
         elif law.axes is None:
             raise ValueError(f"kind {self.kind!r} needs independent scalar laws, not {law.name}")
         elif self.kind == "box-muller" and not law.is_standard_normal:
@@ -177,7 +178,8 @@ def _transform_from(text: str, folder: Path) -> Any:
     elif text in TRANSFORMS:
         return text
     elif (folder / text).is_file():
-        return np.atleast_2d(read_data(folder / text, keep_totals=True)[0])
+        rows = read_data(folder / text, keep_totals=True)[0]
+        return rows.reshape(len(rows), -1)
     raise ValueError(
         "transform must be 'standardize', 'whiten', a matrix such as '[[1, 0], [0, 5]]' or a file "
         f"that holds one, not {text!r}"
@@ -231,6 +233,8 @@ def job_from(
         raise ValueError(f"{next(iter(reading))} applies only to data")
     if options.get("norm") == "inf":
         options["norm"] = np.inf
+    if options.get("kind") == "product" and options.get("norm") == 2 != options.get("r", 2):
+        raise ValueError(_OWN_NORM)  # a job cannot tell this from its default
     if isinstance(options.get("transform"), str):
         options["transform"] = _transform_from(options["transform"], folder)
     if isinstance(options.get("n"), float) and options["n"].is_integer():  # such as 1e6

@@ -93,6 +93,29 @@ def test_a_change_of_units_changes_no_point(name, p):
         np.testing.assert_allclose(other.errors, one.errors, rtol=1e-9)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_does_an_offset(seed):
+    scale, shift = np.array([1.8, 1]), [32, 273.15]
+    options = {"transform": "standardize", "norm": 1, "r": 1, "rng": seed}
+    rows = 20 + 5 * PLANE[:300]
+    one, other = (gq.sequence(gq.Empirical(x), 20, **options) for x in (rows, rows * scale + shift))
+    np.testing.assert_allclose(other.points, one.points * scale + shift, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*is uncertain")
+def test_points_land_on_the_atoms_of_any_law():
+    seq = gq.sequence("poisson(1)^2", 12, r=0.1, transform=[[1, 0.3], [0.1, 0.7]], rng=0)
+    np.testing.assert_array_equal(seq.points, seq.points.round())
+
+
+def test_far_clusters_keep_their_detail_under_a_transform():
+    rows = PLANE + 1e10 * (np.arange(1500) % 2)[:, None]
+    plain, scaled = (
+        gq.sequence(gq.Empirical(rows), 60, transform=t, rng=0) for t in (None, np.eye(2))
+    )
+    assert scaled.errors[-1] == pytest.approx(plain.errors[-1], rel=0.05)
+
+
 def test_the_named_distances_with_a_constant_and_a_dependent_column():
     rows = np.c_[TABLE, np.full(3000, 0.7), TABLE[:, 0] - 3 * TABLE[:, 1]]
     scales = np.diag([1 / s if s > 1e-9 else 0 for s in rows.std(axis=0)])
@@ -161,6 +184,7 @@ def test_files_keep_the_distance(suffix, tmp_path):
         ({"norm": np.nan}, "from 1 to inf"),
         ({"norm": "max"}, "from 1 to inf"),
         ({"r": 0}, "r must"),
+        ({"r": 1e-12}, "rounding"),
         ({"transform": "scale"}, "standardize"),
         ({"transform": [1, 2]}, "np.diag"),
         ({"transform": np.zeros((2, 2))}, "all zeros"),
@@ -184,6 +208,10 @@ def test_the_command_suggests_standardizing_and_takes_the_options(command):
     assert "norm:       inf" in command("info", "s.npz")[1]
     other = "--norm", "inf", "--transform", "[[1, 0, 0]]", "-r", 0.5, "--resume"
     assert "another transform" in command(*job, 12, *other)[2]
+    product = "generate", "norm^2", "--kind", "product", "-r", 1, "-n", 9, "-o", "p.npz"
+    assert "no other norm" in command(*product, "--norm", 2)[2] and command(*product)[0] == 0
+    np.savetxt("t.txt", [3, 4])
+    assert "= 5\n" in command("generate", "norm", "-n", 1, "--transform", "t.txt", "-o", "p.npz")[1]
 
 
 def test_batches_tell_the_options_apart(tmp_path):
