@@ -14,7 +14,8 @@ from .._grids.sequence import Sequence, options_of
 from .._kernels.jit import Floats
 from .._load import load
 from .._support.progress import on_a_terminal, progress_bar, say
-from ..batch._jobs import Job, begin_job, job_from
+from ..batch._job_files import job_from
+from ..batch._jobs import Job, begin_job
 from .arguments import INTERRUPTED, PIPE
 
 _PATIENCE = 1.0  # seconds before a bar appears

@@ -14,7 +14,8 @@ from .._support.checks import positive_integer, real_number
 from .._support.progress import progress_bar
 from .._support.threads import thread_count
 from ._dask import connected, on_dask
-from ._jobs import Job, check_names, fingerprint, read_jobs
+from ._job_files import read_jobs
+from ._jobs import Job, check_names, fingerprint
 from ._local import leave_if_starting_up, on_processes
 from ._work import Result, describe
 

@@ -1,0 +1,185 @@
+"""Jobs from text: the options of ``generate``, and the TOML files that list them."""
+
+import difflib
+import itertools
+import json
+import math
+import os
+import re
+import tomllib
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.data import read_data
+from .._files.streams import read_text
+from .._laws.user import Empirical
+from .._support.checks import one_of, positive_integer, real_number
+from .._support.choices import TRANSFORMS
+from ._jobs import OWN_NORM, Job, check_names
+
+_DATA_FLAGS = ("header", "skip_missing", "keep_totals")
+_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
+_MOST_JOBS = 1_000_000
+
+
+def _transform_from(text: str, folder: Path) -> Any:
+    """Read a name, a matrix in brackets, or the path of a file that holds one."""
+    if text.lstrip().startswith("["):
+        with suppress(ValueError):
+            return json.loads(text)
+    elif text in TRANSFORMS:
+        return text
+    elif (folder / text).is_file():
+        rows = read_data(folder / text, keep_totals=True)[0]
+        return rows.reshape(len(rows), -1)
+    raise ValueError(
+        "transform must be 'standardize', 'whiten', a matrix such as '[[1, 0], [0, 5]]' or a file "
+        f"that holds one, not {text!r}"
+    )
+
+
+def job_from(
+    options: dict[str, Any],
+    folder: Path,
+    files: dict[str, Empirical],
+    progress: bool | float = False,
+) -> Job:
+    """Make a job from the options of ``generate``. ``files`` keeps the data already read."""
+    options = {key.replace("-", "_"): value for key, value in options.items()}
+    known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
+    for key in options.keys() - known:
+        close = difflib.get_close_matches(key.lower(), known, 1)
+        raise ValueError(
+            f"unknown option {key!r}; "
+            + (f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}")
+        )
+    reading = {key: options.pop(key) for key in _DATA_OPTIONS if key in options}
+    if ("law" in options) == ("data" in options):
+        raise ValueError("give either a law or data, and not both")
+    if "name" not in options:
+        raise ValueError("name is missing")
+    if "n" not in options and "error" not in options:
+        raise ValueError("n is missing: give n, or error, or both")
+    if "data" in options:
+        path, columns = folder / str(options.pop("data")), reading.get("columns", [])
+        reading["columns"] = (
+            list(map(str, columns)) if isinstance(columns, list) else str(columns).split(",")
+        )
+        if "weights" in reading:
+            reading["weights"] = str(reading["weights"])
+        for flag in _DATA_FLAGS:
+            if reading.get(flag, False) not in (True, False):
+                raise ValueError(f"{flag} must be true or false, not {reading[flag]!r}")
+        if "decimal" in reading:
+            one_of(reading["decimal"], "decimal", (".", ","))
+        if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
+            raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
+        if (key := repr((path, reading))) not in files:
+            rows, weights = read_data(path, **reading, progress=progress)
+            try:
+                files[key] = Empirical(rows, weights)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"{path}: {error}") from None
+        options["law"] = files[key]
+    elif reading:
+        raise ValueError(f"{next(iter(reading))} applies only to data")
+    if options.get("norm") == "inf":
+        options["norm"] = np.inf
+    if options.get("kind") == "product" and options.get("norm") == 2 != options.get("r", 2):
+        raise ValueError(OWN_NORM)  # a job cannot tell this from its default
+    if isinstance(options.get("transform"), str):
+        options["transform"] = _transform_from(options["transform"], folder)
+    if isinstance(options.get("n"), float) and options["n"].is_integer():  # such as 1e6
+        options["n"] = int(options["n"])
+    return Job(**options)
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    if isinstance(given, dict) and given.keys() == {"start", "stop", "count"}:
+        count = min(positive_integer(given["count"], f"the count of {key}"), _MOST_JOBS + 1)
+        ends = [real_number(given[end], f"the {end} of {key}") for end in ("start", "stop")]
+        numbers = [float(f"{x:.12g}") for x in np.linspace(ends[0], ends[1], count)]
+        return [int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers]
+    if not isinstance(given, list) or not given:
+        raise ValueError(
+            f"sweep.{key} must be a list of values, or a table of start, stop and count"
+        )
+    return given
+
+
+def _swept(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the options for every combination of a job's swept values."""
+    sweep = table.get("sweep", {})
+    if not isinstance(sweep, dict):
+        raise ValueError("sweep must be a table, such as sweep = {a = [1, 2]}")
+    base = {key: value for key, value in table.items() if key != "sweep"}
+    axes = [_values(key, given) for key, given in sweep.items()]
+    if math.prod(map(len, axes)) > _MOST_JOBS:
+        raise ValueError(f"the sweep makes more than {_MOST_JOBS:,} jobs")
+    settable = {field.name for field in fields(Job)} - {"name"} | {"data"}
+    for key in sweep.keys() - settable:
+        if not any(
+            f"{{{key}}}" in str(value) for option, value in base.items() if option != "name"
+        ):
+            raise ValueError(f"sweep.{key} is neither an option nor used as {{{key}}} in the law")
+    jobs = []
+    for combination in itertools.product(*axes):
+        values = dict(zip(sweep, combination, strict=True))
+        options = base | {
+            key: value
+            for key, value in values.items()
+            if key in settable and f"{{{key}}}" not in str(base.get("law"))
+        }
+        if isinstance(base.get("name"), str):
+            options["name"] += "".join(
+                f"-{key}={{{key}}}" for key in sweep if f"{{{key}}}" not in base["name"]
+            )
+        for (option, text), key in itertools.product(options.items(), values):
+            if isinstance(text, str):
+                filling = str(values[key])
+                filling = (
+                    re.sub(r"[^\w.,=+()^-]+", "", filling.replace("*", "x"))
+                    if option == "name" and key in settable
+                    else filling
+                )
+                options[option] = options[option].replace(f"{{{key}}}", filling)
+        jobs.append(options)
+    return jobs
+
+
+def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
+    """Read and check every job of a TOML file, with its sweeps expanded.
+
+    Paths of data files are relative to the job file.
+    """
+    name = os.fspath(path)
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{name} is not valid TOML: {error}") from None
+    tables = document.get("job")
+    if (
+        document.keys() != {"job"}
+        or not isinstance(tables, list)
+        or not tables
+        or not all(isinstance(t, dict) for t in tables)
+    ):
+        raise ValueError(f"{name} must hold [[job]] tables and nothing else")
+    jobs: list[Job] = []
+    files: dict[str, Empirical] = {}
+    for number, table in enumerate(tables, 1):
+        label = table.get("name")
+        try:
+            for options in _swept(table):
+                label = options.get("name")
+                jobs.append(job_from(options, Path(path).parent, files))
+        except (TypeError, ValueError, OSError) as error:
+            raise ValueError(
+                f"{name}, job {number}{f' ({label})' if label else ''}: {error}"
+            ) from None
+    check_names(jobs)
+    return jobs
