@@ -17,6 +17,8 @@ from .training import Trainer
 from .tree import LEAST_INERTIA, has_underflowed
 from .validation import Validation
 
+_ROUNDING = 1e-9  # of the unit: data is fitted to about that under a transform
+
 
 class SampledSequence(Sequence):
     """Each point is the best of many starts of Lloyd's method or CLVQ, the others frozen.
@@ -75,15 +77,11 @@ class SampledSequence(Sequence):
             return f"its distances span too wide a range for their powers of order {self.r:g}"
         if self._size == n:
             return None
-        spent = "its training sample is used up; raise samples="
-        is_rounding = self._distance.matrix is not None and self.errors[-1] < 1e-9 * self._unit
-        return (
-            "the error is 0"
-            if self.errors[-1] == 0
-            else "the error is rounding"
-            if is_rounding
-            else spent
-        )
+        if self.errors[-1] == 0:
+            return "the error is 0"
+        if self._distance.matrix is not None and self.errors[-1] < _ROUNDING * self._unit:
+            return "what is left of the error is the rounding of its transform"
+        return "its training sample is used up; raise samples="
 
     def _give_back(self, n: int) -> None:
         self._validation.give_back(self._measured(n))

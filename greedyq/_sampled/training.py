@@ -123,16 +123,7 @@ class Trainer(OwnsArrays):
     def _scratch(self, tree: SampleTree) -> list[Fields]:
         """Return work space for each thread. Little of it is ever touched."""
         size, dim = len(tree.rows) + BLOCK, tree.dim
-        lengths = (
-            size * (dim + EXTRA_ROWS),
-            dim * BLOCK,
-            (dim + 1) * BLOCK,
-            BLOCK,
-            dim,
-            dim,
-            dim,
-            dim,
-        )
+        lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, (dim + 1) * BLOCK, BLOCK, *[dim] * 4
         return [
             (
                 new_search(tree),

@@ -246,9 +246,8 @@ class Bands(OwnsArrays):
         atoms, needed = self.atoms, -(-n // self._sides)
         # Each atom is hit after a few tries, so data need not reserve room for a huge n.
         self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
-        stop = (
-            0 if atoms or self._sides > 1 else n
-        )  # reflecting maps its own memory, and would wait
+        # Reflecting maps memory of its own, for which it would have to wait.
+        stop = 0 if atoms or self._sides > 1 else n
         with prefaulted(list[Any](self.line), self._placed, stop):
             self._run_bands(n, report)
 
