@@ -16,26 +16,25 @@ from .._kernels.tables.quantile import panel_quantiles
 from .._kernels.tables.table import Table
 from .._laws import named_scalar
 from .._laws.scalar import ScalarLaw
-from .._laws.tables import DEEPEST, moments
+from .._laws.tables import DEEPEST, Doubt, moments
 
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
 _ROUNDINGS = 4096  # nearer than this to an end, rounding spoils the distance to it
 _FARTHEST = 1e-13  # the least tail that a quantile function of 1 - p resolves
+_SHIFTED = 1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
 _NEAR_START = 0.01  # of the first panel's mass; within it, the distance from the end is refined
 
 
-def _deep_table(law: ScalarLaw) -> tuple[Table | None, float]:
-    """Return the table, if there is one, and the relative noise in its density."""
+def _deep_table(law: ScalarLaw) -> tuple[Table | None, Doubt]:
+    """Return the table, if there is one, and the doubt about it."""
     for r in _ORDERS:
         try:
-            table, doubt = law.tabulated(r, deep=True)
+            return law.tabulated(r, deep=True)
         except ValueError as error:
             refusal = error
-        else:
-            return table, min(doubt.relative_noise, doubt.noise)
     if law.ppf is None:
         raise refusal
-    return None, 0.0
+    return None, Doubt()
 
 
 def _end_width(table: Table, side: int) -> float:
@@ -74,7 +73,8 @@ class Scores:
 
     def __init__(self, law: ScalarLaw) -> None:
         self._law = law
-        self.table, self.noise = (None, 0.0) if law.normal else _deep_table(law)
+        self.table, doubt = (None, Doubt()) if law.normal else _deep_table(law)
+        self.noise = min(doubt.relative_noise, doubt.noise)
         table, tails = self.table, np.full(2, DEEPEST if law.normal else _FARTHEST)
         self.is_atomic = table is not None and len(table.panel) == 0
         if table is not None:
@@ -83,6 +83,7 @@ class Scores:
             if not self.is_atomic:
                 self._powers = [_end_power(table, side) for side in (0, -1)]
                 tails = np.array([_beyond_reach(table, k, self._powers[k]) for k in (0, -1)])
+                tails = np.maximum(tails, _SHIFTED * doubt.underflow)
         self.reach = special.ndtri(tails if tails.sum() < 0.999 else [1e-3] * 2) * np.array([1, -1])
 
     def __call__(self, z: Floats) -> Floats:

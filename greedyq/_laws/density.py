@@ -11,6 +11,7 @@ from .._kernels.jit import Floats
 from .._support.checks import warn
 from .cdf import fit_cdf
 from .extent import FINER_SEARCHES, NoMassError, find_extent, peaks
+from .faint import FAINT, amplified, with_loss
 from .panels import fit_density
 from .source import Source, invert, real_values
 from .tables import Panels, Tabulated, panel_table
@@ -66,7 +67,11 @@ def _search(source: Source, r: float, floor: float) -> Panels:
     """Fit the density; while mass is known to be missing, look for it and fit again."""
     searches = iter(FINER_SEARCHES)
     for attempt in range(6):
-        panels, poles = fit_density(source, find_extent(source, r, floor), r, floor)
+        extent = find_extent(source, r, floor)
+        if not source.is_normalised and extent.mass < FAINT * extent.width:
+            source = amplified(source, extent.mass / extent.width)
+            extent = find_extent(source, r, floor)
+        panels, poles = fit_density(source, extent, r, floor)
         if len(poles) and attempt == 0:
             poles = _highest_of_each_cluster(source, poles)
             source = replace(source, breakpoints=np.append(source.breakpoints, poles))
@@ -84,7 +89,7 @@ def _search(source: Source, r: float, floor: float) -> Panels:
         else:
             break
         source = replace(source, landmarks=np.append(source.landmarks, clues))
-    return panels
+    return with_loss(source, panels, r) if source.exponent else panels
 
 
 def _is_the_density(source: Source, panels: Panels) -> bool:

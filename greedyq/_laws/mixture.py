@@ -97,15 +97,15 @@ def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
         atoms.append(lo[is_atom])
         masses.append(mass[is_atom])
         size = weight * (table.scale / unit) ** r
-        doubts.append(Doubt(doubt.relative_noise, size * doubt.noise, size * doubt.missing))
+        doubts.append(Doubt(*np.multiply(doubt, [1, size, size, weight])))
         if not is_atom.all():
             lo, hi, mass = lo[~is_atom], hi[~is_atom], mass[~is_atom]
             densities += _placed(lo, hi, mass, table.panel[~is_atom, :TERMS])
             # Rounding the ends of a panel changes its height.
             width = (table.hi - table.lo)[~is_atom] * (table.scale / unit) + 1e-300
             doubts.append(noise_doubt(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
-    relative, noise, missing = np.array(doubts).T
-    doubt = Doubt(relative.max(), noise.sum(), missing.sum())
+    relative, *amounts = np.array(doubts).T
+    doubt = Doubt(relative.max(), *np.sum(amounts, axis=1))
     x, mass = np.concatenate(atoms), np.concatenate(masses)
     if mass.any():
         x, shares = merge_ties(x, mass)

@@ -101,7 +101,7 @@ class ScalarLaw(Law):
         mixed = len(table.panel) and np.any(table.lo == table.hi)
         return {
             "kind": "mixed table" if mixed else "table", "name": self.name, "text": self.text,
-            "loc": table.loc, "scale": table.scale, "doubt": list(map(float, doubt)),
+            "loc": table.loc, "scale": table.scale, "doubt": doubt.stored(),
         }  # fmt: skip
 
 

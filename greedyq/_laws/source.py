@@ -92,6 +92,7 @@ class Source:
     is_normalised: bool = False  # the density claims to integrate to 1
     is_scipys: bool = False  # and the claim is scipy's, so any shortfall is ours
     tail_index: float = np.inf  # moments of this order and above are known to be infinite
+    exponent: int = 0  # of the power of two by which the user's density has been multiplied
 
     def __call__(self, x: Floats) -> Floats:
         """Evaluate the density, whose values may be NaN or infinite."""

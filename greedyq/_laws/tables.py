@@ -19,12 +19,18 @@ class Doubt(NamedTuple):
     """What a table may have wrong in the r-th power of an error, in the table's units.
 
     Noise in the density counts for at most ``noise`` and at most the fraction
-    ``relative_noise``; ``missing`` is the inertia of what the table leaves out.
+    ``relative_noise``; ``missing`` is the inertia of what the table leaves out. ``underflow``
+    is the mass where the density had next to no digits.
     """
 
     relative_noise: float = 0.0
     noise: float = 0.0
     missing: float = 0.0
+    underflow: float = 0.0
+
+    def stored(self) -> list[float]:
+        """Return the part that files hold, which is all that concerns a sequence."""
+        return [float(self.relative_noise), float(self.noise), float(self.missing)]
 
     def cause(self, distortion: float) -> str | None:
         """Say why a distortion may be off by more than a relative 1e-7, if it may."""
@@ -52,6 +58,7 @@ class Panels(NamedTuple):
     centre: float
     spread: float  # roughly the L^r distance to the centre
     missing: float  # the r-th moment beyond the panels, relative to spread^r
+    underflow: float = 0.0  # as in `Doubt`
 
     @property
     def height(self) -> Floats:
@@ -107,7 +114,8 @@ def panel_table(panels: Panels, r: float, loc: float, scale: float) -> Tabulated
     if panels.noise.any():
         relative = panels.noise[keep] * (unit / total) * (hi - lo) / mass
         doubt = noise_doubt(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
-    doubt = doubt._replace(missing=panels.missing * (panels.spread / unit) ** r)
+    missing = panels.missing * (panels.spread / unit) ** r
+    doubt = doubt._replace(missing=missing, underflow=panels.underflow)
     return Tabulated(assemble(lo, hi, mass, powers, r, loc, scale * unit), doubt)
 
 
