@@ -14,13 +14,14 @@ from .atoms import AtomSum
 from .budget import spend
 from .check import CheckedGrid
 from .cut_tails import beyond_the_tables
+from .divergence import diverging
 from .estimate import Estimate
 from .integrand import Budgeted
 from .line import LineRule
 from .plan import plan_for
 from .rule import Rule
 from .sample import Sample
-from .scores import scores_of
+from .scores import Scores, scores_of
 from .sobol import SobolRule
 from .sparse import SparseGrid
 
@@ -45,9 +46,10 @@ def _sobol(f: Budgeted, sample: Sample) -> Iterator[Rule]:
         yield SobolRule(f, sample)
 
 
-def _candidates(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Iterator[Rule]:
+def _candidates(
+    f: Budgeted, laws: list[ScalarLaw], scores: list[Scores], rng: Any
+) -> Iterator[Rule]:
     """Each is started only when it is asked for."""
-    scores = scores_of(laws)
     sample, tables = Sample(f, scores, rng), [s.table for s in scores if s.table and s.is_atomic]
     is_line = len(laws) == 1 and not tables
     if len(tables) == len(laws):
@@ -70,23 +72,27 @@ def _candidates(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Iterator[Rule]:
 
 def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
     """Integrate over independent coordinates."""
-    return _result(spend(f, _candidates(f, laws, rng)))
+    scores = scores_of(laws)
+    rule = spend(f, _candidates(f, laws, scores, rng))
+    has_followed_tails = isinstance(rule, LineRule)
+    return _result(rule, not has_followed_tails and diverging(f, scores))
 
 
 def integrate_alternatives(
     for_grids: list[Budgeted], for_any: list[Budgeted], laws: list[ScalarLaw], rng: Any
 ) -> Estimate:
     """Let integrands with one integral compete: some on their first rule, and some on all."""
-    full = [_candidates(f, laws, rng) for f in for_any]
-    short = [_candidates(f, laws, rng) for f in for_grids]
+    scores = scores_of(laws)
+    full = [_candidates(f, laws, scores, rng) for f in for_any]
+    short = [_candidates(f, laws, scores, rng) for f in for_grids]
     firsts = [islice(rules, 1) for rules in short + full]
     return _result(spend(for_any[0], chain(*firsts, *full), len(firsts)))
 
 
-def _result(rule: Rule) -> Estimate:
+def _result(rule: Rule, diverges: Any = False) -> Estimate:
     f = rule.f
     # A constant is taken on trust where the tolerance allows, and its error shows that.
     tolerance = f.tolerance(rule.value)
     rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.drawn
     trust = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant
-    return _finish(f, rule.value, np.maximum(rule.error, trust))
+    return _finish(f, rule.value, np.where(diverges, np.inf, np.maximum(rule.error, trust)))

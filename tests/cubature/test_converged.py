@@ -66,6 +66,25 @@ def test_a_divergent_integral_does_not_converge(f, law):
     assert not result.converged and result.error == np.inf
 
 
+@pytest.mark.parametrize(
+    ("f", "law"),
+    [
+        (lambda x: x.prod(axis=1), "cauchy * norm"),
+        (lambda x: (x**3).sum(axis=1), "t(3)^3"),  # which every symmetric rule puts at 0
+        (lambda x: 1 / (1 - x[:, 1]), "poisson(3) * uniform"),
+    ],
+)
+def test_divergence_along_an_axis_spoils_its_own_column_only(f, law):
+    result = gq.integrate(lambda x: np.column_stack([f(x), np.cos(x[:, 0])]), law, atol=1e3)
+    assert not result.converged
+    assert np.isinf(result.error).tolist() == [True, False]
+
+
+def test_growth_that_turns_far_out_is_no_divergence():
+    result = gq.integrate(lambda x: np.exp(7 * x[:, 0] - 24.5), "norm^2", rtol=1e-2)
+    assert abs(result.value - 1) <= result.error < np.inf
+
+
 def test_singular_ends_and_growth_in_two_dimensions():
     for f, law, exact in (
         (lambda x: x.prod(axis=1) ** -0.3, "uniform^2", 1 / 0.49),

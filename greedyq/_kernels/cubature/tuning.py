@@ -62,6 +62,8 @@ OUT_OF_SIGHT = 2.0  # multiplies what only other nets have met
 LEAST_FITTED, FITS = 256, 2  # points in a fitted net; rounds of fitting
 FOCUS_GAIN = 0.3  # of the mean square, for importance sampling to be tried
 MOST_ALIGNED, TURNS, BINS = 256, 4, 64  # dimensions; steps and bins of the search for a direction
+TAIL_SCORES = (4.5, 6.0, 9.0, 14.0, 22.0, 36.0)  # at which a tail is tried for divergence
+LEAST_FALL = 1e-3  # |f| times a tail's mass must fall as this power of the mass, at least
 
 # Panels in one dimension.
 BULK_PANELS = 56  # of equal probability: nodes are then at most 0.0018 apart

@@ -1,0 +1,49 @@
+"""Tell whether an integral diverges along an axis, which neither a grid nor a net can show.
+
+The mean of a Cauchy variable settles on symmetric points, though it does not exist. For an integral
+that exists, |f| times the mass beyond a point goes to 0 in every tail.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .._kernels.cubature import tuning
+from .._kernels.jit import Floats
+from .integrand import Budgeted
+from .scores import Scores, points_at
+
+
+def _levels(f: Budgeted, scores: list[Scores], axes: NDArray[np.int64], far: Floats) -> Floats:
+    """Return the logarithm of that product at a score on each axis, and NaN if f overflows."""
+    z = np.tile(0.3 + 0.2 * np.cos(np.arange(len(scores))), (len(axes), 1))  # no round numbers
+    z[np.arange(len(axes)), axes] = far
+    values = np.abs(f(points_at(scores, z), may_recur=True, may_fail=True))
+    logarithms = np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
+    return np.asarray(logarithms + special.log_ndtr(-np.abs(far))[:, None])
+
+
+def diverging(f: Budgeted, scores: list[Scores]) -> NDArray[np.bool_] | bool:
+    """Follow each tail while the product does not fall. Return the columns where it never does."""
+    continuous = np.flatnonzero([not each.is_atomic for each in scores])
+    axes, reach = continuous.repeat(2), np.ravel([scores[j].reach for j in continuous])
+    is_open = np.abs(reach) > tuning.TAIL_SCORES[1]
+    axes, reach = axes[is_open], reach[is_open]
+    if not 0 < 3 * len(axes) <= f.left:
+        return False
+    far = np.sign(reach) * tuning.TAIL_SCORES[0]
+    levels = _levels(f, scores, axes, far)
+    is_suspect = np.isfinite(levels)
+    for score in tuning.TAIL_SCORES[1:]:
+        farther = np.sign(reach) * np.minimum(score, np.abs(reach))
+        rows = np.flatnonzero(is_suspect.any(axis=1) & (farther != far))
+        if len(rows) == 0:
+            break
+        if len(rows) > f.left:
+            return False
+        found = _levels(f, scores, axes[rows], farther[rows])
+        allowed = tuning.LEAST_FALL * 0.5 * (farther[rows] ** 2 - far[rows] ** 2)
+        # An overflow may hide the top of a product that is still rising.
+        is_suspect[rows] &= found >= levels[rows] - allowed[:, None]
+        levels[rows], far[rows] = found, farther[rows]
+    return np.asarray(is_suspect.any(axis=0))
