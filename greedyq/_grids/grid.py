@@ -121,7 +121,10 @@ class Grid(Storable):
         law = self.law
         if law is None:
             raise ValueError(f"matching needs the law, which the file lacks: {PASS_IT_AGAIN}")
-        points = matched_points(self._points, self._weights, moments_of(law), law.name)
+        cause = "too few points"
+        if self._cells.distance.is_singular:
+            cause += ", or too few directions that the transform keeps,"
+        points = matched_points(self._points, self._weights, moments_of(law), law.name, cause)
         warn_if_outside([(points, law)])
         cells = DeferredCells(points, law, self._cells.voronoi)
         cells.distance = self._cells.distance

@@ -26,8 +26,10 @@ def moments_of(law: Law) -> Moments:
         raise ValueError(f"there is no covariance to match: {cause}") from None
 
 
-def matched_points(points: Floats, weights: Floats, moments: Moments, name: str) -> Floats:
-    """Return the moved points, in the same shape."""
+def matched_points(
+    points: Floats, weights: Floats, moments: Moments, name: str, cause: str = "too few points"
+) -> Floats:
+    """Return the moved points, in the same shape. ``cause`` is blamed if they lack a direction."""
     x = points.reshape(len(points), -1)
     x = x - x[weights.argmax()]
     x -= weights @ x
@@ -46,7 +48,7 @@ def matched_points(points: Floats, weights: Floats, moments: Moments, name: str)
     kept = variances > _FLAT**2 * max(variances[-1], 1.0)
     if kept.sum() < rank:
         raise ValueError(
-            f"too few points to match the covariance of {name}: it has rank {rank}, "
+            f"{cause} to match the covariance of {name}: it has rank {rank}, "
             f"and that of the grid of {len(x):,} only {kept.sum()}"
             + (", as some points weigh next to nothing" if weights.min() < _FLAT else "")
         )

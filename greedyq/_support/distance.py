@@ -80,12 +80,16 @@ class Distance(OwnsArrays):
         """Measure rows of differences between points."""
         return norms(steps if self.matrix is None else _times(steps, self.matrix), self.p)
 
+    @property
+    def is_singular(self) -> bool:
+        """Whether distinct points can be at distance 0."""
+        if self.matrix is None:
+            return False
+        return bool(np.trace(self.inverse @ self.matrix) < len(self.inverse) - 0.5)
+
     def require_full_rank(self) -> None:
-        """Refuse a transform under which distinct points can be at distance 0."""
-        if (
-            self.matrix is not None
-            and np.trace(self.inverse @ self.matrix) < len(self.inverse) - 0.5
-        ):
+        """Refuse a singular transform."""
+        if self.is_singular:
             raise ValueError("this needs a norm, and the transform is singular")
 
     def on_the_line(self) -> float:

@@ -118,6 +118,7 @@ def test_a_long_product_is_matched_without_being_listed():
         (lambda: gq.sequence("norm", 1), "too few points"),
         (lambda: gq.sequence("norm^3", 3, rng=0), "too few points.*rank 3"),
         (lambda: gq.product("norm^10", 100), "too few points.*has only one"),
+        (lambda: gq.sequence("norm^2", 20, transform=[[1, 0]]), "directions that the transform"),
         (lambda: gq.box_muller(2, 2), "too few points"),
         (lambda: gq.sequence("t(1.8)", 9, r=1), "no covariance.*infinite variance"),
     ],
