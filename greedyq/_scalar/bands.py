@@ -194,6 +194,8 @@ class Bands(OwnsArrays):
         """Sort the gaps that are to be split next; return None if no gap gains anything."""
         size = FIRST + self._placed
         wanted = self._band_end(self._placed) - self._placed
+        if size + wanted > len(self.line.point):
+            self._reserve(self._placed + 1)
         key = (self.line.inertia if self.by_inertia else self.line.gain)[:size]
         # While it is sorted a key lends its last bits to its index, up to half a tie.
         tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
@@ -256,7 +258,6 @@ class Bands(OwnsArrays):
         while self.ready < n:
             if self._band is None or self._band.start < FIRST + self._placed:
                 self._band = None
-                self._reserve(self._placed + 1)
                 self._band = self._open_band()
             band = self._band
             if band is None:

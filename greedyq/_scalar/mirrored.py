@@ -37,7 +37,7 @@ class MirroredBands(Bands):
 
     @property
     def ready(self) -> int:
-        return int(self._whole.counts[WRITTEN])
+        return self._whole.counts.item(WRITTEN)
 
     @property
     def points(self) -> Floats:

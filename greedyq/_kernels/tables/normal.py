@@ -1,30 +1,49 @@
 """The normal density on panels, from its Taylor series and the four basic operations alone."""
 
+import math
+
+import numpy as np
+
 from ..jit import Floats, kernel, raw
 from .polynomial import TERMS
 
 TAYLOR_TERMS = 18  # enough for full precision on the panels of the normal's table
+_EXP_TERMS = 14  # and likewise for exp(x) with |x| <= log(2) / 2
+_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)  # the first part has 32 bits
+_SLOPE, _BEND, _REST, _OCTAVES, SCRATCH_ROWS = range(5)
 
 
 @kernel
-def normal_series(
-    centres: Floats, halves: Floats, rests: Floats, monic: Floats, out: Floats
-) -> None:
-    """Write a column for each panel: g(u) = f(centre + half u), scaled so that g(0) = exp(rest).
+def normal_series(edges: Floats, monic: Floats, scratch: Floats, out: Floats, mass: Floats) -> None:
+    """Write a column for each panel, g(u) = exp(-(centre + half u)^2 / 2), and its mass.
 
     g solves g' = -(centre half + half^2 u) g. Chebyshev's economisation then cuts its series to
     `TERMS`: row k of ``monic`` is the polynomial of degree k over its leading coefficient.
+    Panels are innermost, so that their divisions go through vector lanes side by side.
     """
-    count, series = len(centres), raw(out)
-    centre, half, rest, chebyshev = raw(centres), raw(halves), raw(rests), raw(monic)
+    count, series, edge, chebyshev = len(mass), raw(out), raw(edges), raw(monic)
+    slope, bend, rest = raw(scratch[_SLOPE]), raw(scratch[_BEND]), raw(scratch[_REST])
+    octaves, total = raw(scratch[_OCTAVES]), raw(mass)
     for i in range(count):
-        slope, bend, total = -centre[i] * half[i], -half[i] * half[i], 1.0
-        for k in range(14):
-            total = 1.0 + total * rest[i] / (14 - k)
-        series[i], series[count + i] = total, slope * total
-        for k in range(2, TAYLOR_TERMS):
-            at = k * count + i
-            series[at] = (slope * series[at - count] + bend * series[at - 2 * count]) / k
-        for k in range(TAYLOR_TERMS - 1, TERMS - 1, -1):
-            for j in range(k):
-                series[j * count + i] -= chebyshev[k * TAYLOR_TERMS + j] * series[k * count + i]
+        centre, half = 0.5 * (edge[i] + edge[i + 1]), 0.5 * (edge[i + 1] - edge[i])
+        slope[i], bend[i], exponent = -centre * half, -half * half, -0.5 * centre * centre
+        octaves[i], series[i] = np.rint(exponent / _LOG_2[0]), 1.0
+        rest[i] = exponent - octaves[i] * _LOG_2[0] - octaves[i] * _LOG_2[1]
+    for k in range(_EXP_TERMS, 0, -1):
+        for i in range(count):
+            series[i] = 1.0 + series[i] * rest[i] / k
+    for k in range(1, TAYLOR_TERMS):
+        for i in range(count):
+            earlier = series[(k - 2) * count + i] if k > 1 else 0.0
+            series[k * count + i] = (slope[i] * series[(k - 1) * count + i] + bend[i] * earlier) / k
+    for k in range(TAYLOR_TERMS - 1, TERMS - 1, -1):
+        for j in range(k % 2, k, 2):  # the other coefficients are 0
+            factor = chebyshev[k * TAYLOR_TERMS + j]
+            for i in range(count):
+                series[j * count + i] -= factor * series[k * count + i]
+    for i in range(count):
+        power, mean = math.ldexp(1.0, int(octaves[i])), 0.0
+        for k in range(TERMS):
+            series[k * count + i] *= power
+            mean += 0.0 if k % 2 else 1.0 / (k + 1) * series[k * count + i]
+        total[i] = mean * (edge[i + 1] - edge[i])
