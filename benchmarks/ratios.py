@@ -123,7 +123,7 @@ def multivariate() -> None:
 
 
 def distances() -> None:
-    for d, p in itertools.product((2, 10), (1, 1.5, 2.7, np.inf)):
+    for d, p in itertools.product(*Distances.params[::-1]):
         show(
             f"d = {d}, norm {p}", f"{Distances().track_other_norm(p, d):9.2f} x the Euclidean norm"
         )

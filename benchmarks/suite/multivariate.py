@@ -23,7 +23,7 @@ class Normal:
 
 
 class Distances:
-    params = ([1, 1.5, 2.7, np.inf], [2, 10])
+    params = ([1, 1.25, 1.5, 2.7, 10, np.inf], [2, 10])
     param_names = ["p", "d"]
     unit = "times the Euclidean norm"
 

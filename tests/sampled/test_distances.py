@@ -14,7 +14,9 @@ TABLE[:, 2] += TABLE[:, 0]
 
 def distances(x, points, p, matrix=None):
     steps = x[:, None] - points
-    return np.linalg.norm(steps if matrix is None else steps @ matrix.T, p, axis=2)
+    steps = steps if matrix is None else steps @ matrix.T
+    unit = 2.0 ** np.frexp(np.abs(steps).max(axis=2))[1]  # or a high power would underflow
+    return unit * np.linalg.norm(steps / unit[..., None], p, axis=2)
 
 
 def check_against_brute_force(seq, rows, p, matrix=None):
@@ -41,6 +43,21 @@ def test_steps_in_the_plane_gain_nearly_as_much_as_the_best_of_a_mesh(p, r, meth
     best = [np.maximum(before - costs, 0).mean(axis=1).max() for before in now[:-1]]
     assert now[0].mean() <= costs.mean(axis=1).min() * 1.001
     assert np.mean(-np.diff(now.mean(axis=1)) / best) > 0.97
+
+
+@pytest.mark.parametrize("dim", [2, 3, 12, 60])
+def test_no_bound_that_spares_the_powers_loses_a_sample(dim):
+    """Each is tight on some of these rows: those with equal coordinates, or with one or two."""
+    rng = np.random.default_rng(dim)
+    signs = rng.choice([-1, 1], (900, dim)) * rng.normal(1, 0.01, (900, dim))
+    rows = signs * rng.uniform(0.5, 2, (900, 1))
+    rows[:300, 2:] *= 1e-9
+    rows[:150, 1] = 0
+    rows[600:] = rng.normal(size=(300, dim))
+    start = np.vstack([np.zeros(dim), rows[600::10] * 2])
+    for p in (1.01, 1.25, 1.3, 1.99, 2.39, 2.4, 4, 5.5, 7.2, 23.9, 24, 31, 200):
+        seq = gq.sequence(gq.Empirical(rows), 40, norm=p, start=start, rng=0)
+        check_against_brute_force(seq, rows, p)
 
 
 @pytest.mark.parametrize("transform", [None, np.diag([0.1, 0.1, 0.3])])

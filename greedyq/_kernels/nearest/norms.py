@@ -18,6 +18,7 @@ from ..simd import (
     exponent_of,
     filled,
     larger,
+    largest,
     load,
     magnitude,
     multiply_add,
@@ -34,7 +35,10 @@ from ..simd import (
 WORD = 8  # coordinates of a row that are taken at once
 _LANES = np.arange(float(WORD))
 _ROOT_2, _LOG_2 = math.sqrt(2), math.log(2)
-_MOST_BOUNDED = 8.0  # the p beyond which `_least_sum` lets too much pass
+# Which bound spares the powers. A loose one lets many samples pass, above all in many dimensions.
+_NEARLY_1, _MOST_EXCESS = 1.3, 3.0  # the l^1 norm serves below this p, and this dim (p - 1)
+_LEAST_FOR_TWO = 5.0  # the two largest coordinates serve above this p, and above dim / 2
+_MOST_WHOLE = 24.0  # whole powers serve otherwise, from _NEARLY_1 to this p
 _LEAST = 1e-30  # of a base, and so that single precision can hold its reciprocal
 
 
@@ -116,25 +120,49 @@ def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> fl
 
 
 @inline
-def _least_sum(sums: tuple[Vector, Vector, Vector, Vector], dim: int, p: float) -> Vector:
-    """Bound a sum of p-th powers from below, by the sums of the first four powers.
+def _whole_power(z: Vector, exponent: int) -> Vector:
+    """Return z ** exponent, for an exponent of 1 or more, by squaring."""
+    if exponent <= 3:
+        return z if exponent == 1 else z * z if exponent == 2 else z * z * z
+    while not exponent & 1:
+        z, exponent = z * z, exponent >> 1
+    product = z
+    while exponent > 1:
+        z, exponent = z * z, exponent >> 1
+        if exponent & 1:
+            product = product * z
+    return product
+
+
+@inline
+def _chord(p: float) -> int:
+    """Return the k for which the powers k and k + 1 lie nearest to p, with p not between them."""
+    below = int(p)
+    return below - 1 if below > 1 and p - below < 0.4 else below + 1
+
+
+@inline
+def _least_sum(lower: Vector, upper: Vector, k: int, p: float) -> Vector:
+    """Bound a sum of p-th powers from below, by the sums of the powers k and k + 1.
 
     Its logarithm is convex in p, and so lies above any chord's extension.
     """
-    first, second, third, fourth = sums
-    if p < 1.3:
-        near, far, beyond = first, first * 0.0 + dim, p - 1.0
-    elif p < 2.0:
-        near, far, beyond = second, third, 2.0 - p
-    elif p < 2.4:
-        near, far, beyond = second, first, p - 2.0
-    elif p < 3.0:
-        near, far, beyond = third, fourth, 3.0 - p
-    elif p < 4.0:
-        near, far, beyond = third, second, p - 3.0
-    else:
-        near, far, beyond = fourth, third, p - 4.0
-    return larger(near * quick_power(near / larger(far, 1.0), beyond), smaller(first, 1.0))
+    near, far, beyond = (lower, upper, k - p) if p < k else (upper, lower, p - k - 1.0)
+    return larger(near * quick_power(near / larger(far, 1.0), beyond), smaller(lower, 1.0))
+
+
+@inline
+def _least_share(dim: int, p: float) -> float:
+    """Return dim^(2/p - 2): by Hölder, the least ratio of the squared l^p and l^1 norms."""
+    if p == 1.0:
+        return 1.0
+    return largest(quick_power(filled(np.float32(1.0 / dim), WORD), 2.0 - 2.0 / p))
+
+
+@inline
+def _least_of_two(share: Vector, p: float) -> Vector:
+    """Bound the norm of (1, share) from below: (1 + u)^(1/p) >= 1 + u log(2) / p for u <= 1."""
+    return multiply_add(quick_power(smaller(share, 1.0), p), _LOG_2 / p, 1.0)
 
 
 def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., Vector]:
@@ -146,20 +174,30 @@ def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., V
     @inline
     def squared_norm(source: Any, dim: int, p: float, may_fall_short: bool) -> Vector:
         most = magnitude(coordinate(source, wide(0)))
+        if p == 1.0 or (may_fall_short and p < _NEARLY_1 and dim * (p - 1.0) <= _MOST_EXCESS):
+            for k in range(1, dim):
+                most = most + magnitude(coordinate(source, k))
+            return most * most * _least_share(dim, p)
+        if may_fall_short and max(_LEAST_FOR_TWO, 0.5 * dim) < p < np.inf:
+            runner_up = most * 0.0
+            for k in range(1, dim):
+                z = magnitude(coordinate(source, k))
+                most, runner_up = larger(most, z), larger(smaller(most, z), runner_up)
+            most = most * _least_of_two(runner_up * over(most), p)
+            return most * most
         for k in range(1, dim):
-            z = magnitude(coordinate(source, k))
-            most = most + z if p == 1.0 else larger(most, z)
-        if not 1.0 < p < np.inf:
+            most = larger(most, magnitude(coordinate(source, k)))
+        if p == np.inf:
             return most * most
         scale, powers = over(most), most * 0.0
-        if may_fall_short and dim > 2 and p < _MOST_BOUNDED:
-            first = second = third = fourth = powers
+        if may_fall_short and dim > 2 and _NEARLY_1 <= p < _MOST_WHOLE:
+            first, lower, upper = _chord(p), powers, powers
+            least = two_to(rounded(powers - 120.0 / (first + 1)) + 1.0)  # no power is subnormal
             for k in range(dim):
-                z = smaller(magnitude(coordinate(source, k)) * scale, 1.0)
-                square = z * z
-                first, second = first + z, second + square
-                third, fourth = multiply_add(square, z, third), multiply_add(square, square, fourth)
-            powers = _least_sum((first, second, third, fourth), dim, p)
+                z = larger(smaller(magnitude(coordinate(source, k)) * scale, 1.0), least)
+                term = _whole_power(z, first)
+                lower, upper = lower + term, multiply_add(term, z, upper)
+            powers = _least_sum(lower, upper, first, p)
         else:
             for k in range(dim):
                 z = smaller(magnitude(coordinate(source, k)) * scale, 1.0)
