@@ -9,7 +9,7 @@ from ._grids.grid import Grid
 from ._grids.sequence import Sequence, check_target
 from ._laws import resolve
 from ._laws.base import Law
-from ._laws.composite import as_independent
+from ._laws.multivariate.composite import as_independent
 from ._laws.scalar import ScalarLaw
 from ._laws.transforms import distance_for
 from ._product.box_muller import BoxMullerSequence

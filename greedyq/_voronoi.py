@@ -5,7 +5,7 @@ from typing import Any
 from ._grids.grid import Grid
 from ._kernels.jit import Floats
 from ._laws.base import Law
-from ._laws.composite import as_sampled
+from ._laws.multivariate.composite import as_sampled
 from ._sampled.cells import sampled_voronoi
 from ._sampled.sampling import Sampling
 from ._scalar.cells import in_distance, scalar_voronoi

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._laws.correlation import correlated
 from ._support.checks import real_number, unmasked
-from ._trees.coefficient import CheckedCoefficient
+from ._trees.diffusion.coefficient import CheckedCoefficient
 from ._trees.process import Coefficient, Gaussian, Process, Scalar
 
 __all__ = ["Brownian", "Diffusion", "OrnsteinUhlenbeck"]

@@ -12,18 +12,18 @@ from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
 from .atoms import AtomSum
 from .budget import spend
-from .check import CheckedGrid
 from .cut_tails import beyond_the_tables
 from .divergence import diverging
 from .estimate import Estimate
 from .integrand import Budgeted
-from .line import LineRule
-from .plan import plan_for
+from .panel_rule import LineRule
+from .probit import Scores, scores_of
 from .rule import Rule
-from .sample import Sample
-from .scores import Scores, scores_of
-from .sobol import SobolRule
-from .sparse import SparseGrid
+from .sobol.check_points import Sample
+from .sobol.sobol_rule import SobolRule
+from .sparse.interpolant_check import CheckedGrid
+from .sparse.plan import plan_for
+from .sparse.sparse_grid import SparseGrid
 
 
 def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:

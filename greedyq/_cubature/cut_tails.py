@@ -4,7 +4,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .integrand import Budgeted
-from .scores import Scores, points_at
+from .probit import Scores, points_at
 
 _FAR = 1e6  # the distance to an end, in the table's units, from which it counts as a cut
 _BLOCK = 16.0  # the ratio of the distances at the two ends of a block of atoms

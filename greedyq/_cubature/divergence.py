@@ -11,7 +11,7 @@ from scipy import special
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
 from .integrand import Budgeted
-from .scores import Scores, points_at
+from .probit import Scores, points_at
 
 
 def _levels(f: Budgeted, scores: list[Scores], axes: NDArray[np.int64], far: Floats) -> Floats:

@@ -12,7 +12,7 @@ from .._files.archive import Arrays, Meta
 from .._files.layouts import write_nopti
 from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
-from .._laws.drawn import PASS_IT_AGAIN
+from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, finite_array, order_of, real_array
 from .._support.locks import cached_property

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._kernels.jit import Floats, Longs
-from .._kernels.nearest.distance import LEAF
 from .._kernels.nearest.search import nearest_points
+from .._kernels.nearest.squared_distances import LEAF
 from .._support.arrays import OwnsArrays, aligned, read_only
 from .._support.distance import Distance
 from .._support.locks import cached_property

@@ -9,7 +9,7 @@ from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
 from .._laws import from_text
 from .._laws.base import Law
-from .._laws.drawn import PASS_IT_AGAIN
+from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.distance import Distance, restore_distance
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import stats
 
 from .base import Law
-from .composite import BlockLaw, as_sampled
-from .data import DataLaw
-from .drawn import DrawnLaw
 from .from_scipy import CLASSIC, classic_law, multivariate_law, new_style_law
-from .independent import IndependentLaw
 from .kde import kde_law
 from .mixture import mix
+from .multivariate.composite import BlockLaw, as_sampled
+from .multivariate.drawn import DrawnLaw
+from .multivariate.empirical import DataLaw
+from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, ContinuousLaw, ScalarLaw
-from .source import Source, Vectorised
+from .tabulate.source import Source, Vectorised
 from .text import Call, parse, with_defaults
 from .user import Density, Empirical, Mixture, Sampler
 

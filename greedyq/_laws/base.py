@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._support.arrays import OwnsArrays
-from .tables import density_at, gauss_nodes
+from .tabulate.tables import density_at, gauss_nodes
 
 if TYPE_CHECKING:
     from .scalar import ScalarLaw

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._kernels.jit import Floats
 from .._support.arrays import read_only
 from .._support.checks import finite_array
-from .elliptical import SINGLE_PRECISION, square_root
+from .multivariate.elliptical import SINGLE_PRECISION, square_root
 
 
 class Correlated(NamedTuple):

@@ -13,12 +13,12 @@ from scipy import stats
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
 from .base import Law, Moments
-from .drawn import DrawnLaw
-from .elliptical import EllipticalLaw, square_root
-from .lattice import Lattice
 from .mixture import mix
+from .multivariate.drawn import DrawnLaw
+from .multivariate.elliptical import EllipticalLaw, square_root
 from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
-from .source import Source, Vectorised
+from .tabulate.lattice import Lattice
+from .tabulate.source import Source, Vectorised
 from .text import Call, is_in_catalogue, listing, spell
 
 CLASSIC = (stats.rv_continuous, stats.rv_discrete)

@@ -10,15 +10,15 @@ from .._kernels.jit import Floats
 from .._support.checks import finite_array
 from .._support.threads import slices
 from .base import Law, Moments
-from .data import DataLaw
-from .elliptical import EllipticalLaw, square_root
-from .extent import Extent
-from .normal import normal_reach
-from .panels import fit_density
-from .sampled import TransformedLaw
+from .multivariate.elliptical import EllipticalLaw, square_root
+from .multivariate.empirical import DataLaw
+from .multivariate.sampled import TransformedLaw
 from .scalar import ScalarLaw, merge_ties
-from .source import Source
-from .tables import Tabulated, panel_table
+from .tabulate.extent import Extent
+from .tabulate.panel_fit import fit_density
+from .tabulate.source import Source
+from .tabulate.standard_normal import normal_reach
+from .tabulate.tables import Tabulated, panel_table
 
 _UNDERFLOW = 38.0  # deviations beyond which a normal density is 0 in floating point
 

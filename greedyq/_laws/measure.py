@@ -7,7 +7,7 @@ from .._support.checks import Integrand, evaluate
 from .._support.distance import Distance, norms
 from .base import Law
 from .scalar import ScalarLaw
-from .tables import density_at, moments
+from .tabulate.tables import density_at, moments
 
 
 def expectation(f: Integrand, law: Law, order: float) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from .base import Law, mixed_parts
-from .composite import MixedLaw, as_sampled
-from .data import DataLaw
+from .multivariate.composite import MixedLaw, as_sampled
+from .multivariate.empirical import DataLaw
 from .scalar import ScalarLaw, merge_ties, split_atoms
-from .tables import (
+from .tabulate.tables import (
     DEEPEST,
     MEANS,
     Doubt,

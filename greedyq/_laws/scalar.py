@@ -9,12 +9,12 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from .base import Factors, Law, Moments
-from .density import tabulate
-from .extent import infinite_moment
-from .lattice import Lattice, tabulate_lattice
-from .normal import tabulate_normal
-from .source import Source
-from .tables import (
+from .tabulate.density import tabulate
+from .tabulate.extent import infinite_moment
+from .tabulate.lattice import Lattice, tabulate_lattice
+from .tabulate.source import Source
+from .tabulate.standard_normal import tabulate_normal
+from .tabulate.tables import (
     DEEPEST,
     Doubt,
     Tabulated,

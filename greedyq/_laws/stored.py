@@ -9,19 +9,17 @@ import numpy as np
 from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from .._laws import from_text
-from .._laws.base import Law
-from .._laws.composite import BlockLaw, MixedLaw
-from .._laws.kde import KernelLaw
-from .._laws.scalar import LatticeLaw, StoredLaw
-from .._laws.tables import Doubt, Tabulated, assemble
-from .concave import median
-from .data import DataLaw
-from .drawn import AbsentLaw
-from .elliptical import EllipticalLaw
-from .independent import IndependentLaw
-from .scalar import AtomicLaw
-from .tables import moments
+from . import from_text
+from .base import Law
+from .kde import KernelLaw
+from .multivariate.composite import BlockLaw, MixedLaw
+from .multivariate.drawn import AbsentLaw
+from .multivariate.elliptical import EllipticalLaw
+from .multivariate.empirical import DataLaw
+from .multivariate.independent import IndependentLaw
+from .scalar import AtomicLaw, LatticeLaw, StoredLaw
+from .tabulate.low_order_medians import median
+from .tabulate.tables import Doubt, Tabulated, assemble, moments
 
 
 def version_for(about: Meta) -> int:

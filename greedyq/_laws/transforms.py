@@ -10,7 +10,7 @@ from .._support.checks import finite_array, one_of
 from .._support.choices import TRANSFORMS
 from .._support.distance import Distance
 from .base import Law, Moments
-from .composite import as_sampled
+from .multivariate.composite import as_sampled
 
 _FLAT = 1e-9  # a standardised deviation below this is rounding, and its direction is left out
 _PILOT = 1024  # draws whose median is the origin

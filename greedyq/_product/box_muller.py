@@ -12,7 +12,7 @@ from .._grids.grid import Grid
 from .._kernels.jit import Floats, Longs
 from .._laws import named_scalar
 from .._laws.base import Law
-from .._laws.independent import IndependentLaw
+from .._laws.multivariate.independent import IndependentLaw
 from .._laws.scalar import ScalarLaw
 from .._scalar.greedy import GreedyPoints
 from .._support.arrays import read_only
@@ -21,7 +21,7 @@ from .._support.locks import cached_property
 from .._voronoi import measure
 from .circle import CircularPoints
 from .grid import sampled_cells
-from .layout import Layout
+from .ordering import Layout
 from .sequence import BYTES_PER_AXIS_POINT, ProductSequence
 
 _NARROW = np.pi / 3  # no wedge is wider, but for those of a right angle or more

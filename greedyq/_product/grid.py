@@ -9,14 +9,14 @@ from .._grids.cells import Cells
 from .._grids.grid import Grid, cells_of
 from .._grids.matching import matched_points, moments_of, warn_if_outside
 from .._kernels.jit import Floats
-from .._laws.independent import IndependentLaw
+from .._laws.multivariate.independent import IndependentLaw
 from .._sampled.cells import SampleCells
+from .._sampled.sample_tree import by_cell
 from .._sampled.sampling import Sampling
-from .._sampled.tree import by_cell
 from .._support.distance import Distance, norms
 from .._support.locks import cached_property
 from .._voronoi import measure
-from .layout import BATCH, Layout, pick
+from .ordering import BATCH, Layout, pick
 
 
 def joint_error(errors: list[Any], r: float) -> Any:

@@ -12,7 +12,7 @@ from .._grids.grid import Grid
 from .._grids.sequence import Sequence
 from .._kernels.jit import Floats, Longs
 from .._kernels.product import fold_fibres
-from .._laws.independent import IndependentLaw
+from .._laws.multivariate.independent import IndependentLaw
 from .._laws.scalar import ScalarLaw
 from .._scalar.greedy import GreedyPoints, restore_points
 from .._scalar.higher_order import check_norm, higher_order_weights
@@ -22,7 +22,7 @@ from .._support.distance import Distance
 from .._support.progress import Report, silent
 from .._support.threads import slices
 from .grid import Boxes, ProductGrid, joint_error
-from .layout import BATCH, Layout, pick
+from .ordering import BATCH, Layout, pick
 
 BYTES_PER_AXIS_POINT = 160
 _MOST_LISTED = 1 << 25  # coordinates beyond which a file holds only the axes

@@ -8,12 +8,12 @@ from .._grids.cells import Cells
 from .._grids.grid import Grid
 from .._grids.nearest import NearestPoints
 from .._kernels.jit import Floats
-from .._kernels.sampled.tree import SampleTree
+from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .._support.distance import EUCLIDEAN
-from .lloyd import lloyd_steps
+from .full_lloyd import lloyd_steps
+from .sample_tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
 from .sampling import VALIDATION, Sampling
-from .tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
 
 _PROMISED = 0.003  # the relative accuracy of an error
 _PROMISED_FOR_SOBOL = 0.009  # in the plane they are at least three times better than the estimate

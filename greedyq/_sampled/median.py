@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._kernels.sampled.tree import SampleTree
+from .._kernels.sampled.kd_tree import SampleTree
 from .._support.distance import Distance, norms
 from .descent import Descent
-from .lloyd import lloyd_steps
-from .tree import assign, total_inertia
+from .full_lloyd import lloyd_steps
+from .sample_tree import assign, total_inertia
 
 _STEPS, _TOLERANCE = 200, 1e-9
 _ROUGH_ENTRIES, _STARTS, _FINALISTS = 1 << 13, 256, 4  # in the search among starts

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._kernels.sampled.tree import SampleTree
-from .._laws.images import image_law
-from .._laws.sampled import SampledLaw
-from .._laws.tables import unit_for
+from .._kernels.sampled.kd_tree import SampleTree
+from .._laws.multivariate.linear_images import image_law
+from .._laws.multivariate.sampled import SampledLaw
+from .._laws.tabulate.tables import unit_for
 from .._support.checks import require_memory
 from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import cached_property
-from .tree import build_tree
+from .sample_tree import build_tree
 
 TRAINING, VALIDATION, _SCALING = range(3)  # the roles of a sample
 

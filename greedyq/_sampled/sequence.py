@@ -6,15 +6,15 @@ from .._files.archive import Arrays, Meta
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence
 from .._kernels.jit import Floats
-from .._laws.sampled import SampledLaw
+from .._laws.multivariate.sampled import SampledLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
 from .._support.distance import restore_distance
 from .._support.progress import Report
 from .cells import SampleCells, check_sample
+from .sample_tree import LEAST_INERTIA, has_underflowed
 from .sampling import Sampling
 from .training import Trainer
-from .tree import LEAST_INERTIA, has_underflowed
 from .validation import Validation
 
 _ROUNDING = 1e-9  # of the unit: data is fitted to about that under a transform

@@ -6,14 +6,14 @@ import numpy as np
 
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
-from .._kernels.sampled.tree import SampleTree
+from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .cells import sampled_voronoi
 from .descent import Descent
-from .lloyd import lloyd_steps
+from .full_lloyd import lloyd_steps
+from .sample_tree import assign, by_cell, total_inertia
 from .sampling import TRAINING, Sampling
 from .training import Trainer
-from .tree import assign, by_cell, total_inertia
 
 _STEPS = 1000
 _OVER_RELAXATION = 1.8  # speeds the long slide, and ends once _WINDOW steps gain under _SLIDE

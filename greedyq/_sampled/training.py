@@ -13,16 +13,16 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Fields, Floats, Longs
 from .._kernels.sampled import tuning
 from .._kernels.sampled.candidates import FREE, OUTDATED, REFINED, ROUGH, Candidates
+from .._kernels.sampled.greedy_choice import DRAWS, PLACED, place
+from .._kernels.sampled.kd_tree import SampleTree
+from .._kernels.sampled.local_ascent import refine
 from .._kernels.sampled.nearest_neighbours import BATCH
 from .._kernels.sampled.neighbourhood import BLOCK, EXTRA_ROWS, Scratch
-from .._kernels.sampled.placement import DRAWS, PLACED, place
-from .._kernels.sampled.refinement import refine
-from .._kernels.sampled.tree import SampleTree
 from .._support.arrays import OwnsArrays, aligned, each, enlarged
 from .._support.threads import in_parallel, thread_count
 from .median import sample_median
+from .sample_tree import assign, new_search, total_inertia
 from .sampling import TRAINING, Sampling
-from .tree import assign, new_search, total_inertia
 
 _LAYOUT = 2  # of a tree; raise it with any change to the order of its samples
 

@@ -12,11 +12,11 @@ import numpy as np
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.recursive_cubature import recursive_cubature
-from .._kernels.sampled.tree import SampleTree
-from .._kernels.sampled.weights import Transfers, record_transfers
+from .._kernels.sampled.kd_tree import SampleTree
+from .._kernels.sampled.transfers import Transfers, record_transfers
 from .._support.arrays import OwnsArrays, enlarged
+from .sample_tree import assign, by_cell, new_search, total_inertia
 from .sampling import VALIDATION, Sampling
-from .tree import assign, by_cell, new_search, total_inertia
 
 _DONORS_PER_POINT = 16  # the room first made; the kernel asks for more if it needs it
 

@@ -7,7 +7,7 @@ from .._grids.grid import Grid, cells_of
 from .._kernels.jit import Floats
 from .._kernels.tables.table import Table
 from .._laws.scalar import ScalarLaw
-from .._laws.tables import Tabulated, moments, with_order
+from .._laws.tabulate.tables import Tabulated, moments, with_order
 from .._support.checks import warn
 from .._support.distance import Distance
 

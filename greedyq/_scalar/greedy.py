@@ -7,12 +7,12 @@ import numpy as np
 from .._files.archive import Arrays
 from .._kernels.jit import Floats, Ints
 from .._laws.scalar import ScalarLaw
-from .._laws.symmetry import first_point, is_symmetric
+from .._laws.tabulate.symmetry import first_point, is_symmetric
 from .._support.arrays import OwnsArrays
 from .._support.checks import require_memory, warn
 from .._support.locks import SequenceLock
 from .._support.progress import Report, silent
-from .bands import BYTES_PER_POINT, Bands
+from .batches import BYTES_PER_POINT, Bands
 from .cells import Intervals, check_accuracy
 from .mirrored import MirroredBands
 

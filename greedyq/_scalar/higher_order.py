@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._laws.tables import with_order
+from .._laws.tabulate.tables import with_order
 from .._support.checks import warn
 from .cells import Intervals
 

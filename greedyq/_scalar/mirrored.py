@@ -10,12 +10,12 @@ import numpy as np
 from .._kernels.jit import Floats, Ints
 from .._kernels.scalar.errors import write_errors
 from .._kernels.scalar.insertion import Band
-from .._kernels.scalar.line import FIRST
+from .._kernels.scalar.linked_points import FIRST
 from .._kernels.scalar.mirror import ENTERED, IMAGE, OWN, WRITTEN, Whole, mirrored_weights, reflect
 from .._kernels.scalar.tuning import FIRST_BAND, MOST_UNREFLECTED, SHORT_BAND
 from .._kernels.tables.table import Table
 from .._support.arrays import enlarged
-from .bands import Bands, schedule
+from .batches import Bands, schedule
 
 
 class MirroredBands(Bands):

@@ -6,9 +6,9 @@ from scipy.linalg import LinAlgError, solveh_banded
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
 from .._kernels.tables.table import Table
-from .._laws.concave import concave_medians
 from .._laws.scalar import ScalarLaw
-from .._laws.tables import density_at, moments
+from .._laws.tabulate.low_order_medians import concave_medians
+from .._laws.tabulate.tables import density_at, moments
 from .._support.checks import require_memory, warn
 from .cells import scalar_grid
 from .greedy import GreedyPoints

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._kernels.jit import Floats, Longs
-from .._kernels.trees import axis as layout
+from .._kernels.trees import cell_polynomials as layout
 from .._kernels.trees.interpolation import write_stencils
 from .._kernels.trees.transitions import SCRATCH_ROWS, SPARE, expect_rows, spread_rows, write_rows
 from .._laws.scalar import standard_normals

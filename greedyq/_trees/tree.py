@@ -23,16 +23,16 @@ from .._support.checks import (
 )
 from .._support.progress import progress_bar
 from .._voronoi import measure
-from . import shears
 from .axis import normal_axis
 from .chain import Chain
-from .factors import factors_of
-from .gaussian import GaussianChain
+from .diffusion.recursive_chain import RecursiveChain
+from .diffusion.time_variation import Scan
+from .diffusion.timeline import Timeline
+from .gaussian import shears
+from .gaussian.factors import factors_of
+from .gaussian.gaussian_chain import GaussianChain
 from .process import Gaussian, Process, dynamics_of, times_from
-from .recursive import RecursiveChain
-from .scan import Scan
 from .stopping import BYTES_PER_VALUE, Induction, Policy, Reward, worth_stopping
-from .timeline import Timeline
 
 _FINENESS = 8  # of a diffusion's steps by default; moments are then right to about 1e-4
 

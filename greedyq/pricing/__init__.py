@@ -7,9 +7,9 @@ Examples
 1.5429
 """
 
-from ._early import EarlyExercise, american, bermudan
+from ._backward.early_exercise import EarlyExercise, american, bermudan
+from ._european.price import Greeks, greeks, price, running_prices
 from ._model import Basket, BlackScholes, Call, LocalVol, Put, Spread
-from ._price import Greeks, greeks, price, running_prices
 
 __all__ = [
     "Basket",

@@ -11,7 +11,7 @@ from .._laws.correlation import cholesky, correlated, vector
 from .._support.arrays import read_only
 from .._support.checks import real_number, unmasked
 from .._support.locks import cached_property
-from .._trees.coefficient import CheckedCoefficient
+from .._trees.diffusion.coefficient import CheckedCoefficient
 from .._trees.process import Coefficient, Gaussian, Process, Scalar
 
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import special, stats
 
 from greedyq._cubature.budget import spend
-from greedyq._cubature.check import verdict
 from greedyq._cubature.integrand import Budgeted
-from greedyq._cubature.net import deviation_of_mean
+from greedyq._cubature.probit import Scores
 from greedyq._cubature.rule import Rule
-from greedyq._cubature.scores import Scores
+from greedyq._cubature.sobol.net import deviation_of_mean
+from greedyq._cubature.sparse.interpolant_check import verdict
 from greedyq._laws import resolve
 
 

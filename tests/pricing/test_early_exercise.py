@@ -296,5 +296,5 @@ def test_greeks_beside_the_boundary_own_to_their_doubt(spot):
 def test_dates_taken_in_batches_give_what_they_give_one_by_one(monkeypatch):
     options = {"model": BlackScholes([100, 90], 0.2, 0.05, 0.1, 0.3), "dates": THIRDS, "atol": 0}
     batched = bermudan(best, **options, max_points=31**2).value
-    monkeypatch.setattr("greedyq._trees.runs.BLOCK", 0)
+    monkeypatch.setattr("greedyq._trees.gaussian.batched_induction.BLOCK", 0)
     assert bermudan(best, **options, max_points=31**2).value == pytest.approx(batched, rel=1e-11)

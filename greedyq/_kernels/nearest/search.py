@@ -10,7 +10,7 @@ import numpy as np
 
 from ..jit import Floats, Ints, Longs, helper, inline, kernel, raw, wide
 from ..simd import filled, larger, largest, load, magnitude, smaller, store, where
-from .distance import (
+from .squared_distances import (
     LEAF,
     Norm,
     Singles,

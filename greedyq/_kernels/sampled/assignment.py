@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, inline, kernel, raw, wide
-from ..nearest.distance import LEAF, Norm, Singles, inflation
 from ..nearest.norms import squared_norm_of
 from ..nearest.search import Shortlist, rank, settle
+from ..nearest.squared_distances import LEAF, Norm, Singles, inflation
 from ..simd import Vector, bits, filled, larger, multiply_add, smaller, where
-from .nearest_neighbours import squares_to_boxes
-from .tree import (
+from .kd_tree import (
     FAN,
     ROOT,
     SampleTree,
@@ -29,6 +28,7 @@ from .tree import (
     to_frame,
     weight_of,
 )
+from .nearest_neighbours import squares_to_boxes
 
 _UNCLIPPED = 1e29  # a square below this has met no clipped coordinate
 

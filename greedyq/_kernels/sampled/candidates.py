@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Ints, helper, wide
-from ..nearest.distance import squared_distance
+from ..nearest.squared_distances import squared_distance
+from .kd_tree import FAN, ROOT, SampleTree, coordinate, first_sample, weight_of
 from .nearest_neighbours import Search
-from .tree import FAN, ROOT, SampleTree, coordinate, first_sample, weight_of
 from .tuning import FIRST_RADIUS, HOLLOW_DELAY, HOLLOW_FROM
 
 # A slot is free, or its candidate is yet to be refined, is refined, or was so on an older sample.

@@ -15,8 +15,8 @@ In another norm, the gradient of |s - z|^2 / 2 stands for s - z.
 import numpy as np
 
 from ..jit import Floats, helper, inline, spliced, wide
-from ..nearest.distance import Norm
 from ..nearest.norms import exact_square, stiffness
+from ..nearest.squared_distances import Norm
 from ..powers import power
 from .hashing import random_bits
 from .neighbourhood import (

@@ -11,8 +11,8 @@ In another norm, the gradient of |s_j - x|^2 / 2 stands for s_j - x, and c allow
 """
 
 from ..jit import Floats, helper, spliced
-from ..nearest.distance import Norm
 from ..nearest.norms import stiffness
+from ..nearest.squared_distances import Norm
 from ..simd import filled, load, multiply_add, store, total
 from .neighbourhood import (
     BLOCK,

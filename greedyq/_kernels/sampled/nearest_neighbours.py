@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, inline, raw, wide
-from ..nearest.distance import LEAF, Norm, Singles, inflation, single, sketch_squares
 from ..nearest.norms import squared_norm_of
+from ..nearest.squared_distances import LEAF, Norm, Singles, inflation, single, sketch_squares
 from ..simd import Vector, bits, filled, larger, load, lowest_bit, multiply_add, prefetch
-from .tree import (
+from .kd_tree import (
     FAN,
     ROOT,
     SampleTree,

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, helper, inline, raw, wide
-from ..nearest.distance import Norm
 from ..nearest.norms import over, quick_power, slope
+from ..nearest.squared_distances import Norm
 from ..powers import power
 from ..simd import (
     Vector,
@@ -31,8 +31,8 @@ from ..simd import (
     total,
     where,
 )
+from .kd_tree import SampleTree, coordinate, weight_of
 from .nearest_neighbours import Search, list_hits
-from .tree import SampleTree, coordinate, weight_of
 
 BLOCK = 16
 # A block of the copy has a row for each coordinate, and then these.

@@ -12,7 +12,7 @@ import numpy as np
 from ..jit import helper, spliced, wide
 from ..tables.moments import moments
 from ..tables.table import Pieces, is_atom, locate
-from .line import Line
+from .linked_points import Line
 
 Candidate = tuple[float, float]  # a point and its gain
 

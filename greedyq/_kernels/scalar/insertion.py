@@ -20,7 +20,8 @@ from typing import NamedTuple
 from ..jit import Fields, Floats, Ints, Longs, kernel, raw, spliced, wide
 from ..tables.table import Pieces, Table, locate, pieces
 from .gap import gain_at, gap_between, measure
-from .line import (
+from .gap_evaluation import RATED_AHEAD, Rating, place_of, rate, read_rating
+from .linked_points import (
     FIRST,
     HIGH_END,
     LEFT_OF_B,
@@ -33,7 +34,6 @@ from .line import (
     raw_line,
 )
 from .order import Order, pop, precedes, push
-from .rating import RATED_AHEAD, Rating, place_of, rate, read_rating
 from .tuning import COST_OF_GENERAL_ORDER, LEAST_GAIN, SEARCHES_PER_CALL
 
 SIZE, CURSOR, WAITING = range(3)  # entries of Band.counts

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..jit import Fields, Floats, Ints, Longs, kernel, raw
 from .errors import take_roots
-from .line import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, Line, half
+from .linked_points import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, Line, half
 
 OWN, IMAGE = range(2)  # columns of Whole.place
 NOT_YET = (1 << 31) - 1

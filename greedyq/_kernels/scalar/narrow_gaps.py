@@ -21,8 +21,8 @@ from ..powers import power
 from ..simd import prefetch
 from ..tables.polynomial import TERMS, Polynomial, load, recentre
 from ..tables.table import REACH_HI, REACH_LO, Pieces, Table, column, locate, pieces
-from .line import Line, raw_line
-from .rating import BEST, GAIN, GROUP, INERTIA, LANES, MASS_A, MASS_B, PAIRS
+from .gap_evaluation import BEST, GAIN, GROUP, INERTIA, LANES, MASS_A, MASS_B, PAIRS
+from .linked_points import Line, raw_line
 from .series_maps import MIDDLE_GAIN, RIGHT_MASS, SLOPE, SLOPE_TERMS, WHOLE_INERTIA
 from .tuning import (
     LEAST_FOR_PREFETCH,

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import Floats, inline, kernel, raw, wide
-from .line import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, Line, half
+from .linked_points import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, Line, half
 
 _LEFT, _RIGHT = range(2)  # the sides of a cell
 _KEPT = np.array([1.0, 0.0])

@@ -12,7 +12,7 @@ moment of R, which is all that the next expectation feels of it.
 """
 
 from ..jit import Floats, Longs, helper, kernel, raw, wide
-from .axis import POINT, RawAxis, entry, polynomial, raw_axis
+from .cell_polynomials import POINT, RawAxis, entry, polynomial, raw_axis
 
 SUBPOINTS = 8  # to a gap, at the middles of equal parts; the kink's error falls as their square
 

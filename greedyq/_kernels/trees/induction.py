@@ -11,9 +11,9 @@ The axis is symmetric, so the same phi and Q serve the mirror image of a point a
 """
 
 from ..jit import Floats, inline, kernel, raw, reordered, wide
-from .axis import EDGE, LANES, POINT, RawAxis, entry, polynomial, raw_axis
+from .cell_polynomials import EDGE, LANES, POINT, RawAxis, entry, polynomial, raw_axis
 from .exercise import write_decision
-from .normal import REACH, density_and_tail
+from .normal_cdf import REACH, density_and_tail
 
 # The band, in deviations. Over a long step a price's exponential growth shifts the mass outwards.
 _LEAST_BAND, _BAND_PER_NOISE = 5.6, 3.0

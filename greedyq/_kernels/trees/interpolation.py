@@ -1,7 +1,7 @@
 """Values between the points of a product of axes, from the polynomial of each cell."""
 
 from ..jit import Floats, Longs, inline, kernel, raw, wide
-from .axis import POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
+from .cell_polynomials import POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
 
 
 @inline

@@ -14,8 +14,18 @@ Kernels take a row of ``means`` and ``deviations`` for each source: an even mixt
 """
 
 from ..jit import Floats, helper, inline, kernel, raw, reordered, wide
-from .axis import EDGE, LANES, POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
-from .normal import REACH, density_and_tail
+from .cell_polynomials import (
+    EDGE,
+    LANES,
+    POINT,
+    RawAxis,
+    cell_of,
+    entry,
+    neighbours,
+    raw_axis,
+    shares,
+)
+from .normal_cdf import REACH, density_and_tail
 
 # The rows of the scratch array, which is SPARE columns wider than the axis's table.
 _CDF, _DENSITY, _OWN, _TO_BELOW, _TO_ABOVE, _WEIGHT, SCRATCH_ROWS = range(7)

@@ -1,0 +1,164 @@
+"""One dimension: panels on the line of scores, split where the error is, and two tails."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._kernels.cubature import tuning
+from .._kernels.jit import Floats, Longs
+from . import clenshaw_curtis
+from .clenshaw_curtis import COST, EPS, Panels
+from .integrand import Budgeted
+from .probit import Scores
+from .rule import Rule
+
+_TAIL_POINTS = 4
+
+
+class _TooFarError(Exception):
+    """f is not finite at a point far out in a tail."""
+
+
+class _Tail(NamedTuple):
+    """What lies beyond the outermost panel on one side."""
+
+    score: float
+    value: Floats
+    error: Floats
+    is_closed: bool  # whether no panel can be added
+
+
+class LineRule(Rule):
+    """It opens with panels of equal probability, and of equal width in the tails."""
+
+    def __init__(self, f: Budgeted, scores: Scores) -> None:
+        super().__init__(f)
+        self._scores, self._spent = scores, 0
+        count = min(tuning.BULK_PANELS, f.left // 50)
+        # An uneven start keeps the nodes off the median and other round numbers.
+        bulk = special.ndtri((np.arange(1, count) - 0.137) / (count - 0.2))
+        outer = np.linspace(0, 1, count // 7 + 4)[1:]
+        lower, upper = (
+            end + (np.sign(end) * tuning.CORE_SCORE - end) * outer for end in bulk[[0, -1]]
+        )
+        edges = np.unique(np.clip(np.concatenate([lower, bulk, upper]), *scores.reach))
+        if len(edges) < count // 2:  # most of the mass lies within rounding of an end
+            edges = np.unique(np.append(edges, np.linspace(edges[0], edges[-1], count // 2)))
+        self._lowest, self._highest = np.full(1, np.inf), np.full(1, -np.inf)  # of each column
+        self._panels = self._measure(edges[:-1], edges[1:])
+        self._tails = [self._tail(side, edges[-side], False) for side in (0, 1)]
+        for side in (0, 1):
+            self._extend(side)
+        self._add_up()
+        self._search_if_constant()
+        self.least_trial = len(self) + tuning.PANEL_TRIAL
+
+    def __len__(self) -> int:
+        return self._spent
+
+    def _evaluate(self, z: Floats, may_fail: bool) -> tuple[Floats, Floats]:
+        x, self._spent = self._scores(z.ravel()), self._spent + z.size
+        values = self.f(x[:, None], True, may_fail)
+        if not np.isfinite(values).all():
+            raise _TooFarError
+        if self._spent == z.size:
+            self._first, self.is_constant = values[0], True
+        self.is_constant &= (values == self._first).all(axis=0)
+        if not may_fail:
+            self._lowest = np.minimum(self._lowest, values.min(axis=0))
+            self._highest = np.maximum(self._highest, values.max(axis=0))
+        return x.reshape(z.shape), values.reshape(*z.shape, -1)
+
+    def _measure(self, lo: Floats, hi: Floats, may_fail: bool = False) -> Panels:
+        z = clenshaw_curtis.nodes(lo, hi)
+        return clenshaw_curtis.measure(self.f, z, *self._evaluate(z, may_fail), self._scores.noise)
+
+    def _tail(self, side: int, score: float, may_fail: bool) -> _Tail:
+        sign = 2 * side - 1
+        mass = special.ndtr(-sign * score)
+        room = (special.ndtr(-sign * self._scores.reach[1 - side]) / mass) ** (0.9 / _TAIL_POINTS)
+        ratio = min(tuning.TAIL_RATIO, room, np.cbrt(1 + tuning.TAIL_MASS / mass))
+        z = np.append(score, -sign * special.ndtri(mass * ratio ** np.arange(1, _TAIL_POINTS)))
+        values = self._evaluate(z, may_fail)[1]
+        mean, error = clenshaw_curtis.tail_mean(values, ratio)
+        is_closed = score == self._scores.reach[side]
+        if not is_closed:  # a guess is not needed while the tail can still be explored
+            error = error + np.abs(mean - values[0])
+        return _Tail(score, mass * mean, mass * error, is_closed)
+
+    def _extend(self, side: int) -> None:
+        """Add panels farther out. If f overflows there, the tail is closed instead."""
+        tail, sign = self._tails[side], 2 * side - 1
+        if tail.is_closed:
+            return
+        end = float(np.clip(tail.score + sign * max(2.2, abs(tail.score) / 4), *self._scores.reach))
+        edges = np.sort(np.linspace(tail.score, end, 2 + int(abs(end - tail.score) / 1.2)))
+        try:
+            new = self._measure(edges[:-1], edges[1:], True)
+            self._tails[side] = self._tail(side, end, True)
+        except _TooFarError:
+            self._tails[side] = tail._replace(is_closed=True)
+        else:
+            self._replace(np.empty(0, np.int64), new)
+
+    def _replace(self, rows: Longs, new: Panels) -> None:
+        pairs = zip(self._panels, new, strict=True)
+        self._panels = Panels(*(np.concatenate([np.delete(a, rows, 0), b]) for a, b in pairs))
+
+    def _split(self, rows: Longs) -> None:
+        cuts = self._panels.cuts[rows]
+        lo, hi = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        self._replace(rows, self._measure(lo[lo < hi], hi[lo < hi]))
+
+    def _tail_errors(self) -> Floats:
+        """A tail that ends short of the law's reach may hold any value that f takes elsewhere."""
+        span = self._highest - self._lowest
+        span = np.where(span > 0, span, np.abs(self._highest) + (self._highest == 0))
+        masses = [
+            special.ndtr(-abs(t.score)) * (t.score not in self._scores.reach) for t in self._tails
+        ]
+        return np.array([t.error + m * span for t, m in zip(self._tails, masses, strict=True)])
+
+    def _add_up(self) -> None:
+        parts = np.vstack([self._panels.value, *(tail.value for tail in self._tails)]).T.copy()
+        value, size = parts.sum(axis=1), np.abs(parts).sum(axis=1)
+        error = self._panels.error.sum(axis=0) + self._tail_errors().sum(axis=0)
+        rounding = EPS * size + tuning.LEAST_ERROR
+        self._report(value, error + rounding)
+        self.is_final = bool(np.all((error < tuning.ROUNDINGS * rounding)[self.f.steering]))
+
+    def _search_if_constant(self) -> None:
+        """While f has one value, look farther out and then between the nodes."""
+        while self.is_constant[self.f.steering].any():
+            if self.error_ratio > 1 and not all(tail.is_closed for tail in self._tails):
+                self.refine(self.f.left)
+                if not (self.is_stuck or self.is_final):
+                    continue
+            masses = np.ptp(special.ndtr(self._panels.cuts), axis=1)
+            rows = np.flatnonzero(masses > 0.3 * masses.max())
+            if masses.max() < self.f.atol or len(self) + 3 * COST * len(rows) > self.f.left:
+                return
+            self._split(rows)
+            self._add_up()
+
+    def refine(self, most: int) -> None:
+        is_open = [[not tail.is_closed] for tail in self._tails]
+        of_tails = np.where(is_open, self._tail_errors(), 0.0)
+        errors = np.vstack([of_tails, self._panels.error - self._panels.rounding])
+        need = self.f.ratios(self.value, errors).max(axis=1) / len(errors)
+        order = need.argsort(kind="stable")
+        passed = need[order].cumsum()
+        chosen = order[passed > max(tuning.NEGLECTED_NEED * passed[-1], 0.1 / len(errors))][::-1]
+        if passed[-1] * len(errors) <= 0.01 * self.error_ratio:
+            # What is left is a divergence, or rounding at a singularity, which no rule can mend.
+            self.is_final = True
+            return
+        costs = np.where(chosen < 2, 9 * COST, 3 * COST).cumsum()  # at most
+        chosen = chosen[costs <= min(most, len(self))]
+        self.is_stuck = len(chosen) == 0
+        if len(rows := chosen[chosen >= 2] - 2):
+            self._split(rows)
+        for side in chosen[chosen < 2]:
+            self._extend(side)
+        self._add_up()

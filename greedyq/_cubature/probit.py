@@ -1,0 +1,157 @@
+"""A scalar law as a function of a standard normal *score*: x = Q(Phi(z)), for the quantile Q.
+
+A singular end or a heavy tail becomes a growth in z that the normal density outweighs. Both tails
+are right in the relative sense, as far as the ``reach``.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import special
+
+from .._kernels.jit import Floats
+from .._kernels.tables.polynomial import TERMS
+from .._kernels.tables.quantile import panel_quantiles
+from .._kernels.tables.table import Table
+from .._laws import named_scalar
+from .._laws.scalar import ScalarLaw
+from .._laws.tabulate.tables import DEEPEST, Doubt, moments
+
+_ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
+_ROUNDINGS = 4096  # nearer than this to an end, rounding spoils the distance to it
+_FARTHEST = 1e-13  # the least tail that a quantile function of 1 - p resolves
+_SHIFTED = 1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
+_NEAR_START = 0.01  # of the first panel's mass; within it, the distance from the end is refined
+
+
+def _deep_table(law: ScalarLaw) -> tuple[Table | None, Doubt]:
+    """Return the table, if there is one, and the doubt about it."""
+    for r in _ORDERS:
+        try:
+            return law.tabulated(r, deep=True)
+        except ValueError as error:
+            refusal = error
+    if law.ppf is None:
+        raise refusal
+    return None, Doubt()
+
+
+def _end_width(table: Table, side: int) -> float:
+    """Return the distance from an end, 0 or -1, to the last piece but one."""
+    if len(table.lo) == 1:
+        return np.inf
+    return float(table.hi[-1] - table.hi[-2] if side else table.lo[1] - table.lo[0])
+
+
+def _end_power(table: Table, side: int) -> float:
+    """Return the power of the distance by which the mass grows from an end, or 0 if none is needed.
+
+    A table follows a singular density with ever narrower panels, and ends in a flat one.
+    """
+    inwards, width = 1 + 2 * side, _end_width(table, side)
+    if table.lo[side] == table.hi[side] or width > 1e-7 or table.mass[side] < 1e-200:
+        return 0.0
+    density = Polynomial(table.panel[side + inwards, :TERMS])(-inwards)
+    return max(float(density * width / table.mass[side]), 0.0)
+
+
+def _beyond_reach(table: Table, side: int, power: float) -> float:
+    """Return the mass at an end whose points are not resolved."""
+    inwards, end = (1, table.lo[0]) if side == 0 else (-1, table.hi[-1])
+    margin = max(_ROUNDINGS * np.spacing(abs(end) + abs(table.loc / table.scale)), DEEPEST)
+    if power and margin < (width := _end_width(table, side)):
+        return max(float(table.mass[side] * (margin / width) ** power), DEEPEST)
+    if table.mass[side] < 1e-40:  # a tail that was cut off, which shifts the quantiles before it
+        return max(1e10 * float(table.mass[side]), DEEPEST)
+    span = np.sort([-inwards * np.inf, end + inwards * margin])[:, None]
+    return max(float(moments(table, np.array([end]), *span)[0, 0]), DEEPEST)
+
+
+class Scores:
+    """The map from scores to points. ``noise`` is the relative error of the law's density."""
+
+    def __init__(self, law: ScalarLaw) -> None:
+        self._law = law
+        self.table, doubt = (None, Doubt()) if law.normal else _deep_table(law)
+        self.noise = min(doubt.relative_noise, doubt.noise)
+        table, tails = self.table, np.full(2, DEEPEST if law.normal else _FARTHEST)
+        self.is_atomic = table is not None and len(table.panel) == 0
+        if table is not None:
+            self._below = np.append(0.0, np.cumsum(table.mass))
+            self._above = np.append(0.0, np.cumsum(table.mass[::-1]))
+            if not self.is_atomic:
+                self._powers = [_end_power(table, side) for side in (0, -1)]
+                tails = np.array([_beyond_reach(table, k, self._powers[k]) for k in (0, -1)])
+                tails = np.maximum(tails, _SHIFTED * doubt.underflow)
+        self.reach = special.ndtri(tails if tails.sum() < 0.999 else [1e-3] * 2) * np.array([1, -1])
+
+    def __call__(self, z: Floats) -> Floats:
+        if self._law.normal:
+            return self._law.normal[0] + self._law.normal[1] * z
+        if (table := self.table) is None:
+            assert self._law.ppf is not None
+            return self._law.ppf(special.ndtr(np.clip(z, *self.reach)))
+        tail, is_upper, last = (
+            np.maximum(special.ndtr(-np.abs(z)), DEEPEST),
+            z > 0,
+            len(table.lo) - 1,
+        )
+        pieces, fractions = np.empty(len(z), np.int64), np.empty(len(z))
+        for upper, totals in ((False, self._below), (True, self._above)):
+            chosen = is_upper == upper
+            rank = np.minimum(totals.searchsorted(tail[chosen]) - 1, last)
+            pieces[chosen] = piece = last - rank if upper else rank
+            share = np.minimum((tail[chosen] - totals[rank]) / table.mass[piece], 1.0)
+            fractions[chosen] = 1 - share if upper else share
+        x = table.lo[pieces]
+        if self.is_atomic:
+            return table.loc + table.scale * x
+        panel_quantiles(table, pieces, fractions, x)
+        for side, end in ((0, table.lo[0]), (-1, table.hi[-1])):
+            if (near := (pieces == side % len(table.lo)) & (is_upper == bool(side))).any():
+                share = tail[near] / table.mass[side]
+                if power := self._powers[side]:
+                    x[near] = end + (1 + 2 * side) * _end_width(table, side) * share ** (1 / power)
+                elif end == side == 0 < table.hi[0]:
+                    x[near] = np.where(
+                        share < _NEAR_START, _from_the_start(table, share, x[near]), x[near]
+                    )
+        # An integrand may be infinite at an end of the support, unless an atom is there.
+        ends = table.loc + table.scale * np.array([table.lo[0], table.hi[-1]])
+        is_atom = table.lo[[0, -1]] == table.hi[[0, -1]]
+        inside = np.where(is_atom, ends, np.nextafter(ends, ends[::-1]))
+        return np.clip(table.loc + table.scale * x, *inside)
+
+
+def _from_the_start(table: Table, fractions: Floats, x: Floats) -> Floats:
+    """Make quantiles in a first panel that starts at 0 right in the relative sense."""
+    fractions = np.minimum(fractions, _NEAR_START)
+    density = Polynomial(table.panel[0, :TERMS])(Polynomial([-1.0, 2.0])).coef.astype(float)
+    means = density / np.arange(
+        1, len(density) + 1
+    )  # of the density from 0 to a share of the panel
+    if not means[0] > 0.1 * means.sum():
+        return x
+    share = fractions
+    for _ in range(8):
+        share = fractions * means.sum() / np.polynomial.polynomial.polyval(share, means)
+    return share * table.hi[0]
+
+
+@lru_cache(maxsize=16)
+def _named(text: str) -> Scores:
+    return Scores(named_scalar(text))
+
+
+def scores_of(laws: list[ScalarLaw]) -> list[Scores]:
+    """Return each law's map. Those of laws in scipy's catalogue are kept."""
+    own = {law: _named(law.text) if law.text else Scores(law) for law in dict.fromkeys(laws)}
+    return [own[law] for law in laws]
+
+
+def points_at(scores: list[Scores], z: Floats) -> Floats:
+    """Map rows of scores to rows of independent coordinates."""
+    if all(each is scores[0] for each in scores):
+        return scores[0](z.ravel()).reshape(z.shape)
+    return np.column_stack([each(column) for each, column in zip(scores, z.T, strict=True)])

@@ -1,0 +1,1 @@
+"""Scrambled Sobol' points with importance sampling, for integrands too rough for a grid."""

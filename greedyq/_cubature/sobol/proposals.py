@@ -1,0 +1,134 @@
+"""Normal laws from which scores are drawn, and weighted back to N(0, I)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._kernels.cubature import tuning
+from ..._kernels.jit import Floats
+
+
+class Proposal(NamedTuple):
+    """The law of ``mean + rotation @ (scales * g)``, for a standard normal g."""
+
+    mean: Floats
+    scales: Floats
+    rotation: Floats | None = None
+
+    def place(self, g: Floats) -> tuple[Floats, Floats]:
+        """Return the scores for rows of g, and their weights."""
+        z = g * self.scales if self.rotation is None else g @ (self.rotation * self.scales).T
+        z += self.mean
+        return z, np.exp(self._log_weights(g, z))
+
+    def log_weights(self, z: Floats) -> Floats:
+        """Return the logarithm of the standard normal density over this one."""
+        g = z - self.mean if self.rotation is None else (z - self.mean) @ self.rotation
+        return self._log_weights(g / self.scales, z)
+
+    def _log_weights(self, g: Floats, z: Floats) -> Floats:
+        return 0.5 * np.einsum("ij,ij->i", g - z, g + z) + np.log(self.scales).sum()
+
+
+def _starting_with(direction: Floats) -> Floats:
+    """Return a reflection whose first column lies along a direction."""
+    v = direction / np.linalg.norm(direction)
+    v[0] += np.copysign(1.0, v[0])
+    return np.eye(len(v)) - np.outer(v, v) / abs(v[0])
+
+
+def standard(dim: int) -> list[Proposal]:
+    """Return the law itself, one that is wider all round, and one that is wider on the diagonal.
+
+    Weights stay useful in many dimensions only if each widens a little. The last still reaches
+    the events in which all coordinates are high at once, or all low.
+    """
+    zeros, ones = np.zeros(dim), np.ones(dim)
+    wide = np.sqrt(1 + tuning.WIDENING / dim**0.7)
+    along = np.append(tuning.DIAGONAL_WIDENING, ones[1:])
+    return [
+        Proposal(zeros, ones),
+        Proposal(zeros, wide * ones),
+        Proposal(zeros, along, _starting_with(ones)),
+    ]
+
+
+def _single_index(z: Floats, y: Floats, masses: Floats, direction: Floats) -> Floats:
+    """Turn a direction until y is most nearly a function of the position along it."""
+    for _ in range(tuning.TURNS):
+        t = z @ direction
+        order = t.argsort()
+        bins = np.empty(len(t), np.int64)
+        bins[order] = np.arange(len(t)) * tuning.BINS // len(t)
+        totals = np.bincount(bins, masses) + 1e-300
+        places, levels = (np.bincount(bins, masses * a) / totals for a in (t, y))
+        if not np.all(np.diff(places) > 0):
+            break
+        slopes = np.gradient(levels, places)[bins]
+        residuals = y - levels[bins] - slopes * (t - places[bins])
+        system = slopes[:, None] * (z - np.outer(t, direction))
+        normal = system.T @ (masses[:, None] * system)
+        ridge = (1e-3 * np.trace(normal) / len(normal) + 1e-300) * np.eye(len(normal))
+        direction = direction + np.linalg.solve(normal + ridge, system.T @ (masses * residuals))
+        direction /= np.linalg.norm(direction)
+    return direction
+
+
+def aligned(z: Floats, y: Floats, masses: Floats) -> Proposal | None:
+    """Rotate so that the first of Sobol's coordinates, which is the most even, follows y."""
+    y, dim = y - masses @ y / masses.sum(), z.shape[1]
+    slope = (masses * y) @ z
+    bends, axes = np.linalg.eigh(z.T @ ((masses * y)[:, None] * z))
+    best, least = None, 0.5 * masses @ y**2
+    for start in (slope, axes[:, np.abs(bends).argmax()]):
+        if (length := np.linalg.norm(start)) > 0:
+            direction = _single_index(z, y, masses, start / length)
+            order = (z @ direction).argsort()
+            unexplained = (
+                0.5 * np.sqrt(masses[order][1:] * masses[order][:-1]) @ np.diff(y[order]) ** 2
+            )
+            if unexplained < least:
+                best, least = direction, unexplained
+    return None if best is None else Proposal(np.zeros(dim), np.ones(dim), _starting_with(best))
+
+
+def _fitted(z: Floats, shares: Floats, along: Proposal | None) -> Iterator[tuple[Proposal, int]]:
+    """Yield laws that cover weighted points, each with the number of its fitted parameters."""
+    dim, mean, count = z.shape[1], shares @ z, 1 / (shares @ shares)
+    zeros, ones = np.zeros(dim), np.ones(dim)
+    rotations = [(_starting_with(ones), 0)]
+    if mean.any():
+        rotations.append((_starting_with(mean), dim))
+    if along is not None and along.rotation is not None:
+        rotations.append((along.rotation, dim // 4))
+    for rotation, fitted in rotations:
+        t = z @ rotation[:, 0]
+        yield Proposal((shares @ t) * rotation[:, 0], ones, rotation), fitted
+        yield Proposal(zeros, np.append(np.sqrt(1 + shares @ t**2), ones[1:]), rotation), fitted
+    variances = shares @ (z - mean) ** 2 + 0.1 / count**2
+    is_moved = mean**2 > 4 * np.maximum(variances, 1.0) / count
+    yield Proposal(mean * is_moved, ones), int(is_moved.sum())
+    is_narrow, is_wide = variances < 0.3, variances > 1.5
+    fitted = int(is_moved.sum() + 2 * (is_narrow | is_wide).sum())
+    for inflation in (1.5, 3.0):
+        narrow, wide = np.minimum(inflation * np.sqrt(variances), 1), np.sqrt(inflation * variances)
+        scales = np.select([is_narrow, is_wide], [narrow, wide], 1.0)
+        yield Proposal(mean * (is_moved | is_narrow), scales), fitted
+
+
+def focused(z: Floats, y: Floats, masses: Floats, along: Proposal | None) -> Proposal | None:
+    """Move to where |y| has its mass, if that lowers the variance much: importance sampling."""
+    shares = masses * np.abs(y)
+    if not shares.sum() > 0:
+        return None
+    kept = shares > 1e-9 * shares.max()
+    z, y, shares = z[kept], np.abs(y[kept]), shares[kept] / shares.sum()
+    best, least = None, np.log(tuning.FOCUS_GAIN * shares @ y)
+    for proposal, fitted in _fitted(z, shares, along):
+        # The mean square on the points that it was fitted to flatters it: Akaike's correction.
+        second = special.logsumexp(proposal.log_weights(z) + np.log(shares) + np.log(y))
+        if (second := second + 2 * fitted * (shares @ shares)) < least:
+            best, least = proposal, second
+    return best

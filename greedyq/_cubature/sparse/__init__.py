@@ -1,0 +1,1 @@
+"""The dimension-adaptive sparse grid of `integrate`, and the check of its result."""

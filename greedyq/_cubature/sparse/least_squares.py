@@ -1,0 +1,89 @@
+"""Raise the accuracy of a rule on given nodes by least squares, as far as stays stable."""
+
+import numpy as np
+from scipy import special
+from scipy.linalg import eigh_tridiagonal
+
+from ..._kernels.jit import Floats
+from ..._kernels.tables.table import Table
+from ..._laws.tabulate.tables import gauss_nodes
+
+_DEGREE = 31  # the highest that is tried
+MOST_NORM = 1.6  # of sum |w|: a larger one buys degree, and amplifies roughness
+_MOST_CHANGE = 300  # of the weights in sum, times n^2, so that a fine rule stays local
+_MOST_NORM_FOR_NORMAL = 1.2
+_FEW_NODES = 64  # a table with no more atoms is its own Gauss rule
+# The functions that the normal's weights are fitted to: waves whose amplitude falls with their
+# frequency, under a bell that is turned upside down; and Hermite polynomials.
+_FREQUENCIES, _AMPLITUDE, _DECAY, _BELL_WIDTH = np.arange(0, 23, 0.1), 0.3, 1.3, 2.5
+_EXACT_DEGREE, _STRESS, _GROWTH, _LAST_DEGREE = 8, 1e4, 1.4, 40  # low degrees, and then exp(1.4 x)
+
+
+def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
+    """Return Gauss's nodes, less ``origin``, and weights, by the Stieltjes procedure."""
+    x, mass = gauss_nodes(table)
+    x = x - origin
+    if len(x) <= _FEW_NODES:
+        return x, mass
+    means, links, older, q = [], [0.0], 0 * x, np.sqrt(mass / mass.sum())
+    for _ in range((_DEGREE + 1) // 2):
+        means.append(float(np.sum(x * q * q)))
+        older, q = q, (x - means[-1]) * q - links[-1] * older
+        links.append(float(np.sqrt(np.sum(q * q))))
+        q /= links[-1]
+    nodes = eigh_tridiagonal(means, links[1:-1], eigvals_only=True)
+    older, q, total = 0 * nodes, 1 + 0 * nodes, 0 * nodes
+    for k, mean in enumerate(means):
+        total += q * q
+        older, q = q, ((nodes - mean) * q - links[k] * older) / links[k + 1]
+    return nodes, 1 / total
+
+
+def raise_degree(x: Floats, weights: Floats, gauss: tuple[Floats, Floats]) -> Floats:
+    """Make a rule exact to the highest degree that a small least-squares change allows."""
+    n, best, trial = len(x), weights, weights
+    z = np.concatenate([x, gauss[0]]) / np.abs(x).max()
+    basis = np.zeros((min(n, _DEGREE + 1), len(z)))  # orthonormal on the nodes
+    basis[0] = n**-0.5
+    for k in range(1, len(basis)):
+        q = z * basis[k - 1]
+        for _ in range(2):
+            q -= np.einsum("i,ij->j", np.einsum("ij,j->i", basis[:k, :n], q[:n]), basis[:k])
+        basis[k] = q = q / np.sqrt(np.sum(q[:n] ** 2))
+        trial = trial + q[:n] * (gauss[1] @ q[n:] - np.sum(trial * q[:n]))
+        if (
+            np.abs(trial).sum() <= MOST_NORM
+            and np.abs(trial - weights).sum() <= _MOST_CHANGE / n**2
+        ):
+            best = trial
+    return best
+
+
+def fit_to_normal(x: Floats, weights: Floats) -> Floats:
+    """Return least-squares weights for N(0, 1) over the functions met in practice.
+
+    Polynomial degree alone is a poor guide on the line: it serves exponentials, but not
+    functions that level off, such as a smoothed payoff. So waves under a wide bell, whose
+    amplitude falls with frequency, are fitted along with Hermite polynomials.
+    """
+    frequency, degree = _FREQUENCIES[:, None], np.arange(_LAST_DEGREE + 1)
+    amplitude, variance = _AMPLITUDE * np.exp(-_DECAY * frequency), 1 / (1 - _BELL_WIDTH**-2)
+    waves = amplitude * np.exp(1j * frequency * x + 0.5 * (x / _BELL_WIDTH) ** 2)
+    means = amplitude * np.sqrt(variance) * np.exp(-0.5 * variance * frequency**2)
+    size = np.where(
+        degree <= _EXACT_DEGREE,
+        _STRESS / np.sqrt(special.factorial(degree)),
+        _GROWTH**degree / special.factorial(degree),
+    )
+    system = np.vstack(
+        [waves.real, waves.imag, (np.polynomial.hermite_e.hermevander(x, _LAST_DEGREE) * size).T]
+    )
+    target = np.concatenate([means[:, 0], 0 * means[:, 0], size * (degree == 0)])
+    scale = np.exp(-0.25 * x * x)  # keeps weights in the tails accurate in the relative sense
+    left, values, right = np.linalg.svd(system * scale, full_matrices=False)
+    residual = left.T @ (target - system @ weights)
+    for ridge in 10.0 ** np.arange(-10, 0, 0.5):
+        trial = weights + scale * (right.T @ (residual * values / (values**2 + ridge**2)))
+        if np.abs(trial).sum() <= _MOST_NORM_FOR_NORMAL:
+            return trial
+    return weights

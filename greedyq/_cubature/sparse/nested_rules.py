@@ -1,0 +1,123 @@
+"""Nested one-dimensional rules on greedy points, for sparse grids.
+
+Levels have about 1, 3, 7, 15, 31, ... points. A level must reach farther into the tails
+than the one before, or both share the same error there and their difference hides it.
+In a light tail the points are greedy for a high order r, which spreads them as a
+polynomial rule needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._kernels.cubature.tuning import PROBES
+from ..._kernels.jit import Floats, Longs
+from ..._kernels.tables.table import Table
+from ..._laws.multivariate.independent import Quantiles
+from ..._laws.scalar import ScalarLaw
+from ..._laws.tabulate.tables import centre, moments
+from ..._scalar.cells import Intervals
+from ..._scalar.greedy import GreedyPoints
+from ..._scalar.higher_order import higher_order_weights
+from .least_squares import MOST_NORM, fit_to_normal, gauss_rule, raise_degree
+
+LEVELS = 16
+_MOST_NODES = 40_000
+_MOST_AMONG_MANY = 300  # nodes among more atoms than that, where each is slow to find
+_LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0  # a higher order reaches farther, and thins the centre
+_MODERATE = 7  # the most that the L^r spread may be, in deviations, for an order to be used
+_CORE = 7  # first points, which are greedy for a low order and so lie in the bulk
+_MOST_GROWTH = 3.25  # of a level over the one before
+_MOST_FITTED = 300  # nodes; beyond, the normal's local weights are as good
+_NORMAL_ORDER = 5.6  # puts the second and third points next to Gauss's, at -+sqrt(3)
+_STRATA = (np.arange(PROBES) + 0.5) / PROBES
+PROBE_LEVELS = special.betainc(3, 3, _STRATA)  # probabilities, crowded towards both ends
+PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
+
+
+class Level(NamedTuple):
+    """A rule's weights on the first nodes, and the order that sorts those."""
+
+    weights: Floats
+    order: Longs
+
+
+def _spread(table: Table) -> float:
+    inertia = moments(table, np.array([centre(table)]), np.array([-np.inf]), np.array([np.inf]))[
+        2, 0
+    ]
+    return float(table.scale * inertia ** (1 / table.r))
+
+
+def _tail_order(law: ScalarLaw) -> float:
+    """Return the highest of a few orders at which the law's spread is still moderate."""
+    spread = _spread(law.tabulated(2).table)
+    for r in (_LIGHT_ORDER, _MIDDLE_ORDER):
+        try:
+            table, doubt = law.tabulated(r)
+        except ValueError:  # the moment is infinite
+            continue
+        if _spread(table) <= _MODERATE * spread and doubt.missing < 1e-12:
+            return r
+    return 2.0
+
+
+class Axis:
+    """The rules of one law, built as they are needed. Nodes are in the table's units."""
+
+    def __init__(self, law: ScalarLaw) -> None:
+        self.law, self.order = law, _tail_order(law)
+        self.table = table = law.tabulated(self.order).table
+        self.is_atomic = len(table.panel) == 0
+        self.probes = (Quantiles(table, 1.0)(PROBE_LEVELS)[0] - table.loc) / table.scale
+        first = GreedyPoints(law, _NORMAL_ORDER if law.normal else 2.0).extend(_CORE)
+        start = first.standard(len(first)) * (first.table.scale / table.scale)
+        self._greedy = GreedyPoints(law, self.order, standard=start)
+        self._gauss = gauss_rule(table, start[0]) if self.order == _LIGHT_ORDER else None
+        self._origin, self.nodes, self.levels = start[0], np.empty(0), list[Level]()
+        self.is_exact = self.is_finished = False
+
+    def _candidates(self, count: int) -> Floats:
+        """Return greedy points; for a discrete law the atoms next to them, as f may need."""
+        x = self._greedy.standard(min(count, len(self._greedy.extend(count))))
+        if self.is_atomic:
+            atoms = self.table.lo
+            x = atoms[np.searchsorted(0.5 * (atoms[1:] + atoms[:-1]), x)]
+            x = np.concatenate([x, atoms]) if len(x) < count else x
+            x = x[np.sort(np.unique(x, return_index=True)[1])]
+        return x
+
+    def deepen(self) -> None:
+        """Add a level, or mark the axis as finished."""
+        old = len(self.nodes)
+        x, n = self._candidates(4 * old + 3), 2 * old + 1
+        if old >= _CORE:
+            ahead = x[old : int(_MOST_GROWTH * old)]  # go on to a point beyond each end, if near
+            for outside in (ahead < self.nodes.min(), ahead > self.nodes.max()):
+                n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
+        x = x[:n]
+        most = (
+            _MOST_AMONG_MANY if self.is_atomic and len(self.table.lo) > _MOST_NODES else _MOST_NODES
+        )
+        if len(x) == old or n > most or len(self.levels) == LEVELS - 1:
+            self.is_finished = True
+            return
+        cells = Intervals(self.law, self.table, x)
+        self.is_exact = self.is_atomic and len(x) == len(self.table.lo)
+        weights = cells.integrate(self.table)[0]
+        if not self.is_exact and len(x) > 1:
+            orders = (order for order in (7, 5, 3) if order <= self.order + 1)
+            local = (higher_order_weights(cells, order) for order in orders)
+            weights = next((w for w in local if np.abs(w).sum() <= MOST_NORM), weights)
+            if self.law.normal and len(x) > _CORE:
+                weights = (
+                    fit_to_normal(x * self.table.scale, weights)
+                    if len(x) < _MOST_FITTED
+                    else weights
+                )
+            elif self._gauss is not None:
+                weights = raise_degree(x - self._origin, weights, self._gauss)
+        level = Level(weights / weights.sum(), np.argsort(x))
+        self.nodes, self.levels = x, [*self.levels, level]
+        self.is_finished = self.is_exact

@@ -1,0 +1,1 @@
+"""Laws that the sampled engine sees through weighted samples."""

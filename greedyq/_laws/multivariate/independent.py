@@ -1,0 +1,119 @@
+"""Laws whose coordinates are independent, each with a table."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..._files.archive import Arrays, Meta
+from ..._kernels.jit import Floats
+from ..._kernels.tables.quantile import panel_quantiles
+from ..._kernels.tables.table import Table
+from ..base import Factors, Law, Moments, combinations, joint_moments, joint_reach
+from ..scalar import ScalarLaw, standardised
+from ..tabulate.symmetry import first_point
+from .elliptical import EllipticalLaw
+from .sampled import TransformedLaw
+
+_LOW_ORDER = 0.05
+
+
+class Quantiles:
+    """The quantile function of a table whose density is raised to a power, with weights."""
+
+    def __init__(self, table: Table, exponent: float) -> None:
+        is_atom = table.lo == table.hi
+        width = np.where(is_atom, 1.0, table.hi - table.lo)
+        share = (table.mass / width) ** exponent * width
+        if is_atom.any() and not is_atom.all():  # atoms and panels are not in the same units
+            for kind in (is_atom, ~is_atom):
+                share[kind] *= table.mass[kind].sum() ** exponent / share[kind].sum()
+        self.table, self.share = table, share / share.sum()
+        self.total = np.cumsum(self.share)
+
+    def __call__(self, u: Floats) -> tuple[Floats, Floats]:
+        table = self.table
+        i = np.minimum(np.searchsorted(self.total, u), len(self.total) - 1)
+        x = table.lo[i]
+        if len(table.panel):
+            panel_quantiles(table, i, np.clip(1 - (self.total[i] - u) / self.share[i], 0, 1), x)
+        return table.loc + table.scale * x, table.mass[i] / self.share[i]
+
+
+def _table_for(axis: ScalarLaw, r: float) -> Table:
+    """For plain draws, with r = 0, any order will do that the law has."""
+    if r == 0:
+        with suppress(ValueError):
+            return axis.tabulated(1).table
+    return axis.tabulated(r or _LOW_ORDER).table
+
+
+class IndependentLaw(TransformedLaw):
+    """Independent scalar coordinates."""
+
+    def __init__(self, axes: list[ScalarLaw], *, is_scalar: bool = False) -> None:
+        same = len(axes) > 1 and all(axis.name == axes[0].name for axis in axes)
+        name = f"{axes[0].name}^{len(axes)}" if same else " * ".join(axis.name for axis in axes)
+        texts = [axis.text for axis in axes]
+        known = all(texts) and (is_scalar or len(axes) > 1)
+        super().__init__(name, " * ".join(map(str, texts)) if known else None)
+        self._axes, self.is_scalar = axes, is_scalar
+        self.dim = self.inputs = len(axes)
+
+    @property
+    def axes(self) -> list[ScalarLaw]:
+        return self._axes
+
+    @property
+    def ellipsoid(self) -> Floats | None:
+        deviations = [axis.normal[1] for axis in self.axes if axis.normal]
+        return np.diag(deviations) if len(deviations) == self.dim else None
+
+    def parts(self, most: int) -> list[tuple[float, Law]]:
+        found: list[tuple[float, Any]] = combinations(self.axes, most)
+        if len(found) < 2:
+            return [(1.0, self)]
+        return [(weight, IndependentLaw(axes, is_scalar=self.is_scalar)) for weight, axes in found]
+
+    def moments(self) -> Moments:
+        return joint_moments(self.axes)
+
+    def reach(self, directions: Floats) -> Floats:
+        return joint_reach(self.axes, directions)
+
+    def median(self, r: float) -> Floats | None:
+        means = [axis.normal[0] for axis in self.axes if axis.normal]
+        if len(means) == self.dim:
+            return np.array(means)
+        if r != 2 and self.dim > 1:
+            return None
+        tables = [axis.tabulated(r).table for axis in self.axes]
+        return np.array([table.loc + table.scale * first_point(table)[0] for table in tables])
+
+    def transform(
+        self, r: float, among: int | None = None
+    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+        normals = [axis.normal for axis in self.axes if axis.normal]
+        if len(normals) == self.dim:
+            mean, deviation = np.array(normals).T
+            return EllipticalLaw(mean, np.diag(deviation)).transform(r, among)
+        dim = among or self.dim
+        maps = [Quantiles(_table_for(axis, r), dim / (dim + r)) for axis in self.axes]
+
+        def apply(u: Floats) -> tuple[Floats, Floats]:
+            x, weights = zip(*(f(column) for f, column in zip(maps, u.T, strict=True)), strict=True)
+            return np.stack(x, axis=1), np.prod(weights, axis=0)
+
+        return apply
+
+    def factors(self) -> Factors:
+        return standardised(self.axes)
+
+    def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        distinct = list({id(axis): axis for axis in self.axes}.values())
+        return {
+            "kind": "independent", "name": self.name, "text": self.text, "scalar": self.is_scalar,
+            "laws": [axis.state(r, arrays, f"{prefix}{i}") for i, axis in enumerate(distinct)],
+            "axes": [distinct.index(axis) for axis in self.axes],
+        }  # fmt: skip

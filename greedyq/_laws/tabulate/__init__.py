@@ -1,0 +1,1 @@
+"""Turn a scalar law into a table: sorted atoms and panels of polynomial density."""

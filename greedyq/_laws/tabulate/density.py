@@ -1,0 +1,137 @@
+"""Tabulate a continuous law, and account for all of its mass."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.jit import Floats
+from ..._support.checks import warn
+from .cdf import fit_cdf
+from .extent import FINER_SEARCHES, NoMassError, find_extent, peaks
+from .panel_fit import fit_density
+from .source import Source, invert, real_values
+from .tables import Panels, Tabulated, panel_table
+from .underflow import FAINT, amplified, with_loss
+
+_TOLERANCE = 1e-7  # on the total of a normalised density
+
+
+def _where_cdf_disagrees(source: Source, panels: Panels, attempt: int) -> Floats:
+    """Return quantiles inside the stretches that hold more mass than the panels do."""
+    assert source.cdf is not None
+    marks = panels.hi[:: 1 + len(panels.hi) // 128]
+    true = np.concatenate([[0.0], real_values(source.cdf, marks, "cdf"), [1.0]])
+    found = np.append(0.0, np.cumsum(panels.mass))
+    found = np.concatenate([[0.0], found[np.searchsorted(panels.hi, marks, "right")], found[-1:]])
+    lack = np.nan_to_num(np.diff(true - found))
+    worst = np.argsort(-lack)[:4]
+    worst = worst[lack[worst] > (1e-10 if source.is_scipys else 1e-13)]
+    levels = np.linspace(true[worst], true[worst + 1], 19)[1:-1].ravel()
+    if len(levels) == 0:
+        return levels
+    # A ppf that has not led to the mass at once may be wrong.
+    return invert(source.cdf, levels, source.lo, source.hi) if attempt else source.quantiles(levels)
+
+
+def _beyond(source: Source, panels: Panels) -> Floats:
+    """Return quantiles of any mass outside the panels. Tails show what a total rounds away."""
+    clues = [np.empty(0)]
+    for tail, sign, end in ((source.cdf, 1, panels.lo[:1]), (source.sf, -1, panels.hi[-1:])):
+        if tail is not None and len(end) and (lost := real_values(tail, end, "cdf")[0]) > 1e-30:
+            levels = sign * lost * np.linspace(0.1, 0.9, 9)
+            x = invert(partial(_signed, tail, sign), levels, source.lo, source.hi)
+            clues.append(x[source(x) > 0])  # or it is the noise of a formula that cancels
+    return np.concatenate(clues)
+
+
+def _signed(function: Callable[[Floats], Any], sign: int, x: Floats) -> Any:
+    return sign * function(x)
+
+
+def _highest_of_each_cluster(source: Source, poles: Floats) -> Floats:
+    apart = np.diff(poles) > 1e-9 * np.abs(poles[1:])
+    height = np.nan_to_num(source(poles), nan=np.inf)
+    groups = np.split(np.arange(len(poles)), np.flatnonzero(apart) + 1)
+    return np.array([poles[group[height[group].argmax()]] for group in groups])
+
+
+def _noise(panels: Panels) -> float:
+    """Return how far the density's own noise may take its total."""
+    return float(3 * panels.noise @ (panels.hi - panels.lo))
+
+
+def _search(source: Source, r: float, floor: float) -> Panels:
+    """Fit the density; while mass is known to be missing, look for it and fit again."""
+    searches = iter(FINER_SEARCHES)
+    for attempt in range(6):
+        extent = find_extent(source, r, floor)
+        if not source.is_normalised and extent.mass < FAINT * extent.width:
+            source = amplified(source, extent.mass / extent.width)
+            extent = find_extent(source, r, floor)
+        panels, poles = fit_density(source, extent, r, floor)
+        if len(poles) and attempt == 0:
+            poles = _highest_of_each_cluster(source, poles)
+            source = replace(source, breakpoints=np.append(source.breakpoints, poles))
+            continue
+        # A faint mode far out can hold most of the variance. scipy's own laws have none.
+        slack = 1e-9 * 30 ** min(attempt, 1) if source.is_scipys else 3e-12
+        is_short = source.is_normalised and panels.mass.sum() < 1 - slack - _noise(panels)
+        if source.cdf is not None:
+            clues = _where_cdf_disagrees(source, panels, attempt) if is_short else np.empty(0)
+            clues = clues if source.is_scipys else np.append(clues, _beyond(source, panels))
+            if len(clues) == 0:
+                break
+        elif is_short and (search := next(searches, None)) is not None:
+            clues = peaks(source, *search)
+        else:
+            break
+        source = replace(source, landmarks=np.append(source.landmarks, clues))
+    return with_loss(source, panels, r) if source.exponent else panels
+
+
+def _is_the_density(source: Source, panels: Panels) -> bool:
+    """Tell whether a fit of the cdf has the density's values, which only the search had missed."""
+    shaped = panels.powers[:, 1:].any(axis=1)
+    values = source(0.5 * (panels.lo + panels.hi)[shaped])
+    return bool(np.abs(values / panels.powers[shaped, 0] - 1) @ panels.mass[shaped] < 1e-8)
+
+
+def _panels(source: Source, r: float, floor: float) -> Panels:
+    if source.pdf is None:
+        return fit_cdf(source, r, floor)
+    try:
+        panels = _search(source, r, floor)
+    except NoMassError:
+        if source.cdf is None:
+            raise
+        return fit_cdf(source, r, floor)
+    total = panels.mass.sum()
+    if source.is_normalised and not abs(total - 1) <= _TOLERANCE:
+        if abs(total - 1) <= min(_noise(panels), 1e-3):  # no mass is missing, but say it is noisy
+            return panels._replace(noise=np.maximum(panels.noise, abs(total - 1) * panels.height))
+        fault = f"the density of {source.name} integrates to {total:.9g}, not 1"
+        if source.cdf is not None:  # no mass can hide from it
+            try:
+                panels = fit_cdf(source, r, floor)
+            except NoMassError:
+                pass
+            else:
+                if not (source.is_scipys and _is_the_density(source, panels)):
+                    warn(f"{fault}; its cdf was used instead")
+                return panels
+        if source.is_scipys:
+            raise ValueError(f"{fault}, where it can be evaluated, so it cannot be quantized")
+        if 0 < total < np.inf:
+            warn(f"{fault}, and a search found no more; it was rescaled")
+    if not 0 < total < np.inf:
+        raise NoMassError(f"{source.name} has no mass that can be normalised: it sums to {total}")
+    return panels
+
+
+def tabulate(source: Source, r: float, floor: float, loc: float, scale: float) -> Tabulated:
+    """Tabulate the law of ``loc + scale * X``, where ``source`` describes X."""
+    with np.errstate(all="ignore"):
+        return panel_table(_panels(source, r, floor), r, loc, scale)

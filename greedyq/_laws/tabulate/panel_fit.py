@@ -1,0 +1,257 @@
+"""Fit a density by polynomials on adaptive panels, to a relative accuracy everywhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from ..._kernels.jit import Floats
+from ..._kernels.tables.polynomial import TERMS
+from .extent import Extent
+from .source import Source
+from .tables import MEANS, Panels
+
+Mask = NDArray[np.bool_]
+_TOLERANCE = 1e-12
+_MOST_PANELS = 400_000
+# Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
+# the ends, so that a jump cannot hide between the last node and the edge.
+_NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS + 1)).T.copy()
+_DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.eye(TERMS + 2)))
+TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))]
+)
+
+
+class _Fit(NamedTuple):
+    series: Floats  # Chebyshev coefficients
+    error: Floats
+    lowest: Floats
+    highest: Floats
+
+
+def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
+    """Fit each panel, and return the values too, with NaN where they are not finite."""
+    half = 0.5 * (hi - lo)[:, None]
+    x = lo[:, None] + half * (1.0 + _NODES)
+    # Just inside the ends, so that a jump exactly on an edge is no jump.
+    x[:, 0] = np.maximum(np.nextafter(lo, hi), lo + 1e-16 * half[:, 0])
+    x[:, -1] = np.minimum(np.nextafter(hi, lo), hi - 1e-16 * half[:, 0])
+    values = source(x)
+    finite = np.isfinite(values)
+    clean = values if finite.all() else np.where(finite, values, 0.0)
+    series = clean @ _TO_CHEBYSHEV
+    # On a panel that is narrow next to its position, the nodes were rounded noticeably.
+    rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
+    if len(rounded):
+        seen, shift = (
+            clean[rounded],
+            (x[rounded] - lo[rounded, None]) / half[rounded] - (1 + _NODES),
+        )
+        shift[np.abs(shift).max(axis=1) >= 4e-3] = 0.0  # too coarse to be put right
+        moved = seen
+        for _ in range(1 if np.abs(shift).max() < 1e-8 else 3):
+            slope = moved @ _DIFFERENTIATE
+            moved = seen - shift * (slope + 0.5 * shift * (slope @ _DIFFERENTIATE))
+        series[rounded] = moved @ _TO_CHEBYSHEV
+    error = np.abs(series[:, TERMS]) + np.abs(series[:, TERMS + 1])
+    by_node = clean.T.copy()
+    fit = _Fit(series[:, :TERMS], error, by_node.min(axis=0), by_node.max(axis=0))
+    return fit, values if clean is values else np.where(finite, values, np.nan)
+
+
+def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Cut each interval into its number of equal parts."""
+    owner = np.repeat(np.arange(len(lo)), parts)
+    ends = np.cumsum(parts)
+    step = np.arange(len(owner)) - (ends - parts)[owner]
+    starts = lo[owner] + ((hi - lo) / parts)[owner] * step
+    stops = np.append(starts[1:], hi[-1:])
+    stops[ends - 1] = hi
+    return starts, stops
+
+
+class _Fitter:
+    """Refines panels until each is resolved, negligible, or as good as the density allows."""
+
+    def __init__(self, source: Source, extent: Extent, r: float, floor: float) -> None:
+        self.source, self.extent, self.r, self.floor = source, extent, r, floor
+        self.anchors = np.array(sorted({source.lo, source.hi, 0.0, *source.breakpoints.tolist()}))
+        self.finest = 1e-20 * min(extent.width, extent.spread)
+        self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
+        self.poles: list[float] = []
+
+    def run(self) -> tuple[Floats, Floats, Floats, Floats]:
+        edges = self.extent.edges
+        i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
+        for anchor in (self.anchors[i - 1], self.anchors[i]):  # leave room for its sliver
+            gap = np.abs(self.extent.edges - anchor)
+            edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
+        edges = np.unique(edges)
+        lo, hi = edges[:-1], edges[1:]
+        depth = count = 0
+        while len(lo):
+            count += len(lo)
+            lo, hi = self._refine(lo, hi, depth, count > _MOST_PANELS)
+            depth += 1
+        lo, hi, powers, noise = (np.concatenate(part) for part in zip(*self.done, strict=True))
+        order = np.argsort(lo)
+        order = order[(powers @ MEANS * (hi - lo))[order] > 0]
+        return lo[order], hi[order], powers[order], noise[order]
+
+    def _refine(self, lo: Floats, hi: Floats, depth: int, spent: bool) -> tuple[Floats, Floats]:
+        """Keep the panels that are good enough and return the parts of the others."""
+        extent, width = self.extent, hi - lo
+        fit, values = _interpolate(self.source, lo, hi)
+        far = np.maximum(np.abs(lo - extent.centre), np.abs(hi - extent.centre)) / extent.spread
+        share = fit.highest * width / extent.mass * (1.0 + far**self.r)
+        relative = fit.error / fit.lowest
+        goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
+        good = relative <= goal
+        # A kink need only be cornered until its error is lost in the mass of any cell.
+        good |= (relative < 1e-4) & (relative * width < 1e-17 * min(extent.width, extent.spread))
+        kept = share > self.floor
+        if (good | ~kept).all() and not np.isnan(values).any():
+            self.done.append((lo[kept], hi[kept], fit.series[kept] @ TO_POWERS, 0.0 * lo[kept]))
+            return lo[:0], hi[:0]
+        if np.isnan(values).any():
+            kept |= self._undefined(lo, hi, values)
+        grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
+        stuck = kept & ~good & ((width <= 32 * grain) | spent)
+        noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
+        peaked = np.flatnonzero(stuck & (not spent) & (fit.highest * width > 1e-13 * extent.mass))
+        self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
+        powers = fit.series @ TO_POWERS
+        flat = (stuck | noisy) & ~(relative < 1e-2)
+        if flat.any():
+            powers[flat] = 0.0
+            powers[flat, 0] = np.nan_to_num(values[flat, 1:-1]).mean(axis=1)
+        final = kept & (good | stuck | noisy)
+        self.done.append(
+            (lo[final], hi[final], powers[final], np.where(good, 0.0, fit.error)[final])
+        )
+        again = np.flatnonzero(kept & ~final)
+        if len(again) == 0:
+            return lo[again], hi[again]
+        excess = np.where(np.isfinite(relative), relative, 1.0)[again] / goal[again]
+        rough = (excess > 1e8) | (depth > 1)
+        return self._divide(lo[again], hi[again], excess, rough, depth)
+
+    def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> Mask:
+        """Refuse a density that is not finite over a stretch; return panels with a lone fault."""
+        bad = np.isnan(values)
+        wide = hi - lo > 1e-9 * np.maximum(self.extent.width, np.abs(lo))
+        stretch = wide & (bad[:, 1:-1].sum(axis=1) > 1)
+        # Formulas overflow far into a tail, where the density is nothing anyway.
+        inside = (lo > self.extent.edges[1]) & (hi < self.extent.edges[-2])
+        inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.extent.edges) < 6)
+        if not self.source.is_normalised:
+            inside |= (
+                np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.extent.mass
+            )
+            for i in np.flatnonzero(stretch & inside)[:1]:
+                x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
+                raise ValueError(
+                    f"the density of {self.source.name} is NaN or infinite near x = {x:.6g}"
+                )
+        return np.asarray(
+            bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100)
+        )
+
+    def _noisy(
+        self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
+    ) -> Mask:
+        """Find the failed panels that no splitting would help, because the density is noisy."""
+        noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
+        doubtful = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
+        if depth > 1 and len(doubtful) > 3:  # noise is never confined to so few panels
+            # Noise, unlike a kink or a wiggle, is just as large on a much smaller panel.
+            starts = (lo[doubtful] + np.outer([0.382, 0.141], width[doubtful])).ravel()
+            whole = np.tile(width[doubtful], 2)
+            small = np.clip(64 * np.spacing(np.abs(starts)), whole / 2048, whole / 2)
+            errors = _interpolate(self.source, starts, starts + small)[0].error
+            noisy[doubtful] = errors.reshape(2, -1).min(axis=0) > fit.error[doubtful] / 30
+        if depth > 2:  # a formula that cancels leaves steps of one rounding error
+            steps = (1e-9 * fit.lowest < fit.error) & (fit.error < 1e-15 * typical)
+            noisy |= steps & (np.diff(values) == 0).any(axis=1)
+        if depth > 3 and self.source.is_normalised and failed.sum() > 256:
+            # A density that scipy computes by quadrature is rough on every scale.
+            noisy |= fit.error < 1e-16 * 30 ** min(depth, 5) * typical
+        return noisy & failed
+
+    def _summit(self, lo: float, hi: float) -> float:
+        x = np.linspace(lo, hi, 65)
+        return float(x[np.nan_to_num(self.source(x), nan=np.inf).argmax()])
+
+    def _divide(
+        self, lo: Floats, hi: Floats, excess: Floats, rough: Mask, depth: int
+    ) -> tuple[Floats, Floats]:
+        """Split panels evenly, or geometrically towards an anchor that looks singular."""
+        graded = []
+        even = np.ones(len(lo), dtype=bool)
+        if rough.any():
+            at_lo, at_hi = (self.anchors[np.searchsorted(self.anchors, e)] == e for e in (lo, hi))
+            for i in np.flatnonzero(rough & (at_lo != at_hi)):
+                edges = self._grade(*((lo[i], hi[i]) if at_lo[i] else (hi[i], lo[i])))
+                graded.append((edges[:-1], edges[1:]))
+                even[i] = False
+        parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
+        if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
+            parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
+        starts, stops = zip(split_evenly(lo[even], hi[even], parts[even]), *graded, strict=True)
+        return np.concatenate(starts), np.concatenate(stops)
+
+    def _sliver(self, anchor: Floats | float) -> Floats:
+        """Return the distance from an anchor within which the density is not fitted."""
+        ulp = np.spacing(np.abs(anchor))
+        sliver = np.where(
+            anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.extent.spread)
+        )
+        return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
+
+    def _grade(self, anchor: float, other: float) -> Floats:
+        """Return edges that close in on an anchor, and settle the sliver that they leave.
+
+        The density there is taken to be a power of the distance. The sliver becomes a
+        flat panel with the same mass and centroid.
+        """
+        source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
+        near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array(
+            [1.0, 2.0, 4.0]
+        )
+        d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
+        exponents = np.diff(np.log(f)) / np.diff(np.log(d))
+        p, mass, doubt = 0.0, f[0] * d[0], f[0] * d[0]
+        if np.abs(np.diff(exponents)) < 0.1:  # otherwise it is no power, and is taken as flat
+            p = exponents[0]
+            if p < -1 + 1e-6 and source.cdf is None:
+                raise ValueError(
+                    f"the density of {source.name} is not integrable at x = {anchor:g}"
+                )
+            mass = f[0] * d[0] / max(1 + p, 1e-6)
+            doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
+        if doubt > 1e-13 and source.cdf is not None:
+            tail = source.cdf if anchor < self.extent.centre else source.sf or source.cdf
+            mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
+        end = anchor + sign * max(
+            d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
+        )
+        if mass > self.floor * self.extent.mass:
+            powers = np.zeros((1, TERMS))
+            powers[0, 0] = mass / abs(end - anchor)
+            ends = np.sort([anchor, end])
+            self.done.append((ends[:1], ends[1:], powers, np.array([doubt / abs(end - anchor)])))
+        # Just fine enough for a power; coarser where the density has long been flat.
+        count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
+        edges = anchor + sign * d[0] * (length / d[0]) ** (np.arange(count) / (count - 1))
+        edges[0], edges[-1] = near[0], other
+        return np.unique(edges)
+
+
+def fit_density(source: Source, extent: Extent, r: float, floor: float) -> tuple[Panels, Floats]:
+    """Return the panels of a density, and any places that look like unannounced poles."""
+    fitter = _Fitter(source, extent, r, floor)
+    panels = Panels(*fitter.run(), extent.centre, extent.spread, extent.missing)
+    return panels, np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)

@@ -1,0 +1,45 @@
+"""The table of N(0, 1), from its Taylor series and the four basic operations alone.
+
+NumPy's ``exp`` and matrix products round differently from one processor to another.
+Without them the table, and so the sequence, is the same to the bit everywhere.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..._kernels.tables.normal_panels import SCRATCH_ROWS, TAYLOR_TERMS, normal_series
+from ..._kernels.tables.polynomial import TERMS
+from .tables import Doubt, Tabulated, assemble
+
+_MONIC = np.array(
+    [
+        np.pad(chebyshev.cheb2poly([0] * k + [1]) / 2.0 ** (k - 1), (0, TAYLOR_TERMS - 1 - k))
+        for k in range(TAYLOR_TERMS)
+    ]
+)
+_SIGNS = np.resize([1.0, -1.0], TERMS)
+
+
+def normal_reach(r: float, floor: float) -> float:
+    """Return the distance within which N(0, 1) has all but a share ``floor`` of its moment."""
+    reach = math.sqrt(-2 * math.log(floor) + r * math.log(2 - 2 * math.log(floor) / max(r, 1)))
+    return min(reach + 0.5, 37.0)
+
+
+def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulated:
+    """Tabulate N(loc, scale^2) on panels that are about 0.8 / |x| wide."""
+    reach = normal_reach(r, floor)
+    edges = np.sqrt(1.5**2 + 1.6 * np.arange(((reach + 1.5) ** 2 - 1.5**2) / 1.6)) - 1.5
+    count = len(edges) - 1
+    series, mass = np.empty((TAYLOR_TERMS, count)), np.empty(count)
+    normal_series(edges, _MONIC, np.empty((SCRATCH_ROWS, count)), series, mass)
+    total = 2 * math.fsum(mass.tolist())
+    powers = series[:TERMS].T / total
+    powers, mass = (
+        np.concatenate([powers[::-1] * _SIGNS, powers]),
+        np.concatenate([mass[::-1], mass]),
+    )
+    edges = np.concatenate([-edges[:0:-1], edges])
+    return Tabulated(assemble(edges[:-1], edges[1:], mass / total, powers, r, loc, scale), Doubt())

@@ -1,0 +1,53 @@
+"""Tell from a table whether a density is symmetric, to the table's own accuracy."""
+
+import numpy as np
+
+from ..._kernels.tables.table import Table
+from .low_order_medians import median
+from .tables import floor_for, moments
+
+_TOLERANCE = 1e-11  # relative; a panel is fitted to a tenth of that
+_NARROW, _UNSEEN_IF_NARROW = 1e-5, 1e-16  # a width and a mass: fits are rough at an end or cusp
+_UNEVEN_CUT = 0.381966  # no shape is likely to hide from a cut here, as it can from a middle one
+_SLIVER = 2.0**24  # roundings; a narrower panel may stand for a pole, with the right mass only
+
+
+def is_symmetric(table: Table, centre: float) -> bool:
+    """Compare the mass and centroid of each piece on one side with those of its mirror image.
+
+    Laws with atoms never count, since equally good points are common there, and the left one is
+    taken on both sides.
+    """
+    halves = moments(table, np.full(2, centre), *np.array([[-np.inf, centre], [centre, np.inf]]))
+    if not (np.ptp(np.abs(halves), axis=1) <= 100 * _TOLERANCE * halves[:, 1]).all():
+        return False
+    if np.any(table.lo == table.hi):
+        return False
+    # Floats are coarser on the side away from 0, so that all its edges have an image.
+    reach = table.hi - centre if centre >= 0 else centre - table.lo[::-1]
+    edges = np.append(0.0, reach[reach > 0])
+    width, grain = np.diff(edges), np.spacing(abs(centre) + edges[1:])
+    edges = np.sort(np.append(edges, (edges[:-1] + _UNEVEN_CUT * width)[width > _SLIVER * grain]))
+    near, far = edges[:-1], np.append(edges[1:-1], np.inf)
+    right = moments(table, centre + near, centre + near, centre + far)
+    left = moments(table, centre - near, centre - far, centre - near)
+    width, grain = np.diff(edges), np.spacing(abs(centre) + edges[1:])
+    with np.errstate(over="ignore", divide="ignore"):
+        slack = (_TOLERANCE + 8 * grain / width) * right[0]
+        unseen = np.where(width < _NARROW, _UNSEEN_IF_NARROW, 1e6 * floor_for(table.r))
+        slack += unseen / (1 + near**table.r)
+        pull_slack = 4 * (table.r + 1 / table.r) * slack * width ** (table.r - 1)
+    return bool(
+        np.all(np.abs(right[0] - left[0]) <= slack)
+        and np.all((np.abs(right[1] + left[1]) <= pull_slack) | (width <= _SLIVER * grain))
+    )
+
+
+def first_point(table: Table) -> tuple[float, bool]:
+    """Return the L^r-median, and whether the table is symmetric about it."""
+    found = median(table)
+    # Poles at the ends leave the median a little off the round number that it should be.
+    rounded = round(found * 1024) / 1024 if abs(found) < 1e9 else found
+    if 0 < abs(found - rounded) < 1e-10 and is_symmetric(table, rounded):
+        return rounded, True
+    return found, is_symmetric(table, found)

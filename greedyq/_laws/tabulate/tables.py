@@ -1,0 +1,206 @@
+"""Assemble the `Table` that kernels read, with an account of its accuracy."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..._kernels.jit import Floats
+from ..._kernels.tables.build import build_quadratic_tree, build_series_tree, summarise_panels
+from ..._kernels.tables.moments import interval_moments
+from ..._kernels.tables.polynomial import TERMS
+from ..._kernels.tables.table import BLOCK, QUADRATIC_BLOCK, QUADRATIC_ROW, ROW, SERIES_ROW, Table
+
+DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
+MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # of each power over [-1, 1]
+
+
+class Doubt(NamedTuple):
+    """What a table may have wrong in the r-th power of an error, in the table's units.
+
+    Noise in the density counts for at most ``noise`` and at most the fraction
+    ``relative_noise``; ``missing`` is the inertia of what the table leaves out. ``underflow``
+    is the mass where the density had next to no digits.
+    """
+
+    relative_noise: float = 0.0
+    noise: float = 0.0
+    missing: float = 0.0
+    underflow: float = 0.0
+
+    def stored(self) -> list[float]:
+        """Return the part that files hold, which is all that concerns a sequence."""
+        return [float(self.relative_noise), float(self.noise), float(self.missing)]
+
+    def cause(self, distortion: float) -> str | None:
+        """Say why a distortion may be off by more than a relative 1e-7, if it may."""
+        if self.missing > 1e-7 * distortion:
+            return "its far tail, or a long run of its atoms, is beyond what can be tabulated"
+        if self.relative_noise > 1e-7 and self.noise > 1e-7 * distortion:
+            return f"its density or pmf is noisy or unresolved (about {self.relative_noise:.0e})"
+        return None
+
+
+class Tabulated(NamedTuple):
+    """A table and the doubt about it."""
+
+    table: Table
+    doubt: Doubt
+
+
+class Panels(NamedTuple):
+    """A density on sorted panels, before it is normalised and scaled into a table."""
+
+    lo: Floats
+    hi: Floats
+    powers: Floats  # each panel's polynomial on [-1, 1]
+    noise: Floats  # the error in each panel's density, where it could not be resolved
+    centre: float
+    spread: float  # roughly the L^r distance to the centre
+    missing: float  # the r-th moment beyond the panels, relative to spread^r
+    underflow: float = 0.0  # as in `Doubt`
+
+    @property
+    def height(self) -> Floats:
+        return self.powers @ MEANS
+
+    @property
+    def mass(self) -> Floats:
+        return self.height * (self.hi - self.lo)
+
+
+def floor_for(r: float) -> float:
+    """Return the share of the r-th moment that no sequence of up to 1e8 points can feel."""
+    return max(10.0 ** -min(8 * (r + 1) + 12, 300), DEEPEST)
+
+
+def unit_for(spread: float) -> float:
+    """Return a power of two near ``spread``: dividing by it rounds nothing."""
+    return float(np.ldexp(0.5, np.frexp(spread)[1])) if spread > 0 else 1.0
+
+
+def assemble(
+    lo: Floats, hi: Floats, mass: Floats, coefficients: Floats, r: float, loc: float, scale: float
+) -> Table:
+    """Build a table from its pieces; atoms have no coefficients."""
+    panel = np.empty((len(coefficients), ROW))
+    panel[:, :TERMS] = coefficients[:, :TERMS]
+    leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
+    tree = np.zeros((2 * leaves, QUADRATIC_ROW if r == 2 else SERIES_ROW))
+    table = Table(
+        lo, hi, mass, panel, tree, float(r), float(loc), float(scale), bool(r != 2) or None
+    )
+    summarise_panels(table)
+    (build_quadratic_tree if r == 2 else build_series_tree)(table)
+    return table
+
+
+def noise_doubt(
+    width: Floats, mass: Floats, relative: Floats, distance: Floats | float, r: float
+) -> Doubt:
+    """Return the doubt that comes of a relative error in each panel's density."""
+    # A panel's part in the error goes as its density to the power 1 / (r + 1).
+    part, relative = (mass / width) ** (1 / (r + 1)) * width, np.minimum(relative, 1.0)
+    return Doubt(float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r))))
+
+
+def panel_table(panels: Panels, r: float, loc: float, scale: float) -> Tabulated:
+    """Build the table of ``loc + scale * X``, where X has the panels' density, normalised."""
+    total, unit = panels.mass.sum(), unit_for(panels.spread)
+    lo, hi, mass = panels.lo / unit, panels.hi / unit, panels.mass / total
+    powers, doubt = panels.powers * (unit / total), Doubt()
+    keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
+    lo, hi, mass, powers = lo[keep], hi[keep], mass[keep], powers[keep]
+    if panels.noise.any():
+        relative = panels.noise[keep] * (unit / total) * (hi - lo) / mass
+        doubt = noise_doubt(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
+    missing = panels.missing * (panels.spread / unit) ** r
+    doubt = doubt._replace(missing=missing, underflow=panels.underflow)
+    return Tabulated(assemble(lo, hi, mass, powers, r, loc, scale * unit), doubt)
+
+
+def with_order(table: Table, r: float) -> Table:
+    """Return the same pieces, prepared for another order."""
+    if r == table.r:
+        return table
+    return assemble(table.lo, table.hi, table.mass, table.panel, r, table.loc, table.scale)
+
+
+def atom_table(atoms: Floats, mass: Floats, r: float, spread: float | None = None) -> Table:
+    """Build the table of sorted, distinct atoms with masses that sum to 1."""
+    unit = unit_for(atoms[-1] / 2 - atoms[0] / 2 if spread is None else spread)
+    atoms = atoms / unit
+    return assemble(atoms, atoms, mass, np.empty((0, TERMS)), r, 0.0, unit)
+
+
+def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
+    """Return rows of mass, pull and inertia for the intervals ``(lo, hi]``."""
+    out = np.empty((3, len(about)))
+    about, lo, hi = (np.array(a, dtype=np.float64) for a in (about, lo, hi))
+    interval_moments(table, about, lo, hi, out)
+    return out
+
+
+def density_at(table: Table, x: Floats) -> Floats:
+    """Evaluate the density of a table's panels, in its own units."""
+    panels = np.flatnonzero(table.lo < table.hi)
+    i = panels[np.minimum(np.searchsorted(table.hi[panels], x), len(panels) - 1)]
+    t = 2 * (x - table.lo[i]) / (table.hi[i] - table.lo[i]) - 1
+    values = np.polynomial.polynomial.polyval(np.clip(t, -1, 1), table.panel[i, :TERMS].T, False)
+    return np.where(np.abs(t) <= 1, np.maximum(values, 0.0), 0.0)
+
+
+def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
+    """Return a fine rule for a table, or for the density of its panels to a power."""
+    if len(table.panel) == 0:
+        return table.lo, table.mass
+    t, w = np.polynomial.legendre.leggauss(16)
+    half = 0.5 * (table.hi - table.lo)[:, None]
+    values = np.maximum(np.polynomial.polynomial.polyval(t, table.panel[:, :TERMS].T), 0.0)
+    weights = half * w * values**power
+    if power == 1:
+        weights += np.outer(table.mass * (table.lo == table.hi), w / 2)
+    return (table.lo[:, None] + half * (1 + t)).ravel(), weights.ravel()
+
+
+def centre(table: Table) -> float:
+    """Return the L^r-median of a table for r >= 1: its mean for r = 2."""
+
+    def totals(x: float) -> Floats:
+        return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]
+
+    i = int(
+        table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15)
+    )
+    x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
+    if table.lo[i] == table.hi[i] and (table.r == 1 or len(table.lo) == 1):
+        return x
+    mass, pull, inertia = totals(x)
+    if table.r == 2:  # a second step, from nearer the mean, removes the rounding of the first
+        x += pull / mass
+        mass, pull, inertia = totals(x)
+    spread = inertia ** (1 / table.r)
+    slack = 4e-15 * spread
+    if table.r == 2:
+        x += pull / mass
+    elif pull != 0 or table.r == 1:
+        # The centre is within twice the L^r distance from any point to the law.
+        lo, hi = max(x - 2.5 * spread, table.lo[0]), min(x + 2.5 * spread, table.hi[-1])
+        tolerance = min(1e-16 * spread, 1e-16 * (table.hi[i] - table.lo[i]) or np.inf)
+        options = {"xtol": tolerance, "rtol": 1e-15, "maxiter": 2000}
+
+        def where_pull_is(level: float) -> float:
+            return float(brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
+
+        x = where_pull_is(0.0)
+        if table.r == 1:
+            # With next to no mass about the median, rounding would decide it: take the middle
+            # of the stretch that is as good.
+            left, right = where_pull_is(1e-11), where_pull_is(-1e-11)
+            if right - left > 1e-8 * spread:
+                x, slack = 0.5 * (left + right), 1e-3 * (right - left)
+    # A symmetric law should start exactly at its centre, which is usually a round number.
+    for rounded in (0.0, round(x * 64) / 64 if abs(x) < 1e9 else x):
+        if abs(x - rounded) < slack and table.lo[0] < rounded < table.hi[-1]:
+            return rounded
+    return float(x)

@@ -1,0 +1,42 @@
+"""Densities whose values are all so small that their tails underflow, as a likelihood's can be.
+
+Such a density is fitted times a power of two, which rounds nothing. What had underflowed before
+that is lost, and is estimated from the last values that floating point could hold.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._kernels.jit import Floats
+from .source import Source
+from .tables import Panels
+
+FAINT = 1e-250  # a peak above this leaves 50 digits for the tails
+_LAST_VALUES = 1e-319  # have four digits or fewer
+_MOST_LOST = 1e-7  # of the r-th moment
+
+
+def amplified(source: Source, peak: float) -> Source:
+    """Return the source with a peak near 1."""
+    exponent = -int(np.frexp(peak)[1])
+
+    def pdf(x: Floats) -> Floats:
+        return np.ldexp(source(x), exponent)
+
+    return replace(source, pdf=pdf, exponent=exponent)
+
+
+def with_loss(source: Source, panels: Panels, r: float) -> Panels:
+    """Count what has underflowed as missing, or refuse the density if that is much."""
+    far = np.abs(0.5 * (panels.lo + panels.hi) - panels.centre) / panels.spread
+    moments = panels.mass * (1 + far**r)
+    is_last = panels.height < np.ldexp(_LAST_VALUES, source.exponent)
+    lost, mass = (share[is_last].sum() / share.sum() for share in (moments, panels.mass))
+    if not lost <= _MOST_LOST:
+        raise ValueError(
+            f"the density of {source.name} is at most about 1e{-0.30103 * source.exponent:.0f}, so "
+            "small that its tails underflow; scale it up, as by subtracting the greatest value of "
+            "its logarithm before taking the exponential"
+        )
+    return panels._replace(missing=panels.missing + lost, underflow=mass)

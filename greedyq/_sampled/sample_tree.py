@@ -1,0 +1,146 @@
+"""Build the k-d tree of a sample, and measure points against it."""
+
+import numpy as np
+
+from .._kernels.jit import Fields, Floats, Ints
+from .._kernels.nearest.squared_distances import LEAF, Norm, Singles, margins, sketches
+from .._kernels.sampled.assignment import Lists, assign_leaves, refresh_parents
+from .._kernels.sampled.kd_tree import FAN, NOTHING, ROOT, SampleTree
+from .._kernels.sampled.kd_tree_build import PENDING, Sorting, copy_rows, order_rows, sketch_leaves
+from .._kernels.sampled.nearest_neighbours import BATCH, DEPTH, Search
+from .._kernels.sampled.tuning import BUCKETS
+from .._support.arrays import aligned
+from .._support.distance import Distance
+from .._support.threads import in_parallel, slices
+
+LEAST_INERTIA = 1e-305
+_RUNS = 16  # into which the first cuts divide a sample, for threads to share
+_ENTRIES_PER_CALL = 1 << 19  # coordinates that are copied or sketched
+_PAIRS_PER_CALL = 1 << 23  # of a leaf and a point's coordinate, if none is filtered out
+
+
+def _tree_order(rows: Floats, leaves: int) -> Ints:
+    """Return an order of the rows in which each run of `LEAF` is a leaf."""
+    order, span = np.arange(len(rows), dtype=np.int32), leaves * LEAF
+
+    def cut(part: Ints, span: int, least: int) -> None:
+        work = Sorting(
+            keys=np.empty(len(part)), buckets=np.empty_like(part), moved=np.empty_like(part),
+            counts=np.empty(BUCKETS, np.int64), spreads=np.empty(rows.shape[1]),
+            runs=np.empty(PENDING, np.int64), ranges=np.empty(PENDING, np.int64),
+        )  # fmt: skip
+        if span > least:
+            order_rows(rows, part, span, least, tuple(work))
+
+    run = max(span // _RUNS, min(span, FAN * LEAF))
+    cut(order, span, run)
+    in_parallel(lambda part: cut(order[part], run, LEAF), slices(len(rows), run))
+    return order
+
+
+def _leaves_per_call(dim: int) -> int:
+    return max(_ENTRIES_PER_CALL // (dim * LEAF), 1)
+
+
+def _boxes(lower: Floats, upper: Floats, leaves: int, p: Norm) -> tuple[Singles, Floats]:
+    """Return a tree's ``box`` and ``frame``, from the corners of its leaves."""
+    dim, parents, first = lower.shape[1], max(2 * leaves // FAN, 1), leaves
+    box, frame = aligned((parents, 2 * dim + 1, FAN), np.float32), np.zeros((parents, dim + 1))
+    while first != ROOT:
+        # Empty children repeat a box; nothing under them can be captured.
+        padding = (first % FAN, -(first + len(lower)) % FAN), (0, 0)
+        lows, highs = (np.pad(a, padding, "edge").reshape(-1, FAN, dim) for a in (lower, upper))
+        lower, upper, first = lows.min(axis=1), highs.max(axis=1), first // FAN
+        centre, own = 0.5 * lower + 0.5 * upper, slice(first, first + len(lower))
+        ends = np.concatenate([lows - centre[:, None], highs - centre[:, None]], axis=2)
+        box[own, :-1], box[own, -1] = sketches(ends).transpose(0, 2, 1), NOTHING
+        frame[own, :-1], frame[own, -1] = centre, margins(np.abs(ends).max(axis=(1, 2)), dim, p)
+    return box, frame
+
+
+def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> SampleTree:
+    """Return the tree of rows of coordinates and a weight, with no point in it yet.
+
+    Coordinates are divided by ``unit``, a power of two, and weights by their sum.
+    """
+    dim, total = rows.shape[1] - 1, rows[:, -1].sum()
+    if not rows[:, -1].min() / total > 0:
+        rows = rows[rows[:, -1] / total > 0]
+    rows, used = np.require(rows, requirements=["C", "A", "W"]), -(-len(rows) // LEAF)
+    leaves, size = 1 << (used - 1).bit_length(), used * LEAF
+    order, factors = _tree_order(rows, leaves), np.append(np.full(dim, 1 / unit), 1 / total)
+    own, lower = np.empty((size, dim + 1)), np.full((used, dim), np.inf)
+    upper = -lower
+
+    def copy(part: slice) -> None:
+        span = slice(part.start * LEAF, part.stop * LEAF)
+        copy_rows(rows, order[span], factors, own[span], lower[part], upper[part])
+
+    parts = slices(used, _leaves_per_call(dim))
+    in_parallel(copy, parts)
+    own[len(rows) :] = np.append(own[len(rows) - 1, :-1], 0.0)
+    (p, keep), span = distance.for_kernels, distance.span
+    tree = SampleTree(
+        own, np.empty(size), aligned((size,)), np.empty(size, np.int32),
+        aligned((size * (dim + 1),), np.float32), *_boxes(lower, upper, leaves, p),
+        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r), p, keep,
+        np.zeros(1) if span is None else span.flatten(), span is not None,
+    )  # fmt: skip
+    in_parallel(lambda s: sketch_leaves(tuple(tree), leaves + s.start, leaves + s.stop), parts)
+    return tree
+
+
+def new_search(tree: SampleTree) -> Fields:
+    """Return work space for one thread's searches. Little of it is ever touched."""
+    size, dim = len(tree.rows), tree.dim
+    return tuple(
+        Search(
+            aligned((BATCH * dim,)), aligned((BATCH,)), aligned((BATCH * dim,), np.float32),
+            aligned((BATCH,), np.int64), np.empty(2 * BATCH * (size // LEAF + 1), np.int64),
+            aligned((2 * DEPTH * FAN,), np.int64), aligned((FAN,), np.int64),
+            np.empty(size, np.int32), np.empty(size),
+        )
+    )  # fmt: skip
+
+
+def total_inertia(tree: SampleTree) -> float:
+    """Return the r-th power of the error on the sample."""
+    return tree.inertia[ROOT]
+
+
+def has_underflowed(tree: SampleTree) -> bool:
+    """Tell whether the inertia has lost its digits, though the error is not 0."""
+    return bool(total_inertia(tree) <= LEAST_INERTIA and tree.distance.any())
+
+
+def assign(tree: SampleTree, points: Floats) -> None:
+    """Give each sample to its nearest point."""
+    points, (n, dim) = np.array(points, order="C"), points.shape
+    used, levels = len(tree.rows) // LEAF, -(-tree.leaves.bit_length() // (FAN.bit_length() - 1))
+
+    def run(part: slice) -> None:
+        members, serves, own, places = np.empty((4, levels * n + 1), np.int32)
+        starts, local = np.empty(levels + 1, np.int64), np.empty(n * dim, np.float32)
+        work = Lists(members, serves, starts, local, own, places, aligned((2 * LEAF,), np.float32))
+        first, stop = tree.leaves + part.start, tree.leaves + part.stop
+        assign_leaves(tuple(tree), points, first, stop, levels, tuple(work))
+
+    # A call begins by filtering all points at each level, which many leaves must repay.
+    step = min(max(_PAIRS_PER_CALL // (n * dim), FAN * FAN), _leaves_per_call(dim))
+    in_parallel(run, slices(used, -(-step // FAN) * FAN))
+    refresh_parents(tuple(tree), tree.leaves + used)
+
+
+def weights_of(tree: SampleTree) -> Floats:
+    """Return the weights of the samples."""
+    return tree.rows[:, -1]
+
+
+def by_cell(tree: SampleTree, values: Floats | float, n: int) -> Floats:
+    """Sum weight times value over each of n cells."""
+    return np.bincount(tree.owner, weights_of(tree) * values, n).astype(np.float64)
+
+
+def costs(tree: SampleTree, s: float) -> Floats:
+    """Return each sample's distance to its point, to the power s."""
+    return tree.distance ** (s / 2)

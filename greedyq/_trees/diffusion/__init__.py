@@ -1,0 +1,1 @@
+"""Trees of a scalar diffusion, by recursive greedy quantization."""

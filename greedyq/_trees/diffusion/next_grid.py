@@ -1,0 +1,99 @@
+"""The greedy points of the law that one step from a grid leads to."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._kernels.jit import Floats
+from ..._laws.scalar import AtomicLaw, ScalarLaw
+from ..._laws.tree_states import HistogramLaw
+from ..._scalar.greedy import GreedyPoints
+from ..axis import Axis
+from .step_law import Step, Stepper
+
+_BINS_PER_POINT = 2  # of the histogram; more make the points a little better, and cost time
+_BLUR = 0.6  # gaps over which a source is spread at least, or a short step would leave a comb
+_REACHED = 1e-12  # the mass at an end of the support that earns it a point
+_BITS = 46  # of the mesh's places, so that no bin is narrower than a hundred roundings
+_FLOOR = 0.5  # of the density of points that a normal law has at the same quantile
+_STARVED = 0.01  # the mass that may lie below that floor
+
+
+class NextLaw(NamedTuple):
+    """The law after a step, the ends of the support that it reaches, and its bins if it has any."""
+
+    law: ScalarLaw
+    ends: list[float]
+    bins: tuple[Floats, Floats] | None  # their edges and masses
+
+
+def next_law(
+    sources: Floats, weights: Floats, step: Step, stepper: Stepper, size: int, name: str
+) -> NextLaw:
+    """Return the mixture as a fine histogram."""
+    weights, (means, deviations) = np.maximum(weights, 0.0), step
+    lo, hi = stepper.lo, stepper.hi
+    with np.errstate(over="ignore"):
+        beyond = np.array([lo - means, means - hi]) / np.maximum(deviations, 1e-150)
+    stopped = np.where(deviations > 0, special.ndtr(beyond), beyond >= 0).mean(axis=2) @ weights
+    reached = (stopped > _REACHED) & ~np.array(stepper.is_open)
+    ends = [end for end, is_reached in zip((lo, hi), reached, strict=True) if is_reached]
+
+    if len(sources) > 1:
+        room = np.maximum(np.minimum(means - lo, hi - means), 0.0)
+        blur = np.minimum(_BLUR * np.gradient(sources)[:, None], room / 3)
+        deviations = np.maximum(deviations, blur)
+    bins = _BINS_PER_POINT * size + 32
+    z = np.linspace(-7, 7, max(bins // len(sources), 8))
+    mesh = np.unique(means.mean(axis=1)[:, None] + deviations.max(axis=1)[:, None] * z)
+    mesh = np.append(mesh[: -1 : -(-len(mesh) // bins)], mesh[-1])
+    fractions, exponents = np.frexp(mesh)
+    mesh = np.unique(np.ldexp(np.round(np.ldexp(fractions, _BITS)), exponents - _BITS))
+    mesh = mesh[(mesh > lo) & (mesh < hi)]
+    if len(mesh) < 3:  # the step has no noise that floating point can resolve
+        return NextLaw(AtomicLaw(name, np.clip(means[:, 0], lo, hi), weights), ends, None)
+
+    cells = Axis(mesh, 1)
+    edges = np.concatenate([mesh[:1], 0.5 * (mesh[:-1] + mesh[1:]), mesh[-1:]])
+    masses = cells.spread(means, deviations, weights[None])[0]
+    for side, end in ((0, lo), (-1, hi)):
+        if end in ends:
+            atom = min(stopped[side], masses[side])
+            masses[side], edges[side] = masses[side] - atom, end
+            place = len(masses) if side else 0
+            masses, edges = np.insert(masses, place, atom), np.insert(edges, place, end)
+    return NextLaw(HistogramLaw(name, edges, masses), ends, (edges, masses))
+
+
+def _stretched(edges: Floats, masses: Floats) -> Floats | None:
+    """Return the edges in a coordinate that widens each starved bin, or None if there is none.
+
+    A bin's share of the points goes as (mass * width^2)^(1/3). So a very skewed law spends them
+    on its long tail, and leaves most of its mass to one cell, over which no parabola holds.
+    """
+    widths, masses = np.diff(edges), masses / masses.sum()
+    tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) - 0.5 * masses
+    scores = special.ndtri(np.maximum(tails, 1e-280))
+    normal_widths = masses * np.exp(0.5 * scores**2) * (widths > 0)
+    own, normal = (np.cbrt(masses) @ np.cbrt(w) ** 2 for w in (widths, normal_widths))
+    least = normal_widths * (_FLOOR * own / max(normal, 1e-150)) ** 1.5
+    if masses[least > widths].sum() < _STARVED:
+        return None
+    return np.append(0.0, np.cumsum(np.maximum(widths, least)))
+
+
+def greedy_points(after: NextLaw, size: int) -> Floats:
+    """Return, in rising order, the ends that are reached and the law's greedy points after them."""
+    if after.bins is None or (places := _stretched(*after.bins)) is None:
+        return _greedy(after.law, after.ends, size)
+    edges, masses = after.bins
+    ends = np.interp(after.ends, edges, places).tolist()
+    found = _greedy(HistogramLaw(after.law.name, places, masses), ends, size)
+    return np.unique(np.interp(found, places, edges))
+
+
+def _greedy(law: ScalarLaw, ends: list[float], size: int) -> Floats:
+    start = np.array(ends[: size - 1]) if ends and size > 1 else None
+    greedy = GreedyPoints(law, 2.0, start=start).extend(size)
+    return np.unique(greedy.points(len(greedy)))

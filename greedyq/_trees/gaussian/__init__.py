@@ -1,0 +1,1 @@
+"""Trees of Gaussian processes, on a product of one axis for each independent factor."""

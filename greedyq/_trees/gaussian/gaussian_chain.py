@@ -1,0 +1,141 @@
+"""Trees of Gaussian factors, each on the first greedy points of N(0, 1).
+
+Factors are independent, so a backward step applies one small matrix along each axis, and no
+joint transition is formed. Nothing of the size of a grid is kept from one call to the next.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from ..._kernels.jit import Floats, Longs
+from ..._laws.base import Law
+from ..._laws.tree_states import gaussian_state, point_law
+from ..._support.threads import slices
+from ..axis import Axis
+from ..chain import BLOCK, Chain
+from ..process import Gaussian
+from .factors import Factors
+from .shears import shear
+
+
+def along_axes(matrices: list[Floats], values: Floats) -> Floats:
+    """Apply a matrix along each axis of a product, for each row of values."""
+    rows, inner = len(values), 1
+    for matrix in reversed(matrices):
+        if inner == 1:
+            values = values.reshape(-1, matrix.shape[1]) @ matrix.T
+        else:
+            values = matrix @ values.reshape(-1, matrix.shape[1], inner)
+        inner *= len(matrix)
+    return values.reshape(rows, -1)
+
+
+class GaussianChain(Chain):
+    """The same axes serve every date. At time 0 each axis is ``start``: by default, one point."""
+
+    shares_axes = True
+
+    def __init__(
+        self, process: Gaussian, times: Floats, factors: Factors, axes: list[Axis],
+        start: Axis | None = None,
+    ) -> None:  # fmt: skip
+        self.process, self.times, self.factors, self._axes = process, times, factors, axes
+        self.dim, self.is_scalar = len(process.start), process.is_scalar
+        self._start = [start or Axis(np.zeros(1), 1)] * len(axes)
+
+    def axes(self, k: int) -> list[Axis]:
+        return self._axes if k else self._start
+
+    def weights(self, k: int) -> list[Floats]:
+        return [axis.normal_weights for axis in self.axes(k)]
+
+    def law(self, k: int) -> Law:
+        if k == 0:
+            return point_law(self.process.start, self.is_scalar)
+        mean, root = self.factors.means[k], self.factors.loadings[k]
+        return gaussian_state(mean, root, self.is_scalar, self.process.is_logarithm)
+
+    def place(self, k: int, coordinates: Floats) -> Floats:
+        x = self.factors.means[k][:, None] + self.factors.loadings[k] @ coordinates.T
+        return (np.exp(x) if self.process.is_logarithm else x).T
+
+    def place_on_line(self, dates: Longs, coordinates: Floats) -> Floats:
+        x = self.factors.loadings[dates].transpose(1, 0, 2) * coordinates
+        x += self.factors.means[dates].T[:, :, None]
+        return (np.exp(x, out=x) if self.process.is_logarithm else x).reshape(self.dim, -1).T
+
+    def locate(self, k: int, states: Floats) -> Floats:
+        x = np.log(np.maximum(states, 1e-300)) if self.process.is_logarithm else states
+        loadings = self.factors.loadings[k]
+        unit = np.hypot.reduce(np.abs(loadings), axis=1)
+        unit[unit == 0] = np.inf
+        return (x - self.factors.means[k]) / unit @ np.linalg.pinv(loadings / unit[:, None]).T
+
+    def _terms(self, dates: slice) -> list[Floats]:
+        """Return what the mean and each factor add to the state, by coordinate, date and point."""
+        loadings = self.factors.loadings[dates].transpose(2, 1, 0)[..., None]
+        terms = [self.factors.means[dates].T[:, :, None]]
+        terms += [loading * axis.points for loading, axis in zip(loadings, self._axes, strict=True)]
+        return list(map(np.exp, terms)) if self.process.is_logarithm else terms
+
+    def _crossed(self, a: Floats, b: Floats) -> Floats:
+        combine = np.multiply if self.process.is_logarithm else np.add
+        return combine(a[..., None], b[:, :, None], order="C").reshape(*a.shape[:2], -1)
+
+    def states_on(self, dates: slice) -> Floats:
+        """Return the states of some whole grids, one after the other."""
+        mean, first, *rest = self._terms(dates)
+        terms = reversed([self._crossed(mean, first), *rest])
+        return (
+            reduce(lambda inner, outer: self._crossed(outer, inner), terms).reshape(self.dim, -1).T
+        )
+
+    def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
+        """Each coordinate of the state is contiguous, which makes sums across them fast."""
+        if k == 0:
+            yield slice(0, 1), self.process.start[None].copy()
+            return
+        *terms, inner = self._terms(slice(k, k + 1))
+        while len(terms) > 1 and inner.shape[2] * terms[-1].shape[2] <= BLOCK:
+            inner = self._crossed(terms.pop(), inner)
+        outer, run = reduce(self._crossed, terms), inner.shape[2]
+        for part in slices(outer.shape[2], max(BLOCK // run, 1)):
+            states = self._crossed(outer[:, :, part], inner)[:, 0].T
+            yield slice(part.start * run, part.stop * run), states
+
+    def _step(self, k: int, j: int) -> tuple[Floats, Floats]:
+        """Return the means and deviations of factor j after a step, from each of its points."""
+        means = self.factors.decays[k, j] * self.axes(k)[j].points[:, None]
+        return means, np.full(means.shape, self.factors.noises[k, j])
+
+    def _matrices(self, k: int) -> list[Floats]:
+        """Return each axis's transition; equal axes share one."""
+        keys = list(zip(self._axes, self.factors.decays[k], self.factors.noises[k], strict=True))
+        distinct = {key: j for j, key in enumerate(keys)}
+        made = {key: self._axes[j].matrix(*self._step(k, j)) for key, j in distinct.items()}
+        return [made[key] for key in keys]
+
+    def _shears(self, k: int) -> range:
+        return range(len(self._axes) if k > 1 and self.factors.turns is not None else 0)
+
+    def _turn(self, k: int) -> Floats:
+        assert self.factors.turns is not None
+        return self.factors.turns[k]
+
+    def expect(self, k: int, values: Floats) -> Floats:
+        if len(self._axes) == 1:
+            values = self._axes[0].expect(*self._step(k, 0), values)
+        else:
+            values = along_axes(self._matrices(k), values)
+        for j in self._shears(k):
+            values = np.ascontiguousarray((shear(self._axes, self._turn(k), j) @ values.T).T)
+        return values
+
+    def spread(self, k: int, weights: Floats) -> Floats:
+        for j in reversed(self._shears(k)):
+            weights = weights @ shear(self._axes, self._turn(k), j)
+        if len(self._axes) == 1:
+            return self._axes[0].spread(*self._step(k, 0), weights)
+        return along_axes([matrix.T for matrix in self._matrices(k)], weights)

@@ -1,0 +1,32 @@
+"""Turn a function on a product of axes: from w(y) to w(R z), by one shear along each axis.
+
+Shear j replaces the coordinate y_j by z_j, when the coordinates before it are already those of z
+and the ones after it are still those of y. It interpolates along axis j alone, so it has three
+entries a point. At order 1 it interpolates linearly, so that they are probabilities.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ..._kernels.jit import Floats
+from ..axis import Axis
+
+BYTES_PER_POINT = 120
+
+
+def shear(axes: list[Axis], turn: Floats, j: int) -> sparse.csr_array:
+    """Return shear j as a matrix on the product's points."""
+    shape = [len(axis) for axis in axes]
+    mixed = np.vstack([np.eye(len(axes))[: j + 1], turn[j + 1 :]])
+    slopes = np.linalg.solve(mixed.T, turn[j])
+    terms = np.ix_(*(slope * axis.points for slope, axis in zip(slopes, axes, strict=True)))
+    places = np.broadcast_to(sum(terms), shape).ravel()
+    indices, weights = axes[j].stencils(places, linear=axes[j].order == 1)
+    size, stride = len(places), math.prod(shape[j + 1 :])
+    rows = np.arange(size)[:, None]
+    columns = rows + (indices - rows // stride % shape[j]) * stride
+    return sparse.csr_array(
+        (weights.ravel(), columns.ravel(), 3 * np.arange(size + 1)), (size, size)
+    )

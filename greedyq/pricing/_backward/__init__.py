@@ -1,0 +1,1 @@
+"""Prices of contracts with early exercise, by backward induction on trees."""

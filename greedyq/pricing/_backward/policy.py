@@ -1,0 +1,101 @@
+"""The exercise policy of a contract, at any prices.
+
+Within a tree's grid the payoff is compared with the continuation. With one or two factors a
+second, much wider tree serves the prices beyond the first. Beyond that, and where correlations of
+1 rule the prices out, the payoff is compared with a lower bound: the best of a few European
+options. That errs by exercising somewhat early.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._kernels.jit import Floats
+from ..._support.locks import cached_property
+from ..._support.threads import slices
+from ..._trees.chain import BLOCK
+from ..._trees.stopping import Induction, Policy, worth_stopping
+from . import tuning
+from .refinement import Assessment
+from .valuation import Contract
+
+_TIE = 1e-10  # a relative advantage this small is rounding
+_OFF_THE_GRID = 1e-3  # in deviations at the horizon
+
+
+class ExercisePolicy:
+    """It has trees of its own, with even dates if the option is American."""
+
+    def __init__(self, contract: Contract, found: Assessment) -> None:
+        self.contract, lattices = contract, contract.lattices
+        self.times = contract.times(0)
+        if contract.is_american:
+            self.times = np.linspace(0, lattices.horizon, lattices.sizes.policy_dates + 1)
+        self._fineness = 1 << min(found.stage, 3)
+        self._near = self._on_tree(max(found.size, lattices.sizes.policy), tuning.LEAD)
+
+    def _on_tree(self, size: int, lead: float) -> Policy:
+        chain = self.contract.lattices.chain(self.times, size, (self._fineness, 1), lead)
+        # Resolving the cells would add more to a value than is at stake in one short step.
+        return Policy(Induction(chain, self.contract.payoff, self.contract.rate))
+
+    @cached_property
+    def _far(self) -> Policy | None:
+        """A tree on which a log-price spreads by about 1, unless the first is as wide."""
+        lattices = self.contract.lattices
+        if (
+            lattices.steps_are_exact
+            and lattices.count in tuning.FAR_SIZES
+            and 0 < lattices.deviation < 0.8
+        ):
+            lead = min(lattices.deviation**-2, tuning.MOST_FAR_LEAD)
+            return self._on_tree(tuning.FAR_SIZES[lattices.count], lead)
+        return None
+
+    def _beats_europeans(self, k: int, prices: Floats, payoffs: Floats) -> Any:
+        contract, times, bound = self.contract, self.times, np.full(payoffs.shape, -np.inf)
+        for later in {min(k + 4**power, len(times) - 1) for power in range(8)}:
+            for part in slices(len(prices), BLOCK // 64):
+                values = contract.european(times[k], times[later], prices[part])
+                bound[:, part] = np.maximum(bound[:, part], values)
+        return payoffs - bound > _TIE * np.abs(payoffs)
+
+    def _advantage(
+        self, policy: Policy, k: int, prices: Floats, payoffs: Floats
+    ) -> tuple[Floats, Any, Any]:
+        """Return the payoff less the continuation, where that is known, and the grid's core."""
+        contract, chain = self.contract, policy.induction.chain
+        z = chain.locate(k, prices)
+        covered, core = np.ones((2, len(z)), bool)
+        for axis, weights, x in zip(chain.axes(k), chain.weights(k), z.T, strict=True):
+            margin = 3 * (len(axis) > 60)  # the outer points of a long axis have one-sided errors
+            covered &= (axis.points[margin] <= x) & (x <= axis.points[-1 - margin])
+            ends = np.cumsum(np.abs(weights)).searchsorted([tuning.CORE_TAIL, 1 - tuning.CORE_TAIL])
+            lowest, highest = axis.points[np.minimum(ends, len(axis) - 1)]
+            core &= (lowest <= x) & (x <= highest)
+        slack = _OFF_THE_GRID * contract.lattices.deviation * prices[covered]
+        covered[covered] = np.all(np.abs(chain.place(k, z[covered]) - prices[covered]) <= slack, 1)
+        core &= covered & (policy is self._near)
+        advantage, seen = np.ones(payoffs.shape), payoffs.copy()
+        # Where a grid is coarse for its step, interpolation errs by more than is at stake. It
+        # errs alike on the payoff, so that is interpolated too; one fine axis loses nothing by it.
+        if (alike := covered & (~core | (contract.lattices.count == 1))).any():
+            seen[:, alike] = contract.interpolated_payoff(chain, k, z[alike])
+        if covered.any():
+            held = chain.interpolate(k, policy.continuation(k), z[covered]).T
+            advantage[:, covered] = seen[:, covered] - held - _TIE * np.abs(held)
+        return advantage, covered, core
+
+    def decide(self, k: int, prices: Floats, payoffs: Floats) -> Any:
+        """Return, for each column of the payoff and row of prices, whether to exercise."""
+        advantage, covered, core = self._advantage(self._near, k, prices, payoffs)
+        if (beyond := ~covered & payoffs.any(axis=0)).any() and self._far is not None:
+            advantage[:, beyond] = self._advantage(
+                self._far, k, prices[beyond], payoffs[:, beyond]
+            )[0]
+        decision = worth_stopping(advantage, payoffs, self.contract.payoff)
+        if (doubtful := ~core & decision.any(axis=0)).any():
+            decision[:, doubtful] &= self._beats_europeans(
+                k, prices[doubtful], payoffs[:, doubtful]
+            )
+        return decision

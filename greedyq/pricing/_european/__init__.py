@@ -1,0 +1,1 @@
+"""Prices and Greeks of European options."""
