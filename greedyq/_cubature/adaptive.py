@@ -17,7 +17,7 @@ from .divergence import diverging
 from .estimate import Estimate
 from .integrand import Budgeted
 from .panel_rule import LineRule
-from .probit import Scores, scores_of
+from .probit import ProbitMap, scores_of
 from .rule import Rule
 from .sobol.check_points import Sample
 from .sobol.sobol_rule import SobolRule
@@ -47,7 +47,7 @@ def _sobol(f: Budgeted, sample: Sample) -> Iterator[Rule]:
 
 
 def _candidates(
-    f: Budgeted, laws: list[ScalarLaw], scores: list[Scores], rng: Any
+    f: Budgeted, laws: list[ScalarLaw], scores: list[ProbitMap], rng: Any
 ) -> Iterator[Rule]:
     """Each is started only when it is asked for."""
     sample, tables = Sample(f, scores, rng), [s.table for s in scores if s.table and s.is_atomic]

@@ -23,7 +23,7 @@ EPS = np.finfo(float).eps
 _NARROWEST = 4096 * EPS  # relative to its place; in a narrower panel the nodes are rounded
 
 
-class Panels(NamedTuple):
+class QuadraturePanels(NamedTuple):
     """A row for each panel."""
 
     cuts: Floats  # its ends, and between them two places at which to split it, or one twice
@@ -49,7 +49,7 @@ def _cuts(z: Floats, values: Floats) -> Floats:
     return np.column_stack([z[:, 0], *z[rows, inner], z[:, -1]])
 
 
-def measure(f: Budgeted, z: Floats, x: Floats, values: Floats, doubt: float) -> Panels:
+def measure(f: Budgeted, z: Floats, x: Floats, values: Floats, doubt: float) -> QuadraturePanels:
     """Integrate the values at the scores z and points x, for a density with a relative doubt."""
     widths = z[:, -1] - z[:, 0]
     terms = values * (widths[:, None] * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi))[:, :, None]
@@ -64,7 +64,7 @@ def measure(f: Budgeted, z: Floats, x: Floats, values: Floats, doubt: float) -> 
     rounding = np.where((last < 4 * noise) | is_narrowest[:, None], error, 0.0)
     worst = f.ratios(size.sum(axis=0), error).argmax(axis=1)
     cuts = _cuts(z, values[np.arange(len(z)), :, worst])
-    return Panels(cuts, _WEIGHTS @ terms, error + doubt * size, rounding + doubt * size)
+    return QuadraturePanels(cuts, _WEIGHTS @ terms, error + doubt * size, rounding + doubt * size)
 
 
 def tail_mean(values: Floats, ratio: float) -> tuple[Floats, Floats]:

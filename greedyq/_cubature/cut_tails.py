@@ -4,13 +4,13 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .integrand import Budgeted
-from .probit import Scores, points_at
+from .probit import ProbitMap, points_at
 
 _FAR = 1e6  # the distance to an end, in the table's units, from which it counts as a cut
 _BLOCK = 16.0  # the ratio of the distances at the two ends of a block of atoms
 
 
-def beyond_the_tables(f: Budgeted, scores: list[Scores]) -> Floats | float:
+def beyond_the_tables(f: Budgeted, scores: list[ProbitMap]) -> Floats | float:
     """Continue |f| times the mass of the last two blocks on each axis, as a geometric series."""
     centre, total = points_at(scores, np.zeros((1, len(scores)))), np.zeros(1)
     for j, each in enumerate(scores):

@@ -11,10 +11,10 @@ from scipy import special
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
 from .integrand import Budgeted
-from .probit import Scores, points_at
+from .probit import ProbitMap, points_at
 
 
-def _levels(f: Budgeted, scores: list[Scores], axes: NDArray[np.int64], far: Floats) -> Floats:
+def _levels(f: Budgeted, scores: list[ProbitMap], axes: NDArray[np.int64], far: Floats) -> Floats:
     """Return the logarithm of that product at a score on each axis, and NaN if f overflows."""
     z = np.tile(0.3 + 0.2 * np.cos(np.arange(len(scores))), (len(axes), 1))  # no round numbers
     z[np.arange(len(axes)), axes] = far
@@ -23,7 +23,7 @@ def _levels(f: Budgeted, scores: list[Scores], axes: NDArray[np.int64], far: Flo
     return np.asarray(logarithms + special.log_ndtr(-np.abs(far))[:, None])
 
 
-def diverging(f: Budgeted, scores: list[Scores]) -> NDArray[np.bool_] | bool:
+def diverging(f: Budgeted, scores: list[ProbitMap]) -> NDArray[np.bool_] | bool:
     """Follow each tail while the product does not fall. Return the columns where it never does."""
     continuous = np.flatnonzero([not each.is_atomic for each in scores])
     axes, reach = continuous.repeat(2), np.ravel([scores[j].reach for j in continuous])

@@ -8,9 +8,9 @@ from scipy import special
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats, Longs
 from . import clenshaw_curtis
-from .clenshaw_curtis import COST, EPS, Panels
+from .clenshaw_curtis import COST, EPS, QuadraturePanels
 from .integrand import Budgeted
-from .probit import Scores
+from .probit import ProbitMap
 from .rule import Rule
 
 _TAIL_POINTS = 4
@@ -32,7 +32,7 @@ class _Tail(NamedTuple):
 class LineRule(Rule):
     """It opens with panels of equal probability, and of equal width in the tails."""
 
-    def __init__(self, f: Budgeted, scores: Scores) -> None:
+    def __init__(self, f: Budgeted, scores: ProbitMap) -> None:
         super().__init__(f)
         self._scores, self._spent = scores, 0
         count = min(tuning.BULK_PANELS, f.left // 50)
@@ -70,7 +70,7 @@ class LineRule(Rule):
             self._highest = np.maximum(self._highest, values.max(axis=0))
         return x.reshape(z.shape), values.reshape(*z.shape, -1)
 
-    def _measure(self, lo: Floats, hi: Floats, may_fail: bool = False) -> Panels:
+    def _measure(self, lo: Floats, hi: Floats, may_fail: bool = False) -> QuadraturePanels:
         z = clenshaw_curtis.nodes(lo, hi)
         return clenshaw_curtis.measure(self.f, z, *self._evaluate(z, may_fail), self._scores.noise)
 
@@ -102,9 +102,11 @@ class LineRule(Rule):
         else:
             self._replace(np.empty(0, np.int64), new)
 
-    def _replace(self, rows: Longs, new: Panels) -> None:
+    def _replace(self, rows: Longs, new: QuadraturePanels) -> None:
         pairs = zip(self._panels, new, strict=True)
-        self._panels = Panels(*(np.concatenate([np.delete(a, rows, 0), b]) for a, b in pairs))
+        self._panels = QuadraturePanels(
+            *(np.concatenate([np.delete(a, rows, 0), b]) for a, b in pairs)
+        )
 
     def _split(self, rows: Longs) -> None:
         cuts = self._panels.cuts[rows]

@@ -16,7 +16,7 @@ from .._kernels.tables.quantile import panel_quantiles
 from .._kernels.tables.table import Table
 from .._laws import named_scalar
 from .._laws.scalar import ScalarLaw
-from .._laws.tabulate.tables import DEEPEST, Doubt, moments
+from .._laws.tabulate.tables import DEEPEST, ErrorBound, moments
 
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
 _ROUNDINGS = 4096  # nearer than this to an end, rounding spoils the distance to it
@@ -25,7 +25,7 @@ _SHIFTED = 1e4  # times the mass that underflow spoils: the tail whose quantiles
 _NEAR_START = 0.01  # of the first panel's mass; within it, the distance from the end is refined
 
 
-def _deep_table(law: ScalarLaw) -> tuple[Table | None, Doubt]:
+def _deep_table(law: ScalarLaw) -> tuple[Table | None, ErrorBound]:
     """Return the table, if there is one, and the doubt about it."""
     for r in _ORDERS:
         try:
@@ -34,7 +34,7 @@ def _deep_table(law: ScalarLaw) -> tuple[Table | None, Doubt]:
             refusal = error
     if law.ppf is None:
         raise refusal
-    return None, Doubt()
+    return None, ErrorBound()
 
 
 def _end_width(table: Table, side: int) -> float:
@@ -68,12 +68,12 @@ def _beyond_reach(table: Table, side: int, power: float) -> float:
     return max(float(moments(table, np.array([end]), *span)[0, 0]), DEEPEST)
 
 
-class Scores:
+class ProbitMap:
     """The map from scores to points. ``noise`` is the relative error of the law's density."""
 
     def __init__(self, law: ScalarLaw) -> None:
         self._law = law
-        self.table, doubt = (None, Doubt()) if law.normal else _deep_table(law)
+        self.table, doubt = (None, ErrorBound()) if law.normal else _deep_table(law)
         self.noise = min(doubt.relative_noise, doubt.noise)
         table, tails = self.table, np.full(2, DEEPEST if law.normal else _FARTHEST)
         self.is_atomic = table is not None and len(table.panel) == 0
@@ -140,17 +140,17 @@ def _from_the_start(table: Table, fractions: Floats, x: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _named(text: str) -> Scores:
-    return Scores(named_scalar(text))
+def _named(text: str) -> ProbitMap:
+    return ProbitMap(named_scalar(text))
 
 
-def scores_of(laws: list[ScalarLaw]) -> list[Scores]:
+def scores_of(laws: list[ScalarLaw]) -> list[ProbitMap]:
     """Return each law's map. Those of laws in scipy's catalogue are kept."""
-    own = {law: _named(law.text) if law.text else Scores(law) for law in dict.fromkeys(laws)}
+    own = {law: _named(law.text) if law.text else ProbitMap(law) for law in dict.fromkeys(laws)}
     return [own[law] for law in laws]
 
 
-def points_at(scores: list[Scores], z: Floats) -> Floats:
+def points_at(scores: list[ProbitMap], z: Floats) -> Floats:
     """Map rows of scores to rows of independent coordinates."""
     if all(each is scores[0] for each in scores):
         return scores[0](z.ravel()).reshape(z.shape)

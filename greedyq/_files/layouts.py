@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from .._kernels.jit import Floats
-from .._support.progress import Report
+from .._support.progress import ProgressCallback
 from .._support.threads import slices
 from .bulk import read_table
 from .streams import FilePath, name_of
@@ -35,7 +35,10 @@ def _fixed_width(block: Floats) -> bytes:
 
 
 def _write_rows(
-    file: BinaryIO, columns: list[Floats], spell: Callable[[Floats], bytes], report: Report
+    file: BinaryIO,
+    columns: list[Floats],
+    spell: Callable[[Floats], bytes],
+    report: ProgressCallback,
 ) -> None:
     for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
         file.write(spell(np.column_stack([column[part] for column in columns])))
@@ -48,7 +51,7 @@ def column_names(points: Floats) -> list[str]:
     return [*axes, "weight"]
 
 
-def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: Report) -> None:
+def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: ProgressCallback) -> None:
     """Write a row per point."""
     file.write(f"{','.join(column_names(points))}\n".encode())
     _write_rows(file, [points, weights], _shortest, report)
@@ -60,7 +63,7 @@ def write_nopti(
     by_cell: list[Floats],
     totals: list[float],
     file: BinaryIO,
-    report: Report,
+    report: ProgressCallback,
 ) -> None:
     """Write weight, coordinates and the errors conditional on each cell; then the totals.
 

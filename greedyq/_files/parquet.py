@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.checks import missing_extra
-from .._support.progress import Report, silent
+from .._support.progress import ProgressCallback, silent
 from .._support.threads import slices
 from .._version import __version__
 from .archive import Meta
@@ -44,7 +44,9 @@ def _checksum(points: Floats, weights: Floats) -> int:
     )
 
 
-def write(points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Report) -> None:
+def write(
+    points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: ProgressCallback
+) -> None:
     """Write the columns of the CSV layout, and a grid's description."""
     arrow, names = require_pyarrow(), column_names(points)
     described = {
@@ -67,7 +69,7 @@ class Columns:
         self.names = [n for n in self.schema.names if not n.startswith("__index_level_")]
         self.count = file.metadata.num_rows
 
-    def numbers(self, columns: list[int], report: Report = silent) -> Floats:
+    def numbers(self, columns: list[int], report: ProgressCallback = silent) -> Floats:
         """Return some columns, with NaN for a null."""
         arrow, names = require_pyarrow(), [self.names[k] for k in columns]
         for name in names:

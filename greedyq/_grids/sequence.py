@@ -14,7 +14,7 @@ from .._support.arrays import read_only
 from .._support.checks import Integrand, one_of, positive_integer, real_number, warn
 from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import SequenceLock
-from .._support.progress import Report, progress_bar
+from .._support.progress import ProgressCallback, progress_bar
 from .grid import Grid
 from .storable import Storable
 
@@ -133,7 +133,7 @@ class Sequence(Storable):
                 warn(f"{stop} of {n:,} points: {cause}")
         return self
 
-    def _grow_to_error(self, error: float, cap: float, report: Report) -> str | None:
+    def _grow_to_error(self, error: float, cap: float, report: ProgressCallback) -> str | None:
         """Grow in strides that aim just past the error, and give back the points beyond it."""
         checked, n = len(self.sizes) if self._size else 0, self._size
         while n < cap:
@@ -207,7 +207,7 @@ class Sequence(Storable):
     def _summary(self) -> Meta:
         return self.grid()._summary()
 
-    def _write_nopti(self, file: BinaryIO, report: Report) -> None:
+    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None:
         self.grid()._write_nopti(file, report)
 
     @abstractmethod
@@ -227,7 +227,7 @@ class Sequence(Storable):
         """Return the weights of the first n points, when there were just those."""
 
     @abstractmethod
-    def _grow(self, n: int, report: Report) -> str | None:
+    def _grow(self, n: int, report: ProgressCallback) -> str | None:
         """Add points up to n, or say why not. Keep ``_size`` true even if interrupted."""
 
     @abstractmethod

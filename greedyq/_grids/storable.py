@@ -10,7 +10,7 @@ from .._files.streams import FilePath, atomic, format_of
 from .._kernels.jit import Floats
 from .._laws.stored import version_for
 from .._support.arrays import OwnsArrays
-from .._support.progress import Report, progress_bar
+from .._support.progress import ProgressCallback, progress_bar
 
 
 class Storable(OwnsArrays, ABC):
@@ -49,7 +49,7 @@ class Storable(OwnsArrays, ABC):
         """Add to ``arrays`` all that an ``.npz`` holds of this object, and describe it."""
 
     @abstractmethod
-    def _write_nopti(self, file: BinaryIO, report: Report) -> None: ...
+    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None: ...
 
 
 def write_archive(item: Storable, file: BinaryIO, job: str | None = None) -> None:

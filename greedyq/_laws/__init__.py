@@ -15,11 +15,11 @@ from .multivariate.empirical import DataLaw
 from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, ContinuousLaw, ScalarLaw
 from .tabulate.source import Source, Vectorised
-from .text import Call, parse, with_defaults
+from .text import ScipySpec, parse, with_defaults
 from .user import Density, Empirical, Mixture, Sampler
 
 
-def _from_call(call: Call) -> Law:
+def _from_call(call: ScipySpec) -> Law:
     if isinstance(call.family, CLASSIC):
         return classic_law(call)
     singular = (
@@ -37,7 +37,7 @@ def _from_call(call: Call) -> Law:
 def _independent(laws: Any) -> Law:
     if len(laws) == 0:
         raise ValueError("law is an empty list: give one law per coordinate")
-    if not isinstance(laws[0], str | Call) and (
+    if not isinstance(laws[0], str | ScipySpec) and (
         np.isscalar(laws[0]) or isinstance(laws[0], list | tuple | np.ndarray)
     ):
         raise TypeError("law is a list of numbers: wrap data in gq.Empirical(data)")
@@ -53,7 +53,7 @@ def _independent(laws: Any) -> Law:
     return BlockLaw([as_sampled(law) for law in blocks])
 
 
-def _from_factors(factors: list[Call]) -> Law:
+def _from_factors(factors: list[ScipySpec]) -> Law:
     return _independent(factors) if len(factors) > 1 else _from_call(factors[0])
 
 
@@ -75,14 +75,14 @@ def resolve(law: Any) -> Law:
         return law
     if isinstance(law, str):
         return _from_factors(parse(law))
-    if isinstance(law, Call):
+    if isinstance(law, ScipySpec):
         return _from_call(law)
     if isinstance(law, list | tuple):
         return _independent(law)
     if isinstance(law, CLASSIC):
-        return classic_law(Call(law, (), {}))
+        return classic_law(ScipySpec(law, (), {}))
     if isinstance(getattr(law, "dist", None), CLASSIC):
-        return classic_law(Call(law.dist, law.args, law.kwds))
+        return classic_law(ScipySpec(law.dist, law.args, law.kwds))
     if hasattr(law, "icdf") and hasattr(law, "support") and not isinstance(law, type):
         return new_style_law(law)
     if type(law).__name__.endswith("_frozen"):

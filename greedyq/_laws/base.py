@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .scalar import ScalarLaw
 
 
-class Factors(NamedTuple):
+class Factorisation(NamedTuple):
     """A law as a function of independent scalar laws: ``place`` maps rows of them to points."""
 
     laws: list["ScalarLaw"]
@@ -75,7 +75,7 @@ class Law(OwnsArrays, ABC):
             return None
         return all(axis.normal == (0, 1) for axis in self.axes)
 
-    def factors(self) -> Factors | None:
+    def factors(self) -> Factorisation | None:
         """Write the law through independent scalar laws, if that can be done."""
         return None
 

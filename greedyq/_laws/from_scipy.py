@@ -17,9 +17,9 @@ from .mixture import mix
 from .multivariate.drawn import DrawnLaw
 from .multivariate.elliptical import EllipticalLaw, square_root
 from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
-from .tabulate.lattice import Lattice
+from .tabulate.lattice import LatticeSource
 from .tabulate.source import Source, Vectorised
-from .text import Call, is_in_catalogue, listing, spell
+from .text import ScipySpec, is_in_catalogue, listing, spell
 
 CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 
@@ -52,7 +52,7 @@ def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) 
     return outer(inner(x))
 
 
-def _bind(call: Call) -> tuple[dict[str, Any], str]:
+def _bind(call: ScipySpec) -> tuple[dict[str, Any], str]:
     """Name the parameters of a classic scipy law, and the law itself."""
     family = call.family
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
@@ -142,18 +142,18 @@ def _middle(family: Any, shapes: list[Any]) -> float:
     return float(median if np.isfinite(median) else family.mean(*shapes))
 
 
-def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> Lattice:
+def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> LatticeSource:
     if is_in_catalogue(family):
-        return Lattice(
+        return LatticeSource(
             name, _Fixed(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
         )
     pmf, cdf, _ = _formulas(family, shapes, "pmf")
     if pmf is None and not _defines(family, "cdf"):
         raise ValueError(f"the law {name} must define _pmf or _cdf")
-    return Lattice(name, pmf or _Fixed(family, "pmf", shapes), lo, hi, cdf=cdf)
+    return LatticeSource(name, pmf or _Fixed(family, "pmf", shapes), lo, hi, cdf=cdf)
 
 
-def classic_law(call: Call) -> ScalarLaw:
+def classic_law(call: ScipySpec) -> ScalarLaw:
     """Adapt an ``rv_continuous`` or ``rv_discrete``; loc and scale are applied last."""
     family = call.family
     parameters, name = _bind(call)
@@ -196,12 +196,12 @@ def new_style_law(law: Any) -> Law:
     if not lo <= hi:
         raise ValueError(f"invalid parameters for the law {name}: its support is undefined")
     if isinstance(law, stats.Normal):
-        return classic_law(Call(stats.norm, (law.mean(), law.standard_deviation()), {}))
+        return classic_law(ScipySpec(stats.norm, (law.mean(), law.standard_deviation()), {}))
     if isinstance(law, stats.Mixture):
         return mix([new_style_law(part) for part in law.components], law.weights, name)
     lo, hi = float(lo), float(hi)
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
-        return LatticeLaw(Lattice(name, law.pmf, lo, hi, law.mean))
+        return LatticeLaw(LatticeSource(name, law.pmf, lo, hi, law.mean))
     pdf = Vectorised(law.pdf, "pdf")
     source = Source(name, pdf, lo, hi, cdf=law.cdf, sf=law.ccdf, ppf=law.icdf)
     source.is_normalised = source.is_scipys = True

@@ -14,7 +14,7 @@ from .scalar import ScalarLaw, merge_ties, split_atoms
 from .tabulate.tables import (
     DEEPEST,
     MEANS,
-    Doubt,
+    ErrorBound,
     Tabulated,
     assemble,
     atom_table,
@@ -97,7 +97,7 @@ def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
         atoms.append(lo[is_atom])
         masses.append(mass[is_atom])
         size = weight * (table.scale / unit) ** r
-        doubts.append(Doubt(*np.multiply(doubt, [1, size, size, weight])))
+        doubts.append(ErrorBound(*np.multiply(doubt, [1, size, size, weight])))
         if not is_atom.all():
             lo, hi, mass = lo[~is_atom], hi[~is_atom], mass[~is_atom]
             densities += _placed(lo, hi, mass, table.panel[~is_atom, :TERMS])
@@ -105,7 +105,7 @@ def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
             width = (table.hi - table.lo)[~is_atom] * (table.scale / unit) + 1e-300
             doubts.append(noise_doubt(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
     relative, *amounts = np.array(doubts).T
-    doubt = Doubt(relative.max(), *np.sum(amounts, axis=1))
+    doubt = ErrorBound(relative.max(), *np.sum(amounts, axis=1))
     x, mass = np.concatenate(atoms), np.concatenate(masses)
     if mass.any():
         x, shares = merge_ties(x, mass)

@@ -8,15 +8,15 @@ import numpy as np
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from .base import Factors, Law, Moments
+from .base import Factorisation, Law, Moments
 from .tabulate.density import tabulate
 from .tabulate.extent import infinite_moment
-from .tabulate.lattice import Lattice, tabulate_lattice
+from .tabulate.lattice import LatticeSource, tabulate_lattice
 from .tabulate.source import Source
 from .tabulate.standard_normal import tabulate_normal
 from .tabulate.tables import (
     DEEPEST,
-    Doubt,
+    ErrorBound,
     Tabulated,
     assemble,
     atom_table,
@@ -73,7 +73,7 @@ class ScalarLaw(Law):
         """The quantile function, if there is one that needs no table."""
         return None
 
-    def factors(self) -> Factors:
+    def factors(self) -> Factorisation:
         return standardised([self])
 
     def moments(self) -> Moments:
@@ -145,11 +145,11 @@ class NormalLaw(ScalarLaw):
 _STANDARD_NORMAL = NormalLaw("norm", "norm", 0.0, 1.0)
 
 
-def standardised(axes: list[ScalarLaw]) -> Factors:
+def standardised(axes: list[ScalarLaw]) -> Factorisation:
     """Return independent laws as factors. All normal ones become N(0, 1), to share its rules."""
     loc, scale = np.array([axis.normal or (0.0, 1.0) for axis in axes]).T
     laws = [_STANDARD_NORMAL if axis.normal else axis for axis in axes]
-    return Factors(laws, lambda z: loc + scale * z)
+    return Factorisation(laws, lambda z: loc + scale * z)
 
 
 def standard_normals(count: int) -> list[ScalarLaw]:
@@ -160,7 +160,7 @@ def standard_normals(count: int) -> list[ScalarLaw]:
 class LatticeLaw(ScalarLaw):
     """The law of ``loc + K`` for an integer-valued K."""
 
-    def __init__(self, lattice: Lattice, text: str | None = None, loc: float = 0.0) -> None:
+    def __init__(self, lattice: LatticeSource, text: str | None = None, loc: float = 0.0) -> None:
         super().__init__(lattice.name, text)
         self.lattice, self.loc = lattice, loc
         self.is_strict = True  # a file must open even if its law would be refused
@@ -201,7 +201,7 @@ class AtomicLaw(ScalarLaw):
         self.atoms = merge_ties(values, weights)
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        return Tabulated(atom_table(*self.atoms, r), Doubt())
+        return Tabulated(atom_table(*self.atoms, r), ErrorBound())
 
     @property
     def is_finite(self) -> bool:

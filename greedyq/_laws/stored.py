@@ -19,7 +19,7 @@ from .multivariate.empirical import DataLaw
 from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, LatticeLaw, StoredLaw
 from .tabulate.low_order_medians import median
-from .tabulate.tables import Doubt, Tabulated, assemble, moments
+from .tabulate.tables import ErrorBound, Tabulated, assemble, moments
 
 
 def version_for(about: Meta) -> int:
@@ -68,7 +68,7 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
                 original = from_text(about["text"]) if about["text"] else given
             except ValueError:  # this scipy no longer knows the name; the table is enough
                 original = None
-            stored = Tabulated(table, Doubt(*about["doubt"]))
+            stored = Tabulated(table, ErrorBound(*about["doubt"]))
             return StoredLaw(about["name"], stored, original.exact if original else None)
         case "independent":
             parts = (given and given.axes) or []

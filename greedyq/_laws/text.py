@@ -27,7 +27,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
 _SYNONYMS = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "student": "t"}
 
 
-class Call(NamedTuple):
+class ScipySpec(NamedTuple):
     """A scipy law and the arguments that fix its parameters."""
 
     family: Any
@@ -68,16 +68,16 @@ def _value(node: ast.expr) -> Any:
     raise SyntaxError(f"the parameter {ast.unparse(node)} is not a number")
 
 
-def _factors(node: ast.expr) -> list[Call]:
+def _factors(node: ast.expr) -> list[ScipySpec]:
     match node:
         case ast.Name(id=name):
-            return [Call(_family(name), (), {})]
+            return [ScipySpec(_family(name), (), {})]
         case ast.Call(func=ast.Name(id=name), args=args, keywords=keywords):
             family = _family(name)
             kwargs = {str(keyword.arg): _value(keyword.value) for keyword in keywords}
             if len(kwargs) < len(keywords):
                 raise SyntaxError("a parameter is given twice")
-            return [Call(family, tuple(map(_value, args)), kwargs)]
+            return [ScipySpec(family, tuple(map(_value, args)), kwargs)]
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             return _factors(left) + _factors(right)
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
@@ -88,7 +88,7 @@ def _factors(node: ast.expr) -> list[Call]:
     raise SyntaxError("expected something like 'gamma(2, scale=3)', 'norm^3' or 'norm * expon'")
 
 
-def parse(text: str) -> list[Call]:
+def parse(text: str) -> list[ScipySpec]:
     """Return the independent factors of a law written with scipy's names."""
     try:
         return _factors(ast.parse(text.strip().replace("^", "**"), mode="eval").body)
@@ -121,7 +121,7 @@ def spell(family: Any, parameters: dict[str, Any]) -> str | None:
     return str(family.name) + (f"({listing(parameters)})" if parameters else "")
 
 
-def with_defaults(call: Call) -> Call:
+def with_defaults(call: ScipySpec) -> ScipySpec:
     """Undo any change that this process has made to the options of a scipy family."""
     family = call.family
     if changed := not isinstance(family, type) and _settings(family):

@@ -12,7 +12,7 @@ from .multivariate.drawn import DrawnLaw
 from .multivariate.elliptical import EllipticalLaw, square_root
 from .multivariate.empirical import DataLaw
 from .scalar import AtomicLaw, NormalLaw, ScalarLaw
-from .tabulate.tables import Doubt, Tabulated, assemble, unit_for
+from .tabulate.tables import ErrorBound, Tabulated, assemble, unit_for
 
 
 def _draw_lognormal(mean: Floats, root: Floats, rng: np.random.Generator, size: int) -> Floats:
@@ -81,4 +81,4 @@ class HistogramLaw(ScalarLaw):
         lo, hi, powers = self._lo / unit, self._hi / unit, np.zeros((len(masses), TERMS))
         np.divide(masses, hi - lo, out=powers[:, 0], where=hi > lo)
         powers = powers if powers.any() else powers[:0]
-        return Tabulated(assemble(lo, hi, masses, powers, r, 0.0, unit), Doubt())
+        return Tabulated(assemble(lo, hi, masses, powers, r, 0.0, unit), ErrorBound())

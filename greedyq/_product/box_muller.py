@@ -21,7 +21,7 @@ from .._support.locks import cached_property
 from .._voronoi import measure
 from .circle import CircularPoints
 from .grid import sampled_cells
-from .ordering import Layout
+from .ordering import Ordering
 from .sequence import BYTES_PER_AXIS_POINT, ProductSequence
 
 _NARROW = np.pi / 3  # no wedge is wider, but for those of a right angle or more
@@ -85,7 +85,7 @@ class _LazyCells(Cells):
     law: IndependentLaw
     are_weights = False
 
-    def __init__(self, law: IndependentLaw, layout: Layout, error: float) -> None:
+    def __init__(self, law: IndependentLaw, layout: Ordering, error: float) -> None:
         self.law, self.layout, self.error = law, layout, error
 
     @cached_property
@@ -136,7 +136,7 @@ class BoxMullerSequence(ProductSequence):
                         BYTES_PER_AXIS_POINT * int(m[-1] * k[-1]),
                         "the error of so long an odd axis",
                     )
-                    layout = Layout(steps[steps // 2 == pair] % 2, values, partial(_to_normal, 1))
+                    layout = Ordering(steps[steps // 2 == pair] % 2, values, partial(_to_normal, 1))
                     cosines = layout.collect(layout.points_at)[:, 0]
                     total += _prefix_distortions(self._law.axes[0], cosines)[m * k - 1]
             self._errors = np.sqrt(total)
@@ -155,7 +155,7 @@ class BoxMullerSequence(ProductSequence):
             raise ValueError(f"order {order} needs intervals: circular cells have order 1 only")
         return super()._grid(n, order)
 
-    def _cells(self, layout: Layout, axes: list[Grid], error: float) -> Cells:
+    def _cells(self, layout: Ordering, axes: list[Grid], error: float) -> Cells:
         return _LazyCells(self._law, layout, error)
 
 

@@ -16,7 +16,7 @@ from .._sampled.sampling import Sampling
 from .._support.distance import Distance, norms
 from .._support.locks import cached_property
 from .._voronoi import measure
-from .ordering import BATCH, Layout, pick
+from .ordering import BATCH, Ordering, pick
 
 
 def joint_error(errors: list[Any], r: float) -> Any:
@@ -30,7 +30,7 @@ class Boxes(Cells):
     law: IndependentLaw
 
     def __init__(
-        self, law: IndependentLaw, layout: Layout, axes: list[Grid], distance: Distance
+        self, law: IndependentLaw, layout: Ordering, axes: list[Grid], distance: Distance
     ) -> None:
         self.law, self.layout, self.axes, self.distance = law, layout, axes, distance
 
@@ -63,7 +63,9 @@ class Boxes(Cells):
         return measure(points, self.law, self.axes[0].r, self.distance)
 
 
-def sampled_cells(law: IndependentLaw, layout: Layout, error: float, r: float = 2.0) -> SampleCells:
+def sampled_cells(
+    law: IndependentLaw, layout: Ordering, error: float, r: float = 2.0
+) -> SampleCells:
     """Return the Voronoi cells of a layout, measured on a sample with a fixed seed."""
     sampling = Sampling(law, r, seed=0)
     sampling.check_memory(layout.size)
@@ -75,7 +77,7 @@ class ProductGrid(Grid):
 
     def __init__(
         self,
-        layout: Layout,
+        layout: Ordering,
         factors: list[Floats],
         dim: int,
         error: float,
@@ -118,7 +120,7 @@ class ProductGrid(Grid):
         warn_if_outside(list(zip(values, boxes.law.axes, strict=True)))
         axes = [cells_of(axis).voronoi(x) for axis, x in zip(boxes.axes, values, strict=True)]
         layout, error = (
-            Layout(old.steps, values, old.place),
+            Ordering(old.steps, values, old.place),
             joint_error([a.error for a in axes], self.r),
         )
         moved = Boxes(boxes.law, layout, axes, boxes.distance)

@@ -14,7 +14,7 @@ from .._support.threads import slices
 BATCH = 1 << 20  # coordinates handed to an integrand at once
 
 
-class Layout(OwnsArrays):
+class Ordering(OwnsArrays):
     """A product at one size: the values on each axis, and the order of the points."""
 
     def __init__(

@@ -19,10 +19,10 @@ from .._scalar.higher_order import check_norm, higher_order_weights
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, require_memory, warn
 from .._support.distance import Distance
-from .._support.progress import Report, silent
+from .._support.progress import ProgressCallback, silent
 from .._support.threads import slices
 from .grid import Boxes, ProductGrid, joint_error
-from .ordering import BATCH, Layout, pick
+from .ordering import BATCH, Ordering, pick
 
 BYTES_PER_AXIS_POINT = 160
 _MOST_LISTED = 1 << 25  # coordinates beyond which a file holds only the axes
@@ -94,7 +94,7 @@ class ProductSequence(Sequence):
         share = 1 - (after / before) ** r if before else 0.0
         return scale * before * share ** (1 / r) if r > 1 else (scale * before) ** r * share
 
-    def _advance(self, n: float, limits: tuple[int, ...] | None, report: Report) -> bool:
+    def _advance(self, n: float, limits: tuple[int, ...] | None, report: ProgressCallback) -> bool:
         """Step while the size stays within n and the limits; return False if no axis can."""
         shape = list(self.shape)
 
@@ -123,7 +123,9 @@ class ProductSequence(Sequence):
         longest = longest or round(n ** (1 / len(self._axes)))
         require_memory(BYTES_PER_AXIS_POINT * longest * bool(continuous), f"n = {n:,}")
 
-    def _grow(self, n: int, report: Report, shape: tuple[int, ...] | None = None) -> str | None:
+    def _grow(
+        self, n: int, report: ProgressCallback, shape: tuple[int, ...] | None = None
+    ) -> str | None:
         self._require_room(n, max(shape) if shape else None)
         if len(self._axes) == 1:  # nothing to choose
             self._axes[0].extend(n, report)
@@ -141,7 +143,7 @@ class ProductSequence(Sequence):
         for axis, length in dict(zip(self._axes, self.shape, strict=True)).items():
             axis.check_accuracy(length)
 
-    def _layout(self, n: int) -> Layout:
+    def _layout(self, n: int) -> Ordering:
         count = (
             len(self._steps)
             if n == self._size
@@ -150,7 +152,7 @@ class ProductSequence(Sequence):
         values = [
             axis.points(m) for axis, m in zip(self._axes, self._shape_after(count), strict=True)
         ]
-        return Layout(np.array(self._steps[:count], np.int64), values, self._place)
+        return Ordering(np.array(self._steps[:count], np.int64), values, self._place)
 
     def _points(self, n: int) -> Floats:
         if len(self._points_cache) < n:
@@ -163,7 +165,7 @@ class ProductSequence(Sequence):
         factors = [axis.weights(len(x)) for axis, x in zip(self._axes, layout.values, strict=True)]
         return layout.collect(lambda i: pick(factors, i).prod(axis=0))
 
-    def _cells(self, layout: Layout, axes: list[Grid], error: float) -> Cells:
+    def _cells(self, layout: Ordering, axes: list[Grid], error: float) -> Cells:
         return Boxes(self._law, layout, axes, self._distance)
 
     def _grid(self, n: int, order: int) -> Grid:

@@ -10,7 +10,7 @@ from .._laws.multivariate.sampled import SampledLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
 from .._support.distance import restore_distance
-from .._support.progress import Report
+from .._support.progress import ProgressCallback
 from .cells import SampleCells, check_sample
 from .sample_tree import LEAST_INERTIA, has_underflowed
 from .sampling import Sampling
@@ -59,7 +59,7 @@ class SampledSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._validation.weights(n)
 
-    def _grow(self, n: int, report: Report) -> str | None:
+    def _grow(self, n: int, report: ProgressCallback) -> str | None:
         trainer, validation = self._trainer, self._validation
         self._sampling.check_memory(n)
         try:

@@ -15,7 +15,7 @@ from .._support.distance import Distance
 def check_accuracy(name: str, tabulated: Tabulated, error: float) -> bool:
     """Warn, and return False, if the table cannot vouch for an error this small."""
     table = tabulated.table
-    cause = tabulated.doubt.cause((error / table.scale) ** table.r)
+    cause = tabulated.error_bound.cause((error / table.scale) ** table.r)
     if cause:
         warn(f"errors for {name} may be off by more than a relative 1e-7: {cause}")
     return cause is None

@@ -11,7 +11,7 @@ from .._laws.tabulate.symmetry import first_point, is_symmetric
 from .._support.arrays import OwnsArrays
 from .._support.checks import require_memory, warn
 from .._support.locks import SequenceLock
-from .._support.progress import Report, silent
+from .._support.progress import ProgressCallback, silent
 from .batches import BYTES_PER_POINT, Bands
 from .cells import Intervals, check_accuracy
 from .mirrored import MirroredBands
@@ -120,7 +120,7 @@ class GreedyPoints(OwnsArrays):
         self._size = n
         return self
 
-    def extend(self, n: int, report: Report = silent) -> Self:
+    def extend(self, n: int, report: ProgressCallback = silent) -> Self:
         """Grow towards n points, without a word if there are fewer."""
         bands = self._bands
         if n > bands.ready:

@@ -11,7 +11,7 @@ from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
 from .._support.distance import Distance, restore_distance
-from .._support.progress import Report
+from .._support.progress import ProgressCallback
 from .cells import in_distance
 from .greedy import GreedyPoints, restore_points
 from .higher_order import check_norm, higher_order_weights
@@ -38,7 +38,7 @@ class ScalarSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._greedy.weights(n)
 
-    def _grow(self, n: int, report: Report) -> str | None:
+    def _grow(self, n: int, report: ProgressCallback) -> str | None:
         try:
             self._greedy.extend(n, report)
         finally:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-Report = Callable[[int], None]
+ProgressCallback = Callable[[int], None]
 
 
 def say(message: str) -> None:
@@ -25,7 +25,7 @@ def silent(done: int) -> None:
 @contextmanager
 def progress_bar(
     shown: bool | float, done: int, total: int | None, unit: str = "point", label: str | None = None
-) -> Iterator[Report]:
+) -> Iterator[ProgressCallback]:
     """Yield a function that takes the count done so far.
 
     ``shown`` is a flag, or the seconds to wait before the bar appears. With no ``total`` it

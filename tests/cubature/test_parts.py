@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from greedyq._cubature.budget import spend
 from greedyq._cubature.integrand import Budgeted
-from greedyq._cubature.probit import Scores
+from greedyq._cubature.probit import ProbitMap
 from greedyq._cubature.rule import Rule
 from greedyq._cubature.sobol.net import deviation_of_mean
 from greedyq._cubature.sparse.interpolant_check import verdict
@@ -63,7 +63,7 @@ def test_the_budget_goes_to_the_rule_that_promises_most(rules, winner, started, 
     ["uniform()", "expon()", "gamma(0.05)", "gamma(0.5)", "t(3)", "cauchy()", "lognorm(2)"],
 )
 def test_scores_are_right_far_into_both_tails(law):
-    scores, dist = Scores(resolve(law)), eval(f"stats.{law}")
+    scores, dist = ProbitMap(resolve(law)), eval(f"stats.{law}")
     z = np.linspace(max(scores.reach[0], -12), min(scores.reach[1], 12), 201)
     tails = special.ndtr(-np.abs(z))
     assert np.ptp(z) > 12
@@ -75,7 +75,9 @@ def test_a_singular_end_is_continued_as_a_power():
     # The power is read off at 1e-21, where this law still departs from one by 1e-10.
     z = np.linspace(-12, -6, 50)
     exact = stats.weibull_min(0.5).ppf(special.ndtr(z))
-    np.testing.assert_allclose(np.log(Scores(resolve("weibull_min(0.5)"))(z)), np.log(exact), 1e-9)
+    np.testing.assert_allclose(
+        np.log(ProbitMap(resolve("weibull_min(0.5)"))(z)), np.log(exact), 1e-9
+    )
 
 
 def test_the_deviation_of_a_mean_follows_the_rate_of_its_blocks():

@@ -8,7 +8,7 @@ from scipy import special
 from ..._kernels.jit import Floats
 from ..._support.checks import seed_from
 from ..integrand import Budgeted
-from ..probit import Scores
+from ..probit import ProbitMap
 from . import proposals
 from .net import Draws, Net
 
@@ -24,7 +24,7 @@ class Sample:
     log_weights: Floats  # a row for each net, as if it had drawn every point
     unexplained: Floats | None = None  # what the last grid to be checked missed at the first points
 
-    def __init__(self, f: Budgeted, scores: list[Scores], rng: Any) -> None:
+    def __init__(self, f: Budgeted, scores: list[ProbitMap], rng: Any) -> None:
         self.f, self._scores, self._rng = f, scores, rng
         self.nets: list[Net] = []
         self._kept: list[Draws] = []

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
 from ..integrand import Budgeted
-from ..probit import Scores, points_at
+from ..probit import ProbitMap, points_at
 from .proposals import Proposal
 
 _BLOCKS = 256  # at least, once there are so many points
@@ -51,7 +51,7 @@ class Net:
     """It sums weight * (f - baseline). Without a baseline it takes f's median, or 0 if near."""
 
     def __init__(
-        self, f: Budgeted, scores: list[Scores], proposal: Proposal, rng: np.random.Generator,
+        self, f: Budgeted, scores: list[ProbitMap], proposal: Proposal, rng: np.random.Generator,
         baseline: Floats | None,
     ) -> None:  # fmt: skip
         self.f, self._scores, self.proposal, self.baseline = f, scores, proposal, baseline

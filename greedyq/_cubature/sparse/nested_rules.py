@@ -63,7 +63,7 @@ def _tail_order(law: ScalarLaw) -> float:
     return 2.0
 
 
-class Axis:
+class NestedRules:
     """The rules of one law, built as they are needed. Nodes are in the table's units."""
 
     def __init__(self, law: ScalarLaw) -> None:

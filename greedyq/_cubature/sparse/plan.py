@@ -13,15 +13,15 @@ from ..._kernels.jit import Floats, Longs
 from ..._laws import named_scalar
 from ..._laws.scalar import ScalarLaw
 from ..._support.locks import RULES
-from ..probit import Scores, scores_of
-from .nested_rules import LEVELS, PROBE_MASSES, Axis
+from ..probit import ProbitMap, scores_of
+from .nested_rules import LEVELS, PROBE_MASSES, NestedRules
 
 
 class Coordinate(NamedTuple):
     """The rules for a law: its own, or those of its score or of its probability."""
 
-    axis: Axis
-    scores: Scores | None = None  # for the latter two
+    axis: NestedRules
+    scores: ProbitMap | None = None  # for the latter two
 
     def points(self, nodes: Floats) -> Floats:
         x = self.axis.table.loc + self.axis.table.scale * nodes
@@ -115,8 +115,8 @@ class Plan:
 
 
 @lru_cache(maxsize=16)
-def _named_axis(text: str) -> Axis:
-    return Axis(named_scalar(text))
+def _named_axis(text: str) -> NestedRules:
+    return NestedRules(named_scalar(text))
 
 
 def _coordinate(law: ScalarLaw, by_scores: bool) -> Coordinate:
@@ -125,7 +125,7 @@ def _coordinate(law: ScalarLaw, by_scores: bool) -> Coordinate:
         return Coordinate(_named_axis("norm"), scores)
     if not law.normal and (scores.table is None or scores.table.r < 2):
         return Coordinate(_named_axis("uniform"), scores)  # greedy points need a variance
-    return Coordinate(_named_axis(law.text) if law.text else Axis(law))
+    return Coordinate(_named_axis(law.text) if law.text else NestedRules(law))
 
 
 def _plan(laws: list[ScalarLaw], by_scores: bool) -> Plan:

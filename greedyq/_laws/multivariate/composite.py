@@ -7,7 +7,15 @@ import numpy as np
 
 from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats, Longs
-from ..base import Factors, Law, Moments, combinations, joint_moments, joint_reach, mixed_parts
+from ..base import (
+    Factorisation,
+    Law,
+    Moments,
+    combinations,
+    joint_moments,
+    joint_reach,
+    mixed_parts,
+)
 from ..scalar import AtomicLaw, ScalarLaw
 from .drawn import DrawnLaw
 from .empirical import DataLaw, moments_of_rows
@@ -120,7 +128,7 @@ class BlockLaw(SampledLaw):
             rows[:, -1] *= own[:, -1]
         return rows
 
-    def factors(self) -> Factors | None:
+    def factors(self) -> Factorisation | None:
         blocks = [block for law in self.laws if (block := law.factors()) is not None]
         if len(blocks) < len(self.laws):
             return None
@@ -130,7 +138,7 @@ class BlockLaw(SampledLaw):
             pairs = zip(blocks, np.split(z, cuts, axis=1), strict=True)
             return np.hstack([block.place(part) for block, part in pairs])
 
-        return Factors([law for block in blocks for law in block.laws], place)
+        return Factorisation([law for block in blocks for law in block.laws], place)
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         parts = [law.state(r, arrays, f"{prefix}{i}_") for i, law in enumerate(self.laws)]

@@ -9,7 +9,7 @@ from scipy import special
 from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats
 from ..._support.checks import finite_array
-from ..base import Factors, Moments
+from ..base import Factorisation, Moments
 from ..scalar import NormalLaw, ScalarLaw, standard_normals
 from ..tabulate.extent import infinite_moment
 from ..text import listing
@@ -121,10 +121,10 @@ class EllipticalLaw(TransformedLaw):
         is_white = np.allclose(self.factor @ self.factor.T, np.eye(self.dim))
         return self.df == np.inf and is_white and not self.mean.any()
 
-    def factors(self) -> Factors | None:
+    def factors(self) -> Factorisation | None:
         if self.df < np.inf:
             return None
-        return Factors(standard_normals(self.inputs), lambda z: self.mean + z @ self.factor.T)
+        return Factorisation(standard_normals(self.inputs), lambda z: self.mean + z @ self.factor.T)
 
     def is_singular(self, r: float) -> bool:
         return self.inputs < self.dim or not self.factor.any()

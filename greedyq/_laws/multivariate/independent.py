@@ -10,7 +10,7 @@ from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats
 from ..._kernels.tables.quantile import panel_quantiles
 from ..._kernels.tables.table import Table
-from ..base import Factors, Law, Moments, combinations, joint_moments, joint_reach
+from ..base import Factorisation, Law, Moments, combinations, joint_moments, joint_reach
 from ..scalar import ScalarLaw, standardised
 from ..tabulate.symmetry import first_point
 from .elliptical import EllipticalLaw
@@ -107,7 +107,7 @@ class IndependentLaw(TransformedLaw):
 
         return apply
 
-    def factors(self) -> Factors:
+    def factors(self) -> Factorisation:
         return standardised(self.axes)
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:

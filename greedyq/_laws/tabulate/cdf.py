@@ -16,7 +16,7 @@ from ..._kernels.tables.polynomial import TERMS
 from .extent import NoMassError, infinite_moment
 from .panel_fit import TO_POWERS, split_evenly
 from .source import Source, real_values
-from .tables import MEANS, Panels
+from .tables import MEANS, DensityPanels
 
 _DEGREE = TERMS + 2  # two terms beyond those of the density's integral estimate the error
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -146,7 +146,7 @@ def _inertia_beyond(name: str, distance: Floats, mass: Floats, left_out: float, 
     return float(math.log(2 * cut) + r * (reach + np.log(r / 2 / (index - r))))
 
 
-def fit_cdf(source: Source, r: float, floor: float) -> Panels:
+def fit_cdf(source: Source, r: float, floor: float) -> DensityPanels:
     """Return the panels of a law's density, from its cdf alone."""
     origin = float(np.clip(0.0, source.lo, source.hi))
     edges = np.union1d(*(_outwards(source, origin, upper, r, floor) for upper in (False, True)))
@@ -173,4 +173,4 @@ def fit_cdf(source: Source, r: float, floor: float) -> Panels:
     missing = float(np.exp(beyond - r * np.log(spread)))
     flat = (mass < 1e3 * _ROUNDING) & ~rows[:, 5:].any(axis=1)  # faint, and of unknown shape
     missing += float(mass[flat] @ (0.5 * (hi - lo)[flat] / spread) ** r) / (r + 1)
-    return Panels(lo, hi, rows[:, 4:], error / (hi - lo), centre, spread, missing)
+    return DensityPanels(lo, hi, rows[:, 4:], error / (hi - lo), centre, spread, missing)

@@ -13,13 +13,13 @@ from .cdf import fit_cdf
 from .extent import FINER_SEARCHES, NoMassError, find_extent, peaks
 from .panel_fit import fit_density
 from .source import Source, invert, real_values
-from .tables import Panels, Tabulated, panel_table
+from .tables import DensityPanels, Tabulated, panel_table
 from .underflow import FAINT, amplified, with_loss
 
 _TOLERANCE = 1e-7  # on the total of a normalised density
 
 
-def _where_cdf_disagrees(source: Source, panels: Panels, attempt: int) -> Floats:
+def _where_cdf_disagrees(source: Source, panels: DensityPanels, attempt: int) -> Floats:
     """Return quantiles inside the stretches that hold more mass than the panels do."""
     assert source.cdf is not None
     marks = panels.hi[:: 1 + len(panels.hi) // 128]
@@ -36,7 +36,7 @@ def _where_cdf_disagrees(source: Source, panels: Panels, attempt: int) -> Floats
     return invert(source.cdf, levels, source.lo, source.hi) if attempt else source.quantiles(levels)
 
 
-def _beyond(source: Source, panels: Panels) -> Floats:
+def _beyond(source: Source, panels: DensityPanels) -> Floats:
     """Return quantiles of any mass outside the panels. Tails show what a total rounds away."""
     clues = [np.empty(0)]
     for tail, sign, end in ((source.cdf, 1, panels.lo[:1]), (source.sf, -1, panels.hi[-1:])):
@@ -58,12 +58,12 @@ def _highest_of_each_cluster(source: Source, poles: Floats) -> Floats:
     return np.array([poles[group[height[group].argmax()]] for group in groups])
 
 
-def _noise(panels: Panels) -> float:
+def _noise(panels: DensityPanels) -> float:
     """Return how far the density's own noise may take its total."""
     return float(3 * panels.noise @ (panels.hi - panels.lo))
 
 
-def _search(source: Source, r: float, floor: float) -> Panels:
+def _search(source: Source, r: float, floor: float) -> DensityPanels:
     """Fit the density; while mass is known to be missing, look for it and fit again."""
     searches = iter(FINER_SEARCHES)
     for attempt in range(6):
@@ -92,14 +92,14 @@ def _search(source: Source, r: float, floor: float) -> Panels:
     return with_loss(source, panels, r) if source.exponent else panels
 
 
-def _is_the_density(source: Source, panels: Panels) -> bool:
+def _is_the_density(source: Source, panels: DensityPanels) -> bool:
     """Tell whether a fit of the cdf has the density's values, which only the search had missed."""
     shaped = panels.powers[:, 1:].any(axis=1)
     values = source(0.5 * (panels.lo + panels.hi)[shaped])
     return bool(np.abs(values / panels.powers[shaped, 0] - 1) @ panels.mass[shaped] < 1e-8)
 
 
-def _panels(source: Source, r: float, floor: float) -> Panels:
+def _panels(source: Source, r: float, floor: float) -> DensityPanels:
     if source.pdf is None:
         return fit_cdf(source, r, floor)
     try:

@@ -16,7 +16,7 @@ from ..._kernels.jit import Floats
 from ..._support.checks import warn
 from .extent import infinite_moment
 from .source import invert, real_values
-from .tables import Doubt, Tabulated, atom_table
+from .tables import ErrorBound, Tabulated, atom_table
 
 _EXACT = 1 << 20  # integers to either side of a lone centre that are listed one by one
 _LUMPS = 1 << 14  # beyond them, runs of integers merge into this many atoms per doubling
@@ -26,7 +26,7 @@ _PROBES = 4096  # per doubling, in the search for missing mass
 
 
 @dataclass
-class Lattice:
+class LatticeSource:
     """A law on the integers from ``lo`` to ``hi``.
 
     ``middle`` is given for scipy's own laws only, whose mass lies about it or at an end.
@@ -55,7 +55,7 @@ class Lattice:
 class _Listing:
     """Atoms that each stand for a run of integers, and the r-th moment that they leave out."""
 
-    def __init__(self, law: Lattice, r: float, centres: Floats, known: Floats) -> None:
+    def __init__(self, law: LatticeSource, r: float, centres: Floats, known: Floats) -> None:
         """List about sorted centres, and at least as far as the ``known`` integers."""
         self.law, self.r, self.exact = law, r, _EXACT // len(centres)
         self.left_out = 0.0
@@ -128,7 +128,7 @@ def _too_wide(name: str) -> ValueError:
     return ValueError(f"{name} reaches beyond 2**52, where floats cannot list the integers")
 
 
-def _search(law: Lattice, start: float) -> tuple[Floats, Floats]:
+def _search(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
     """Return the places of the heaviest peaks, and of all the mass that probes can find."""
     steps = np.unique(np.floor(np.exp2(np.arange(52 * _PROBES) / _PROBES)))
     steps = np.union1d(steps, np.outer(np.arange(1000), 10.0 ** np.arange(16)))  # round numbers
@@ -151,7 +151,7 @@ def _search(law: Lattice, start: float) -> tuple[Floats, Floats]:
     return np.sort(centres or [start]), np.append(known, np.add.outer(centres, [-_EXACT, _EXACT]))
 
 
-def _list_all(law: Lattice, r: float, search: bool) -> _Listing:
+def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
     start = float(np.clip(0.0, law.lo, law.hi))
     if law.middle is not None:
         middle = float(law.middle())
@@ -170,7 +170,7 @@ def _list_all(law: Lattice, r: float, search: bool) -> _Listing:
     return _Listing(law, r, *_search(law, start))
 
 
-def tabulate_lattice(law: Lattice, r: float, loc: float, strict: bool = True) -> Tabulated:
+def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool = True) -> Tabulated:
     """Tabulate ``loc + K``. Unless ``strict``, any law is rescaled as first listed."""
     with np.errstate(all="ignore"):
         listing = _list_all(law, r, strict)
@@ -190,4 +190,4 @@ def tabulate_lattice(law: Lattice, r: float, loc: float, strict: bool = True) ->
     median = atoms[np.searchsorted(np.cumsum(mass), 0.5)]
     table = atom_table(loc + atoms, mass, r, float(mass @ np.abs(atoms - median) ** r) ** (1 / r))
     merged = mass @ (0.5 * (runs - 1)) ** r / (r + 1)
-    return Tabulated(table, Doubt(noise, noise, (listing.left_out + merged) / table.scale**r))
+    return Tabulated(table, ErrorBound(noise, noise, (listing.left_out + merged) / table.scale**r))

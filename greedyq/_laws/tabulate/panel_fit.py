@@ -10,7 +10,7 @@ from ..._kernels.jit import Floats
 from ..._kernels.tables.polynomial import TERMS
 from .extent import Extent
 from .source import Source
-from .tables import MEANS, Panels
+from .tables import MEANS, DensityPanels
 
 Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12
@@ -250,8 +250,10 @@ class _Fitter:
         return np.unique(edges)
 
 
-def fit_density(source: Source, extent: Extent, r: float, floor: float) -> tuple[Panels, Floats]:
+def fit_density(
+    source: Source, extent: Extent, r: float, floor: float
+) -> tuple[DensityPanels, Floats]:
     """Return the panels of a density, and any places that look like unannounced poles."""
     fitter = _Fitter(source, extent, r, floor)
-    panels = Panels(*fitter.run(), extent.centre, extent.spread, extent.missing)
+    panels = DensityPanels(*fitter.run(), extent.centre, extent.spread, extent.missing)
     return panels, np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)

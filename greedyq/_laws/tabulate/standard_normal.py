@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 
 from ..._kernels.tables.normal_panels import SCRATCH_ROWS, TAYLOR_TERMS, normal_series
 from ..._kernels.tables.polynomial import TERMS
-from .tables import Doubt, Tabulated, assemble
+from .tables import ErrorBound, Tabulated, assemble
 
 _MONIC = np.array(
     [
@@ -42,4 +42,6 @@ def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulat
         np.concatenate([mass[::-1], mass]),
     )
     edges = np.concatenate([-edges[:0:-1], edges])
-    return Tabulated(assemble(edges[:-1], edges[1:], mass / total, powers, r, loc, scale), Doubt())
+    return Tabulated(
+        assemble(edges[:-1], edges[1:], mass / total, powers, r, loc, scale), ErrorBound()
+    )

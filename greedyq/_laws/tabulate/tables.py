@@ -15,7 +15,7 @@ DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underfl
 MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # of each power over [-1, 1]
 
 
-class Doubt(NamedTuple):
+class ErrorBound(NamedTuple):
     """What a table may have wrong in the r-th power of an error, in the table's units.
 
     Noise in the density counts for at most ``noise`` and at most the fraction
@@ -45,10 +45,10 @@ class Tabulated(NamedTuple):
     """A table and the doubt about it."""
 
     table: Table
-    doubt: Doubt
+    error_bound: ErrorBound
 
 
-class Panels(NamedTuple):
+class DensityPanels(NamedTuple):
     """A density on sorted panels, before it is normalised and scaled into a table."""
 
     lo: Floats
@@ -58,7 +58,7 @@ class Panels(NamedTuple):
     centre: float
     spread: float  # roughly the L^r distance to the centre
     missing: float  # the r-th moment beyond the panels, relative to spread^r
-    underflow: float = 0.0  # as in `Doubt`
+    underflow: float = 0.0  # as in `ErrorBound`
 
     @property
     def height(self) -> Floats:
@@ -97,18 +97,20 @@ def assemble(
 
 def noise_doubt(
     width: Floats, mass: Floats, relative: Floats, distance: Floats | float, r: float
-) -> Doubt:
+) -> ErrorBound:
     """Return the doubt that comes of a relative error in each panel's density."""
     # A panel's part in the error goes as its density to the power 1 / (r + 1).
     part, relative = (mass / width) ** (1 / (r + 1)) * width, np.minimum(relative, 1.0)
-    return Doubt(float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r))))
+    return ErrorBound(
+        float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r)))
+    )
 
 
-def panel_table(panels: Panels, r: float, loc: float, scale: float) -> Tabulated:
+def panel_table(panels: DensityPanels, r: float, loc: float, scale: float) -> Tabulated:
     """Build the table of ``loc + scale * X``, where X has the panels' density, normalised."""
     total, unit = panels.mass.sum(), unit_for(panels.spread)
     lo, hi, mass = panels.lo / unit, panels.hi / unit, panels.mass / total
-    powers, doubt = panels.powers * (unit / total), Doubt()
+    powers, doubt = panels.powers * (unit / total), ErrorBound()
     keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
     lo, hi, mass, powers = lo[keep], hi[keep], mass[keep], powers[keep]
     if panels.noise.any():

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from .source import Source
-from .tables import Panels
+from .tables import DensityPanels
 
 FAINT = 1e-250  # a peak above this leaves 50 digits for the tails
 _LAST_VALUES = 1e-319  # have four digits or fewer
@@ -27,7 +27,7 @@ def amplified(source: Source, peak: float) -> Source:
     return replace(source, pdf=pdf, exponent=exponent)
 
 
-def with_loss(source: Source, panels: Panels, r: float) -> Panels:
+def with_loss(source: Source, panels: DensityPanels, r: float) -> DensityPanels:
     """Count what has underflowed as missing, or refuse the density if that is much."""
     far = np.abs(0.5 * (panels.lo + panels.hi) - panels.centre) / panels.spread
     moments = panels.mass * (1 + far**r)

@@ -16,7 +16,7 @@ from ..._kernels.jit import Floats, Longs
 from ..._laws.base import Law
 from ..._laws.scalar import AtomicLaw
 from ..._support.checks import require_memory
-from ..._support.progress import Report, silent
+from ..._support.progress import ProgressCallback, silent
 from ..axis import Axis
 from ..chain import Chain
 from ..process import Scalar
@@ -63,7 +63,7 @@ class RecursiveChain(Chain):
 
     def __init__(
         self, process: Scalar, times: Floats, size: int, order: int, timeline: Timeline,
-        start: tuple[Floats, Floats] | None = None, report: Report = silent,
+        start: tuple[Floats, Floats] | None = None, report: ProgressCallback = silent,
     ) -> None:  # fmt: skip
         self.times, self._size, self._order = times, size, order
         self._stepper = stepper = Stepper(process)

@@ -22,7 +22,7 @@ from ..process import MOST_FACTORS, Gaussian
 _NEGLIGIBLE = 1e-14  # a direction with this share of the variance needs no factor
 
 
-class Factors(NamedTuple):
+class GaussianFactors(NamedTuple):
     """The arrays of the formula above. ``turns`` is None if there are none."""
 
     means: Floats
@@ -80,14 +80,16 @@ def _moving_basis(process: Gaussian, times: Floats) -> tuple[Floats, Floats, Flo
     return loadings, decays, np.sqrt((1 - decays) * (1 + decays)), turns
 
 
-def factors_of(process: Gaussian, times: Floats) -> Factors:
+def factors_of(process: Gaussian, times: Floats) -> GaussianFactors:
     """Return the factors, unless there are more than are practical."""
     start = np.log(process.start) if process.is_logarithm else process.start
     pull = process.drift + process.speed * (process.level - start)
     means = start + pull * _variance(process.speed, times)
     linked = process.corr * np.outer(process.vol > 0, process.vol > 0) != 0
     has_fixed_basis = not np.any(linked & np.not_equal.outer(process.speed, process.speed))
-    found = Factors(means, *(_fixed_basis if has_fixed_basis else _moving_basis)(process, times))
+    found = GaussianFactors(
+        means, *(_fixed_basis if has_fixed_basis else _moving_basis)(process, times)
+    )
     if found.count > MOST_FACTORS:
         raise ValueError(
             f"the process has {found.count} independent factors, and the limit is {MOST_FACTORS}: "

@@ -1,6 +1,6 @@
 """Trees of Gaussian factors, each on the first greedy points of N(0, 1).
 
-Factors are independent, so a backward step applies one small matrix along each axis, and no
+GaussianFactors are independent, so a backward step applies one small matrix along each axis, and no
 joint transition is formed. Nothing of the size of a grid is kept from one call to the next.
 """
 
@@ -16,7 +16,7 @@ from ..._support.threads import slices
 from ..axis import Axis
 from ..chain import BLOCK, Chain
 from ..process import Gaussian
-from .factors import Factors
+from .factors import GaussianFactors
 from .shears import shear
 
 
@@ -38,7 +38,7 @@ class GaussianChain(Chain):
     shares_axes = True
 
     def __init__(
-        self, process: Gaussian, times: Floats, factors: Factors, axes: list[Axis],
+        self, process: Gaussian, times: Floats, factors: GaussianFactors, axes: list[Axis],
         start: Axis | None = None,
     ) -> None:  # fmt: skip
         self.process, self.times, self.factors, self._axes = process, times, factors, axes

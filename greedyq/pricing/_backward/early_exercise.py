@@ -15,7 +15,7 @@ from ..._trees.process import Gaussian, dynamics_of, times_from
 from ..._trees.stopping import Reward
 from .._model import Basket, BlackScholes, LocalVol, check_option
 from . import tuning
-from .model_trees import GaussianLattices, Lattices, LocalLattices
+from .model_trees import BlackScholesTrees, LocalVolTrees, ModelTrees
 from .policy import ExercisePolicy
 from .refinement import Assessment, Refinement
 from .sensitivities import Sensitivities, of_payoff, sensitivities
@@ -55,10 +55,10 @@ class EarlyExercise:
     ) -> None:
         self._refinement, self._found = refinement, found
         self._contract = contract = refinement.contract
-        lattices, value = contract.lattices, found.value
-        self.model, self.maturity, self.converged = model, lattices.horizon, bool(converged)
+        trees, value = contract.trees, found.value
+        self.model, self.maturity, self.converged = model, trees.horizon, bool(converged)
         self.dates = None if contract.is_american else read_only(contract.times(0)[1:])
-        self.points = int(found.size**lattices.count)
+        self.points = int(found.size**trees.count)
         contract.payoff.settle()
         if contract.payoff.lowest >= 0:
             value = np.maximum(value, 0.0)
@@ -75,7 +75,7 @@ class EarlyExercise:
         return f"EarlyExercise(value={self.value}, error={self.error}, converged={self.converged})"
 
     def _shaped(self, array: Floats) -> Any:
-        if self._contract.lattices.is_scalar:
+        if self._contract.trees.is_scalar:
             array = array.reshape(-1)
         array = self._contract.payoff.shaped(read_only(array))
         return array if np.ndim(array) else float(array)
@@ -85,7 +85,7 @@ class EarlyExercise:
         if not self._is_exercised.any():
             return sensitivities(self._refinement, self._found)
         self._contract.payoff.check_unchanged()
-        now = of_payoff(self._contract.payoff, self._contract.lattices.spot)
+        now = of_payoff(self._contract.payoff, self._contract.trees.spot)
         if (self._found.is_due & self._is_exercised).all():
             return now
         held = sensitivities(self._refinement, self._found)
@@ -137,7 +137,7 @@ class EarlyExercise:
         up to 256 MB of each tree; beyond that, ask about the dates in rising order.
         """
         t, contract = real_number(t, "t", 0), self._contract
-        rows = point_array(prices, "prices", len(contract.lattices.spot), least=0)
+        rows = point_array(prices, "prices", len(contract.trees.spot), least=0)
         if t > self.maturity * (1 + _SAME_DATE):
             raise ValueError(f"t = {t!r} is after the maturity, {self.maturity!r}")
         if rows.min(initial=0.0) < 0:
@@ -150,9 +150,7 @@ class EarlyExercise:
             return contract.payoff.shaped(payoffs != 0).T
         decision = self._policy.decide(k, rows, payoffs)
         if t == 0:  # at the spot itself the price has the last word
-            decision[:, np.all(rows == contract.lattices.spot, axis=1)] = self._is_exercised[
-                :, None
-            ]
+            decision[:, np.all(rows == contract.trees.spot, axis=1)] = self._is_exercised[:, None]
         return contract.payoff.shaped(decision).T
 
 
@@ -170,19 +168,19 @@ def _solve(
     atol, rtol = real_number(atol, "atol", 0), real_number(rtol, "rtol", 0)
     max_points = None if max_points is None else positive_integer(max_points, "max_points")
     process = dynamics_of(model)
-    lattices: Lattices = (
-        GaussianLattices(process, horizon)
+    trees: ModelTrees = (
+        BlackScholesTrees(process, horizon)
         if isinstance(process, Gaussian)
-        else LocalLattices(process, horizon)
+        else LocalVolTrees(process, horizon)
     )
-    if lattices.deviation > tuning.MOST_DEVIATION:
+    if trees.deviation > tuning.MOST_DEVIATION:
         raise ValueError(
-            f"vol * sqrt(maturity) is {lattices.deviation:.3g}, beyond the limit of "
+            f"vol * sqrt(maturity) is {trees.deviation:.3g}, beyond the limit of "
             f"{tuning.MOST_DEVIATION:g}: is vol a lognormal one, and a fraction and not in percent?"
         )
-    payoff = Reward(partial(_timeless, option), "the payoff", lattices.is_scalar)
+    payoff = Reward(partial(_timeless, option), "the payoff", trees.is_scalar)
     with progress_bar(bool(progress), 0, None, "date") as report:
-        refinement = Refinement(Contract(payoff, lattices, model.rate, times), max_points)
+        refinement = Refinement(Contract(payoff, trees, model.rate, times), max_points)
         return EarlyExercise(model, refinement, *refinement.run(atol, rtol, report))
 
 

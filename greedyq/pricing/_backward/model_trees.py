@@ -8,14 +8,14 @@ from scipy import special, stats
 
 from ..._kernels.jit import Floats
 from ..._laws.multivariate.elliptical import square_root
-from ..._support.progress import Report, silent
+from ..._support.progress import ProgressCallback, silent
 from ..._trees.axis import Axis, even_normal_axis, normal_axis
 from ..._trees.chain import Chain
 from ..._trees.diffusion.recursive_chain import RecursiveChain
 from ..._trees.diffusion.time_variation import Scan
 from ..._trees.diffusion.timeline import Timeline
 from ..._trees.gaussian.batched_induction import BatchedInduction, FusedInduction
-from ..._trees.gaussian.factors import Factors
+from ..._trees.gaussian.factors import GaussianFactors
 from ..._trees.gaussian.gaussian_chain import GaussianChain
 from ..._trees.jumps import steps_in
 from ..._trees.process import MOST_FACTORS, Gaussian, Scalar
@@ -26,7 +26,7 @@ from . import tuning
 _THREE_POINTS = Axis(np.array([-1.0, 0.0, 1.0]), 3)
 
 
-class Lattices(ABC):
+class ModelTrees(ABC):
     """The trees of one model up to one horizon.
 
     A tree starts from three points on each axis, with the spot in the middle, which give the
@@ -52,7 +52,7 @@ class Lattices(ABC):
     @abstractmethod
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: Report = silent,
+        report: ProgressCallback = silent,
     ) -> Chain:  # fmt: skip
         """Return a tree with so many points an axis; a timeline is a fineness and its parts."""
 
@@ -110,7 +110,7 @@ def _with_mean(logarithms: Floats, weights: Floats, mean: Floats | float) -> Flo
     return ratios * (mean / (weights @ ratios))[:, None]
 
 
-class GaussianLattices(Lattices):
+class BlackScholesTrees(ModelTrees):
     """Black-Scholes assets, driven by independent Brownian motions in a rotated basis."""
 
     steps_are_exact = True
@@ -142,7 +142,7 @@ class GaussianLattices(Lattices):
 
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: Report = silent,
+        report: ProgressCallback = silent,
     ) -> Chain:  # fmt: skip
         deviations = np.sqrt(times + lead * self.horizon)
         deviations[0] = tuning.START_SHIFT * deviations[1]
@@ -151,7 +151,7 @@ class GaussianLattices(Lattices):
         means = np.log(self.spot) + np.outer(times, self.process.drift)
         loadings = self._root @ _rotation(self.count, size) * deviations[:, None, None]
         factors, axes = (
-            Factors(means, loadings, decays, noises),
+            GaussianFactors(means, loadings, decays, noises),
             [even_normal_axis(size, tuning.STRETCH)] * self.count,
         )
         return GaussianChain(self.process, times, factors, axes, _THREE_POINTS)
@@ -185,7 +185,7 @@ def from_logarithms(slopes: Floats, bends: Floats, spot: Floats) -> tuple[Floats
     return slopes / spot, (bends - slopes[:, None] * np.eye(len(spot))) / np.outer(spot, spot)
 
 
-class LocalLattices(Lattices):
+class LocalVolTrees(ModelTrees):
     """One asset with a local volatility, by recursive quantization."""
 
     is_scalar, count, steps_are_exact = True, 1, False
@@ -210,7 +210,7 @@ class LocalLattices(Lattices):
 
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: Report = silent,
+        report: ProgressCallback = silent,
     ) -> Chain:  # fmt: skip
         if lead:
             axis, spread = normal_axis(63, 3), max(self.deviation * np.sqrt(lead), 1e-4)

@@ -27,29 +27,25 @@ class ExercisePolicy:
     """It has trees of its own, with even dates if the option is American."""
 
     def __init__(self, contract: Contract, found: Assessment) -> None:
-        self.contract, lattices = contract, contract.lattices
+        self.contract, trees = contract, contract.trees
         self.times = contract.times(0)
         if contract.is_american:
-            self.times = np.linspace(0, lattices.horizon, lattices.sizes.policy_dates + 1)
+            self.times = np.linspace(0, trees.horizon, trees.sizes.policy_dates + 1)
         self._fineness = 1 << min(found.stage, 3)
-        self._near = self._on_tree(max(found.size, lattices.sizes.policy), tuning.LEAD)
+        self._near = self._on_tree(max(found.size, trees.sizes.policy), tuning.LEAD)
 
     def _on_tree(self, size: int, lead: float) -> Policy:
-        chain = self.contract.lattices.chain(self.times, size, (self._fineness, 1), lead)
+        chain = self.contract.trees.chain(self.times, size, (self._fineness, 1), lead)
         # Resolving the cells would add more to a value than is at stake in one short step.
         return Policy(Induction(chain, self.contract.payoff, self.contract.rate))
 
     @cached_property
     def _far(self) -> Policy | None:
         """A tree on which a log-price spreads by about 1, unless the first is as wide."""
-        lattices = self.contract.lattices
-        if (
-            lattices.steps_are_exact
-            and lattices.count in tuning.FAR_SIZES
-            and 0 < lattices.deviation < 0.8
-        ):
-            lead = min(lattices.deviation**-2, tuning.MOST_FAR_LEAD)
-            return self._on_tree(tuning.FAR_SIZES[lattices.count], lead)
+        trees = self.contract.trees
+        if trees.steps_are_exact and trees.count in tuning.FAR_SIZES and 0 < trees.deviation < 0.8:
+            lead = min(trees.deviation**-2, tuning.MOST_FAR_LEAD)
+            return self._on_tree(tuning.FAR_SIZES[trees.count], lead)
         return None
 
     def _beats_europeans(self, k: int, prices: Floats, payoffs: Floats) -> Any:
@@ -73,13 +69,13 @@ class ExercisePolicy:
             ends = np.cumsum(np.abs(weights)).searchsorted([tuning.CORE_TAIL, 1 - tuning.CORE_TAIL])
             lowest, highest = axis.points[np.minimum(ends, len(axis) - 1)]
             core &= (lowest <= x) & (x <= highest)
-        slack = _OFF_THE_GRID * contract.lattices.deviation * prices[covered]
+        slack = _OFF_THE_GRID * contract.trees.deviation * prices[covered]
         covered[covered] = np.all(np.abs(chain.place(k, z[covered]) - prices[covered]) <= slack, 1)
         core &= covered & (policy is self._near)
         advantage, seen = np.ones(payoffs.shape), payoffs.copy()
         # Where a grid is coarse for its step, interpolation errs by more than is at stake. It
         # errs alike on the payoff, so that is interpolated too; one fine axis loses nothing by it.
-        if (alike := covered & (~core | (contract.lattices.count == 1))).any():
+        if (alike := covered & (~core | (contract.trees.count == 1))).any():
             seen[:, alike] = contract.interpolated_payoff(chain, k, z[alike])
         if covered.any():
             held = chain.interpolate(k, policy.continuation(k), z[covered]).T

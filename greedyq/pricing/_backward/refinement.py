@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..._kernels.jit import Floats
 from ..._support.checks import require_memory
 from ..._support.limits import memory_limit
-from ..._support.progress import Report, silent
+from ..._support.progress import ProgressCallback, silent
 from ..._trees.stopping import BYTES_PER_VALUE
 from . import tuning
 from .valuation import Contract, Valuation
@@ -45,8 +45,8 @@ class Refinement:
 
     def __init__(self, contract: Contract, max_points: int | None) -> None:
         self.contract, self._max_points = contract, max_points
-        self._report: Report = silent
-        self._sizes, self._count = contract.lattices.sizes, contract.lattices.count
+        self._report: ProgressCallback = silent
+        self._sizes, self._count = contract.trees.sizes, contract.trees.count
         self.valuations: dict[tuple[int, int], Valuation] = {}
         self._dates_done = 0
         most = self._sizes.default**self._count if max_points is None else max_points
@@ -96,7 +96,7 @@ class Refinement:
         is_due = np.ptp(losses, axis=1) < tuning.DUE_WITHIN * losses.min(axis=1)
         if is_due.any():  # just outside it they may do so by chance, but are smaller
             contract = self.contract
-            first = contract.european(0.0, contract.times(stage)[1], contract.lattices.spot[None])
+            first = contract.european(0.0, contract.times(stage)[1], contract.trees.spot[None])
             is_due &= 16 * (prices[:, -1] - first[:, 0]) < tuning.DUE_WITHIN * losses[:, -1]
         return twice, error, is_due
 
@@ -108,7 +108,7 @@ class Refinement:
         """
         *coarse, finest = self._paths(size, stage, 3)
         far, near = (np.abs(path - finest).max(axis=1) for path in coarse)
-        if self.contract.lattices.is_rough:
+        if self.contract.trees.is_rough:
             return tuning.ROUGH_SAFETY * np.maximum(near / (2**0.5 - 1), far)
         earlier, later = np.diff([path[:, 0] for path in (*coarse, finest)], axis=0)
         ratio = np.divide(earlier, later, out=np.full(len(later), 2.0), where=earlier * later > 0)
@@ -121,9 +121,7 @@ class Refinement:
         in_time, is_due = np.zeros(len(weights)), np.zeros(len(weights), bool)
         if contract.is_american:
             weights, in_time, is_due = self._extrapolated(size, stage)
-        if contract.lattices.is_rough or not (
-            contract.is_american or contract.lattices.steps_are_exact
-        ):
+        if contract.trees.is_rough or not (contract.is_american or contract.trees.steps_are_exact):
             in_time = in_time + self._step_error(size, stage)
         path = self._path(size, stage, weights)
         implied = [
@@ -174,7 +172,7 @@ class Refinement:
                 return move
         return None
 
-    def run(self, atol: float, rtol: float, report: Report) -> tuple[Assessment, bool]:
+    def run(self, atol: float, rtol: float, report: ProgressCallback) -> tuple[Assessment, bool]:
         """Return the last assessment, and whether it is within the tolerance."""
         self._report = report
         try:
@@ -184,7 +182,7 @@ class Refinement:
 
     def _refine(self, atol: float, rtol: float) -> tuple[Assessment, bool]:
         size = min(self._sizes.trusted, self._ladder[-1])
-        stage = 0 if self.contract.lattices.steps_are_exact else tuning.FIRST_LOCAL_STAGE
+        stage = 0 if self.contract.trees.steps_are_exact else tuning.FIRST_LOCAL_STAGE
         stage = tuning.FIRST_AMERICAN_STAGE if self.contract.is_american else stage
         while True:
             found = self.assess(size, stage)

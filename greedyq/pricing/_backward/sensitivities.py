@@ -60,11 +60,11 @@ def of_payoff(payoff: Reward, spot: Floats) -> Sensitivities:
 
 
 def _from_the_start(refinement: Refinement, found: Assessment) -> Sensitivities:
-    lattices, count = refinement.contract.lattices, found.weights.shape[1]
+    trees, count = refinement.contract.trees, found.weights.shape[1]
 
     def greeks(size: int, stage: int) -> tuple[Floats, Floats]:
         stages = refinement.stages(size, stage, count)
-        deltas, gammas = zip(*(lattices.greeks(v.chain, v.start) for v in stages), strict=True)
+        deltas, gammas = zip(*(trees.greeks(v.chain, v.start) for v in stages), strict=True)
         return tuple(np.einsum("js,sj...->j...", found.weights, a) for a in (deltas, gammas))
 
     others = [(size, found.stage) for size in refinement.smaller(found.size)[-2:]]
@@ -73,10 +73,10 @@ def _from_the_start(refinement: Refinement, found: Assessment) -> Sensitivities:
 
 
 def _by_revaluing(refinement: Refinement, found: Assessment) -> Sensitivities:
-    contract, lattices = refinement.contract, refinement.contract.lattices
+    contract, trees = refinement.contract, refinement.contract.trees
     contract.payoff.check_unchanged()
-    sizes = [m for m in lattices.sizes.ladder if m**lattices.count <= tuning.MOST_BUMPED_POINTS]
-    size = min(max(found.size, lattices.sizes.policy), sizes[-1])
+    sizes = [m for m in trees.sizes.ladder if m**trees.count <= tuning.MOST_BUMPED_POINTS]
+    size = min(max(found.size, trees.sizes.policy), sizes[-1])
     stages = range(found.stage + 1 - found.weights.shape[1], found.stage + 1)
 
     def value(factors: Floats) -> Floats:
@@ -84,9 +84,9 @@ def _by_revaluing(refinement: Refinement, found: Assessment) -> Sensitivities:
         prices = [contract.value(size, stage, payoff=moved).path[:, 0] for stage in stages]
         return np.einsum("js,sj->j", found.weights, prices)
 
-    bump = max(tuning.BUMP * lattices.deviation, 1e-4)
+    bump = max(tuning.BUMP * trees.deviation, 1e-4)
     for _ in range(1 + tuning.SMALLER_BUMPS):  # the price may have a kink within the bump
-        near, far = (by_differences(value, lattices.spot, h) for h in (bump, 2 * bump))
+        near, far = (by_differences(value, trees.spot, h) for h in (bump, 2 * bump))
         delta, gamma = (a + (a - b) / 3 for a, b in zip(near, far, strict=True))
         if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(delta).max():
             break
@@ -100,9 +100,7 @@ def sensitivities(refinement: Refinement, found: Assessment) -> Sensitivities:
     if not contract.is_american:
         return own
     # The Bermudans round off a corner that is within reach of their first dates.
-    reach = tuning.ROUNDED_CORNER * np.sqrt(
-        contract.times(found.stage)[1] / contract.lattices.horizon
-    )
+    reach = tuning.ROUNDED_CORNER * np.sqrt(contract.times(found.stage)[1] / contract.trees.horizon)
     is_near = contract.corners < reach
     pairs = zip(own[:2], own[2:], strict=True)
     return Sensitivities(
@@ -111,11 +109,11 @@ def sensitivities(refinement: Refinement, found: Assessment) -> Sensitivities:
 
 
 def _by_best_method(refinement: Refinement, found: Assessment) -> Sensitivities:
-    lattices = refinement.contract.lattices
-    if not lattices.is_nearly_singular:
+    trees = refinement.contract.trees
+    if not trees.is_nearly_singular:
         return _from_the_start(refinement, found)
     bumped = _by_revaluing(refinement, found)
-    if lattices.count < len(lattices.spot) or lattices.deviation == 0:
+    if trees.count < len(trees.spot) or trees.deviation == 0:
         return bumped
     own = _from_the_start(refinement, found)
     better = [own.delta_error < bumped.delta_error, own.gamma_error < bumped.gamma_error] * 2

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
-from ..._support.progress import Report, silent
+from ..._support.progress import ProgressCallback, silent
 from ..._trees.chain import Chain
 from ..._trees.stopping import Induction, Reward
 from . import tuning
-from .model_trees import Lattices
+from .model_trees import ModelTrees
 
 
 class Valuation(NamedTuple):
@@ -33,15 +33,15 @@ class Contract:
     """
 
     def __init__(
-        self, payoff: Reward, lattices: Lattices, rate: float, times: Floats | None
+        self, payoff: Reward, trees: ModelTrees, rate: float, times: Floats | None
     ) -> None:
-        self.payoff, self.lattices, self.rate, self._times = payoff, lattices, rate, times
+        self.payoff, self.trees, self.rate, self._times = payoff, trees, rate, times
         self.is_american = times is None
 
     @cached_property
     def now(self) -> Floats:
         """The payoff at the spot."""
-        return self.payoff(0.0, self.lattices.spot[None].copy())[:, 0]
+        return self.payoff(0.0, self.trees.spot[None].copy())[:, 0]
 
     @cached_property
     def corners(self) -> Floats:
@@ -49,11 +49,11 @@ class Contract:
 
         The value does not meet such a payoff smoothly, and Bermudans tend to it slowly.
         """
-        spot, dim = self.lattices.spot, len(self.lattices.spot)
+        spot, dim = self.trees.spot, len(self.trees.spot)
         directions = np.random.default_rng(dim).standard_normal((2 * dim - 1, 1, dim))
         directions /= np.abs(directions).max(axis=2, keepdims=True)
         moves = tuning.CORNER_REACH * np.linspace(-1, 1, 1024)
-        prices = spot * np.exp(self.lattices.deviation * moves[:, None] * directions)
+        prices = spot * np.exp(self.trees.deviation * moves[:, None] * directions)
         values = self.payoff(0.0, prices.reshape(-1, dim)).reshape(-1, *prices.shape[:2])
         bends = np.diff(values, 2)
         around = np.abs(bends[..., :-4]) + np.abs(bends[..., 4:])
@@ -65,18 +65,18 @@ class Contract:
         """An American's dates crowd towards the start, where the grids are narrow."""
         if self._times is not None:
             return self._times
-        return self.lattices.horizon * np.linspace(0, 1, (4 << stage) + 1) ** 2
+        return self.trees.horizon * np.linspace(0, 1, (4 << stage) + 1) ** 2
 
-    def chain(self, size: int, stage: int, report: Report = silent) -> Chain:
+    def chain(self, size: int, stage: int, report: ProgressCallback = silent) -> Chain:
         parts = 1 if self.is_american else 1 << max(stage - 1, 0)
-        return self.lattices.chain(self.times(stage), size, (1 << stage, parts), report=report)
+        return self.trees.chain(self.times(stage), size, (1 << stage, parts), report=report)
 
     def value(
-        self, size: int, stage: int, report: Report = silent, payoff: Reward | None = None
+        self, size: int, stage: int, report: ProgressCallback = silent, payoff: Reward | None = None
     ) -> Valuation:
         """Go back through one tree. ``report`` hears how many dates are done."""
         chain = self.chain(size, stage, lambda _: report(0))
-        induction = self.lattices.induction(chain, payoff or self.payoff, self.rate)
+        induction = self.trees.induction(chain, payoff or self.payoff, self.rate)
         means, start = induction.means(induction.last, None, report)
         means[0] = start[:, start.shape[1] // 2]
         path = np.array(means).T * np.exp(-self.rate * chain.times[:-1])
@@ -88,11 +88,11 @@ class Contract:
         Nothing else would notice a payoff that is 0, or a parabola, on every grid so far. The last
         date has the most beyond its grid, unless the drift outruns the noise.
         """
-        lattices, errors = self.lattices, []
-        is_swept = np.abs(lattices.carry).max() * lattices.horizon > lattices.least_deviation
-        times = lattices.horizon / 3.0 ** np.arange(5 if is_swept else 1)
+        trees, errors = self.trees, []
+        is_swept = np.abs(trees.carry).max() * trees.horizon > trees.least_deviation
+        times = trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)
         for k in set(np.searchsorted(chain.times, times).tolist()):
-            z, weights = lattices.tail(chain, k)
+            z, weights = trees.tail(chain, k)
             if len(z):
                 missed = self.payoff(0.0, chain.place(k, z)) - self.interpolated_payoff(chain, k, z)
                 errors.append(np.abs(missed @ weights) * np.exp(-self.rate * chain.times[k]))
@@ -100,7 +100,7 @@ class Contract:
 
     def european(self, t: float, later: float, prices: Floats) -> Floats:
         """Return rough values at t, with a column for each row of prices, of exercising later."""
-        ratios, weights = self.lattices.growth(t, later, prices)
+        ratios, weights = self.trees.growth(t, later, prices)
         values = self.payoff(0.0, (prices[:, None] * ratios).reshape(-1, prices.shape[1]))
         values = values.reshape(len(values), -1, len(weights)) @ weights
         return values * np.exp(-self.rate * (later - t))
@@ -113,13 +113,13 @@ class Contract:
         """
         if not self.is_american:
             return 0.0
-        times, lattices = self.times(stage), self.lattices
-        soon = [self.european(0.0, times[1] / 8**k, lattices.spot[None])[:, 0] for k in range(1, 6)]
+        times, trees = self.times(stage), self.trees
+        soon = [self.european(0.0, times[1] / 8**k, trees.spot[None])[:, 0] for k in range(1, 6)]
         missed = 3 * np.maximum(np.max(soon, axis=0) - np.maximum(value, self.now), 0.0)
-        if lattices.least_deviation > 4 * np.abs(lattices.carry).max() * (times[-1] - times[-2]):
+        if trees.least_deviation > 4 * np.abs(trees.carry).max() * (times[-1] - times[-2]):
             return missed
         finer = self.times(stage + 4)
-        forwards = lattices.spot * np.exp(np.outer(finer, lattices.carry))
+        forwards = trees.spot * np.exp(np.outer(finer, trees.carry))
         earned = self.payoff(0.0, forwards) * np.exp(-self.rate * finer)
         return missed + 2 * (earned.max(axis=1) - earned[:, ::16].max(axis=1))
 
