@@ -82,7 +82,8 @@ def go_back(
     noise and the discount that lead there from ``held[k]``. The scratch must start as zeros.
     """
     axis, values, image = raw_axis(table), raw(scratch[_VALUES]), raw(scratch[_MIRRORED_VALUES])
-    changes, mirrored = raw(scratch[_CHANGES]), raw(scratch[_MIRRORED_CHANGES])
+    changes = raw(scratch[_CHANGES:_MIRRORED_CHANGES])
+    mirrored = raw(scratch[_MIRRORED_CHANGES:_VALUES])
     for k in range(len(payoffs) - 1, -1, -1):
         is_final, spare = is_last and k == len(payoffs) - 1, raw(scratch[_SPARE])
         write_decision(
