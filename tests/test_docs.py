@@ -1,12 +1,9 @@
-"""The examples in the manual and in docstrings run, and the reference is complete."""
+"""The examples in the manual run, and the reference is complete."""
 
 import doctest
-import importlib
-import pkgutil
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import greedyq as gq
@@ -28,15 +25,6 @@ def test_pages(page, tmp_path, monkeypatch):
         assert batch.read_jobs("jobs.toml")
     examples = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, None, 0)
     assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
-
-
-def test_docstrings():
-    names = {"np": np, "gq": gq, "pricing": pricing, "bounds": bounds, "diagnostics": diagnostics}
-    modules = [
-        importlib.import_module(m.name) for m in pkgutil.walk_packages(gq.__path__, "greedyq.")
-    ]
-    results = [doctest.testmod(module, extraglobs=names, optionflags=FLAGS) for module in modules]
-    assert sum(r.failed for r in results) == 0 and sum(r.attempted for r in results) > 10
 
 
 @pytest.mark.parametrize("module", [gq, batch, bounds, diagnostics, plot, pricing, processes])

@@ -90,7 +90,7 @@ class cached_property(Generic[_T]):
     """As in `functools`, without the lock that Python 3.11 shares among all instances."""
 
     def __init__(self, compute: Callable[[Any], _T]) -> None:
-        self._compute = compute
+        self._compute, self.__doc__ = compute, compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> _T:
         if instance is None:
