@@ -19,16 +19,16 @@ from .text import ScipySpec, parse, with_defaults
 from .user import Density, Empirical, Mixture, Sampler
 
 
-def _from_call(call: ScipySpec) -> Law:
-    if isinstance(call.family, CLASSIC):
-        return classic_law(call)
+def _from_spec(spec: ScipySpec) -> Law:
+    if isinstance(spec.family, CLASSIC):
+        return classic_law(spec)
     singular = (
         {"allow_singular": True}
-        if hasattr(call.family, "logpdf") and not isinstance(call.family, type)
+        if hasattr(spec.family, "logpdf") and not isinstance(spec.family, type)
         else {}
     )
     try:
-        made = call.family(*call.args, **singular | call.kwargs)
+        made = spec.family(*spec.args, **singular | spec.kwargs)
     except (TypeError, ValueError) as error:
         raise ValueError(f"invalid parameters for the law: {error}") from None
     return resolve(made)
@@ -54,12 +54,12 @@ def _independent(laws: Any) -> Law:
 
 
 def _from_factors(factors: list[ScipySpec]) -> Law:
-    return _independent(factors) if len(factors) > 1 else _from_call(factors[0])
+    return _independent(factors) if len(factors) > 1 else _from_spec(factors[0])
 
 
 def from_text(text: str) -> Law:
     """Rebuild a law from its own ``text``, whatever options of scipy's have changed since."""
-    return _from_factors([with_defaults(call) for call in parse(text)])
+    return _from_factors([with_defaults(spec) for spec in parse(text)])
 
 
 def named_scalar(text: str) -> ScalarLaw:
@@ -76,7 +76,7 @@ def resolve(law: Any) -> Law:
     if isinstance(law, str):
         return _from_factors(parse(law))
     if isinstance(law, ScipySpec):
-        return _from_call(law)
+        return _from_spec(law)
     if isinstance(law, list | tuple):
         return _independent(law)
     if isinstance(law, CLASSIC):

@@ -24,7 +24,7 @@ from .text import ScipySpec, is_in_catalogue, listing, spell
 CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 
 
-class _Fixed:
+class _AtShapes:
     """A method of a scipy family at fixed shapes; freezing the family costs more than a fit."""
 
     def __init__(self, family: Any, method: str, shapes: list[Any]) -> None:
@@ -34,10 +34,10 @@ class _Fixed:
         return getattr(self.family, self.method)(*x, *self.shapes)
 
 
-class _Inside:
+class _UncheckedPdf:
     """The density of one of scipy's own families, spared the checks that cost most of a call."""
 
-    def __init__(self, checked: _Fixed, lo: float, hi: float) -> None:
+    def __init__(self, checked: _AtShapes, lo: float, hi: float) -> None:
         self.checked, self.lo, self.hi = checked, lo, hi
 
     def __call__(self, x: Floats) -> Any:
@@ -52,22 +52,22 @@ def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) 
     return outer(inner(x))
 
 
-def _bind(call: ScipySpec) -> tuple[dict[str, Any], str]:
+def _bind(spec: ScipySpec) -> tuple[dict[str, Any], str]:
     """Name the parameters of a classic scipy law, and the law itself."""
-    family = call.family
+    family = spec.family
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
-    given = dict(zip(names, call.args, strict=False))
-    if len(call.args) > len(names) or not set(shapes) - set(given) <= set(call.kwargs) <= set(
+    given = dict(zip(names, spec.args, strict=False))
+    if len(spec.args) > len(names) or not set(shapes) - set(given) <= set(spec.kwargs) <= set(
         names
     ) - set(given):
-        passed = ", ".join([*map(repr, call.args), *filter(None, [listing(call.kwargs)])])
+        passed = ", ".join([*map(repr, spec.args), *filter(None, [listing(spec.kwargs)])])
         needs = f" and needs {', '.join(shapes)}" if shapes else ""
         raise ValueError(
             f"invalid parameters for the law {family.name}({passed}): "
             f"it takes {', '.join(names)}{needs}"
         )
-    given |= call.kwargs
+    given |= spec.kwargs
     parameters = {}
     for name in filter(given.__contains__, names):
         value = np.asarray(given[name])
@@ -89,7 +89,7 @@ def _defines(family: Any, method: str) -> bool:
     )
 
 
-def _guarded(family: Any) -> Any:
+def _vectorised_copy(family: Any) -> Any:
     """Return a copy of a user's family whose formulas may take one number at a time."""
     family = copy.copy(family)
     original = copy.copy(family)
@@ -104,7 +104,7 @@ def _guarded(family: Any) -> Any:
 def _formulas(family: Any, shapes: list[Any], density: str) -> list[Any]:
     """Return the density or pmf, the cdf and the sf; None for one that has no formula."""
     own = {
-        method: _Fixed(family, method, shapes) if _defines(family, method) else None
+        method: _AtShapes(family, method, shapes) if _defines(family, method) else None
         for method in (density, f"log{density}", "cdf", "sf")
     }
     plain, logarithm, cdf, sf = own.values()
@@ -121,10 +121,10 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
         raise ValueError(f"the law {name} must define _pdf or _cdf")
     # A histogram's bins are only a hint: without them its jumps are found by search.
     bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
-    ppf = _Fixed(family, "ppf", shapes)
+    ppf = _AtShapes(family, "ppf", shapes)
     is_plain = type(family).pdf is stats.rv_continuous.pdf and "pdf" not in vars(family)
-    if is_plain and isinstance(pdf, _Fixed) and is_in_catalogue(family):
-        pdf = _Inside(pdf, lo, hi)
+    if is_plain and isinstance(pdf, _AtShapes) and is_in_catalogue(family):
+        pdf = _UncheckedPdf(pdf, lo, hi)
     source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
     source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
     if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
@@ -145,18 +145,18 @@ def _middle(family: Any, shapes: list[Any]) -> float:
 def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> LatticeSource:
     if is_in_catalogue(family):
         return LatticeSource(
-            name, _Fixed(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
+            name, _AtShapes(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
         )
     pmf, cdf, _ = _formulas(family, shapes, "pmf")
     if pmf is None and not _defines(family, "cdf"):
         raise ValueError(f"the law {name} must define _pmf or _cdf")
-    return LatticeSource(name, pmf or _Fixed(family, "pmf", shapes), lo, hi, cdf=cdf)
+    return LatticeSource(name, pmf or _AtShapes(family, "pmf", shapes), lo, hi, cdf=cdf)
 
 
-def classic_law(call: ScipySpec) -> ScalarLaw:
+def classic_law(spec: ScipySpec) -> ScalarLaw:
     """Adapt an ``rv_continuous`` or ``rv_discrete``; loc and scale are applied last."""
-    family = call.family
-    parameters, name = _bind(call)
+    family = spec.family
+    parameters, name = _bind(spec)
     text = spell(family, parameters)
     loc, scale = parameters.pop("loc", 0.0), parameters.pop("scale", 1.0)
     shapes = list(parameters.values())
@@ -181,7 +181,7 @@ def classic_law(call: ScipySpec) -> ScalarLaw:
         if family.parameterization == "S1" and shapes[0] == 1:  # scale shifts this one too
             loc += 2 / math.pi * shapes[1] * scale * math.log(scale)
     elif not is_in_catalogue(family):
-        family = _guarded(family)
+        family = _vectorised_copy(family)
     if isinstance(family, stats.rv_discrete):
         return LatticeLaw(_discrete(family, shapes, name, lo, hi), text, loc)
     return ContinuousLaw(_continuous(family, shapes, name, lo, hi), text, loc, scale)
@@ -208,7 +208,7 @@ def new_style_law(law: Any) -> Law:
     return ContinuousLaw(source)
 
 
-class _Draws:
+class _RowSampler:
     """Draws of a frozen multivariate law as rows: a matrix row by row, a tuple side by side."""
 
     def __init__(self, law: Any, name: str) -> None:
@@ -242,7 +242,7 @@ def multivariate_law(law: Any) -> Law:
         )
     if not hasattr(law, "rvs") or "size" not in inspect.signature(law.rvs).parameters:
         raise ValueError(f"scipy cannot draw from {name} in bulk: give it as a gq.Sampler")
-    drawn = DrawnLaw(name, _Draws(law, name))
+    drawn = DrawnLaw(name, _RowSampler(law, name))
     if name in ("dirichlet", "multinomial", "multivariate_hypergeom"):
         drawn.formulas = partial(_moments_by_formula, law)
     # scipy marks a moment that does not exist by NaN or None.

@@ -17,13 +17,13 @@ from .scalar import ScalarLaw, merge_ties
 from .tabulate.extent import Extent
 from .tabulate.panel_fit import fit_density
 from .tabulate.source import Source
-from .tabulate.standard_normal import normal_reach
+from .tabulate.standard_normal import normal_cutoff
 from .tabulate.tables import Tabulated, panel_table
 
 _UNDERFLOW = 38.0  # deviations beyond which a normal density is 0 in floating point
 
 
-class ScalarKernelLaw(ScalarLaw):
+class ScalarKdeLaw(ScalarLaw):
     """Weighted values plus N(0, bandwidth^2)."""
 
     def __init__(self, name: str, values: Floats, weights: Floats, bandwidth: float) -> None:
@@ -44,8 +44,10 @@ class ScalarKernelLaw(ScalarLaw):
         return values / np.sqrt(2 * np.pi)
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        reach = np.ceil(normal_reach(r, floor))
-        edges = np.unique(np.unique(np.rint(self.centres))[:, None] + np.arange(-reach, reach + 1))
+        cutoff = np.ceil(normal_cutoff(r, floor))
+        edges = np.unique(
+            np.unique(np.rint(self.centres))[:, None] + np.arange(-cutoff, cutoff + 1)
+        )
         spread = 1 + float(self.weights @ np.abs(self.centres) ** r) ** (1 / r)
         source = Source(self.name, self._density, -np.inf, np.inf)
         with np.errstate(all="ignore"):
@@ -53,7 +55,7 @@ class ScalarKernelLaw(ScalarLaw):
             return panel_table(panels, r, float(self.loc), self.scale)
 
 
-class KernelLaw(TransformedLaw):
+class KdeLaw(TransformedLaw):
     """A row of data plus ``factor @ Z``, for a standard normal Z."""
 
     def __init__(self, name: str, data: DataLaw, factor: Floats) -> None:
@@ -100,7 +102,7 @@ def kde_law(kde: Any) -> Law:
     name = f"a KDE of {len(data):,} points"
     factor = square_root(kde.covariance, "the KDE's covariance")
     if data.shape[1] > 1:
-        return KernelLaw(name, DataLaw(data, weights), factor)
+        return KdeLaw(name, DataLaw(data, weights), factor)
     if factor.size == 0:
         raise ValueError("the KDE's bandwidth is 0: give its data as gq.Empirical(data)")
-    return ScalarKernelLaw(name, data[:, 0], weights, float(factor[0, 0]))
+    return ScalarKdeLaw(name, data[:, 0], weights, float(factor[0, 0]))

@@ -53,8 +53,11 @@ def distribution(law: ScalarLaw, x: Floats, r: float, power: float = 1.0) -> Flo
 def ball_masses(law: Law, centres: Floats, radii: Floats, distance: Distance, r: float) -> Floats:
     """Return the probability of the closed ball about each centre, for each of its radii."""
     if law.exact is not None:
-        table, reach = law.exact.tabulated(r).table, radii / distance.on_the_line()
-        lo, hi = (((centres + side - table.loc) / table.scale).ravel() for side in (-reach, reach))
+        table, half_width = law.exact.tabulated(r).table, radii / distance.on_the_line()
+        lo, hi = (
+            ((centres + side - table.loc) / table.scale).ravel()
+            for side in (-half_width, half_width)
+        )
         return moments(table, hi, np.nextafter(lo, -np.inf), hi)[0].reshape(radii.shape)
     x, mass = law.discretised(r)
     images, masses = distance.images(x.reshape(len(x), -1)), np.empty(radii.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from .base import Law, mixed_parts
-from .multivariate.composite import MixedLaw, as_sampled
+from .multivariate.composite import SampledMixtureLaw, as_sampled
 from .multivariate.empirical import DataLaw
 from .scalar import ScalarLaw, merge_ties, split_atoms
 from .tabulate.tables import (
@@ -18,12 +18,12 @@ from .tabulate.tables import (
     Tabulated,
     assemble,
     atom_table,
-    noise_doubt,
+    noise_bound,
     unit_for,
 )
 
 
-class _Density(NamedTuple):
+class _PiecewiseDensity(NamedTuple):
     """Sorted panels that do not overlap, each with a polynomial on [-1, 1]."""
 
     lo: Floats
@@ -31,7 +31,7 @@ class _Density(NamedTuple):
     powers: Floats
 
 
-def _restricted(part: _Density, lo: Floats, hi: Floats) -> Floats:
+def _restricted(part: _PiecewiseDensity, lo: Floats, hi: Floats) -> Floats:
     """Return the polynomials on finer panels, each of which lies in one panel or in none."""
     i = np.minimum(np.searchsorted(part.hi, lo, "right"), len(part.hi) - 1)
     inside = (part.lo[i] <= lo) & (hi <= part.hi[i])
@@ -47,7 +47,7 @@ def _restricted(part: _Density, lo: Floats, hi: Floats) -> Floats:
     return powers
 
 
-def _sum(parts: list[_Density], cuts: Floats) -> _Density:
+def _sum(parts: list[_PiecewiseDensity], cuts: Floats) -> _PiecewiseDensity:
     """Add densities on the union of their panels, which are also cut at given points."""
     if len(parts) > 2:  # by halves, or the work would grow as the square of their number
         parts = [_sum(half, cuts[:0]) for half in (parts[::2], parts[1::2])]
@@ -55,25 +55,25 @@ def _sum(parts: list[_Density], cuts: Floats) -> _Density:
     lo, hi = edges[:-1], edges[1:]
     powers = np.sum([_restricted(part, lo, hi) for part in parts], axis=0)
     kept = powers @ MEANS * np.minimum(hi - lo, 1) > 1e-305
-    return _Density(lo[kept], hi[kept], powers[kept])
+    return _PiecewiseDensity(lo[kept], hi[kept], powers[kept])
 
 
-def _placed(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_Density]:
+def _with_masses(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_PiecewiseDensity]:
     """Give moved panels their masses. One that rounding has closed is opened by one float."""
     wide, parts = hi - lo > 1e-290, []
     if wide.any():
         height = mass[wide] / (hi - lo)[wide]
         shape = powers[wide] / (powers[wide] @ MEANS)[:, None]
-        parts.append(_Density(lo[wide], hi[wide], shape * height[:, None]))
+        parts.append(_PiecewiseDensity(lo[wide], hi[wide], shape * height[:, None]))
     if not wide.all():
         starts, owner = np.unique(lo[~wide] * (np.abs(lo[~wide]) > 1e-270), return_inverse=True)
         stops = np.maximum(np.nextafter(starts, np.inf), starts + 1e-290)
         height = np.bincount(owner, mass[~wide]) / (stops - starts)
-        parts.append(_Density(starts, stops, np.outer(height, np.eye(TERMS)[0])))
+        parts.append(_PiecewiseDensity(starts, stops, np.outer(height, np.eye(TERMS)[0])))
     return parts
 
 
-def _frame(parts: list[Tabulated], weights: Floats, r: float) -> tuple[float, float]:
+def _loc_and_unit(parts: list[Tabulated], weights: Floats, r: float) -> tuple[float, float]:
     """Choose the location and unit of the sum."""
     tables = [part.table for part in parts]
     locs = np.array([table.loc for table in tables])
@@ -82,43 +82,43 @@ def _frame(parts: list[Tabulated], weights: Floats, r: float) -> tuple[float, fl
     loc = loc if np.all(np.abs(locs - loc) <= 0.5 * abs(loc)) else 0.0
     x = np.concatenate([t.loc - loc + t.scale * e for t in tables for e in (t.lo, t.hi)])
     mass = np.concatenate([w * np.tile(t.mass, 2) for w, t in zip(weights, tables, strict=True)])
-    level = np.logaddexp.reduce(np.log(mass / 2) + r * np.log(np.abs(x - x[mass.argmax()])))
-    return loc, unit_for(float(np.exp(level / r)))
+    log_moment = np.logaddexp.reduce(np.log(mass / 2) + r * np.log(np.abs(x - x[mass.argmax()])))
+    return loc, unit_for(float(np.exp(log_moment / r)))
 
 
 def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
     """Return the table of a mixture. It holds atoms and panels side by side if need be."""
     with np.errstate(divide="ignore", under="ignore"):
-        loc, unit = _frame(parts, weights, r)
-    atoms, masses, densities, doubts = [], [], [], []
-    for weight, (table, doubt) in zip(weights, parts, strict=True):
+        loc, unit = _loc_and_unit(parts, weights, r)
+    atoms, masses, densities, bounds = [], [], [], []
+    for weight, (table, bound) in zip(weights, parts, strict=True):
         lo, hi = ((table.loc - loc + table.scale * ends) / unit for ends in (table.lo, table.hi))
         mass, is_atom = weight * table.mass, table.lo == table.hi
         atoms.append(lo[is_atom])
         masses.append(mass[is_atom])
         size = weight * (table.scale / unit) ** r
-        doubts.append(ErrorBound(*np.multiply(doubt, [1, size, size, weight])))
+        bounds.append(ErrorBound(*np.multiply(bound, [1, size, size, weight])))
         if not is_atom.all():
             lo, hi, mass = lo[~is_atom], hi[~is_atom], mass[~is_atom]
-            densities += _placed(lo, hi, mass, table.panel[~is_atom, :TERMS])
+            densities += _with_masses(lo, hi, mass, table.panel[~is_atom, :TERMS])
             # Rounding the ends of a panel changes its height.
             width = (table.hi - table.lo)[~is_atom] * (table.scale / unit) + 1e-300
-            doubts.append(noise_doubt(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
-    relative, *amounts = np.array(doubts).T
-    doubt = ErrorBound(relative.max(), *np.sum(amounts, axis=1))
+            bounds.append(noise_bound(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
+    relative, *amounts = np.array(bounds).T
+    bound = ErrorBound(relative.max(), *np.sum(amounts, axis=1))
     x, mass = np.concatenate(atoms), np.concatenate(masses)
     if mass.any():
         x, shares = merge_ties(x, mass)
         mass = shares * mass.sum()
     if not densities:
-        return Tabulated(atom_table(loc + unit * x, mass, r, unit), doubt)
+        return Tabulated(atom_table(loc + unit * x, mass, r, unit), bound)
     x, mass = x[mass > 0], mass[mass > 0]
     lo, hi, powers = _sum(densities, x)
     mass = np.append(powers @ MEANS * (hi - lo), mass)
     lo, hi = np.append(lo, x), np.append(hi, x)
     powers, order = np.pad(powers, ((0, len(x)), (0, 0))), np.lexsort((hi, lo))
     return Tabulated(
-        assemble(lo[order], hi[order], mass[order], powers[order], r, loc, unit), doubt
+        assemble(lo[order], hi[order], mass[order], powers[order], r, loc, unit), bound
     )
 
 
@@ -161,6 +161,6 @@ def mix(laws: Sequence[Law], weights: Floats, name: str | None = None) -> Law:
     sampled = [as_sampled(law) for law in laws]
     rows = [law.rows for law in sampled if law.rows is not None]
     if len(rows) < len(laws):
-        return MixedLaw(name, sampled, weights)
+        return SampledMixtureLaw(name, sampled, weights)
     shares = [w * part[:, -1] / part[:, -1].sum() for w, part in zip(weights, rows, strict=True)]
     return DataLaw(np.concatenate(rows)[:, :-1], np.concatenate(shares))

@@ -94,14 +94,14 @@ class ScalarLaw(Law):
         return table.loc + table.scale * x, mass / mass.sum()
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
-        table, doubt = self.tabulated(r)
+        table, error_bound = self.tabulated(r)
         arrays[f"{prefix}_lo"], arrays[f"{prefix}_mass"] = table.lo, table.mass
         if len(table.panel):
             arrays[f"{prefix}_hi"], arrays[f"{prefix}_density"] = table.hi, table.panel[:, :TERMS]
         mixed = len(table.panel) and np.any(table.lo == table.hi)
         return {
             "kind": "mixed table" if mixed else "table", "name": self.name, "text": self.text,
-            "loc": table.loc, "scale": table.scale, "doubt": doubt.stored(),
+            "loc": table.loc, "scale": table.scale, "doubt": error_bound.stored(),
         }  # fmt: skip
 
 
@@ -186,9 +186,9 @@ def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
         order = np.argsort(values)
         mass = np.ldexp(weights[order], -np.frexp(weights.max())[1])
         atoms, mass = values[order][mass > 0], mass[mass > 0]
-    fresh = atoms[1:] != atoms[:-1]
-    if not fresh.all():
-        starts = np.append(0, np.flatnonzero(fresh) + 1)
+    is_new = atoms[1:] != atoms[:-1]
+    if not is_new.all():
+        starts = np.append(0, np.flatnonzero(is_new) + 1)
         atoms, mass = atoms[starts], np.add.reduceat(mass, starts)
     return atoms, mass / (len(values) if weights is None else mass.sum())
 
@@ -238,7 +238,7 @@ class StoredLaw(ScalarLaw):
         return found
 
 
-class _PanelsOf(ScalarLaw):
+class _WithoutAtoms(ScalarLaw):
     """A law given that it does not fall on an atom."""
 
     def __init__(self, law: ScalarLaw) -> None:
@@ -246,11 +246,11 @@ class _PanelsOf(ScalarLaw):
         self._law = law
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        table, doubt = self._law.tabulated(r, deep=floor == DEEPEST)
+        table, error_bound = self._law.tabulated(r, deep=floor == DEEPEST)
         kept = table.lo < table.hi
         total = table.mass[kept].sum()
         pieces = table.lo[kept], table.hi[kept], table.mass[kept] / total, table.panel[kept] / total
-        return Tabulated(assemble(*pieces, r, table.loc, table.scale), doubt)
+        return Tabulated(assemble(*pieces, r, table.loc, table.scale), error_bound)
 
 
 def split_atoms(law: ScalarLaw, r: float) -> list[tuple[float, Law]]:
@@ -260,4 +260,4 @@ def split_atoms(law: ScalarLaw, r: float) -> list[tuple[float, Law]]:
     if is_atom.all() or not is_atom.any():
         return [(1.0, law)]
     atoms = AtomicLaw(law.name, table.loc + table.scale * table.lo[is_atom], table.mass[is_atom])
-    return [(table.mass[is_atom].sum(), atoms), (table.mass[~is_atom].sum(), _PanelsOf(law))]
+    return [(table.mass[is_atom].sum(), atoms), (table.mass[~is_atom].sum(), _WithoutAtoms(law))]

@@ -11,8 +11,8 @@ from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from . import from_text
 from .base import Law
-from .kde import KernelLaw
-from .multivariate.composite import BlockLaw, MixedLaw
+from .kde import KdeLaw
+from .multivariate.composite import BlockLaw, SampledMixtureLaw
 from .multivariate.drawn import AbsentLaw
 from .multivariate.elliptical import EllipticalLaw
 from .multivariate.empirical import DataLaw
@@ -36,13 +36,13 @@ def restore_law(
     law.name = about["name"]
     if given is not None and not _agree(law, given, r):
         raise RefusalError(f"law is {given.name}, but the file was made for another: {law.name}")
-    return law if given is None else _completed(law, given)
+    return law if given is None else _with_samplers(law, given)
 
 
-def _completed(stored: Any, given: Any) -> Any:
+def _with_samplers(stored: Any, given: Any) -> Any:
     """Put the samplers of a law that agrees with a stored one where the file has none."""
-    if isinstance(stored, BlockLaw | MixedLaw):
-        stored.laws = list(map(_completed, stored.laws, given.laws))
+    if isinstance(stored, BlockLaw | SampledMixtureLaw):
+        stored.laws = list(map(_with_samplers, stored.laws, given.laws))
     return given if isinstance(stored, AbsentLaw) else stored
 
 
@@ -86,16 +86,20 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             return DataLaw.from_rows(arrays[f"{prefix}_rows"], about["scalar"])
         case "kde":
             data = DataLaw.from_rows(arrays[f"{prefix}_rows"], False)
-            return KernelLaw(about["name"], data, arrays[f"{prefix}_factor"])
+            return KdeLaw(about["name"], data, arrays[f"{prefix}_factor"])
         case "blocks" | "mixture":
-            known = dict(enumerate(given.laws)) if isinstance(given, BlockLaw | MixedLaw) else {}
+            known = (
+                dict(enumerate(given.laws))
+                if isinstance(given, BlockLaw | SampledMixtureLaw)
+                else {}
+            )
             laws = [
                 _restore(part, r, arrays, known.get(i), f"{prefix}{i}_")
                 for i, part in enumerate(about["laws"])
             ]
             if about["kind"] == "blocks":
                 return BlockLaw(laws)
-            return MixedLaw(about["name"], laws, arrays[f"{prefix}_weights"])
+            return SampledMixtureLaw(about["name"], laws, arrays[f"{prefix}_weights"])
         case "sampler":
             return AbsentLaw(about["name"], arrays[f"{prefix}_signature"])
     raise ValueError(f"its law is of an unknown kind, {about['kind']!r}")
@@ -105,10 +109,12 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
     """Compare two laws by a few figures, loosely enough to hold across machines."""
     if stored.dim != given.dim:
         return False
-    if isinstance(stored, BlockLaw | MixedLaw):
+    if isinstance(stored, BlockLaw | SampledMixtureLaw):
         if not isinstance(given, type(stored)) or len(given.laws) != len(stored.laws):
             return False
-        weights = [law.weights if isinstance(law, MixedLaw) else 1 for law in (stored, given)]
+        weights = [
+            law.weights if isinstance(law, SampledMixtureLaw) else 1 for law in (stored, given)
+        ]
         pairs = zip(stored.laws, given.laws, strict=True)
         return np.allclose(weights[0], weights[1], atol=0) and all(_agree(*p, r) for p in pairs)
     if isinstance(stored, IndependentLaw):
@@ -116,13 +122,13 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
         return len(parts) == stored.dim and all(
             _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
         )
-    figures = [_figures(law, r) for law in (stored, given)]
-    return figures[0].shape == figures[1].shape and np.allclose(
-        figures[0], figures[1], rtol=1e-7, atol=0
+    summaries = [_summary(law, r) for law in (stored, given)]
+    return summaries[0].shape == summaries[1].shape and np.allclose(
+        summaries[0], summaries[1], rtol=1e-7, atol=0
     )
 
 
-def _figures(law: Law, r: float) -> Floats:
+def _summary(law: Law, r: float) -> Floats:
     """Return numbers that tell laws apart: partial moments of a table, or else all its state."""
     if isinstance(law, DataLaw) and law.is_scalar:
         law = AtomicLaw(law.name, law.rows[:, 0], law.rows[:, 1])

@@ -121,14 +121,14 @@ def spell(family: Any, parameters: dict[str, Any]) -> str | None:
     return str(family.name) + (f"({listing(parameters)})" if parameters else "")
 
 
-def with_defaults(call: ScipySpec) -> ScipySpec:
+def with_defaults(spec: ScipySpec) -> ScipySpec:
     """Undo any change that this process has made to the options of a scipy family."""
-    family = call.family
+    family = spec.family
     if changed := not isinstance(family, type) and _settings(family):
         family = copy.copy(family)
         for name in changed:
             delattr(family, name)
-    return call._replace(family=family)
+    return spec._replace(family=family)
 
 
 def listing(parameters: dict[str, Any]) -> str:

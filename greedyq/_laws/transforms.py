@@ -41,10 +41,10 @@ def check_transform(transform: Any, dim: int) -> str | Floats | None:
     return matrix
 
 
-def deviations_of(moments: Moments) -> Floats:
+def _standard_deviations(moments: Moments) -> Floats:
     """Return each coordinate's deviation, or 0 where it is only the rounding of a constant."""
-    deviations = np.hypot.reduce(moments.root, axis=1, initial=0.0)
-    return np.where(deviations > 4e-16 * np.abs(moments.mean), deviations, 0.0)
+    std = np.hypot.reduce(moments.root, axis=1, initial=0.0)
+    return np.where(std > 4e-16 * np.abs(moments.mean), std, 0.0)
 
 
 def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
@@ -53,13 +53,13 @@ def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
     except ValueError as error:
         cause = str(error).split(", so ")[0]
         raise ValueError(f"transform={name!r} needs a variance: {cause}; give a matrix") from None
-    deviations = deviations_of(moments)
-    varies = deviations > 0
+    std = _standard_deviations(moments)
+    varies = std > 0
     if not varies.any():  # one atom, for which any scale will do
         return np.eye(law.dim), moments.mean, np.eye(law.dim)
     matrix, inverse = (
-        np.eye(law.dim)[varies] / deviations[varies, None],
-        np.diag(deviations)[:, varies],
+        np.eye(law.dim)[varies] / std[varies, None],
+        np.diag(std)[:, varies],
     )
     if name == "whiten":
         axes, sizes, _ = np.linalg.svd(matrix @ moments.root, full_matrices=False)

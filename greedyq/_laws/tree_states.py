@@ -49,14 +49,14 @@ def gaussian_state(mean: Floats, root: Floats, is_scalar: bool, is_logarithm: bo
         return point_law(np.exp(mean) if is_logarithm else mean, is_scalar)
     if not is_scalar:
         return _LognormalLaw(mean, root) if is_logarithm else EllipticalLaw(mean, root)
-    centre, deviation = float(mean[0]), float(np.abs(root).max())
+    centre, std = float(mean[0]), float(np.abs(root).max())
     if is_logarithm:
-        return _NamedLater(f"lognorm({deviation!r}, scale={float(np.exp(centre))!r})")
-    text = f"norm(loc={centre!r}, scale={deviation!r})"
-    return NormalLaw(text, text, centre, deviation)
+        return _LazyNamedLaw(f"lognorm({std!r}, scale={float(np.exp(centre))!r})")
+    text = f"norm(loc={centre!r}, scale={std!r})"
+    return NormalLaw(text, text, centre, std)
 
 
-class _NamedLater(ScalarLaw):
+class _LazyNamedLaw(ScalarLaw):
     """A law whose text is parsed only if a table is needed."""
 
     def __init__(self, text: str) -> None:

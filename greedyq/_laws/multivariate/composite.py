@@ -27,7 +27,7 @@ def _seeds(seed: np.random.SeedSequence, count: int) -> list[np.random.SeedSeque
     return np.random.SeedSequence(seed.generate_state(4).tolist()).spawn(count)
 
 
-class MixedLaw(SampledLaw):
+class SampledMixtureLaw(SampledLaw):
     """A mixture with positive weights that sum to 1. Each law gets its own share of a sample."""
 
     def __init__(self, name: str, laws: Sequence[SampledLaw], weights: Floats) -> None:

@@ -18,7 +18,7 @@ _NUMBERS_FOR_MOMENTS = 1 << 22  # coordinates drawn to estimate a mean and covar
 PASS_IT_AGAIN = "pass it again with gq.load(path, law=...)"
 
 
-class _SignedLaw(SampledLaw):
+class _SamplerLaw(SampledLaw):
     """A sampler is code, which no file holds. ``signature`` is a few draws that identify it."""
 
     signature: Floats
@@ -32,13 +32,13 @@ class _SignedLaw(SampledLaw):
         self.require_moment(2)
         rows = self._many_draws()
         found = moments_of_rows(rows)
-        deviations = np.hypot.reduce(found.root, axis=1)
-        squares = ((rows[:, :-1] - found.mean) / np.where(deviations > 0, deviations, 1.0)) ** 2
-        doubt = 2 * squares.std(axis=0).max() / np.sqrt(len(rows))  # two standard errors
-        if doubt > 0.3:
+        std = np.hypot.reduce(found.root, axis=1)
+        squares = ((rows[:, :-1] - found.mean) / np.where(std > 0, std, 1.0)) ** 2
+        error = 2 * squares.std(axis=0).max() / np.sqrt(len(rows))  # two standard errors
+        if error > 0.3:
             raise ValueError(f"a few of the {len(rows):,} draws of {self.name} decide its variance")
-        if doubt > 0.02:
-            warn(f"the variance of {self.name} comes from draws, and is uncertain by {doubt:.0%}")
+        if error > 0.02:
+            warn(f"the variance of {self.name} comes from draws, and is uncertain by {error:.0%}")
         return found
 
     def reach(self, directions: Floats) -> Floats:
@@ -49,7 +49,7 @@ class _SignedLaw(SampledLaw):
         return {"kind": "sampler", "name": self.name}
 
 
-class DrawnLaw(_SignedLaw):
+class DrawnLaw(_SamplerLaw):
     """A law known through a function that draws from it."""
 
     tail_index = np.inf  # moments of this order and above are known to be infinite
@@ -111,7 +111,7 @@ class DrawnLaw(_SignedLaw):
         return rows
 
 
-class AbsentLaw(_SignedLaw):
+class AbsentLaw(_SamplerLaw):
     """A sampler that was read from a file, and has not been passed again."""
 
     def __init__(self, name: str, signature: Floats) -> None:

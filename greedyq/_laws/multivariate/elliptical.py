@@ -32,13 +32,13 @@ def square_root(matrix: Any, name: str) -> Floats:
     values, vectors = np.linalg.eigh(0.5 * (scaled + scaled.T))
     if values[0] < -0.25 * SINGLE_PRECISION * len(values):
         raise ValueError(f"{name} must be positive semi-definite, but it has a negative eigenvalue")
-    keep = values > 1e-14 * len(values) * values[-1]
+    kept = values > 1e-14 * len(values) * values[-1]
     if not np.any(scaled - np.diag(np.diag(scaled))):
-        axes = np.argsort(-np.diag(matrix), kind="stable")[: keep.sum()]
+        axes = np.argsort(-np.diag(matrix), kind="stable")[: kept.sum()]
         return np.diag(np.sqrt(np.abs(np.diag(matrix))))[:, axes]
-    factor = size[:, None] * vectors[:, keep] * np.sqrt(values[keep])
+    factor = size[:, None] * vectors[:, kept] * np.sqrt(values[kept])
     factor = factor @ np.linalg.svd(factor, full_matrices=False)[2].T
-    return factor * np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(keep.sum())])
+    return factor * np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(kept.sum())])
 
 
 class EllipticalLaw(TransformedLaw):
@@ -71,14 +71,14 @@ class EllipticalLaw(TransformedLaw):
         r = r * d / among if among else r  # the same power of the density
         if df < np.inf:
             # A piecewise power map from a normal radius to the widened Student radius.
-            wide = max((df + d) * d / (d + r) - d, min(df, 0.2))
+            proposal_df = max((df + d) * d / (d + r) - d, min(df, 0.2))
             level = special.expit(np.linspace(-30, 30, 2001))
-            inner = 0.5 * np.log(2 * special.gammaincinv(d / 2, level))
-            odds = special.betaincinv(d / 2, wide / 2, level) / special.betaincinv(
-                wide / 2, d / 2, level[::-1]
+            log_from = 0.5 * np.log(2 * special.gammaincinv(d / 2, level))
+            odds = special.betaincinv(d / 2, proposal_df / 2, level) / special.betaincinv(
+                proposal_df / 2, d / 2, level[::-1]
             )
-            outer = 0.5 * np.log(df * odds)
-            slopes = np.diff(outer) / np.diff(inner)
+            log_to = 0.5 * np.log(df * odds)
+            slopes = np.diff(log_to) / np.diff(log_from)
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
             z = special.ndtri(u, order="F")
@@ -88,8 +88,8 @@ class EllipticalLaw(TransformedLaw):
                 log_weight = -0.5 * r / d * square
             else:
                 t = 0.5 * np.log(square)
-                i = np.clip(np.searchsorted(inner, t) - 1, 0, len(slopes) - 1)
-                stretch = outer[i] + slopes[i] * (t - inner[i]) - t
+                i = np.clip(np.searchsorted(log_from, t) - 1, 0, len(slopes) - 1)
+                stretch = log_to[i] + slopes[i] * (t - log_from[i]) - t
                 z *= np.exp(stretch)[:, None]
                 log_weight = np.log(slopes[i]) + d * stretch + 0.5 * square
                 log_weight -= 0.5 * (df + d) * np.log1p(np.exp(2 * (stretch + t)) / df)

@@ -100,10 +100,10 @@ class DataLaw(SampledLaw):
         if r not in self._importance:
             x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
             mean = np.einsum("i,ij->j", weights, x)
-            reach = np.abs([x.min(axis=0) - mean, x.max(axis=0) - mean]).max() or 1.0
+            scale = np.abs([x.min(axis=0) - mean, x.max(axis=0) - mean]).max() or 1.0
 
             def squares(part: Floats) -> Floats:
-                part = (part - mean) / reach
+                part = (part - mean) / scale
                 return np.einsum("ij,ij->i", part, part)
 
             cost = weights * _by_rows(squares, self.rows) ** (r / 2)

@@ -67,8 +67,8 @@ class IndependentLaw(TransformedLaw):
 
     @property
     def ellipsoid(self) -> Floats | None:
-        deviations = [axis.normal[1] for axis in self.axes if axis.normal]
-        return np.diag(deviations) if len(deviations) == self.dim else None
+        std = [axis.normal[1] for axis in self.axes if axis.normal]
+        return np.diag(std) if len(std) == self.dim else None
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         found: list[tuple[float, Any]] = combinations(self.axes, most)
@@ -96,8 +96,8 @@ class IndependentLaw(TransformedLaw):
     ) -> Callable[[Floats], tuple[Floats, Floats]]:
         normals = [axis.normal for axis in self.axes if axis.normal]
         if len(normals) == self.dim:
-            mean, deviation = np.array(normals).T
-            return EllipticalLaw(mean, np.diag(deviation)).transform(r, among)
+            mean, std = np.array(normals).T
+            return EllipticalLaw(mean, np.diag(std)).transform(r, among)
         dim = among or self.dim
         maps = [Quantiles(_table_for(axis, r), dim / (dim + r)) for axis in self.axes]
 

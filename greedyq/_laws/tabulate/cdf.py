@@ -36,7 +36,7 @@ def _tail(source: Source, x: Floats, upper: bool) -> Floats:
     return 1 - below if upper else below
 
 
-def _outwards(source: Source, origin: float, upper: bool, r: float, floor: float) -> Floats:
+def _tail_edges(source: Source, origin: float, upper: bool, r: float, floor: float) -> Floats:
     """Return edges at doubling distances, up to the support's end or a negligible tail."""
     end, sign = (source.hi, 1) if upper else (source.lo, -1)
     edges, moment, before = [origin], 0.0, 1.0
@@ -87,8 +87,8 @@ def _centre_and_spread(lo: Floats, hi: Floats, mass: Floats, r: float) -> tuple[
     order = np.argsort(lo)
     i = order[np.searchsorted(np.cumsum(mass[order]), 0.5 * mass.sum())]
     distance = np.maximum(np.maximum(lo - hi[i], lo[i] - hi), 0.0)
-    level = np.logaddexp.reduce(np.log(mass) + r * np.log(distance))
-    return float(0.5 * lo[i] + 0.5 * hi[i]), float(np.exp(level / r))
+    log_moment = np.logaddexp.reduce(np.log(mass) + r * np.log(distance))
+    return float(0.5 * lo[i] + 0.5 * hi[i]), float(np.exp(log_moment / r))
 
 
 def _refine(source: Source, edges: Floats, r: float) -> Floats:
@@ -102,18 +102,18 @@ def _refine(source: Source, edges: Floats, r: float) -> Floats:
         noise = _ROUNDING * (np.abs(values).max(axis=1) + mass * position / width)
         powers, positive = _slope(series, 0.2 * noise)
         smooth = error <= 1e-13 * mass + noise
-        doubtful = np.flatnonzero(~smooth & (error < 1e-7))
-        if count > 200 and len(doubtful) > 3:  # noise, unlike a kink, is as large close up
-            starts = (lo[doubtful] + np.outer([0.382, 0.141], width[doubtful])).ravel()
-            small = _interpolate(source, starts, starts + np.tile(width[doubtful], 2) / 64)[1]
-            smooth[doubtful] = _error(small).reshape(2, -1).min(axis=0) > error[doubtful] / 30
+        suspects = np.flatnonzero(~smooth & (error < 1e-7))
+        if count > 200 and len(suspects) > 3:  # noise, unlike a kink, is as large close up
+            starts = (lo[suspects] + np.outer([0.382, 0.141], width[suspects])).ravel()
+            small = _interpolate(source, starts, starts + np.tile(width[suspects], 2) / 64)[1]
+            smooth[suspects] = _error(small).reshape(2, -1).min(axis=0) > error[suspects] / 30
         stairs = (np.diff(values) == 0).any(axis=1) & (mass < 30 * _ROUNDING)
         starts, stops, masses = np.hstack([done[:, :3].T, [lo, hi, mass]])
         centre, spread = _centre_and_spread(starts, stops, masses, r)
         count += len(lo)
         # A mass that is hardly above the noise has no shape, but must still be put in its place.
-        faint = stairs | (smooth & (mass < 1e3 * np.maximum(noise, error)))
-        final = np.where(faint, 64 * width <= np.abs(lo - centre) + spread, smooth & positive)
+        shapeless = stairs | (smooth & (mass < 1e3 * np.maximum(noise, error)))
+        final = np.where(shapeless, 64 * width <= np.abs(lo - centre) + spread, smooth & positive)
         narrow = width <= np.maximum(max(1e-20 * spread, 1e-300), 8 * np.spacing(position))
         final |= narrow | (mass == 0) | (count > _MOST_PANELS)
         powers[~(smooth & positive)] = np.eye(TERMS)[0]
@@ -142,14 +142,14 @@ def _inertia_beyond(name: str, distance: Floats, mass: Floats, left_out: float, 
     index = math.log(10**1.5) / step if step > 0 else np.inf
     if index <= 1.01 * r:
         raise infinite_moment(name, r)
-    reach = outer + math.log(1e2) / index
-    return float(math.log(2 * cut) + r * (reach + np.log(r / 2 / (index - r))))
+    log_distance = outer + math.log(1e2) / index
+    return float(math.log(2 * cut) + r * (log_distance + np.log(r / 2 / (index - r))))
 
 
 def fit_cdf(source: Source, r: float, floor: float) -> DensityPanels:
     """Return the panels of a law's density, from its cdf alone."""
     origin = float(np.clip(0.0, source.lo, source.hi))
-    edges = np.union1d(*(_outwards(source, origin, upper, r, floor) for upper in (False, True)))
+    edges = np.union1d(*(_tail_edges(source, origin, upper, r, floor) for upper in (False, True)))
     below, above = _tail(source, edges[:1], False)[0], _tail(source, edges[-1:], True)[0]
     if not (abs(below) < 1e-9 and abs(above) < 1e-9):
         raise NoMassError(
@@ -168,8 +168,8 @@ def fit_cdf(source: Source, r: float, floor: float) -> DensityPanels:
     ):
         if np.isinf(end) and len(side):
             distance = np.abs(inner[side] - centre)
-            level = _inertia_beyond(source.name, distance, mass[side], max(left_out, 0), r)
-            beyond = np.logaddexp(beyond, level)
+            log_moment = _inertia_beyond(source.name, distance, mass[side], max(left_out, 0), r)
+            beyond = np.logaddexp(beyond, log_moment)
     missing = float(np.exp(beyond - r * np.log(spread)))
     flat = (mass < 1e3 * _ROUNDING) & ~rows[:, 5:].any(axis=1)  # faint, and of unknown shape
     missing += float(mass[flat] @ (0.5 * (hi - lo)[flat] / spread) ** r) / (r + 1)

@@ -14,7 +14,7 @@ from .extent import FINER_SEARCHES, NoMassError, find_extent, peaks
 from .panel_fit import fit_density
 from .source import Source, invert, real_values
 from .tables import DensityPanels, Tabulated, panel_table
-from .underflow import FAINT, amplified, with_loss
+from .underflow import TINY_PEAK, amplified, with_loss
 
 _TOLERANCE = 1e-7  # on the total of a normalised density
 
@@ -36,7 +36,7 @@ def _where_cdf_disagrees(source: Source, panels: DensityPanels, attempt: int) ->
     return invert(source.cdf, levels, source.lo, source.hi) if attempt else source.quantiles(levels)
 
 
-def _beyond(source: Source, panels: DensityPanels) -> Floats:
+def _quantiles_beyond(source: Source, panels: DensityPanels) -> Floats:
     """Return quantiles of any mass outside the panels. Tails show what a total rounds away."""
     clues = [np.empty(0)]
     for tail, sign, end in ((source.cdf, 1, panels.lo[:1]), (source.sf, -1, panels.hi[-1:])):
@@ -63,12 +63,12 @@ def _noise(panels: DensityPanels) -> float:
     return float(3 * panels.noise @ (panels.hi - panels.lo))
 
 
-def _search(source: Source, r: float, floor: float) -> DensityPanels:
+def _fit_and_search(source: Source, r: float, floor: float) -> DensityPanels:
     """Fit the density; while mass is known to be missing, look for it and fit again."""
     searches = iter(FINER_SEARCHES)
     for attempt in range(6):
         extent = find_extent(source, r, floor)
-        if not source.is_normalised and extent.mass < FAINT * extent.width:
+        if not source.is_normalised and extent.mass < TINY_PEAK * extent.width:
             source = amplified(source, extent.mass / extent.width)
             extent = find_extent(source, r, floor)
         panels, poles = fit_density(source, extent, r, floor)
@@ -81,7 +81,9 @@ def _search(source: Source, r: float, floor: float) -> DensityPanels:
         is_short = source.is_normalised and panels.mass.sum() < 1 - slack - _noise(panels)
         if source.cdf is not None:
             clues = _where_cdf_disagrees(source, panels, attempt) if is_short else np.empty(0)
-            clues = clues if source.is_scipys else np.append(clues, _beyond(source, panels))
+            clues = (
+                clues if source.is_scipys else np.append(clues, _quantiles_beyond(source, panels))
+            )
             if len(clues) == 0:
                 break
         elif is_short and (search := next(searches, None)) is not None:
@@ -103,7 +105,7 @@ def _panels(source: Source, r: float, floor: float) -> DensityPanels:
     if source.pdf is None:
         return fit_cdf(source, r, floor)
     try:
-        panels = _search(source, r, floor)
+        panels = _fit_and_search(source, r, floor)
     except NoMassError:
         if source.cdf is None:
             raise

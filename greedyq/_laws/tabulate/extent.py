@@ -54,18 +54,18 @@ def _weigh(source: Source, x: Floats) -> tuple[Floats, Floats]:
         raise ValueError(f"the support of {source.name} holds too few floating-point numbers")
     values = source(x)
     values[~np.isfinite(values)] = 0.0
-    fence = np.concatenate([x[:1], x, x[-1:]])
-    return values, 0.5 * values * (fence[2:] - fence[:-2])
+    padded = np.concatenate([x[:1], x, x[-1:]])
+    return values, 0.5 * values * (padded[2:] - padded[:-2])
 
 
 def _landmarks(x: Floats, values: Floats, mass: Floats) -> Floats:
     """Return points about the peaks that probes have met, and at the ends of what they saw."""
     # A probe that stands out may be the flank of a peak between its neighbours.
-    fence = np.concatenate([values[:1], values, values[-1:]])
-    excess = values - 0.5 * (fence[:-2] + fence[2:])
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    excess = values - 0.5 * (padded[:-2] + padded[2:])
     sharp = np.flatnonzero(excess > 1e-3 * values)
     sharp = sharp[(excess[sharp] >= np.roll(excess, 1)[sharp]) & (values[sharp] > DEEPEST)]
-    tops = np.flatnonzero((values > fence[:-2]) & (values >= fence[2:]))
+    tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
     picks = np.union1d(tops[np.argsort(-mass[tops])[:256]], sharp[np.argsort(-mass[sharp])[:64]])
     around = np.linspace(x[np.maximum(picks - 1, 0)], x[np.minimum(picks + 1, len(x) - 1)], 9)
     ends = np.flatnonzero(values > 0)[[0, -1]]
@@ -130,11 +130,15 @@ def _least_width(source: Source, centre: float, r: float) -> float:
     variance does.
     """
     x = _probes(source, (-1000, 20), 1)
-    level = np.log(_weigh(source, x)[1]) + r * np.log(np.abs(x - centre))
-    return 1e-12 * float(np.abs(x - centre)[level.argmax()]) if level.max() > -np.inf else 0.0
+    log_moment = np.log(_weigh(source, x)[1]) + r * np.log(np.abs(x - centre))
+    return (
+        1e-12 * float(np.abs(x - centre)[log_moment.argmax()])
+        if log_moment.max() > -np.inf
+        else 0.0
+    )
 
 
-def _march(
+def _follow_tail(
     source: Source, centre: float, width: float, sign: int, r: float, floor: float, known: float
 ) -> tuple[Floats, Floats, float]:
     """Walk into a tail until it is negligible, and at least ``known`` from the centre.
@@ -144,7 +148,7 @@ def _march(
     """
     room = ((source.hi if sign > 0 else source.lo) - centre) * sign / width
     limit = min(room, 2.0 ** (940 / max(r, 1.0)), 1e300 / width)
-    distance, level = np.empty(0), np.empty(0)
+    distance, log_moment = np.empty(0), np.empty(0)
     for start, stop in ((0, 12), (12, 24), (24, 80), (80, 300), (300, 2000)):
         steps = np.exp2(0.5 * np.arange(start, stop))
         steps = steps[steps < limit]
@@ -153,29 +157,29 @@ def _march(
         values = source(centre + sign * width * steps)
         values[~(np.isfinite(values) & (values > 1e-305))] = 0.0
         distance = np.append(distance, steps)
-        level = np.append(level, np.log(0.35 * values * width) + (r + 1) * np.log(steps))
-        negligible = level[-2:].max() < np.log(floor) + max(level.max(), -1e300)
-        if (negligible or level.max() == -np.inf) and steps[-1] * width > known:
+        log_moment = np.append(log_moment, np.log(0.35 * values * width) + (r + 1) * np.log(steps))
+        negligible = log_moment[-2:].max() < np.log(floor) + max(log_moment.max(), -1e300)
+        if (negligible or log_moment.max() == -np.inf) and steps[-1] * width > known:
             break
-    matters = np.flatnonzero(level > np.log(floor) + level.max(initial=-np.inf))
+    matters = np.flatnonzero(log_moment > np.log(floor) + log_moment.max(initial=-np.inf))
     last = max(matters[-1] if len(matters) else 0, np.searchsorted(distance, known / width))
     if len(distance) == 0 or (last >= len(distance) - 1 and limit == room):
-        return np.append(distance, room), np.append(level, -np.inf), -np.inf
+        return np.append(distance, room), np.append(log_moment, -np.inf), -np.inf
     last = min(last, len(distance) - 1)
-    ends_early = last + 1 == len(distance) or level[last + 1] == -np.inf
-    if ends_early and last >= 16 and np.isfinite(level[last - 16 : last + 1]).all():
+    ends_early = last + 1 == len(distance) or log_moment[last + 1] == -np.inf
+    if ends_early and last >= 16 and np.isfinite(log_moment[last - 16 : last + 1]).all():
         slope, earlier = (
-            (level[last] - level[last - 8]) / 8,
-            (level[last - 8] - level[last - 16]) / 8,
+            (log_moment[last] - log_moment[last - 8]) / 8,
+            (log_moment[last - 8] - log_moment[last - 16]) / 8,
         )
         # A power law that stops dead this far out has underflowed, not ended.
         far = last >= 60 or last + 1 == len(distance)
         if far and abs(slope - earlier) < 0.1 * (1 + abs(slope)):
             if slope > -1e-5 and room == np.inf:
                 raise infinite_moment(source.name, r)
-            left_out = level[last] - np.log(-min(slope, -1e-5))
-            return distance[: last + 1], level[: last + 1], left_out
-    return distance[: last + 2], level[: last + 2], -np.inf
+            left_out = log_moment[last] - np.log(-min(slope, -1e-5))
+            return distance[: last + 1], log_moment[: last + 1], left_out
+    return distance[: last + 2], log_moment[: last + 2], -np.inf
 
 
 def infinite_moment(name: str, r: float) -> ValueError:
@@ -196,17 +200,21 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
         width = max(width, _least_width(source, centre, r))
     known = np.concatenate([[centre], landmarks, source.breakpoints])
     parts = [known, centre + width * np.arange(-4, 5) / 4]
-    levels = [np.log(mass) + r * np.log(np.abs(x - centre) / width + 0.5)]
+    log_moments = [np.log(mass) + r * np.log(np.abs(x - centre) / width + 0.5)]
     ends, missing = [], -np.inf
     for sign, end in ((-1, source.lo), (1, source.hi)):
-        reach = float((sign * (known - centre)).max())
-        distance, level, left_out = _march(source, centre, width, sign, r, floor, reach)
+        farthest = float((sign * (known - centre)).max())
+        distance, log_moment, left_out = _follow_tail(
+            source, centre, width, sign, r, floor, farthest
+        )
         reached = distance[-1] == (end - centre) * sign / width
         ends.append(end if reached else centre + sign * width * distance[-1])
         parts.append(centre + sign * width * distance[:-1])
-        levels.append(level)
+        log_moments.append(log_moment)
         missing = np.logaddexp(missing, left_out)
-    moment = max(np.logaddexp.reduce(np.concatenate(levels[1:])), np.logaddexp.reduce(levels[0]))
+    moment = max(
+        np.logaddexp.reduce(np.concatenate(log_moments[1:])), np.logaddexp.reduce(log_moments[0])
+    )
     stretch = (moment - np.log(total)) / r  # which a low order makes very uncertain
     spread = width * np.exp(stretch if r >= 1 else np.clip(stretch, -3, 10))
     if not spread < 1e300:

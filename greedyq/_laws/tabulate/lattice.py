@@ -18,8 +18,10 @@ from .extent import infinite_moment
 from .source import invert, real_values
 from .tables import ErrorBound, Tabulated, atom_table
 
-_EXACT = 1 << 20  # integers to either side of a lone centre that are listed one by one
-_LUMPS = 1 << 14  # beyond them, runs of integers merge into this many atoms per doubling
+_ONE_BY_ONE = 1 << 20  # integers to either side of a lone centre that are listed one by one
+_RUNS_PER_DOUBLING = (
+    1 << 14
+)  # beyond them, runs of integers merge into this many atoms per doubling
 _LARGEST = 2.0**52  # floats hold no halves beyond it
 _MOST_CENTRES = 16
 _PROBES = 4096  # per doubling, in the search for missing mass
@@ -43,7 +45,7 @@ class LatticeSource:
     @property
     def is_short(self) -> bool:
         """Whether every integer is listed."""
-        return bool(self.hi - self.lo <= _EXACT)
+        return bool(self.hi - self.lo <= _ONE_BY_ONE)
 
     def __call__(self, k: Floats) -> Floats:
         mass = np.nan_to_num(real_values(self.pmf, k, "pmf"), posinf=0.0)
@@ -57,7 +59,7 @@ class _Listing:
 
     def __init__(self, law: LatticeSource, r: float, centres: Floats, known: Floats) -> None:
         """List about sorted centres, and at least as far as the ``known`` integers."""
-        self.law, self.r, self.exact = law, r, _EXACT // len(centres)
+        self.law, self.r, self.exact = law, r, _ONE_BY_ONE // len(centres)
         self.left_out = 0.0
         self._blocks = [np.stack([centres, law(centres), np.ones(len(centres))])]
         for a, b in pairwise(centres):
@@ -67,7 +69,7 @@ class _Listing:
             room, least = sign * (end - centre), (sign * (known - centre)).max(initial=0)
             if room <= self.exact:
                 self._walk(centre, sign, 1, room, np.inf)
-            elif abs(end) > _LARGEST or self._is_level(end, -sign):
+            elif abs(end) > _LARGEST or self._is_flat(end, -sign):
                 self._walk(centre, sign, 1, room, least)
             elif self._walk(centre, sign, 1, half := max(room // 2, self.exact), least):
                 self._walk(end, -sign, 0, room - half - 1, np.inf)  # mass may crowd at the end
@@ -76,7 +78,7 @@ class _Listing:
         self.atoms, self.mass, self.runs = rows[:, np.argsort(rows[0], kind="stable")]
         self.total = float(self.mass.sum())
 
-    def _is_level(self, end: float, inwards: int) -> bool:
+    def _is_flat(self, end: float, inwards: int) -> bool:
         mass = self.law(end + inwards * np.array([0.0, 1.0, 99.0]))
         return bool(np.ptp(mass) <= 1e-3 * mass.max())
 
@@ -87,7 +89,7 @@ class _Listing:
         """
         stop, moments = 64.0, [0.0]
         while start <= room:
-            run = 1.0 if stop <= self.exact else 2 * (stop // (4 * _LUMPS)) + 1
+            run = 1.0 if stop <= self.exact else 2 * (stop // (4 * _RUNS_PER_DOUBLING)) + 1
             first = np.arange(start, min(stop, room + 1), run)
             runs = np.minimum(run, room + 1 - first)
             distance = first + 0.5 * (runs - 1)
@@ -128,7 +130,7 @@ def _too_wide(name: str) -> ValueError:
     return ValueError(f"{name} reaches beyond 2**52, where floats cannot list the integers")
 
 
-def _search(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
+def _find_centres(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
     """Return the places of the heaviest peaks, and of all the mass that probes can find."""
     steps = np.unique(np.floor(np.exp2(np.arange(52 * _PROBES) / _PROBES)))
     steps = np.union1d(steps, np.outer(np.arange(1000), 10.0 ** np.arange(16)))  # round numbers
@@ -147,8 +149,10 @@ def _search(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
     for x in k[is_peak][np.argsort(-mass[is_peak], kind="stable")]:
         if len(centres) < _MOST_CENTRES and all(abs(x - c) > 1 << 16 for c in centres):
             centres.append(x)
-    known = np.concatenate([k[mass > 0], [start - _EXACT, start + _EXACT]])
-    return np.sort(centres or [start]), np.append(known, np.add.outer(centres, [-_EXACT, _EXACT]))
+    known = np.concatenate([k[mass > 0], [start - _ONE_BY_ONE, start + _ONE_BY_ONE]])
+    return np.sort(centres or [start]), np.append(
+        known, np.add.outer(centres, [-_ONE_BY_ONE, _ONE_BY_ONE])
+    )
 
 
 def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
@@ -158,16 +162,16 @@ def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
         start = float(np.clip(np.round(middle), law.lo, law.hi)) if np.isfinite(middle) else start
     if not abs(start) < _LARGEST:
         raise _too_wide(law.name)
-    reach = 0 if law.middle else 256
-    listing = _Listing(law, r, np.array([start]), start + np.array([-reach, reach]))
-    complete = max(start - law.lo, law.hi - start) <= _EXACT
+    margin = 0 if law.middle else 256
+    listing = _Listing(law, r, np.array([start]), start + np.array([-margin, margin]))
+    complete = max(start - law.lo, law.hi - start) <= _ONE_BY_ONE
     slack = 1e-7 if law.middle else 1e-12  # a faint mode far out can hold most of the variance
     if complete or not search or abs(listing.total - 1) <= slack:
         return listing
     if abs(listing.total - 1) <= 3 * listing.noise():
         return listing
     del listing
-    return _Listing(law, r, *_search(law, start))
+    return _Listing(law, r, *_find_centres(law, start))
 
 
 def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool = True) -> Tabulated:

@@ -101,7 +101,7 @@ class _Fitter:
         order = order[(powers @ MEANS * (hi - lo))[order] > 0]
         return lo[order], hi[order], powers[order], noise[order]
 
-    def _refine(self, lo: Floats, hi: Floats, depth: int, spent: bool) -> tuple[Floats, Floats]:
+    def _refine(self, lo: Floats, hi: Floats, depth: int, at_limit: bool) -> tuple[Floats, Floats]:
         """Keep the panels that are good enough and return the parts of the others."""
         extent, width = self.extent, hi - lo
         fit, values = _interpolate(self.source, lo, hi)
@@ -118,11 +118,13 @@ class _Fitter:
             return lo[:0], hi[:0]
         if np.isnan(values).any():
             kept |= self._undefined(lo, hi, values)
-        grain = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
-        stuck = kept & ~good & ((width <= 32 * grain) | spent)
+        resolution = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
+        stuck = kept & ~good & ((width <= 32 * resolution) | at_limit)
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
-        peaked = np.flatnonzero(stuck & (not spent) & (fit.highest * width > 1e-13 * extent.mass))
-        self.poles += [self._summit(lo[i], hi[i]) for i in peaked[:64]]
+        peaked = np.flatnonzero(
+            stuck & (not at_limit) & (fit.highest * width > 1e-13 * extent.mass)
+        )
+        self.poles += [self._highest_point(lo[i], hi[i]) for i in peaked[:64]]
         powers = fit.series @ TO_POWERS
         flat = (stuck | noisy) & ~(relative < 1e-2)
         if flat.any():
@@ -165,14 +167,14 @@ class _Fitter:
     ) -> Mask:
         """Find the failed panels that no splitting would help, because the density is noisy."""
         noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
-        doubtful = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
-        if depth > 1 and len(doubtful) > 3:  # noise is never confined to so few panels
+        suspects = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
+        if depth > 1 and len(suspects) > 3:  # noise is never confined to so few panels
             # Noise, unlike a kink or a wiggle, is just as large on a much smaller panel.
-            starts = (lo[doubtful] + np.outer([0.382, 0.141], width[doubtful])).ravel()
-            whole = np.tile(width[doubtful], 2)
+            starts = (lo[suspects] + np.outer([0.382, 0.141], width[suspects])).ravel()
+            whole = np.tile(width[suspects], 2)
             small = np.clip(64 * np.spacing(np.abs(starts)), whole / 2048, whole / 2)
             errors = _interpolate(self.source, starts, starts + small)[0].error
-            noisy[doubtful] = errors.reshape(2, -1).min(axis=0) > fit.error[doubtful] / 30
+            noisy[suspects] = errors.reshape(2, -1).min(axis=0) > fit.error[suspects] / 30
         if depth > 2:  # a formula that cancels leaves steps of one rounding error
             steps = (1e-9 * fit.lowest < fit.error) & (fit.error < 1e-15 * typical)
             noisy |= steps & (np.diff(values) == 0).any(axis=1)
@@ -181,7 +183,7 @@ class _Fitter:
             noisy |= fit.error < 1e-16 * 30 ** min(depth, 5) * typical
         return noisy & failed
 
-    def _summit(self, lo: float, hi: float) -> float:
+    def _highest_point(self, lo: float, hi: float) -> float:
         x = np.linspace(lo, hi, 65)
         return float(x[np.nan_to_num(self.source(x), nan=np.inf).argmax()])
 
@@ -223,7 +225,7 @@ class _Fitter:
         )
         d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
         exponents = np.diff(np.log(f)) / np.diff(np.log(d))
-        p, mass, doubt = 0.0, f[0] * d[0], f[0] * d[0]
+        p, mass, error = 0.0, f[0] * d[0], f[0] * d[0]
         if np.abs(np.diff(exponents)) < 0.1:  # otherwise it is no power, and is taken as flat
             p = exponents[0]
             if p < -1 + 1e-6 and source.cdf is None:
@@ -231,10 +233,10 @@ class _Fitter:
                     f"the density of {source.name} is not integrable at x = {anchor:g}"
                 )
             mass = f[0] * d[0] / max(1 + p, 1e-6)
-            doubt = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
-        if doubt > 1e-13 and source.cdf is not None:
+            error = mass * abs(exponents[1] - p) / max(1 + p, 1e-6) ** 2
+        if error > 1e-13 and source.cdf is not None:
             tail = source.cdf if anchor < self.extent.centre else source.sf or source.cdf
-            mass, doubt = abs(float(tail(near[0]) - tail(anchor))), 0.0
+            mass, error = abs(float(tail(near[0]) - tail(anchor))), 0.0
         end = anchor + sign * max(
             d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
         )
@@ -242,7 +244,7 @@ class _Fitter:
             powers = np.zeros((1, TERMS))
             powers[0, 0] = mass / abs(end - anchor)
             ends = np.sort([anchor, end])
-            self.done.append((ends[:1], ends[1:], powers, np.array([doubt / abs(end - anchor)])))
+            self.done.append((ends[:1], ends[1:], powers, np.array([error / abs(end - anchor)])))
         # Just fine enough for a power; coarser where the density has long been flat.
         count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
         edges = anchor + sign * d[0] * (length / d[0]) ** (np.arange(count) / (count - 1))

@@ -22,16 +22,16 @@ _MONIC = np.array(
 _SIGNS = np.resize([1.0, -1.0], TERMS)
 
 
-def normal_reach(r: float, floor: float) -> float:
+def normal_cutoff(r: float, floor: float) -> float:
     """Return the distance within which N(0, 1) has all but a share ``floor`` of its moment."""
-    reach = math.sqrt(-2 * math.log(floor) + r * math.log(2 - 2 * math.log(floor) / max(r, 1)))
-    return min(reach + 0.5, 37.0)
+    cutoff = math.sqrt(-2 * math.log(floor) + r * math.log(2 - 2 * math.log(floor) / max(r, 1)))
+    return min(cutoff + 0.5, 37.0)
 
 
 def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulated:
     """Tabulate N(loc, scale^2) on panels that are about 0.8 / |x| wide."""
-    reach = normal_reach(r, floor)
-    edges = np.sqrt(1.5**2 + 1.6 * np.arange(((reach + 1.5) ** 2 - 1.5**2) / 1.6)) - 1.5
+    cutoff = normal_cutoff(r, floor)
+    edges = np.sqrt(1.5**2 + 1.6 * np.arange(((cutoff + 1.5) ** 2 - 1.5**2) / 1.6)) - 1.5
     count = len(edges) - 1
     series, mass = np.empty((TAYLOR_TERMS, count)), np.empty(count)
     normal_series(edges, _MONIC, np.empty((SCRATCH_ROWS, count)), series, mass)

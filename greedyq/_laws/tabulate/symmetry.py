@@ -7,7 +7,7 @@ from .low_order_medians import median
 from .tables import floor_for, moments
 
 _TOLERANCE = 1e-11  # relative; a panel is fitted to a tenth of that
-_NARROW, _UNSEEN_IF_NARROW = 1e-5, 1e-16  # a width and a mass: fits are rough at an end or cusp
+_NARROW, _NEGLIGIBLE_IF_NARROW = 1e-5, 1e-16  # a width and a mass: fits are rough at an end or cusp
 _UNEVEN_CUT = 0.381966  # no shape is likely to hide from a cut here, as it can from a middle one
 _SLIVER = 2.0**24  # roundings; a narrower panel may stand for a pole, with the right mass only
 
@@ -24,22 +24,22 @@ def is_symmetric(table: Table, centre: float) -> bool:
     if np.any(table.lo == table.hi):
         return False
     # Floats are coarser on the side away from 0, so that all its edges have an image.
-    reach = table.hi - centre if centre >= 0 else centre - table.lo[::-1]
-    edges = np.append(0.0, reach[reach > 0])
-    width, grain = np.diff(edges), np.spacing(abs(centre) + edges[1:])
-    edges = np.sort(np.append(edges, (edges[:-1] + _UNEVEN_CUT * width)[width > _SLIVER * grain]))
+    distance = table.hi - centre if centre >= 0 else centre - table.lo[::-1]
+    edges = np.append(0.0, distance[distance > 0])
+    width, ulp = np.diff(edges), np.spacing(abs(centre) + edges[1:])
+    edges = np.sort(np.append(edges, (edges[:-1] + _UNEVEN_CUT * width)[width > _SLIVER * ulp]))
     near, far = edges[:-1], np.append(edges[1:-1], np.inf)
     right = moments(table, centre + near, centre + near, centre + far)
     left = moments(table, centre - near, centre - far, centre - near)
-    width, grain = np.diff(edges), np.spacing(abs(centre) + edges[1:])
+    width, ulp = np.diff(edges), np.spacing(abs(centre) + edges[1:])
     with np.errstate(over="ignore", divide="ignore"):
-        slack = (_TOLERANCE + 8 * grain / width) * right[0]
-        unseen = np.where(width < _NARROW, _UNSEEN_IF_NARROW, 1e6 * floor_for(table.r))
-        slack += unseen / (1 + near**table.r)
-        pull_slack = 4 * (table.r + 1 / table.r) * slack * width ** (table.r - 1)
+        slack = (_TOLERANCE + 8 * ulp / width) * right[0]
+        negligible = np.where(width < _NARROW, _NEGLIGIBLE_IF_NARROW, 1e6 * floor_for(table.r))
+        slack += negligible / (1 + near**table.r)
+        moment_slack = 4 * (table.r + 1 / table.r) * slack * width ** (table.r - 1)
     return bool(
         np.all(np.abs(right[0] - left[0]) <= slack)
-        and np.all((np.abs(right[1] + left[1]) <= pull_slack) | (width <= _SLIVER * grain))
+        and np.all((np.abs(right[1] + left[1]) <= moment_slack) | (width <= _SLIVER * ulp))
     )
 
 

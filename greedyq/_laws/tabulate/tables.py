@@ -95,7 +95,7 @@ def assemble(
     return table
 
 
-def noise_doubt(
+def noise_bound(
     width: Floats, mass: Floats, relative: Floats, distance: Floats | float, r: float
 ) -> ErrorBound:
     """Return the doubt that comes of a relative error in each panel's density."""
@@ -110,15 +110,15 @@ def panel_table(panels: DensityPanels, r: float, loc: float, scale: float) -> Ta
     """Build the table of ``loc + scale * X``, where X has the panels' density, normalised."""
     total, unit = panels.mass.sum(), unit_for(panels.spread)
     lo, hi, mass = panels.lo / unit, panels.hi / unit, panels.mass / total
-    powers, doubt = panels.powers * (unit / total), ErrorBound()
-    keep = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
-    lo, hi, mass, powers = lo[keep], hi[keep], mass[keep], powers[keep]
+    powers, bound = panels.powers * (unit / total), ErrorBound()
+    kept = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
+    lo, hi, mass, powers = lo[kept], hi[kept], mass[kept], powers[kept]
     if panels.noise.any():
-        relative = panels.noise[keep] * (unit / total) * (hi - lo) / mass
-        doubt = noise_doubt(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
+        relative = panels.noise[kept] * (unit / total) * (hi - lo) / mass
+        bound = noise_bound(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
     missing = panels.missing * (panels.spread / unit) ** r
-    doubt = doubt._replace(missing=missing, underflow=panels.underflow)
-    return Tabulated(assemble(lo, hi, mass, powers, r, loc, scale * unit), doubt)
+    bound = bound._replace(missing=missing, underflow=panels.underflow)
+    return Tabulated(assemble(lo, hi, mass, powers, r, loc, scale * unit), bound)
 
 
 def with_order(table: Table, r: float) -> Table:
@@ -177,28 +177,28 @@ def centre(table: Table) -> float:
     x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
     if table.lo[i] == table.hi[i] and (table.r == 1 or len(table.lo) == 1):
         return x
-    mass, pull, inertia = totals(x)
+    mass, signed_moment, inertia = totals(x)
     if table.r == 2:  # a second step, from nearer the mean, removes the rounding of the first
-        x += pull / mass
-        mass, pull, inertia = totals(x)
+        x += signed_moment / mass
+        mass, signed_moment, inertia = totals(x)
     spread = inertia ** (1 / table.r)
     slack = 4e-15 * spread
     if table.r == 2:
-        x += pull / mass
-    elif pull != 0 or table.r == 1:
+        x += signed_moment / mass
+    elif signed_moment != 0 or table.r == 1:
         # The centre is within twice the L^r distance from any point to the law.
         lo, hi = max(x - 2.5 * spread, table.lo[0]), min(x + 2.5 * spread, table.hi[-1])
         tolerance = min(1e-16 * spread, 1e-16 * (table.hi[i] - table.lo[i]) or np.inf)
         options = {"xtol": tolerance, "rtol": 1e-15, "maxiter": 2000}
 
-        def where_pull_is(level: float) -> float:
+        def solve_for(level: float) -> float:
             return float(brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
 
-        x = where_pull_is(0.0)
+        x = solve_for(0.0)
         if table.r == 1:
             # With next to no mass about the median, rounding would decide it: take the middle
             # of the stretch that is as good.
-            left, right = where_pull_is(1e-11), where_pull_is(-1e-11)
+            left, right = solve_for(1e-11), solve_for(-1e-11)
             if right - left > 1e-8 * spread:
                 x, slack = 0.5 * (left + right), 1e-3 * (right - left)
     # A symmetric law should start exactly at its centre, which is usually a round number.

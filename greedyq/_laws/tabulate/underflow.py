@@ -12,7 +12,7 @@ from ..._kernels.jit import Floats
 from .source import Source
 from .tables import DensityPanels
 
-FAINT = 1e-250  # a peak above this leaves 50 digits for the tails
+TINY_PEAK = 1e-250  # a peak above this leaves 50 digits for the tails
 _LAST_VALUES = 1e-319  # have four digits or fewer
 _MOST_LOST = 1e-7  # of the r-th moment
 
