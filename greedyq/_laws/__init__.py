@@ -1,4 +1,32 @@
-"""Turn whatever the user passes as a law into a table (1-D) or a source of samples."""
+"""Turn whatever the user passes as a law into a `Law`. A *law* is a probability distribution.
+
+`resolve` recognises the user's form. A law on the line becomes a table of atoms and polynomial
+panels, which the scalar engine integrates. A law in higher dimensions, or one known only by its
+draws, becomes a source of weighted samples for the sampled engine.
+
+    The contracts, which say what a new law must provide
+        base.py                   `Law`: what the rest of the package may ask of any law
+        scalar.py                 `ScalarLaw`, and the basic laws on the line
+        multivariate/sampled.py   `SampledLaw`
+
+    The forms that a user can pass
+        user.py                   the public Density, Empirical, Mixture and Sampler
+        text.py                   text such as "gamma(2) * norm^2"
+        from_scipy.py             scipy's distributions
+        kde.py                    scipy's Gaussian kernel density estimate
+        mixture.py                mixtures of any of these
+
+    The numerical work
+        tabulate/                 from a density, cdf or pmf to a table
+        multivariate/             the laws that are sampled
+
+    Services to other folders
+        stored.py                 rebuild a law from a file
+        measure.py                densities and integrals, for the bounds and diagnostics
+        transforms.py             the arguments ``norm`` and ``transform``
+        correlation.py            the correlated parameters of processes and pricing models
+        tree_states.py            the law of a tree's state at one date
+"""
 
 from typing import Any
 
@@ -20,8 +48,10 @@ from .user import Density, Empirical, Mixture, Sampler
 
 
 def _from_spec(spec: ScipySpec) -> Law:
+    """Return the law of one scipy family at given parameters."""
     if isinstance(spec.family, CLASSIC):
         return classic_law(spec)
+    # A multivariate normal or Student law may have a singular matrix, unless the user says not.
     singular = (
         {"allow_singular": True}
         if hasattr(spec.family, "logpdf") and not isinstance(spec.family, type)
@@ -35,6 +65,7 @@ def _from_spec(spec: ScipySpec) -> Law:
 
 
 def _independent(laws: Any) -> Law:
+    """Return the joint law of a list of independent laws, each in any public form."""
     if len(laws) == 0:
         raise ValueError("law is an empty list: give one law per coordinate")
     if not isinstance(laws[0], str | ScipySpec) and (
@@ -58,7 +89,7 @@ def _from_factors(factors: list[ScipySpec]) -> Law:
 
 
 def from_text(text: str) -> Law:
-    """Rebuild a law from its own ``text``, whatever options of scipy's have changed since."""
+    """Rebuild a law from its ``text``, with scipy's options at their defaults."""
     return _from_factors([with_defaults(spec) for spec in parse(text)])
 
 
@@ -70,7 +101,7 @@ def named_scalar(text: str) -> ScalarLaw:
 
 
 def resolve(law: Any) -> Law:
-    """Check a law given in any public form."""
+    """Check a law given in any public form, and return it as a `Law`."""
     if isinstance(law, Law):
         return law
     if isinstance(law, str):

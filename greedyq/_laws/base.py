@@ -1,4 +1,9 @@
-"""What every law has, whatever form the user gave it in."""
+"""The contract of a law: everything that the rest of the package may ask of one.
+
+To add a law, subclass `ScalarLaw` in scalar.py or `SampledLaw` in multivariate/sampled.py, which
+each say what is left to write. The methods here that are not abstract have safe defaults; override
+those that the law can answer better.
+"""
 
 import itertools
 import math
@@ -19,24 +24,34 @@ if TYPE_CHECKING:
 
 
 class Factorisation(NamedTuple):
-    """A law as a function of independent scalar laws: ``place`` maps rows of them to points."""
+    """A law written as a function of independent scalar laws.
+
+    ``place`` maps an array with a column for each of ``laws`` to rows of points of the law.
+    """
 
     laws: list["ScalarLaw"]
     place: Callable[[Floats], Floats]
 
 
 class Moments(NamedTuple):
-    """A mean, and a matrix with a row per coordinate whose ``root @ root.T`` is the covariance."""
+    """The mean of a law, and a square root of its covariance.
+
+    ``root`` has a row for each coordinate, and the covariance is ``root @ root.T``.
+    """
 
     mean: Floats
     root: Floats
 
 
 class Law(OwnsArrays, ABC):
-    """A checked law. Code outside this folder asks these questions, and never for the class.
+    """A probability distribution whose parameters have been checked.
 
-    ``name`` is for messages. ``text``, if there is one, parses back to the same law.
-    Points of a law that ``is_scalar`` have shape (n,), and the others (n, dim).
+    Code outside this folder uses these methods, and never tests for a subclass. Where a method
+    takes an order r, the law must have a finite r-th moment; r selects the table to read.
+
+    ``name`` describes the law in messages. ``text``, unless it is None, is a string from which
+    `from_text` rebuilds the law. An array of n points has shape (n,) if the law ``is_scalar``, and
+    (n, dim) otherwise.
     """
 
     dim: int
@@ -50,59 +65,87 @@ class Law(OwnsArrays, ABC):
 
     @property
     def exact(self) -> "ScalarLaw | None":
-        """The law itself, if it has a table that the exact engine can integrate."""
+        """The law itself if it is a `ScalarLaw`, and otherwise None.
+
+        Callers choose the scalar engine when it is not None.
+        """
         return None
 
     @property
     def axes(self) -> "list[ScalarLaw] | None":
-        """The law of each coordinate, if they are independent and have tables."""
+        """The law of each coordinate if they are independent and have tables, and otherwise None.
+
+        Product grids need it, and the default methods for the density are built on it.
+        """
         return None
 
     @property
     def rows(self) -> Floats | None:
-        """Coordinates followed by a weight, if the law is a data set for the sampled engine."""
+        """The data, if the law is a data set for the sampled engine, and otherwise None.
+
+        Each row holds the coordinates and then a weight; the weights need not sum to 1. The sampled
+        engine and `integrate` use the rows to sum over the law exactly.
+        """
         return None
 
     @property
     def ellipsoid(self) -> Floats | None:
-        """A matrix A such that the density falls as |A^-1 (x - mean)| grows, if one is known."""
+        """A matrix A such that the density is a decreasing function of |A^-1 (x - mean)|, or None.
+
+        The hybrid bound takes its constants from A. The sampled engine concludes that the centre is
+        the L^r-median in every norm.
+        """
         return None
 
     @property
     def is_standard_normal(self) -> bool | None:
-        """Whether the law is N(0, I); None if it is not known by name."""
+        """Whether the law is N(0, I), or None if that cannot be told, as for a user's density.
+
+        Pricing checks a user's grid with it, and `greedyq.batch` the law of a Box-Müller job.
+        """
         if self.axes is None or not all(axis.text for axis in self.axes):
             return None
         return all(axis.normal == (0, 1) for axis in self.axes)
 
     def factors(self) -> Factorisation | None:
-        """Write the law through independent scalar laws, if that can be done."""
+        """Return the law as a function of independent scalar laws, or None if none is known.
+
+        `integrate` builds its rules on those scalar laws.
+        """
         return None
 
     def parts(self, most: int) -> list[tuple[float, "Law"]]:
-        """Write the law as a weighted sum of laws that `integrate` can each take whole.
+        """Return the law as a mixture: a list of (weight, law), with weights that sum to 1.
 
-        Independent coordinates are split only if that makes at most ``most`` parts.
+        `integrate` treats each part separately, so that it can sum over atoms exactly. A law of
+        independent coordinates is split only if that makes at most ``most`` parts.
         """
         return [(1.0, self)]
 
     def is_singular(self, r: float) -> bool:
-        """Tell whether the law has no density. Here and below, r is a moment that it has."""
+        """Tell whether the law has no density, or raise a ValueError if that is not known.
+
+        A scalar law with both atoms and panels is not singular. The bounds and diagnostics ask this
+        before they call `density` or `density_integral`.
+        """
         return any(len(axis.tabulated(r).table.panel) == 0 for axis in self._known_axes())
 
     def may_be_finite(self, r: float) -> bool:
-        """Tell whether finitely many points might bring the error to 0."""
+        """Tell whether finitely many points might bring the error to 0.
+
+        If they cannot, a sequence refuses a target error that is out of its reach.
+        """
         if self.axes is None:
             return self.ellipsoid is None
         return all(axis.is_singular(r) for axis in self.axes)
 
     def density(self, points: Floats, r: float) -> Floats:
-        """Evaluate the density at rows of points."""
+        """Return the density at points of shape (n, dim), for the bounds and diagnostics."""
         pairs = zip((axis.tabulated(r).table for axis in self._known_axes()), points.T, strict=True)
         return np.prod([density_at(t, (x - t.loc) / t.scale) / t.scale for t, x in pairs], axis=0)
 
     def density_integral(self, power: float, r: float) -> float:
-        """Integrate the density raised to a power."""
+        """Return the integral of the density raised to a power, which Zador's limit needs."""
         tables = (axis.tabulated(r).table for axis in self._known_axes())
         return math.prod(gauss_nodes(t, power)[1].sum() * t.scale ** (1 - power) for t in tables)
 
@@ -113,27 +156,44 @@ class Law(OwnsArrays, ABC):
 
     @abstractmethod
     def moments(self) -> Moments:
-        """Return the mean and covariance, or raise a ValueError if there are none."""
+        """Return the mean and covariance, or raise a ValueError if the variance is infinite.
+
+        They are needed to match a grid, and for a ``transform`` that is given by name.
+        """
 
     @abstractmethod
     def reach(self, directions: Floats) -> Floats:
-        """Return the largest u . x over the support, for each row u; it may be infinite."""
+        """Return the support function: the supremum of u . x over the support, for each row u.
+
+        It may be infinite. Matching uses it to warn of points that have left the convex hull of the
+        support.
+        """
 
     @abstractmethod
     def discretised(self, order: float) -> tuple[Floats, Floats]:
-        """Return the points and weights of a fine rule, good for moments up to an order."""
+        """Return the points and weights of a fine quadrature rule; the weights sum to 1.
+
+        The rule is good for functions that grow no faster than |x|^order. The bounds take their
+        expectations from it.
+        """
 
     @abstractmethod
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
-        """Describe the law as it serves the order r, and add its arrays under a prefix.
+        """Return a description of the law for a file, and add the law's arrays to ``arrays``.
 
-        The description needs a ``kind`` and the ``name``. Keep parameters in the arrays: those
-        are what is compared with a law that the user passes again.
+        The description must be fit for JSON, and hold the ``name`` and a ``kind`` that `_restore`
+        in stored.py knows. It need only serve the order r. The key of each array starts with
+        ``prefix``. Put the parameters in the arrays, because those are what is compared with a law
+        that the user passes to `load`.
         """
 
 
 def combinations(laws: Sequence[Law], most: int) -> list[tuple[float, list[Law]]]:
-    """Return every way to take one part of each independent law; none if they are too many."""
+    """Return every way to choose one of the `Law.parts` of each of some independent laws.
+
+    Each entry holds the product of the chosen weights, and the chosen parts. The list is empty if
+    it would have more than ``most`` entries.
+    """
     distinct = {id(law): law for law in laws}
     split = {key: law.parts(most) for key, law in distinct.items()}
     choices = [split[id(law)] for law in laws]
@@ -146,7 +206,7 @@ def combinations(laws: Sequence[Law], most: int) -> list[tuple[float, list[Law]]
 
 
 def mixed_parts(laws: Sequence[Law], weights: Floats, most: int) -> list[tuple[float, Law]]:
-    """Return the parts of a mixture."""
+    """Return the `Law.parts` of a mixture: the parts of all its components, reweighted."""
     return [
         (weight * share, part)
         for weight, law in zip(weights, laws, strict=True)
@@ -155,12 +215,12 @@ def mixed_parts(laws: Sequence[Law], weights: Floats, most: int) -> list[tuple[f
 
 
 def joint_moments(laws: Sequence[Law]) -> Moments:
-    """Return the moments of independent laws, side by side."""
+    """Return the `Law.moments` of the joint law of independent blocks of coordinates."""
     means, roots = zip(*(law.moments() for law in laws), strict=True)
     return Moments(np.hstack(means), block_diag(*roots))
 
 
 def joint_reach(laws: Sequence[Law], directions: Floats) -> Floats:
-    """Return the reach of independent laws, side by side."""
+    """Return the `Law.reach` of the joint law of independent blocks of coordinates."""
     blocks = np.split(directions, np.cumsum([law.dim for law in laws])[:-1], axis=1)
     return np.sum([law.reach(block) for law, block in zip(laws, blocks, strict=True)], axis=0)

@@ -1,4 +1,7 @@
-"""Parameters that are given once for all factors or once for each, and their correlation."""
+"""Check the parameters of a model with correlated factors, such as the assets of a basket.
+
+Each parameter is one number for all factors, or a list with an entry for each.
+"""
 
 from typing import NamedTuple
 
@@ -12,16 +15,16 @@ from .multivariate.elliptical import SINGLE_PRECISION, square_root
 
 
 class Correlated(NamedTuple):
-    """Checked parameters, with an entry for each factor."""
+    """The checked parameters of correlated factors."""
 
-    vectors: list[Floats]
+    vectors: list[Floats]  # the parameters in the order given, each with an entry per factor
     corr: Floats
     root: Floats  # corr = root @ root.T, with a column for each principal component
     is_scalar: bool  # whether every parameter was a single number
 
 
 def vector(value: ArrayLike, name: str) -> Floats:
-    """Return a number, or a list of at least one, as an array."""
+    """Check that a value is a number or a non-empty list of numbers, and return it as an array."""
     array = finite_array(value, name)
     if array.ndim > 1 or array.size == 0:
         raise ValueError(
@@ -31,7 +34,7 @@ def vector(value: ArrayLike, name: str) -> Floats:
 
 
 def cholesky(corr: Floats) -> Floats:
-    """Return the lower factor of a correlation matrix, which may be singular."""
+    """Return the lower Cholesky factor of a correlation matrix, which may be singular."""
     lower = np.zeros_like(corr)
     for j in range(len(corr)):
         column = corr[j:, j] - lower[j:, :j] @ lower[j, :j]
@@ -41,7 +44,11 @@ def cholesky(corr: Floats) -> Floats:
 
 
 def correlated(each: str, corr: ArrayLike | None, **parameters: ArrayLike) -> Correlated:
-    """Bring parameters, ``vol`` among them, to one length. ``each`` names a factor in messages."""
+    """Check the parameters and their correlation, and broadcast them to one number of factors.
+
+    The parameters must include ``vol``. ``corr`` is a matrix, one number for every pair, or None
+    for independence. ``each`` is the word for a factor in error messages.
+    """
     given = {name: vector(value, name) for name, value in parameters.items()}
     matrix = finite_array(0.0 if corr is None else corr, "corr")
     if matrix.ndim and (matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]):
@@ -62,7 +69,9 @@ def correlated(each: str, corr: ArrayLike | None, **parameters: ArrayLike) -> Co
     root = square_root(matrix, "corr")
     root = root / np.linalg.norm(root, axis=1, keepdims=True)
     mended = root @ root.T
-    if np.abs(mended - matrix).max() > 1e-13:  # every method must use the same valid matrix
+    # Replace a matrix that was only nearly valid, so that methods which use corr agree with those
+    # which use its root.
+    if np.abs(mended - matrix).max() > 1e-13:
         matrix = np.where(np.eye(dim, dtype=bool), 1.0, mended.clip(-1, 1))
     vectors = [read_only(np.broadcast_to(a, dim).copy()) for a in given.values()]
     return Correlated(vectors, read_only(matrix), root, not lengths)

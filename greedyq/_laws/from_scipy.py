@@ -1,4 +1,9 @@
-"""Read scipy's laws: classic and new style, scalar and multivariate."""
+"""Adapt scipy's distributions to `Law`.
+
+scipy has three kinds. A *classic* one is an ``rv_continuous`` or ``rv_discrete`` family with shape
+parameters, loc and scale. A *new-style* one is an object such as ``stats.Normal()``. A multivariate
+one is a frozen object such as ``stats.dirichlet(alpha)``.
+"""
 
 import copy
 import inspect
@@ -25,7 +30,10 @@ CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 
 
 class _AtShapes:
-    """A method of a scipy family at fixed shapes; freezing the family costs more than a fit."""
+    """A method of a classic family, with its shape parameters fixed.
+
+    Freezing the family would serve too, but costs more than fitting its table.
+    """
 
     def __init__(self, family: Any, method: str, shapes: list[Any]) -> None:
         self.family, self.method, self.shapes = family, method, shapes
@@ -35,7 +43,10 @@ class _AtShapes:
 
 
 class _UncheckedPdf:
-    """The density of one of scipy's own families, spared the checks that cost most of a call."""
+    """The density of one of scipy's own families, without the checks that cost most of a call.
+
+    The checks are skipped only if every point lies strictly inside the support (lo, hi).
+    """
 
     def __init__(self, checked: _AtShapes, lo: float, hi: float) -> None:
         self.checked, self.lo, self.hi = checked, lo, hi
@@ -53,7 +64,7 @@ def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) 
 
 
 def _bind(spec: ScipySpec) -> tuple[dict[str, Any], str]:
-    """Name the parameters of a classic scipy law, and the law itself."""
+    """Check a classic law's arguments, and return its parameters by name and a name for the law."""
     family = spec.family
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
@@ -81,7 +92,7 @@ def _bind(spec: ScipySpec) -> tuple[dict[str, Any], str]:
 
 
 def _defines(family: Any, method: str) -> bool:
-    """Tell whether a family has a formula of its own for a method, or leaves it to scipy."""
+    """Tell whether a family has its own formula for a method, rather than scipy's generic one."""
     base = stats.rv_discrete if isinstance(family, stats.rv_discrete) else stats.rv_continuous
     return any(
         name in vars(family) or getattr(type(family), name) is not getattr(base, name)
@@ -90,7 +101,7 @@ def _defines(family: Any, method: str) -> bool:
 
 
 def _vectorised_copy(family: Any) -> Any:
-    """Return a copy of a user's family whose formulas may take one number at a time."""
+    """Return a copy of a user's family whose formulas take arrays, even if the user's do not."""
     family = copy.copy(family)
     original = copy.copy(family)
     for method in ("pdf", "logpdf", "pmf", "logpmf", "cdf", "sf", "ppf"):
@@ -102,7 +113,11 @@ def _vectorised_copy(family: Any) -> Any:
 
 
 def _formulas(family: Any, shapes: list[Any], density: str) -> list[Any]:
-    """Return the density or pmf, the cdf and the sf; None for one that has no formula."""
+    """Return the density, the cdf and the survival function; each is None if it has no formula.
+
+    ``density`` is "pdf" or "pmf". The density may come from its logarithm, and the cdf from the
+    survival function.
+    """
     own = {
         method: _AtShapes(family, method, shapes) if _defines(family, method) else None
         for method in (density, f"log{density}", "cdf", "sf")
@@ -116,6 +131,7 @@ def _formulas(family: Any, shapes: list[Any], density: str) -> list[Any]:
 
 
 def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> Source:
+    """Describe a classic continuous family with loc 0 and scale 1, whose support is (lo, hi)."""
     pdf, cdf, sf = _formulas(family, shapes, "pdf")
     if pdf is None and cdf is None:
         raise ValueError(f"the law {name} must define _pdf or _cdf")
@@ -129,13 +145,18 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
     if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
         source.lo, source.hi = max(lo, -np.pi), min(hi, np.pi)
-    if isinstance(family, type(stats.levy_stable)) and shapes[0] < 2:  # its pdf is 0 far out
+    # scipy's stable density is 0 far out, so the heavy tail cannot be seen from its values.
+    if isinstance(family, type(stats.levy_stable)) and shapes[0] < 2:
         source.tail_index = shapes[0]
     return source
 
 
 def _middle(family: Any, shapes: list[Any]) -> float:
-    """Return the median or mean of one of scipy's discrete laws, whichever needs no long sum."""
+    """Return a point in the bulk of one of scipy's discrete laws, without a long sum of the pmf.
+
+    It is the median if the family has a formula for quantiles, and otherwise the mean. For the
+    Zipfian law it is the mode.
+    """
     if family.name == "zipfian":
         return 1.0
     median = family.ppf(0.5, *shapes) if _defines(family, "ppf") else np.nan
@@ -143,6 +164,7 @@ def _middle(family: Any, shapes: list[Any]) -> float:
 
 
 def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> LatticeSource:
+    """Describe a classic discrete family with loc 0, whose support runs from lo to hi."""
     if is_in_catalogue(family):
         return LatticeSource(
             name, _AtShapes(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
@@ -154,7 +176,10 @@ def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -
 
 
 def classic_law(spec: ScipySpec) -> ScalarLaw:
-    """Adapt an ``rv_continuous`` or ``rv_discrete``; loc and scale are applied last."""
+    """Adapt an ``rv_continuous`` or ``rv_discrete``.
+
+    The family is tabulated with loc 0 and scale 1, and the table records the true loc and scale.
+    """
     family = spec.family
     parameters, name = _bind(spec)
     text = spell(family, parameters)
@@ -173,12 +198,12 @@ def classic_law(spec: ScipySpec) -> ScalarLaw:
         raise ValueError(
             f"invalid parameters for the law {name}: see scipy.stats.{family.name} for their range"
         )
-    if hasattr(family, "xk"):
+    if hasattr(family, "xk"):  # made by rv_discrete(values=...)
         values, masses = np.asarray(family.xk, float), np.asarray(family.pk, float)
         return AtomicLaw("a listed discrete law", loc + values, masses)
     if isinstance(family, type(stats.levy_stable)):
         family = copy.copy(family)  # its settings may be changed later
-        if family.parameterization == "S1" and shapes[0] == 1:  # scale shifts this one too
+        if family.parameterization == "S1" and shapes[0] == 1:  # then scale also shifts the law
             loc += 2 / math.pi * shapes[1] * scale * math.log(scale)
     elif not is_in_catalogue(family):
         family = _vectorised_copy(family)
@@ -209,7 +234,10 @@ def new_style_law(law: Any) -> Law:
 
 
 class _RowSampler:
-    """Draws of a frozen multivariate law as rows: a matrix row by row, a tuple side by side."""
+    """Draws from a frozen multivariate law, with one flat row for each draw.
+
+    A matrix is flattened row by row, and the members of a tuple are put side by side.
+    """
 
     def __init__(self, law: Any, name: str) -> None:
         self.law, self.name = law, name
@@ -232,7 +260,7 @@ def _moments_by_formula(law: Any) -> Moments:
 
 
 def multivariate_law(law: Any) -> Law:
-    """Adapt a frozen multivariate law."""
+    """Adapt a frozen multivariate law. Any but a normal or Student law is known by its draws."""
     name = type(law).__name__.removesuffix("_frozen")
     if name == "multivariate_normal":
         return EllipticalLaw(finite_array(law.mean, "mean"), square_root(law.cov, "the covariance"))

@@ -20,11 +20,15 @@ from .tabulate.source import Source
 from .tabulate.standard_normal import normal_cutoff
 from .tabulate.tables import Tabulated, panel_table
 
-_UNDERFLOW = 38.0  # deviations beyond which a normal density is 0 in floating point
+_UNDERFLOW = 38.0  # standard deviations beyond which the normal density underflows
 
 
 class ScalarKdeLaw(ScalarLaw):
-    """Weighted values plus N(0, bandwidth^2)."""
+    """The law of a value drawn from weighted data, plus independent N(0, bandwidth^2) noise.
+
+    It is tabulated in units of the bandwidth, with the median of the data as origin. ``centres``
+    holds the data in those units.
+    """
 
     def __init__(self, name: str, values: Floats, weights: Floats, bandwidth: float) -> None:
         super().__init__(name)
@@ -33,7 +37,7 @@ class ScalarKdeLaw(ScalarLaw):
         self.centres = (values - self.loc) / bandwidth
 
     def _density(self, x: Floats) -> Floats:
-        """Sum, for a few neighbouring x at a time, the kernels that reach them."""
+        """Return the density, summing only the normal terms that do not underflow near each x."""
         values, order = np.zeros(len(x)), np.argsort(x)
         for part in slices(len(x), 64):
             near = x[order[part]]
@@ -56,7 +60,7 @@ class ScalarKdeLaw(ScalarLaw):
 
 
 class KdeLaw(TransformedLaw):
-    """A row of data plus ``factor @ Z``, for a standard normal Z."""
+    """The law of a row drawn from weighted data, plus ``factor @ Z`` for a standard normal Z."""
 
     def __init__(self, name: str, data: DataLaw, factor: Floats) -> None:
         super().__init__(name)
@@ -76,7 +80,11 @@ class KdeLaw(TransformedLaw):
     def transform(
         self, r: float, among: int | None = None
     ) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """The first coordinate picks the row. Widening the noise would only blur the weights."""
+        """Pick a row with the cube's first coordinate, and make the noise from the others.
+
+        Only the choice of row uses importance sampling. Applied to the noise, it would only make
+        the weights more variable.
+        """
         rows, noise = self.data.rows, self.noise.transform(0.0)
         importance = self.data.importance(r)
         total = np.cumsum(importance)
@@ -94,7 +102,7 @@ class KdeLaw(TransformedLaw):
 
 
 def kde_law(kde: Any) -> Law:
-    """Adapt a ``scipy.stats.gaussian_kde``, as it is now."""
+    """Adapt a ``scipy.stats.gaussian_kde``. Later changes to it do not affect the law."""
     data = finite_array(kde.dataset, "the KDE's data").T
     weights = finite_array(kde.weights, "the KDE's weights")
     if weights.min() < 0:

@@ -11,7 +11,7 @@ from .tabulate.tables import density_at, moments
 
 
 def expectation(f: Integrand, law: Law, order: float) -> float:
-    """Return E f(X), for an f that grows no faster than the power ``order``."""
+    """Return E f(X), for an f that grows no faster than |x|^order."""
     x, mass = law.discretised(order)
     return float(mass @ evaluate(f, x))
 
@@ -28,13 +28,16 @@ def density(law: Law, points: Floats, r: float) -> Floats:
 
 
 def density_power(law: Law, r: float) -> float:
-    """Return the integral of the density to the power d / (d + r)."""
+    """Return the integral of h^(d / (d + r)), for the density h of a law in dimension d."""
     _require_density(law, r)
     return float(law.density_integral(law.dim / (law.dim + r), r))
 
 
 def distribution(law: ScalarLaw, x: Floats, r: float, power: float = 1.0) -> Floats:
-    """Return the cdf at x of the law, or of the one with its density to a power."""
+    """Return the cdf at x of the law whose density is proportional to h^power.
+
+    h is the density of ``law``. With a power of 1 this is the law's own cdf, atoms included.
+    """
     table = law.tabulated(r).table
     z = (x - table.loc) / table.scale
     if power == 1:
@@ -51,7 +54,7 @@ def distribution(law: ScalarLaw, x: Floats, r: float, power: float = 1.0) -> Flo
 
 
 def ball_masses(law: Law, centres: Floats, radii: Floats, distance: Distance, r: float) -> Floats:
-    """Return the probability of the closed ball about each centre, for each of its radii."""
+    """Return the probabilities of closed balls. Row i of ``radii`` holds radii about centre i."""
     if law.exact is not None:
         table, half_width = law.exact.tabulated(r).table, radii / distance.on_the_line()
         lo, hi = (

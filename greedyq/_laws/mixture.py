@@ -1,4 +1,8 @@
-"""Mixtures. That of scalar laws is exact: its table is the weighted sum of theirs."""
+"""Mixtures of laws.
+
+A mixture of scalar laws needs no new fit: its table is the weighted sum of their tables. Any other
+mixture is sampled.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,7 +28,10 @@ from .tabulate.tables import (
 
 
 class _PiecewiseDensity(NamedTuple):
-    """Sorted panels that do not overlap, each with a polynomial on [-1, 1]."""
+    """A density on sorted panels that do not overlap.
+
+    Row i of ``powers`` holds the density on [lo[i], hi[i]] as a polynomial on [-1, 1].
+    """
 
     lo: Floats
     hi: Floats
@@ -32,14 +39,17 @@ class _PiecewiseDensity(NamedTuple):
 
 
 def _restricted(part: _PiecewiseDensity, lo: Floats, hi: Floats) -> Floats:
-    """Return the polynomials on finer panels, each of which lies in one panel or in none."""
+    """Return the polynomials of a density on the finer panels [lo, hi].
+
+    Each finer panel lies within one panel of the density, or outside them all, where it gets 0.
+    """
     i = np.minimum(np.searchsorted(part.hi, lo, "right"), len(part.hi) - 1)
     inside = (part.lo[i] <= lo) & (hi <= part.hi[i])
     i, lo, hi = i[inside], lo[inside], hi[inside]
     width = part.hi[i] - part.lo[i]
     centre, shrink = ((lo - part.lo[i]) - (part.hi[i] - hi)) / width, (hi - lo) / width
     shifted = part.powers[i].T.copy()
-    for done in range(TERMS - 1):  # Horner's scheme, once for each coefficient
+    for done in range(TERMS - 1):  # a Taylor shift, by Horner's scheme for each coefficient
         for k in range(TERMS - 2, done - 1, -1):
             shifted[k] += centre * shifted[k + 1]
     powers = np.zeros((len(inside), TERMS))
@@ -48,7 +58,7 @@ def _restricted(part: _PiecewiseDensity, lo: Floats, hi: Floats) -> Floats:
 
 
 def _sum(parts: list[_PiecewiseDensity], cuts: Floats) -> _PiecewiseDensity:
-    """Add densities on the union of their panels, which are also cut at given points."""
+    """Add densities on the common refinement of their panels, which is also cut at ``cuts``."""
     if len(parts) > 2:  # by halves, or the work would grow as the square of their number
         parts = [_sum(half, cuts[:0]) for half in (parts[::2], parts[1::2])]
     edges = np.unique(np.concatenate([cuts, *(ends for part in parts for ends in part[:2])]))
@@ -59,7 +69,11 @@ def _sum(parts: list[_PiecewiseDensity], cuts: Floats) -> _PiecewiseDensity:
 
 
 def _with_masses(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_PiecewiseDensity]:
-    """Give moved panels their masses. One that rounding has closed is opened by one float."""
+    """Return densities to be added, which give the panels [lo, hi] their shapes and masses.
+
+    The ends have been rounded in moving to the mixture's units, so each polynomial is rescaled to
+    its mass. A panel whose width has rounded to nothing becomes a flat one of the least width.
+    """
     wide, parts = hi - lo > 1e-290, []
     if wide.any():
         height = mass[wide] / (hi - lo)[wide]
@@ -74,10 +88,11 @@ def _with_masses(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_
 
 
 def _loc_and_unit(parts: list[Tabulated], weights: Floats, r: float) -> tuple[float, float]:
-    """Choose the location and unit of the sum."""
+    """Return the ``loc`` and ``scale`` of a mixture's table."""
     tables = [part.table for part in parts]
     locs = np.array([table.loc for table in tables])
-    # Subtracting a location within a factor 2 of all others is exact, and saves digits.
+    # Use the heaviest component's location only if it is within a factor 2 of all the others.
+    # Subtracting it is then exact, and saves digits.
     loc = float(locs[weights.argmax()])
     loc = loc if np.all(np.abs(locs - loc) <= 0.5 * abs(loc)) else 0.0
     x = np.concatenate([t.loc - loc + t.scale * e for t in tables for e in (t.lo, t.hi)])
@@ -87,7 +102,7 @@ def _loc_and_unit(parts: list[Tabulated], weights: Floats, r: float) -> tuple[fl
 
 
 def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
-    """Return the table of a mixture. It holds atoms and panels side by side if need be."""
+    """Return the table of a mixture, from those of its components. It may mix atoms and panels."""
     with np.errstate(divide="ignore", under="ignore"):
         loc, unit = _loc_and_unit(parts, weights, r)
     atoms, masses, densities, bounds = [], [], [], []
@@ -96,12 +111,13 @@ def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
         mass, is_atom = weight * table.mass, table.lo == table.hi
         atoms.append(lo[is_atom])
         masses.append(mass[is_atom])
+        # Convert the component's error bound to the mixture's units.
         size = weight * (table.scale / unit) ** r
         bounds.append(ErrorBound(*np.multiply(bound, [1, size, size, weight])))
         if not is_atom.all():
             lo, hi, mass = lo[~is_atom], hi[~is_atom], mass[~is_atom]
             densities += _with_masses(lo, hi, mass, table.panel[~is_atom, :TERMS])
-            # Rounding the ends of a panel changes its height.
+            # Rounding the ends of a panel changes its height, which counts as noise.
             width = (table.hi - table.lo)[~is_atom] * (table.scale / unit) + 1e-300
             bounds.append(noise_bound(width, mass, np.abs((hi - lo) / width - 1), 0.0, r))
     relative, *amounts = np.array(bounds).T
@@ -140,12 +156,16 @@ class MixtureLaw(ScalarLaw):
     def parts(self, most: int) -> list[tuple[float, Law]]:
         try:
             return split_atoms(self, 2.0)
-        except ValueError:  # with no variance there is no table
+        except ValueError:  # a law with no variance has no table for r = 2
             return mixed_parts(self.laws, self.weights, most)
 
 
 def mix(laws: Sequence[Law], weights: Floats, name: str | None = None) -> Law:
-    """Return the mixture of laws of one dimension, with non-negative weights."""
+    """Return the mixture of laws that have equal dimensions.
+
+    The weights are non-negative, and need not sum to 1. A mixture of data sets for the sampled
+    engine is one data set.
+    """
     if len(dims := sorted({law.dim for law in laws})) > 1:
         raise ValueError(f"the laws of a mixture must have one dimension, not {dims}")
     weights = weights / weights.max()

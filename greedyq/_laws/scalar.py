@@ -1,4 +1,4 @@
-"""Scalar laws, each reduced to one ability: to make a table for a given order."""
+"""Laws on the line. Each one makes a table for a given order, and the rest follows from that."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -29,18 +29,25 @@ from .tabulate.tables import (
 
 
 class ScalarLaw(Law):
-    """A law on the line that can be integrated exactly."""
+    """A law on the line that has a table, and so can be integrated without sampling.
+
+    A subclass need only write `_tabulate`.
+    """
 
     dim = 1
     is_scalar = True
-    normal: tuple[float, float] | None = None  # mean and deviation, if the law is normal
+    normal: tuple[float, float] | None = None  # mean and standard deviation, if the law is normal
 
     def __init__(self, name: str, text: str | None = None) -> None:
         super().__init__(name, text)
         self._tables: dict[tuple[float, float], Tabulated] = {}
 
     def tabulated(self, r: float, *, deep: bool = False) -> Tabulated:
-        """Return the table for order r; a ``deep`` one keeps all the tail that floats hold."""
+        """Return the table for order r with its error bound. Each table is built once.
+
+        A table normally omits the tails that no sequence can feel. A ``deep`` one keeps as much of
+        them as floating point can hold.
+        """
         key = (float(r), DEEPEST if deep else floor_for(r))
         if key not in self._tables:
             self._tables[key] = self._tabulate(*key)
@@ -48,7 +55,10 @@ class ScalarLaw(Law):
 
     @abstractmethod
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        """Tabulate all but a share ``floor`` of the r-th moment."""
+        """Build a table that omits at most the share ``floor`` of the r-th moment.
+
+        Raise a ValueError if that moment is infinite.
+        """
 
     @property
     def exact(self) -> "ScalarLaw":
@@ -60,17 +70,23 @@ class ScalarLaw(Law):
 
     @property
     def fills_the_line(self) -> bool:
-        """Whether the support is known to have no end."""
+        """Whether the support is known to be unbounded on both sides. The hybrid bound asks."""
         return self.normal is not None
 
     @property
     def is_finite(self) -> bool:
-        """Whether the law is on finitely many atoms, all of which its table lists."""
+        """Whether the law has finitely many atoms, all in its table, and no other mass.
+
+        `integrate` can then sum over the law exactly.
+        """
         return False
 
     @property
     def ppf(self) -> Callable[[Floats], Floats] | None:
-        """The quantile function, if there is one that needs no table."""
+        """The quantile function if there is one that needs no table, and otherwise None.
+
+        `integrate` falls back on it for a law that cannot be tabulated.
+        """
         return None
 
     def factors(self) -> Factorisation:
@@ -85,6 +101,7 @@ class ScalarLaw(Law):
         return Moments(table.loc + table.scale * mean, table.scale * np.sqrt(variance)[:, None])
 
     def reach(self, directions: Floats) -> Floats:
+        """Take the ends of the table, which are finite, as the ends of the support."""
         table, u = self.tabulated(2.0).table, directions[:, 0]
         return u * (table.loc + table.scale * np.where(u < 0, table.lo[0], table.hi[-1]))
 
@@ -94,11 +111,13 @@ class ScalarLaw(Law):
         return table.loc + table.scale * x, mass / mass.sum()
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        """Store the table for order r."""
         table, error_bound = self.tabulated(r)
         arrays[f"{prefix}_lo"], arrays[f"{prefix}_mass"] = table.lo, table.mass
         if len(table.panel):
             arrays[f"{prefix}_hi"], arrays[f"{prefix}_density"] = table.hi, table.panel[:, :TERMS]
         mixed = len(table.panel) and np.any(table.lo == table.hi)
+        # The key "doubt" holds the table's `ErrorBound`. Its name is part of the file format.
         return {
             "kind": "mixed table" if mixed else "table", "name": self.name, "text": self.text,
             "loc": table.loc, "scale": table.scale, "doubt": error_bound.stored(),
@@ -130,7 +149,7 @@ class ContinuousLaw(ScalarLaw):
 
 
 class NormalLaw(ScalarLaw):
-    """A normal law."""
+    """A normal law. All of them share the panels of N(0, 1), and differ in loc and scale."""
 
     normal: tuple[float, float]
 
@@ -146,14 +165,17 @@ _STANDARD_NORMAL = NormalLaw("norm", "norm", 0.0, 1.0)
 
 
 def standardised(axes: list[ScalarLaw]) -> Factorisation:
-    """Return independent laws as factors. All normal ones become N(0, 1), to share its rules."""
+    """Return the `Factorisation` of independent coordinates.
+
+    Every normal coordinate is written in terms of one N(0, 1), so that they share its rules.
+    """
     loc, scale = np.array([axis.normal or (0.0, 1.0) for axis in axes]).T
     laws = [_STANDARD_NORMAL if axis.normal else axis for axis in axes]
     return Factorisation(laws, lambda z: loc + scale * z)
 
 
 def standard_normals(count: int) -> list[ScalarLaw]:
-    """Return N(0, 1) so many times."""
+    """Return a list of ``count`` references to the one shared N(0, 1)."""
     return [_STANDARD_NORMAL] * count
 
 
@@ -163,7 +185,8 @@ class LatticeLaw(ScalarLaw):
     def __init__(self, lattice: LatticeSource, text: str | None = None, loc: float = 0.0) -> None:
         super().__init__(lattice.name, text)
         self.lattice, self.loc = lattice, loc
-        self.is_strict = True  # a file must open even if its law would be refused
+        # Cleared for a law read from a file, which must open even if the law would be refused.
+        self.is_strict = True
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         return tabulate_lattice(self.lattice, r, self.loc, self.is_strict)
@@ -173,17 +196,18 @@ class LatticeLaw(ScalarLaw):
         return self.lattice.is_short
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
-        if self.text:  # the table can be huge, and the text is exact
+        if self.text:  # the table can be huge, and the text rebuilds it
             return {"kind": "text", "name": self.name, "text": self.text}
         return super().state(r, arrays, prefix)
 
 
 def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
-    """Return the sorted, distinct values that have mass, and masses that sum to 1."""
+    """Return the sorted, distinct values of positive weight, and their masses, which sum to 1."""
     if weights is None:
         atoms, mass = np.sort(values), np.broadcast_to(1.0, len(values))
     else:
         order = np.argsort(values)
+        # Scaling by a power of two rounds nothing, and keeps the sum from overflowing.
         mass = np.ldexp(weights[order], -np.frexp(weights.max())[1])
         atoms, mass = values[order][mass > 0], mass[mass > 0]
     is_new = atoms[1:] != atoms[:-1]
@@ -194,7 +218,7 @@ def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
 
 
 class AtomicLaw(ScalarLaw):
-    """Finitely many weighted values."""
+    """A law on finitely many weighted values. ``atoms`` is the pair (values, masses)."""
 
     def __init__(self, name: str, values: Floats, weights: Floats | None) -> None:
         super().__init__(name)
@@ -209,7 +233,11 @@ class AtomicLaw(ScalarLaw):
 
 
 class StoredLaw(ScalarLaw):
-    """A table read from a file. Other orders use the original law where it is known."""
+    """A law whose table was read from a file.
+
+    For another order than the stored one, the ``original`` law is tabulated if it is known.
+    Otherwise the stored pieces serve every order.
+    """
 
     def __init__(self, name: str, stored: Tabulated, original: ScalarLaw | None) -> None:
         super().__init__(name, original.text if original else None)
@@ -230,7 +258,9 @@ class StoredLaw(ScalarLaw):
 
     def moments(self) -> Moments:
         found, table = super().moments(), self._stored.table
-        if self._original is None and table.r < 2:  # a table is finite, even if the variance is not
+        # A table has a finite variance even if its law has not. Take the law's as infinite if
+        # pieces of next to no mass hold a noticeable share of it.
+        if self._original is None and table.r < 2:
             far = table.mass < 1e-15
             distance = (table.loc + table.scale * table.lo[far] - found.mean) / found.root[0]
             if table.mass[far] @ distance**2 > 1e-6:
@@ -239,7 +269,7 @@ class StoredLaw(ScalarLaw):
 
 
 class _WithoutAtoms(ScalarLaw):
-    """A law given that it does not fall on an atom."""
+    """The continuous part of a law: its panels alone, rescaled to a mass of 1."""
 
     def __init__(self, law: ScalarLaw) -> None:
         super().__init__(law.name)
@@ -254,7 +284,7 @@ class _WithoutAtoms(ScalarLaw):
 
 
 def split_atoms(law: ScalarLaw, r: float) -> list[tuple[float, Law]]:
-    """Return the atoms of a law and the rest, with their weights, if it has both."""
+    """Return the `Law.parts` of a scalar law: its atoms and its panels, if it has both."""
     table = law.tabulated(r).table
     is_atom = table.lo == table.hi
     if is_atom.all() or not is_atom.any():

@@ -23,7 +23,7 @@ from .tabulate.tables import ErrorBound, Tabulated, assemble, moments
 
 
 def version_for(about: Meta) -> int:
-    """Return the first format version that can hold a law so described."""
+    """Return the first version of the file format that can hold a law with this `Law.state`."""
     own = 2 if about.get("kind") in ("mixed table", "kde", "blocks", "mixture") else 1
     return max([own, *map(version_for, about.get("laws", []))])
 
@@ -31,7 +31,11 @@ def version_for(about: Meta) -> int:
 def restore_law(
     about: Meta, r: float, arrays: Arrays, given: Law | None = None, prefix: str = "law"
 ) -> Law:
-    """Rebuild a law. ``given`` is the user's word for what it was, and must agree."""
+    """Rebuild a law from the description ``about`` and the arrays that `Law.state` made.
+
+    ``given`` is the law that the user has passed again, if any. It must agree with the stored one,
+    and it supplies what a file cannot hold, such as a sampler.
+    """
     law = _restore(about, r, arrays, given, prefix)
     law.name = about["name"]
     if given is not None and not _agree(law, given, r):
@@ -40,13 +44,14 @@ def restore_law(
 
 
 def _with_samplers(stored: Any, given: Any) -> Any:
-    """Put the samplers of a law that agrees with a stored one where the file has none."""
+    """Return the stored law with each `AbsentLaw` in it replaced by that part of the given law."""
     if isinstance(stored, BlockLaw | SampledMixtureLaw):
         stored.laws = list(map(_with_samplers, stored.laws, given.laws))
     return given if isinstance(stored, AbsentLaw) else stored
 
 
 def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: str) -> Law:
+    """Rebuild a law according to its ``kind``, without checking it against ``given``."""
     match about["kind"]:
         case "text":
             lattice = from_text(about["text"])
@@ -68,6 +73,7 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
                 original = from_text(about["text"]) if about["text"] else given
             except ValueError:  # this scipy no longer knows the name; the table is enough
                 original = None
+            # The key "doubt" holds what `ErrorBound.stored` returned.
             stored = Tabulated(table, ErrorBound(*about["doubt"]))
             return StoredLaw(about["name"], stored, original.exact if original else None)
         case "independent":
@@ -106,7 +112,7 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
 
 
 def _agree(stored: Law, given: Law, r: float) -> bool:
-    """Compare two laws by a few figures, loosely enough to hold across machines."""
+    """Tell whether two laws are equal, allowing for another machine's rounding."""
     if stored.dim != given.dim:
         return False
     if isinstance(stored, BlockLaw | SampledMixtureLaw):
@@ -129,7 +135,11 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
 
 
 def _summary(law: Law, r: float) -> Floats:
-    """Return numbers that tell laws apart: partial moments of a table, or else all its state."""
+    """Return numbers that tell one law from another.
+
+    For a scalar law they come from the r-th moments on either side of five cuts, and from the
+    median. For any other law they are all the numbers in its state.
+    """
     if isinstance(law, DataLaw) and law.is_scalar:
         law = AtomicLaw(law.name, law.rows[:, 0], law.rows[:, 1])
     if law.exact is not None:
@@ -138,7 +148,7 @@ def _summary(law: Law, r: float) -> Floats:
         spread = moments(table, middle, -everywhere[:1], everywhere[:1])[2, 0] ** (1 / r)
         cuts = middle + spread * np.array([-2, -0.7, 0, 0.7, 2])
         sides = moments(table, cuts, -everywhere, cuts), moments(table, cuts, cuts, everywhere)
-        # Each is measured on top of the spread, so that a mere trace of mass does not count.
+        # Adding spread^r keeps a side with next to no mass from failing a relative comparison.
         powers = np.append(sides[0][2], sides[1][2]) + spread**r
         sizes = table.scale * powers ** (1 / r) if r >= 1 else table.scale**r * powers
         return np.append(sizes, abs(table.loc + table.scale * middle) + table.scale * spread)
@@ -148,7 +158,7 @@ def _summary(law: Law, r: float) -> Floats:
 
 
 def digest(law: Law, r: float) -> str:
-    """Return text that is the same for the same law."""
+    """Return a string that identifies a law: its text, or else its name and a hash of its state."""
     if law.text:
         return law.text
     arrays: Arrays = {}

@@ -1,4 +1,8 @@
-"""Laws written as text, such as ``"gamma(2, scale=3) * norm^2"``. Nothing is evaluated."""
+"""Read and write laws as text, such as ``"gamma(2, scale=3) * norm^2"``.
+
+The names are scipy's. ``*`` joins independent laws, and ``^`` repeats one. The text is parsed as a
+Python expression, but is never run.
+"""
 
 import ast
 import copy
@@ -14,7 +18,7 @@ from scipy import stats
 MULTIVARIATE = ("multivariate_normal", "multivariate_t")
 _NEW_STYLE = ("Normal", "Uniform", "Logistic", "Binomial")
 _FORMULAS = [prefix + name for name in ("pdf", "pmf", "cdf", "sf", "ppf") for prefix in ("", "_")]
-_MOST_COPIES = 10_000
+_MOST_COPIES = 10_000  # the most factors that a power may make
 _CONSTANTS = {"inf": math.inf, "nan": math.nan, "pi": math.pi}
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -28,7 +32,7 @@ _SYNONYMS = {"normal": "norm", "gaussian": "norm", "exponential": "expon", "stud
 
 
 class ScipySpec(NamedTuple):
-    """A scipy law and the arguments that fix its parameters."""
+    """A family of scipy distributions, and the arguments that fix its parameters."""
 
     family: Any
     args: tuple[Any, ...]
@@ -37,6 +41,7 @@ class ScipySpec(NamedTuple):
 
 @cache
 def _families() -> dict[str, Any]:
+    """Return the families of ``scipy.stats`` that text may name, by name."""
     return {
         name: family
         for name, family in vars(stats).items()
@@ -54,6 +59,7 @@ def _family(name: str) -> Any:
 
 
 def _value(node: ast.expr) -> Any:
+    """Return the value of a parameter: a number, a list, or arithmetic on numbers."""
     match node:
         case ast.Constant(value=int() | float() as number):
             return number
@@ -69,6 +75,7 @@ def _value(node: ast.expr) -> Any:
 
 
 def _factors(node: ast.expr) -> list[ScipySpec]:
+    """Return the independent laws that an expression multiplies together."""
     match node:
         case ast.Name(id=name):
             return [ScipySpec(_family(name), (), {})]
@@ -115,14 +122,17 @@ def _settings(family: Any) -> set[str]:
 
 
 def spell(family: Any, parameters: dict[str, Any]) -> str | None:
-    """Return the text of a law, if it is all that `with_defaults` needs to rebuild it."""
+    """Return the text of a classic law, or None if text could not rebuild it.
+
+    That is so for a user's own family, and for one of scipy's whose options have been changed.
+    """
     if not is_in_catalogue(family) or _settings(family):
         return None
     return str(family.name) + (f"({listing(parameters)})" if parameters else "")
 
 
 def with_defaults(spec: ScipySpec) -> ScipySpec:
-    """Undo any change that this process has made to the options of a scipy family."""
+    """Return a spec whose family has its default options, whatever this process has set."""
     family = spec.family
     if changed := not isinstance(family, type) and _settings(family):
         family = copy.copy(family)

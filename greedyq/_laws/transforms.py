@@ -1,4 +1,8 @@
-"""Make a `Distance` of the arguments ``norm`` and ``transform``, which may name a law's moments."""
+"""Make a `Distance` of the arguments ``norm`` and ``transform``.
+
+The distance is |T (x - y)|_p. ``norm`` is p. ``transform`` is either the matrix T or the name of a
+way to compute T from the law's covariance.
+"""
 
 from numbers import Real
 from typing import Any
@@ -12,12 +16,14 @@ from .._support.distance import Distance
 from .base import Law, Moments
 from .multivariate.composite import as_sampled
 
-_FLAT = 1e-9  # a standardised deviation below this is rounding, and its direction is left out
-_PILOT = 1024  # draws whose median is the origin
+# Once every coordinate has variance 1, a principal direction with a standard deviation below this
+# is taken for rounding, and whitening leaves it out.
+_FLAT = 1e-9
+_PILOT = 1024  # draws whose coordinatewise median is the origin of a given matrix
 
 
 def check_norm(norm: Any) -> float:
-    """Return p."""
+    """Check the argument ``norm``, and return the p of the l^p norm."""
     if isinstance(norm, bool) or not isinstance(norm, Real):
         raise TypeError(f"norm must be a number from 1 to inf, not {norm!r}")
     if not float(norm) >= 1:
@@ -26,7 +32,7 @@ def check_norm(norm: Any) -> float:
 
 
 def check_transform(transform: Any, dim: int) -> str | Floats | None:
-    """Return None, a name or a matrix."""
+    """Check the argument ``transform``, and return None, a name or a matrix with dim columns."""
     if transform is None or isinstance(transform, str):
         return None if transform is None else one_of(transform, "transform", TRANSFORMS)
     matrix = finite_array(transform, "transform")
@@ -42,12 +48,17 @@ def check_transform(transform: Any, dim: int) -> str | Floats | None:
 
 
 def _standard_deviations(moments: Moments) -> Floats:
-    """Return each coordinate's deviation, or 0 where it is only the rounding of a constant."""
+    """Return each coordinate's standard deviation, or 0 if it is only the rounding of the mean."""
     std = np.hypot.reduce(moments.root, axis=1, initial=0.0)
     return np.where(std > 4e-16 * np.abs(moments.mean), std, 0.0)
 
 
 def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
+    """Return the matrix, origin and inverse of a named transform, as `Distance` takes them.
+
+    Each coordinate is divided by its standard deviation, and constant ones are dropped. "whiten"
+    then multiplies by the inverse symmetric square root of the correlation matrix.
+    """
     try:
         moments = law.moments()
     except ValueError as error:
@@ -63,7 +74,7 @@ def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
     )
     if name == "whiten":
         axes, sizes, _ = np.linalg.svd(matrix @ moments.root, full_matrices=False)
-        # Data far from 0 is flat only up to its own rounding.
+        # Data far from 0 has large rounding errors, which must not count as variance.
         noise = 4e-16 * np.abs(matrix @ moments.mean).max()
         kept = sizes > min(max(_FLAT, noise), 0.5 * sizes[0])
         axes, sizes = axes[:, kept], sizes[kept]
@@ -72,7 +83,7 @@ def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
 
 
 def _inverse(matrix: Floats) -> Floats:
-    """Return a generalised inverse, whose rank no choice of units affects."""
+    """Return a generalised inverse. The matrix is equilibrated, so units do not affect its rank."""
     scale = np.abs(matrix).max(axis=0)
     scale[scale == 0] = 1.0
     balanced = matrix / scale
@@ -83,10 +94,10 @@ def _inverse(matrix: Floats) -> Floats:
 
 
 def distance_for(law: Law, norm: Any, transform: Any) -> Distance:
-    """Check the two arguments. On the line every norm is the same."""
+    """Check the arguments ``norm`` and ``transform``, and return their `Distance` for a law."""
     p, given = check_norm(norm), check_transform(transform, law.dim)
     if given is None:
-        return Distance(p if law.dim > 1 else 2.0)
+        return Distance(p if law.dim > 1 else 2.0)  # on the line all l^p norms are equal
     if isinstance(given, str):
         return Distance(p, *_from_moments(law, given))
     origin = np.zeros(1)

@@ -1,4 +1,4 @@
-"""The laws of a tree's states: normal, lognormal, or a histogram."""
+"""The law of a tree's state at one date: a point, normal, lognormal, or a histogram."""
 
 from functools import partial
 
@@ -20,7 +20,7 @@ def _draw_lognormal(mean: Floats, root: Floats, rng: np.random.Generator, size: 
 
 
 class _LognormalLaw(DrawnLaw):
-    """The exponential of ``mean + root @ Z``."""
+    """The law of exp(mean + root @ Z), coordinate by coordinate, for a standard normal Z."""
 
     def __init__(self, mean: Floats, root: Floats) -> None:
         name = f"a {len(mean)}-dimensional lognormal law"
@@ -44,7 +44,10 @@ def point_law(point: Floats, is_scalar: bool) -> Law:
 
 
 def gaussian_state(mean: Floats, root: Floats, is_scalar: bool, is_logarithm: bool) -> Law:
-    """Return the law of ``mean + root @ Z``, or of its exponential."""
+    """Return the law of Y = mean + root @ Z for a standard normal Z.
+
+    If Y ``is_logarithm`` of the state, return the law of exp(Y) instead.
+    """
     if not root.any():
         return point_law(np.exp(mean) if is_logarithm else mean, is_scalar)
     if not is_scalar:
@@ -57,7 +60,7 @@ def gaussian_state(mean: Floats, root: Floats, is_scalar: bool, is_logarithm: bo
 
 
 class _LazyNamedLaw(ScalarLaw):
-    """A law whose text is parsed only if a table is needed."""
+    """A scalar law given by its text, which is parsed only when a table is needed."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text, text)
@@ -67,7 +70,10 @@ class _LazyNamedLaw(ScalarLaw):
 
 
 class HistogramLaw(ScalarLaw):
-    """Masses spread evenly between rising edges. Between equal edges a mass is an atom."""
+    """A law that spreads each mass evenly between two consecutive edges.
+
+    The edges are sorted. A mass between two equal edges is an atom.
+    """
 
     def __init__(self, name: str, edges: Floats, masses: Floats) -> None:
         super().__init__(name)

@@ -24,11 +24,15 @@ from .sampled import SampledLaw, TransformedLaw, sobol_sample
 
 
 def _seeds(seed: np.random.SeedSequence, count: int) -> list[np.random.SeedSequence]:
+    """Return independent seeds derived from one, without changing it as ``seed.spawn`` would."""
     return np.random.SeedSequence(seed.generate_state(4).tolist()).spawn(count)
 
 
 class SampledMixtureLaw(SampledLaw):
-    """A mixture with positive weights that sum to 1. Each law gets its own share of a sample."""
+    """A mixture of sampled laws, with positive weights that sum to 1.
+
+    A sample is stratified: each component fills a fixed share of the rows.
+    """
 
     def __init__(self, name: str, laws: Sequence[SampledLaw], weights: Floats) -> None:
         super().__init__(name)
@@ -63,7 +67,9 @@ class SampledMixtureLaw(SampledLaw):
         blocks = []
         for k, own_seed in enumerate(_seeds(seed, len(self.laws))):
             rows = self.laws[k].sample(own_seed, int(counts[k]), r)
-            if len(rows) < counts[k]:  # a few heavy rows would pass for a noisy sample
+            # A small data set comes back whole. Its few heavy rows would make the sample look
+            # noisy, so split each of them into lighter copies.
+            if len(rows) < counts[k]:
                 picks, shares = _repeat(rows[:, -1], counts[k], np.random.default_rng(own_seed))
                 rows = np.column_stack([rows[picks, :-1], shares])
             rows[:, -1] *= self.weights[k] / rows[:, -1].sum()
@@ -77,7 +83,7 @@ class SampledMixtureLaw(SampledLaw):
 
 
 class BlockLaw(SampledLaw):
-    """Independent blocks of coordinates, side by side."""
+    """The joint law of independent blocks of coordinates, each of which is a sampled law."""
 
     def __init__(self, laws: Sequence[SampledLaw]) -> None:
         super().__init__(" * ".join(law.name for law in laws))
@@ -105,7 +111,11 @@ class BlockLaw(SampledLaw):
         return [(weight, BlockLaw([as_sampled(law) for law in laws])) for weight, laws in found]
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        """Blocks that are transforms share one Sobol' sequence; the others are shuffled."""
+        """Sample the blocks, and multiply their weights.
+
+        The blocks that are a `TransformedLaw` share one Sobol' sequence. Each other block is
+        sampled alone and shuffled, so that it is independent of the rest.
+        """
         rows, seeds = np.ones((size, self.dim + 1)), _seeds(seed, len(self.laws) + 2)
         rng, first = np.random.default_rng(seeds[-1]), 0
         columns: list[int] = []
@@ -113,7 +123,8 @@ class BlockLaw(SampledLaw):
             if isinstance(law, TransformedLaw):
                 columns += range(first, first + law.dim)
             else:
-                # A draw that stands for many would multiply the other blocks' weights.
+                # Do not thin a sampler's draws: their large weights would multiply those of the
+                # other blocks.
                 own = law.sample(own_seed, size, 0.0 if isinstance(law, DrawnLaw) else r)
                 picks, shares = _repeat(own[:, -1], size, rng)
                 rows[:, first : first + law.dim] = own[picks, :-1]
@@ -146,7 +157,11 @@ class BlockLaw(SampledLaw):
 
 
 def _repeat(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Longs, Floats]:
-    """Repeat weighted rows, the heavy ones most, to fill a sample; return rows and weights."""
+    """Fill a sample of ``size`` with copies of weighted rows, the heavy ones most often.
+
+    Return the indices of the rows in random order, and a weight for each. The copies of a row share
+    its weight, on a scale where the mean is about 1.
+    """
     extra = max(size - len(weights), 0) * np.cumsum(weights) / weights.sum()
     copies = 1 + np.diff(np.rint(extra), prepend=0).astype(int)
     picks = rng.permutation(np.repeat(np.arange(len(weights)), copies))[:size]
@@ -156,6 +171,7 @@ def _repeat(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Longs
 def _side_by_side(
     transforms: list[tuple[int, Callable[[Floats], tuple[Floats, Floats]]]], u: Floats
 ) -> tuple[Floats, Floats]:
+    """Apply each (inputs, transform) to its own columns of u; return joint points and weights."""
     cubes = np.split(u, np.cumsum([inputs for inputs, _ in transforms])[:-1], axis=1)
     results = [f(cube) for (_, f), cube in zip(transforms, cubes, strict=True)]
     x, weights = zip(*results, strict=True)
@@ -163,7 +179,7 @@ def _side_by_side(
 
 
 def as_sampled(law: Law) -> SampledLaw:
-    """Return a law as a source of samples."""
+    """Return any law in the form that the sampled engine takes."""
     if isinstance(law, AtomicLaw):
         return DataLaw(*law.atoms)
     if isinstance(law, ScalarLaw):
@@ -173,7 +189,7 @@ def as_sampled(law: Law) -> SampledLaw:
 
 
 def as_independent(law: Law) -> IndependentLaw | None:
-    """Return a law as independent coordinates with tables, if it has them."""
+    """Return a law as an `IndependentLaw`, for a product grid, or None if it has no `Law.axes`."""
     if isinstance(law, IndependentLaw):
         return law
     axes = law.axes

@@ -19,7 +19,11 @@ PASS_IT_AGAIN = "pass it again with gq.load(path, law=...)"
 
 
 class _SamplerLaw(SampledLaw):
-    """A sampler is code, which no file holds. ``signature`` is a few draws that identify it."""
+    """A law given by a function that draws from it, whether or not that function is at hand.
+
+    A file cannot hold a function. It holds the ``signature`` instead: a few draws from a fixed
+    seed, by which the function is recognised when the user passes it again.
+    """
 
     signature: Floats
 
@@ -28,13 +32,13 @@ class _SamplerLaw(SampledLaw):
         return self.sample(np.random.SeedSequence(0), size, 0.0)
 
     def moments(self) -> Moments:
-        """Estimate them from draws, and say so if a variance is in doubt."""
+        """Estimate the moments from draws. Warn if a variance is uncertain, and raise if very."""
         self.require_moment(2)
         rows = self._many_draws()
         found = moments_of_rows(rows)
         std = np.hypot.reduce(found.root, axis=1)
         squares = ((rows[:, :-1] - found.mean) / np.where(std > 0, std, 1.0)) ** 2
-        error = 2 * squares.std(axis=0).max() / np.sqrt(len(rows))  # two standard errors
+        error = 2 * squares.std(axis=0).max() / np.sqrt(len(rows))  # two standard errors, relative
         if error > 0.3:
             raise ValueError(f"a few of the {len(rows):,} draws of {self.name} decide its variance")
         if error > 0.02:
@@ -53,7 +57,7 @@ class DrawnLaw(_SamplerLaw):
     """A law known through a function that draws from it."""
 
     tail_index = np.inf  # moments of this order and above are known to be infinite
-    formulas: Callable[[], Moments] | None = None  # for the mean and covariance
+    formulas: Callable[[], Moments] | None = None  # gives the exact moments, if they are known
 
     def __init__(self, name: str, draw: Callable[[np.random.Generator, int], Any]) -> None:
         super().__init__(name)
@@ -71,6 +75,7 @@ class DrawnLaw(_SamplerLaw):
         return self.formulas() if self.formulas else super().moments()
 
     def _checked(self, rng: np.random.Generator, size: int) -> Floats:
+        """Return ``size`` draws, after checking that they are finite and of the right shape."""
         x = finite_array(self.draw(rng, size), "the sampler's output")
         if x.ndim not in (1, 2) or len(x) != size or x.size == 0:
             raise ValueError(
@@ -83,9 +88,11 @@ class DrawnLaw(_SamplerLaw):
         return x
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        """Draw; unless r is 0 or the dimension is high, keep all outliers and few others.
+        """Return random draws, thinned towards the centre if r > 0 and the dimension is at most 4.
 
-        That widens the law as well as can be done without knowing its density.
+        Thinning stands in for importance sampling, which would need the density. It keeps all of
+        the outermost 1/64 of the draws, one in 4 of the others in the outermost 1/8, and one in 16
+        of the rest. The weights are 1, 4 and 16 to match.
         """
         rng, rows, filled = np.random.default_rng(seed), np.ones((size, self.dim + 1)), 0
         thinned = r > 0 and self.dim <= 4
@@ -112,7 +119,7 @@ class DrawnLaw(_SamplerLaw):
 
 
 class AbsentLaw(_SamplerLaw):
-    """A sampler that was read from a file, and has not been passed again."""
+    """A sampler's law that was read from a file. It cannot draw, since the function is absent."""
 
     def __init__(self, name: str, signature: Floats) -> None:
         super().__init__(name)

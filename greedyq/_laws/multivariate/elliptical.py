@@ -19,11 +19,15 @@ SINGLE_PRECISION = 1e-6  # what a correlation may be off by, if it was computed 
 
 
 def square_root(matrix: Any, name: str) -> Floats:
-    """Return A with A A' = matrix: one column per positive eigenvalue, largest first."""
+    """Check a covariance matrix, and return A with A A' = matrix.
+
+    The columns of A are the principal components of positive variance, largest first. ``name`` is
+    the word for the matrix in error messages.
+    """
     matrix = np.atleast_2d(finite_array(matrix, name))
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix, not of shape {matrix.shape}")
-    # Judged on the correlations, so that a coordinate on a small scale is not lost.
+    # Test the correlations, so that a coordinate on a small scale is not taken for rounding.
     size = np.sqrt(np.abs(np.diag(matrix)))
     size[size == 0] = size.max() or 1.0
     scaled = matrix / size / size[:, None]
@@ -37,12 +41,13 @@ def square_root(matrix: Any, name: str) -> Floats:
         axes = np.argsort(-np.diag(matrix), kind="stable")[: kept.sum()]
         return np.diag(np.sqrt(np.abs(np.diag(matrix))))[:, axes]
     factor = size[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    # Rotate to the principal axes, and make the largest entry of each column positive.
     factor = factor @ np.linalg.svd(factor, full_matrices=False)[2].T
     return factor * np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(kept.sum())])
 
 
 class EllipticalLaw(TransformedLaw):
-    """``mean + factor @ Z`` for a standard normal Z, or a Student one if ``df`` is finite."""
+    """The law of ``mean + factor @ Z``, where Z is standard normal, or Student if df is finite."""
 
     def __init__(self, mean: Floats, factor: Floats, df: float = np.inf) -> None:
         kind = "normal" if df == np.inf else f"Student (df = {df:g})"
@@ -65,12 +70,18 @@ class EllipticalLaw(TransformedLaw):
     def transform(
         self, r: float, among: int | None = None
     ) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """Make a standard normal vector, and stretch its radius to that of the proposal law.
+
+        A power of a normal density is normal with a larger variance, and a power of a Student
+        density is Student with fewer degrees of freedom.
+        """
         d, df = self.inputs, self.df
         if df <= r:
             raise infinite_moment(self.name, r)
-        r = r * d / among if among else r  # the same power of the density
+        r = r * d / among if among else r  # so that d / (d + r) is the whole law's power
         if df < np.inf:
-            # A piecewise power map from a normal radius to the widened Student radius.
+            # Tabulate the logarithms of the normal radius and of the proposal's radius at equal
+            # probabilities. The map between them is linear between those knots.
             proposal_df = max((df + d) * d / (d + r) - d, min(df, 0.2))
             level = special.expit(np.linspace(-30, 30, 2001))
             log_from = 0.5 * np.log(2 * special.gammaincinv(d / 2, level))
@@ -93,7 +104,7 @@ class EllipticalLaw(TransformedLaw):
                 z *= np.exp(stretch)[:, None]
                 log_weight = np.log(slopes[i]) + d * stretch + 0.5 * square
                 log_weight -= 0.5 * (df + d) * np.log1p(np.exp(2 * (stretch + t)) / df)
-            # By hand, because BLAS would start threads of its own.
+            # The matrix product is written out, because BLAS would start threads of its own.
             x = np.empty((self.dim, len(z)))
             for row, mean, loadings in zip(x, self.mean, self.factor, strict=True):
                 row[:] = sum(loadings[k] * z[:, k] for k in np.flatnonzero(loadings)) + mean
@@ -130,6 +141,7 @@ class EllipticalLaw(TransformedLaw):
         return self.inputs < self.dim or not self.factor.any()
 
     def _log_peak(self) -> float:
+        """Return the logarithm of the density at the centre."""
         d, df, volume = self.dim, self.df, np.linalg.slogdet(self.factor)[1]
         if df == np.inf:
             return float(-0.5 * d * np.log(2 * np.pi) - volume)

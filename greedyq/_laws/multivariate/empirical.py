@@ -1,4 +1,7 @@
-"""Data as a law for the sampled engine."""
+"""A data set as a law for the sampled engine.
+
+Throughout, a *row* holds the coordinates of a point and then its weight.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +14,12 @@ from ..._support.threads import slices
 from ..base import Moments
 from .sampled import SampledLaw
 
+# The sizes of the blocks in which rows are processed, to keep temporary arrays small.
 _ROWS_AT_ONCE, _ENTRIES_AT_ONCE = 1 << 14, 1 << 16
 
 
 def _by_rows(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
-    """Return a number for each row's coordinates, taking as many at once as the cache holds."""
+    """Apply a function that gives a number for each point, in blocks that fit the cache."""
     out = np.empty(len(rows))
     for part in slices(len(rows), _ENTRIES_AT_ONCE // rows.shape[1] + 1):
         out[part] = function(rows[part, :-1])
@@ -23,14 +27,14 @@ def _by_rows(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
 
 
 def _mean_of_rows(rows: Floats) -> Floats:
-    """Return the mean, which is exact in a constant column."""
+    """Return the weighted mean. It is summed about one of the rows, so a constant stays exact."""
     x, weights = rows[:, :-1], rows[:, -1] / rows[:, -1].sum()
     origin, parts = x[weights.argmax()], slices(len(x), _ENTRIES_AT_ONCE // x.shape[1] + 1)
     return origin + np.sum([np.einsum("i,ij->j", weights[p], x[p] - origin) for p in parts], axis=0)
 
 
 def moments_of_rows(rows: Floats) -> Moments:
-    """Return the moments of rows of coordinates followed by a weight."""
+    """Return the weighted mean, and a root of the covariance from a blockwise QR factorisation."""
     x, weights = rows[:, :-1], rows[:, -1] / rows[:, -1].sum()
     origin = x[weights.argmax()]  # so that a constant column has a variance of exactly 0
     shift = np.einsum("i,ij->j", weights, x - origin)
@@ -42,15 +46,18 @@ def moments_of_rows(rows: Floats) -> Moments:
 
 
 def reach_of_rows(rows: Floats, directions: Floats) -> Floats:
-    """Return the largest u . x over the same rows, for each direction u."""
+    """Return the largest u . x over the points x of ``rows``, for each direction u."""
     parts = slices(len(rows), _ROWS_AT_ONCE)
     return np.max([(directions @ rows[part, :-1].T).max(axis=1) for part in parts], axis=0)
 
 
 class DataLaw(SampledLaw):
-    """Weighted rows: the sample is the law, so everything measured on it is exact."""
+    """The law of a weighted data set. Whatever is measured on all its rows is exact.
 
-    is_widened = True  # a subset favours the outlying rows
+    Rows of weight 0 are dropped, and equal points are merged.
+    """
+
+    is_widened = True  # `sample` favours the outlying rows
 
     def __init__(self, data: Floats, weights: Floats | None) -> None:
         super().__init__(f"{len(data):,} rows of data")
@@ -58,7 +65,8 @@ class DataLaw(SampledLaw):
         rows = np.column_stack([data, weights])
         rows = np.ascontiguousarray(rows if weights.all() else rows[weights > 0])
         self.is_scalar, self.dim = data.ndim == 1, rows.shape[1] - 1
-        # Equal rows have equal sums; only if some sums tie is a full comparison needed.
+        # Equal points have equal weighted sums of coordinates, so the slow search for repeats is
+        # needed only if some of those sums tie.
         factors = np.sqrt(np.arange(self.dim) + 2)
         sums = np.sort(_by_rows(lambda x: (x * factors).cumsum(axis=1)[:, -1], rows))
         if not np.all(sums[1:] > sums[:-1]):
@@ -70,7 +78,7 @@ class DataLaw(SampledLaw):
 
     @classmethod
     def from_rows(cls, rows: Floats, is_scalar: bool) -> "DataLaw":
-        """Take back the ``rows`` of a law just as they were, since samples depend on them."""
+        """Make a law with exactly these rows in this order, since its samples depend on both."""
         law = cls(rows[:1, 0] if is_scalar else rows[:1, :-1], None)
         law._rows = np.array(rows, np.float64)
         return law
@@ -96,7 +104,10 @@ class DataLaw(SampledLaw):
         return _mean_of_rows(self.rows) if r == 2 else None
 
     def importance(self, r: float) -> Floats:
-        """Return each row's share of the mass plus its share of the r-th moment."""
+        """Return each row's share of the mass plus its share of the r-th moment about the mean.
+
+        Importance sampling favours the rows in proportion to it.
+        """
         if r not in self._importance:
             x, weights = self.rows[:, :-1], self.rows[:, -1] / self.rows[:, -1].sum()
             mean = np.einsum("i,ij->j", weights, x)

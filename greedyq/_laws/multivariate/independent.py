@@ -16,11 +16,15 @@ from ..tabulate.symmetry import first_point
 from .elliptical import EllipticalLaw
 from .sampled import TransformedLaw
 
-_LOW_ORDER = 0.05
+_LOW_ORDER = 0.05  # the order of the table from which a law with no mean is drawn
 
 
 class Quantiles:
-    """The quantile function of a table whose density is raised to a power, with weights."""
+    """The quantile function of a proposal law for importance sampling from a table.
+
+    Each piece gets the probability ``share`` that it would have if its mean density were raised to
+    ``exponent``. Within a panel the density keeps its shape.
+    """
 
     def __init__(self, table: Table, exponent: float) -> None:
         is_atom = table.lo == table.hi
@@ -33,6 +37,7 @@ class Quantiles:
         self.total = np.cumsum(self.share)
 
     def __call__(self, u: Floats) -> tuple[Floats, Floats]:
+        """Return the proposal's quantiles at the levels u, and their importance weights."""
         table = self.table
         i = np.minimum(np.searchsorted(self.total, u), len(self.total) - 1)
         x = table.lo[i]
@@ -42,7 +47,7 @@ class Quantiles:
 
 
 def _table_for(axis: ScalarLaw, r: float) -> Table:
-    """For plain draws, with r = 0, any order will do that the law has."""
+    """Return the table to sample for order r. For r = 0, take a low order that the law has."""
     if r == 0:
         with suppress(ValueError):
             return axis.tabulated(1).table
@@ -50,7 +55,10 @@ def _table_for(axis: ScalarLaw, r: float) -> Table:
 
 
 class IndependentLaw(TransformedLaw):
-    """Independent scalar coordinates."""
+    """The joint law of independent scalar coordinates.
+
+    With one coordinate and ``is_scalar``, it presents a scalar law to the sampled engine.
+    """
 
     def __init__(self, axes: list[ScalarLaw], *, is_scalar: bool = False) -> None:
         same = len(axes) > 1 and all(axis.name == axes[0].name for axis in axes)
@@ -111,6 +119,7 @@ class IndependentLaw(TransformedLaw):
         return standardised(self.axes)
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
+        """Store each distinct law once, in "laws"; "axes" holds each coordinate's index there."""
         distinct = list({id(axis): axis for axis in self.axes}.values())
         return {
             "kind": "independent", "name": self.name, "text": self.text, "scalar": self.is_scalar,

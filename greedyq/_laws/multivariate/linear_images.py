@@ -1,4 +1,7 @@
-"""The law of the images T (X - origin), on which the sampled engine works."""
+"""The law of the images T (X - origin), where T is the matrix of a `Distance`.
+
+The sampled engine works on the images, between which the distance is a plain l^p norm.
+"""
 
 import numpy as np
 
@@ -11,11 +14,13 @@ from .elliptical import EllipticalLaw
 from .empirical import DataLaw
 from .sampled import SampledLaw
 
-_OF_THE_SPREAD, _OF_A_GAP = 2.0**-30, 2.0**-10  # how finely data is rounded, at least
+# The step to which data is rounded is at most these fractions of its range, and of the median
+# difference between neighbouring values.
+_OF_THE_SPREAD, _OF_A_GAP = 2.0**-30, 2.0**-10
 
 
 def _resolution(values: Floats) -> float:
-    """Return a power of two well above the values' rounding, and well below their usual gap."""
+    """Return the step to round a column to: a power of two between its noise and its spacing."""
     distinct = np.unique(values)
     if len(distinct) == 1:
         return unit_for(abs(distinct[0])) * 2.0**-52
@@ -25,6 +30,7 @@ def _resolution(values: Floats) -> float:
 
 
 def _mapped(rows: Floats, distance: Distance) -> Floats:
+    """Return weighted rows with each point replaced by its image."""
     with np.errstate(over="ignore", invalid="ignore"):
         images = distance.images(rows[:, :-1])
     if not np.isfinite(images).all():
@@ -33,6 +39,8 @@ def _mapped(rows: Floats, distance: Distance) -> Floats:
 
 
 class _ImageLaw(SampledLaw):
+    """The image of any sampled law, which is sampled by mapping that law's samples."""
+
     def __init__(self, law: SampledLaw, distance: Distance, matrix: Floats) -> None:
         super().__init__(law.name)
         self._law, self._distance, self._matrix = law, distance, matrix
@@ -42,7 +50,10 @@ class _ImageLaw(SampledLaw):
         return _mapped(self._law.sample(seed, size, r), self._distance)
 
     def median(self, r: float) -> Floats | None:
-        """A median that a law knows is a mean or a centre of symmetry, which T preserves."""
+        """Return the image of the law's median, if that is known.
+
+        A known median is a mean, a centre of symmetry or that of a scalar law. T preserves each.
+        """
         known = self._law.median(r)
         return None if known is None else self._distance.images(known[None])[0]
 
@@ -59,9 +70,10 @@ class _ImageLaw(SampledLaw):
 
 
 def image_law(law: SampledLaw, distance: Distance, *, coarsely: bool = False) -> SampledLaw:
-    """Return the law of the images, drawn in a way that does not depend on the law's units.
+    """Return the law of the images, sampled in a way that does not depend on the law's units.
 
-    With ``coarsely``, data loses its last bits, so that their rounding cannot break its ties.
+    With ``coarsely``, the images of a data set are rounded to a fine lattice, so that the rounding
+    errors of T cannot break ties between distances.
     """
     if distance.matrix is None:
         return law

@@ -1,8 +1,9 @@
-"""Laws that the multivariate engine sees through weighted samples.
+"""The contract of a law that the sampled engine sees through weighted samples.
 
-Where the density h is known, scrambled Sobol' points are drawn from a *widened* law,
-proportional to h^(d / (d + r)), and weighted back. That is the limit density of the
-points themselves, so every cell, in the tails too, holds about as many samples.
+Where the density h is known, the samples come from importance sampling. Scrambled Sobol' points are
+mapped to a *proposal* law with density proportional to h^(d / (d + r)), and each is weighted by the
+ratio of h to that density. The proposal is the limit density of the points of a good grid, so every
+cell holds about as many samples, even in the tails.
 """
 
 from abc import abstractmethod
@@ -15,26 +16,43 @@ from ..._kernels.jit import Floats
 from ..._support.threads import in_parallel, slices, thread_count
 from ..base import Law
 
-_CHUNK = 1 << 16
-_FINE_SAMPLE = 1 << 18  # draws from which the bounds take their moments
+_CHUNK = 1 << 16  # Sobol' points that one thread maps at a time
+_FINE_SAMPLE = 1 << 18  # samples in the rule that `discretised` returns
 
 
 class SampledLaw(Law):
-    """A source of weighted samples. Each one sets ``dim``."""
+    """A law that is a source of weighted samples.
+
+    A subclass sets ``dim``, and writes `sample` and the `moments`, `reach` and `state` of `Law`.
+    """
 
     is_scalar = False
-    is_widened = False  # whether its samples favour the tails as above, or are plain draws
+    # Whether `sample` uses importance sampling, rather than plain random draws. Those are noisier,
+    # so the engine takes more of them.
+    is_widened = False
 
     def require_moment(self, s: float) -> None:
-        """Raise if the moment of order s is known to be infinite."""
+        """Raise a ValueError if the moment of order s is known to be infinite.
+
+        A sample's moments are always finite, so code that estimates one calls this first.
+        """
 
     def median(self, r: float) -> Floats | None:
-        """Return the L^r-median, if it is known exactly."""
+        """Return the L^r-median in the Euclidean norm, of shape (dim,), or None if it is not known.
+
+        The sampled engine takes it as the first point, and otherwise searches a sample for that.
+        """
         return None
 
     @abstractmethod
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        """Return rows of coordinates followed by a weight; the weights need not sum to 1."""
+        """Return a new array of about ``size`` rows, each with the coordinates and then a weight.
+
+        The weights need not sum to 1, and a small data set returns fewer rows. r is the order that
+        importance sampling should suit, and r = 0 asks for none. The sampled engine builds and
+        measures its points on these rows. A file holds only the seed, so equal arguments must
+        always give equal rows.
+        """
 
     def discretised(self, order: float) -> tuple[Floats, Floats]:
         size = _FINE_SAMPLE if self.rows is None else len(self.rows)
@@ -43,7 +61,10 @@ class SampledLaw(Law):
 
 
 class TransformedLaw(SampledLaw):
-    """A law that is a known transform of the uniform law on a cube."""
+    """A law that is a known transform of the uniform law on a cube, and so can use Sobol' points.
+
+    A subclass sets ``inputs`` too, and writes `transform` in place of `sample`.
+    """
 
     inputs: int  # the cube's dimension
     is_widened = True
@@ -52,9 +73,14 @@ class TransformedLaw(SampledLaw):
     def transform(
         self, r: float, among: int | None = None
     ) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """Return the map from the cube to points and weights; r = 0 does not widen.
+        """Return the map from the open unit cube to the proposal law for order r.
 
-        ``among`` is the dimension of a larger law, of which this one is a block.
+        The map takes shape (n, inputs), and returns points of shape (n, dim) and their n weights.
+        `sample` calls it from several threads at once. With r = 0 the proposal is the law itself.
+        Raise a ValueError if the r-th moment is infinite.
+
+        If the law is one block of a `BlockLaw`, ``among`` is the dimension of the whole, and takes
+        the place of d in the power d / (d + r).
         """
 
     def require_moment(self, s: float) -> None:
@@ -68,13 +94,14 @@ def sobol_sample(
     transform: Callable[[Floats], tuple[Floats, Floats]], inputs: int, dim: int,
     seed: np.random.SeedSequence, size: int,
 ) -> Floats:  # fmt: skip
-    """Return rows of the coordinates and weight to which scrambled Sobol' points are mapped."""
+    """Map ``size`` scrambled Sobol' points by a transform; return rows as `SampledLaw.sample`."""
     rows = np.empty((size, dim + 1))
     engine = qmc.Sobol(inputs, rng=np.random.default_rng(seed.generate_state(4)))
     chunk = min(_CHUNK, 1 << (size - 1).bit_length())
 
     def fill(job: tuple[slice, Floats]) -> None:
         part, u = job
+        # Sobol' points are multiples of 2^-30. Half a step more keeps them away from 0.
         rows[part, :-1], rows[part, -1] = transform(u[: part.stop - part.start] + 2.0**-31)
 
     parts = slices(size, chunk)

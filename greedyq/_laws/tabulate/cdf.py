@@ -21,14 +21,16 @@ from .tables import MEANS, DensityPanels
 _DEGREE = TERMS + 2  # two terms beyond those of the density's integral estimate the error
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+# These matrices multiply a row on its right. The first takes Chebyshev coefficients to the
+# coefficients of powers in the derivative, and the second takes those to values at the nodes.
 _TO_SLOPE = chebyshev.chebder(np.eye(TERMS + 1)).T @ TO_POWERS
 _AT_NODES = np.vander(_NODES, TERMS, increasing=True).T
-_ROUNDING = 1e-15
-_MOST_PANELS = 100_000
+_ROUNDING = 1e-15  # the relative error assumed in a value of the cdf, and in a node
+_MOST_PANELS = 100_000  # once so many have been tried, the rest are accepted as they are
 
 
 def _tail(source: Source, x: Floats, upper: bool) -> Floats:
-    """Return the probability above x, or below it."""
+    """Return the probability above x if ``upper``, and otherwise that below x."""
     assert source.cdf is not None
     if upper and source.sf is not None:
         return real_values(source.sf, x, "sf")
@@ -55,7 +57,10 @@ def _tail_edges(source: Source, origin: float, upper: bool, r: float, floor: flo
 
 
 def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
-    """Return the cdf at each panel's nodes, less 1 where that keeps digits, and its series."""
+    """Return the cdf at each panel's nodes, and the Chebyshev series of its rise over the panel.
+
+    Above the median, the values are cdf - 1 if there is a survival function, which keeps digits.
+    """
     x = lo[:, None] + 0.5 * (hi - lo)[:, None] * (1 + _NODES)
     x[:, -1] = hi
     values = _tail(source, x, False)
@@ -71,11 +76,15 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[Floats, Floats
 
 
 def _error(series: Floats) -> Floats:
+    """Return the size of the Chebyshev terms that are dropped, which estimates a fit's error."""
     return np.abs(series[:, TERMS + 1 :]).sum(axis=1)
 
 
 def _slope(series: Floats, noise: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Differentiate the terms that stand out of the noise; tell whether the result is positive."""
+    """Differentiate each series, less the trailing terms that are below its noise.
+
+    Return the derivatives as polynomials on [-1, 1], and whether each is positive at every node.
+    """
     terms = series[:, : TERMS + 1]
     clear = np.logical_or.accumulate(np.abs(terms[:, ::-1]) > noise[:, None], axis=1)[:, ::-1]
     powers = (terms * clear) @ _TO_SLOPE
@@ -92,7 +101,11 @@ def _centre_and_spread(lo: Floats, hi: Floats, mass: Floats, r: float) -> tuple[
 
 
 def _refine(source: Source, edges: Floats, r: float) -> Floats:
-    """Split panels until each is resolved; return rows of lo, hi, mass, error and powers."""
+    """Split panels until each is resolved, and return a row for each, in order.
+
+    A row holds lo, hi, the mass, the unresolved error in the cdf, and then the coefficients of the
+    density.
+    """
     lo, hi, done, count = edges[:-1], edges[1:], np.empty((0, 4 + TERMS)), 0
     while len(lo):
         values, series = _interpolate(source, lo, hi)
@@ -107,11 +120,13 @@ def _refine(source: Source, edges: Floats, r: float) -> Floats:
             starts = (lo[suspects] + np.outer([0.382, 0.141], width[suspects])).ravel()
             small = _interpolate(source, starts, starts + np.tile(width[suspects], 2) / 64)[1]
             smooth[suspects] = _error(small).reshape(2, -1).min(axis=0) > error[suspects] / 30
+        # Where the mass is only a few rounding errors, the computed cdf is a staircase.
         stairs = (np.diff(values) == 0).any(axis=1) & (mass < 30 * _ROUNDING)
         starts, stops, masses = np.hstack([done[:, :3].T, [lo, hi, mass]])
         centre, spread = _centre_and_spread(starts, stops, masses, r)
         count += len(lo)
-        # A mass that is hardly above the noise has no shape, but must still be put in its place.
+        # A mass that is hardly above the noise has no shape that can be fitted. Its panel is only
+        # split until it is narrow next to its distance from the centre.
         shapeless = stairs | (smooth & (mass < 1e3 * np.maximum(noise, error)))
         final = np.where(shapeless, 64 * width <= np.abs(lo - centre) + spread, smooth & positive)
         narrow = width <= np.maximum(max(1e-20 * spread, 1e-300), 8 * np.spacing(position))
@@ -128,9 +143,11 @@ def _refine(source: Source, edges: Floats, r: float) -> Floats:
 
 
 def _inertia_beyond(name: str, distance: Floats, mass: Floats, left_out: float, r: float) -> float:
-    """Estimate the log of the inertia beyond the panels, which are listed inwards.
+    """Estimate the logarithm of the inertia beyond the outermost panel of one tail.
 
-    The tail is taken to go on as the power of the distance that it ends with.
+    ``distance`` from the centre and ``mass`` list the panels, outermost first. ``left_out`` is the
+    probability beyond them. The tail probability is taken to go on falling as distance^-index, with
+    the index that it has over the last panels.
     """
     tail = left_out + np.cumsum(mass)
     cut = max(left_out, tail[0])
@@ -138,7 +155,8 @@ def _inertia_beyond(name: str, distance: Floats, mass: Floats, left_out: float, 
         return -np.inf
     levels = np.log(cut * np.array([1e2, 10**3.5, 1e5]))
     outer, middle, inner = np.interp(levels, np.log(tail), np.log(distance))
-    step = min(outer - middle, middle - inner)  # the other may span the way to a faint mode
+    # Take the smaller step, since the other may cross the empty space before a small, distant mode.
+    step = min(outer - middle, middle - inner)
     index = math.log(10**1.5) / step if step > 0 else np.inf
     if index <= 1.01 * r:
         raise infinite_moment(name, r)
@@ -171,6 +189,7 @@ def fit_cdf(source: Source, r: float, floor: float) -> DensityPanels:
             log_moment = _inertia_beyond(source.name, distance, mass[side], max(left_out, 0), r)
             beyond = np.logaddexp(beyond, log_moment)
     missing = float(np.exp(beyond - r * np.log(spread)))
-    flat = (mass < 1e3 * _ROUNDING) & ~rows[:, 5:].any(axis=1)  # faint, and of unknown shape
+    # The inertia inside panels of tiny mass and unknown shape counts as missing too.
+    flat = (mass < 1e3 * _ROUNDING) & ~rows[:, 5:].any(axis=1)
     missing += float(mass[flat] @ (0.5 * (hi - lo)[flat] / spread) ** r) / (r + 1)
     return DensityPanels(lo, hi, rows[:, 4:], error / (hi - lo), centre, spread, missing)

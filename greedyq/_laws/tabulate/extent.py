@@ -1,4 +1,10 @@
-"""Find where a density lives and how far its tails matter, before it is fitted."""
+"""Find where a density's mass lies and how far its tails matter, before it is fitted.
+
+The density is evaluated at *probes*, which are spaced geometrically so as to cover every scale; an
+*octave* is a doubling of the distance. The probes give rough quartiles, and *landmarks*: points
+around each peak, which become panel edges so that the fit cannot step over it. Each tail is then
+followed outwards until its share of the r-th moment is below the floor.
+"""
 
 from typing import NamedTuple
 
@@ -9,22 +15,23 @@ from .source import Source
 from .tables import DEEPEST
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
-# Ranges of octaves and probes to an octave, for a density whose mass has yet to be found.
+# The searches to try in turn while mass is missing. Each is a range of octaves, as powers of two,
+# and the number of probes in an octave.
 FINER_SEARCHES = (((-40, 60), 1024), ((-1000, 1000), 16), ((-4, 28), 32768))
 
 
 class NoMassError(ValueError):
-    """The mass of a law cannot be found by the function that was tried."""
+    """The density or cdf that was tried does not give the law a valid mass."""
 
 
 class Extent(NamedTuple):
-    """First panel edges, and the scales against which accuracy is judged."""
+    """The edges of the first panels, and the scales against which a fit's accuracy is judged."""
 
     edges: Floats
-    centre: float
-    width: float  # of the bulk
+    centre: float  # roughly the median
+    width: float  # roughly half the interquartile range
     spread: float  # roughly the L^r distance to the centre
-    mass: float
+    mass: float  # roughly the integral of the density
     missing: float  # r-th moment beyond the edges, relative to mass * spread^r
 
 
@@ -49,7 +56,7 @@ def _probes(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats
 
 
 def _weigh(source: Source, x: Floats) -> tuple[Floats, Floats]:
-    """Return the density at sorted points, and a rough mass for each."""
+    """Return the density at sorted points, and each one's mass by the trapezoidal rule."""
     if len(x) < 2:
         raise ValueError(f"the support of {source.name} holds too few floating-point numbers")
     values = source(x)
@@ -59,7 +66,7 @@ def _weigh(source: Source, x: Floats) -> tuple[Floats, Floats]:
 
 
 def _landmarks(x: Floats, values: Floats, mass: Floats) -> Floats:
-    """Return points about the peaks that probes have met, and at the ends of what they saw."""
+    """Return points around the peaks that the probes x show, and the outermost probes with mass."""
     # A probe that stands out may be the flank of a peak between its neighbours.
     padded = np.concatenate([values[:1], values, values[-1:]])
     excess = values - 0.5 * (padded[:-2] + padded[2:])
@@ -80,18 +87,18 @@ def peaks(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats:
 
 
 def _search(source: Source) -> tuple[Floats, Floats, Floats]:
-    """Find a density by probes alone; return landmarks, and the probes with their masses."""
+    """Probe ever more finely until some mass shows; return landmarks, probes and their masses."""
     for octaves, per_octave in (((-10, 14), 128), *FINER_SEARCHES):
         x = _probes(source, octaves, per_octave)
         if per_octave == 128:
             x = np.union1d(x, _probes(source, (-60, 60), 2))
         values, mass = _weigh(source, x)
-        if mass.any() or source.cdf is not None:  # which is a better guide than more probes
+        if mass.any() or source.cdf is not None:  # a cdf is a better guide than more probes
             break
     if not mass.any():
         return x[:0], x, mass
     landmarks = _landmarks(x, values, mass)
-    if mass.max() > 0.1 * mass.sum():
+    if mass.max() > 0.1 * mass.sum():  # one probe has much of the mass, so look closely around it
         i = int(mass.argmax())
         x = np.union1d(x, np.linspace(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)], 4097))
         mass = _weigh(source, x)[1]
@@ -99,15 +106,16 @@ def _search(source: Source) -> tuple[Floats, Floats, Floats]:
 
 
 def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return quartiles, landmarks, and probes with their masses."""
+    """Locate the bulk of the mass; return rough quartiles, landmarks, probes and their masses."""
     landmarks = source.landmarks
     is_found = False
     if source.is_scipys:
-        # Many laws get their quantiles by root-finding: do so only if a glance is not enough.
+        # Many laws get their quantiles by slow root-finding, so try a few probes first.
         x = _probes(source, (-10, 8), 3)
         mass = _weigh(source, x)[1]
         is_found = abs(mass.sum() - 1) < 0.15 and mass.max() < 0.5
-    if not (is_found or (source.is_scipys and source.cdf)):  # a user's law may have faint modes
+    # A user's law is always searched, since it may have small modes that its quartiles miss.
+    if not (is_found or (source.is_scipys and source.cdf)):
         found, x, mass = _search(source)
         landmarks, is_found = np.append(landmarks, found), abs(mass.sum() - 1) < 0.15
     if source.cdf is not None and not is_found:
@@ -124,10 +132,10 @@ def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
 
 
 def _least_width(source: Source, centre: float, r: float) -> float:
-    """Return a width from which a march can reach the r-th moment.
+    """Return a lower limit on the width, so that `_follow_tail` gets to where the r-th moment is.
 
-    Most of the mass of a law such as gamma(0.001) lies within 1e-100 of 0, but none of its
-    variance does.
+    Most of the mass of a law such as gamma(0.001) lies within 1e-100 of 0, but none of its variance
+    does.
     """
     x = _probes(source, (-1000, 20), 1)
     log_moment = np.log(_weigh(source, x)[1]) + r * np.log(np.abs(x - centre))
@@ -141,10 +149,11 @@ def _least_width(source: Source, centre: float, r: float) -> float:
 def _follow_tail(
     source: Source, centre: float, width: float, sign: int, r: float, floor: float, known: float
 ) -> tuple[Floats, Floats, float]:
-    """Walk into a tail until it is negligible, and at least ``known`` from the centre.
+    """Step into the tail on the side ``sign`` until it is negligible and ``known`` away at least.
 
-    Return distances in widths, the log of the r-th moment near each, and the log of the
-    moment left out.
+    The distance from the centre grows by sqrt(2) at each step. Return the distances, the logarithm
+    of the part of the r-th moment near each, and the logarithm of the part beyond the last, all
+    with ``width`` as the unit of length. Raise if the r-th moment diverges.
     """
     room = ((source.hi if sign > 0 else source.lo) - centre) * sign / width
     limit = min(room, 2.0 ** (940 / max(r, 1.0)), 1e300 / width)
@@ -157,6 +166,7 @@ def _follow_tail(
         values = source(centre + sign * width * steps)
         values[~(np.isfinite(values) & (values > 1e-305))] = 0.0
         distance = np.append(distance, steps)
+        # A step spans about log(2) / 2 = 0.35 times its distance.
         log_moment = np.append(log_moment, np.log(0.35 * values * width) + (r + 1) * np.log(steps))
         negligible = log_moment[-2:].max() < np.log(floor) + max(log_moment.max(), -1e300)
         if (negligible or log_moment.max() == -np.inf) and steps[-1] * width > known:
@@ -172,7 +182,7 @@ def _follow_tail(
             (log_moment[last] - log_moment[last - 8]) / 8,
             (log_moment[last - 8] - log_moment[last - 16]) / 8,
         )
-        # A power law that stops dead this far out has underflowed, not ended.
+        # A power law that drops to 0 this far out has underflowed, not ended, so extrapolate it.
         far = last >= 60 or last + 1 == len(distance)
         if far and abs(slope - earlier) < 0.1 * (1 + abs(slope)):
             if slope > -1e-5 and room == np.inf:
@@ -192,7 +202,7 @@ def infinite_moment(name: str, r: float) -> ValueError:
 
 
 def find_extent(source: Source, r: float, floor: float) -> Extent:
-    """Lay out first panels that cover all but a share ``floor`` of the r-th moment."""
+    """Lay out the first panels, which cover all but the share ``floor`` of the r-th moment."""
     quartiles, landmarks, x, mass = _bulk(source)
     centre, total = float(quartiles[1]), float(mass.sum())
     width = max(0.5 * float(quartiles[2] - quartiles[0]), 64 * np.spacing(abs(centre)), 1e-290)
@@ -215,7 +225,7 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
     moment = max(
         np.logaddexp.reduce(np.concatenate(log_moments[1:])), np.logaddexp.reduce(log_moments[0])
     )
-    stretch = (moment - np.log(total)) / r  # which a low order makes very uncertain
+    stretch = (moment - np.log(total)) / r  # log(spread / width); very uncertain for a low order
     spread = width * np.exp(stretch if r >= 1 else np.clip(stretch, -3, 10))
     if not spread < 1e300:
         raise infinite_moment(source.name, r)

@@ -1,8 +1,9 @@
-"""Tables of laws on the integers, from their probability mass functions alone.
+"""Tables of laws on the integers, from their probability mass functions (pmf).
 
-scipy's ``ppf`` and ``cdf`` are avoided: many of them sum the pmf, which can take gigabytes.
-Integers are listed outwards from one or more *centres*, one by one at first and then in
-runs, until the rest is negligible. If mass is then missing, more centres are sought.
+scipy's generic ``ppf`` and ``cdf`` are avoided, because they sum the pmf, which can take gigabytes.
+Integers are listed outwards from one or more *centres* until the rest is negligible. Near a centre
+each integer is an atom. Farther out, a *run* of consecutive integers is merged into one atom at its
+middle. If mass is then missing, more centres are sought.
 """
 
 from collections.abc import Callable
@@ -18,21 +19,20 @@ from .extent import infinite_moment
 from .source import invert, real_values
 from .tables import ErrorBound, Tabulated, atom_table
 
-_ONE_BY_ONE = 1 << 20  # integers to either side of a lone centre that are listed one by one
-_RUNS_PER_DOUBLING = (
-    1 << 14
-)  # beyond them, runs of integers merge into this many atoms per doubling
-_LARGEST = 2.0**52  # floats hold no halves beyond it
-_MOST_CENTRES = 16
-_PROBES = 4096  # per doubling, in the search for missing mass
+_ONE_BY_ONE = 1 << 20  # integers on each side of a lone centre that are an atom each
+_RUNS_PER_DOUBLING = 1 << 14  # beyond those, the atoms for each doubling of the distance
+_LARGEST = 2.0**52  # beyond it, floats cannot hold the midpoint of two integers
+_MOST_CENTRES = 16  # the most peaks about which integers are listed
+_PROBES = 4096  # points for each doubling of the distance, in the search for missing mass
 
 
 @dataclass
 class LatticeSource:
-    """A law on the integers from ``lo`` to ``hi``.
+    """A law on the integers from ``lo`` to ``hi``, to be tabulated.
 
-    ``middle`` is given for scipy's own laws only, whose mass lies about it or at an end.
-    ``cdf`` is given only if it is no mere sum of the pmf.
+    ``middle`` returns a point in the bulk of the law. It is given only for scipy's own laws, whose
+    mass lies about that point or at an end. ``cdf`` is given only if it has its own formula, and
+    does not just sum the pmf.
     """
 
     name: str
@@ -44,10 +44,11 @@ class LatticeSource:
 
     @property
     def is_short(self) -> bool:
-        """Whether every integer is listed."""
+        """Whether the support is so short that every integer in it is an atom of the table."""
         return bool(self.hi - self.lo <= _ONE_BY_ONE)
 
     def __call__(self, k: Floats) -> Floats:
+        """Return the pmf at k, with 0 in place of values that are not finite."""
         mass = np.nan_to_num(real_values(self.pmf, k, "pmf"), posinf=0.0)
         if mass.min(initial=0.0) < -1e-15:
             raise ValueError(f"the pmf of {self.name} is negative at {k[mass.argmin()]:.0f}")
@@ -55,10 +56,14 @@ class LatticeSource:
 
 
 class _Listing:
-    """Atoms that each stand for a run of integers, and the r-th moment that they leave out."""
+    """The atoms of a law on the integers, listed outwards from some centres.
+
+    ``atoms`` is sorted. Each has a ``mass``, and stands for the number of integers in ``runs``.
+    ``total`` is the sum of the masses, and ``left_out`` estimates the r-th moment beyond the atoms.
+    """
 
     def __init__(self, law: LatticeSource, r: float, centres: Floats, known: Floats) -> None:
-        """List about sorted centres, and at least as far as the ``known`` integers."""
+        """List outwards from the sorted centres, at least as far as the ``known`` integers."""
         self.law, self.r, self.exact = law, r, _ONE_BY_ONE // len(centres)
         self.left_out = 0.0
         self._blocks = [np.stack([centres, law(centres), np.ones(len(centres))])]
@@ -79,13 +84,15 @@ class _Listing:
         self.total = float(self.mass.sum())
 
     def _is_flat(self, end: float, inwards: int) -> bool:
+        """Tell whether the pmf is nearly constant over the last 100 integers at an end."""
         mass = self.law(end + inwards * np.array([0.0, 1.0, 99.0]))
         return bool(np.ptp(mass) <= 1e-3 * mass.max())
 
     def _walk(self, origin: float, sign: int, start: float, room: float, least: float) -> bool:
-        """List distances from ``start`` to ``room``; return False on stopping before that.
+        """List the integers origin + sign * k, for k from ``start`` to ``room``.
 
-        It stops once past ``least``, where a doubling of the distance adds nothing.
+        Once k is past ``least``, stop if a doubling of k adds next to nothing to the r-th moment.
+        Stop also before passing `_LARGEST`. Return whether ``room`` was reached.
         """
         stop, moments = 64.0, [0.0]
         while start <= room:
@@ -105,7 +112,10 @@ class _Listing:
         return True
 
     def _extrapolate(self, moments: list[float]) -> None:
-        """Continue the moments of the last doublings as a geometric series."""
+        """Add the rest of a tail to ``left_out``, or raise if it does not converge.
+
+        ``moments`` holds the r-th moment of each doubling, and is continued as a geometric series.
+        """
         ratio = moments[-1] / moments[-2] if moments[-2] else np.inf if moments[-1] else 0.0
         if ratio < 0.9999:
             self.left_out += moments[-1] * ratio / (1 - ratio)
@@ -121,7 +131,7 @@ class _Listing:
         ranks = np.searchsorted(np.cumsum(self.mass), self.total * np.linspace(0.02, 0.98, 32))
         k = np.floor(self.atoms[ranks])[:, None] + np.arange(5)
         rough = np.nan_to_num(np.abs(np.diff(np.log(self.law(k)), 4)), nan=1.0)
-        # Only on a very wide law is the curvature itself below the noise.
+        # The differences measure noise only on a very wide law, where the true ones are smaller.
         wide = np.ptp(k) > 10_000 and np.quantile(rough, 0.75) < 0.1
         return float(np.quantile(rough, 0.75)) / 8 if wide else 0.0
 
@@ -131,7 +141,11 @@ def _too_wide(name: str) -> ValueError:
 
 
 def _find_centres(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
-    """Return the places of the heaviest peaks, and of all the mass that probes can find."""
+    """Probe the pmf widely for missing mass; return ``centres`` and ``known`` for a `_Listing`.
+
+    The centres are the highest peaks that lie well apart. The known integers include every probe
+    that has mass.
+    """
     steps = np.unique(np.floor(np.exp2(np.arange(52 * _PROBES) / _PROBES)))
     steps = np.union1d(steps, np.outer(np.arange(1000), 10.0 ** np.arange(16)))  # round numbers
     parts = [start - steps, start + steps, law.hi - steps, -steps, steps]
@@ -156,6 +170,7 @@ def _find_centres(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
 
 
 def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
+    """List a law from one centre. If mass is missing and ``search`` is set, list it from more."""
     start = float(np.clip(0.0, law.lo, law.hi))
     if law.middle is not None:
         middle = float(law.middle())
@@ -165,7 +180,8 @@ def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
     margin = 0 if law.middle else 256
     listing = _Listing(law, r, np.array([start]), start + np.array([-margin, margin]))
     complete = max(start - law.lo, law.hi - start) <= _ONE_BY_ONE
-    slack = 1e-7 if law.middle else 1e-12  # a faint mode far out can hold most of the variance
+    # In a user's law, a distant mode of tiny mass can hold most of the variance.
+    slack = 1e-7 if law.middle else 1e-12
     if complete or not search or abs(listing.total - 1) <= slack:
         return listing
     if abs(listing.total - 1) <= 3 * listing.noise():
@@ -175,7 +191,11 @@ def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
 
 
 def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool = True) -> Tabulated:
-    """Tabulate ``loc + K``. Unless ``strict``, any law is rescaled as first listed."""
+    """Tabulate the law of ``loc + K``, where ``law`` describes K.
+
+    If ``strict``, missing mass is sought, and one of scipy's own laws is refused if it still does
+    not sum to 1. Otherwise the first listing is rescaled, with a warning if it is short.
+    """
     with np.errstate(all="ignore"):
         listing = _list_all(law, r, strict)
         total, noise = listing.total, 0.0
@@ -193,5 +213,5 @@ def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool = Tr
     atoms, runs, mass = listing.atoms[kept], listing.runs[kept], listing.mass[kept] / total
     median = atoms[np.searchsorted(np.cumsum(mass), 0.5)]
     table = atom_table(loc + atoms, mass, r, float(mass @ np.abs(atoms - median) ** r) ** (1 / r))
-    merged = mass @ (0.5 * (runs - 1)) ** r / (r + 1)
+    merged = mass @ (0.5 * (runs - 1)) ** r / (r + 1)  # the inertia inside the runs
     return Tabulated(table, ErrorBound(noise, noise, (listing.left_out + merged) / table.scale**r))

@@ -1,4 +1,13 @@
-"""Fit a density by polynomials on adaptive panels, to a relative accuracy everywhere."""
+"""Fit a density by polynomials on adaptive panels, to a relative accuracy everywhere.
+
+Each panel is interpolated at Chebyshev points, and is split until the last coefficients are small
+next to the least value of the density on it. Splitting also stops where the panel is negligible,
+where it is only a few floats wide, or where the density is too noisy to do better.
+
+An *anchor* is a place where the density may be singular: an end of the support, a breakpoint, or 0.
+Panels that fail next to an anchor are graded geometrically towards it. The tiny interval that is
+left beside the anchor, its *sliver*, is not fitted but given the mass of a power law.
+"""
 
 from typing import NamedTuple
 
@@ -13,11 +22,13 @@ from .source import Source
 from .tables import MEANS, DensityPanels
 
 Mask = NDArray[np.bool_]
-_TOLERANCE = 1e-12
-_MOST_PANELS = 400_000
+_TOLERANCE = 1e-12  # the relative error to which a panel of appreciable mass is fitted
+_MOST_PANELS = 400_000  # once so many have been tried, the rest are accepted as they are
 # Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
 # the ends, so that a jump cannot hide between the last node and the edge.
 _NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
+# These matrices multiply a row on its right. They take values at the nodes to Chebyshev
+# coefficients, values to derivatives at the nodes, and Chebyshev coefficients to those of powers.
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS + 1)).T.copy()
 _DIFFERENTIATE = _TO_CHEBYSHEV @ chebyshev.chebval(_NODES, chebyshev.chebder(np.eye(TERMS + 2)))
 TO_POWERS = np.array(
@@ -26,24 +37,27 @@ TO_POWERS = np.array(
 
 
 class _Fit(NamedTuple):
+    """The interpolants of some panels, with a row or an entry for each panel."""
+
     series: Floats  # Chebyshev coefficients
-    error: Floats
-    lowest: Floats
+    error: Floats  # the size of the two coefficients that were dropped
+    lowest: Floats  # the least and greatest values at the nodes
     highest: Floats
 
 
 def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
-    """Fit each panel, and return the values too, with NaN where they are not finite."""
+    """Return each panel's fit, and the density at its nodes with NaN where it is not finite."""
     half = 0.5 * (hi - lo)[:, None]
     x = lo[:, None] + half * (1.0 + _NODES)
-    # Just inside the ends, so that a jump exactly on an edge is no jump.
+    # Move the end nodes just inside, so that a jump exactly on an edge does not spoil the fit.
     x[:, 0] = np.maximum(np.nextafter(lo, hi), lo + 1e-16 * half[:, 0])
     x[:, -1] = np.minimum(np.nextafter(hi, lo), hi - 1e-16 * half[:, 0])
     values = source(x)
     finite = np.isfinite(values)
     clean = values if finite.all() else np.where(finite, values, 0.0)
     series = clean @ _TO_CHEBYSHEV
-    # On a panel that is narrow next to its position, the nodes were rounded noticeably.
+    # On a panel that is narrow next to its distance from 0, rounding moves the nodes noticeably.
+    # Taylor's formula carries the values back to the exact nodes.
     rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
     if len(rounded):
         seen, shift = (
@@ -63,7 +77,7 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
 
 
 def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
-    """Cut each interval into its number of equal parts."""
+    """Cut interval i into parts[i] equal parts, and return the lo and hi of all the parts."""
     owner = np.repeat(np.arange(len(lo)), parts)
     ends = np.cumsum(parts)
     step = np.arange(len(owner)) - (ends - parts)[owner]
@@ -79,14 +93,16 @@ class _Fitter:
     def __init__(self, source: Source, extent: Extent, r: float, floor: float) -> None:
         self.source, self.extent, self.r, self.floor = source, extent, r, floor
         self.anchors = np.array(sorted({source.lo, source.hi, 0.0, *source.breakpoints.tolist()}))
-        self.finest = 1e-20 * min(extent.width, extent.spread)
+        self.finest = 1e-20 * min(extent.width, extent.spread)  # the least scale to resolve
         self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
         self.poles: list[float] = []
 
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the lo, hi, powers and noise of the sorted panels, as in `DensityPanels`."""
         edges = self.extent.edges
         i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
-        for anchor in (self.anchors[i - 1], self.anchors[i]):  # leave room for its sliver
+        # Move an edge that is very near an anchor onto it, to leave room for the sliver.
+        for anchor in (self.anchors[i - 1], self.anchors[i]):
             gap = np.abs(self.extent.edges - anchor)
             edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
         edges = np.unique(edges)
@@ -102,15 +118,19 @@ class _Fitter:
         return lo[order], hi[order], powers[order], noise[order]
 
     def _refine(self, lo: Floats, hi: Floats, depth: int, at_limit: bool) -> tuple[Floats, Floats]:
-        """Keep the panels that are good enough and return the parts of the others."""
+        """Move the finished panels to ``done``, split the others, and return their lo and hi.
+
+        ``depth`` counts the earlier rounds. ``at_limit`` says that no panel may be split any more.
+        """
         extent, width = self.extent, hi - lo
         fit, values = _interpolate(self.source, lo, hi)
         far = np.maximum(np.abs(lo - extent.centre), np.abs(hi - extent.centre)) / extent.spread
+        # A panel with a small share of the mass and of the r-th moment is allowed a larger error.
         share = fit.highest * width / extent.mass * (1.0 + far**self.r)
         relative = fit.error / fit.lowest
         goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
         good = relative <= goal
-        # A kink need only be cornered until its error is lost in the mass of any cell.
+        # A panel with a kink is good once it is so narrow that no cell's mass can feel its error.
         good |= (relative < 1e-4) & (relative * width < 1e-17 * min(extent.width, extent.spread))
         kept = share > self.floor
         if (good | ~kept).all() and not np.isnan(values).any():
@@ -119,6 +139,7 @@ class _Fitter:
         if np.isnan(values).any():
             kept |= self._undefined(lo, hi, values)
         resolution = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
+        # A failed panel is stuck if it cannot be split. If it still has mass, it may hold a pole.
         stuck = kept & ~good & ((width <= 32 * resolution) | at_limit)
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
         peaked = np.flatnonzero(
@@ -126,6 +147,7 @@ class _Fitter:
         )
         self.poles += [self._highest_point(lo[i], hi[i]) for i in peaked[:64]]
         powers = fit.series @ TO_POWERS
+        # Where the polynomial is far off and splitting cannot help, use the mean value instead.
         flat = (stuck | noisy) & ~(relative < 1e-2)
         if flat.any():
             powers[flat] = 0.0
@@ -142,11 +164,15 @@ class _Fitter:
         return self._divide(lo[again], hi[again], excess, rough, depth)
 
     def _undefined(self, lo: Floats, hi: Floats, values: Floats) -> Mask:
-        """Refuse a density that is not finite over a stretch; return panels with a lone fault."""
+        """Return a mask of the panels that must not be dropped although some values are not finite.
+
+        Raise if a density that need not be normalised is not finite over an interval that matters.
+        For a normalised one, the check of the total reveals any loss.
+        """
         bad = np.isnan(values)
         wide = hi - lo > 1e-9 * np.maximum(self.extent.width, np.abs(lo))
         stretch = wide & (bad[:, 1:-1].sum(axis=1) > 1)
-        # Formulas overflow far into a tail, where the density is nothing anyway.
+        # Excuse the outermost panels: formulas overflow far into a tail, where there is no mass.
         inside = (lo > self.extent.edges[1]) & (hi < self.extent.edges[-2])
         inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.extent.edges) < 6)
         if not self.source.is_normalised:
@@ -165,7 +191,7 @@ class _Fitter:
     def _noisy(
         self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
     ) -> Mask:
-        """Find the failed panels that no splitting would help, because the density is noisy."""
+        """Return a mask of the failed panels whose error is noise, which splitting cannot cure."""
         noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
         suspects = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
         if depth > 1 and len(suspects) > 3:  # noise is never confined to so few panels
@@ -184,13 +210,18 @@ class _Fitter:
         return noisy & failed
 
     def _highest_point(self, lo: float, hi: float) -> float:
+        """Return the point of a narrow panel at which the density is greatest or not finite."""
         x = np.linspace(lo, hi, 65)
         return float(x[np.nan_to_num(self.source(x), nan=np.inf).argmax()])
 
     def _divide(
         self, lo: Floats, hi: Floats, excess: Floats, rough: Mask, depth: int
     ) -> tuple[Floats, Floats]:
-        """Split panels evenly, or geometrically towards an anchor that looks singular."""
+        """Split panels evenly, or geometrically towards an anchor; return the parts' lo and hi.
+
+        ``excess`` is the ratio of each panel's error to its goal. A panel is graded if it is
+        ``rough``, so that it may hold a singularity, and just one of its ends is an anchor.
+        """
         graded = []
         even = np.ones(len(lo), dtype=bool)
         if rough.any():
@@ -199,6 +230,7 @@ class _Fitter:
                 edges = self._grade(*((lo[i], hi[i]) if at_lo[i] else (hi[i], lo[i])))
                 graded.append((edges[:-1], edges[1:]))
                 even[i] = False
+        # The error of a smooth fit falls as the tenth power of the width.
         parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
         if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
@@ -214,10 +246,11 @@ class _Fitter:
         return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
 
     def _grade(self, anchor: float, other: float) -> Floats:
-        """Return edges that close in on an anchor, and settle the sliver that they leave.
+        """Return geometric edges from ``other`` to an anchor's sliver, and add that to ``done``.
 
-        The density there is taken to be a power of the distance. The sliver becomes a
-        flat panel with the same mass and centroid.
+        In the sliver the density is taken to be a power p of the distance to the anchor. It becomes
+        a flat panel with the mass of that power law, and at a pole with its centroid too. If the
+        mass is uncertain and there is a cdf, the cdf gives it.
         """
         source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
         near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array(
@@ -245,7 +278,7 @@ class _Fitter:
             powers[0, 0] = mass / abs(end - anchor)
             ends = np.sort([anchor, end])
             self.done.append((ends[:1], ends[1:], powers, np.array([error / abs(end - anchor)])))
-        # Just fine enough for a power; coarser where the density has long been flat.
+        # Four panels for each doubling of the distance resolve a power. A flat density needs fewer.
         count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
         edges = anchor + sign * d[0] * (length / d[0]) ** (np.arange(count) / (count - 1))
         edges[0], edges[-1] = near[0], other
@@ -255,7 +288,7 @@ class _Fitter:
 def fit_density(
     source: Source, extent: Extent, r: float, floor: float
 ) -> tuple[DensityPanels, Floats]:
-    """Return the panels of a density, and any places that look like unannounced poles."""
+    """Return the panels of a density, and any places that look like poles but are not anchors."""
     fitter = _Fitter(source, extent, r, floor)
     panels = DensityPanels(*fitter.run(), extent.centre, extent.spread, extent.missing)
     return panels, np.setdiff1d(fitter.poles, fitter.anchors) if fitter.poles else np.empty(0)

@@ -1,4 +1,4 @@
-"""The functions that describe a scalar law, and how to call them safely."""
+"""The functions that describe a continuous scalar law, and how to call them safely."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +12,11 @@ from ..._support.threads import slices
 
 
 class Vectorised:
-    """A user's function of one number, called on whole arrays if it can take them."""
+    """A wrapper that lets a user's function of one number take arrays.
+
+    It passes whole arrays until that fails, and from then on one number at a time, converted to
+    ``kind``. Further arguments are the shape parameters of a scipy family.
+    """
 
     def __init__(self, function: Callable[..., Any], name: str, kind: type = np.float64) -> None:
         self.function, self.name, self.kind = function, f"what {name} returns", kind
@@ -22,7 +26,7 @@ class Vectorised:
         if self.takes_arrays:
             try:
                 values = self.function(np.array(x), *shapes)
-            except (TypeError, ValueError, AttributeError, IndexError):  # an `if`, or `math`
+            except (TypeError, ValueError, AttributeError, IndexError):  # it uses `if` or `math`
                 pass
             else:
                 values = unmasked(values, self.name)
@@ -52,14 +56,14 @@ class Vectorised:
 
 
 def real_values(function: Callable[[Floats], Any], x: Floats, name: str) -> Floats:
-    """Evaluate a density, pmf or cdf, whose values may be NaN or infinite."""
+    """Evaluate a density, pmf or cdf as floats in the shape of x. They may be NaN or infinite."""
     flat = x.flatten()
-    if x.size > 1 << 17:  # scipy makes many temporary arrays
+    if x.size > 1 << 17:  # in blocks, because scipy makes many temporary arrays
         blocks = [real_values(function, flat[part], name) for part in slices(x.size, 1 << 17)]
         return np.concatenate(blocks).reshape(x.shape)
     try:
         raw = np.asarray(function(flat))
-    except OverflowError:  # Boost raises where other densities return inf
+    except OverflowError:  # some of scipy's densities, from Boost, raise rather than return inf
         if x.size == 1:
             return np.full(x.shape, np.nan)
         halves = [real_values(function, part, name) for part in np.array_split(flat, 2)]
@@ -69,15 +73,18 @@ def real_values(function: Callable[[Floats], Any], x: Floats, name: str) -> Floa
             f"{name} must return one real number per point, shape {flat.shape}, "
             f"not {raw.dtype} of shape {raw.shape}"
         )
-    # -0.0 becomes 0.0, or a ratio to it would be -inf.
+    # Adding 0.0 turns -0.0 into 0.0. Otherwise dividing by it would give -inf.
     return np.add(raw, 0.0, out=np.empty(x.size), dtype=float).reshape(x.shape)
 
 
 @dataclass
 class Source:
-    """A continuous law to tabulate, by its density, its cdf or both.
+    """A continuous law on (lo, hi) to be tabulated, given by its density, its cdf or both.
 
-    ``cdf`` and ``sf`` are left out where scipy would only derive them from the others.
+    ``cdf`` and the survival function ``sf`` are None where scipy would only derive them from the
+    other functions. ``breakpoints`` are places where the density may jump or be singular.
+    ``landmarks`` are places where a search has found signs of mass. Both become edges of the first
+    panels.
     """
 
     name: str
@@ -85,14 +92,14 @@ class Source:
     lo: float
     hi: float
     breakpoints: Floats = field(default_factory=lambda: np.empty(0))
-    landmarks: Floats = field(default_factory=lambda: np.empty(0))  # where to look closely
+    landmarks: Floats = field(default_factory=lambda: np.empty(0))
     cdf: Callable[[Any], Any] | None = None
     sf: Callable[[Any], Any] | None = None
     ppf: Callable[[Any], Any] | None = None
     is_normalised: bool = False  # the density claims to integrate to 1
-    is_scipys: bool = False  # and the claim is scipy's, so any shortfall is ours
+    is_scipys: bool = False  # the law is one of scipy's own, so a shortfall is blamed on the fit
     tail_index: float = np.inf  # moments of this order and above are known to be infinite
-    exponent: int = 0  # of the power of two by which the user's density has been multiplied
+    exponent: int = 0  # pdf is the user's density times 2^exponent; see underflow.py
 
     def __call__(self, x: Floats) -> Floats:
         """Evaluate the density, whose values may be NaN or infinite."""
@@ -124,16 +131,16 @@ class Source:
 
 
 def invert(cdf: Callable[[Floats], Any], levels: Floats, lo: float, hi: float) -> Floats:
-    """Return the least x at which a cdf reaches each level."""
+    """Return the least x in (lo, hi] at which a cdf reaches each level, by bisection."""
     origin, ends = float(np.clip(0.0, lo, hi)), [lo, hi]
     for side, sign in enumerate((-1, 1)):
         step = max(abs(origin), 1.0)
-        while np.isinf(ends[side]):  # go no farther than needed: formulas overflow
+        while np.isinf(ends[side]):  # bracket no farther out than needed: formulas overflow
             x, step = origin + sign * step, 16 * step
             level = real_values(cdf, np.array([x]), "cdf")[0]
             if step > 1e300 or not (level < levels.max() if side else level >= levels.min()):
                 ends[side] = x
-    # Floats are in the order of their bits, so 64 halvings reach any one of them.
+    # Bisect on the bit patterns, which are ordered as the floats are, so 64 steps suffice.
     bits = np.abs(ends).view(np.int64) * np.sign(ends).astype(np.int64)
     below, above = np.full(len(levels), bits[0]), np.full(len(levels), bits[1])
     for _ in range(64):

@@ -13,17 +13,21 @@ from ..._kernels.tables.normal_panels import SCRATCH_ROWS, TAYLOR_TERMS, normal_
 from ..._kernels.tables.polynomial import TERMS
 from .tables import ErrorBound, Tabulated, assemble
 
+# Row k holds the coefficients of the Chebyshev polynomial T_k / 2^(k - 1), which is monic if k > 0.
 _MONIC = np.array(
     [
         np.pad(chebyshev.cheb2poly([0] * k + [1]) / 2.0 ** (k - 1), (0, TAYLOR_TERMS - 1 - k))
         for k in range(TAYLOR_TERMS)
     ]
 )
-_SIGNS = np.resize([1.0, -1.0], TERMS)
+_SIGNS = np.resize([1.0, -1.0], TERMS)  # multiplying coefficients by these turns p(t) into p(-t)
 
 
 def normal_cutoff(r: float, floor: float) -> float:
-    """Return the distance within which N(0, 1) has all but a share ``floor`` of its moment."""
+    """Return the |x| beyond which N(0, 1) has less than the share ``floor`` of its r-th moment.
+
+    It is at most 37, since the density underflows soon after.
+    """
     cutoff = math.sqrt(-2 * math.log(floor) + r * math.log(2 - 2 * math.log(floor) / max(r, 1)))
     return min(cutoff + 0.5, 37.0)
 

@@ -1,4 +1,7 @@
-"""Tell from a table whether a density is symmetric, to the table's own accuracy."""
+"""Tell from a table whether a density is symmetric, to the table's own accuracy.
+
+If it is, the scalar engine can get the points on one side by reflecting those on the other.
+"""
 
 import numpy as np
 
@@ -6,24 +9,31 @@ from ..._kernels.tables.table import Table
 from .low_order_medians import median
 from .tables import floor_for, moments
 
-_TOLERANCE = 1e-11  # relative; a panel is fitted to a tenth of that
-_NARROW, _NEGLIGIBLE_IF_NARROW = 1e-5, 1e-16  # a width and a mass: fits are rough at an end or cusp
-_UNEVEN_CUT = 0.381966  # no shape is likely to hide from a cut here, as it can from a middle one
-_SLIVER = 2.0**24  # roundings; a narrower panel may stand for a pole, with the right mass only
+_TOLERANCE = 1e-11  # on the relative difference in mass; a panel is fitted to a tenth of it
+# Fits are rough at an end or a cusp, where panels are narrow. So on an interval narrower than the
+# first number, a difference in mass below the second is ignored.
+_NARROW, _NEGLIGIBLE_IF_NARROW = 1e-5, 1e-16
+# Each panel is compared in two parts, cut at this fraction of its width. Different shapes can have
+# equal halves, but are unlikely to agree at the golden section.
+_UNEVEN_CUT = 0.381966
+# A panel narrower than this many ulps may stand for a pole, and only its mass is reliable.
+_SLIVER = 2.0**24
 
 
 def is_symmetric(table: Table, centre: float) -> bool:
-    """Compare the mass and centroid of each piece on one side with those of its mirror image.
+    """Tell whether a table is symmetric about ``centre``.
 
-    Laws with atoms never count, since equally good points are common there, and the left one is
-    taken on both sides.
+    Intervals on one side are compared with their mirror images, in mass and in the signed moment of
+    `moments`. A law with atoms never counts as symmetric: equally good points are common there, and
+    the left one is taken on both sides of the centre.
     """
     halves = moments(table, np.full(2, centre), *np.array([[-np.inf, centre], [centre, np.inf]]))
     if not (np.ptp(np.abs(halves), axis=1) <= 100 * _TOLERANCE * halves[:, 1]).all():
         return False
     if np.any(table.lo == table.hi):
         return False
-    # Floats are coarser on the side away from 0, so that all its edges have an image.
+    # Take the edges from the side away from 0. Floats are coarser there, so the mirror image of
+    # each edge is a float too.
     distance = table.hi - centre if centre >= 0 else centre - table.lo[::-1]
     edges = np.append(0.0, distance[distance > 0])
     width, ulp = np.diff(edges), np.spacing(abs(centre) + edges[1:])

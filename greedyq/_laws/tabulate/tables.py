@@ -1,4 +1,8 @@
-"""Assemble the `Table` that kernels read, with an account of its accuracy."""
+"""Assemble the `Table` that kernels read, bound its error, and integrate it.
+
+A table describes (X - loc) / scale. Positions and moments are in those units, the *table's units*,
+unless a function says otherwise.
+"""
 
 from typing import NamedTuple
 
@@ -12,15 +16,16 @@ from ..._kernels.tables.polynomial import TERMS
 from ..._kernels.tables.table import BLOCK, QUADRATIC_BLOCK, QUADRATIC_ROW, ROW, SERIES_ROW, Table
 
 DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
-MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # of each power over [-1, 1]
+MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # the mean of t^k over [-1, 1]
 
 
 class ErrorBound(NamedTuple):
-    """What a table may have wrong in the r-th power of an error, in the table's units.
+    """An estimate of how far a table's faults may move e_r^r, in the table's units.
 
-    Noise in the density counts for at most ``noise`` and at most the fraction
-    ``relative_noise``; ``missing`` is the inertia of what the table leaves out. ``underflow``
-    is the mass where the density had next to no digits.
+    Noise in the density or pmf moves e_r^r by at most the amount ``noise``, and by at most the
+    fraction ``relative_noise``. ``missing`` is the inertia of what the table leaves out.
+    ``underflow`` is the probability of the region where underflow left the density next to no
+    digits.
     """
 
     relative_noise: float = 0.0
@@ -29,11 +34,11 @@ class ErrorBound(NamedTuple):
     underflow: float = 0.0
 
     def stored(self) -> list[float]:
-        """Return the part that files hold, which is all that concerns a sequence."""
+        """Return the fields that a file holds. A sequence does not need ``underflow``."""
         return [float(self.relative_noise), float(self.noise), float(self.missing)]
 
     def cause(self, distortion: float) -> str | None:
-        """Say why a distortion may be off by more than a relative 1e-7, if it may."""
+        """Return a reason why e_r^r = ``distortion`` may be off by a relative 1e-7, or None."""
         if self.missing > 1e-7 * distortion:
             return "its far tail, or a long run of its atoms, is beyond what can be tabulated"
         if self.relative_noise > 1e-7 and self.noise > 1e-7 * distortion:
@@ -42,7 +47,7 @@ class ErrorBound(NamedTuple):
 
 
 class Tabulated(NamedTuple):
-    """A table and the doubt about it."""
+    """A table and its error bound."""
 
     table: Table
     error_bound: ErrorBound
@@ -62,6 +67,7 @@ class DensityPanels(NamedTuple):
 
     @property
     def height(self) -> Floats:
+        """The mean density on each panel."""
         return self.powers @ MEANS
 
     @property
@@ -70,19 +76,27 @@ class DensityPanels(NamedTuple):
 
 
 def floor_for(r: float) -> float:
-    """Return the share of the r-th moment that no sequence of up to 1e8 points can feel."""
+    """Return the share of the r-th moment that a table may omit.
+
+    The gain of the n-th point is of order n^-(r + 1). The floor is 1e-12 of that for n = 1e8, so no
+    sequence of up to 1e8 points can feel the omission.
+    """
     return max(10.0 ** -min(8 * (r + 1) + 12, 300), DEEPEST)
 
 
 def unit_for(spread: float) -> float:
-    """Return a power of two near ``spread``: dividing by it rounds nothing."""
+    """Return the greatest power of two up to ``spread``, or 1 for 0. Dividing by it is exact."""
     return float(np.ldexp(0.5, np.frexp(spread)[1])) if spread > 0 else 1.0
 
 
 def assemble(
     lo: Floats, hi: Floats, mass: Floats, coefficients: Floats, r: float, loc: float, scale: float
 ) -> Table:
-    """Build a table from its pieces; atoms have no coefficients."""
+    """Build a table from its sorted pieces.
+
+    ``coefficients`` has a row for each piece, with its density as a polynomial on [-1, 1]. If every
+    piece is an atom, it has no rows.
+    """
     panel = np.empty((len(coefficients), ROW))
     panel[:, :TERMS] = coefficients[:, :TERMS]
     leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
@@ -98,8 +112,11 @@ def assemble(
 def noise_bound(
     width: Floats, mass: Floats, relative: Floats, distance: Floats | float, r: float
 ) -> ErrorBound:
-    """Return the doubt that comes of a relative error in each panel's density."""
-    # A panel's part in the error goes as its density to the power 1 / (r + 1).
+    """Return the error bound that follows from a ``relative`` error in each panel's density.
+
+    ``distance`` is that of each panel from the centre of the law.
+    """
+    # A panel's share of e_r^r is proportional to the integral of density^(1 / (r + 1)) over it.
     part, relative = (mass / width) ** (1 / (r + 1)) * width, np.minimum(relative, 1.0)
     return ErrorBound(
         float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r)))
@@ -122,21 +139,29 @@ def panel_table(panels: DensityPanels, r: float, loc: float, scale: float) -> Ta
 
 
 def with_order(table: Table, r: float) -> Table:
-    """Return the same pieces, prepared for another order."""
+    """Return a table with the pieces of a given one, prepared for the order r."""
     if r == table.r:
         return table
     return assemble(table.lo, table.hi, table.mass, table.panel, r, table.loc, table.scale)
 
 
 def atom_table(atoms: Floats, mass: Floats, r: float, spread: float | None = None) -> Table:
-    """Build the table of sorted, distinct atoms with masses that sum to 1."""
+    """Build the table of sorted, distinct atoms with masses that sum to 1.
+
+    The table's unit is near ``spread``, which by default is half the range of the atoms.
+    """
     unit = unit_for(atoms[-1] / 2 - atoms[0] / 2 if spread is None else spread)
     atoms = atoms / unit
     return assemble(atoms, atoms, mass, np.empty((0, TERMS)), r, 0.0, unit)
 
 
 def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
-    """Return rows of mass, pull and inertia for the intervals ``(lo, hi]``."""
+    """Integrate a table over each interval (lo[j], hi[j]], about the point p = about[j].
+
+    The three rows of the result are the integrals of 1, sign(t - p) |t - p|^(r - 1) and |t - p|^r:
+    the mass, the *signed moment* and the inertia. The signed moment is -1 / r times the derivative
+    of the inertia in p; for r = 2 it is the first moment about p.
+    """
     out = np.empty((3, len(about)))
     about, lo, hi = (np.array(a, dtype=np.float64) for a in (about, lo, hi))
     interval_moments(table, about, lo, hi, out)
@@ -144,7 +169,7 @@ def moments(table: Table, about: Floats, lo: Floats, hi: Floats) -> Floats:
 
 
 def density_at(table: Table, x: Floats) -> Floats:
-    """Evaluate the density of a table's panels, in its own units."""
+    """Return the density of a table's panels at x, in the table's units. Atoms are ignored."""
     panels = np.flatnonzero(table.lo < table.hi)
     i = panels[np.minimum(np.searchsorted(table.hi[panels], x), len(panels) - 1)]
     t = 2 * (x - table.lo[i]) / (table.hi[i] - table.lo[i]) - 1
@@ -153,7 +178,11 @@ def density_at(table: Table, x: Floats) -> Floats:
 
 
 def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
-    """Return a fine rule for a table, or for the density of its panels to a power."""
+    """Return the nodes and weights of a 16-point Gauss rule on each piece of a table.
+
+    The rule integrates against the density raised to ``power``. Atoms among panels count only if
+    the power is 1. A table of atoms alone returns them with their masses.
+    """
     if len(table.panel) == 0:
         return table.lo, table.mass
     t, w = np.polynomial.legendre.leggauss(16)
@@ -166,7 +195,10 @@ def gauss_nodes(table: Table, power: float = 1.0) -> tuple[Floats, Floats]:
 
 
 def centre(table: Table) -> float:
-    """Return the L^r-median of a table for r >= 1: its mean for r = 2."""
+    """Return the L^r-median of a table for r >= 1, which is the mean if r = 2.
+
+    It is the point about which the signed moment of the whole law is 0; see `moments`.
+    """
 
     def totals(x: float) -> Floats:
         return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]
@@ -196,8 +228,8 @@ def centre(table: Table) -> float:
 
         x = solve_for(0.0)
         if table.r == 1:
-            # With next to no mass about the median, rounding would decide it: take the middle
-            # of the stretch that is as good.
+            # If there is next to no mass near the median, rounding would decide where it falls.
+            # Take the middle of the interval of points that are as good.
             left, right = solve_for(1e-11), solve_for(-1e-11)
             if right - left > 1e-8 * spread:
                 x, slack = 0.5 * (left + right), 1e-3 * (right - left)

@@ -1,7 +1,8 @@
 """Densities whose values are all so small that their tails underflow, as a likelihood's can be.
 
-Such a density is fitted times a power of two, which rounds nothing. What had underflowed before
-that is lost, and is estimated from the last values that floating point could hold.
+Such a density is multiplied by a power of two before it is fitted, which rounds nothing. Values
+that have already underflowed in the user's function are lost. Their share is estimated from the
+smallest values that floating point could still hold.
 """
 
 from dataclasses import replace
@@ -12,13 +13,13 @@ from ..._kernels.jit import Floats
 from .source import Source
 from .tables import DensityPanels
 
-TINY_PEAK = 1e-250  # a peak above this leaves 50 digits for the tails
-_LAST_VALUES = 1e-319  # have four digits or fewer
-_MOST_LOST = 1e-7  # of the r-th moment
+TINY_PEAK = 1e-250  # a peak above this leaves 50 orders of magnitude for the tails
+_LAST_VALUES = 1e-319  # floats below this have about four digits or fewer
+_MOST_LOST = 1e-7  # the share of the r-th moment beyond which the density is refused
 
 
 def amplified(source: Source, peak: float) -> Source:
-    """Return the source with a peak near 1."""
+    """Return the source with its density multiplied by a power of two near 1 / peak."""
     exponent = -int(np.frexp(peak)[1])
 
     def pdf(x: Floats) -> Floats:
@@ -28,7 +29,7 @@ def amplified(source: Source, peak: float) -> Source:
 
 
 def with_loss(source: Source, panels: DensityPanels, r: float) -> DensityPanels:
-    """Count what has underflowed as missing, or refuse the density if that is much."""
+    """Record on the panels an estimate of what has underflowed, or raise if it is too much."""
     far = np.abs(0.5 * (panels.lo + panels.hi) - panels.centre) / panels.spread
     moments = panels.mass * (1 + far**r)
     is_last = panels.height < np.ldexp(_LAST_VALUES, source.exponent)
