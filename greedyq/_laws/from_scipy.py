@@ -69,9 +69,8 @@ def _bind(spec: ScipySpec) -> tuple[dict[str, Any], str]:
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
     given = dict(zip(names, spec.args, strict=False))
-    if len(spec.args) > len(names) or not set(shapes) - set(given) <= set(spec.kwargs) <= set(
-        names
-    ) - set(given):
+    required, allowed = set(shapes) - set(given), set(names) - set(given)
+    if len(spec.args) > len(names) or not required <= set(spec.kwargs) <= allowed:
         passed = ", ".join([*map(repr, spec.args), *filter(None, [listing(spec.kwargs)])])
         needs = f" and needs {', '.join(shapes)}" if shapes else ""
         raise ValueError(

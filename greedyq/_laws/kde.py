@@ -49,9 +49,9 @@ class ScalarKdeLaw(ScalarLaw):
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         cutoff = np.ceil(normal_cutoff(r, floor))
-        edges = np.unique(
-            np.unique(np.rint(self.centres))[:, None] + np.arange(-cutoff, cutoff + 1)
-        )
+        # The first panels are one bandwidth wide, and cover the surroundings of every value.
+        offsets = np.arange(-cutoff, cutoff + 1)
+        edges = np.unique(np.unique(np.rint(self.centres))[:, None] + offsets)
         spread = 1 + float(self.weights @ np.abs(self.centres) ** r) ** (1 / r)
         source = Source(self.name, self._density, -np.inf, np.inf)
         with np.errstate(all="ignore"):

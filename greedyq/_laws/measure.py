@@ -57,10 +57,8 @@ def ball_masses(law: Law, centres: Floats, radii: Floats, distance: Distance, r:
     """Return the probabilities of closed balls. Row i of ``radii`` holds radii about centre i."""
     if law.exact is not None:
         table, half_width = law.exact.tabulated(r).table, radii / distance.on_the_line()
-        lo, hi = (
-            ((centres + side - table.loc) / table.scale).ravel()
-            for side in (-half_width, half_width)
-        )
+        ends = centres - half_width, centres + half_width
+        lo, hi = (((end - table.loc) / table.scale).ravel() for end in ends)
         return moments(table, hi, np.nextafter(lo, -np.inf), hi)[0].reshape(radii.shape)
     x, mass = law.discretised(r)
     images, masses = distance.images(x.reshape(len(x), -1)), np.empty(radii.shape)

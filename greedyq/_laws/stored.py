@@ -21,6 +21,8 @@ from .scalar import AtomicLaw, LatticeLaw, StoredLaw
 from .tabulate.low_order_medians import median
 from .tabulate.tables import ErrorBound, Tabulated, assemble, moments
 
+_Composite = BlockLaw | SampledMixtureLaw
+
 
 def version_for(about: Meta) -> int:
     """Return the first version of the file format that can hold a law with this `Law.state`."""
@@ -45,7 +47,7 @@ def restore_law(
 
 def _with_samplers(stored: Any, given: Any) -> Any:
     """Return the stored law with each `AbsentLaw` in it replaced by that part of the given law."""
-    if isinstance(stored, BlockLaw | SampledMixtureLaw):
+    if isinstance(stored, _Composite):
         stored.laws = list(map(_with_samplers, stored.laws, given.laws))
     return given if isinstance(stored, AbsentLaw) else stored
 
@@ -62,10 +64,8 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             lo, mass = (np.array(arrays[f"{prefix}_{name}"], np.float64) for name in ("lo", "mass"))
             hi = np.array(arrays.get(f"{prefix}_hi", lo), np.float64)
             density = arrays.get(f"{prefix}_density", np.empty((0, TERMS)))
-            shaped = lo.shape == hi.shape == mass.shape == (len(lo),) and len(density) in (
-                0,
-                len(lo),
-            )
+            shaped = lo.shape == hi.shape == mass.shape == (len(lo),)
+            shaped = shaped and len(density) in (0, len(lo))
             if not (shaped and mass.min() > 0 and np.all(lo <= hi) and np.all(hi[:-1] <= lo[1:])):
                 raise ValueError("its law is inconsistent")
             table = assemble(lo, hi, mass, density, r, about["loc"], about["scale"])
@@ -94,11 +94,7 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             data = DataLaw.from_rows(arrays[f"{prefix}_rows"], False)
             return KdeLaw(about["name"], data, arrays[f"{prefix}_factor"])
         case "blocks" | "mixture":
-            known = (
-                dict(enumerate(given.laws))
-                if isinstance(given, BlockLaw | SampledMixtureLaw)
-                else {}
-            )
+            known = dict(enumerate(given.laws)) if isinstance(given, _Composite) else {}
             laws = [
                 _restore(part, r, arrays, known.get(i), f"{prefix}{i}_")
                 for i, part in enumerate(about["laws"])
@@ -115,12 +111,10 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
     """Tell whether two laws are equal, allowing for another machine's rounding."""
     if stored.dim != given.dim:
         return False
-    if isinstance(stored, BlockLaw | SampledMixtureLaw):
+    if isinstance(stored, _Composite):
         if not isinstance(given, type(stored)) or len(given.laws) != len(stored.laws):
             return False
-        weights = [
-            law.weights if isinstance(law, SampledMixtureLaw) else 1 for law in (stored, given)
-        ]
+        weights = [x.weights if isinstance(x, SampledMixtureLaw) else 1 for x in (stored, given)]
         pairs = zip(stored.laws, given.laws, strict=True)
         return np.allclose(weights[0], weights[1], atol=0) and all(_agree(*p, r) for p in pairs)
     if isinstance(stored, IndependentLaw):
@@ -128,10 +122,8 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
         return len(parts) == stored.dim and all(
             _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
         )
-    summaries = [_summary(law, r) for law in (stored, given)]
-    return summaries[0].shape == summaries[1].shape and np.allclose(
-        summaries[0], summaries[1], rtol=1e-7, atol=0
-    )
+    first, second = _summary(stored, r), _summary(given, r)
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-7, atol=0)
 
 
 def _summary(law: Law, r: float) -> Floats:

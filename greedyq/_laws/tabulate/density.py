@@ -95,9 +95,8 @@ def _fit_and_search(source: Source, r: float, floor: float) -> DensityPanels:
         is_short = source.is_normalised and panels.mass.sum() < 1 - slack - _noise(panels)
         if source.cdf is not None:
             clues = _where_cdf_disagrees(source, panels, attempt) if is_short else np.empty(0)
-            clues = (
-                clues if source.is_scipys else np.append(clues, _quantiles_beyond(source, panels))
-            )
+            if not source.is_scipys:
+                clues = np.append(clues, _quantiles_beyond(source, panels))
             if len(clues) == 0:
                 break
         elif is_short and (search := next(searches, None)) is not None:

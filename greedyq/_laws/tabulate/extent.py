@@ -139,11 +139,8 @@ def _least_width(source: Source, centre: float, r: float) -> float:
     """
     x = _probes(source, (-1000, 20), 1)
     log_moment = np.log(_weigh(source, x)[1]) + r * np.log(np.abs(x - centre))
-    return (
-        1e-12 * float(np.abs(x - centre)[log_moment.argmax()])
-        if log_moment.max() > -np.inf
-        else 0.0
-    )
+    distance = float(np.abs(x - centre)[log_moment.argmax()])
+    return 1e-12 * distance if log_moment.max() > -np.inf else 0.0
 
 
 def _follow_tail(
@@ -204,7 +201,7 @@ def infinite_moment(name: str, r: float) -> ValueError:
 def find_extent(source: Source, r: float, floor: float) -> Extent:
     """Lay out the first panels, which cover all but the share ``floor`` of the r-th moment."""
     quartiles, landmarks, x, mass = _bulk(source)
-    centre, total = float(quartiles[1]), float(mass.sum())
+    centre, total_mass = float(quartiles[1]), float(mass.sum())
     width = max(0.5 * float(quartiles[2] - quartiles[0]), 64 * np.spacing(abs(centre)), 1e-290)
     if width < 1e-12:
         width = max(width, _least_width(source, centre, r))
@@ -222,12 +219,11 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
         parts.append(centre + sign * width * distance[:-1])
         log_moments.append(log_moment)
         missing = np.logaddexp(missing, left_out)
-    moment = max(
-        np.logaddexp.reduce(np.concatenate(log_moments[1:])), np.logaddexp.reduce(log_moments[0])
-    )
-    stretch = (moment - np.log(total)) / r  # log(spread / width); very uncertain for a low order
+    in_tails = np.logaddexp.reduce(np.concatenate(log_moments[1:]))
+    log_total = max(in_tails, np.logaddexp.reduce(log_moments[0]))
+    stretch = (log_total - np.log(total_mass)) / r  # log(spread / width); rough for a low order
     spread = width * np.exp(stretch if r >= 1 else np.clip(stretch, -3, 10))
     if not spread < 1e300:
         raise infinite_moment(source.name, r)
     edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))
-    return Extent(edges, centre, width, spread, total, float(np.exp(missing - moment)))
+    return Extent(edges, centre, width, spread, total_mass, float(np.exp(missing - log_total)))

@@ -164,9 +164,8 @@ def _find_centres(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
         if len(centres) < _MOST_CENTRES and all(abs(x - c) > 1 << 16 for c in centres):
             centres.append(x)
     known = np.concatenate([k[mass > 0], [start - _ONE_BY_ONE, start + _ONE_BY_ONE]])
-    return np.sort(centres or [start]), np.append(
-        known, np.add.outer(centres, [-_ONE_BY_ONE, _ONE_BY_ONE])
-    )
+    known = np.append(known, np.add.outer(centres, [-_ONE_BY_ONE, _ONE_BY_ONE]))
+    return np.sort(centres or [start]), known
 
 
 def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
