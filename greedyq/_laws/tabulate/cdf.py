@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..._kernels.jit import Floats
 from ..._kernels.tables.polynomial import TERMS
 from .extent import NoMassError, infinite_moment
-from .panel_fit import TO_POWERS, split_evenly
+from .panel_fit import TO_POWERS, is_noise, split_evenly
 from .source import Source, real_values
 from .tables import MEANS, DensityPanels
 
@@ -116,10 +116,11 @@ def _refine(source: Source, edges: Floats, r: float) -> Floats:
         powers, positive = _slope(series, 0.2 * noise)
         smooth = error <= 1e-13 * mass + noise
         suspects = np.flatnonzero(~smooth & (error < 1e-7))
-        if count > 200 and len(suspects) > 3:  # noise, unlike a kink, is as large close up
-            starts = (lo[suspects] + np.outer([0.382, 0.141], width[suspects])).ravel()
-            small = _interpolate(source, starts, starts + np.tile(width[suspects], 2) / 64)[1]
-            smooth[suspects] = _error(small).reshape(2, -1).min(axis=0) > error[suspects] / 30
+        if count > 200 and len(suspects) > 3:  # splitting cannot improve a noisy panel
+            smooth[suspects] = is_noise(
+                lambda a, b: _error(_interpolate(source, a, b)[1]),
+                lo[suspects], width[suspects], error[suspects], shrink=(64, 64),
+            )  # fmt: skip
         # Where the mass is only a few rounding errors, the computed cdf is a staircase.
         stairs = (np.diff(values) == 0).any(axis=1) & (mass < 30 * _ROUNDING)
         starts, stops, masses = np.hstack([done[:, :3].T, [lo, hi, mass]])

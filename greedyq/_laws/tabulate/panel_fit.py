@@ -9,6 +9,7 @@ Panels that fail next to an anchor are graded geometrically towards it. The tiny
 left beside the anchor, its *sliver*, is not fitted but given the mass of a power law.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +86,21 @@ def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floa
     stops = np.append(starts[1:], hi[-1:])
     stops[ends - 1] = hi
     return starts, stops
+
+
+def is_noise(
+    error_on: Callable[[Floats, Floats], Floats], lo: Floats, width: Floats, error: Floats,
+    shrink: tuple[int, int],
+) -> Mask:  # fmt: skip
+    """Tell for each panel whether the ``error`` of its fit is due to noise in the function.
+
+    Noise is about as large on a much smaller panel, but the error of a kink or a wiggle is not.
+    So ``error_on(lo, hi)`` fits two small panels inside each one. They are narrower by a factor
+    in the range ``shrink``: the greatest that leaves them 64 floats wide.
+    """
+    starts, whole = (lo + np.outer([0.382, 0.141], width)).ravel(), np.tile(width, 2)
+    small = np.clip(64 * np.spacing(np.abs(starts)), whole / shrink[1], whole / shrink[0])
+    return error_on(starts, starts + small).reshape(2, -1).min(axis=0) > error / 30
 
 
 class _Fitter:
@@ -195,12 +211,10 @@ class _Fitter:
         noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
         suspects = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
         if depth > 1 and len(suspects) > 3:  # noise is never confined to so few panels
-            # Noise, unlike a kink or a wiggle, is just as large on a much smaller panel.
-            starts = (lo[suspects] + np.outer([0.382, 0.141], width[suspects])).ravel()
-            whole = np.tile(width[suspects], 2)
-            small = np.clip(64 * np.spacing(np.abs(starts)), whole / 2048, whole / 2)
-            errors = _interpolate(self.source, starts, starts + small)[0].error
-            noisy[suspects] = errors.reshape(2, -1).min(axis=0) > fit.error[suspects] / 30
+            noisy[suspects] = is_noise(
+                lambda a, b: _interpolate(self.source, a, b)[0].error,
+                lo[suspects], width[suspects], fit.error[suspects], shrink=(2, 2048),
+            )  # fmt: skip
         if depth > 2:  # a formula that cancels leaves steps of one rounding error
             steps = (1e-9 * fit.lowest < fit.error) & (fit.error < 1e-15 * typical)
             noisy |= steps & (np.diff(values) == 0).any(axis=1)
