@@ -29,10 +29,22 @@ def test_no_module_touches_another_folders_private_attributes():
         (path, n) for path, n in attributes if ast.unparse(n.value) not in ("self", "super()")
     ]
     own |= {(path.parent, n.attr) for path, n in set(attributes) - set(foreign)}
-    of_others = {"_make", "_replace", "_asdict", "_exit", "_getvalue", "_cache"}  # Python, Numba
+    of_others = {"_make", "_replace", "_asdict", "_exit"}  # Python's own
     assert foreign
-    strays = [f"{p}: {n.attr}" for p, n in foreign if (p.parent, n.attr) not in own]
+    foreign = [(path, n) for path, n in foreign if path.name != "numba_internals.py"]
+    strays = [
+        f"{path}: {n.attr}"
+        for path, n in foreign  # a subfolder is part of the folder that holds it
+        if not any((folder, n.attr) in own for folder in path.parents[:-1] or [path.parent])
+    ]
     assert [stray for stray in strays if stray.split()[1] not in of_others] == []
+
+
+def test_the_rest_of_the_package_imports_only_numbas_documented_modules():
+    imported = {f"{n.module}.{name.name}" for _, n in nodes(ast.ImportFrom) for name in n.names}
+    imported |= {name.name for _, n in nodes(ast.Import) for name in n.names}
+    internal = {name for name in imported if name.startswith("numba.core")}
+    assert internal == {"numba.core.cgutils", "numba.core.event"}
 
 
 def test_only_laws_ask_which_class_a_law_is():

@@ -14,11 +14,13 @@ from numba.core import event
 import greedyq as gq
 
 from .._build import begin
-from .._kernels.cache import unsaved
+from .._kernels.cache import why_unsaved
 from .._support.progress import on_a_terminal, progress_bar, say
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """A listener to Numba's compiler that prints one remark, the first time that it starts."""
+
     def __init__(self) -> None:
         self._speaker: int | None = os.getpid()  # forked workers keep quiet
 
@@ -33,12 +35,13 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 @contextmanager
 def announced() -> Iterator[None]:
-    """Say so, once, if a kernel is not in the cache."""
+    """Within this block, tell the user once if a kernel has to be compiled."""
     with event.install_listener("numba:compile", _Announcer()):
         yield
 
 
 def _use(seq: gq.Sequence) -> None:
+    """Read everything that a sequence and its grid compute on demand."""
     grid = seq.grid()
     seq.integrals(np.cos), grid.centroids, grid.lp_error(1.5), grid.integrate(np.cos)
     grid.quantize(np.repeat(grid.points, 16, axis=0))
@@ -90,11 +93,8 @@ _ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _products, _integrals, 
 
 
 def _require_a_cache() -> None:
-    if unsaved:
-        raise ValueError(
-            f"cannot keep the compiled kernels ({unsaved[0]}); "
-            "set NUMBA_CACHE_DIR to a folder that can be written"
-        )
+    if reason := why_unsaved():
+        raise ValueError(f"cannot keep the compiled kernels: {reason}")
 
 
 def compile_all(args: argparse.Namespace) -> int:

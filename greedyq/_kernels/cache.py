@@ -1,94 +1,129 @@
 """A disk cache of compiled kernels that cannot serve the wrong code.
 
-Numba's own cache keeps an index from signatures to numbered files, updates it without a
+Numba's own cache watches only the file that defines a kernel, though a kernel holds code from
+other files too. It also keeps an index from signatures to numbered files, updates it without a
 lock, and trusts whatever file it points to. Two cold processes, or one failed write, can
-leave one signature pointing at the code of another. Here there is no index: a file is named
-after its signature and processor, and starts with a checksum of that name, of the source of
-all kernels and of its own content. A file that fails the check is compiled again.
+leave one signature pointing at the code of another.
+
+Here there is no index. A file is named after its kernel, signature and processor, and starts with a
+checksum of that name, of the source of all kernels and of its own content. A file that fails the
+check is compiled again. This module handles bytes alone; `numba_internals` turns them into code.
 """
 
 import hashlib
 import os
-import pickle
 import secrets
 import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
+from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any
 
-import llvmlite
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.serialize import dumps
 
-# Numba watches only a kernel's own file, but a kernel holds code from the others too.
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).digest()
-_COMPILER = (
-    sys.implementation.cache_tag,
-    numba.__version__,
-    llvmlite.__version__,
-    bool(numba.config.BOUNDSCHECK),
-    int(numba.config.OPT),
-)
-unsaved: list[str] = []  # why kernels could not be kept
+_PACKAGE = resources.files(__package__)  # a folder, or part of a zip archive
+_CHECKSUM_BYTES = 32
+_NOWHERE = "no cache folder can be written: set NUMBA_CACHE_DIR to one that can"
+unsaved: list[str] = []  # the reasons why this process cannot save its kernels
 
 
-class _Files:
-    """One file for each of a kernel's keys. Numba's key is a signature and a processor."""
-
-    def __init__(self, folder: str, kernel: str) -> None:
-        self.folder, self.kernel = Path(folder), kernel
-
-    def _identity(self, key: Any) -> bytes:
-        signature, processor = key[:2]
-        return repr((self.kernel, [str(kind) for kind in signature], processor, _COMPILER)).encode()
-
-    def _path(self, key: Any) -> Path:
-        label = hashlib.sha256(self._identity(key)).hexdigest()[:20]
-        return self.folder / f"{self.kernel}-{label}.nbc"
-
-    def _checksum(self, key: Any, content: bytes) -> bytes:
-        return hashlib.sha256(_SOURCE_DIGEST + self._identity(key) + content).digest()
-
-    def load(self, key: Any) -> Any:
-        stored = self._path(key).read_bytes()
-        checksum, content = stored[:32], stored[32:]
-        if checksum != self._checksum(key, content):
-            return None
-        signature, code = pickle.loads(content)
-        return code if signature == key[0] else None  # two types can print alike
-
-    def save(self, key: Any, code: Any) -> None:
-        content = dumps((key[0], code))
-        temporary = self.folder / f"{secrets.token_hex(8)}.partial"
-        try:
-            temporary.write_bytes(self._checksum(key, content) + content)
-            os.replace(temporary, self._path(key))
-        finally:
-            temporary.unlink(missing_ok=True)
-
-    def flush(self) -> None:
-        for path in self.folder.glob(f"{self.kernel}-*.nbc"):
-            path.unlink(missing_ok=True)
+def _files(folder: Traversable, prefix: str = "") -> Iterator[tuple[str, Traversable]]:
+    """Yield each file below a folder with its relative name, in a fixed order."""
+    for item in sorted(folder.iterdir(), key=lambda item: item.name):
+        if not item.is_dir():
+            yield prefix + item.name, item
+        elif item.name != "__pycache__":
+            yield from _files(item, f"{prefix}{item.name}/")
 
 
-class CheckedCache(FunctionCache):  # type: ignore[misc]
-    """Numba's choice of folder and its serialisation, on checked files. Failures are misses."""
+def _digest_of_sources() -> bytes | None:
+    """Hash the source of all kernels, or return None if some of it is not installed."""
+    with suppress(OSError):
+        files = dict(_files(_PACKAGE))
+        modules = [name.removesuffix("c") for name in files if name.endswith((".py", ".pyc"))]
+        if modules and all(name in files for name in modules):
+            sources = [(name, files[name].read_bytes()) for name in dict.fromkeys(modules)]
+            return hashlib.sha256(b"\0".join(n.encode() + text for n, text in sources)).digest()
+    unsaved.append("their source files are not installed, so a change to them would go unseen")
+    return None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        module = function.__module__.rpartition(".")[2]
-        self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}")
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+_SOURCE_DIGEST = _digest_of_sources()
+
+
+def _folders() -> Iterator[Path]:
+    """Yield the folders that may hold the cache, in order of preference."""
+    # Each installation has a subfolder of a shared cache, so that two do not evict each other.
+    own = "greedyq-" + hashlib.sha256(os.fsencode(str(_PACKAGE))).hexdigest()[:20]
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR, own)
+    if isinstance(_PACKAGE, Path):
+        yield _PACKAGE / "__pycache__"
+    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    for_user = Path(os.environ.get(variable) or os.path.expanduser(default))
+    if for_user.is_absolute():  # it is not if the user has no home
+        yield for_user / "numba" / own
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        return True
+    return False
+
+
+def why_unsaved() -> str | None:
+    """Say why kernels have not been saved, or will not be. Return None if nothing is wrong."""
+    if unsaved:
+        return unsaved[0]
+    return None if any(map(_is_writable, _folders())) else _NOWHERE
+
+
+def _file_name(kernel: str, variant: str) -> str:
+    return f"{kernel}-{hashlib.sha256(variant.encode()).hexdigest()[:20]}.nbc"
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    assert _SOURCE_DIGEST is not None
+    return hashlib.sha256(_SOURCE_DIGEST + name.encode() + content).digest()
+
+
+def load(kernel: str, variant: str) -> bytes | None:
+    """Return what `save` stored for a kernel, or None if that is missing, damaged or outdated.
+
+    ``variant`` names all that the code depends on besides the source: the signature, the
+    processor and the compiler. The search ends at the folder that `save` would write to.
+    """
+    name = _file_name(kernel, variant)
+    for folder in _folders() if _SOURCE_DIGEST else ():
         with suppress(OSError):
-            return super().load_overload(sig, target_context)
-        return None
+            stored = (folder / name).read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == _checksum(name, content):
+                return content
+        if _is_writable(folder):
+            break
+    return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError as error:
-            unsaved.append(str(error))
+
+def save(kernel: str, variant: str, content: bytes) -> None:
+    """Store a kernel in the first folder that can be written. A failure is noted in `unsaved`."""
+    if _SOURCE_DIGEST is None:
+        return
+    name, folder = _file_name(kernel, variant), next(filter(_is_writable, _folders()), None)
+    if folder is None:
+        unsaved.append(_NOWHERE)
+        return
+    temporary = folder / f"{secrets.token_hex(8)}.partial"
+    try:
+        temporary.write_bytes(_checksum(name, content) + content)
+        os.replace(temporary, folder / name)
+    except OSError as error:
+        unsaved.append(f"{error}: set NUMBA_CACHE_DIR to another folder")
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

@@ -6,8 +6,8 @@ compiled without reference counting, which would otherwise cost an atomic operat
 array per call.
 
 There is no ``fastmath``, not even fused multiply-adds, outside `reordered`. Thousands of a
-scalar law's gains agree to twelve digits, so their order is the same on every processor
-only if every rounding is.
+scalar law's gains agree to twelve digits, so the order of its points is the same on every
+processor only if every operation is rounded alike.
 """
 
 import gc
@@ -21,13 +21,15 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .cache import CheckedCache, unsaved
+from .numba_internals import NO_REFERENCE_COUNTING, use_our_cache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
-Fields = tuple[Any, ...]  # of a NamedTuple
-# Numba compiles a helper anew for each integer width, and for each literal: this makes one.
+# The fields of a NamedTuple as a plain tuple. Kernels take these, and name the fields again.
+Fields = tuple[Any, ...]
+# Casts to int64. Numba compiles a helper anew for each integer type and for each literal that it
+# is called with, so casting such arguments keeps the compiled versions down to one.
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -36,7 +38,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": False,
     "no_cfunc_wrapper": True,
-    "_nrt": False,
+    **NO_REFERENCE_COUNTING,
 }
 
 
@@ -53,14 +55,15 @@ def _without_collection() -> Iterator[None]:
 
 
 def kernel(function: _F) -> _F:
-    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    """Compile a function that Python calls, and cache it on disk where that is possible.
+
+    The function must lie in this package, since the cache notices no edit elsewhere.
+    """
+    if numba.config.DISABLE_JIT:  # compiled code overflows and divides by 0 without a warning
+        return np.errstate(all="ignore")(function)
     dispatcher = njit(**_OPTIONS)(function)
-    if hasattr(dispatcher, "compile"):  # it is the plain function under NUMBA_DISABLE_JIT
-        dispatcher.compile = _without_collection()(dispatcher.compile)
-        try:
-            dispatcher._cache = CheckedCache(function)
-        except RuntimeError:
-            unsaved.append("no cache folder can be written")
+    dispatcher.compile = _without_collection()(dispatcher.compile)
+    use_our_cache(dispatcher, function)
     return cast(_F, dispatcher)
 
 
@@ -93,11 +96,12 @@ def spliced(function: _F) -> _F:
 
 
 def raw(array: Any) -> Any:
-    """View a contiguous array as flat memory.
+    """View a C-contiguous array as flat memory.
 
-    In compiled code this is a bare pointer. A bundle of arrays costs seven words apiece
-    on every call and a sign test on every index; pointers cut both the run time and
-    the compile time of the kernels. ``NUMBA_BOUNDSCHECK=1`` keeps checked arrays.
+    In compiled code the result is a bare pointer. An array costs seven words whenever it is
+    passed, and a sign test on every index, so pointers cut both the run time and the compile
+    time of the kernels. Under ``NUMBA_BOUNDSCHECK=1`` and ``NUMBA_DISABLE_JIT=1`` the result is
+    a flat array instead, so a kernel must not index beyond the array or slice that it viewed.
     """
     return array.reshape(-1)
 
@@ -110,28 +114,9 @@ def _pointer(_: Any, array: Any) -> Any:
     return (types.CPointer(array.dtype)(array), build) if array.layout == "C" else None
 
 
-@intrinsic
-def _flattened(_: Any, array: Any) -> Any:
-    flat = array.copy(ndim=1)
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source = context.make_array(array)(context, builder, args[0])
-        view = context.make_array(flat)(context, builder)
-        size = source.itemsize
-        context.populate_array(
-            view,
-            data=source.data,
-            shape=[source.nitems],
-            strides=[size],
-            itemsize=size,
-            meminfo=None,
-        )
-        return view._getvalue()
-
-    return flat(array), build
+def _checked_view(array: Any) -> Any:
+    return numba.carray(_pointer(array), array.size)
 
 
-if numba.config.BOUNDSCHECK:
-    raw = _flattened
-elif not numba.config.DISABLE_JIT:
-    raw = _pointer
+if not numba.config.DISABLE_JIT:
+    raw = inline(_checked_view) if numba.config.BOUNDSCHECK else _pointer

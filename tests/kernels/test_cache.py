@@ -1,6 +1,7 @@
 """The disk cache of compiled kernels: it may miss, but never serve the wrong code."""
 
 import os
+import py_compile
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import greedyq as gq
+from greedyq._kernels import cache
 from greedyq._kernels.jit import kernel
 
 COUNT_COMPILATIONS = """
@@ -26,38 +28,128 @@ def test_a_later_process_compiles_nothing_for_any_law(python):
     assert python(COUNT_COMPILATIONS.format(job)) == "0\n"
 
 
+# Prints a kernel's result, and whether it had to be compiled. No law is needed for that.
+SMALL_JOB = """
+from greedyq._kernels import probe
+print(probe.answer(), bool(probe.answer.stats.cache_misses))
+"""
+PROBE = "from .jit import kernel\nfrom .constant import C\n@kernel\ndef answer():\n    return C\n"
+
+
+class Copy:
+    """A copy of the kernels with no cache, and one more kernel whose result another file sets."""
+
+    def __init__(self, root):
+        self.root, self.source = root, root / "source"
+        self.kernels = self.source / "greedyq" / "_kernels"
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(Path(gq.__file__).parent, self.kernels.parent, ignore=ignore)
+        (self.kernels.parent / "__init__.py").write_text("")  # spares the import of scipy
+        (self.kernels / "probe.py").write_text(PROBE)
+        self.set_constant(1)
+        self.env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+        self.env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(root / "home"))
+        self.env |= {"PYTHONPATH": str(self.source), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def set_constant(self, value):
+        (self.kernels / "constant.py").write_text(f"C = {value}\n")
+
+    def pack(self, name):
+        """Have later runs import from an archive of the copy."""
+        archive = shutil.make_archive(self.root / "packed", "zip", self.source)
+        self.env["PYTHONPATH"] = str(Path(archive).replace(self.root / name))
+
+    def cached_files(self):
+        return list(self.root.rglob("*.nb?"))
+
+
 @pytest.fixture
-def copied(tmp_path):
-    """A copy of the package with no cache, and an environment in which it is the one found."""
-    shutil.copytree(
-        Path(gq.__file__).parent, tmp_path / "greedyq", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
-    return {"cwd": tmp_path, "env": env | {"PYTHONPATH": str(tmp_path)}}
+def copy(tmp_path):
+    return Copy(tmp_path)
 
 
-SMALL_JOB = (
-    "from greedyq import diagnostics; assert diagnostics.star_discrepancy([0.25, 0.75]) == 0.25"
+@pytest.fixture
+def run(python, copy):
+    return lambda code=SMALL_JOB: python(code, cwd=copy.root, env=copy.env).strip()
+
+
+@pytest.mark.parametrize("archive", [None, "a.zip", "a.pyz"])
+def test_an_edit_to_another_file_misses_the_cache(copy, run, archive):
+    if archive:
+        copy.pack(archive)
+    assert (run(), run()) == ("1 True", "1 False")
+    copy.set_constant(2)
+    if archive:
+        copy.pack(archive)
+    assert run() == "2 True"
+
+
+WHY_UNSAVED = SMALL_JOB + "from greedyq._kernels import cache; print(cache.why_unsaved())"
+
+
+@pytest.mark.parametrize("pattern", ["*.py", "constant.py"])
+def test_nothing_is_cached_without_the_source(copy, run, pattern):
+    for path in copy.kernels.glob(pattern):
+        py_compile.compile(path, path.with_suffix(".pyc"))
+        path.unlink()
+    assert run(WHY_UNSAVED).startswith("1 True\ntheir source files are not installed")
+    assert not copy.cached_files()
+
+
+def test_an_install_that_cannot_be_written(copy, run):
+    # A plain file in the way of a cache folder stops even the superuser.
+    (copy.kernels / "__pycache__").touch()
+    (copy.root / "home").touch()
+    assert run(WHY_UNSAVED).startswith("1 True\nno cache folder") and not copy.cached_files()
+    (copy.root / "home").unlink()
+    assert run(WHY_UNSAVED) == "1 True\nNone"
+    assert [path.is_relative_to(copy.root / "home") for path in copy.cached_files()] == [True]
+
+
+def test_the_command_refuses_to_compile_what_it_cannot_keep(command, monkeypatch):
+    monkeypatch.setattr(cache, "_is_writable", lambda folder: False)
+    status, _, message = command("compile")
+    assert status == 2 and "set NUMBA_CACHE_DIR" in message
+
+
+WITH_A_CHANGED_NUMBA = """
+import sys, types, warnings
+from numba import njit
+from numba.core import compiler, compiler_lock, cpu, dispatcher, serialize
+{}
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    from greedyq._support import locks
+    from greedyq._kernels import probe
+    print(probe.answer(), *(w.category.__name__ for w in caught if "private" in str(w.message)))
+"""
+RENAMED_CACHE = """
+import inspect
+source = inspect.getsource(dispatcher.Dispatcher).replace("self._cache.", "self._store.")
+exec(source.replace("self._cache =", "self._store ="), scope := dict(vars(dispatcher)))
+dispatcher.Dispatcher.compile = scope["Dispatcher"].compile
+begin = dispatcher.Dispatcher.__init__
+def __init__(self, *args, **options):
+    begin(self, *args, **options)
+    self._store = vars(self).pop("_cache")
+dispatcher.Dispatcher.__init__ = __init__
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del compiler.CompileResult._rebuild",
+        "compiler.CompileResult._reduce = lambda self, one_more_argument: None",
+        "njit(lambda: 0)(); sys.modules[compiler_lock.__name__] = types.ModuleType('no_lock')",
+        "del cpu.CPUTargetOptions.__mro__[1]._nrt",
+        RENAMED_CACHE,
+    ],
+    ids=["missing", "reshaped", "lock", "option", "renamed cache"],
 )
-
-
-def test_an_edit_to_any_kernel_misses_the_cache(python, copied):
-    code = COUNT_COMPILATIONS.format(SMALL_JOB)
-    assert python(code, **copied) != "0\n"
-    with open(copied["cwd"] / "greedyq" / "_kernels" / "scalar" / "order.py", "a") as file:
-        file.write("# an edit\n")
-    assert python(code, **copied) != "0\n"
-
-
-def test_an_install_with_nowhere_to_write(python, copied):
-    # A plain file in the way of each cache folder stops even the superuser.
-    root = copied["cwd"]
-    for blocked in (root / "greedyq" / "_kernels" / "__pycache__", root / "home"):
-        blocked.touch()
-    copied["env"] |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(root / "home"))
-    assert python(SMALL_JOB + "; print(diagnostics.__file__)", **copied).startswith(str(root))
-    assert not list(root.rglob("*.nb?"))
-    assert python("from greedyq._cli import main; print(main(['compile']))", **copied) == "2\n"
+def test_a_changed_numba_gives_one_warning_and_no_cache(copy, run, change):
+    assert run(WITH_A_CHANGED_NUMBA.format(change)) == "1 RuntimeWarning"
+    assert not copy.cached_files()
 
 
 def half_of_first(x):
@@ -70,6 +162,7 @@ INTEGERS, REALS = np.array([6]), np.array([3.0])  # either's code misreads the o
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "unsaved", [])  # a failed write here must not fail a later test
     return tmp_path
 
 

@@ -1,0 +1,109 @@
+"""All that greedyq uses of Numba's private names, which any release of Numba may change.
+
+They serve three ends: to store compiled code in our `cache`, to keep a fork from interrupting the
+compiler, and to compile without reference counting. If one is missing or has changed, there is a
+warning, and every process compiles its kernels again. Results stay the same. Numba's own cache is
+never switched on instead, because it can serve outdated code.
+"""
+
+import pickle
+import pkgutil
+import sys
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite
+import numba
+
+from . import cache
+
+_COMPILER = (
+    sys.implementation.cache_tag,
+    numba.__version__,
+    llvmlite.__version__,
+    bool(numba.config.BOUNDSCHECK),
+    int(numba.config.OPT),
+)
+_CHANGED = (AttributeError, ImportError, TypeError)  # what a renamed or reshaped name raises
+_changes: list[str] = []
+
+
+def _give_up_caching(cause: object) -> None:
+    """Switch the cache off for the rest of the process, with a warning the first time."""
+    _changes.append(f"Numba {numba.__version__} has changed a private name ({cause})")
+    if len(_changes) == 1:
+        cache.unsaved.append(_changes[0])
+        warnings.warn(
+            f"{_changes[0]}, so greedyq compiles its kernels again in every process; "
+            "install a newer greedyq or an older Numba",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+
+
+def _private(name: str) -> Any:
+    """Import a name from ``numba.core``, or warn and return None."""
+    try:
+        return pkgutil.resolve_name(f"numba.core.{name}")
+    except _CHANGED as error:
+        _give_up_caching(error)
+        return None
+
+
+_reduce = _private("compiler:CompileResult._reduce")
+_rebuild = _private("compiler:CompileResult._rebuild")
+_dumps = _private("serialize:dumps")
+COMPILER_LOCK = _private("compiler_lock:global_compiler_lock") or threading.RLock()
+NO_REFERENCE_COUNTING = {"_nrt": False} if _private("cpu:CPUTargetOptions._nrt") else {}
+
+
+def _variant(signature: Any, codegen: Any) -> str:
+    """Name all that a kernel's code depends on besides its source."""
+    return repr(([str(kind) for kind in signature], codegen.magic_tuple(), _COMPILER))
+
+
+class _DispatcherCache:
+    """The object that a kernel's dispatcher asks before it compiles, and hands the result after."""
+
+    def __init__(self, kernel: str, inactive: Any) -> None:
+        self._kernel, self._inactive = kernel, inactive
+
+    def __getattr__(self, name: str) -> Any:
+        """Leave all other requests to the dispatcher's original cache, which stores nothing."""
+        return getattr(self._inactive, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if _changes:
+            return None
+        try:
+            context.refresh()
+            if content := cache.load(self._kernel, _variant(signature, context.codegen())):
+                stored_signature, code = pickle.loads(content)
+                if stored_signature == signature:  # two different types can print alike
+                    return _rebuild(context, *code)
+        except _CHANGED as error:
+            _give_up_caching(error)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            # Dynamic globals are addresses in this process, which mean nothing in another.
+            if not _changes and not compiled.library.has_dynamic_globals:
+                content = _dumps((signature, _reduce(compiled)))
+                cache.save(self._kernel, _variant(signature, compiled.codegen), content)
+        except _CHANGED as error:
+            _give_up_caching(error)
+
+
+def use_our_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Make the dispatcher that Numba built for a function load from and save to our `cache`."""
+    module = function.__module__.removeprefix(f"{__package__}.")
+    try:
+        # Read first what is replaced, since assigning to a renamed attribute would pass silently.
+        inactive = dispatcher._cache
+        inactive.load_overload, inactive.save_overload  # noqa: B018
+        dispatcher._cache = _DispatcherCache(f"{module}.{function.__name__}", inactive)
+    except _CHANGED as error:
+        _give_up_caching(error)
