@@ -1,5 +1,6 @@
 """The command line."""
 
+import errno
 import io
 import os
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 import tqdm.auto
 
 import greedyq as gq
+from greedyq import _cli
 from greedyq._cli import generate
 from greedyq._files.layouts import write_csv
 from greedyq._scalar.greedy import GreedyPoints
@@ -136,6 +138,19 @@ def test_a_pipe_gets_the_table_alone_and_may_close(command):
 
 
 @pytest.mark.parametrize(
+    ("platform", "file", "status"), [("win32", None, 0), ("win32", "a?.csv", 2), ("linux", None, 2)]
+)
+def test_windows_reports_a_closed_pipe_as_an_invalid_argument(monkeypatch, platform, file, status):
+    def fail(args):
+        raise OSError(errno.EINVAL, "Invalid argument", file)
+
+    monkeypatch.setattr("greedyq._cli.commands.run", fail)
+    monkeypatch.setattr(_cli, "_give_up_output", lambda: None)
+    monkeypatch.setattr(sys, "platform", platform)
+    assert _cli.main(["generate", "norm", "-n", "9", "-o", "-"]) == status
+
+
+@pytest.mark.parametrize(
     "arguments", [["--help"], ["--version"], ["nonsense"], ["generate", "norm", "-o", "a.csv"]]
 )
 def test_help_and_usage_errors_import_nothing_heavy(arguments):
@@ -166,7 +181,7 @@ from greedyq._cli import main
 from greedyq import diagnostics
 assert main(["compile", "-q"]) == 0
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
-kernels = [k for k in kernels if type(k._cache).__name__ == "CheckedCache"]
+kernels = [k for k in kernels if type(k._cache).__name__ == "_DispatcherCache"]
 print(len(kernels) > 40, *(k.__name__ for k in kernels if not k.signatures))
 """
     assert python(code) == "True\n"

@@ -1,5 +1,6 @@
-"""The ``greedyq`` command. Until its arguments are found sound, it imports nothing heavy."""
+"""The ``greedyq`` command. It checks its arguments before it imports NumPy, scipy or Numba."""
 
+import errno
 import io
 import os
 import sys
@@ -9,8 +10,15 @@ from .arguments import INTERRUPTED, PIPE, build_parser, check_arguments
 
 
 def _give_up_output() -> None:
-    """Keep Python's last flush from failing again."""
+    """Point the standard output at nothing, so that Python's flush at exit cannot fail again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Tell whether a write failed because the program reading our output has ended."""
+    if sys.platform == "win32" and isinstance(error, OSError) and not error.filename:
+        return error.errno in (errno.EPIPE, errno.EINVAL)  # Windows raises either
+    return isinstance(error, BrokenPipeError)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -28,13 +36,13 @@ def main(argv: list[str] | None = None) -> int:
         status = run(args)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:  # the reader has had enough
-        _give_up_output()
-        return 0
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED
     except (ValueError, TypeError, ImportError, MemoryError, OSError) as error:
+        if _is_closed_pipe(error):  # as under `| head`, which is no failure
+            _give_up_output()
+            return 0
         cause = str(error) or "out of memory"
         if isinstance(error, OSError) and not error.filename and vars(args).get("output") == PIPE:
             _give_up_output()
