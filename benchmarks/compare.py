@@ -4,9 +4,14 @@ Usage: python benchmarks/compare.py BASE [HEAD]
 
 Both commits are built and put through the gate benchmarks of the working tree. A cost
 that looks worse is measured again, on both, so that a busy moment fails nothing.
+
+A benchmark that has no result on one of the commits fails the comparison.
+A benchmark of a feature that the base lacks must skip itself there, by raising
+NotImplementedError in its ``setup``.
 """
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -16,7 +21,7 @@ from statistics import median
 
 HERE = Path(__file__).resolve().parent
 ALLOWED = {"Cost": 1.4, "Quality": 1.003, "Accuracy": 3.0}  # HEAD over BASE
-ATTEMPTS = 3
+SUSPECT, ATTEMPTS = 1.25, 3  # a cost whose ratio is above the first is measured that many times
 
 
 def asv(*arguments: str) -> None:
@@ -47,43 +52,62 @@ def measure(commit: str, pattern: str) -> dict[str, float | None]:
     return {name: value for name, value in figures.items() if re.search(pattern, name)}
 
 
-def main(base: str, head: str = "HEAD") -> int:
-    commits = []
-    for name in (base, head):
-        found = subprocess.run(
-            ["git", "rev-parse", "-q", "--verify", f"{name}^{{commit}}"],
-            cwd=HERE,
-            capture_output=True,
-            text=True,
-        )
-        commits.append(found.stdout.strip() or sys.exit(f"compare.py: {name} is not a commit"))
-    if not (Path.home() / ".asv-machine.json").exists():
-        asv("machine", "--yes")
-    runs: dict[str, list[list[float | None]]] = {}
-    verdicts: dict[str, tuple[float, bool]] = {}
+def ratio(base: float | None, head: float | None) -> float:
+    """Return HEAD's figure over the base's, or infinity if either commit failed to give one.
+
+    asv gives None for a failure, and NaN for a benchmark that skipped itself.
+    """
+    if base is None or head is None or math.isnan(head):
+        return math.inf
+    if math.isnan(base) or base == head:
+        return 1.0
+    return head / base if base else math.inf
+
+
+def remark(base: float | None, head: float | None) -> str:
+    """Say why a benchmark has no ratio, if it has none."""
+    if head is None or math.isnan(head):
+        return ": no result on HEAD"
+    if base is None:
+        return ": no result on the base"
+    return ": new, as the base skipped it" if math.isnan(base) else ""
+
+
+def commit_of(name: str) -> str:
+    command = ["git", "rev-parse", "-q", "--verify", f"{name}^{{commit}}"]
+    found = subprocess.run(command, cwd=HERE, capture_output=True, text=True)
+    return found.stdout.strip() or sys.exit(f"compare.py: {name} is not a commit")
+
+
+def compare(base: str, head: str) -> bool:
+    """Measure two commits, print a line for each benchmark, and tell whether HEAD passes."""
+    runs: dict[str, list[tuple[float | None, float | None]]] = {}
+    ratios: dict[str, float] = {}
     pattern = r"^gate\."
     for _ in range(ATTEMPTS):
-        before, after = (measure(commit, pattern) for commit in commits)
-        for name, value in after.items():
-            runs.setdefault(name, []).append([before.get(name), value])
-            # A benchmark that only the base fails is new, and one that HEAD fails is broken.
-            ratios = [
-                (b / a if a else 1.0) if b is not None else float("inf") for a, b in runs[name]
-            ]
-            verdicts[name] = median(ratios), median(ratios) <= ALLOWED[name.split(".")[1]]
-        again = [
-            name
-            for name in after
-            if ".Cost." in name and (len(runs[name]) > 1 or verdicts[name][0] > 1.25)
-        ]
+        before, after = measure(base, pattern), measure(head, pattern)
+        for name in before | after:
+            runs.setdefault(name, []).append((before.get(name), after.get(name)))
+            ratios[name] = median(ratio(*pair) for pair in runs[name])
+        costs = [name for name in ratios if ".Cost." in name and math.isfinite(ratios[name])]
+        again = [name for name in costs if len(runs[name]) > 1 or ratios[name] > SUSPECT]
         if not again:
             break
         pattern = "|".join(map(re.escape, again))
-    for name, (ratio, passed) in verdicts.items():
-        print(f"{'ok    ' if passed else 'WORSE '} {ratio:7.3f}  {name}")
-    passed = bool(verdicts) and all(passed for _, passed in verdicts.values())
-    print("no regression" if passed else "REGRESSION" if verdicts else "no benchmark ran")
-    return 0 if passed else 1
+    failed = [name for name in ratios if ratios[name] > ALLOWED[name.split(".")[1]]]
+    for name, value in ratios.items():
+        print(
+            f"{'FAILED' if name in failed else 'ok':7}{value:7.3f}  {name}{remark(*runs[name][-1])}"
+        )
+    print("REGRESSION" if failed else "no regression" if ratios else "no benchmark ran")
+    return bool(ratios) and not failed
+
+
+def main(base: str, head: str = "HEAD") -> int:
+    commits = commit_of(base), commit_of(head)
+    if not (Path.home() / ".asv-machine.json").exists():
+        asv("machine", "--yes")
+    return 0 if compare(*commits) else 1
 
 
 if __name__ == "__main__":
