@@ -1,11 +1,13 @@
-"""Short vectors that kernels keep in registers.
+"""Short vectors that kernels keep in registers, for the processor's SIMD instructions.
 
 The compiler vectorises plain loops only through memory, and cannot turn a comparison into a bit
 mask. A `Vector` has a fixed number of *lanes*, which LLVM maps to whatever registers the processor
 has. Arithmetic and comparisons work lane by lane, and a number stands for itself in every lane.
 Nothing is fused or reordered unless it is asked for.
 
-Each function's body says what it does, in NumPy, and is what runs under ``NUMBA_DISABLE_JIT``.
+The first half of this file tells Numba the type of each operation, and emits its LLVM instructions.
+The second half has the functions that kernels call. The body of each says in NumPy what it does,
+and is what runs under ``NUMBA_DISABLE_JIT``.
 """
 
 import operator
@@ -41,7 +43,11 @@ def _typed(function: Any, result: Callable[..., Any]) -> None:
 
 
 def _compiled(result: Callable[..., Any], build: Callable[..., Any]) -> Callable[[_F], _F]:
-    """Give a function its type, from those of its arguments, and its instructions."""
+    """Return a decorator that makes a function available in kernels.
+
+    ``result`` maps the types of the arguments to the type of the result, or to None if they do
+    not fit. ``build`` emits the instructions.
+    """
 
     def register(function: _F) -> _F:
         _typed(function, result)
@@ -56,6 +62,7 @@ def _vector_among(*kinds: Any) -> Any:
 
 
 def _of(dtype: Any, lanes: Any) -> Any:
+    """Return the type of a vector, or None unless the number of lanes is a constant."""
     is_known = isinstance(lanes, types.IntegerLiteral)
     return _VectorType(types.unliteral(dtype), lanes.literal_value) if is_known else None
 
@@ -65,7 +72,7 @@ def _shuffle(builder: Any, vector: Any, picks: Any) -> Any:
 
 
 def _as(kind: _VectorType, context: Any, builder: Any, given: Any, value: Any) -> Any:
-    """Return a vector as it is, and a number in every lane."""
+    """Convert an operand to the vector type ``kind``: a number is repeated in every lane."""
     if isinstance(given, _VectorType):
         return value
     lane = context.cast(builder, value, given, kind.dtype)
@@ -74,6 +81,8 @@ def _as(kind: _VectorType, context: Any, builder: Any, given: Any, value: Any) -
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap an emitter of instructions on vectors, so that its operands may also be numbers."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = _vector_among(*reversed(signature.args))
         pairs = zip(signature.args, values, strict=True)
@@ -83,6 +92,8 @@ def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _call(name: str) -> Callable[..., Any]:
+    """Return an emitter of a call to the LLVM intrinsic with this name."""
+
     def emit(builder: Any, *vectors: Any) -> Any:
         kind = vectors[0].type
         label = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
@@ -168,6 +179,8 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _by_halves(combine: Callable[..., Any]) -> Callable[..., Any]:
+    """Reduce a vector to a number, by combining its two halves until one lane is left."""
+
     def emit(builder: Any, vector: Any) -> Any:
         while half := vector.type.count // 2:
             low, high = (_shuffle(builder, vector, range(k, k + half)) for k in (0, half))
@@ -214,13 +227,13 @@ def _lowest_bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_compiled(lambda array, at, lanes: _of(array.dtype, lanes), _load)
 def load(array: Any, at: int, lanes: int) -> Vector:
-    """Read a constant number of entries of a `raw` array."""
+    """Read ``array[at : at + lanes]`` from a `raw` array. ``lanes`` must be a constant."""
     return array[at : at + lanes].copy()
 
 
 @_compiled(lambda array, at, vector: types.none if array.dtype == vector.dtype else None, _store)
 def store(array: Any, at: int, vector: Vector) -> None:
-    """Write a vector to a `raw` array of its own precision."""
+    """Write a vector to a `raw` array of the same precision, from index ``at`` on."""
     array[at : at + len(vector)] = vector
 
 
@@ -231,7 +244,7 @@ def prefetch(array: Any, at: int) -> None:
 
 @_compiled(_of, _fill)
 def filled(value: Any, lanes: int) -> Vector:
-    """Repeat a number, in its own precision."""
+    """Return a vector with the number in every lane, in the number's precision."""
     return np.full(lanes, value)
 
 
@@ -305,11 +318,11 @@ def largest(a: Vector) -> float:
 
 @_compiled(lambda flags: types.int64, _lanewise(_bits))
 def bits(flags: Vector) -> int:
-    """Return the integer whose bit i is the flag of lane i."""
-    return int((np.int64(1) << np.flatnonzero(flags)).sum())
+    """Return the 64-bit integer whose bit i is the flag of lane i."""
+    return (np.int64(1) << np.flatnonzero(flags)).sum()
 
 
 @_compiled(lambda mask: types.int64 if mask == types.int64 else None, _lowest_bit)
 def lowest_bit(mask: int) -> int:
-    """Return the place of the lowest bit that is set."""
+    """Return the index of the lowest bit that is set."""
     return (int(mask) & -int(mask)).bit_length() - 1
