@@ -16,10 +16,10 @@ from .cut_tails import beyond_the_tables
 from .divergence import diverging
 from .estimate import Estimate
 from .integrand import Budgeted
-from .panel_rule import LineRule
-from .probit import ProbitMap, scores_of
+from .panel_rule import PanelRule
+from .probit import ProbitMap, probit_maps
 from .rule import Rule
-from .sobol.check_points import Sample
+from .sobol.check_points import CheckPoints
 from .sobol.sobol_rule import SobolRule
 from .sparse.interpolant_check import CheckedGrid
 from .sparse.plan import plan_for
@@ -27,8 +27,8 @@ from .sparse.sparse_grid import SparseGrid
 
 
 def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:
-    converged = bool(np.all((error <= f.tolerance(value))[f.steering]))
-    if f.tail == ():
+    converged = bool(np.all((error <= f.tolerance(value))[f.controlled]))
+    if f.value_shape == ():
         return Estimate(float(value[0]), float(error[0]), f.tally.evaluations, converged)
     return Estimate(read_only(value), read_only(error), f.tally.evaluations, converged)
 
@@ -39,52 +39,59 @@ def full_sum(f: Budgeted, points: Floats, weights: Floats) -> Estimate:
     return _finish(f, value, np.zeros_like(value))
 
 
-def _sobol(f: Budgeted, sample: Sample) -> Iterator[Rule]:
+def _sobol(f: Budgeted, check_points: CheckPoints) -> Iterator[Rule]:
     wanted = min(tuning.CHECK_POINTS, max(f.budget // tuning.SOBOL_SHARE, 64))
-    sample.fill(min(wanted, len(sample) + f.left))
-    if len(sample):
-        yield SobolRule(f, sample)
+    check_points.fill(min(wanted, len(check_points) + f.left))
+    if len(check_points):
+        yield SobolRule(f, check_points)
 
 
 def _candidates(
-    f: Budgeted, laws: list[ScalarLaw], scores: list[ProbitMap], rng: Any
+    f: Budgeted, laws: list[ScalarLaw], maps: list[ProbitMap], rng: Any
 ) -> Iterator[Rule]:
     """Each is started only when it is asked for."""
-    sample, tables = Sample(f, scores, rng), [s.table for s in scores if s.table and s.is_atomic]
+    check_points, tables = (
+        CheckPoints(f, maps, rng),
+        [s.table for s in maps if s.table and s.is_atomic],
+    )
     is_line = len(laws) == 1 and not tables
     if len(tables) == len(laws):
         atoms = AtomSum(f, tables, all(law.is_finite for law in laws))
         if atoms.start():
             yield atoms
     if is_line and not f.smooth and f.left >= tuning.LEAST_FOR_PANELS:
-        yield LineRule(f, scores[0])
+        yield PanelRule(f, maps[0])
     if tables and not all(law.is_finite for law in laws):
-        f.beyond_law = beyond_the_tables(f, scores)
+        f.truncation_error = beyond_the_tables(f, maps)
     if f.left:
         may_recur = (is_line and not f.smooth) or not all(law.normal for law in laws)
         grid = SparseGrid(f, plan_for(laws), may_recur)
-        yield grid if f.smooth else CheckedGrid(grid, sample)
-    yield from _sobol(f, sample)
-    is_curved = any(not (law.normal or s.is_atomic) for law, s in zip(laws, scores, strict=True))
-    if is_curved and f.left >= tuning.LEAST_FOR_SECOND_GRID:
-        yield CheckedGrid(SparseGrid(f, plan_for(laws, by_scores=True), may_recur=True), sample)
+        yield grid if f.smooth else CheckedGrid(grid, check_points)
+    yield from _sobol(f, check_points)
+    has_nonlinear_map = any(
+        not (law.normal or s.is_atomic) for law, s in zip(laws, maps, strict=True)
+    )
+    if has_nonlinear_map and f.left >= tuning.LEAST_FOR_SECOND_GRID:
+        yield CheckedGrid(
+            SparseGrid(f, plan_for(laws, in_probits=True), may_recur=True), check_points
+        )
 
 
 def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
     """Integrate over independent coordinates."""
-    scores = scores_of(laws)
-    rule = spend(f, _candidates(f, laws, scores, rng))
-    has_followed_tails = isinstance(rule, LineRule)
-    return _result(rule, not has_followed_tails and diverging(f, scores))
+    maps = probit_maps(laws)
+    rule = spend(f, _candidates(f, laws, maps, rng))
+    has_followed_tails = isinstance(rule, PanelRule)
+    return _result(rule, not has_followed_tails and diverging(f, maps))
 
 
 def integrate_alternatives(
     for_grids: list[Budgeted], for_any: list[Budgeted], laws: list[ScalarLaw], rng: Any
 ) -> Estimate:
     """Let integrands with one integral compete: some on their first rule, and some on all."""
-    scores = scores_of(laws)
-    full = [_candidates(f, laws, scores, rng) for f in for_any]
-    short = [_candidates(f, laws, scores, rng) for f in for_grids]
+    maps = probit_maps(laws)
+    full = [_candidates(f, laws, maps, rng) for f in for_any]
+    short = [_candidates(f, laws, maps, rng) for f in for_grids]
     firsts = [islice(rules, 1) for rules in short + full]
     return _result(spend(for_any[0], chain(*firsts, *full), len(firsts)))
 
@@ -93,6 +100,6 @@ def _result(rule: Rule, diverges: Any = False) -> Estimate:
     f = rule.f
     # A constant is taken on trust where the tolerance allows, and its error shows that.
     tolerance = f.tolerance(rule.value)
-    rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.drawn
+    rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.requested
     trust = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant
     return _finish(f, rule.value, np.where(diverges, np.inf, np.maximum(rule.error, trust)))

@@ -84,7 +84,7 @@ class AtomSum(Rule):
         size = self._sums[1].sum(axis=0)
         rounding = 1e-14 * size + tuning.LEAST_ERROR  # the masses are no better
         self._report(value, (error := self._left_out()) + rounding)
-        self.is_final = bool(np.all((error < rounding)[self.f.steering]))
+        self.is_final = bool(np.all((error < rounding)[self.f.controlled]))
 
     def _left_out(self) -> Floats:
         pairs = zip(self._masses, self._counts, strict=True)

@@ -21,7 +21,7 @@ def _most_promising(rules: list[Rule], f: Budgeted) -> Rule:
     forecasts = {rule: rule.forecast(f.left) for rule in rules}
     if f.left < tuning.STEADY_FROM * f.budget:
         for rule in rules:
-            if rule.is_steady and forecasts[rule] <= tuning.NEAR_COURSE:
+            if rule.is_steady and forecasts[rule] <= tuning.STEADY_FORECAST:
                 return rule
     return min(rules, key=lambda rule: forecasts[rule] / rule.overstatement)
 

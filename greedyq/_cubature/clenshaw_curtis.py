@@ -41,15 +41,17 @@ def nodes(lo: Floats, hi: Floats) -> Floats:
 
 def _cuts(z: Floats, values: Floats) -> Floats:
     """Cut out the gap between two nodes if most of the bending is there, and else halve."""
-    bends = np.pad(np.abs(np.diff(np.diff(values) / np.diff(_NODES))), ((0, 0), (1, 1)))
-    at_gaps, rows = bends[:, 1:] + bends[:, :-1], np.arange(len(z))
+    curvatures = np.pad(np.abs(np.diff(np.diff(values) / np.diff(_NODES))), ((0, 0), (1, 1)))
+    at_gaps, rows = curvatures[:, 1:] + curvatures[:, :-1], np.arange(len(z))
     gap = at_gaps.argmax(axis=1)
-    is_local = at_gaps[rows, gap] > tuning.LOCAL_BEND * bends.sum(axis=1)
+    is_local = at_gaps[rows, gap] > tuning.LOCAL_CURVATURE * curvatures.sum(axis=1)
     inner = np.where(is_local, [gap, gap + 1], _DEGREE // 2)
     return np.column_stack([z[:, 0], *z[rows, inner], z[:, -1]])
 
 
-def measure(f: Budgeted, z: Floats, x: Floats, values: Floats, doubt: float) -> QuadraturePanels:
+def measure(
+    f: Budgeted, z: Floats, x: Floats, values: Floats, density_error: float
+) -> QuadraturePanels:
     """Integrate the values at the scores z and points x, for a density with a relative doubt."""
     widths = z[:, -1] - z[:, 0]
     terms = values * (widths[:, None] * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi))[:, :, None]
@@ -64,7 +66,9 @@ def measure(f: Budgeted, z: Floats, x: Floats, values: Floats, doubt: float) -> 
     rounding = np.where((last < 4 * noise) | is_narrowest[:, None], error, 0.0)
     worst = f.ratios(size.sum(axis=0), error).argmax(axis=1)
     cuts = _cuts(z, values[np.arange(len(z)), :, worst])
-    return QuadraturePanels(cuts, _WEIGHTS @ terms, error + doubt * size, rounding + doubt * size)
+    return QuadraturePanels(
+        cuts, _WEIGHTS @ terms, error + density_error * size, rounding + density_error * size
+    )
 
 
 def tail_mean(values: Floats, ratio: float) -> tuple[Floats, Floats]:
@@ -78,8 +82,8 @@ def tail_mean(values: Floats, ratio: float) -> tuple[Floats, Floats]:
     is_regular = np.isfinite(powers).all(axis=0)
     is_regular &= np.abs(steps[0]) > 64 * EPS * np.abs(values[0])
     powers = np.where(is_regular, powers, 0.0)
-    tame = np.clip(powers, -50.0, 0.9999)
-    excess = steps[0] / ((1 - tame) * np.log(ratio) * special.exprel(-tame * np.log(ratio)))
+    clipped = np.clip(powers, -50.0, 0.9999)
+    excess = steps[0] / ((1 - clipped) * np.log(ratio) * special.exprel(-clipped * np.log(ratio)))
     spread = np.where(is_regular, np.ptp(excess, axis=0), np.ptp(values, axis=0))
     diverges = powers.min(axis=0) > 0.9999
     mean = values[0] + excess[0] * (is_regular & ~diverges)

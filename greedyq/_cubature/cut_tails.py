@@ -10,10 +10,10 @@ _FAR = 1e6  # the distance to an end, in the table's units, from which it counts
 _BLOCK = 16.0  # the ratio of the distances at the two ends of a block of atoms
 
 
-def beyond_the_tables(f: Budgeted, scores: list[ProbitMap]) -> Floats | float:
+def beyond_the_tables(f: Budgeted, maps: list[ProbitMap]) -> Floats | float:
     """Continue |f| times the mass of the last two blocks on each axis, as a geometric series."""
-    centre, total = points_at(scores, np.zeros((1, len(scores)))), np.zeros(1)
-    for j, each in enumerate(scores):
+    centre, total = points_at(maps, np.zeros((1, len(maps)))), np.zeros(1)
+    for j, each in enumerate(maps):
         if (table := each.table) is None or not each.is_atomic:
             continue
         offsets = table.lo - (centre[0, j] - table.loc) / table.scale

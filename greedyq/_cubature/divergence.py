@@ -14,36 +14,38 @@ from .integrand import Budgeted
 from .probit import ProbitMap, points_at
 
 
-def _levels(f: Budgeted, scores: list[ProbitMap], axes: NDArray[np.int64], far: Floats) -> Floats:
+def _log_products(
+    f: Budgeted, maps: list[ProbitMap], axes: NDArray[np.int64], far: Floats
+) -> Floats:
     """Return the logarithm of that product at a score on each axis, and NaN if f overflows."""
-    z = np.tile(0.3 + 0.2 * np.cos(np.arange(len(scores))), (len(axes), 1))  # no round numbers
+    z = np.tile(0.3 + 0.2 * np.cos(np.arange(len(maps))), (len(axes), 1))  # no round numbers
     z[np.arange(len(axes)), axes] = far
-    values = np.abs(f(points_at(scores, z), may_recur=True, may_fail=True))
+    values = np.abs(f(points_at(maps, z), may_recur=True, may_fail=True))
     logarithms = np.log(np.where(np.isfinite(values) & (values > 0), values, np.nan))
     return np.asarray(logarithms + special.log_ndtr(-np.abs(far))[:, None])
 
 
-def diverging(f: Budgeted, scores: list[ProbitMap]) -> NDArray[np.bool_] | bool:
+def diverging(f: Budgeted, maps: list[ProbitMap]) -> NDArray[np.bool_] | bool:
     """Follow each tail while the product does not fall. Return the columns where it never does."""
-    continuous = np.flatnonzero([not each.is_atomic for each in scores])
-    axes, reach = continuous.repeat(2), np.ravel([scores[j].reach for j in continuous])
-    is_open = np.abs(reach) > tuning.TAIL_SCORES[1]
+    continuous = np.flatnonzero([not each.is_atomic for each in maps])
+    axes, reach = continuous.repeat(2), np.ravel([maps[j].reach for j in continuous])
+    is_open = np.abs(reach) > tuning.TAIL_PROBITS[1]
     axes, reach = axes[is_open], reach[is_open]
     if not 0 < 3 * len(axes) <= f.left:
         return False
-    far = np.sign(reach) * tuning.TAIL_SCORES[0]
-    levels = _levels(f, scores, axes, far)
-    is_suspect = np.isfinite(levels)
-    for score in tuning.TAIL_SCORES[1:]:
-        farther = np.sign(reach) * np.minimum(score, np.abs(reach))
+    far = np.sign(reach) * tuning.TAIL_PROBITS[0]
+    products = _log_products(f, maps, axes, far)
+    is_suspect = np.isfinite(products)
+    for probit in tuning.TAIL_PROBITS[1:]:
+        farther = np.sign(reach) * np.minimum(probit, np.abs(reach))
         rows = np.flatnonzero(is_suspect.any(axis=1) & (farther != far))
         if len(rows) == 0:
             break
         if len(rows) > f.left:
             return False
-        found = _levels(f, scores, axes[rows], farther[rows])
+        found = _log_products(f, maps, axes[rows], farther[rows])
         allowed = tuning.LEAST_FALL * 0.5 * (farther[rows] ** 2 - far[rows] ** 2)
         # An overflow may hide the top of a product that is still rising.
-        is_suspect[rows] &= found >= levels[rows] - allowed[:, None]
-        levels[rows], far[rows] = found, farther[rows]
+        is_suspect[rows] &= found >= products[rows] - allowed[:, None]
+        products[rows], far[rows] = found, farther[rows]
     return np.asarray(is_suspect.any(axis=0))

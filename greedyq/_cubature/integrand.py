@@ -14,7 +14,7 @@ from .._support.checks import Integrand, checked_values, require_callable
 @dataclass
 class _Tally:
     evaluations: int = 0
-    drawn: int = 0  # counts a point each time that it is asked for
+    requested: int = 0  # counts a point each time that it is asked for
 
 
 class Budgeted:
@@ -26,28 +26,28 @@ class Budgeted:
 
     def __init__(
         self, f: Integrand, place: Integrand, atol: float, rtol: float, budget: int,
-        steering: int | None = None, smooth: bool = False,
+        controlled: int | None = None, smooth: bool = False,
     ) -> None:  # fmt: skip
         require_callable(f)
         self.f, self.place, self.atol, self.rtol = f, place, atol, rtol
-        self.budget, self.steering, self.smooth = budget, slice(steering), smooth
+        self.budget, self.controlled, self.smooth = budget, slice(controlled), smooth
         self.tally = _Tally()
-        self.beyond_law: Any = 0.0  # what lies beyond the tables, and so beyond every rule
-        self.tail: tuple[int, ...] | None = None  # the shape of one value
+        self.truncation_error: Any = 0.0  # what lies beyond the tables, and so beyond every rule
+        self.value_shape: tuple[int, ...] | None = None  # the shape of one value
         self._rows: dict[bytes, int] = {}  # of ``_known``, by point
         self._known, self._remembered = np.empty((0, 0)), 0
 
     def alternative(self, f: Integrand, smooth: bool) -> "Budgeted":
         """Return another integrand that has the same integral, and spends the same budget."""
         other = Budgeted(
-            f, self.place, self.atol, self.rtol, self.budget, self.steering.stop, smooth
+            f, self.place, self.atol, self.rtol, self.budget, self.controlled.stop, smooth
         )
         other.tally = self.tally
         return other
 
     @property
     def left(self) -> int:
-        return self.budget - self.tally.drawn
+        return self.budget - self.tally.requested
 
     def tolerance(self, value: Floats) -> Floats:
         return np.maximum(self.atol, self.rtol * np.abs(value))
@@ -56,7 +56,7 @@ class Budgeted:
         """Return errors in units of their tolerance, for the steering columns of the last axis."""
         with np.errstate(over="ignore"):
             ratios = np.minimum(error / np.maximum(self.tolerance(value), 1e-290), 1e305)
-        return np.asarray(ratios[..., self.steering])
+        return np.asarray(ratios[..., self.controlled])
 
     def error_ratio(self, value: Floats, error: Floats) -> float:
         """Return the largest ratio of an error to its tolerance."""
@@ -69,13 +69,13 @@ class Budgeted:
                 # A copy, because f may work in place or be compiled for writable arrays only.
                 result = self.f(np.array(points, order="C"))
         except OverflowError:  # as from math.exp
-            if self.tail is None or not np.all(may_fail):
+            if self.value_shape is None or not np.all(may_fail):
                 raise
-            result = np.full((len(x), *self.tail), np.inf)
-        values = checked_values(result, points, "f", self.tail, may_fail)
+            result = np.full((len(x), *self.value_shape), np.inf)
+        values = checked_values(result, points, "f", self.value_shape, may_fail)
         if values.size == 0:
             raise ValueError("f must return at least one value per point")
-        self.tail = values.shape[1:]
+        self.value_shape = values.shape[1:]
         self.tally.evaluations += len(x)
         return values.reshape(len(x), -1)
 
@@ -85,7 +85,7 @@ class Budgeted:
         Points that ``may_recur`` are remembered. Where f ``may_fail``, so far out in a tail that
         an overflow is no fault of the user's, values need not be finite.
         """
-        self.tally.drawn += len(x)
+        self.tally.requested += len(x)
         if not may_recur:
             return self._call(x, may_fail)
         keys = np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel().tolist()

@@ -23,26 +23,26 @@ class _TooFarError(Exception):
 class _Tail(NamedTuple):
     """What lies beyond the outermost panel on one side."""
 
-    score: float
+    probit: float
     value: Floats
     error: Floats
     is_closed: bool  # whether no panel can be added
 
 
-class LineRule(Rule):
+class PanelRule(Rule):
     """It opens with panels of equal probability, and of equal width in the tails."""
 
-    def __init__(self, f: Budgeted, scores: ProbitMap) -> None:
+    def __init__(self, f: Budgeted, probit_map: ProbitMap) -> None:
         super().__init__(f)
-        self._scores, self._spent = scores, 0
+        self._map, self._spent = probit_map, 0
         count = min(tuning.BULK_PANELS, f.left // 50)
         # An uneven start keeps the nodes off the median and other round numbers.
         bulk = special.ndtri((np.arange(1, count) - 0.137) / (count - 0.2))
         outer = np.linspace(0, 1, count // 7 + 4)[1:]
         lower, upper = (
-            end + (np.sign(end) * tuning.CORE_SCORE - end) * outer for end in bulk[[0, -1]]
+            end + (np.sign(end) * tuning.CORE_PROBIT - end) * outer for end in bulk[[0, -1]]
         )
-        edges = np.unique(np.clip(np.concatenate([lower, bulk, upper]), *scores.reach))
+        edges = np.unique(np.clip(np.concatenate([lower, bulk, upper]), *probit_map.reach))
         if len(edges) < count // 2:  # most of the mass lies within rounding of an end
             edges = np.unique(np.append(edges, np.linspace(edges[0], edges[-1], count // 2)))
         self._lowest, self._highest = np.full(1, np.inf), np.full(1, -np.inf)  # of each column
@@ -58,7 +58,7 @@ class LineRule(Rule):
         return self._spent
 
     def _evaluate(self, z: Floats, may_fail: bool) -> tuple[Floats, Floats]:
-        x, self._spent = self._scores(z.ravel()), self._spent + z.size
+        x, self._spent = self._map(z.ravel()), self._spent + z.size
         values = self.f(x[:, None], True, may_fail)
         if not np.isfinite(values).all():
             raise _TooFarError
@@ -72,28 +72,28 @@ class LineRule(Rule):
 
     def _measure(self, lo: Floats, hi: Floats, may_fail: bool = False) -> QuadraturePanels:
         z = clenshaw_curtis.nodes(lo, hi)
-        return clenshaw_curtis.measure(self.f, z, *self._evaluate(z, may_fail), self._scores.noise)
+        return clenshaw_curtis.measure(self.f, z, *self._evaluate(z, may_fail), self._map.noise)
 
-    def _tail(self, side: int, score: float, may_fail: bool) -> _Tail:
+    def _tail(self, side: int, probit: float, may_fail: bool) -> _Tail:
         sign = 2 * side - 1
-        mass = special.ndtr(-sign * score)
-        room = (special.ndtr(-sign * self._scores.reach[1 - side]) / mass) ** (0.9 / _TAIL_POINTS)
+        mass = special.ndtr(-sign * probit)
+        room = (special.ndtr(-sign * self._map.reach[1 - side]) / mass) ** (0.9 / _TAIL_POINTS)
         ratio = min(tuning.TAIL_RATIO, room, np.cbrt(1 + tuning.TAIL_MASS / mass))
-        z = np.append(score, -sign * special.ndtri(mass * ratio ** np.arange(1, _TAIL_POINTS)))
+        z = np.append(probit, -sign * special.ndtri(mass * ratio ** np.arange(1, _TAIL_POINTS)))
         values = self._evaluate(z, may_fail)[1]
         mean, error = clenshaw_curtis.tail_mean(values, ratio)
-        is_closed = score == self._scores.reach[side]
+        is_closed = probit == self._map.reach[side]
         if not is_closed:  # a guess is not needed while the tail can still be explored
             error = error + np.abs(mean - values[0])
-        return _Tail(score, mass * mean, mass * error, is_closed)
+        return _Tail(probit, mass * mean, mass * error, is_closed)
 
     def _extend(self, side: int) -> None:
         """Add panels farther out. If f overflows there, the tail is closed instead."""
         tail, sign = self._tails[side], 2 * side - 1
         if tail.is_closed:
             return
-        end = float(np.clip(tail.score + sign * max(2.2, abs(tail.score) / 4), *self._scores.reach))
-        edges = np.sort(np.linspace(tail.score, end, 2 + int(abs(end - tail.score) / 1.2)))
+        end = float(np.clip(tail.probit + sign * max(2.2, abs(tail.probit) / 4), *self._map.reach))
+        edges = np.sort(np.linspace(tail.probit, end, 2 + int(abs(end - tail.probit) / 1.2)))
         try:
             new = self._measure(edges[:-1], edges[1:], True)
             self._tails[side] = self._tail(side, end, True)
@@ -118,7 +118,7 @@ class LineRule(Rule):
         span = self._highest - self._lowest
         span = np.where(span > 0, span, np.abs(self._highest) + (self._highest == 0))
         masses = [
-            special.ndtr(-abs(t.score)) * (t.score not in self._scores.reach) for t in self._tails
+            special.ndtr(-abs(t.probit)) * (t.probit not in self._map.reach) for t in self._tails
         ]
         return np.array([t.error + m * span for t, m in zip(self._tails, masses, strict=True)])
 
@@ -128,11 +128,11 @@ class LineRule(Rule):
         error = self._panels.error.sum(axis=0) + self._tail_errors().sum(axis=0)
         rounding = EPS * size + tuning.LEAST_ERROR
         self._report(value, error + rounding)
-        self.is_final = bool(np.all((error < tuning.ROUNDINGS * rounding)[self.f.steering]))
+        self.is_final = bool(np.all((error < tuning.ROUNDINGS * rounding)[self.f.controlled]))
 
     def _search_if_constant(self) -> None:
         """While f has one value, look farther out and then between the nodes."""
-        while self.is_constant[self.f.steering].any():
+        while self.is_constant[self.f.controlled].any():
             if self.error_ratio > 1 and not all(tail.is_closed for tail in self._tails):
                 self.refine(self.f.left)
                 if not (self.is_stuck or self.is_final):
@@ -151,7 +151,7 @@ class LineRule(Rule):
         need = self.f.ratios(self.value, errors).max(axis=1) / len(errors)
         order = need.argsort(kind="stable")
         passed = need[order].cumsum()
-        chosen = order[passed > max(tuning.NEGLECTED_NEED * passed[-1], 0.1 / len(errors))][::-1]
+        chosen = order[passed > max(tuning.DEFERRED_SHARE * passed[-1], 0.1 / len(errors))][::-1]
         if passed[-1] * len(errors) <= 0.01 * self.error_ratio:
             # What is left is a divergence, or rounding at a singularity, which no rule can mend.
             self.is_final = True

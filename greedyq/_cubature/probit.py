@@ -20,8 +20,10 @@ from .._laws.tabulate.tables import DEEPEST, ErrorBound, moments
 
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
 _ROUNDINGS = 4096  # nearer than this to an end, rounding spoils the distance to it
-_FARTHEST = 1e-13  # the least tail that a quantile function of 1 - p resolves
-_SHIFTED = 1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
+_LEAST_PPF_TAIL = 1e-13  # the least tail that a quantile function of 1 - p resolves
+_UNDERFLOW_MARGIN = (
+    1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
+)
 _NEAR_START = 0.01  # of the first panel's mass; within it, the distance from the end is refined
 
 
@@ -73,9 +75,9 @@ class ProbitMap:
 
     def __init__(self, law: ScalarLaw) -> None:
         self._law = law
-        self.table, doubt = (None, ErrorBound()) if law.normal else _deep_table(law)
-        self.noise = min(doubt.relative_noise, doubt.noise)
-        table, tails = self.table, np.full(2, DEEPEST if law.normal else _FARTHEST)
+        self.table, bound = (None, ErrorBound()) if law.normal else _deep_table(law)
+        self.noise = min(bound.relative_noise, bound.noise)
+        table, tails = self.table, np.full(2, DEEPEST if law.normal else _LEAST_PPF_TAIL)
         self.is_atomic = table is not None and len(table.panel) == 0
         if table is not None:
             self._below = np.append(0.0, np.cumsum(table.mass))
@@ -83,7 +85,7 @@ class ProbitMap:
             if not self.is_atomic:
                 self._powers = [_end_power(table, side) for side in (0, -1)]
                 tails = np.array([_beyond_reach(table, k, self._powers[k]) for k in (0, -1)])
-                tails = np.maximum(tails, _SHIFTED * doubt.underflow)
+                tails = np.maximum(tails, _UNDERFLOW_MARGIN * bound.underflow)
         self.reach = special.ndtri(tails if tails.sum() < 0.999 else [1e-3] * 2) * np.array([1, -1])
 
     def __call__(self, z: Floats) -> Floats:
@@ -144,14 +146,14 @@ def _named(text: str) -> ProbitMap:
     return ProbitMap(named_scalar(text))
 
 
-def scores_of(laws: list[ScalarLaw]) -> list[ProbitMap]:
+def probit_maps(laws: list[ScalarLaw]) -> list[ProbitMap]:
     """Return each law's map. Those of laws in scipy's catalogue are kept."""
     own = {law: _named(law.text) if law.text else ProbitMap(law) for law in dict.fromkeys(laws)}
     return [own[law] for law in laws]
 
 
-def points_at(scores: list[ProbitMap], z: Floats) -> Floats:
+def points_at(maps: list[ProbitMap], z: Floats) -> Floats:
     """Map rows of scores to rows of independent coordinates."""
-    if all(each is scores[0] for each in scores):
-        return scores[0](z.ravel()).reshape(z.shape)
-    return np.column_stack([each(column) for each, column in zip(scores, z.T, strict=True)])
+    if all(each is maps[0] for each in maps):
+        return maps[0](z.ravel()).reshape(z.shape)
+    return np.column_stack([each(column) for each, column in zip(maps, z.T, strict=True)])

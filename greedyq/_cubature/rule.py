@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.cubature.tuning import FASTEST_RATE
+from .._kernels.cubature.tuning import HIGHEST_ORDER
 from .._kernels.jit import Floats
 from .integrand import Budgeted
 
@@ -44,7 +44,7 @@ class Rule(ABC):
         return False
 
     def _report(self, value: Floats, error: Floats) -> None:
-        error = error + self.f.beyond_law
+        error = error + self.f.truncation_error
         self.value, self.error, self.error_ratio = value, error, self.f.error_ratio(value, error)
         self._history.append((len(self), self.error_ratio))
 
@@ -55,5 +55,5 @@ class Rule(ABC):
         earlier = (entry for entry in reversed(self._history) if 4 * entry[0] <= len(self))
         then, before = next(earlier, self._history[0])
         gain = np.log(max(before, 1e-300)) - np.log(max(self.error_ratio, 1e-300))
-        rate = np.clip(gain / np.log(max(len(self) / then, 2)), 0, FASTEST_RATE)
-        return float(self.error_ratio * (1 + extra / len(self)) ** -rate)
+        order = np.clip(gain / np.log(max(len(self) / then, 2)), 0, HIGHEST_ORDER)
+        return float(self.error_ratio * (1 + extra / len(self)) ** -order)

@@ -8,28 +8,28 @@ from greedyq._cubature.budget import spend
 from greedyq._cubature.integrand import Budgeted
 from greedyq._cubature.probit import ProbitMap
 from greedyq._cubature.rule import Rule
-from greedyq._cubature.sobol.net import deviation_of_mean
+from greedyq._cubature.sobol.net import std_of_mean
 from greedyq._cubature.sparse.interpolant_check import verdict
 from greedyq._laws import resolve
 
 
-def test_the_check_counts_what_the_front_does_not_explain():
+def test_the_check_counts_what_the_active_set_does_not_explain():
     x, masses = np.linspace(0, 1, 1000)[:, None], np.full(1000, 1e-3)
     wiggle = 1e-4 * np.sin(40 * x)
     smooth = verdict(x + wiggle, x, np.abs(wiggle), masses)
-    assert smooth.unmet == 0 and 0 < smooth.rough < 1e-6
+    assert smooth.missed == 0 and 0 < smooth.rough < 1e-6
     event = verdict(x + wiggle + (x > 0.99), x, np.abs(wiggle), masses)
-    assert 0.01 <= event.unmet < 0.05 and np.array_equal(event.unexplained > 0, x > 0.99)
+    assert 0.01 <= event.missed < 0.05 and np.array_equal(event.unexplained > 0, x > 0.99)
     rough = verdict(1.0 * (x > 0.5), x, np.ones_like(x), masses)
-    assert rough.unmet == 0 and rough.rough > 0.1
+    assert rough.missed == 0 and rough.rough > 0.1
 
 
 class PowerRule(Rule):
     """Its error is ``start`` over a power of its evaluations."""
 
-    def __init__(self, f, start, rate):
+    def __init__(self, f, start, order):
         super().__init__(f)
-        self.count, self.start, self.rate = 0, start, rate
+        self.count, self.start, self.order = 0, start, order
         self.refine(f.left)
 
     def __len__(self):
@@ -38,8 +38,8 @@ class PowerRule(Rule):
     def refine(self, most):
         more = min(max(self.count, 10), most)
         self.is_stuck, self.count = more == 0, self.count + more
-        self.f.tally.drawn += more
-        self._report(np.zeros(1), np.array([self.start / self.count**self.rate]))
+        self.f.tally.requested += more
+        self._report(np.zeros(1), np.array([self.start / self.count**self.order]))
 
 
 @pytest.mark.parametrize(
@@ -62,13 +62,13 @@ def test_the_budget_goes_to_the_rule_that_promises_most(rules, winner, started, 
     "law",
     ["uniform()", "expon()", "gamma(0.05)", "gamma(0.5)", "t(3)", "cauchy()", "lognorm(2)"],
 )
-def test_scores_are_right_far_into_both_tails(law):
-    scores, dist = ProbitMap(resolve(law)), eval(f"stats.{law}")
-    z = np.linspace(max(scores.reach[0], -12), min(scores.reach[1], 12), 201)
+def test_the_probit_map_is_right_far_into_both_tails(law):
+    probit_map, dist = ProbitMap(resolve(law)), eval(f"stats.{law}")
+    z = np.linspace(max(probit_map.reach[0], -12), min(probit_map.reach[1], 12), 201)
     tails = special.ndtr(-np.abs(z))
     assert np.ptp(z) > 12
     exact = np.where(z < 0, dist.ppf(tails), dist.isf(tails))
-    np.testing.assert_allclose(scores(z), exact, rtol=1e-9, atol=1e-15 * (dist.median() == 0))
+    np.testing.assert_allclose(probit_map(z), exact, rtol=1e-9, atol=1e-15 * (dist.median() == 0))
 
 
 def test_a_singular_end_is_continued_as_a_power():
@@ -80,11 +80,11 @@ def test_a_singular_end_is_continued_as_a_power():
     )
 
 
-def test_the_deviation_of_a_mean_follows_the_rate_of_its_blocks():
+def test_the_std_of_a_mean_follows_the_order_of_convergence_of_its_blocks():
     noise = np.random.default_rng(0).normal(size=(256, 400))
-    deviation, rate = deviation_of_mean(noise)
-    assert 1 < 16 * np.median(deviation) < 1.3 and np.median(rate) < 0.55
+    std, order = std_of_mean(noise)
+    assert 1 < 16 * np.median(std) < 1.3 and np.median(order) < 0.55
     u = np.hstack([stats.qmc.Sobol(1, rng=seed).random(4096) for seed in range(50)])
     means = (u < 1 / 3).reshape(256, 16, 50).mean(axis=1)
-    deviation, rate = deviation_of_mean(means)
-    assert np.median(rate) > 0.75 and np.all(np.abs(means.mean(axis=0) - 1 / 3) < 2 * deviation)
+    std, order = std_of_mean(means)
+    assert np.median(order) > 0.75 and np.all(np.abs(means.mean(axis=0) - 1 / 3) < 2 * std)

@@ -10,24 +10,24 @@ from ..._support.checks import seed_from
 from ..integrand import Budgeted
 from ..probit import ProbitMap
 from . import proposals
-from .net import Draws, Net
+from .net import Net, NetPoints
 
 
-class Sample:
+class CheckPoints:
     """The first points of several nets, with the ``masses`` that they have under their mixture.
 
     Those nets can go on as rules, so that no evaluation is lost to the check.
     """
 
-    draws: Draws
+    draws: NetPoints
     masses: Floats
     log_weights: Floats  # a row for each net, as if it had drawn every point
     unexplained: Floats | None = None  # what the last grid to be checked missed at the first points
 
-    def __init__(self, f: Budgeted, scores: list[ProbitMap], rng: Any) -> None:
-        self.f, self._scores, self._rng = f, scores, rng
+    def __init__(self, f: Budgeted, maps: list[ProbitMap], rng: Any) -> None:
+        self.f, self._maps, self._rng = f, maps, rng
         self.nets: list[Net] = []
-        self._kept: list[Draws] = []
+        self._kept: list[NetPoints] = []
         self._counts: list[int] = []  # of each net's points that are kept
 
     def __len__(self) -> int:
@@ -37,7 +37,7 @@ class Sample:
         if not self.nets:
             self._rng = np.random.default_rng(seed_from(self._rng))
         baseline = self.nets[0].baseline if self.nets else None
-        self.nets.append(Net(self.f, self._scores, proposal, self._rng, baseline))
+        self.nets.append(Net(self.f, self._maps, proposal, self._rng, baseline))
         self._counts.append(0)
         return self.nets[-1]
 
@@ -51,7 +51,7 @@ class Sample:
         size = 1 << max(size, 1).bit_length() - 1
         if size < 16 or size <= sum(self._counts[:3]):
             return
-        for k, proposal in enumerate(proposals.standard(len(self._scores))):
+        for k, proposal in enumerate(proposals.standard(len(self._maps))):
             if k == len(self.nets):
                 self._add(proposal)
             self._grow(k, size // (4 if k else 2))
@@ -64,12 +64,12 @@ class Sample:
         self._weigh()
 
     def _weigh(self) -> None:
-        draws = Draws(*map(np.concatenate, zip(*self._kept, strict=True)))
+        draws = NetPoints(*map(np.concatenate, zip(*self._kept, strict=True)))
         is_known = np.isfinite(draws.values).all(axis=1)
-        self.draws = Draws(*(array[is_known] for array in draws))
+        self.draws = NetPoints(*(array[is_known] for array in draws))
         self._kept = [self.draws]
         self.log_weights = np.array(
-            [net.proposal.log_weights(self.draws.scores) for net in self.nets]
+            [net.proposal.log_weights(self.draws.probits) for net in self.nets]
         )
         densities = special.logsumexp(np.log(self._counts)[:, None] - self.log_weights, axis=0)
         self.masses = np.exp(-densities)

@@ -46,8 +46,8 @@ def standard(dim: int) -> list[Proposal]:
     the events in which all coordinates are high at once, or all low.
     """
     zeros, ones = np.zeros(dim), np.ones(dim)
-    wide = np.sqrt(1 + tuning.WIDENING / dim**0.7)
-    along = np.append(tuning.DIAGONAL_WIDENING, ones[1:])
+    wide = np.sqrt(1 + tuning.EXTRA_VARIANCE / dim**0.7)
+    along = np.append(tuning.DIAGONAL_STD, ones[1:])
     return [
         Proposal(zeros, ones),
         Proposal(zeros, wide * ones),
@@ -57,11 +57,11 @@ def standard(dim: int) -> list[Proposal]:
 
 def _single_index(z: Floats, y: Floats, masses: Floats, direction: Floats) -> Floats:
     """Turn a direction until y is most nearly a function of the position along it."""
-    for _ in range(tuning.TURNS):
+    for _ in range(tuning.DIRECTION_STEPS):
         t = z @ direction
         order = t.argsort()
         bins = np.empty(len(t), np.int64)
-        bins[order] = np.arange(len(t)) * tuning.BINS // len(t)
+        bins[order] = np.arange(len(t)) * tuning.DIRECTION_BINS // len(t)
         totals = np.bincount(bins, masses) + 1e-300
         places, levels = (np.bincount(bins, masses * a) / totals for a in (t, y))
         if not np.all(np.diff(places) > 0):
@@ -80,9 +80,9 @@ def aligned(z: Floats, y: Floats, masses: Floats) -> Proposal | None:
     """Rotate so that the first of Sobol's coordinates, which is the most even, follows y."""
     y, dim = y - masses @ y / masses.sum(), z.shape[1]
     slope = (masses * y) @ z
-    bends, axes = np.linalg.eigh(z.T @ ((masses * y)[:, None] * z))
+    curvatures, axes = np.linalg.eigh(z.T @ ((masses * y)[:, None] * z))
     best, least = None, 0.5 * masses @ y**2
-    for start in (slope, axes[:, np.abs(bends).argmax()]):
+    for start in (slope, axes[:, np.abs(curvatures).argmax()]):
         if (length := np.linalg.norm(start)) > 0:
             direction = _single_index(z, y, masses, start / length)
             order = (z @ direction).argsort()

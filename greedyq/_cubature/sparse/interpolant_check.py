@@ -17,86 +17,99 @@ import numpy as np
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
 from ..rule import Rule
-from ..sobol.check_points import Sample
+from ..sobol.check_points import CheckPoints
 from .sparse_grid import SparseGrid
 
 
 class Verdict(NamedTuple):
     """The two errors by column, and the unexplained residual at each point."""
 
-    unmet: Floats
+    missed: Floats
     rough: Floats
     unexplained: Floats
 
 
-def verdict(values: Floats, interpolant: Floats, front: Floats, masses: Floats) -> Verdict:
+def verdict(values: Floats, interpolant: Floats, active_size: Floats, masses: Floats) -> Verdict:
     """Judge an interpolant. Arrays have a row for each point, which has one of the ``masses``."""
     median = np.sort(values, axis=0)[len(values) // 2]
     variation = masses @ np.abs(values - median)
     span = np.ptp(values, axis=0)
     # Far beyond its nodes a polynomial is wild, and that says nothing about f.
-    tamed = np.clip(interpolant, values.min(axis=0) - span, values.max(axis=0) + span)
-    residuals = np.abs(values - tamed)
+    clipped = np.clip(interpolant, values.min(axis=0) - span, values.max(axis=0) + span)
+    residuals = np.abs(values - clipped)
     noise = tuning.NOISE * (np.abs(values) + variation)
     residuals = np.maximum(residuals - noise, 0.0)
-    unexplained = np.maximum(residuals - tuning.EXPLAINED_MISFIT * front, 0.0)
-    misfit = masses @ residuals
-    share = np.minimum(0.5, tuning.ROUGHNESS * misfit / np.maximum(variation, misfit + 1e-300))
-    return Verdict(tuning.UNMET_SAFETY * masses @ unexplained, share * misfit, unexplained)
+    unexplained = np.maximum(residuals - tuning.EXPLAINED_RESIDUAL * active_size, 0.0)
+    mean_residual = masses @ residuals
+    share = np.minimum(
+        0.5, tuning.ROUGHNESS * mean_residual / np.maximum(variation, mean_residual + 1e-300)
+    )
+    return Verdict(tuning.MISSED_SAFETY * masses @ unexplained, share * mean_residual, unexplained)
 
 
 class CheckedGrid(Rule):
     """A sparse grid whose error includes the check's, from the time that it claims to be done."""
 
-    def __init__(self, grid: SparseGrid, sample: Sample) -> None:
+    def __init__(self, grid: SparseGrid, check_points: CheckPoints) -> None:
         super().__init__(grid.f)
-        self._grid, self._sample = grid, sample
-        self._unmet = self._rough = np.zeros(len(grid.value))
+        self._grid, self._check_points = grid, check_points
+        self._missed = self._rough = np.zeros(len(grid.value))
         self._checked_at = 0  # the size of the grid
         self._update()
 
     def __len__(self) -> int:
         return len(self._grid)
 
-    def _fill_sample(self) -> None:
-        f, sample = self.f, self._sample
+    def _draw_check_points(self) -> None:
+        f, check_points = self.f, self._check_points
         spare = f.left if f.left < 2 * tuning.LEAST_CHECK_POINTS else f.left // 2
-        sample.fill(min(tuning.CHECK_POINTS, len(sample) + spare))
-        while len(sample) and not np.ptp(sample.draws.values[:, f.steering], axis=0).all():
-            size = 2 * len(sample)  # f seems constant: an event would have to be rarer still
+        check_points.fill(min(tuning.CHECK_POINTS, len(check_points) + spare))
+        while (
+            len(check_points)
+            and not np.ptp(check_points.draws.values[:, f.controlled], axis=0).all()
+        ):
+            size = 2 * len(check_points)  # f seems constant: an event would have to be rarer still
             if size > min(f.left, tuning.CONSTANCY_POINTS) or size * f.atol > 12:
                 return
-            sample.fill(size)
-            if len(sample) < size:
+            check_points.fill(size)
+            if len(check_points) < size:
                 return
 
     def _check(self) -> None:
-        grid, sample = self._grid, self._sample
+        grid, check_points = self._grid, self._check_points
         self._checked_at = len(grid)
-        if len(sample) == 0:
+        if len(check_points) == 0:
             return
-        draws, blends = sample.draws, grid.blends
-        interpolant, front = grid.interpolate(draws.scores, draws.points)
+        draws, column_sums = check_points.draws, grid.column_sums
+        interpolant, active_size = grid.interpolate(draws.probits, draws.points)
         found = verdict(
-            blends.of(draws.values), interpolant + blends.of(grid.origin), front, sample.masses
+            column_sums.of(draws.values),
+            interpolant + column_sums.of(grid.origin),
+            active_size,
+            check_points.masses,
         )
         self.is_constant = (draws.values == grid.origin).all(axis=0) & (grid.span == 0)
-        self._unmet, self._rough = blends.back(found.unmet), blends.back(found.rough)
+        self._missed, self._rough = (
+            column_sums.per_column(found.missed),
+            column_sums.per_column(found.rough),
+        )
         # Weights of both signs on a vast f can leave a value that f comes nowhere near.
-        astray = np.abs(grid.value - draws.values[0]) - 1e6 * sample.span
-        self._unmet += np.maximum(astray, 0.0)
-        sample.unexplained = blends.back(found.unexplained)
-        grid.is_blind = self.f.error_ratio(grid.value, self._unmet) > max(grid.error_ratio, 0.5)
+        excess = np.abs(grid.value - draws.values[0]) - 1e6 * check_points.span
+        self._missed += np.maximum(excess, 0.0)
+        check_points.unexplained = column_sums.per_column(found.unexplained)
+        grid.has_missed_feature = self.f.error_ratio(grid.value, self._missed) > max(
+            grid.error_ratio, 0.5
+        )
 
     def _publish(self) -> None:
-        grid, count = self._grid, len(self._sample)
-        error = np.maximum(grid.error, self._rough) + self._unmet
+        grid, count = self._grid, len(self._check_points)
+        error = np.maximum(grid.error, self._rough) + self._missed
         self.is_stuck = grid.is_stuck
         self.is_final = grid.is_final and bool(np.all(error <= 4 * grid.error))
         likely = self.f.error_ratio(grid.value, error)
         if count < tuning.LEAST_CHECK_POINTS and (likely <= 1 or self.is_final):
             # So few points vouch only for the rule of three, though the value is no worse for it.
-            error += 3 * self._sample.span / count if count else grid.span + (grid.span == 0)
+            error += 3 * self._check_points.span / count if count else grid.span + (grid.span == 0)
         self._report(grid.value, error)
         self.overstatement = tuning.GRID_OVERSTATEMENT * max(
             self.error_ratio / max(likely, 1e-3), 1
@@ -104,10 +117,10 @@ class CheckedGrid(Rule):
 
     def _update(self) -> None:
         if self._grid.error_ratio <= 1 or self._grid.is_final:
-            self._fill_sample()
+            self._draw_check_points()
             self._check()
-        elif len(self._sample) and len(self) >= 2 * self._checked_at:
-            if len(self) <= tuning.MOST_RECHECKED or self._unmet.max() > self._grid.error.max():
+        elif len(self._check_points) and len(self) >= 2 * self._checked_at:
+            if len(self) <= tuning.MOST_RECHECKED or self._missed.max() > self._grid.error.max():
                 self._check()
             else:  # the residual falls with the grid's own error, or not much more slowly
                 self._rough = np.minimum(self._rough, 4 * self._grid.error)
@@ -118,7 +131,7 @@ class CheckedGrid(Rule):
         self._update()
 
     def settle(self) -> bool:
-        if is_stale := bool(len(self._sample) and len(self) > self._checked_at):
+        if is_stale := bool(len(self._check_points) and len(self) > self._checked_at):
             self._check()
             self._publish()
         return is_stale

@@ -16,7 +16,12 @@ _FEW_NODES = 64  # a table with no more atoms is its own Gauss rule
 # The functions that the normal's weights are fitted to: waves whose amplitude falls with their
 # frequency, under a bell that is turned upside down; and Hermite polynomials.
 _FREQUENCIES, _AMPLITUDE, _DECAY, _BELL_WIDTH = np.arange(0, 23, 0.1), 0.3, 1.3, 2.5
-_EXACT_DEGREE, _STRESS, _GROWTH, _LAST_DEGREE = 8, 1e4, 1.4, 40  # low degrees, and then exp(1.4 x)
+_EXACT_DEGREE, _EXACT_WEIGHT, _GROWTH, _LAST_DEGREE = (
+    8,
+    1e4,
+    1.4,
+    40,
+)  # low degrees, and then exp(1.4 x)
 
 
 def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
@@ -25,17 +30,17 @@ def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
     x = x - origin
     if len(x) <= _FEW_NODES:
         return x, mass
-    means, links, older, q = [], [0.0], 0 * x, np.sqrt(mass / mass.sum())
+    means, off_diagonal, older, q = [], [0.0], 0 * x, np.sqrt(mass / mass.sum())
     for _ in range((_DEGREE + 1) // 2):
         means.append(float(np.sum(x * q * q)))
-        older, q = q, (x - means[-1]) * q - links[-1] * older
-        links.append(float(np.sqrt(np.sum(q * q))))
-        q /= links[-1]
-    nodes = eigh_tridiagonal(means, links[1:-1], eigvals_only=True)
+        older, q = q, (x - means[-1]) * q - off_diagonal[-1] * older
+        off_diagonal.append(float(np.sqrt(np.sum(q * q))))
+        q /= off_diagonal[-1]
+    nodes = eigh_tridiagonal(means, off_diagonal[1:-1], eigvals_only=True)
     older, q, total = 0 * nodes, 1 + 0 * nodes, 0 * nodes
     for k, mean in enumerate(means):
         total += q * q
-        older, q = q, ((nodes - mean) * q - links[k] * older) / links[k + 1]
+        older, q = q, ((nodes - mean) * q - off_diagonal[k] * older) / off_diagonal[k + 1]
     return nodes, 1 / total
 
 
@@ -72,7 +77,7 @@ def fit_to_normal(x: Floats, weights: Floats) -> Floats:
     means = amplitude * np.sqrt(variance) * np.exp(-0.5 * variance * frequency**2)
     size = np.where(
         degree <= _EXACT_DEGREE,
-        _STRESS / np.sqrt(special.factorial(degree)),
+        _EXACT_WEIGHT / np.sqrt(special.factorial(degree)),
         _GROWTH**degree / special.factorial(degree),
     )
     system = np.vstack(

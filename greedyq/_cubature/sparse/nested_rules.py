@@ -24,7 +24,7 @@ from .least_squares import MOST_NORM, fit_to_normal, gauss_rule, raise_degree
 
 LEVELS = 16
 _MOST_NODES = 40_000
-_MOST_AMONG_MANY = 300  # nodes among more atoms than that, where each is slow to find
+_MOST_NODES_AMONG_ATOMS = 300  # nodes among more atoms than that, where each is slow to find
 _LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0  # a higher order reaches farther, and thins the centre
 _MODERATE = 7  # the most that the L^r spread may be, in deviations, for an order to be used
 _CORE = 7  # first points, which are greedy for a low order and so lie in the bulk
@@ -32,7 +32,7 @@ _MOST_GROWTH = 3.25  # of a level over the one before
 _MOST_FITTED = 300  # nodes; beyond, the normal's local weights are as good
 _NORMAL_ORDER = 5.6  # puts the second and third points next to Gauss's, at -+sqrt(3)
 _STRATA = (np.arange(PROBES) + 0.5) / PROBES
-PROBE_LEVELS = special.betainc(3, 3, _STRATA)  # probabilities, crowded towards both ends
+PROBE_PROBABILITIES = special.betainc(3, 3, _STRATA)  # probabilities, crowded towards both ends
 PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
 
 
@@ -55,10 +55,10 @@ def _tail_order(law: ScalarLaw) -> float:
     spread = _spread(law.tabulated(2).table)
     for r in (_LIGHT_ORDER, _MIDDLE_ORDER):
         try:
-            table, doubt = law.tabulated(r)
+            table, bound = law.tabulated(r)
         except ValueError:  # the moment is infinite
             continue
-        if _spread(table) <= _MODERATE * spread and doubt.missing < 1e-12:
+        if _spread(table) <= _MODERATE * spread and bound.missing < 1e-12:
             return r
     return 2.0
 
@@ -70,7 +70,7 @@ class NestedRules:
         self.law, self.order = law, _tail_order(law)
         self.table = table = law.tabulated(self.order).table
         self.is_atomic = len(table.panel) == 0
-        self.probes = (Quantiles(table, 1.0)(PROBE_LEVELS)[0] - table.loc) / table.scale
+        self.probes = (Quantiles(table, 1.0)(PROBE_PROBABILITIES)[0] - table.loc) / table.scale
         first = GreedyPoints(law, _NORMAL_ORDER if law.normal else 2.0).extend(_CORE)
         start = first.standard(len(first)) * (first.table.scale / table.scale)
         self._greedy = GreedyPoints(law, self.order, standard=start)
@@ -78,7 +78,7 @@ class NestedRules:
         self._origin, self.nodes, self.levels = start[0], np.empty(0), list[Level]()
         self.is_exact = self.is_finished = False
 
-    def _candidates(self, count: int) -> Floats:
+    def _first_points(self, count: int) -> Floats:
         """Return greedy points; for a discrete law the atoms next to them, as f may need."""
         x = self._greedy.standard(min(count, len(self._greedy.extend(count))))
         if self.is_atomic:
@@ -91,14 +91,16 @@ class NestedRules:
     def deepen(self) -> None:
         """Add a level, or mark the axis as finished."""
         old = len(self.nodes)
-        x, n = self._candidates(4 * old + 3), 2 * old + 1
+        x, n = self._first_points(4 * old + 3), 2 * old + 1
         if old >= _CORE:
             ahead = x[old : int(_MOST_GROWTH * old)]  # go on to a point beyond each end, if near
             for outside in (ahead < self.nodes.min(), ahead > self.nodes.max()):
                 n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
         x = x[:n]
         most = (
-            _MOST_AMONG_MANY if self.is_atomic and len(self.table.lo) > _MOST_NODES else _MOST_NODES
+            _MOST_NODES_AMONG_ATOMS
+            if self.is_atomic and len(self.table.lo) > _MOST_NODES
+            else _MOST_NODES
         )
         if len(x) == old or n > most or len(self.levels) == LEVELS - 1:
             self.is_finished = True

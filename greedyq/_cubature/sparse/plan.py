@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._kernels.cubature.index_set import AT_PROBES, NODE, WEIGHT, Rules
+from ..._kernels.cubature.index_set import AT_PROBES, NODE, WEIGHT, PackedRules
 from ..._kernels.cubature.lagrange import add_lagrange
 from ..._kernels.cubature.tuning import PROBES
 from ..._kernels.jit import Floats, Longs
 from ..._laws import named_scalar
 from ..._laws.scalar import ScalarLaw
 from ..._support.locks import RULES
-from ..probit import ProbitMap, scores_of
+from ..probit import ProbitMap, probit_maps
 from .nested_rules import LEVELS, PROBE_MASSES, NestedRules
 
 
@@ -21,18 +21,18 @@ class Coordinate(NamedTuple):
     """The rules for a law: its own, or those of its score or of its probability."""
 
     axis: NestedRules
-    scores: ProbitMap | None = None  # for the latter two
+    probit_map: ProbitMap | None = None  # for the latter two
 
     def points(self, nodes: Floats) -> Floats:
         x = self.axis.table.loc + self.axis.table.scale * nodes
-        if self.scores is None:
+        if self.probit_map is None:
             return x
-        return self.scores(x if self.axis.law.normal else special.ndtri(x))
+        return self.probit_map(x if self.axis.law.normal else special.ndtri(x))
 
-    def nodes(self, scores: Floats, points: Floats) -> Floats:
+    def nodes(self, probits: Floats, points: Floats) -> Floats:
         """Return the places among the nodes of points with given scores."""
-        if self.scores is not None:
-            points = scores if self.axis.law.normal else special.ndtr(scores)
+        if self.probit_map is not None:
+            points = probits if self.axis.law.normal else special.ndtr(probits)
         return (points - self.axis.table.loc) / self.axis.table.scale
 
 
@@ -52,12 +52,12 @@ class Plan:
         # The rules so far, each axis's last level, and the depth to which it has been packed.
         empty = np.zeros((len(axes), LEVELS + 1), np.int64)
         self._state = (
-            Rules(empty, empty, np.empty((0, AT_PROBES + PROBES))),
+            PackedRules(empty, empty, np.empty((0, AT_PROBES + PROBES))),
             np.full(len(axes), -1),
             np.full(len(axes), -1),
         )
 
-    def rules(self, depths: Longs) -> tuple[Rules, Longs]:
+    def rules(self, depths: Longs) -> tuple[PackedRules, Longs]:
         """Return rules in which each axis has its levels up to a depth, if they exist.
 
         Also return each axis's last level, if it is known and not exact, or else -1.
@@ -79,7 +79,7 @@ class Plan:
                 [len(a.levels) - 1 if a.is_finished and not a.is_exact else -1 for a in self.axes]
             )
             self._state = (
-                Rules(size, start, np.concatenate(blocks)),
+                PackedRules(size, start, np.concatenate(blocks)),
                 last,
                 np.maximum(packed, depths),
             )
@@ -104,14 +104,14 @@ class Plan:
         for sign, (_, order) in zip((1.0, -1.0), axis.levels[level::-1], strict=False):
             add_lagrange(axis.nodes[order], order, x, sign, block)
 
-    def rules_at(self, depths: Longs, places: Floats) -> Rules:
+    def rules_at(self, depths: Longs, places: Floats) -> PackedRules:
         """Return rules up to some depths, with other probes: a row of places for each axis."""
         size = self._state[0].size * (np.arange(LEVELS + 1) <= depths[:, None])
         start = size.cumsum().reshape(size.shape) - size
         table = np.zeros((size.sum(), AT_PROBES + places.shape[1]))
         for j, level in np.argwhere(size).tolist():
             self._interpolate(j, level, places[j], table[start[j, level] :])
-        return Rules(size, start, table)
+        return PackedRules(size, start, table)
 
 
 @lru_cache(maxsize=16)
@@ -119,27 +119,27 @@ def _named_axis(text: str) -> NestedRules:
     return NestedRules(named_scalar(text))
 
 
-def _coordinate(law: ScalarLaw, by_scores: bool) -> Coordinate:
-    (scores,) = scores_of([law])
-    if by_scores and not (law.normal or scores.is_atomic):
-        return Coordinate(_named_axis("norm"), scores)
-    if not law.normal and (scores.table is None or scores.table.r < 2):
-        return Coordinate(_named_axis("uniform"), scores)  # greedy points need a variance
+def _coordinate(law: ScalarLaw, in_probits: bool) -> Coordinate:
+    (probit_map,) = probit_maps([law])
+    if in_probits and not (law.normal or probit_map.is_atomic):
+        return Coordinate(_named_axis("norm"), probit_map)
+    if not law.normal and (probit_map.table is None or probit_map.table.r < 2):
+        return Coordinate(_named_axis("uniform"), probit_map)  # greedy points need a variance
     return Coordinate(_named_axis(law.text) if law.text else NestedRules(law))
 
 
-def _plan(laws: list[ScalarLaw], by_scores: bool) -> Plan:
-    own = {law: _coordinate(law, by_scores) for law in dict.fromkeys(laws)}
+def _plan(laws: list[ScalarLaw], in_probits: bool) -> Plan:
+    own = {law: _coordinate(law, in_probits) for law in dict.fromkeys(laws)}
     return Plan([own[law] for law in laws])
 
 
 @lru_cache(maxsize=32)
-def _named_plan(texts: tuple[str, ...], by_scores: bool) -> Plan:
+def _named_plan(texts: tuple[str, ...], in_probits: bool) -> Plan:
     laws = {text: named_scalar(text) for text in set(texts)}
-    return _plan([laws[text] for text in texts], by_scores)
+    return _plan([laws[text] for text in texts], in_probits)
 
 
-def plan_for(laws: list[ScalarLaw], by_scores: bool = False) -> Plan:
+def plan_for(laws: list[ScalarLaw], in_probits: bool = False) -> Plan:
     """Return the rules for independent laws. Like Gauss nodes, those of named laws are kept."""
     texts = tuple(law.text for law in laws)
-    return _named_plan(texts, by_scores) if all(texts) else _plan(laws, by_scores)
+    return _named_plan(texts, in_probits) if all(texts) else _plan(laws, in_probits)

@@ -7,37 +7,47 @@ import numpy as np
 from ..._kernels.cubature import tuning
 from ..._kernels.cubature.contributions import contribute
 from ..._kernels.cubature.error_estimate import ERROR, OUT_ROWS, VALUE, Scales, assess
-from ..._kernels.cubature.index_set import AT_PROBES, INDICES, NODE, POINTS, IndexSet, Rules, expand
+from ..._kernels.cubature.index_set import (
+    AT_PROBES,
+    INDICES,
+    NODE,
+    POINTS,
+    IndexSet,
+    PackedRules,
+    expand,
+)
 from ..._kernels.jit import Floats, Longs
 from ..._support.arrays import each, enlarged
 from ..._support.threads import in_parallel, slices
 from ..integrand import Budgeted
 from ..rule import Rule
-from .column_sums import Blends
+from .column_sums import ColumnSums
 from .plan import Plan
 
 _CHUNK = 256  # points that are interpolated at once
 
 
-def _roomy(grid: IndexSet, room: int) -> IndexSet:
+def _with_room(grid: IndexSet, room: int) -> IndexSet:
     if room < len(grid.level):
         return grid
     return each(lambda array: enlarged(array, 2 * room), grid)._replace(counts=grid.counts)
 
 
 def _extend(
-    rules: Rules, grid: IndexSet, chosen: Longs, wanted: int, most: int
+    rules: PackedRules, grid: IndexSet, chosen: Longs, wanted: int, most: int
 ) -> tuple[IndexSet, Floats]:
     """Expand chosen indices; return the index set and the new points."""
     dim, before = grid.level.shape[1], int(grid.counts[POINTS])
-    grid = _roomy(grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2)
+    grid = _with_room(
+        grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2
+    )
     points = np.empty((min(most, 8 * before + 8 * dim * dim + 4096), dim))
     expand(tuple(rules), tuple(grid), chosen, wanted, points)
     return grid, points[: grid.counts[POINTS] - before]
 
 
 @lru_cache(maxsize=16)
-def _opening(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Floats, bool]:
+def _initial_grid(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Floats, bool]:
     """Return the indices that every run begins with, their points, and whether all fit.
 
     It has each axis up to the level ``least``, their pairs if that is above 1, and every index
@@ -45,8 +55,10 @@ def _opening(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Fl
     """
     dim = len(plan.axes)
     rules = plan.rules(np.full(dim, max(least, full)))[0]
-    level, behind, ahead = (np.zeros((2, dim), np.int32) for _ in range(3))
-    grid = IndexSet(level, behind, ahead, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64))
+    level, backward, forward = (np.zeros((2, dim), np.int32) for _ in range(3))
+    grid = IndexSet(
+        level, backward, forward, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64)
+    )
     batches, complete = [rules.table[rules.start[:, 0], NODE][None]], True
     for depth in range(max(least, full)):
         levels = grid.level[: grid.counts[INDICES]]
@@ -57,7 +69,7 @@ def _opening(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Fl
         grid, points = _extend(rules, grid, chosen, left + 1, left)
         complete &= bool(grid.expanded[chosen].all())
         batches.append(points)
-    return _roomy(grid, int(grid.counts[INDICES]) + 32), np.concatenate(batches), complete
+    return _with_room(grid, int(grid.counts[INDICES]) + 32), np.concatenate(batches), complete
 
 
 class SparseGrid(Rule):
@@ -70,13 +82,18 @@ class SparseGrid(Rule):
 
     def __init__(self, f: Budgeted, plan: Plan, may_recur: bool) -> None:
         super().__init__(f)
-        self.plan, self._may_recur, self.is_blind, dim = plan, may_recur, False, len(plan.axes)
+        self.plan, self._may_recur, self.has_missed_feature, dim = (
+            plan,
+            may_recur,
+            False,
+            len(plan.axes),
+        )
         # In two dimensions a hundred cheap evaluations cost less than one more round.
         full = 4 if f.smooth and dim <= 2 and f.left >= 200 else 0
-        has_pairs = 2 * dim * dim <= max(f.budget // tuning.OPENING_SHARE, tuning.LEAST_TRIAL)
+        has_pairs = 2 * dim * dim <= max(f.budget // tuning.INITIAL_SHARE, tuning.LEAST_TRIAL)
         least = tuning.LEAST_DEPTH if has_pairs else 1
         enough = 8 * dim * dim + 32 * dim + 32 * full  # for any opening: so that few are cached
-        grid, points, self._has_opened = _opening(plan, min(f.left, enough), least, full)
+        grid, points, self._has_initial_grid = _initial_grid(plan, min(f.left, enough), least, full)
         self.grid = each(np.ndarray.copy, grid)
         self.rules, self.last = plan.rules(np.full(dim, least))
         values = f(points, may_recur)
@@ -84,16 +101,18 @@ class SparseGrid(Rule):
         self.origin, self.values = values[0], values - values[0]
         magnitudes, columns = np.abs(self.values), len(self.origin)
         self.span = magnitudes.max(axis=0)
-        self._usual = unit = magnitudes.sum(axis=0) / len(values)
+        self._mean_change = unit = magnitudes.sum(axis=0) / len(values)
         self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
-        self.blends = Blends(self.unit, f.steering)
-        self._mix = self.blends.mix.sum(axis=1)  # one blend of them all is taken at the probes
-        self._blend = self.values @ self._mix
+        self.column_sums = ColumnSums(self.unit, f.controlled)
+        self._coefficients = self.column_sums.coefficients.sum(
+            axis=1
+        )  # one blend of them all is taken at the probes
+        self._combined = self.values @ self._coefficients
         # In many dimensions the product of a probe's masses is too uneven to be used.
         masses = plan.probe_masses[f.smooth and dim <= 30]
-        caution = tuning.CAUTION_IF_SMOOTH if f.smooth else tuning.CAUTION
-        self._scales = Scales(self.unit, masses, caution)
-        self.parts = np.zeros((1, columns + tuning.PROBES))  # what each index contributes
+        safety = tuning.SAFETY_IF_SMOOTH if f.smooth else tuning.SAFETY
+        self._scales = Scales(self.unit, masses, safety)
+        self.added = np.zeros((1, columns + tuning.PROBES))  # what each index contributes
         self.sizes = np.zeros((1, 2, columns))  # and how large that is
         self._assess(1)
 
@@ -101,7 +120,7 @@ class SparseGrid(Rule):
         return len(self.values)
 
     def _contribute(
-        self, rules: Rules, first: int, values: Floats, blend: Floats, out: Floats
+        self, rules: PackedRules, first: int, values: Floats, combined: Floats, out: Floats
     ) -> None:
         dim, width = len(self.plan.axes), values.shape[1] + rules.table.shape[1] - AT_PROBES
         scratch = (
@@ -109,9 +128,9 @@ class SparseGrid(Rule):
             np.empty(3 * dim, np.int64),
             np.empty(2 * len(self), np.int64),
         )
-        contribute(tuple(rules), tuple(self.grid), first, values, blend, out, *scratch)
+        contribute(tuple(rules), tuple(self.grid), first, values, combined, out, *scratch)
 
-    def _find_front(self) -> None:
+    def _find_active_set(self) -> None:
         """Add to the front the indices that nothing has superseded, although they were expanded.
 
         They are at an axis's last level, or *blocked*: none of their children along their own
@@ -120,43 +139,43 @@ class SparseGrid(Rule):
         count = int(self.grid.counts[INDICES])
         levels, is_expanded = self.grid.level[:count], self.grid.expanded[:count] > 0
         can_grow = (levels > 0) & (self.rules.size[np.arange(levels.shape[1]), levels + 1] > 0)
-        has_grown = (can_grow & (self.grid.ahead[:count] > 0)).any(axis=1)
+        has_grown = (can_grow & (self.grid.forward[:count] > 0)).any(axis=1)
         self._is_blocked = is_expanded & can_grow.any(axis=1) & ~has_grown
-        self._front = 1.0 * (~is_expanded | self._is_blocked | (levels == self.last).any(axis=1))
+        self._active = 1.0 * (~is_expanded | self._is_blocked | (levels == self.last).any(axis=1))
 
     def _assess(self, first: int) -> None:
         """Take in the indices from ``first`` on, and update the value and the error."""
         room, out = len(self.grid.level), np.zeros((OUT_ROWS, len(self.origin)))
-        self.parts, self.sizes = enlarged(self.parts, room), enlarged(self.sizes, room)
-        self._contribute(self.rules, first, self.values, self._blend, self.parts)
-        self._find_front()
+        self.added, self.sizes = enlarged(self.added, room), enlarged(self.sizes, room)
+        self._contribute(self.rules, first, self.values, self._combined, self.added)
+        self._find_active_set()
         assess(
-            tuple(self._scales), tuple(self.grid), self.parts, self._front, first, self.sizes, out
+            tuple(self._scales), tuple(self.grid), self.added, self._active, first, self.sizes, out
         )
         value, error = self.origin + out[VALUE], out[ERROR]
-        self._noise = np.abs(value) + self._usual
-        rounding = 4e-16 * self._noise + tuning.LEAST_ERROR
-        if not self._has_opened:
+        self._magnitude = np.abs(value) + self._mean_change
+        rounding = 4e-16 * self._magnitude + tuning.LEAST_ERROR
+        if not self._has_initial_grid:
             error += self.span + (self.span == 0)
         self._report(value, error + rounding)
-        self.is_final = bool((error <= 4 * rounding)[self.f.steering].all())
+        self.is_final = bool((error <= 4 * rounding)[self.f.controlled].all())
 
-    def interpolate(self, scores: Floats, points: Floats) -> tuple[Floats, Floats]:
+    def interpolate(self, probits: Floats, points: Floats) -> tuple[Floats, Floats]:
         """Return the blends of f less its origin at some points, and what the front adds there."""
-        count, columns = int(self.grid.counts[INDICES]), self.blends.of(self.values).T.copy()
+        count, columns = int(self.grid.counts[INDICES]), self.column_sums.of(self.values).T.copy()
         levels = self.grid.level[:count]
-        triples = zip(self.plan.coordinates, scores.T, points.T, strict=True)
+        triples = zip(self.plan.coordinates, probits.T, points.T, strict=True)
         places = np.array([coordinate.nodes(z, x) for coordinate, z, x in triples])
         out, none = np.zeros((2, len(points), len(columns))), np.empty((len(self), 0))
 
         def fill(chunk: slice) -> None:
             rules = self.plan.rules_at(levels.max(axis=0), places[:, chunk].copy())
-            parts = np.zeros((count, chunk.stop - chunk.start))
-            for c, blend in enumerate(columns):
-                self._contribute(rules, 1, none, blend, parts)
+            added = np.zeros((count, chunk.stop - chunk.start))
+            for c, combined in enumerate(columns):
+                self._contribute(rules, 1, none, combined, added)
                 out[:, chunk, c] = (
-                    parts.sum(axis=0),
-                    np.einsum("i,ij->j", self._front, np.abs(parts)),
+                    added.sum(axis=0),
+                    np.einsum("i,ij->j", self._active, np.abs(added)),
                 )
 
         chunks = slices(len(points), _CHUNK) if columns.any() else []
@@ -169,35 +188,41 @@ class SparseGrid(Rule):
     def _choose(self) -> Longs:
         """Rank the indices that are worth expanding."""
         grid, f = self.grid, self.f
-        active = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
-        depths = grid.level[active].sum(axis=1)
-        if self.is_blind:  # widen the whole front
-            return active[depths.argsort(kind="stable")]
-        scale = f.tolerance(self.value) + 1e-16 * np.where(self._noise > 0, self._noise, self.unit)
-        needs = self.sizes[: len(self._front)].max(axis=1) / scale
-        needs = needs[:, f.steering].max(axis=1)
-        need, blocked = needs[active], np.flatnonzero(self._is_blocked)
+        unexpanded = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
+        depths = grid.level[unexpanded].sum(axis=1)
+        if self.has_missed_feature:  # widen the whole front
+            return unexpanded[depths.argsort(kind="stable")]
+        scale = f.tolerance(self.value) + 1e-16 * np.where(
+            self._magnitude > 0, self._magnitude, self.unit
+        )
+        needs = self.sizes[: len(self._active)].max(axis=1) / scale
+        needs = needs[:, f.controlled].max(axis=1)
+        need, blocked = needs[unexpanded], np.flatnonzero(self._is_blocked)
         for k in blocked[np.argsort(-needs[blocked], kind="stable")[: tuning.MOST_UNBLOCKED]]:
             own = np.flatnonzero(grid.level[k])
-            levels = grid.level[active[:, None], own]
+            levels = grid.level[unexpanded[:, None], own]
             blocks = np.maximum(levels - grid.level[k, own], 0).sum(axis=1) <= 1
             blocks &= levels.sum(axis=1) == depths
             need[blocks] = np.maximum(need[blocks], needs[k] / max(blocks.sum(), 1))
-        order = (need / (grid.offset[active + 1] - grid.offset[active])).argsort(kind="stable")
+        order = (need / (grid.offset[unexpanded + 1] - grid.offset[unexpanded])).argsort(
+            kind="stable"
+        )
         passed = need[order].cumsum()
-        return active[order[passed >= tuning.NEGLECTED_NEED * passed[-1:]][::-1]]
+        return unexpanded[order[passed >= tuning.DEFERRED_SHARE * passed[-1:]][::-1]]
 
     def refine(self, most: int) -> None:
         """Add at most ``most`` points, and about half as many as there are."""
         chosen, first = self._choose(), int(self.grid.counts[INDICES])
         if len(chosen):
             self.rules, self.last = self.plan.rules(self.grid.level[chosen].max(axis=0) + 1)
-        wanted = max(len(self) // 2, tuning.LEAST_BATCH)
+        wanted = max(len(self) // 2, tuning.LEAST_ROUND)
         self.grid, points = _extend(self.rules, self.grid, chosen, wanted, most)
         self.is_stuck = not self.grid.expanded[chosen].any()
         if len(points):
             values = self.f(points, self._may_recur) - self.origin
             self.values = np.concatenate([self.values, values])
-            self._blend = np.concatenate([self._blend, np.einsum("ij,j->i", values, self._mix)])
+            self._combined = np.concatenate(
+                [self._combined, np.einsum("ij,j->i", values, self._coefficients)]
+            )
             self.span = np.maximum(self.span, np.abs(values).max(axis=0))
         self._assess(first)

@@ -4,11 +4,13 @@ The sum over its full tensor grid is taken one axis at a time, the last axis inn
 """
 
 from ..jit import Fields, Floats, Longs, helper, kernel, raw, reordered
-from .index_set import AT_PROBES, INDICES, WEIGHT, IndexSet, Rules, nodes_before
+from .index_set import AT_PROBES, INDICES, WEIGHT, IndexSet, PackedRules, nodes_before
 
 
 @helper
-def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, rows: Longs) -> None:
+def _list_rows(
+    rules: PackedRules, grid: IndexSet, k: int, axes: Longs, count: int, rows: Longs
+) -> None:
     """List the points of the full tensor grid of index k, in row-major order."""
     level, owner = axes[count:], axes[2 * count :]  # an odometer over the indices below k
     for a in range(count):
@@ -35,7 +37,7 @@ def _list_rows(rules: Rules, grid: IndexSet, k: int, axes: Longs, count: int, ro
             a -= 1
         if a < 0:
             return
-        level[a], owner[a] = level[a] - 1, grid.behind[owner[a], axes[a]]
+        level[a], owner[a] = level[a] - 1, grid.backward[owner[a], axes[a]]
         for b in range(a + 1, count):
             level[b], owner[b] = grid.level[k, axes[b]], owner[a]
 
@@ -48,15 +50,15 @@ def _add_scaled(total: Floats, source: Floats, factor: float, count: int) -> Non
 
 @kernel
 def contribute(
-    tables: Fields, links: Fields, first: int, values: Floats, blend: Floats, out: Floats,
-    sums: Floats, axes: Longs, rows: Longs,
+    rule_fields: Fields, grid_fields: Fields, first: int, values: Floats, combined: Floats,
+    out: Floats, sums: Floats, axes: Longs, rows: Longs,
 ) -> None:  # fmt: skip
     """Write what each index from ``first`` on adds to the integrals and at the probes.
 
     ``blend`` is the one mix of the columns of ``values`` that is interpolated. The last three
     arguments are scratch: partial sums by axis, the index's axes above level 0, and its points.
     """
-    rules, grid, columns = Rules(*tables), IndexSet(*links), values.shape[1]
+    rules, grid, columns = PackedRules(*rule_fields), IndexSet(*grid_fields), values.shape[1]
     width = rules.table.shape[1] - AT_PROBES
     for k in range(first, grid.counts[INDICES]):
         count, size = 0, 1
@@ -78,7 +80,7 @@ def contribute(
             for i in range(length):
                 row = rows[line + i]
                 _add_scaled(inner, raw(values[row]), rules.table[start + i, WEIGHT], columns)
-                _add_scaled(probes, raw(rules.table[start + i, AT_PROBES:]), blend[row], width)
+                _add_scaled(probes, raw(rules.table[start + i, AT_PROBES:]), combined[row], width)
             for a in range(count - 2, -1, -1):  # fold each finished axis into the one before
                 j = axes[a]
                 rule = raw(rules.table[rules.start[j, grid.level[k, j]] + digit[a]])

@@ -14,7 +14,7 @@ NODE, WEIGHT, AT_PROBES = range(3)  # columns of Rules.table
 INDICES, POINTS = range(2)  # entries of IndexSet.counts
 
 
-class Rules(NamedTuple):
+class PackedRules(NamedTuple):
     """Nested rules by axis and level. A size of 0 marks a level that does not exist.
 
     From row ``start[axis, level]``, ``table`` has a row per node: the node, its weight
@@ -30,28 +30,28 @@ class IndexSet(NamedTuple):
     """Indices in order of creation, linked to their neighbours along each axis."""
 
     level: Ints  # this and the next two have a column per axis
-    behind: Ints  # the index that is one level lower there
-    ahead: Ints  # the one that is one level higher; 0 for none
+    backward: Ints  # the index that is one level lower there
+    forward: Ints  # the one that is one level higher; 0 for none
     expanded: Ints  # whether its children have been added
     offset: Longs  # the points of index k are offset[k]..offset[k + 1] - 1
     counts: Longs
 
 
 @helper
-def nodes_before(rules: Rules, axis: int, level: int) -> int:
+def nodes_before(rules: PackedRules, axis: int, level: int) -> int:
     """Return the nodes that an axis has before a level."""
     return int(rules.size[axis, level - 1]) if level else 0
 
 
 @helper
-def _child_size(rules: Rules, grid: IndexSet, k: int, axis: int) -> int:
+def _forward_size(rules: PackedRules, grid: IndexSet, k: int, axis: int) -> int:
     """Return the points that index k + e_axis would own; 0 if it is not yet admissible."""
     size = 1
     for j in range(grid.level.shape[1]):
         level = grid.level[k, j] + (j == axis)
         if level:
             if j != axis:
-                other = grid.ahead[grid.behind[k, j], axis]
+                other = grid.forward[grid.backward[k, j], axis]
                 if other == 0 or not grid.expanded[other]:
                     return 0
             size *= max(rules.size[j, level] - rules.size[j, level - 1], 0)
@@ -59,32 +59,34 @@ def _child_size(rules: Rules, grid: IndexSet, k: int, axis: int) -> int:
 
 
 @kernel
-def expand(tables: Fields, links: Fields, chosen: Longs, wanted: int, points: Floats) -> None:
+def expand(
+    rule_fields: Fields, grid_fields: Fields, chosen: Longs, wanted: int, points: Floats
+) -> None:
     """Add the admissible children of chosen indices, and write their points.
 
     Stop once ``wanted`` points are written, and skip an index whose children do not fit.
     """
-    rules, grid = Rules(*tables), IndexSet(*links)
+    rules, grid = PackedRules(*rule_fields), IndexSet(*grid_fields)
     dim, written = grid.level.shape[1], 0
     for k in chosen:
         total = 0
         for axis in range(dim):
-            total += _child_size(rules, grid, k, axis)
+            total += _forward_size(rules, grid, k, axis)
         if written >= wanted or grid.counts[INDICES] + dim >= len(grid.level):
             break
         if written + total > len(points):
             continue
         grid.expanded[k] = 1
         for axis in range(dim):
-            size, new = _child_size(rules, grid, k, axis), grid.counts[INDICES]
+            size, new = _forward_size(rules, grid, k, axis), grid.counts[INDICES]
             if size == 0:
                 continue
             stride = size
             for j in range(dim):
                 level = grid.level[new, j] = grid.level[k, j] + (j == axis)
                 if level:
-                    parent = k if j == axis else grid.ahead[grid.behind[k, j], axis]
-                    grid.behind[new, j], grid.ahead[parent, j] = parent, new
+                    parent = k if j == axis else grid.forward[grid.backward[k, j], axis]
+                    grid.backward[new, j], grid.forward[parent, j] = parent, new
                 first = nodes_before(rules, j, level)
                 count, row = rules.size[j, level] - first, rules.start[j, level] + first
                 stride //= count  # the new points are listed in row-major order
