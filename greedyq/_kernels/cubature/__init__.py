@@ -1,1 +1,1 @@
-"""Sparse grids, and the conditional price of a basket."""
+"""The kernels of sparse grids and of a basket's conditional price, and `integrate`'s tuning."""

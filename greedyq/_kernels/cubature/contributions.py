@@ -1,6 +1,10 @@
-"""What an index of a sparse grid adds: the tensor product of its axes' differences of rules.
+"""The contribution of each index k of a sparse grid to the integral and to the interpolant:
 
-The sum over its full tensor grid is taken one axis at a time, the last axis innermost.
+    c_k = (D_(k_1) x ... x D_(k_d)) f,    with  D_l = Q_l - Q_(l-1)  and  D_0 = Q_0.
+
+Q_l is an axis's rule of level l, for quadrature or for interpolation at a probe, and x is the
+tensor product. The sum over the full tensor grid of k is taken one axis at a time, the last axis
+innermost. An axis at level 0 has one node, of weight 1, and is skipped.
 """
 
 from ..jit import Fields, Floats, Longs, helper, kernel, raw, reordered
@@ -11,7 +15,11 @@ from .index_set import AT_PROBES, INDICES, WEIGHT, IndexSet, PackedRules, nodes_
 def _list_rows(
     rules: PackedRules, grid: IndexSet, k: int, axes: Longs, count: int, rows: Longs
 ) -> None:
-    """List the points of the full tensor grid of index k, in row-major order."""
+    """Write into ``rows`` the numbers of the points of index k's full tensor grid, row-major.
+
+    Those points are owned by k and by the indices below it. ``axes[:count]`` lists the axes on
+    which k is above level 0. The rest of ``axes``, and the second half of ``rows``, are scratch.
+    """
     level, owner = axes[count:], axes[2 * count :]  # an odometer over the indices below k
     for a in range(count):
         level[a], owner[a] = grid.level[k, axes[a]], k
@@ -53,10 +61,12 @@ def contribute(
     rule_fields: Fields, grid_fields: Fields, first: int, values: Floats, combined: Floats,
     out: Floats, sums: Floats, axes: Longs, rows: Longs,
 ) -> None:  # fmt: skip
-    """Write what each index from ``first`` on adds to the integrals and at the probes.
+    """Write into ``out[k]`` the contribution of each index k from ``first`` on, for ``first`` >= 1.
 
-    ``blend`` is the one mix of the columns of ``values`` that is interpolated. The last three
-    arguments are scratch: partial sums by axis, the index's axes above level 0, and its points.
+    A row of ``out`` holds the contributions to the integrals of the columns of ``values``, and then
+    to the interpolant of ``combined`` at each probe. Both inputs have a row for each point of the
+    grid. The first two arguments are the fields of a `PackedRules` and an `IndexSet`. The last
+    three are scratch: partial sums by axis, the index's axes above level 0, and its points.
     """
     rules, grid, columns = PackedRules(*rule_fields), IndexSet(*grid_fields), values.shape[1]
     width = rules.table.shape[1] - AT_PROBES

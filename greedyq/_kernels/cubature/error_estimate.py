@@ -1,11 +1,15 @@
-"""A sparse grid's own estimate of its error, from what the indices of its front contributed.
+"""A sparse grid's estimate of its own error, from the contributions of its active set.
 
-With c those contributions, and v their sizes as functions, which are taken at fixed *probes*,
+Let c hold what the active indices add to the integral, and v the L^1 norms of the functions that
+they add to the interpolant. Those norms are estimated at a few fixed points, the *probes*. Let the
+*drift* be the farthest that the value has been from its present one, over the last third of the
+points. With the `SafetyFactors` s,
 
-    error = safety * sqrt(|c|_1 |c|_2) + cancelled * |v|_2 + drift * (the value's recent swing).
+    error = s.integrals * sqrt(|c|_1 |c|_2) + s.norms * |v|_2 + s.drift * drift.
 
-The sum |c|_1 overstates the error of a large front a hundredfold, and |c|_2 would be right only if
-the signs were random. The other terms cover contributions that are small by chance, or all alike.
+The sum |c|_1 overstates the error of a large active set a hundredfold, and |c|_2 would be right
+only if the signs were random, so their geometric mean is taken. The second term covers
+contributions that are small by chance, and the third those that all have one sign.
 """
 
 import math
@@ -17,22 +21,22 @@ from .tuning import FIRST_LOCAL_LEVEL, MOST_DRIFT, PROBES, SafetyFactors
 
 
 class Scales(NamedTuple):
-    """How contributions become errors."""
+    """The factors that turn contributions into errors."""
 
-    unit: Floats  # each column's size per unit of the blend, which is what is taken at the probes
+    unit: Floats  # each column's typical size; the function at the probes is in these units
     masses: Floats  # the probability that each probe stands for
     safety: SafetyFactors
 
 
 VALUE, ERROR, _DRIFT, _SQUARES, _NORMS, OUT_ROWS = range(6)  # rows of what `assess` writes
-INTEGRAL, NORM = range(2)  # the two sizes of an index
+INTEGRAL, NORM = range(2)  # the two sizes of an index: its entries of |c| and of s.norms * v
 
 
 @spliced
 def _bound_contributions(
     scales: Scales, grid: IndexSet, added: Floats, first: int, sizes: Floats
 ) -> None:
-    """Write the sizes of each new index."""
+    """Write the two sizes of each index from ``first`` on, for each column."""
     columns = len(scales.unit)
     for k in range(first, grid.counts[INDICES]):
         # An odd function adds nothing to the integral, yet shows that the index matters.
@@ -42,7 +46,8 @@ def _bound_contributions(
         for c in range(columns):
             sizes[k, INTEGRAL, c] = abs(added[k, c])
             sizes[k, NORM, c] = scales.safety.norms * norm * scales.unit[c]
-        # A kink converges steadily, but in fits and starts: allow twice the last ratio.
+        # At a kink, contributions fall irregularly, and one can be small by chance. So its size is
+        # at least that of its backward neighbour times min(1/2, twice the previous ratio).
         for j in range(grid.level.shape[1]):
             if grid.level[k, j] >= FIRST_LOCAL_LEVEL:
                 for c in range(columns):
@@ -58,11 +63,11 @@ def assess(
     scale_fields: Fields, grid_fields: Fields, added: Floats, active: Floats, first: int,
     sizes: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """Write each column's value and its error into ``out``, which is zeroed.
+    """Write each column's value and error into the rows VALUE and ERROR of ``out``, given as zeros.
 
-    ``parts`` is what each index contributes to the columns, and then at the probes. ``sizes``
-    gets two for each index from ``first`` on. ``front`` is 1 for those that count as
-    error, and else 0.
+    ``added`` is the output of `contribute`, and ``active`` is 1 for the indices that count as error
+    and 0 for the others. ``sizes`` is filled in for the indices from ``first`` on. The first two
+    arguments are the fields of a `Scales` and an `IndexSet`.
     """
     scales, grid = Scales(*scale_fields), IndexSet(*grid_fields)
     value, error, drift, columns = out[VALUE], out[ERROR], out[_DRIFT], len(scales.unit)
@@ -79,5 +84,5 @@ def assess(
     for c in range(columns):
         own = scales.safety.integrals * math.sqrt(error[c]) * math.sqrt(out[_SQUARES, c])
         own += out[_NORMS, c]
-        # A front of rounding alone shows that the swing belongs to an integral that is now exact.
+        # The drift is capped: if the active set adds only rounding, the integral has become exact.
         error[c] = own + min(scales.safety.drift * drift[c], MOST_DRIFT * own)

@@ -1,9 +1,10 @@
 """The index set of a dimension-adaptive sparse grid (Gerstner and Griebel, 2003).
 
-An *index* gives each axis a level. It owns the points that are new on every axis at
-that level, and it contributes the tensor product of differences between successive rules.
-Its *children* are one level higher on one axis. A child is *admissible* once all the indices
-just below it have been expanded, and the indices not yet expanded are the *front*.
+An *index* is a multi-index, which gives each axis the level of a one-dimensional rule. It owns the
+points whose coordinates are all new at their levels. Its *forward neighbours* are one level higher
+on one axis, and its *backward neighbours* one level lower. To *expand* an index is to add those of
+its forward neighbours that are *admissible*, which means that all their backward neighbours have
+been expanded. The indices that are not yet expanded are the *active set*.
 """
 
 from typing import NamedTuple
@@ -15,10 +16,11 @@ INDICES, POINTS = range(2)  # entries of IndexSet.counts
 
 
 class PackedRules(NamedTuple):
-    """Nested rules by axis and level. A size of 0 marks a level that does not exist.
+    """The nested one-dimensional rules of all the axes, in flat arrays.
 
-    From row ``start[axis, level]``, ``table`` has a row per node: the node, its weight
-    less that of the level before, and likewise for interpolation at each probe.
+    ``size[axis, level]`` is a rule's number of nodes, or 0 if it does not exist. From the row
+    ``start[axis, level]`` on, ``table`` has a row for each node: the node, its quadrature weight,
+    and its interpolation weight at each probe. Each weight is stored less that of the level before.
     """
 
     size: Longs
@@ -27,25 +29,25 @@ class PackedRules(NamedTuple):
 
 
 class IndexSet(NamedTuple):
-    """Indices in order of creation, linked to their neighbours along each axis."""
+    """The indices of a sparse grid in order of creation, linked to their neighbours."""
 
-    level: Ints  # this and the next two have a column per axis
-    backward: Ints  # the index that is one level lower there
-    forward: Ints  # the one that is one level higher; 0 for none
-    expanded: Ints  # whether its children have been added
+    level: Ints  # this and the next two have a row for each index and a column for each axis
+    backward: Ints  # the row of the backward neighbour along that axis
+    forward: Ints  # the row of the forward neighbour, or 0 if there is none yet
+    expanded: Ints  # 1 if the index has been expanded
     offset: Longs  # the points of index k are offset[k]..offset[k + 1] - 1
-    counts: Longs
+    counts: Longs  # the numbers of indices and of points
 
 
 @helper
 def nodes_before(rules: PackedRules, axis: int, level: int) -> int:
-    """Return the nodes that an axis has before a level."""
+    """Return the number of nodes that an axis has at the level before ``level``."""
     return int(rules.size[axis, level - 1]) if level else 0
 
 
 @helper
 def _forward_size(rules: PackedRules, grid: IndexSet, k: int, axis: int) -> int:
-    """Return the points that index k + e_axis would own; 0 if it is not yet admissible."""
+    """Return how many points k's forward neighbour on an axis would own; 0 if not admissible."""
     size = 1
     for j in range(grid.level.shape[1]):
         level = grid.level[k, j] + (j == axis)
@@ -62,9 +64,10 @@ def _forward_size(rules: PackedRules, grid: IndexSet, k: int, axis: int) -> int:
 def expand(
     rule_fields: Fields, grid_fields: Fields, chosen: Longs, wanted: int, points: Floats
 ) -> None:
-    """Add the admissible children of chosen indices, and write their points.
+    """Expand the chosen indices in order, and write the new points into ``points``.
 
-    Stop once ``wanted`` points are written, and skip an index whose children do not fit.
+    Stop once ``wanted`` points are written or the index set is full, and skip an index whose new
+    points do not fit. The first two arguments are the fields of a `PackedRules` and an `IndexSet`.
     """
     rules, grid = PackedRules(*rule_fields), IndexSet(*grid_fields)
     dim, written = grid.level.shape[1], 0

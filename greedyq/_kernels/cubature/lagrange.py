@@ -1,21 +1,22 @@
-"""Interpolation on one axis, by the polynomial through the nodes that are nearest in rank."""
+"""Local Lagrange interpolation on one axis, through the few nodes on either side of a point."""
 
 from ..jit import Floats, Longs, kernel, raw, wide
 from .index_set import AT_PROBES
 
-STENCIL = 7
+STENCIL = 7  # the most nodes that one polynomial passes through
 
 
 @kernel
 def add_lagrange(nodes: Floats, rows: Longs, x: Floats, sign: float, table: Floats) -> None:
-    """Add ``sign`` times each node's weight at each x to that node's row of a table of rules.
+    """Add ``sign`` times each node's Lagrange weight at each x to a table of `PackedRules`.
 
-    The nodes rise, and node i has the row ``rows[i]``.
+    ``nodes`` must be increasing. The weight of node i at x[p] goes to the row ``rows[i]`` and the
+    column AT_PROBES + p.
     """
     count, at = min(len(nodes), STENCIL), raw(nodes)
     for p in range(len(x)):
         first, width = 0, len(nodes)
-        while width > 0:
+        while width > 0:  # a bisection without branches, for the first node that is not below x[p]
             half = width >> 1
             first += (width - half) & -wide(at[first + half] < x[p])
             width = half
