@@ -1,4 +1,4 @@
-"""Which rules are tried for independent coordinates, and in which order."""
+"""The rules that are tried for an integral over independent coordinates, and their order."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -27,6 +27,7 @@ from .sparse.sparse_grid import SparseGrid
 
 
 def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:
+    """Build the result from the value and error of each column: floats, if f is scalar."""
     converged = bool(np.all((error <= f.tolerance(value))[f.controlled]))
     if f.value_shape == ():
         return Estimate(float(value[0]), float(error[0]), f.tally.evaluations, converged)
@@ -34,12 +35,13 @@ def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:
 
 
 def full_sum(f: Budgeted, points: Floats, weights: Floats) -> Estimate:
-    """Sum over every row of a data set."""
+    """Return the weighted mean of f over every row of a data set, with an error of 0."""
     value = np.multiply(f(points).T, weights, order="C").sum(axis=1) / weights.sum()
     return _finish(f, value, np.zeros_like(value))
 
 
 def _sobol(f: Budgeted, check_points: CheckPoints) -> Iterator[Rule]:
+    """Yield the Sobol' rule, unless the budget leaves it no points."""
     wanted = min(tuning.CHECK_POINTS, max(f.budget // tuning.SOBOL_SHARE, 64))
     check_points.fill(min(wanted, len(check_points) + f.left))
     if len(check_points):
@@ -49,7 +51,12 @@ def _sobol(f: Budgeted, check_points: CheckPoints) -> Iterator[Rule]:
 def _candidates(
     f: Budgeted, laws: list[ScalarLaw], maps: list[ProbitMap], rng: Any
 ) -> Iterator[Rule]:
-    """Each is started only when it is asked for."""
+    """Yield the rules that suit the laws, in the order in which they are to be tried.
+
+    The order is: a sum over atoms, panels, a sparse grid, Sobol' points, and a second sparse grid
+    in the probits. Starting a rule spends evaluations, so each is started only when it is asked
+    for.
+    """
     check_points, tables = (
         CheckPoints(f, maps, rng),
         [s.table for s in maps if s.table and s.is_atomic],
@@ -78,9 +85,10 @@ def _candidates(
 
 
 def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
-    """Integrate over independent coordinates."""
+    """Integrate f over independent coordinates, which have the given laws."""
     maps = probit_maps(laws)
     rule = spend(f, _candidates(f, laws, maps, rng))
+    # The panel rule detects divergence itself, as it extrapolates the tails.
     has_followed_tails = isinstance(rule, PanelRule)
     return _result(rule, not has_followed_tails and diverging(f, maps))
 
@@ -88,7 +96,11 @@ def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
 def integrate_alternatives(
     for_grids: list[Budgeted], for_any: list[Budgeted], laws: list[ScalarLaw], rng: Any
 ) -> Estimate:
-    """Let integrands with one integral compete: some on their first rule, and some on all."""
+    """Let several integrands that have one integral and one budget compete for it.
+
+    Those in ``for_grids`` get only their first rule, and those in ``for_any`` get every rule. The
+    first rules of all the integrands are tried before any second one.
+    """
     maps = probit_maps(laws)
     full = [_candidates(f, laws, maps, rng) for f in for_any]
     short = [_candidates(f, laws, maps, rng) for f in for_grids]
@@ -97,8 +109,11 @@ def integrate_alternatives(
 
 
 def _result(rule: Rule, diverges: Any = False) -> Estimate:
+    """Return a rule's result, with an infinite error in the columns that ``diverges`` marks."""
     f = rule.f
-    # A constant is taken on trust where the tolerance allows, and its error shows that.
+    # A column that had one value at all n points may still differ on a rare event. Its error is at
+    # least 3 / n of its size (the rule of three), but that term is capped at half of a positive
+    # tolerance, so that a true constant converges.
     tolerance = f.tolerance(rule.value)
     rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.requested
     trust = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant

@@ -1,7 +1,9 @@
-"""Laws on atoms: sum over them, the heaviest first.
+"""The rule for discrete laws: a sum over their atoms, the heaviest first.
 
-The atoms are ranked in *shells*. Beyond shell k an axis has a mass of at most 1000^-k, and the
-sums over the last shells, continued as a geometric series, bound what is left out.
+The atoms of each axis are ranked by mass and grouped into *shells* k = 0, 1, ..., so that the atoms
+beyond shell k have a total mass of at most 1000^-(k + 1). A point of the product belongs to the
+highest shell of its coordinates. The sum grows by whole shells, and the sums over the last ones,
+continued as a geometric series, estimate what is left out.
 """
 
 import math
@@ -14,14 +16,18 @@ from .._kernels.tables.table import Table
 from .integrand import Budgeted
 from .rule import Rule
 
-_SHELLS = 103  # the last holds what is left
+_SHELLS = 103  # the last shell holds all the remaining atoms
 
 
 class AtomSum(Rule):
-    """For independent coordinates, of which all are atomic. ``is_finite`` says that none is cut."""
+    """A sum over the atoms of independent discrete coordinates. Call `start` before anything else.
+
+    ``is_finite`` says that the tables list every atom of their laws.
+    """
 
     def __init__(self, f: Budgeted, tables: list[Table], is_finite: bool) -> None:
         super().__init__(f)
+        # By axis: the atoms and their masses, heaviest first, and their number up to each shell.
         self._is_finite, self._atoms, self._masses, self._counts = is_finite, [], [], []
         for table in tables:
             order = np.argsort(-table.mass, kind="stable")
@@ -30,15 +36,18 @@ class AtomSum(Rule):
             beyond = np.cumsum(table.mass[order][::-1])
             bounds = np.append(1e-3 ** np.arange(1, _SHELLS), 0.0)
             self._counts.append(len(order) - beyond.searchsorted(bounds, "right"))
+        # The number of points of the product, up to each shell.
         self._sizes = [math.prod(map(int, counts)) for counts in zip(*self._counts, strict=True)]
         self._last = self._sizes.index(self._sizes[-1])  # the last shell that can be summed
+        # The last shell summed; the sums of mass * f and mass * |f|, by shell and column; and the
+        # largest |f| in the shells up to LEAST_SHELL.
         self._done, self._sums, self._span = -1, np.empty((2, 0, 0)), np.zeros(1)
 
     def __len__(self) -> int:
         return self._sizes[self._done] if self._done >= 0 else 0
 
     def start(self) -> bool:
-        """Sum the first shells, and return True, if the budget allows enough of them."""
+        """Sum the first shells, and return True; or return False if the budget is too small."""
         if self._sizes[-1] <= self.f.left and self._is_finite:
             self._sum_to(self._last)
         elif self._sizes[tuning.LEAST_SHELL] <= self.f.left * 0.75:
@@ -48,7 +57,7 @@ class AtomSum(Rule):
         return self._done >= 0
 
     def _box(self, shell: int) -> tuple[Floats, Floats, Longs]:
-        """Return the atoms up to a shell that are not yet summed, their masses and their shells."""
+        """Return the unsummed points up to a shell, with the mass and the shell of each."""
         index, ranks = np.arange(self._sizes[shell]), []
         for counts in self._counts:
             index, rank = np.divmod(index, counts[shell])
@@ -61,6 +70,7 @@ class AtomSum(Rule):
         return points, np.asarray(masses), shells[shells > self._done]
 
     def _sum_to(self, shell: int) -> None:
+        """Extend the sum to a shell and report it. If f overflows, stop for good a shell before."""
         points, masses, shells = self._box(shell)
         is_whole = self._is_finite and shell == self._last
         is_far = masses < 1e-40 if is_whole else shells > tuning.LEAST_SHELL
@@ -82,11 +92,17 @@ class AtomSum(Rule):
             self._report(value / math.prod(m.sum() for m in self._masses), np.zeros(len(value)))
             return
         size = self._sums[1].sum(axis=0)
-        rounding = 1e-14 * size + tuning.LEAST_ERROR  # the masses are no better
+        rounding = 1e-14 * size + tuning.LEAST_ERROR  # the masses are no more accurate than this
         self._report(value, (error := self._left_out()) + rounding)
         self.is_final = bool(np.all((error < rounding)[self.f.controlled]))
 
     def _left_out(self) -> Floats:
+        """Estimate the sum of mass * |f| over the atoms that have not been summed.
+
+        The estimate is their mass times the largest |f| on the likely atoms, plus twice the
+        geometric series that continues the last nonempty shells. It is infinite if the sums over
+        those shells do not fall.
+        """
         pairs = zip(self._masses, self._counts, strict=True)
         mass = sum(m[counts[self._done] :].sum() for m, counts in pairs)
         filled = [k for k in range(self._done + 1) if k == 0 or self._sizes[k] > self._sizes[k - 1]]

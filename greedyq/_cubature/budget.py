@@ -1,4 +1,8 @@
-"""Share a budget among rules, until one of them is within the tolerance."""
+"""Share a budget of evaluations among rules, until one of them is within the tolerance.
+
+Each rule first gets a *trial*, a number of evaluations in which to show how fast it converges. It
+is *on course* if its error, extrapolated to the whole remaining budget, meets the tolerance.
+"""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,7 +13,10 @@ from .rule import Rule
 
 
 def _is_off_course(rule: Rule, trial: int, left: int) -> bool:
-    """Tell whether a rule has had its trial, and may not reach the tolerance."""
+    """Tell whether a rule should get a rival, with ``left`` evaluations remaining.
+
+    It should if it is stuck, far past its trial, or past its trial and not on course.
+    """
     trial = max(trial, rule.least_trial)
     if rule.is_stuck or len(rule) > tuning.LONGEST_TRIAL * trial:
         return True
@@ -17,7 +24,11 @@ def _is_off_course(rule: Rule, trial: int, left: int) -> bool:
 
 
 def _most_promising(rules: list[Rule], f: Budgeted) -> Rule:
-    """Once some of the budget is gone, a steady rule that may succeed goes first."""
+    """Return the rule whose error is forecast to be least at the end of the budget.
+
+    Once part of the budget is spent, a rule with reliable forecasts is preferred if its forecast
+    comes near the tolerance.
+    """
     forecasts = {rule: rule.forecast(f.left) for rule in rules}
     if f.left < tuning.STEADY_FROM * f.budget:
         for rule in rules:
@@ -27,6 +38,8 @@ def _most_promising(rules: list[Rule], f: Budgeted) -> Rule:
 
 
 def _best(rules: list[Rule]) -> Rule:
+    """Return a rule within the tolerance, or else the one whose true error is likely least."""
+
     def rank(rule: Rule) -> tuple[bool, float]:
         return rule.error_ratio > 1, rule.error_ratio / rule.overstatement
 
@@ -36,11 +49,12 @@ def _best(rules: list[Rule]) -> Rule:
 
 
 def spend(f: Budgeted, candidates: Iterator[Rule], equals: int = 1) -> Rule:
-    """Return the first rule to be done, or else the best.
+    """Refine rules until one is within the tolerance or final, or all are stuck; return the best.
 
-    Another candidate is started once all so far are off course, and has a trial. Apart from
-    that, each share goes to the rule that promises the least error. The first ``equals`` have
-    equal prospects.
+    The next of the ``candidates`` is started when all the rules so far are off course, and it then
+    has its trial. Otherwise the most promising rule is refined. The first rule has a longer trial
+    than the others, unless ``equals``, the number of leading candidates with equal prospects, is
+    above 1.
     """
     trial = max(f.budget // tuning.TRIAL_SHARE, tuning.LEAST_TRIAL)
     later = trial // tuning.LATER_TRIALS
@@ -59,7 +73,7 @@ def spend(f: Budgeted, candidates: Iterator[Rule], equals: int = 1) -> Rule:
         if len(rules[-1]) < trials[-1] and not rules[-1].is_stuck:
             rules[-1].refine(min(f.left, 2 * trials[-1]))
         elif len(live) == 1:
-            # While others wait, a rule at most doubles, so as to leave them a budget.
+            # While candidates remain, the step is limited, so as to leave them a budget.
             live[0].refine(min(f.left, max(len(live[0]), 2 * trial)) if has_more else f.left)
         else:
             _most_promising(live, f).refine(f.left)

@@ -1,8 +1,9 @@
-"""Clenshaw-Curtis panels against the normal density, and the extrapolation of a tail.
+"""Clenshaw-Curtis quadrature against the normal density, and the extrapolation of a tail.
 
-A panel's nodes include its ends, so no jump can hide beside one, as it can from Gauss's rules.
-Its error is the size of the last Chebyshev coefficients, which is never small by chance, as a
-difference of two sums can be.
+A panel here is an interval of probits (see `probit.py`) with 17 Chebyshev nodes. These include its
+ends, so no jump can hide between an end and the first node, as it can with Gauss's rules. The error
+estimate is the norm of the last six Chebyshev coefficients, which is not small by chance as the
+difference of two quadrature sums can be.
 """
 
 from typing import NamedTuple
@@ -15,32 +16,36 @@ from .._kernels.jit import Floats
 from .integrand import Budgeted
 
 _DEGREE = 16
-_NODES = 0.5 - 0.5 * np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
+_NODES = 0.5 - 0.5 * np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)  # on [0, 1]
 _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _DEGREE))
 _WEIGHTS = (1 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2)) @ _TO_COEFFICIENTS[::2]
-COST = len(_NODES)
+COST = len(_NODES)  # evaluations for one panel
 EPS = np.finfo(float).eps
-_NARROWEST = 4096 * EPS  # relative to its place; in a narrower panel the nodes are rounded
+_NARROWEST = 4096 * EPS  # relative width below which rounding displaces a panel's nodes
 
 
 class QuadraturePanels(NamedTuple):
-    """A row for each panel."""
+    """Integrated panels, a row for each. All fields but ``cuts`` have f's columns."""
 
-    cuts: Floats  # its ends, and between them two places at which to split it, or one twice
+    cuts: Floats  # the lower end, two probits at which to split (equal to halve), the upper end
     value: Floats
     error: Floats
     rounding: Floats  # the part of the error that no split removes
 
 
 def nodes(lo: Floats, hi: Floats) -> Floats:
-    """Return a row of scores for each panel."""
+    """Return the nodes of the panels from the probits ``lo`` to ``hi``, a row for each panel."""
     z = lo[:, None] + (hi - lo)[:, None] * _NODES
     z[:, -1] = hi
     return z
 
 
 def _cuts(z: Floats, values: Floats) -> Floats:
-    """Cut out the gap between two nodes if most of the bending is there, and else halve."""
+    """Return `QuadraturePanels.cuts`, from the nodes z and one column of f at them.
+
+    If most of the curvature lies at two neighbouring nodes, f probably has a jump or a kink between
+    them, and that interval is cut out. Otherwise the panel is halved.
+    """
     curvatures = np.pad(np.abs(np.diff(np.diff(values) / np.diff(_NODES))), ((0, 0), (1, 1)))
     at_gaps, rows = curvatures[:, 1:] + curvatures[:, :-1], np.arange(len(z))
     gap = at_gaps.argmax(axis=1)
@@ -52,12 +57,17 @@ def _cuts(z: Floats, values: Floats) -> Floats:
 def measure(
     f: Budgeted, z: Floats, x: Floats, values: Floats, density_error: float
 ) -> QuadraturePanels:
-    """Integrate the values at the scores z and points x, for a density with a relative doubt."""
+    """Integrate f times the normal density over each panel, and estimate the error.
+
+    ``z`` holds the probits of the nodes and ``x`` their points, a row for each panel; ``values``
+    has f's columns as a third axis. ``density_error`` is the relative error of the law's density.
+    """
     widths = z[:, -1] - z[:, 0]
     terms = values * (widths[:, None] * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi))[:, :, None]
     size, coefficients = _WEIGHTS @ np.abs(terms), _TO_COEFFICIENTS @ terms
     middle, last = (np.hypot.reduce(part, axis=1) for part in np.split(coefficients[:, 5:], 2, 1))
-    # Where they hardly fall f is not resolved, and a singularity may hold more than shows.
+    # If the coefficients hardly fall, f is not resolved, and a singularity may hold more than the
+    # nodes show.
     error = last * np.where(last > tuning.UNRESOLVED * middle, tuning.UNRESOLVED_SAFETY, 1.0)
     noise = EPS * size * (4 + z[:, :1] ** 2)
     is_narrowest = np.abs(x[:, -1] - x[:, 0]) < _NARROWEST * np.abs(x[:, 0])
@@ -72,9 +82,11 @@ def measure(
 
 
 def tail_mean(values: Floats, ratio: float) -> tuple[Floats, Floats]:
-    """Return the mean of f below a probability p, and its error, from f at p, p ratio, ...
+    """Return the mean of f over a tail of probability p, and the error of that mean.
 
-    f is fitted as a + b p^-power, to the first three values and to the last three.
+    ``values`` has four rows: f at the tail probabilities u = p ratio^k, for k = 0 to 3. The model f
+    = a + b u^-power is fitted to the first three, which gives the mean, and to the last three. The
+    error is a multiple of the difference, and is infinite if both powers are about 1 or more.
     """
     steps = -np.diff(values, axis=0)
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""What an integral loses where the table of a heavy-tailed discrete law ends, near 2^52."""
+"""The error from cutting off a heavy-tailed discrete law where its table ends, near 2^52."""
 
 import numpy as np
 
@@ -6,12 +6,17 @@ from .._kernels.jit import Floats
 from .integrand import Budgeted
 from .probit import ProbitMap, points_at
 
-_FAR = 1e6  # the distance to an end, in the table's units, from which it counts as a cut
-_BLOCK = 16.0  # the ratio of the distances at the two ends of a block of atoms
+_FAR = 1e6  # only an end this far from the median, in the table's units, can be a cut
+_BLOCK = 16.0  # a block of atoms reaches from some distance to this many times as far
 
 
 def beyond_the_tables(f: Budgeted, maps: list[ProbitMap]) -> Floats | float:
-    """Continue |f| times the mass of the last two blocks on each axis, as a geometric series."""
+    """Estimate, for each column, the integral of |f| over the tails that the tables leave out.
+
+    In each such tail, the two outermost blocks of atoms give a term each: the block's mass times
+    |f| at its outer end, with the other coordinates at their medians. These terms are continued as
+    a geometric series. The result is infinite if they do not fall, or if the budget is too small.
+    """
     centre, total = points_at(maps, np.zeros((1, len(maps)))), np.zeros(1)
     for j, each in enumerate(maps):
         if (table := each.table) is None or not each.is_atomic:
@@ -28,7 +33,7 @@ def beyond_the_tables(f: Budgeted, maps: list[ProbitMap]) -> Floats | float:
             if f.left < 2 * len(points):
                 return np.inf
             values = np.abs(f(points, True, [True, True, False, False]))
-            # The mass that was cut has been shared out among the likely atoms.
+            # The table gave the mass that was cut off to the likely atoms, so |f| there counts too.
             last, before = (values[:2] + values[2:].max(axis=0)) * masses[:, None]
             with np.errstate(all="ignore"):
                 series = np.where(last < 0.999 * before, last * (last / (before - last)), np.inf)

@@ -1,7 +1,7 @@
-"""Tell whether an integral diverges along an axis, which neither a grid nor a net can show.
+"""Detect an integral that diverges along an axis, which neither a grid nor Sobol' points show.
 
-The mean of a Cauchy variable settles on symmetric points, though it does not exist. For an integral
-that exists, |f| times the mass beyond a point goes to 0 in every tail.
+For example, a symmetric rule gives a Cauchy variable a mean, though it has none. The test is that
+|f(x)| times the probability beyond x, the *product* below, should fall to 0 in every tail.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ from .probit import ProbitMap, points_at
 def _log_products(
     f: Budgeted, maps: list[ProbitMap], axes: NDArray[np.int64], far: Floats
 ) -> Floats:
-    """Return the logarithm of that product at a score on each axis, and NaN if f overflows."""
+    """Return the logarithm of the product at the probit ``far[i]`` on axis ``axes[i]``, in row i.
+
+    The other coordinates stay near their medians. The result is NaN where f is 0 or not finite.
+    """
     z = np.tile(0.3 + 0.2 * np.cos(np.arange(len(maps))), (len(axes), 1))  # no round numbers
     z[np.arange(len(axes)), axes] = far
     values = np.abs(f(points_at(maps, z), may_recur=True, may_fail=True))
@@ -26,7 +29,11 @@ def _log_products(
 
 
 def diverging(f: Budgeted, maps: list[ProbitMap]) -> NDArray[np.bool_] | bool:
-    """Follow each tail while the product does not fall. Return the columns where it never does."""
+    """Return, for each column, whether the product fails to fall in some tail.
+
+    Each tail of a continuous coordinate is followed outwards until the product falls. The answer is
+    False if there is no tail to test, or if the budget runs out.
+    """
     continuous = np.flatnonzero([not each.is_atomic for each in maps])
     axes, reach = continuous.repeat(2), np.ravel([maps[j].reach for j in continuous])
     is_open = np.abs(reach) > tuning.TAIL_PROBITS[1]
@@ -45,7 +52,7 @@ def diverging(f: Budgeted, maps: list[ProbitMap]) -> NDArray[np.bool_] | bool:
             return False
         found = _log_products(f, maps, axes[rows], farther[rows])
         allowed = tuning.LEAST_FALL * 0.5 * (farther[rows] ** 2 - far[rows] ** 2)
-        # An overflow may hide the top of a product that is still rising.
+        # NaN clears the suspicion: an overflow may hide the peak of a product that is still rising.
         is_suspect[rows] &= found >= products[rows] - allowed[:, None]
         products[rows], far[rows] = found, farther[rows]
     return np.asarray(is_suspect.any(axis=0))

@@ -6,11 +6,28 @@ from .._support.checks import positive_integer, real_number
 
 
 class Estimate(NamedTuple):
-    """The result of `integrate`, or a price.
+    """The result of `integrate`, or a price, with an estimate of its error.
 
-    ``value`` and ``error`` are floats, or arrays if the integrand returns several values.
-    ``error`` estimates the absolute error, and ``converged`` says that it is within the
-    tolerance.
+    It is a named tuple, so it unpacks into its four attributes.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        The integral or the price. It has shape (k,) if the integrand returns k values at
+        each point, or if there are k strikes.
+    error : float or ndarray
+        An estimate of the absolute error, with the shape of ``value``. It is not a rigorous
+        bound. It is infinite if the integral seems to diverge, and NaN for a price on a
+        fixed grid, which has no estimate.
+    evaluations : int
+        The number of points at which the integrand was evaluated.
+    converged : bool
+        Whether every entry of ``error`` is within the tolerance that was asked for.
+
+    See Also
+    --------
+    integrate : Compute an expectation to a tolerance.
+    greedyq.pricing.price : Price a European option.
     """
 
     value: Any
@@ -20,7 +37,7 @@ class Estimate(NamedTuple):
 
 
 def check_accuracy_options(atol: float, rtol: float, max_evals: int) -> tuple[float, float, int]:
-    """Check the three arguments that bound an integration."""
+    """Check the two tolerances and the budget of an integration, and return them."""
     return (
         real_number(atol, "atol", 0),
         real_number(rtol, "rtol", 0),

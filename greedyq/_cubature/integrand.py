@@ -1,4 +1,4 @@
-"""An integrand with a tolerance and a budget, which is never evaluated twice at a point."""
+"""The user's integrand, with the tolerance, the budget and the values that are remembered."""
 
 from dataclasses import dataclass
 from itertools import count
@@ -13,15 +13,19 @@ from .._support.checks import Integrand, checked_values, require_callable
 
 @dataclass
 class _Tally:
-    evaluations: int = 0
-    requested: int = 0  # counts a point each time that it is asked for
+    """The count of evaluations, which alternative integrands share."""
+
+    evaluations: int = 0  # points at which f was called
+    requested: int = 0  # points that rules asked for, remembered or not; the budget limits this
 
 
 class Budgeted:
-    """Calls f in batches and counts. ``place`` maps independent coordinates to f's points.
+    """An integrand f with its tolerance and its budget of evaluations.
 
-    Only the first ``steering`` columns need reach the tolerance; the rest ride along.
-    A ``smooth`` integrand is known to hide nothing between the nodes of a grid.
+    Rules work in independent coordinates, and ``place`` maps rows of those to the points that f
+    takes. Only the first ``controlled`` columns (all, for None) must meet the tolerance; the others
+    are integrated on the same points. A ``smooth`` integrand is known to have no feature that could
+    hide between the nodes of a sparse grid, so its grid is not checked.
     """
 
     def __init__(
@@ -32,9 +36,9 @@ class Budgeted:
         self.f, self.place, self.atol, self.rtol = f, place, atol, rtol
         self.budget, self.controlled, self.smooth = budget, slice(controlled), smooth
         self.tally = _Tally()
-        self.truncation_error: Any = 0.0  # what lies beyond the tables, and so beyond every rule
-        self.value_shape: tuple[int, ...] | None = None  # the shape of one value
-        self._rows: dict[bytes, int] = {}  # of ``_known``, by point
+        self.truncation_error: Any = 0.0  # from `cut_tails.py`; it is added to every rule's error
+        self.value_shape: tuple[int, ...] | None = None  # of one value of f, once that is known
+        self._rows: dict[bytes, int] = {}  # maps a point's bytes to its row of ``_known``
         self._known, self._remembered = np.empty((0, 0)), 0
 
     def alternative(self, f: Integrand, smooth: bool) -> "Budgeted":
@@ -47,13 +51,14 @@ class Budgeted:
 
     @property
     def left(self) -> int:
+        """The number of evaluations that remain in the budget."""
         return self.budget - self.tally.requested
 
     def tolerance(self, value: Floats) -> Floats:
         return np.maximum(self.atol, self.rtol * np.abs(value))
 
     def ratios(self, value: Floats, error: Floats) -> Floats:
-        """Return errors in units of their tolerance, for the steering columns of the last axis."""
+        """Return error / tolerance for the controlled columns, which lie along the last axis."""
         with np.errstate(over="ignore"):
             ratios = np.minimum(error / np.maximum(self.tolerance(value), 1e-290), 1e305)
         return np.asarray(ratios[..., self.controlled])
@@ -63,6 +68,7 @@ class Budgeted:
         return float(self.ratios(value, error).max())
 
     def _call(self, x: Floats, may_fail: Any) -> Floats:
+        """Call f at the rows of x, check what it returns, and count the evaluations."""
         points = np.asarray(self.place(x))
         try:
             with np.errstate(all="ignore" if np.any(may_fail) else None):
@@ -80,10 +86,11 @@ class Budgeted:
         return values.reshape(len(x), -1)
 
     def __call__(self, x: Floats, may_recur: bool = False, may_fail: Any = False) -> Floats:
-        """Return a row of values for each row of x.
+        """Return a row of f's values for each row of independent coordinates in x.
 
-        Points that ``may_recur`` are remembered. Where f ``may_fail``, so far out in a tail that
-        an overflow is no fault of the user's, values need not be finite.
+        With ``may_recur``, values are remembered, so that f is not called twice at a point.
+        ``may_fail``, one flag or one for each row, marks points so far out in a tail that an
+        overflow is no fault of the user's. Only there may a value be NaN or infinite.
         """
         self.tally.requested += len(x)
         if not may_recur:
@@ -96,6 +103,6 @@ class Budgeted:
             self._known = enlarged(self._known if first else values[:0], self._remembered)
             self._known[rows[is_new]] = values
         known = self._known[rows]
-        if not np.isfinite(known).all():  # what was excused before may be needed now
+        if not np.isfinite(known).all():  # a remembered overflow may not be allowed in this call
             checked_values(known, np.asarray(self.place(x)), "f", None, may_fail)
         return known

@@ -1,4 +1,9 @@
-"""One dimension: panels on the line of scores, split where the error is, and two tails."""
+"""The rule for one continuous coordinate: adaptive Clenshaw-Curtis panels in its probit.
+
+The integral of f(x(z)) against the normal density of z is a sum over panels and two tails. Panels
+with large errors are split. A tail is extrapolated, and gives way to new panels if its error
+matters.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +18,7 @@ from .integrand import Budgeted
 from .probit import ProbitMap
 from .rule import Rule
 
-_TAIL_POINTS = 4
+_TAIL_POINTS = 4  # evaluations from which a tail is extrapolated
 
 
 class _TooFarError(Exception):
@@ -21,16 +26,20 @@ class _TooFarError(Exception):
 
 
 class _Tail(NamedTuple):
-    """What lies beyond the outermost panel on one side."""
+    """The extrapolated integral beyond the outermost panel on one side."""
 
-    probit: float
+    probit: float  # where the tail begins
     value: Floats
     error: Floats
     is_closed: bool  # whether no panel can be added
 
 
 class PanelRule(Rule):
-    """It opens with panels of equal probability, and of equal width in the tails."""
+    """Adaptive quadrature in one dimension.
+
+    The first panels have about equal probability in the bulk, and equal width farther out. A
+    ``side`` is 0 for the lower tail and 1 for the upper one.
+    """
 
     def __init__(self, f: Budgeted, probit_map: ProbitMap) -> None:
         super().__init__(f)
@@ -45,7 +54,8 @@ class PanelRule(Rule):
         edges = np.unique(np.clip(np.concatenate([lower, bulk, upper]), *probit_map.reach))
         if len(edges) < count // 2:  # most of the mass lies within rounding of an end
             edges = np.unique(np.append(edges, np.linspace(edges[0], edges[-1], count // 2)))
-        self._lowest, self._highest = np.full(1, np.inf), np.full(1, -np.inf)  # of each column
+        # The range of each column of f, leaving out the points at which f may overflow.
+        self._lowest, self._highest = np.full(1, np.inf), np.full(1, -np.inf)
         self._panels = self._measure(edges[:-1], edges[1:])
         self._tails = [self._tail(side, edges[-side], False) for side in (0, 1)]
         for side in (0, 1):
@@ -58,6 +68,7 @@ class PanelRule(Rule):
         return self._spent
 
     def _evaluate(self, z: Floats, may_fail: bool) -> tuple[Floats, Floats]:
+        """Return the points at the probits z, and f there with its columns as a last axis."""
         x, self._spent = self._map(z.ravel()), self._spent + z.size
         values = self.f(x[:, None], True, may_fail)
         if not np.isfinite(values).all():
@@ -75,6 +86,7 @@ class PanelRule(Rule):
         return clenshaw_curtis.measure(self.f, z, *self._evaluate(z, may_fail), self._map.noise)
 
     def _tail(self, side: int, probit: float, may_fail: bool) -> _Tail:
+        """Extrapolate the tail beyond a probit, from f there and at three points farther in."""
         sign = 2 * side - 1
         mass = special.ndtr(-sign * probit)
         room = (special.ndtr(-sign * self._map.reach[1 - side]) / mass) ** (0.9 / _TAIL_POINTS)
@@ -83,7 +95,7 @@ class PanelRule(Rule):
         values = self._evaluate(z, may_fail)[1]
         mean, error = clenshaw_curtis.tail_mean(values, ratio)
         is_closed = probit == self._map.reach[side]
-        if not is_closed:  # a guess is not needed while the tail can still be explored
+        if not is_closed:  # panels can still replace the extrapolation, so count it as error
             error = error + np.abs(mean - values[0])
         return _Tail(probit, mass * mean, mass * error, is_closed)
 
@@ -103,6 +115,7 @@ class PanelRule(Rule):
             self._replace(np.empty(0, np.int64), new)
 
     def _replace(self, rows: Longs, new: QuadraturePanels) -> None:
+        """Remove the panels in ``rows``, and append new ones."""
         pairs = zip(self._panels, new, strict=True)
         self._panels = QuadraturePanels(
             *(np.concatenate([np.delete(a, rows, 0), b]) for a, b in pairs)
@@ -114,7 +127,11 @@ class PanelRule(Rule):
         self._replace(rows, self._measure(lo[lo < hi], hi[lo < hi]))
 
     def _tail_errors(self) -> Floats:
-        """A tail that ends short of the law's reach may hold any value that f takes elsewhere."""
+        """Return a row of errors for each tail.
+
+        A tail that begins short of the map's reach is unexplored, and f may take any of its other
+        values there. So the tail's mass times the range of f is added.
+        """
         span = self._highest - self._lowest
         span = np.where(span > 0, span, np.abs(self._highest) + (self._highest == 0))
         masses = [
@@ -123,6 +140,7 @@ class PanelRule(Rule):
         return np.array([t.error + m * span for t, m in zip(self._tails, masses, strict=True)])
 
     def _add_up(self) -> None:
+        """Sum the panels and the tails, and report the value and its error."""
         parts = np.vstack([self._panels.value, *(tail.value for tail in self._tails)]).T.copy()
         value, size = parts.sum(axis=1), np.abs(parts).sum(axis=1)
         error = self._panels.error.sum(axis=0) + self._tail_errors().sum(axis=0)
@@ -131,7 +149,11 @@ class PanelRule(Rule):
         self.is_final = bool(np.all((error < tuning.ROUNDINGS * rounding)[self.f.controlled]))
 
     def _search_if_constant(self) -> None:
-        """While f has one value, look farther out and then between the nodes."""
+        """While a controlled column seems constant, look for a point at which it differs.
+
+        The tails are extended first. Then the most probable panels are split, until each has a
+        probability below atol or the budget runs low.
+        """
         while self.is_constant[self.f.controlled].any():
             if self.error_ratio > 1 and not all(tail.is_closed for tail in self._tails):
                 self.refine(self.f.left)
@@ -145,8 +167,10 @@ class PanelRule(Rule):
             self._add_up()
 
     def refine(self, most: int) -> None:
+        """Split the panels, and extend the tails, that hold most of the removable error."""
         is_open = [[not tail.is_closed] for tail in self._tails]
         of_tails = np.where(is_open, self._tail_errors(), 0.0)
+        # Rows 0 and 1 are the tails, and row i + 2 is panel i.
         errors = np.vstack([of_tails, self._panels.error - self._panels.rounding])
         need = self.f.ratios(self.value, errors).max(axis=1) / len(errors)
         order = need.argsort(kind="stable")
@@ -156,7 +180,8 @@ class PanelRule(Rule):
             # What is left is a divergence, or rounding at a singularity, which no rule can mend.
             self.is_final = True
             return
-        costs = np.where(chosen < 2, 9 * COST, 3 * COST).cumsum()  # at most
+        # Upper bounds on the evaluations that extending and splitting take.
+        costs = np.where(chosen < 2, 9 * COST, 3 * COST).cumsum()
         chosen = chosen[costs <= min(most, len(self))]
         self.is_stuck = len(chosen) == 0
         if len(rows := chosen[chosen >= 2] - 2):

@@ -1,7 +1,10 @@
-"""A scalar law as a function of a standard normal *score*: x = Q(Phi(z)), for the quantile Q.
+"""A scalar law as a function of its *probit* z, which is standard normal: x = Q(Phi(z)).
 
-A singular end or a heavy tail becomes a growth in z that the normal density outweighs. Both tails
-are right in the relative sense, as far as the ``reach``.
+Q is the law's quantile function, and Phi the normal distribution function. In z, a singular end or
+a heavy tail becomes growth that the normal density outweighs. Each tail is computed from its own
+end, so that small tail probabilities keep their relative accuracy.
+
+In this file a ``side`` is 0 for the lower end of a table, and -1 for the upper end.
 """
 
 from functools import lru_cache
@@ -19,16 +22,19 @@ from .._laws.scalar import ScalarLaw
 from .._laws.tabulate.tables import DEEPEST, ErrorBound, moments
 
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
-_ROUNDINGS = 4096  # nearer than this to an end, rounding spoils the distance to it
-_LEAST_PPF_TAIL = 1e-13  # the least tail that a quantile function of 1 - p resolves
-_UNDERFLOW_MARGIN = (
+_ROUNDINGS = 4096  # within so many ulps of an end, rounding spoils the distance to that end
+_LEAST_PPF_TAIL = 1e-13  # the least tail probability p that a quantile function of 1 - p resolves
+_UNDERFLOW_MARGIN = (  # a tail is trusted down to this multiple of the mass that underflowed
     1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
 )
-_NEAR_START = 0.01  # of the first panel's mass; within it, the distance from the end is refined
+_NEAR_START = 0.01  # the share of the first panel's mass within which `_from_the_start` applies
 
 
 def _deep_table(law: ScalarLaw) -> tuple[Table | None, ErrorBound]:
-    """Return the table, if there is one, and the doubt about it."""
+    """Return a table that keeps all the tail that floats can hold, and its error bound.
+
+    The table is None if the law has none, but has a quantile function.
+    """
     for r in _ORDERS:
         try:
             return law.tabulated(r, deep=True)
@@ -40,16 +46,17 @@ def _deep_table(law: ScalarLaw) -> tuple[Table | None, ErrorBound]:
 
 
 def _end_width(table: Table, side: int) -> float:
-    """Return the distance from an end, 0 or -1, to the last piece but one."""
+    """Return the distance from an end of the table to the second piece from that end."""
     if len(table.lo) == 1:
         return np.inf
     return float(table.hi[-1] - table.hi[-2] if side else table.lo[1] - table.lo[0])
 
 
 def _end_power(table: Table, side: int) -> float:
-    """Return the power of the distance by which the mass grows from an end, or 0 if none is needed.
+    """Return the power a for which the mass within a distance t of an end grows as t^a.
 
-    A table follows a singular density with ever narrower panels, and ends in a flat one.
+    A table follows a singular density with ever narrower panels, and ends in a flat one, inside
+    which this power law gives better quantiles. The result is 0 for an end that needs no such law.
     """
     inwards, width = 1 + 2 * side, _end_width(table, side)
     if table.lo[side] == table.hi[side] or width > 1e-7 or table.mass[side] < 1e-200:
@@ -59,19 +66,24 @@ def _end_power(table: Table, side: int) -> float:
 
 
 def _beyond_reach(table: Table, side: int, power: float) -> float:
-    """Return the mass at an end whose points are not resolved."""
+    """Return the tail probability at an end below which quantiles are not accurate."""
     inwards, end = (1, table.lo[0]) if side == 0 else (-1, table.hi[-1])
     margin = max(_ROUNDINGS * np.spacing(abs(end) + abs(table.loc / table.scale)), DEEPEST)
     if power and margin < (width := _end_width(table, side)):
         return max(float(table.mass[side] * (margin / width) ** power), DEEPEST)
-    if table.mass[side] < 1e-40:  # a tail that was cut off, which shifts the quantiles before it
+    if table.mass[side] < 1e-40:  # the tail was cut off, which shifts the quantiles near the cut
         return max(1e10 * float(table.mass[side]), DEEPEST)
     span = np.sort([-inwards * np.inf, end + inwards * margin])[:, None]
     return max(float(moments(table, np.array([end]), *span)[0, 0]), DEEPEST)
 
 
 class ProbitMap:
-    """The map from scores to points. ``noise`` is the relative error of the law's density."""
+    """The map from probits to the points of a scalar law.
+
+    ``reach`` holds the least and the greatest probit at which the map is accurate, and ``noise`` is
+    the relative error of the law's density. ``table`` is None for a normal law, and for one that is
+    known only by its quantile function.
+    """
 
     def __init__(self, law: ScalarLaw) -> None:
         self._law = law
@@ -94,11 +106,8 @@ class ProbitMap:
         if (table := self.table) is None:
             assert self._law.ppf is not None
             return self._law.ppf(special.ndtr(np.clip(z, *self.reach)))
-        tail, is_upper, last = (
-            np.maximum(special.ndtr(-np.abs(z)), DEEPEST),
-            z > 0,
-            len(table.lo) - 1,
-        )
+        tail = np.maximum(special.ndtr(-np.abs(z)), DEEPEST)
+        is_upper, last = z > 0, len(table.lo) - 1
         pieces, fractions = np.empty(len(z), np.int64), np.empty(len(z))
         for upper, totals in ((False, self._below), (True, self._above)):
             chosen = is_upper == upper
@@ -127,12 +136,15 @@ class ProbitMap:
 
 
 def _from_the_start(table: Table, fractions: Floats, x: Floats) -> Floats:
-    """Make quantiles in a first panel that starts at 0 right in the relative sense."""
+    """Recompute the quantiles x near the start of a first panel that begins at 0.
+
+    ``fractions`` are the shares of the panel's mass below them. A fixed-point iteration gives each
+    quantile a small relative error. If the density at 0 is far below its mean, x is returned as is.
+    """
     fractions = np.minimum(fractions, _NEAR_START)
     density = Polynomial(table.panel[0, :TERMS])(Polynomial([-1.0, 2.0])).coef.astype(float)
-    means = density / np.arange(
-        1, len(density) + 1
-    )  # of the density from 0 to a share of the panel
+    # The mean density over the first share of the panel's width, as a polynomial in that share.
+    means = density / np.arange(1, len(density) + 1)
     if not means[0] > 0.1 * means.sum():
         return x
     share = fractions
@@ -147,13 +159,13 @@ def _named(text: str) -> ProbitMap:
 
 
 def probit_maps(laws: list[ScalarLaw]) -> list[ProbitMap]:
-    """Return each law's map. Those of laws in scipy's catalogue are kept."""
+    """Return each law's map. Those of laws that are known by name are cached."""
     own = {law: _named(law.text) if law.text else ProbitMap(law) for law in dict.fromkeys(laws)}
     return [own[law] for law in laws]
 
 
 def points_at(maps: list[ProbitMap], z: Floats) -> Floats:
-    """Map rows of scores to rows of independent coordinates."""
+    """Map rows of probits to rows of independent coordinates, with a map for each column."""
     if all(each is maps[0] for each in maps):
         return maps[0](z.ravel()).reshape(z.shape)
     return np.column_stack([each(column) for each, column in zip(maps, z.T, strict=True)])

@@ -1,4 +1,4 @@
-"""The check, the budget and the maps of `integrate`, each alone."""
+"""Parts of `integrate`, each alone: a grid's check, the budget, probits and a net's error."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ def test_the_check_counts_what_the_active_set_does_not_explain():
 
 
 class PowerRule(Rule):
-    """Its error is ``start`` over a power of its evaluations."""
+    """A mock rule whose error after n evaluations is ``start / n**order``."""
 
     def __init__(self, f, start, order):
         super().__init__(f)
@@ -72,7 +72,7 @@ def test_the_probit_map_is_right_far_into_both_tails(law):
 
 
 def test_a_singular_end_is_continued_as_a_power():
-    # The power is read off at 1e-21, where this law still departs from one by 1e-10.
+    # The power is read off at 1e-21, where this law still departs from a power law by 1e-10.
     z = np.linspace(-12, -6, 50)
     exact = stats.weibull_min(0.5).ppf(special.ndtr(z))
     np.testing.assert_allclose(

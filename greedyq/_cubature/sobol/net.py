@@ -1,8 +1,9 @@
-"""Scrambled Sobol' points under one proposal, and the error of their mean.
+"""Scrambled Sobol' points under one proposal, called a *net*, and the error of their mean.
 
-The sequence is cut into equal blocks, each a coarser net. Their scatter gives the error of one
-block, and its fall from short blocks to long ones is continued to the whole. Independent
-scramblings would estimate the error too, but their mean is much less accurate.
+The sequence is cut into equal blocks, each of which is a coarser net. The scatter of the blocks'
+means gives the error of one block. That error falls as blocks are merged into longer ones, and the
+fall is extrapolated to the whole sequence. Independent scramblings would estimate the error too,
+but their mean is much less accurate than that of one long sequence.
 """
 
 from typing import NamedTuple
@@ -17,14 +18,14 @@ from ..integrand import Budgeted
 from ..probit import ProbitMap, points_at
 from .proposals import Proposal
 
-_BLOCKS = 256  # at least, once there are so many points
-_NUMBERS = 1 << 20  # coordinates drawn at once
+_BLOCKS = 256  # a net with enough points has between this many blocks and twice as many
+_NUMBERS = 1 << 20  # the most coordinates that are drawn at once, which bounds the memory
 _HALF_GRAIN = 2.0**-31  # moves Sobol' points, which have 30 bits, off 0
 MOST_POINTS = 1 << 30
 
 
 class NetPoints(NamedTuple):
-    """Rows of scores, of the points that they stand for, and of f there."""
+    """Points of a net, a row for each: their probits, their coordinates, and f there."""
 
     probits: Floats
     points: Floats
@@ -32,7 +33,12 @@ class NetPoints(NamedTuple):
 
 
 def std_of_mean(means: Floats) -> tuple[Floats, Floats]:
-    """Return it for a power of two of blocks, and the power of their number by which it falls."""
+    """Return the standard deviation of the mean of all blocks, and its order of convergence.
+
+    ``means`` has a row for each block, and their number is a power of 2. Blocks are merged in pairs
+    again and again, and the order is fitted to the fall of their scatter. Each block length then
+    predicts a standard deviation for the whole, and the largest prediction is returned.
+    """
     counts, logs = [], []
     while len(means) >= 4:
         counts.append(len(means))
@@ -48,7 +54,12 @@ def std_of_mean(means: Floats) -> tuple[Floats, Floats]:
 
 
 class Net:
-    """It sums weight * (f - baseline). Without a baseline it takes f's median, or 0 if near."""
+    """A growing sequence of scrambled Sobol' points, drawn from one proposal.
+
+    It averages the *terms* weight * (f - baseline), so that the importance weights add no noise to
+    a constant part of f. If ``baseline`` is None, it becomes the median of f on the first points,
+    or 0 where that median is small beside the range of f.
+    """
 
     def __init__(
         self, f: Budgeted, maps: list[ProbitMap], proposal: Proposal, rng: np.random.Generator,
@@ -56,18 +67,19 @@ class Net:
     ) -> None:  # fmt: skip
         self.f, self._maps, self.proposal, self.baseline = f, maps, proposal, baseline
         self._engine = qmc.Sobol(len(maps), rng=rng)
-        # Mass within rounding of an end is as good as an atom.
+        # Points can repeat on atoms, and where mass lies within rounding of an end of the support.
         self._may_recur = len(maps) == 1 or all(
             each.is_atomic or np.abs(each.reach).min() < tuning.CORE_PROBIT for each in maps
         )
-        self._block, self._means = 1, np.empty((0, 0))
-        self._extremes: list[Floats] = []  # the least and the greatest term of each batch
-        self._total = np.zeros(1)  # of the terms' sizes
+        self._block, self._means = 1, np.empty((0, 0))  # the length of a block, and each one's mean
+        self._extremes: list[Floats] = []  # the least and the greatest term of each draw
+        self._total = np.zeros(1)  # the sum of the terms' absolute values
 
     def __len__(self) -> int:
         return self._block * len(self._means)
 
     def _draw(self, size: int) -> tuple[NetPoints, Floats]:
+        """Evaluate f at the next ``size`` points, and return the points and their terms."""
         z, weights = self.proposal.place(special.ndtri(self._engine.random(size) + _HALF_GRAIN))
         x = points_at(self._maps, z)
         is_far = np.abs(z).max(axis=1) > tuning.CORE_PROBIT
@@ -81,7 +93,10 @@ class Net:
         return NetPoints(z, x, values), terms
 
     def grow(self, size: int, keep: list[NetPoints] | None = None) -> bool:
-        """Add whole blocks up to at most ``size`` points, and tell whether any fitted."""
+        """Add whole blocks up to at most ``size`` points in all, and tell whether any was added.
+
+        The new points are appended to ``keep``, if it is given.
+        """
         before, most = len(self), 1 << max(_NUMBERS // len(self._maps), 1).bit_length() - 1
         while True:
             if len(self._means) == 2 * _BLOCKS:
@@ -94,7 +109,8 @@ class Net:
             )
             if count <= 0:
                 return len(self) > before
-            count = count if len(self) else 1 << count.bit_length() - 1  # as scipy wants
+            # scipy wants the first draw to be a power of 2
+            count = count if len(self) else 1 << count.bit_length() - 1
             piece, sums = min(self._block, most), []
             for done in range(0, count * self._block, most):
                 draws, terms = self._draw(min(most, count * self._block - done))
@@ -112,9 +128,10 @@ class Net:
         return np.min(self._extremes, axis=0), np.max(self._extremes, axis=0)
 
     def estimate(self) -> tuple[Floats, Floats, Floats]:
-        """Return the value, its error, and the power of the size by which that falls.
+        """Return the value, the error and the order of convergence of each column.
 
-        Points beyond a power of two make coarser nets, which count for less.
+        The blocks are split into runs whose lengths are powers of 2. Each run is a net of its own,
+        and their means are weighted by their inverse variances.
         """
         assert self.baseline is not None
         count = len(self._means)
@@ -123,7 +140,8 @@ class Net:
         means = np.array([part.mean(axis=0) for part in np.split(self._means, parts.cumsum()[:-1])])
         shares = (parts[:, None] / parts[0]) ** (2 * order)
         error = tuning.STANDARD_ERRORS * std / np.sqrt(shares.sum(axis=0))
-        # The scatter of a few large terms says little: the rule of three bounds those.
+        # If a few large terms make up the sum, their scatter says little. The rule of three then
+        # bounds the error: an event that n points have missed has a probability below 3 / n.
         largest = np.abs(self.extremes).max(axis=0)
         is_rare = self._total < tuning.RARE_HITS * largest
         error = np.maximum(error, 3 * is_rare * largest / len(self))

@@ -1,4 +1,8 @@
-"""Normal laws from which scores are drawn, and weighted back to N(0, I)."""
+"""Proposals for importance sampling: normal laws from which probits are drawn instead of N(0, I).
+
+The functions that fit a proposal take a weighted sample: rows of probits ``z``, one column ``y`` of
+the integrand there, and the probability ``masses`` that the points stand for.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,13 +22,13 @@ class Proposal(NamedTuple):
     rotation: Floats | None = None
 
     def place(self, g: Floats) -> tuple[Floats, Floats]:
-        """Return the scores for rows of g, and their weights."""
+        """Return the probits for rows of standard normal g, and their importance weights."""
         z = g * self.scales if self.rotation is None else g @ (self.rotation * self.scales).T
         z += self.mean
         return z, np.exp(self._log_weights(g, z))
 
     def log_weights(self, z: Floats) -> Floats:
-        """Return the logarithm of the standard normal density over this one."""
+        """Return the log of the standard normal density over the proposal's, at rows of probits."""
         g = z - self.mean if self.rotation is None else (z - self.mean) @ self.rotation
         return self._log_weights(g / self.scales, z)
 
@@ -40,10 +44,12 @@ def _starting_with(direction: Floats) -> Floats:
 
 
 def standard(dim: int) -> list[Proposal]:
-    """Return the law itself, one that is wider all round, and one that is wider on the diagonal.
+    """Return the three proposals that need no fitting.
 
-    Weights stay useful in many dimensions only if each widens a little. The last still reaches
-    the events in which all coordinates are high at once, or all low.
+    They are N(0, I) itself, a law with a larger variance in every direction, and one with a larger
+    variance along the diagonal alone. The second law's extra variance must shrink as the dimension
+    grows, or its weights would degenerate. The third still reaches the events in which all
+    coordinates are high at once, or all low.
     """
     zeros, ones = np.zeros(dim), np.ones(dim)
     wide = np.sqrt(1 + tuning.EXTRA_VARIANCE / dim**0.7)
@@ -56,7 +62,10 @@ def standard(dim: int) -> list[Proposal]:
 
 
 def _single_index(z: Floats, y: Floats, masses: Floats, direction: Floats) -> Floats:
-    """Turn a direction until y is most nearly a function of the position along it."""
+    """Improve a direction so that y is as nearly as possible a function g of ``z @ direction``.
+
+    Each step estimates g from means over bins, and then moves the direction by Gauss-Newton.
+    """
     for _ in range(tuning.DIRECTION_STEPS):
         t = z @ direction
         order = t.argsort()
@@ -77,7 +86,12 @@ def _single_index(z: Floats, y: Floats, masses: Floats, direction: Floats) -> Fl
 
 
 def aligned(z: Floats, y: Floats, masses: Floats) -> Proposal | None:
-    """Rotate so that the first of Sobol's coordinates, which is the most even, follows y."""
+    """Return a rotation of N(0, I) whose first axis is the direction on which y depends most.
+
+    The first coordinate of Sobol' points is the most evenly spread. The search starts from the mean
+    gradient of y, and from its direction of greatest mean curvature. The result is None unless the
+    direction explains half of the variance of y.
+    """
     y, dim = y - masses @ y / masses.sum(), z.shape[1]
     slope = (masses * y) @ z
     curvatures, axes = np.linalg.eigh(z.T @ ((masses * y)[:, None] * z))
@@ -95,7 +109,13 @@ def aligned(z: Floats, y: Floats, masses: Floats) -> Proposal | None:
 
 
 def _fitted(z: Floats, shares: Floats, along: Proposal | None) -> Iterator[tuple[Proposal, int]]:
-    """Yield laws that cover weighted points, each with the number of its fitted parameters."""
+    """Yield proposals fitted to the probits z, whose weights ``shares`` sum to 1.
+
+    Each comes with the number of parameters that it is charged for. The first ones are shifted or
+    stretched along one direction: the diagonal, the mean, or the first axis of ``along``. The
+    others are shifted and scaled coordinate by coordinate.
+    """
+    # count is the effective sample size
     dim, mean, count = z.shape[1], shares @ z, 1 / (shares @ shares)
     zeros, ones = np.zeros(dim), np.ones(dim)
     rotations = [(_starting_with(ones), 0)]
@@ -119,7 +139,10 @@ def _fitted(z: Floats, shares: Floats, along: Proposal | None) -> Iterator[tuple
 
 
 def focused(z: Floats, y: Floats, masses: Floats, along: Proposal | None) -> Proposal | None:
-    """Move to where |y| has its mass, if that lowers the variance much: importance sampling."""
+    """Return a proposal that concentrates where |y| has its mass, or None if none gains enough.
+
+    Proposals are ranked by the mean square of weight * y. ``along`` is the result of `aligned`.
+    """
     shares = masses * np.abs(y)
     if not shares.sum() > 0:
         return None
@@ -127,7 +150,7 @@ def focused(z: Floats, y: Floats, masses: Floats, along: Proposal | None) -> Pro
     z, y, shares = z[kept], np.abs(y[kept]), shares[kept] / shares.sum()
     best, least = None, np.log(tuning.FOCUS_GAIN * shares @ y)
     for proposal, fitted in _fitted(z, shares, along):
-        # The mean square on the points that it was fitted to flatters it: Akaike's correction.
+        # The mean square is too low on the points of the fit, so Akaike's penalty is added.
         second = special.logsumexp(proposal.log_weights(z) + np.log(shares) + np.log(y))
         if (second := second + 2 * fitted * (shares @ shares)) < least:
             best, least = proposal, second

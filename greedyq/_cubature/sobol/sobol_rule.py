@@ -11,7 +11,11 @@ from .check_points import CheckPoints
 
 
 class SobolRule(Rule):
-    """The nets of the sample compete with some that are fitted to it, and the best one grows."""
+    """Randomised quasi-Monte Carlo, which reports the net with the least error.
+
+    It starts with the nets of the check points, and adds some whose proposals are fitted to those
+    points. Each later refinement extends the net with the best forecast.
+    """
 
     is_steady = True
 
@@ -24,10 +28,11 @@ class SobolRule(Rule):
         return sum(map(len, self._check_points.nets))
 
     def _unseen_error(self, k: int) -> Floats:
-        """Return what the other nets' points show that this one has yet to meet.
+        """Return the error of net k from features that it has missed, but other nets have met.
 
-        That is whatever lies beyond the range of its terms, and what a grid could not explain
-        in the part of the space that should hold fewer than three of its points.
+        Two things count at each check point: the part of f that would give net k a term outside the
+        range of its terms so far; and the unexplained residual of a sparse grid, in the region
+        where net k expects fewer than three points.
         """
         check_points, net = self._check_points, self._check_points.nets[k]
         densities = np.exp(np.minimum(-check_points.log_weights[k], 600.0))
@@ -45,6 +50,7 @@ class SobolRule(Rule):
         return tuning.UNSEEN_SAFETY * check_points.masses @ beyond
 
     def _update(self) -> None:
+        """Report the best net, and note each net's error ratios, order of convergence and size."""
         check_points, self._trends, found = self._check_points, [], []
         for k, net in enumerate(check_points.nets):
             value, error, order = net.estimate()
@@ -52,16 +58,12 @@ class SobolRule(Rule):
             if len(self) < tuning.SOBOL_TRUSTED:
                 error += 3 * check_points.span / len(self)
             found.append((self.f.error_ratio(value, error), k, value, error))
-            self._trends.append(
-                (
-                    self.f.ratios(value, error),
-                    0.5 * (order[self.f.controlled] + tuning.USUAL_SOBOL_ORDER),
-                    len(net),
-                )
-            )
+            assumed_order = 0.5 * (order[self.f.controlled] + tuning.USUAL_SOBOL_ORDER)
+            self._trends.append((self.f.ratios(value, error), assumed_order, len(net)))
         self._report(*min(found)[2:])
 
     def _forecasts(self, extra: int) -> list[float]:
+        """Predict each net's error ratio, if it alone gets ``extra`` more points."""
         return [
             float(np.max(ratios * (1 + extra / n) ** -order)) for ratios, order, n in self._trends
         ]
@@ -70,7 +72,10 @@ class SobolRule(Rule):
         return self.error_ratio if self.is_stuck else min(self._forecasts(extra))
 
     def _fit(self, size: int) -> None:
-        """Add a rotated net, and one that goes where the integrand has its mass."""
+        """Add nets of ``size`` points, with proposals fitted to the column with the worst error.
+
+        Some concentrate where f has its mass, and one is a rotation. Any of them may be left out.
+        """
         check_points, column = self._check_points, self.f.ratios(self.value, self.error).argmax()
 
         def evidence() -> tuple[Floats, Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Raise the accuracy of a rule on given nodes by least squares, as far as stays stable."""
+"""More accurate weights for given nodes, by least squares, within limits that keep them stable."""
 
 import numpy as np
 from scipy import special
@@ -8,14 +8,18 @@ from ..._kernels.jit import Floats
 from ..._kernels.tables.table import Table
 from ..._laws.tabulate.tables import gauss_nodes
 
-_DEGREE = 31  # the highest that is tried
-MOST_NORM = 1.6  # of sum |w|: a larger one buys degree, and amplifies roughness
-_MOST_CHANGE = 300  # of the weights in sum, times n^2, so that a fine rule stays local
-_MOST_NORM_FOR_NORMAL = 1.2
-_FEW_NODES = 64  # a table with no more atoms is its own Gauss rule
-# The functions that the normal's weights are fitted to: waves whose amplitude falls with their
-# frequency, under a bell that is turned upside down; and Hermite polynomials.
+_DEGREE = 31  # the highest polynomial degree that is tried
+MOST_NORM = 1.6  # the limit on sum |w|: a larger one buys degree, but amplifies roughness in f
+# over n^2, limits the summed change of n weights, so that a fine rule stays local
+_MOST_CHANGE = 300
+_MOST_NORM_FOR_NORMAL = 1.2  # the limit on sum |w| in `fit_to_normal`
+_FEW_NODES = 64  # a table with at most so many atoms or nodes needs no smaller rule
+# `fit_to_normal` fits the waves AMPLITUDE exp(-DECAY w) exp(i w x + (x / BELL_WIDTH)^2 / 2), for
+# each frequency w.
 _FREQUENCIES, _AMPLITUDE, _DECAY, _BELL_WIDTH = np.arange(0, 23, 0.1), 0.3, 1.3, 2.5
+# It also fits Hermite polynomials. Up to EXACT_DEGREE they are normalised and weighted by
+# EXACT_WEIGHT, so as to be nearly exact. From there to LAST_DEGREE they are weighted as in the
+# expansion of exp(GROWTH x).
 _EXACT_DEGREE, _EXACT_WEIGHT, _GROWTH, _LAST_DEGREE = (
     8,
     1e4,
@@ -25,7 +29,10 @@ _EXACT_DEGREE, _EXACT_WEIGHT, _GROWTH, _LAST_DEGREE = (
 
 
 def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
-    """Return Gauss's nodes, less ``origin``, and weights, by the Stieltjes procedure."""
+    """Return the Gauss rule of a table's law: its nodes less ``origin``, and its weights.
+
+    The three-term recurrence of the orthogonal polynomials comes from the Stieltjes procedure.
+    """
     x, mass = gauss_nodes(table)
     x = x - origin
     if len(x) <= _FEW_NODES:
@@ -45,7 +52,11 @@ def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
 
 
 def raise_degree(x: Floats, weights: Floats, gauss: tuple[Floats, Floats]) -> Floats:
-    """Make a rule exact to the highest degree that a small least-squares change allows."""
+    """Return weights for the nodes x that are exact to the highest degree within the limits.
+
+    Each degree adds the least change to ``weights`` that makes it exact. The exact integrals come
+    from ``gauss``, the result of `gauss_rule`.
+    """
     n, best, trial = len(x), weights, weights
     z = np.concatenate([x, gauss[0]]) / np.abs(x).max()
     basis = np.zeros((min(n, _DEGREE + 1), len(z)))  # orthonormal on the nodes
@@ -65,11 +76,12 @@ def raise_degree(x: Floats, weights: Floats, gauss: tuple[Floats, Floats]) -> Fl
 
 
 def fit_to_normal(x: Floats, weights: Floats) -> Floats:
-    """Return least-squares weights for N(0, 1) over the functions met in practice.
+    """Return weights for N(0, 1) on the nodes x, fitted to the kinds of function met in practice.
 
-    Polynomial degree alone is a poor guide on the line: it serves exponentials, but not
-    functions that level off, such as a smoothed payoff. So waves under a wide bell, whose
-    amplitude falls with frequency, are fitted along with Hermite polynomials.
+    Polynomial degree alone is a poor guide on the line: it serves exponentials, but not functions
+    that level off, such as a smoothed payoff. So waves are fitted along with Hermite polynomials.
+    The fit corrects ``weights`` by ridge regression, with the least ridge that keeps sum |w| within
+    its limit; if none does, they are returned unchanged.
     """
     frequency, degree = _FREQUENCIES[:, None], np.arange(_LAST_DEGREE + 1)
     amplitude, variance = _AMPLITUDE * np.exp(-_DECAY * frequency), 1 / (1 - _BELL_WIDTH**-2)

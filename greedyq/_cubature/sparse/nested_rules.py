@@ -1,9 +1,9 @@
 """Nested one-dimensional rules on greedy points, for sparse grids.
 
-Levels have about 1, 3, 7, 15, 31, ... points. A level must reach farther into the tails
-than the one before, or both share the same error there and their difference hides it.
-In a light tail the points are greedy for a high order r, which spreads them as a
-polynomial rule needs.
+The rule of each *level* uses a prefix of one greedy sequence, of about 1, 3, 7, 15, 31, ... points.
+A level must reach farther into the tails than the one before, or both have the same error there and
+their difference hides it. For a light-tailed law the points are greedy for a high order r, which
+spreads them as a polynomial rule needs.
 """
 
 from typing import NamedTuple
@@ -22,28 +22,33 @@ from ..._scalar.greedy import GreedyPoints
 from ..._scalar.higher_order import higher_order_weights
 from .least_squares import MOST_NORM, fit_to_normal, gauss_rule, raise_degree
 
-LEVELS = 16
-_MOST_NODES = 40_000
-_MOST_NODES_AMONG_ATOMS = 300  # nodes among more atoms than that, where each is slow to find
-_LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0  # a higher order reaches farther, and thins the centre
-_MODERATE = 7  # the most that the L^r spread may be, in deviations, for an order to be used
-_CORE = 7  # first points, which are greedy for a low order and so lie in the bulk
-_MOST_GROWTH = 3.25  # of a level over the one before
-_MOST_FITTED = 300  # nodes; beyond, the normal's local weights are as good
-_NORMAL_ORDER = 5.6  # puts the second and third points next to Gauss's, at -+sqrt(3)
+LEVELS = 16  # an axis has fewer levels than this
+_MOST_NODES = 40_000  # in one level
+# the limit for a law with over _MOST_NODES atoms, where nodes are slow to find
+_MOST_NODES_AMONG_ATOMS = 300
+# The orders r for light and for moderate tails. A higher one reaches farther, but thins the centre.
+_LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0
+_MODERATE = 7  # an order r is used only if the L^r spread is within so many standard deviations
+_CORE = 7  # the first so many points are greedy for a lower order, and so lie in the bulk
+_MOST_GROWTH = 3.25  # the greatest ratio of a level's size to that of the level before
+_MOST_FITTED = 300  # from so many nodes, the normal's local weights are as good as fitted ones
+_NORMAL_ORDER = 5.6  # for the normal's first points: puts two near Gauss's nodes, -+sqrt(3)
 _STRATA = (np.arange(PROBES) + 0.5) / PROBES
-PROBE_PROBABILITIES = special.betainc(3, 3, _STRATA)  # probabilities, crowded towards both ends
+# The probes of an axis (see `error_estimate.py`) are its quantiles at these probabilities, which
+# crowd towards both ends. PROBE_MASSES holds the probability that each probe stands for.
+PROBE_PROBABILITIES = special.betainc(3, 3, _STRATA)
 PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
 
 
 class Level(NamedTuple):
-    """A rule's weights on the first nodes, and the order that sorts those."""
+    """One rule: its weights on the first nodes, and the permutation that sorts those nodes."""
 
     weights: Floats
     order: Longs
 
 
 def _spread(table: Table) -> float:
+    """Return the L^r distance of a table's law from its L^r-median."""
     inertia = moments(table, np.array([centre(table)]), np.array([-np.inf]), np.array([np.inf]))[
         2, 0
     ]
@@ -51,7 +56,7 @@ def _spread(table: Table) -> float:
 
 
 def _tail_order(law: ScalarLaw) -> float:
-    """Return the highest of a few orders at which the law's spread is still moderate."""
+    """Return the order r for a law's nodes: the highest of a few with a moderate L^r spread."""
     spread = _spread(law.tabulated(2).table)
     for r in (_LIGHT_ORDER, _MIDDLE_ORDER):
         try:
@@ -64,7 +69,11 @@ def _tail_order(law: ScalarLaw) -> float:
 
 
 class NestedRules:
-    """The rules of one law, built as they are needed. Nodes are in the table's units."""
+    """The nested rules of one scalar law, whose ``levels`` are built as they are needed.
+
+    ``nodes`` and ``probes`` are in the table's units. ``is_finished`` says that no level can be
+    added, and ``is_exact`` that the last level has every atom of a discrete law.
+    """
 
     def __init__(self, law: ScalarLaw) -> None:
         self.law, self.order = law, _tail_order(law)
@@ -79,7 +88,11 @@ class NestedRules:
         self.is_exact = self.is_finished = False
 
     def _first_points(self, count: int) -> Floats:
-        """Return greedy points; for a discrete law the atoms next to them, as f may need."""
+        """Return about ``count`` greedy points, in the order of the sequence.
+
+        For a discrete law they are moved to the nearest atoms, since f may be defined only there.
+        Repeats are dropped, and if the sequence has ended, all the remaining atoms follow.
+        """
         x = self._greedy.standard(min(count, len(self._greedy.extend(count))))
         if self.is_atomic:
             atoms = self.table.lo
@@ -89,11 +102,16 @@ class NestedRules:
         return x
 
     def deepen(self) -> None:
-        """Add a level, or mark the axis as finished."""
+        """Add a level, or set ``is_finished`` if there can be no more.
+
+        The weights start as those of the highest local order that is stable, or else as the Voronoi
+        weights. For a light-tailed law, least squares then improve them.
+        """
         old = len(self.nodes)
         x, n = self._first_points(4 * old + 3), 2 * old + 1
         if old >= _CORE:
-            ahead = x[old : int(_MOST_GROWTH * old)]  # go on to a point beyond each end, if near
+            # Lengthen the level to take in a new outermost point on each side, if one comes soon.
+            ahead = x[old : int(_MOST_GROWTH * old)]
             for outside in (ahead < self.nodes.min(), ahead > self.nodes.max()):
                 n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
         x = x[:n]

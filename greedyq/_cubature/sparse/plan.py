@@ -1,4 +1,4 @@
-"""The rules of all axes of an integral, packed for the kernels."""
+"""The one-dimensional rules of all the axes of a sparse grid, packed for the kernels."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,38 +18,44 @@ from .nested_rules import LEVELS, PROBE_MASSES, NestedRules
 
 
 class Coordinate(NamedTuple):
-    """The rules for a law: its own, or those of its score or of its probability."""
+    """The nested rules for one coordinate, and the map from their nodes to its points.
+
+    Without a ``probit_map``, the rules are those of the coordinate's own law. With one, they are
+    the normal's rules in the probit, or the uniform's rules in the probability.
+    """
 
     axis: NestedRules
-    probit_map: ProbitMap | None = None  # for the latter two
+    probit_map: ProbitMap | None = None
 
     def points(self, nodes: Floats) -> Floats:
+        """Return the values of the coordinate that some nodes stand for."""
         x = self.axis.table.loc + self.axis.table.scale * nodes
         if self.probit_map is None:
             return x
         return self.probit_map(x if self.axis.law.normal else special.ndtri(x))
 
     def nodes(self, probits: Floats, points: Floats) -> Floats:
-        """Return the places among the nodes of points with given scores."""
+        """Invert `points`, for points whose probits are given too."""
         if self.probit_map is not None:
             points = probits if self.axis.law.normal else special.ndtr(probits)
         return (points - self.axis.table.loc) / self.axis.table.scale
 
 
 class Plan:
-    """The rules of all axes, packed for the kernels. It may be shared between threads."""
+    """The packed rules of all the axes, which grow on demand. Threads may share a plan."""
 
     def __init__(self, coordinates: list[Coordinate]) -> None:
         self.coordinates = coordinates
         self.axes = axes = [coordinate.axis for coordinate in coordinates]
-        # A Latin hypercube: each axis meets its probes in another order.
+        # The probes form a Latin hypercube: each axis takes its own in a different order.
         rng = np.random.default_rng(len(axes))
         shuffles = [rng.permutation(PROBES) for _ in axes]
         self._probes = [axis.probes[s] for axis, s in zip(axes, shuffles, strict=True)]
         masses = np.array([PROBE_MASSES[s] for s in shuffles])
-        # What a probe stands for if f does something sudden along one axis, and if it cannot.
+        # Two choices for the probability that a probe stands for: the least of its masses on the
+        # axes, if f may change abruptly along one axis, and their scaled product if f is smooth.
         self.probe_masses = masses.min(axis=0), (masses * PROBES).prod(axis=0) / PROBES
-        # The rules so far, each axis's last level, and the depth to which it has been packed.
+        # The state is the result of `rules` so far, and the level to which each axis is packed.
         empty = np.zeros((len(axes), LEVELS + 1), np.int64)
         self._state = (
             PackedRules(empty, empty, np.empty((0, AT_PROBES + PROBES))),
@@ -58,9 +64,9 @@ class Plan:
         )
 
     def rules(self, depths: Longs) -> tuple[PackedRules, Longs]:
-        """Return rules in which each axis has its levels up to a depth, if they exist.
+        """Return packed rules with the levels of axis j up to ``depths[j]``, as far as they exist.
 
-        Also return each axis's last level, if it is known and not exact, or else -1.
+        Also return each axis's last level, where that is known and is not exact, and -1 elsewhere.
         """
         with RULES:  # axes are shared between plans, and plans between threads
             rules, last, packed = self._state
@@ -86,7 +92,7 @@ class Plan:
             return self._state[:2]
 
     def _block(self, j: int, level: int) -> Floats:
-        """Return the rows of `Rules.table` for one level of axis j."""
+        """Return the rows of `PackedRules.table` for one level of axis j."""
         axis = self.axes[j]
         weights = axis.levels[level].weights
         block = np.zeros((len(weights), AT_PROBES + PROBES))
@@ -100,12 +106,16 @@ class Plan:
         return block
 
     def _interpolate(self, j: int, level: int, x: Floats, block: Floats) -> None:
+        """Add to ``block`` a level's Lagrange weights at x, less those of the level before."""
         axis = self.axes[j]
         for sign, (_, order) in zip((1.0, -1.0), axis.levels[level::-1], strict=False):
             add_lagrange(axis.nodes[order], order, x, sign, block)
 
     def rules_at(self, depths: Longs, places: Floats) -> PackedRules:
-        """Return rules up to some depths, with other probes: a row of places for each axis."""
+        """Return rules up to ``depths`` that interpolate at ``places`` instead of at the probes.
+
+        ``places`` has a row for each axis. The columns of nodes and weights are left as zeros.
+        """
         size = self._state[0].size * (np.arange(LEVELS + 1) <= depths[:, None])
         start = size.cumsum().reshape(size.shape) - size
         table = np.zeros((size.sum(), AT_PROBES + places.shape[1]))
@@ -120,6 +130,7 @@ def _named_axis(text: str) -> NestedRules:
 
 
 def _coordinate(law: ScalarLaw, in_probits: bool) -> Coordinate:
+    """Choose the rules for one law."""
     (probit_map,) = probit_maps([law])
     if in_probits and not (law.normal or probit_map.is_atomic):
         return Coordinate(_named_axis("norm"), probit_map)
@@ -140,6 +151,9 @@ def _named_plan(texts: tuple[str, ...], in_probits: bool) -> Plan:
 
 
 def plan_for(laws: list[ScalarLaw], in_probits: bool = False) -> Plan:
-    """Return the rules for independent laws. Like Gauss nodes, those of named laws are kept."""
+    """Return the plan for independent laws. It is cached if all the laws are known by name.
+
+    With ``in_probits``, every continuous law gets the normal's rules in its probit.
+    """
     texts = tuple(law.text for law in laws)
     return _named_plan(texts, in_probits) if all(texts) else _plan(laws, in_probits)

@@ -1,4 +1,7 @@
-"""A dimension-adaptive sparse grid: which indices to add, its own error, and its interpolant."""
+"""A dimension-adaptive sparse grid: its refinement, its own error estimate and its interpolant.
+
+`_kernels/cubature/index_set.py` defines the terms, and `error_estimate.py` beside it the error.
+"""
 
 from functools import lru_cache
 
@@ -28,6 +31,7 @@ _CHUNK = 256  # points that are interpolated at once
 
 
 def _with_room(grid: IndexSet, room: int) -> IndexSet:
+    """Return the index set, with larger arrays if it cannot hold more than ``room`` indices."""
     if room < len(grid.level):
         return grid
     return each(lambda array: enlarged(array, 2 * room), grid)._replace(counts=grid.counts)
@@ -36,7 +40,10 @@ def _with_room(grid: IndexSet, room: int) -> IndexSet:
 def _extend(
     rules: PackedRules, grid: IndexSet, chosen: Longs, wanted: int, most: int
 ) -> tuple[IndexSet, Floats]:
-    """Expand chosen indices; return the index set and the new points."""
+    """Expand the chosen indices in order, and return the index set and the new points.
+
+    Expansion stops once there are ``wanted`` new points, and never makes more than ``most``.
+    """
     dim, before = grid.level.shape[1], int(grid.counts[POINTS])
     grid = _with_room(
         grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2
@@ -48,10 +55,10 @@ def _extend(
 
 @lru_cache(maxsize=16)
 def _initial_grid(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSet, Floats, bool]:
-    """Return the indices that every run begins with, their points, and whether all fit.
+    """Return the indices that every run begins with, their points, and whether all fit in ``most``.
 
-    It has each axis up to the level ``least``, their pairs if that is above 1, and every index
-    whose levels sum to ``full`` or less.
+    The set has each axis alone up to the level ``least``, each pair of axes at level 1 if ``least``
+    is above 1, and every index whose levels sum to ``full`` or less.
     """
     dim = len(plan.axes)
     rules = plan.rules(np.full(dim, max(least, full)))[0]
@@ -73,26 +80,26 @@ def _initial_grid(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSe
 
 
 class SparseGrid(Rule):
-    """``origin`` is f at the centre, and ``span`` how far it has strayed from that on the nodes.
+    """A dimension-adaptive sparse grid, whose error estimate rests on its own nodes alone.
 
-    ``is_blind`` is set by a check that found what the grid's own indicators do not show.
+    ``origin`` is f at the first node, the centre, and ``values`` is f less ``origin`` at every
+    node. ``span`` is the largest absolute value in each column of ``values``, and ``unit`` a
+    typical one. A `CheckedGrid` sets ``has_missed_feature`` if it finds an error that this estimate
+    does not show. ``may_recur`` is passed on to f.
     """
 
     overstatement = tuning.SMOOTH_OVERSTATEMENT
 
     def __init__(self, f: Budgeted, plan: Plan, may_recur: bool) -> None:
         super().__init__(f)
-        self.plan, self._may_recur, self.has_missed_feature, dim = (
-            plan,
-            may_recur,
-            False,
-            len(plan.axes),
-        )
+        self.plan, self._may_recur, dim = plan, may_recur, len(plan.axes)
+        self.has_missed_feature = False
         # In two dimensions a hundred cheap evaluations cost less than one more round.
         full = 4 if f.smooth and dim <= 2 and f.left >= 200 else 0
         has_pairs = 2 * dim * dim <= max(f.budget // tuning.INITIAL_SHARE, tuning.LEAST_TRIAL)
         least = tuning.LEAST_DEPTH if has_pairs else 1
-        enough = 8 * dim * dim + 32 * dim + 32 * full  # for any opening: so that few are cached
+        # This many points hold any initial grid. Capping the budget there keeps the cache keys few.
+        enough = 8 * dim * dim + 32 * dim + 32 * full
         grid, points, self._has_initial_grid = _initial_grid(plan, min(f.left, enough), least, full)
         self.grid = each(np.ndarray.copy, grid)
         self.rules, self.last = plan.rules(np.full(dim, least))
@@ -104,16 +111,16 @@ class SparseGrid(Rule):
         self._mean_change = unit = magnitudes.sum(axis=0) / len(values)
         self.unit = np.where(unit > 0, unit, np.abs(self.origin) + (self.origin == 0))
         self.column_sums = ColumnSums(self.unit, f.controlled)
-        self._coefficients = self.column_sums.coefficients.sum(
-            axis=1
-        )  # one blend of them all is taken at the probes
+        # Only one function is interpolated at the probes: the total of the column sums.
+        self._coefficients = self.column_sums.coefficients.sum(axis=1)
         self._combined = self.values @ self._coefficients
         # In many dimensions the product of a probe's masses is too uneven to be used.
         masses = plan.probe_masses[f.smooth and dim <= 30]
         safety = tuning.SAFETY_IF_SMOOTH if f.smooth else tuning.SAFETY
         self._scales = Scales(self.unit, masses, safety)
-        self.added = np.zeros((1, columns + tuning.PROBES))  # what each index contributes
-        self.sizes = np.zeros((1, 2, columns))  # and how large that is
+        # For each index: what it adds to each integral and at each probe, and its two sizes.
+        self.added = np.zeros((1, columns + tuning.PROBES))
+        self.sizes = np.zeros((1, 2, columns))
         self._assess(1)
 
     def __len__(self) -> int:
@@ -122,6 +129,7 @@ class SparseGrid(Rule):
     def _contribute(
         self, rules: PackedRules, first: int, values: Floats, combined: Floats, out: Floats
     ) -> None:
+        """Call the kernel `contribute` on this grid, with the scratch arrays that it needs."""
         dim, width = len(self.plan.axes), values.shape[1] + rules.table.shape[1] - AT_PROBES
         scratch = (
             np.empty((dim, width)),
@@ -131,10 +139,11 @@ class SparseGrid(Rule):
         contribute(tuple(rules), tuple(self.grid), first, values, combined, out, *scratch)
 
     def _find_active_set(self) -> None:
-        """Add to the front the indices that nothing has superseded, although they were expanded.
+        """Mark with 1 the indices whose contributions count as error.
 
-        They are at an axis's last level, or *blocked*: none of their children along their own
-        axes is admissible yet.
+        They are the active set, and two kinds of expanded index that nothing has superseded: those
+        at an axis's last level, and the *blocked* ones. An index is blocked if it could grow along
+        an axis on which it is above level 0, but has no forward neighbour yet along any such axis.
         """
         count = int(self.grid.counts[INDICES])
         levels, is_expanded = self.grid.level[:count], self.grid.expanded[:count] > 0
@@ -144,7 +153,7 @@ class SparseGrid(Rule):
         self._active = 1.0 * (~is_expanded | self._is_blocked | (levels == self.last).any(axis=1))
 
     def _assess(self, first: int) -> None:
-        """Take in the indices from ``first`` on, and update the value and the error."""
+        """Compute what the indices from ``first`` on add, and report the new value and error."""
         room, out = len(self.grid.level), np.zeros((OUT_ROWS, len(self.origin)))
         self.added, self.sizes = enlarged(self.added, room), enlarged(self.sizes, room)
         self._contribute(self.rules, first, self.values, self._combined, self.added)
@@ -161,7 +170,11 @@ class SparseGrid(Rule):
         self.is_final = bool((error <= 4 * rounding)[self.f.controlled].all())
 
     def interpolate(self, probits: Floats, points: Floats) -> tuple[Floats, Floats]:
-        """Return the blends of f less its origin at some points, and what the front adds there."""
+        """Interpolate the column sums of f - origin at some points, whose probits are given too.
+
+        Return the interpolant, and the sum of the absolute values that the active indices add to
+        it. Both have a row for each point.
+        """
         count, columns = int(self.grid.counts[INDICES]), self.column_sums.of(self.values).T.copy()
         levels = self.grid.level[:count]
         triples = zip(self.plan.coordinates, probits.T, points.T, strict=True)
@@ -186,11 +199,11 @@ class SparseGrid(Rule):
         return out[0], out[1]
 
     def _choose(self) -> Longs:
-        """Rank the indices that are worth expanding."""
+        """Return the indices worth expanding, those with the most error per point first."""
         grid, f = self.grid, self.f
         unexpanded = (grid.expanded[: grid.counts[INDICES]] == 0).nonzero()[0]
         depths = grid.level[unexpanded].sum(axis=1)
-        if self.has_missed_feature:  # widen the whole front
+        if self.has_missed_feature:  # the sizes are no guide, so take all, the lowest levels first
             return unexpanded[depths.argsort(kind="stable")]
         scale = f.tolerance(self.value) + 1e-16 * np.where(
             self._magnitude > 0, self._magnitude, self.unit
@@ -198,6 +211,7 @@ class SparseGrid(Rule):
         needs = self.sizes[: len(self._active)].max(axis=1) / scale
         needs = needs[:, f.controlled].max(axis=1)
         need, blocked = needs[unexpanded], np.flatnonzero(self._is_blocked)
+        # A blocked index passes its need on to the unexpanded indices that hold it up.
         for k in blocked[np.argsort(-needs[blocked], kind="stable")[: tuning.MOST_UNBLOCKED]]:
             own = np.flatnonzero(grid.level[k])
             levels = grid.level[unexpanded[:, None], own]
@@ -211,7 +225,7 @@ class SparseGrid(Rule):
         return unexpanded[order[passed >= tuning.DEFERRED_SHARE * passed[-1:]][::-1]]
 
     def refine(self, most: int) -> None:
-        """Add at most ``most`` points, and about half as many as there are."""
+        """Grow the grid by about half, and by at most ``most`` points."""
         chosen, first = self._choose(), int(self.grid.counts[INDICES])
         if len(chosen):
             self.rules, self.last = self.plan.rules(self.grid.level[chosen].max(axis=0) + 1)
