@@ -8,8 +8,9 @@ Examples
 """
 
 from ._backward.early_exercise import EarlyExercise, american, bermudan
+from ._contracts import Basket, Call, Put, Spread
 from ._european.price import Greeks, greeks, price, running_prices
-from ._model import Basket, BlackScholes, Call, LocalVol, Put, Spread
+from ._models import BlackScholes, LocalVol
 
 __all__ = [
     "Basket",

@@ -13,7 +13,8 @@ from ..._support.locks import cached_property
 from ..._support.progress import progress_bar
 from ..._trees.process import Gaussian, dynamics_of, times_from
 from ..._trees.stopping import Reward
-from .._model import Basket, BlackScholes, LocalVol, check_option
+from .._contracts import Basket, check_option
+from .._models import BlackScholes, LocalVol
 from . import tuning
 from .model_trees import BlackScholesTrees, LocalVolTrees, ModelTrees
 from .policy import ExercisePolicy

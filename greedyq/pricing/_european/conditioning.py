@@ -19,7 +19,8 @@ from ..._cubature.integrand import Budgeted
 from ..._kernels.cubature.basket import SCRATCH_ROWS, Conditioned, conditional_values
 from ..._kernels.jit import Floats
 from ..._laws.scalar import standard_normals
-from .._model import Basket, BlackScholes
+from .._contracts import Basket
+from .._models import BlackScholes
 
 _PILOT = 128  # evaluations spent on aligning the factors
 _HEDGED = 0.48  # a delta farther than this from a half is taken as 0 or 1

@@ -12,7 +12,8 @@ from ..._kernels.jit import Floats
 from ..._laws.multivariate.elliptical import EllipticalLaw
 from ..._support.arrays import read_only
 from ..._support.checks import Integrand, evaluate, real_number, warn
-from .._model import Basket, BlackScholes, check_option
+from .._contracts import Basket, check_option
+from .._models import BlackScholes
 from .conditioning import value_basket
 
 _MOST_VARIANCE_LOST = 0.05
