@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ._laws.correlation import correlated
 from ._support.checks import real_number, unmasked
 from ._trees.diffusion.coefficient import CheckedCoefficient
-from ._trees.process import Coefficient, Gaussian, Process, Scalar
+from ._trees.process import Coefficient, GaussianDynamics, Process, ScalarDynamics
 
 __all__ = ["Brownian", "Diffusion", "OrnsteinUhlenbeck"]
 
@@ -44,9 +44,11 @@ class Brownian(Process):
     def __repr__(self) -> str:
         return _described(self, self._is_scalar, "start", "vol", "drift", "corr")
 
-    def _dynamics(self) -> Gaussian:
+    def _dynamics(self) -> GaussianDynamics:
         none = np.zeros(len(self.corr))
-        return Gaussian(self.start, self.drift, none, none, self.vol, self.corr, self._is_scalar)
+        return GaussianDynamics(
+            self.start, self.drift, none, none, self.vol, self.corr, self._is_scalar
+        )
 
 
 class OrnsteinUhlenbeck(Process):
@@ -73,9 +75,9 @@ class OrnsteinUhlenbeck(Process):
     def __repr__(self) -> str:
         return _described(self, self._is_scalar, "start", "speed", "vol", "mean", "corr")
 
-    def _dynamics(self) -> Gaussian:
+    def _dynamics(self) -> GaussianDynamics:
         none = np.zeros(len(self.corr))
-        return Gaussian(
+        return GaussianDynamics(
             self.start, none, self.speed, self.mean, self.vol, self.corr, self._is_scalar
         )
 
@@ -113,5 +115,5 @@ class Diffusion(Process):
     def __repr__(self) -> str:
         return f"<Diffusion from {self.start:g} on {self.support}>"
 
-    def _dynamics(self) -> Scalar:
-        return Scalar(self.start, self.drift, self.vol, self.support)
+    def _dynamics(self) -> ScalarDynamics:
+        return ScalarDynamics(self.start, self.drift, self.vol, self.support)

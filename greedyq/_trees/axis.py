@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.jit import Floats, Longs
 from .._kernels.trees import cell_polynomials as layout
 from .._kernels.trees.interpolation import write_stencils
-from .._kernels.trees.transitions import SCRATCH_ROWS, SPARE, expect_rows, spread_rows, write_rows
+from .._kernels.trees.transitions import SCRATCH_ROWS, SPARE, expect_rows, push_rows, write_rows
 from .._laws.scalar import standard_normals
 from .._scalar.greedy import GreedyPoints
 from .._scalar.stationary import optimal_scalar
@@ -15,8 +15,8 @@ from .._support.arrays import OwnsArrays
 from .._support.locks import cached_property
 from .._support.threads import slices
 
-_ENTRIES = 1 << 22  # of a transition, made in one call of a kernel
-_FEW_COLUMNS = 16  # for more, a dense block of the transition and BLAS are faster
+_ENTRIES_PER_CALL = 1 << 22  # of a transition, made in one call of a kernel
+_FEW_FUNCTIONS = 16  # for more, a dense block of the transition and BLAS are faster
 
 
 class Axis(OwnsArrays):
@@ -32,9 +32,9 @@ class Axis(OwnsArrays):
         m, self.order, self.points = len(points), order, points
         self.table = table = np.zeros((layout.ROWS, m + 1 + layout.LANES))
         table[layout.POINT, :m] = points
-        table[layout.EDGE, 0] = max(support[0], -layout.ENDLESS)
+        table[layout.EDGE, 0] = max(support[0], -layout.INFINITE_EDGE)
         table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
-        table[layout.EDGE, m] = min(support[1], layout.ENDLESS)
+        table[layout.EDGE, m] = min(support[1], layout.INFINITE_EDGE)
         if order > 1 and m > 2:
             below = np.concatenate([points[2:3], points[:-1]]) - points
             above = np.concatenate([points[1:], points[-3:-2]]) - points
@@ -55,14 +55,14 @@ class Axis(OwnsArrays):
         return self.matrix(np.zeros((1, 1)), np.ones((1, 1)))[0]
 
     @cached_property
-    def lengths(self) -> Floats:
+    def dx_weights(self) -> Floats:
         """The weights that integrate dx from the first point to the last."""
         m, halves = len(self), 0.5 * np.diff(self.points)
         down, up = np.append(0.0, halves), np.append(halves, 0.0)
-        pull, inertia = (up**2 - down**2) / 2, (up**3 + down**3) / 3
+        first_moment, second_moment = (up**2 - down**2) / 2, (up**3 + down**3) / 3
         table = self.table[:, :m]
-        below = table[layout.BELOW_1] * pull + table[layout.BELOW_2] * inertia
-        above = table[layout.ABOVE_1] * pull + table[layout.ABOVE_2] * inertia
+        below = table[layout.BELOW_1] * first_moment + table[layout.BELOW_2] * second_moment
+        above = table[layout.ABOVE_1] * first_moment + table[layout.ABOVE_2] * second_moment
         neighbours = self.stencils(self.points)[0]
         shares = np.column_stack([down + up - below - above, below, above])
         return np.asarray(np.bincount(neighbours.ravel(), shares.ravel(), m), np.float64)
@@ -71,32 +71,30 @@ class Axis(OwnsArrays):
         return np.zeros((SCRATCH_ROWS, self.table.shape[1] + SPARE))
 
     def _blocks(self, sources: int, columns: int = 1) -> list[slice]:
-        return slices(sources, max(_ENTRIES // (len(self) * (1 + columns // 8)), 1))
+        return slices(sources, max(_ENTRIES_PER_CALL // (len(self) * (1 + columns // 8)), 1))
 
-    def matrix(self, means: Floats, deviations: Floats) -> Floats:
+    def matrix(self, means: Floats, stds: Floats) -> Floats:
         """Return the transition, with a row per source."""
         out = np.zeros((len(means), len(self)))
         for part in self._blocks(len(means)):
-            write_rows(self.table, means[part], deviations[part], self._scratch(), out[part])
+            write_rows(self.table, means[part], stds[part], self._scratch(), out[part])
         return out
 
-    def expect(self, means: Floats, deviations: Floats, values: Floats) -> Floats:
+    def expect(self, means: Floats, stds: Floats, values: Floats) -> Floats:
         """Return the expectations of each row of ``values``, with a column per source."""
-        if len(values) > _FEW_COLUMNS:
+        if len(values) > _FEW_FUNCTIONS:
             parts = self._blocks(len(means))
-            return np.hstack([values @ self.matrix(means[p], deviations[p]).T for p in parts])
+            return np.hstack([values @ self.matrix(means[p], stds[p]).T for p in parts])
         out, scratch = np.empty((len(means), len(values))), self._scratch()
         for part in self._blocks(len(means)):
-            expect_rows(self.table, means[part], deviations[part], scratch, values, out[part])
+            expect_rows(self.table, means[part], stds[part], scratch, values, out[part])
         return np.ascontiguousarray(out.T)
 
-    def spread(self, means: Floats, deviations: Floats, weights: Floats) -> Floats:
+    def push_forward(self, means: Floats, stds: Floats, weights: Floats) -> Floats:
         """Carry each row of weights on the sources to the points: the transpose of `expect`."""
         out, masses = np.zeros((len(weights), len(self))), weights.T.copy()
         for part in self._blocks(len(means), len(weights)):
-            spread_rows(
-                self.table, means[part], deviations[part], self._scratch(), masses[part], out
-            )
+            push_rows(self.table, means[part], stds[part], self._scratch(), masses[part], out)
         return out
 
     def stencils(self, x: Floats, linear: bool = False) -> tuple[Longs, Floats]:
@@ -113,7 +111,7 @@ def normal_axis(size: int, order: int) -> Axis:
 
 
 @lru_cache(maxsize=64)
-def even_normal_axis(size: int, deviation: float) -> Axis:
+def smooth_normal_axis(size: int, std: float) -> Axis:
     """Return greedy points of a normal law whose gaps change smoothly, for a size of c 2^k - 1.
 
     Between its best sizes, 2^k - 1, the greedy sequence has halved only some of its gaps. One
@@ -123,4 +121,4 @@ def even_normal_axis(size: int, deviation: float) -> Axis:
     law = standard_normals(1)[0]
     start = optimal_scalar(law, odd - 1, 2.0).points.copy() if odd > 1 else None
     points = GreedyPoints(law, 2.0, start=start).extend(size).points(size)
-    return Axis(deviation * np.sort(points), 3)
+    return Axis(std * np.sort(points), 3)

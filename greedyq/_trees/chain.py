@@ -61,7 +61,7 @@ class Chain(OwnsArrays, ABC):
         """Return the expectations, on the grid k, of values on the grid k + 1."""
 
     @abstractmethod
-    def spread(self, k: int, weights: Floats) -> Floats:
+    def push_forward(self, k: int, weights: Floats) -> Floats:
         """Carry weights from the grid k to the grid k + 1: the transpose of `expect`."""
 
     @property

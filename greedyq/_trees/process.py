@@ -13,7 +13,7 @@ Coefficient = Callable[[float, Floats], Any]
 MOST_FACTORS = 5  # 15 points on each of 6 axes are 11 million, and 15 is coarse
 
 
-class Gaussian(NamedTuple):
+class GaussianDynamics(NamedTuple):
     """dX = (drift + speed (level - X)) dt + vol dW, with an entry for each coordinate."""
 
     start: Floats
@@ -26,7 +26,7 @@ class Gaussian(NamedTuple):
     is_logarithm: bool = False  # whether the state is exp(X); ``start`` is then the state's
 
 
-class Scalar(NamedTuple):
+class ScalarDynamics(NamedTuple):
     """dX = drift(t, X) dt + vol(t, X) dW within a support. Coefficients give checked arrays."""
 
     start: float
@@ -39,11 +39,11 @@ class Process(ABC):
     """A Markov process that `tree` can quantize."""
 
     @abstractmethod
-    def _dynamics(self) -> Gaussian | Scalar:
+    def _dynamics(self) -> GaussianDynamics | ScalarDynamics:
         """Describe the process as it is now."""
 
 
-def dynamics_of(process: Process) -> Gaussian | Scalar:
+def dynamics_of(process: Process) -> GaussianDynamics | ScalarDynamics:
     """Return the description, which is no part of a process's public interface."""
     return process._dynamics()
 

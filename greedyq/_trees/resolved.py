@@ -33,7 +33,7 @@ def mesh_of(axis: Axis) -> _Mesh:
     parts = np.arange(SUBPOINTS) / SUBPOINTS
     edges = np.append(x[:-1, None] + gaps[:, None] * parts, x[-1])
     masses = np.full(len(x), np.inf)
-    masses[1:-1] = np.maximum(axis.lengths[1:-1], 0.25 * (gaps[1:] + gaps[:-1]))
+    masses[1:-1] = np.maximum(axis.dx_weights[1:-1], 0.25 * (gaps[1:] + gaps[:-1]))
     return _Mesh(np.append(x, 0.5 * (edges[:-1] + edges[1:])), edges, masses)
 
 

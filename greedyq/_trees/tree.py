@@ -26,15 +26,15 @@ from .._voronoi import measure
 from .axis import normal_axis
 from .chain import Chain
 from .diffusion.recursive_chain import RecursiveChain
-from .diffusion.time_variation import Scan
+from .diffusion.time_variation import TimeVariation
 from .diffusion.timeline import Timeline
 from .gaussian import shears
 from .gaussian.factors import factors_of
 from .gaussian.gaussian_chain import GaussianChain
-from .process import Gaussian, Process, dynamics_of, times_from
+from .process import GaussianDynamics, Process, dynamics_of, times_from
 from .stopping import BYTES_PER_VALUE, Induction, Policy, Reward, worth_stopping
 
-_FINENESS = 8  # of a diffusion's steps by default; moments are then right to about 1e-4
+_DEFAULT_FINENESS = 8  # of a diffusion's steps by default; moments are then right to about 1e-4
 
 
 def _date_index(k: Any, last: int) -> int:
@@ -142,7 +142,7 @@ class Tree:
         At order 1 its entries are probabilities. At order 3 some are negative.
         """
         chain, k = self._chain, _date_index(k, self._last - 1)
-        back, forth = (partial(self._apply, step, k) for step in (chain.expect, chain.spread))
+        back, forth = (partial(self._apply, step, k) for step in (chain.expect, chain.push_forward))
         return LinearOperator((chain.size(k), chain.size(k + 1)), back, forth, back, float, forth)
 
     def stop(
@@ -208,13 +208,13 @@ def _axis_lengths(n: int, count: int, order: int) -> list[int]:
     return sorted(lengths, reverse=True)
 
 
-def _gaussian_chain(process: Gaussian, times: Floats, n: int, order: int) -> Chain:
+def _gaussian_chain(process: GaussianDynamics, times: Floats, n: int, order: int) -> Chain:
     factors = factors_of(process, times)
     if not process.vol.any():
         return GaussianChain(process, times, factors, [normal_axis(1, order)])
     lengths = _axis_lengths(min(n, 10**30), factors.count, order)
     each = BYTES_PER_VALUE + 8 * len(process.start)
-    each += 0 if factors.turns is None else shears.BYTES_PER_POINT
+    each += 0 if factors.rotations is None else shears.BYTES_PER_POINT
     require_memory(each * math.prod(lengths), f"a tree of n = {n:,} points")
     return GaussianChain(process, times, factors, [normal_axis(m, order) for m in lengths])
 
@@ -256,15 +256,15 @@ def tree(
             f"not {type(process).__name__}"
         )
     times, n, dynamics = times_from(dates), positive_integer(n, "n"), dynamics_of(process)
-    rank = int(one_of(order, "order", (1, 3)))
-    fineness = _FINENESS if steps is None else positive_integer(steps, "steps") / 4
-    if isinstance(dynamics, Gaussian):
-        return Tree(_gaussian_chain(dynamics, times, n, rank), rank)
-    if rank > 1 and n < 3:
+    checked_order = int(one_of(order, "order", (1, 3)))
+    fineness = _DEFAULT_FINENESS if steps is None else positive_integer(steps, "steps") / 4
+    if isinstance(dynamics, GaussianDynamics):
+        return Tree(_gaussian_chain(dynamics, times, n, checked_order), checked_order)
+    if checked_order > 1 and n < 3:
         raise ValueError("n must be at least 3 at order 3")
-    timeline = Timeline(Scan(dynamics, times[-1]), fineness)
+    timeline = Timeline(TimeVariation(dynamics, times[-1]), fineness)
     with progress_bar(bool(progress), 0, len(times) - 1, "date") as report:
-        chain = RecursiveChain(dynamics, times, n, rank, timeline, report=report)
-    if chain.doubt:
-        warn(chain.doubt)
-    return Tree(chain, rank)
+        chain = RecursiveChain(dynamics, times, n, checked_order, timeline, report=report)
+    if chain.warning:
+        warn(chain.warning)
+    return Tree(chain, checked_order)

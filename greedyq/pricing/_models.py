@@ -10,7 +10,7 @@ from .._laws.correlation import cholesky, correlated
 from .._support.checks import real_number, unmasked
 from .._support.locks import cached_property
 from .._trees.diffusion.coefficient import CheckedCoefficient
-from .._trees.process import Coefficient, Gaussian, Process, Scalar
+from .._trees.process import Coefficient, GaussianDynamics, Process, ScalarDynamics
 
 
 class BlackScholes(Process):
@@ -63,9 +63,11 @@ class BlackScholes(Process):
             f"dividend={self.dividend.tolist()}, corr={self.corr.tolist()})"
         )
 
-    def _dynamics(self) -> Gaussian:
+    def _dynamics(self) -> GaussianDynamics:
         drift, none = self.rate - self.dividend - 0.5 * self.vol**2, np.zeros(self.dim)
-        return Gaussian(self.spot, drift, none, none, self.vol, self.corr, self._is_scalar, True)
+        return GaussianDynamics(
+            self.spot, drift, none, none, self.vol, self.corr, self._is_scalar, True
+        )
 
     def forward(self, maturity: float) -> Floats:
         """Return each asset's forward price."""
@@ -78,9 +80,9 @@ class BlackScholes(Process):
 
         Asset i is driven by row i of the Cholesky factor of ``corr``.
         """
-        forward, deviation = self.forward(maturity), self.vol * np.sqrt(maturity)
+        forward, std = self.forward(maturity), self.vol * np.sqrt(maturity)
         driver = np.reshape(unmasked(z, "z"), (-1, self.dim)) @ self._lower.T
-        return forward * np.exp(deviation * driver - 0.5 * deviation**2)
+        return forward * np.exp(std * driver - 0.5 * std**2)
 
 
 class LocalVol(Process):
@@ -112,16 +114,16 @@ class LocalVol(Process):
             f"LocalVol({self.spot}, {self.vol.given!r}, rate={self.rate}, dividend={self.dividend})"
         )
 
-    def _dynamics(self) -> Scalar:
-        drift, vol = partial(_carry, self.rate - self.dividend), partial(_in_price, self.vol)
-        return Scalar(self.spot, drift, vol, (0.0, np.inf))
+    def _dynamics(self) -> ScalarDynamics:
+        drift, vol = partial(_price_drift, self.rate - self.dividend), partial(_price_vol, self.vol)
+        return ScalarDynamics(self.spot, drift, vol, (0.0, np.inf))
 
 
-def _carry(rate: float, t: float, prices: Floats) -> Floats:
-    return rate * prices
+def _price_drift(carry: float, t: float, prices: Floats) -> Floats:
+    return carry * prices
 
 
-def _in_price(vol: Coefficient, t: float, prices: Floats) -> Floats:
+def _price_vol(vol: Coefficient, t: float, prices: Floats) -> Floats:
     out, alive = np.zeros(len(prices)), prices > 0
     if alive.any():
         vols = vol(t, prices[alive])

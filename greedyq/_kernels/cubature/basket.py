@@ -16,15 +16,15 @@ import numpy as np
 
 from ..jit import Fields, Floats, helper, kernel, raw, reordered
 
-_ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
+_ROOT_HALF, _DENSITY_AT_0 = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 _REACH, _LEAST_REACH = 39.0, 13.0  # deviations beyond which a probability underflows; is negligible
 _MOST_EXPONENT = 400.0
-_MOST_STEPS, _LAST_STEP = 80, 1e-7  # Newton's next error is its step squared, and h is 0 there
+_MOST_STEPS, _STEP_TOLERANCE = 80, 1e-7  # Newton's next error is its step squared, and h is 0 there
 _BISECT_EVERY = 8  # steps, in case Newton's stay inside the bracket and yet crawl
 SCRATCH_ROWS = 5
 
 
-class Conditioned(NamedTuple):
+class ConditionedBasket(NamedTuple):
     """Asset i is worth ``amount[i] * exp(s W - s^2 / 2)``, where s is ``deviation[i]``
     and W = ``lead[i] * x + rest[i] @ z`` is standard normal.
 
@@ -34,11 +34,11 @@ class Conditioned(NamedTuple):
     """
 
     amount: Floats
-    deviation: Floats
-    lead: Floats
-    rest: Floats
+    std: Floats
+    loading: Floats
+    others: Floats
     strikes: Floats
-    pivots: Floats
+    separators: Floats
     control: Floats
 
 
@@ -63,7 +63,7 @@ def _zero(a: Floats, v: Floats, count: int, lo: float, hi: float, rising: bool) 
         value, slope = _log_ratio(a, v, count, x)
         lo, hi = (lo, x) if (value > 0.0) == rising else (x, hi)
         step = value / slope
-        if abs(step) < _LAST_STEP:
+        if abs(step) < _STEP_TOLERANCE:
             return x - step
         x = x - step if lo < x - step < hi and (attempt + 1) % _BISECT_EVERY else 0.5 * (lo + hi)
     return x
@@ -71,7 +71,7 @@ def _zero(a: Floats, v: Floats, count: int, lo: float, hi: float, rising: bool) 
 
 @helper
 def _zeros(
-    a: Floats, v: Floats, count: int, pivots: Floats, depth: int, reach: float, work: Floats
+    a: Floats, v: Floats, count: int, separators: Floats, depth: int, reach: float, work: Floats
 ) -> tuple[int, bool]:
     """Write the zeros of h in (-reach, reach) to ``work``; also say if h starts positive."""
     found, positive = 0, _log_ratio(a, v, count, -reach)[0] > 0.0 if depth == 0 else False
@@ -80,7 +80,7 @@ def _zeros(
         for i in range(count):
             terms[i] = a[i]
             for k in range(level):
-                terms[i] *= v[i] - pivots[k]
+                terms[i] *= v[i] - separators[k]
         lo, kept = -reach, 0
         positive = before = _log_ratio(terms, v, count, lo)[0] > 0.0
         for k in range(found + 1):
@@ -105,7 +105,7 @@ def _probability(
             near, far = (lo, hi) if lo + hi > 0.0 else (-hi, -lo)  # stay in the small tail
             mass += 0.5 * (math.erfc(near * _ROOT_HALF) - math.erfc(far * _ROOT_HALF))
             if with_moment:
-                moment += _PEAK * (math.exp(-0.5 * lo * lo) - math.exp(-0.5 * hi * hi))
+                moment += _DENSITY_AT_0 * (math.exp(-0.5 * lo * lo) - math.exp(-0.5 * hi * hi))
         positive = not positive
     return mass, moment
 
@@ -125,33 +125,33 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
     ``out[j, 0]`` holds the values. If there is room, it is followed by each asset's share
     of them, and then by their derivatives with respect to each deviation.
     """
-    basket = Conditioned(*fields)
+    basket = ConditionedBasket(*fields)
     count = len(basket.amount)
-    a, v, drift, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
+    a, v, log_slope, work = raw(scratch[0]), raw(scratch[1]), raw(scratch[2]), scratch[3]
     growth, steepest = raw(scratch[4]), 1e-3
     for i in range(count):
-        v[i] = basket.deviation[i] * basket.lead[i]
+        v[i] = basket.std[i] * basket.loading[i]
         growth[i], steepest = math.exp(0.5 * v[i] * v[i]), max(steepest, abs(v[i]))
     reach = max(_LEAST_REACH + steepest, min(_REACH + steepest, _MOST_EXPONENT / steepest))
     for j in range(len(z)):
         for i in range(count - 1):
-            w, s = _dot(raw(basket.rest[i]), raw(z[j]), z.shape[1]), basket.deviation[i]
+            w, s = _dot(raw(basket.others[i]), raw(z[j]), z.shape[1]), basket.std[i]
             a[i] = basket.amount[i] * math.exp(s * w - 0.5 * s * s)
-            drift[i] = w - s * (1.0 - basket.lead[i] ** 2)
+            log_slope[i] = w - s * (1.0 - basket.loading[i] ** 2)
         for k in range(len(basket.strikes)):
             a[count - 1], depth = -basket.strikes[k], 0
-            while depth < basket.pivots.shape[1] and not np.isnan(basket.pivots[k, depth]):
+            while depth < basket.separators.shape[1] and not np.isnan(basket.separators[k, depth]):
                 depth += 1
-            found, positive = _zeros(a, v, count, raw(basket.pivots[k]), depth, reach, work)
+            found, positive = _zeros(a, v, count, raw(basket.separators[k]), depth, reach, work)
             out[j, 0, k] = 0.0
             for i in range(count):
                 mass, moment = _probability(raw(work), found, positive, v[i], out.shape[1] > 1)
                 forward = a[i] * growth[i]
-                held = basket.control[k, i]
-                share = forward * mass + held * (basket.amount[i] - forward)
+                control = basket.control[k, i]
+                share = forward * mass + control * (basket.amount[i] - forward)
                 out[j, 0, k] += share
                 if out.shape[1] > 1 and i < count - 1:
                     out[j, 1 + i, k] = share
                     out[j, count + i, k] = forward * (
-                        drift[i] * (mass - held) + basket.lead[i] * moment
+                        log_slope[i] * (mass - control) + basket.loading[i] * moment
                     )

@@ -15,7 +15,7 @@ from ..jit import Floats, inline, raw, wide
 # The rows of an axis's table. EDGE[j] is the lower end of cell j, and EDGE[size] the upper end.
 POINT, EDGE, BELOW_1, BELOW_2, ABOVE_1, ABOVE_2, ROWS = range(7)
 LANES = 8  # loops run in whole multiples of this, so every row has that much room at its end
-ENDLESS = 1e150  # stands for an infinite edge
+INFINITE_EDGE = 1e150  # stands for an infinite edge
 
 
 class RawAxis(NamedTuple):
@@ -55,7 +55,7 @@ def neighbours(axis: RawAxis, j: int) -> tuple[int, int]:
 
 
 @inline
-def shares(axis: RawAxis, j: int, t: float, square: float) -> tuple[float, float]:
+def neighbour_weights(axis: RawAxis, j: int, t: float, square: float) -> tuple[float, float]:
     """Return the weights of ``below`` and ``above``, from t and t^2 or their integrals."""
     return (
         entry(axis, wide(BELOW_1), j) * t + entry(axis, wide(BELOW_2), j) * square,
@@ -69,5 +69,5 @@ def polynomial(axis: RawAxis, values: Floats, j: int) -> tuple[float, float, flo
     under, over = neighbours(axis, j)
     down, up = values[under] - values[j], values[over] - values[j]
     slope = down * entry(axis, wide(BELOW_1), j) + up * entry(axis, wide(ABOVE_1), j)
-    bend = down * entry(axis, wide(BELOW_2), j) + up * entry(axis, wide(ABOVE_2), j)
-    return values[j], slope, bend
+    quadratic = down * entry(axis, wide(BELOW_2), j) + up * entry(axis, wide(ABOVE_2), j)
+    return values[j], slope, quadratic

@@ -58,9 +58,9 @@ def _across_edges(
 
 @inline
 def _in_own_cell(axis: RawAxis, values: Floats, j: int, mean: float, deviation: float) -> float:
-    value, slope, bend = polynomial(axis, values, j)
+    value, slope, quadratic = polynomial(axis, values, j)
     t = mean - entry(axis, wide(POINT), j)
-    return value + t * slope + (t * t + deviation * deviation) * bend
+    return value + t * slope + (t * t + deviation * deviation) * quadratic
 
 
 @inline

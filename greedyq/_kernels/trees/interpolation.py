@@ -1,7 +1,15 @@
 """Values between the points of a product of axes, from the polynomial of each cell."""
 
 from ..jit import Floats, Longs, inline, kernel, raw, wide
-from .cell_polynomials import POINT, RawAxis, cell_of, entry, neighbours, raw_axis, shares
+from .cell_polynomials import (
+    POINT,
+    RawAxis,
+    cell_of,
+    entry,
+    neighbour_weights,
+    neighbours,
+    raw_axis,
+)
 
 
 @inline
@@ -11,7 +19,7 @@ def _stencil(axis: RawAxis, x: float, linear: bool) -> tuple[int, int, int, floa
     under, over = neighbours(axis, j)
     t = x - entry(axis, wide(POINT), j)
     if not linear:
-        below, above = shares(axis, j, t, t * t)
+        below, above = neighbour_weights(axis, j, t, t * t)
     elif t < 0.0 and j > 0:
         below, above = t / (entry(axis, wide(POINT), under) - entry(axis, wide(POINT), j)), 0.0
     elif t > 0.0 and j < axis.size - 1:

@@ -19,7 +19,7 @@ def _mills_ratio(t: float) -> float:
     return math.sqrt(math.pi / 2) * math.erfc(u / math.sqrt(2)) * math.exp(u * u / 2)
 
 
-_MILLS, _ROOT_32 = (
+_MILLS, _DENSITY_ROOT = (
     Chebyshev.interpolate(f, degree, domain).convert(kind=Polynomial).coef[::-1].copy()
     for f, degree, domain in (
         (np.vectorize(_mills_ratio), 14, [_POLE / (_POLE + REACH), 1]),
@@ -32,8 +32,8 @@ _MILLS, _ROOT_32 = (
 def density_and_tail(u: float) -> tuple[float, float]:
     """Return phi(u) and 1 - Phi(u), for u from 0 to `REACH`."""
     density, ratio, t = 0.0, 0.0, _POLE / (_POLE + u)
-    for k in range(len(_ROOT_32)):
-        density = density * (u * u) + _ROOT_32[k]
+    for k in range(len(_DENSITY_ROOT)):
+        density = density * (u * u) + _DENSITY_ROOT[k]
     for _ in range(5):
         density *= density
     for k in range(len(_MILLS)):

@@ -21,9 +21,9 @@ from .cell_polynomials import (
     RawAxis,
     cell_of,
     entry,
+    neighbour_weights,
     neighbours,
     raw_axis,
-    shares,
 )
 from .normal_cdf import REACH, density_and_tail
 
@@ -39,29 +39,29 @@ def _at(axis: RawAxis, row: int, j: int) -> int:
 
 
 @inline
-def _in_lanes(count: int) -> int:
+def _whole_lanes(count: int) -> int:
     return (count + LANES - 1) & -LANES
 
 
 @reordered
-def _at_edges(
-    axis: RawAxis, first: int, stop: int, mean: float, deviation: float, scratch: Floats
+def _write_edge_values(
+    axis: RawAxis, first: int, stop: int, mean: float, std: float, scratch: Floats
 ) -> None:
-    scale = 1.0 / max(deviation, 1e-150)
-    for k in range(_in_lanes(stop + 1 - first)):
+    scale = 1.0 / max(std, 1e-150)
+    for k in range(_whole_lanes(stop + 1 - first)):
         j = first + k
         z = (entry(axis, wide(EDGE), j) - mean) * scale
         density, tail = density_and_tail(min(abs(z), REACH))
         scratch[_at(axis, wide(_CDF), j)] = tail if z < 0.0 else 1.0 - tail
-        scratch[_at(axis, wide(_DENSITY), j)] = deviation * density
+        scratch[_at(axis, wide(_DENSITY), j)] = std * density
 
 
 @inline
-def _by_cell(
-    axis: RawAxis, first: int, stop: int, mean: float, deviation: float, scratch: Floats
+def _write_cell_weights(
+    axis: RawAxis, first: int, stop: int, mean: float, std: float, scratch: Floats
 ) -> None:
     cdf, density = _at(axis, wide(_CDF), first), _at(axis, wide(_DENSITY), first)
-    for k in range(_in_lanes(stop - first)):
+    for k in range(_whole_lanes(stop - first)):
         j = first + k
         point, lower, upper = (
             entry(axis, wide(POINT), j),
@@ -69,11 +69,11 @@ def _by_cell(
             scratch[density + k + 1],
         )
         mass = max(scratch[cdf + k + 1] - scratch[cdf + k], 0.0)
-        pull = (mean - point) * mass + (lower - upper)
-        inertia = (mean - point) * pull + deviation * deviation * mass
-        inertia += (entry(axis, wide(EDGE), j) - point) * lower
-        inertia -= (entry(axis, wide(EDGE), j + 1) - point) * upper
-        below, above = shares(axis, j, pull, inertia)
+        first_moment = (mean - point) * mass + (lower - upper)
+        second_moment = (mean - point) * first_moment + std * std * mass
+        second_moment += (entry(axis, wide(EDGE), j) - point) * lower
+        second_moment -= (entry(axis, wide(EDGE), j + 1) - point) * upper
+        below, above = neighbour_weights(axis, j, first_moment, second_moment)
         scratch[_at(axis, wide(_OWN), j)] = mass - (below + above)
         scratch[_at(axis, wide(_TO_BELOW), j)], scratch[_at(axis, wide(_TO_ABOVE), j)] = (
             below,
@@ -85,32 +85,32 @@ def _by_cell(
 def _add_atom(axis: RawAxis, j: int, place: float, mass: float, scratch: Floats) -> None:
     if mass > 0.0:
         t = place - entry(axis, wide(POINT), j)
-        below, above = shares(axis, j, mass * t, mass * t * t)
+        below, above = neighbour_weights(axis, j, mass * t, mass * t * t)
         scratch[_at(axis, wide(_OWN), j)] += mass - (below + above)
         scratch[_at(axis, wide(_TO_BELOW), j)] += below
         scratch[_at(axis, wide(_TO_ABOVE), j)] += above
 
 
 @helper
-def _write_row(axis: RawAxis, mean: float, deviation: float, scratch: Floats) -> tuple[int, int]:
+def _write_row(axis: RawAxis, mean: float, std: float, scratch: Floats) -> tuple[int, int]:
     """Write the weights into row ``_WEIGHT`` of the scratch, and return the band that has any."""
-    lowest, highest = mean - REACH * deviation, mean + REACH * deviation
+    lowest, highest = mean - REACH * std, mean + REACH * std
     first, stop = cell_of(axis, lowest), cell_of(axis, highest) + 1
     start, end = entry(axis, wide(EDGE), first), entry(axis, wide(EDGE), stop)
-    _at_edges(axis, first, stop, mean, deviation, scratch)
+    _write_edge_values(axis, first, stop, mean, std, scratch)
     cdf, density = _at(axis, wide(_CDF), wide(0)), _at(axis, wide(_DENSITY), wide(0))
     if start <= lowest:
         scratch[cdf + first], scratch[density + first] = 0.0, 0.0
     if end >= highest:
         scratch[cdf + stop], scratch[density + stop] = 1.0, 0.0
-    _by_cell(axis, first, stop, mean, deviation, scratch)
+    _write_cell_weights(axis, first, stop, mean, std, scratch)
     _add_atom(axis, first, start, scratch[cdf + first], scratch)
     _add_atom(axis, stop - 1, end, 1.0 - scratch[cdf + stop], scratch)
 
     own, weight = _at(axis, wide(_OWN), wide(0)), _at(axis, wide(_WEIGHT), wide(0))
     below, above = _at(axis, wide(_TO_BELOW), wide(0)), _at(axis, wide(_TO_ABOVE), wide(0))
     scratch[above + first - 1], scratch[below + stop] = 0.0, 0.0
-    for k in range(_in_lanes(stop - first)):
+    for k in range(_whole_lanes(stop - first)):
         j = first + k
         scratch[weight + j] = scratch[own + j] + scratch[below + j + 1] + scratch[above + j - 1]
     # The two outer cells also reach beyond the band, or back into it.
@@ -126,16 +126,14 @@ def _write_row(axis: RawAxis, mean: float, deviation: float, scratch: Floats) ->
 
 
 @kernel
-def write_rows(
-    table: Floats, means: Floats, deviations: Floats, scratch: Floats, out: Floats
-) -> None:
+def write_rows(table: Floats, means: Floats, stds: Floats, scratch: Floats, out: Floats) -> None:
     """Add the transition matrix to ``out``."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):
         row = raw(out[i])
         for part in range(means.shape[1]):
-            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            first, stop = _write_row(axis, means[i, part], stds[i, part], work)
             for j in range(first, stop):
                 row[j] += share * work[weight + j]
 
@@ -150,14 +148,14 @@ def _dot(a: Floats, from_a: int, b: Floats, from_b: int, count: int) -> float:
 
 @kernel
 def expect_rows(
-    table: Floats, means: Floats, deviations: Floats, scratch: Floats, values: Floats, out: Floats
+    table: Floats, means: Floats, stds: Floats, scratch: Floats, values: Floats, out: Floats
 ) -> None:
     """Apply the matrix to each row of ``values`` without forming it; ``out`` has a row a source."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):
         for part in range(means.shape[1]):
-            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            first, stop = _write_row(axis, means[i, part], stds[i, part], work)
             for column in range(len(values)):
                 start = column * axis.size + first
                 total = share * _dot(work, weight + first, raw(values), start, stop - first)
@@ -165,15 +163,15 @@ def expect_rows(
 
 
 @kernel
-def spread_rows(
-    table: Floats, means: Floats, deviations: Floats, scratch: Floats, masses: Floats, out: Floats
+def push_rows(
+    table: Floats, means: Floats, stds: Floats, scratch: Floats, masses: Floats, out: Floats
 ) -> None:
     """Add each column of ``masses`` times the matrix, which is not formed, to a row of ``out``."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):
         for part in range(means.shape[1]):
-            first, stop = _write_row(axis, means[i, part], deviations[i, part], work)
+            first, stop = _write_row(axis, means[i, part], stds[i, part], work)
             for column in range(len(out)):
                 row, mass = raw(out[column]), share * masses[i, column]
                 for j in range(first, stop):

@@ -10,14 +10,14 @@ from ..._laws.scalar import AtomicLaw, ScalarLaw
 from ..._laws.tree_states import HistogramLaw
 from ..._scalar.greedy import GreedyPoints
 from ..axis import Axis
-from .step_law import Step, Stepper
+from .step_law import StepLaw, Stepper
 
 _BINS_PER_POINT = 2  # of the histogram; more make the points a little better, and cost time
-_BLUR = 0.6  # gaps over which a source is spread at least, or a short step would leave a comb
-_REACHED = 1e-12  # the mass at an end of the support that earns it a point
-_BITS = 46  # of the mesh's places, so that no bin is narrower than a hundred roundings
-_FLOOR = 0.5  # of the density of points that a normal law has at the same quantile
-_STARVED = 0.01  # the mass that may lie below that floor
+_LEAST_STD = 0.6  # gaps over which a source is spread at least, or a short step would leave a comb
+_LEAST_END_MASS = 1e-12  # the mass at an end of the support that earns it a point
+_MESH_BITS = 46  # of the mesh's places, so that no bin is narrower than a hundred roundings
+_LEAST_SHARE = 0.5  # of the density of points that a normal law has at the same quantile
+_MOST_NEGLECTED = 0.01  # the mass that may lie below that floor
 
 
 class NextLaw(NamedTuple):
@@ -29,34 +29,34 @@ class NextLaw(NamedTuple):
 
 
 def next_law(
-    sources: Floats, weights: Floats, step: Step, stepper: Stepper, size: int, name: str
+    sources: Floats, weights: Floats, step: StepLaw, stepper: Stepper, size: int, name: str
 ) -> NextLaw:
     """Return the mixture as a fine histogram."""
-    weights, (means, deviations) = np.maximum(weights, 0.0), step
+    weights, (means, stds) = np.maximum(weights, 0.0), step
     lo, hi = stepper.lo, stepper.hi
     with np.errstate(over="ignore"):
-        beyond = np.array([lo - means, means - hi]) / np.maximum(deviations, 1e-150)
-    stopped = np.where(deviations > 0, special.ndtr(beyond), beyond >= 0).mean(axis=2) @ weights
-    reached = (stopped > _REACHED) & ~np.array(stepper.is_open)
+        beyond = np.array([lo - means, means - hi]) / np.maximum(stds, 1e-150)
+    stopped = np.where(stds > 0, special.ndtr(beyond), beyond >= 0).mean(axis=2) @ weights
+    reached = (stopped > _LEAST_END_MASS) & ~np.array(stepper.is_open)
     ends = [end for end, is_reached in zip((lo, hi), reached, strict=True) if is_reached]
 
     if len(sources) > 1:
         room = np.maximum(np.minimum(means - lo, hi - means), 0.0)
-        blur = np.minimum(_BLUR * np.gradient(sources)[:, None], room / 3)
-        deviations = np.maximum(deviations, blur)
+        least_std = np.minimum(_LEAST_STD * np.gradient(sources)[:, None], room / 3)
+        stds = np.maximum(stds, least_std)
     bins = _BINS_PER_POINT * size + 32
     z = np.linspace(-7, 7, max(bins // len(sources), 8))
-    mesh = np.unique(means.mean(axis=1)[:, None] + deviations.max(axis=1)[:, None] * z)
+    mesh = np.unique(means.mean(axis=1)[:, None] + stds.max(axis=1)[:, None] * z)
     mesh = np.append(mesh[: -1 : -(-len(mesh) // bins)], mesh[-1])
     fractions, exponents = np.frexp(mesh)
-    mesh = np.unique(np.ldexp(np.round(np.ldexp(fractions, _BITS)), exponents - _BITS))
+    mesh = np.unique(np.ldexp(np.round(np.ldexp(fractions, _MESH_BITS)), exponents - _MESH_BITS))
     mesh = mesh[(mesh > lo) & (mesh < hi)]
     if len(mesh) < 3:  # the step has no noise that floating point can resolve
         return NextLaw(AtomicLaw(name, np.clip(means[:, 0], lo, hi), weights), ends, None)
 
     cells = Axis(mesh, 1)
     edges = np.concatenate([mesh[:1], 0.5 * (mesh[:-1] + mesh[1:]), mesh[-1:]])
-    masses = cells.spread(means, deviations, weights[None])[0]
+    masses = cells.push_forward(means, stds, weights[None])[0]
     for side, end in ((0, lo), (-1, hi)):
         if end in ends:
             atom = min(stopped[side], masses[side])
@@ -74,11 +74,11 @@ def _stretched(edges: Floats, masses: Floats) -> Floats | None:
     """
     widths, masses = np.diff(edges), masses / masses.sum()
     tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) - 0.5 * masses
-    scores = special.ndtri(np.maximum(tails, 1e-280))
-    normal_widths = masses * np.exp(0.5 * scores**2) * (widths > 0)
+    probits = special.ndtri(np.maximum(tails, 1e-280))
+    normal_widths = masses * np.exp(0.5 * probits**2) * (widths > 0)
     own, normal = (np.cbrt(masses) @ np.cbrt(w) ** 2 for w in (widths, normal_widths))
-    least = normal_widths * (_FLOOR * own / max(normal, 1e-150)) ** 1.5
-    if masses[least > widths].sum() < _STARVED:
+    least = normal_widths * (_LEAST_SHARE * own / max(normal, 1e-150)) ** 1.5
+    if masses[least > widths].sum() < _MOST_NEGLECTED:
         return None
     return np.append(0.0, np.cumsum(np.maximum(widths, least)))
 

@@ -19,14 +19,14 @@ from ..._support.checks import require_memory
 from ..._support.progress import ProgressCallback, silent
 from ..axis import Axis
 from ..chain import Chain
-from ..process import Scalar
+from ..process import ScalarDynamics
 from .next_grid import greedy_points, next_law
-from .step_law import Step, Stepper
+from .step_law import StepLaw, Stepper
 from .timeline import Timeline
 
 _BYTES_PER_POINT = 48
 _MOST_NEGATIVE = 0.05  # the sum of a grid's negative weights that passes without a warning
-_MOST_DRIFT = 0.1  # and the error of its mean or deviation at order 1, relative to its spread
+_MOST_BIAS = 0.1  # and the error of its mean or deviation at order 1, relative to its spread
 
 
 class Layer(NamedTuple):
@@ -34,10 +34,10 @@ class Layer(NamedTuple):
 
     points: Floats
     weights: Floats
-    step: Step
+    step: StepLaw
 
 
-def _doubt(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
+def _accuracy_warning(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
     """Tell what is wrong with a grid's weights, beside the ``accurate`` ones of order 3."""
     if (negative := -np.minimum(accurate, 0.0).sum()) > _MOST_NEGATIVE:
         return (
@@ -46,8 +46,8 @@ def _doubt(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
         )
     x, rounding = points - accurate @ points, 1e-13 * np.abs(points).max()
     own, right = (np.sqrt(max(float(w @ x**2), 0.0)) for w in (weights, accurate))
-    is_shifted = abs(weights @ x) > _MOST_DRIFT * abs(accurate @ np.abs(x)) + rounding
-    if is_shifted or abs(own - right) > _MOST_DRIFT * right + rounding:
+    is_shifted = abs(weights @ x) > _MOST_BIAS * abs(accurate @ np.abs(x)) + rounding
+    if is_shifted or abs(own - right) > _MOST_BIAS * right + rounding:
         return (
             f"the steps are too short for cells of order 1: at t = {t:g} the mean is "
             f"{weights @ points:.3g} for {accurate @ points:.3g}, and the deviation from the "
@@ -62,15 +62,15 @@ class RecursiveChain(Chain):
     dim, is_scalar, shares_axes = 1, True, False
 
     def __init__(
-        self, process: Scalar, times: Floats, size: int, order: int, timeline: Timeline,
+        self, process: ScalarDynamics, times: Floats, size: int, order: int, timeline: Timeline,
         start: tuple[Floats, Floats] | None = None, report: ProgressCallback = silent,
     ) -> None:  # fmt: skip
         self.times, self._size, self._order = times, size, order
         self._stepper = stepper = Stepper(process)
         points, weights = start or (np.array([process.start]), np.ones(1))
-        self._layers = layers = [Layer(points, weights, Step(np.empty(0), np.empty(0)))]
+        self._layers = layers = [Layer(points, weights, StepLaw(np.empty(0), np.empty(0)))]
         self._layer_at = [0]
-        self.doubt = ""  # why the tree should not be trusted
+        self.warning = ""  # why the tree should not be trusted
         for k, (begin, end) in enumerate(pairwise(times), 1):
             t = begin
             while t < end:
@@ -79,16 +79,20 @@ class RecursiveChain(Chain):
                     _BYTES_PER_POINT * size * (len(layers) + left + len(times) - k),
                     f"a tree of n = {size:,} points at each step",
                 )
-                step = stepper.step(timeline.instants(t, stop), stop - t, points)
+                step = stepper.step(timeline.time_rule(t, stop), stop - t, points)
                 after = next_law(points, weights, step, stepper, size, "the state")
                 points = greedy_points(after, size)
-                own = weights = Axis(points, 3, process.support).spread(*step, weights[None])[0]
+                own = weights = Axis(points, 3, process.support).push_forward(*step, weights[None])[
+                    0
+                ]
                 if order == 1:
-                    own = self._axis(points).spread(*step, layers[-1].weights[None])[0]
+                    own = self._axis(points).push_forward(*step, layers[-1].weights[None])[0]
                 layers.append(Layer(points, own, step))
                 t = stop
                 report(k - 1)
-            self.doubt = self.doubt or _doubt(end, points, layers[-1].weights, weights)
+            self.warning = self.warning or _accuracy_warning(
+                end, points, layers[-1].weights, weights
+            )
             self._layer_at.append(len(layers) - 1)
             report(k)
 
@@ -138,7 +142,7 @@ class RecursiveChain(Chain):
             values = self._axis(layer.points).expect(*layer.step, values)
         return values
 
-    def spread(self, k: int, weights: Floats) -> Floats:
+    def push_forward(self, k: int, weights: Floats) -> Floats:
         for layer in self._between(k):
-            weights = self._axis(layer.points).spread(*layer.step, weights)
+            weights = self._axis(layer.points).push_forward(*layer.step, weights)
         return weights

@@ -22,11 +22,11 @@ from scipy import special
 
 from ..._kernels.jit import Floats
 from ..._kernels.trees.normal_cdf import REACH
-from ..process import Scalar
+from ..process import ScalarDynamics
 
 _NO_KURTOSIS = np.sqrt(2 / 3)  # the change of variance, over the square of the change of mean
 _MOST_SHIFT = 0.6  # of the means, in deviations; at 0.74 a variance would vanish
-_MOST_OF_THE_WAY = 0.5  # to an end at which the coefficients are not defined
+_MOST_APPROACH = 0.5  # to an end at which the coefficients are not defined
 
 
 def _stopped_mean(ratio: Floats) -> Floats:
@@ -35,18 +35,20 @@ def _stopped_mean(ratio: Floats) -> Floats:
 
 
 _RATIOS = np.linspace(REACH, -6.0, 8001)
-_SQUARES = _RATIOS * _stopped_mean(_RATIOS) + special.ndtr(_RATIOS)
-_LOG_SPREADS = 0.5 * np.log(_SQUARES / _stopped_mean(_RATIOS) ** 2 - 1)  # deviation over mean
+_SECOND_MOMENTS = _RATIOS * _stopped_mean(_RATIOS) + special.ndtr(_RATIOS)
+_LOG_STD_OVER_MEAN = 0.5 * np.log(
+    _SECOND_MOMENTS / _stopped_mean(_RATIOS) ** 2 - 1
+)  # deviation over mean
 
 
-class Step(NamedTuple):
+class StepLaw(NamedTuple):
     """The two normals from each source, as `Axis` takes them."""
 
     means: Floats
-    deviations: Floats
+    stds: Floats
 
 
-class Instants(NamedTuple):
+class TimeRule(NamedTuple):
     """A rule for the mean over a step's time."""
 
     times: Floats
@@ -56,7 +58,7 @@ class Instants(NamedTuple):
 class Stepper:
     """Steps of one diffusion. An end is *open* if the coefficients are not defined there."""
 
-    def __init__(self, process: Scalar) -> None:
+    def __init__(self, process: ScalarDynamics) -> None:
         self.process, (self.lo, self.hi) = process, process.support
         self.is_open = [True, True]
         for side, end in enumerate(process.support):
@@ -65,7 +67,7 @@ class Stepper:
                     process.drift(0.0, np.array([end])), process.vol(0.0, np.array([end]))
                     self.is_open[side] = False
 
-    def coefficients(self, when: Instants, x: Floats) -> tuple[Floats, Floats]:
+    def coefficients(self, when: TimeRule, x: Floats) -> tuple[Floats, Floats]:
         """Return the mean drift and the mean squared volatility."""
         drift = when.weights @ [self.process.drift(t, x) for t in when.times]
         square = when.weights @ [self.process.vol(t, x) ** 2 for t in when.times]
@@ -76,12 +78,12 @@ class Stepper:
     def _limits(self, x: Floats) -> tuple[Floats, Floats]:
         """Return how low and how high a point may be moved."""
         lowest, highest = (
-            x + _MOST_OF_THE_WAY * (end - x) if is_open else np.full(len(x), end)
+            x + _MOST_APPROACH * (end - x) if is_open else np.full(len(x), end)
             for end, is_open in zip(self.process.support, self.is_open, strict=True)
         )
         return lowest, highest
 
-    def two_points(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+    def two_point_law(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """Return two points within the support, and the weight of the upper one."""
         lowest, highest = self._limits(mean)
         down = np.minimum(np.sqrt(variance), mean - lowest)
@@ -91,33 +93,35 @@ class Stepper:
         lower = np.where(down < mean - lowest, mean - down, lowest)  # an end is met exactly
         return lower, np.where(up < highest - mean, mean + up, highest), weight
 
-    def step(self, when: Instants, dt: float, x: Floats) -> Step:
+    def step(self, when: TimeRule, dt: float, x: Floats) -> StepLaw:
         """Return the law after a step of length dt from each x."""
         drift, square = self.coefficients(when, x)
         middle = np.clip(x + 0.5 * dt * drift, *self._limits(x))
         # A point that starts at an end gains its noise as it leaves.
         square = 0.5 * (square + self.coefficients(when, middle)[1])
-        lower, upper, weight = self.two_points(middle, 0.5 * dt * square)
+        lower, upper, weight = self.two_point_law(middle, 0.5 * dt * square)
         both = self.coefficients(when, np.append(lower, upper))
         (drift, drift_above), (square, square_above) = (np.split(pair, 2) for pair in both)
-        lever = weight * (1 - weight) * (upper - lower)  # times a rise, this is Cov(X, .)
+        cov_per_rise = weight * (1 - weight) * (upper - lower)  # times a rise, this is Cov(X, .)
         mean = np.clip(x + dt * (drift + weight * (drift_above - drift)), *self._limits(x))
-        variance = square + weight * (square_above - square) + 2 * lever * (drift_above - drift)
-        third = 3 * dt * lever * (square_above - square)
+        variance = (
+            square + weight * (square_above - square) + 2 * cov_per_rise * (drift_above - drift)
+        )
+        third = 3 * dt * cov_per_rise * (square_above - square)
         return self._normals(mean, np.maximum(dt * variance, 0.0), third)
 
-    def _normals(self, mean: Floats, variance: Floats, third: Floats) -> Step:
+    def _normals(self, mean: Floats, variance: Floats, third: Floats) -> StepLaw:
         room = np.minimum(mean - self.lo, self.hi - mean)
-        most = np.minimum(_MOST_SHIFT * np.sqrt(variance), _MOST_OF_THE_WAY * room)
+        most = np.minimum(_MOST_SHIFT * np.sqrt(variance), _MOST_APPROACH * room)
         shift = np.clip(np.cbrt(third / (3 * _NO_KURTOSIS)), -most, most)[:, None]
         means, signs = mean[:, None] + shift * [-1, 1], np.array([-1, 1])
-        deviations = np.sqrt(variance[:, None] - shift**2 * (1 - _NO_KURTOSIS * signs))
+        stds = np.sqrt(variance[:, None] - shift**2 * (1 - _NO_KURTOSIS * signs))
         is_lower = means - self.lo <= self.hi - means
         room = np.where(is_lower, means - self.lo, self.hi - means)
-        deviations[room == 0] = 0.0
-        if (near := room < REACH * deviations).any():
-            ratio = np.interp(np.log(deviations[near] / room[near]), _LOG_SPREADS, _RATIOS)
-            deviations[near] = room[near] / _stopped_mean(ratio)
-            offset = ratio * deviations[near]
+        stds[room == 0] = 0.0
+        if (near := room < REACH * stds).any():
+            ratio = np.interp(np.log(stds[near] / room[near]), _LOG_STD_OVER_MEAN, _RATIOS)
+            stds[near] = room[near] / _stopped_mean(ratio)
+            offset = ratio * stds[near]
             means[near] = np.where(is_lower[near], self.lo + offset, self.hi - offset)
-        return Step(means, deviations)
+        return StepLaw(means, stds)

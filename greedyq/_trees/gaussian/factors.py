@@ -17,7 +17,7 @@ from scipy import linalg, special
 
 from ..._kernels.jit import Floats
 from ..._laws.correlation import cholesky
-from ..process import MOST_FACTORS, Gaussian
+from ..process import MOST_FACTORS, GaussianDynamics
 
 _NEGLIGIBLE = 1e-14  # a direction with this share of the variance needs no factor
 
@@ -29,7 +29,7 @@ class GaussianFactors(NamedTuple):
     loadings: Floats
     decays: Floats
     noises: Floats
-    turns: Floats | None = None
+    rotations: Floats | None = None
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -37,54 +37,62 @@ class GaussianFactors(NamedTuple):
         return self.loadings.shape[2]
 
 
-def _variance(speeds: Floats, t: Floats) -> Floats:
+def _decay_integral(speeds: Floats, t: Floats) -> Floats:
     """Integrate exp(-speed u) from 0 to each t."""
     t = t.reshape(-1, *[1] * speeds.ndim)
     return t * special.exprel(-speeds * t)
 
 
-def _fixed_basis(process: Gaussian, times: Floats) -> tuple[Floats, Floats, Floats]:
+def _fixed_basis(process: GaussianDynamics, times: Floats) -> tuple[Floats, Floats, Floats]:
     moving = np.flatnonzero(process.vol) if process.vol.any() else np.array([0])
     lower = cholesky(process.corr[np.ix_(moving, moving)])
     kept = np.diag(lower) > 0
     root, speeds = np.zeros((len(process.vol), kept.sum())), process.speed[moving][kept]
     root[moving] = process.vol[moving, None] * lower[:, kept]
-    deviations, steps = np.sqrt(_variance(2 * speeds, times)), np.diff(times)
-    decays = np.exp(-np.outer(steps, speeds)) * deviations[:-1] / deviations[1:]
-    noises = np.sqrt(_variance(2 * speeds, steps)) / deviations[1:]
-    return root * deviations[:, None], decays, noises
+    stds, steps = np.sqrt(_decay_integral(2 * speeds, times)), np.diff(times)
+    decays = np.exp(-np.outer(steps, speeds)) * stds[:-1] / stds[1:]
+    noises = np.sqrt(_decay_integral(2 * speeds, steps)) / stds[1:]
+    return root * stds[:, None], decays, noises
 
 
-def _moving_basis(process: Gaussian, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _moving_basis(
+    process: GaussianDynamics, times: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     moving = np.flatnonzero(process.vol)
     speeds, vols = process.speed[moving], process.vol[moving]
-    covs = process.corr[np.ix_(moving, moving)] * _variance(np.add.outer(speeds, speeds), times[1:])
-    sizes = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
-    shares, vectors = np.linalg.eigh(covs / sizes[:, None] / sizes[:, :, None])
-    count = int(np.count_nonzero(shares.max(axis=0) > _NEGLIGIBLE))
-    lengths = np.sqrt(np.maximum(shares[:, None, -count:], _NEGLIGIBLE))
-    roots = sizes[:, :, None] * vectors[:, :, -count:] * lengths
-    whiteners = (vectors[:, :, -count:] / lengths / sizes[:, :, None]).transpose(0, 2, 1)
-    decays, turns = np.zeros((len(covs), count)), np.tile(np.eye(count), (len(covs), 1, 1))
+    covs = process.corr[np.ix_(moving, moving)] * _decay_integral(
+        np.add.outer(speeds, speeds), times[1:]
+    )
+    stds = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
+    eigenvalues, vectors = np.linalg.eigh(covs / stds[:, None] / stds[:, :, None])
+    count = int(np.count_nonzero(eigenvalues.max(axis=0) > _NEGLIGIBLE))
+    lengths = np.sqrt(np.maximum(eigenvalues[:, None, -count:], _NEGLIGIBLE))
+    roots = stds[:, :, None] * vectors[:, :, -count:] * lengths
+    whiteners = (vectors[:, :, -count:] / lengths / stds[:, :, None]).transpose(0, 2, 1)
+    decays, rotations = np.zeros((len(covs), count)), np.tile(np.eye(count), (len(covs), 1, 1))
     for k in range(1, len(covs)):
         carried = np.exp(-speeds * (times[k + 1] - times[k]))[:, None] * roots[k - 1]
-        basis, decay, turn = np.linalg.svd(whiteners[k] @ carried)
+        basis, decay, rotation = np.linalg.svd(whiteners[k] @ carried)
         if k == 1:  # the first date's basis is free, so it saves this turn
-            roots[0], turn = roots[0] @ turn.T, np.eye(count)
+            roots[0], rotation = roots[0] @ rotation.T, np.eye(count)
         # Pivoting keeps each factor near its former self, so that the turn splits into shears.
-        order = np.argsort(linalg.lu(turn, p_indices=True)[0]) if count > 1 else [0]
-        roots[k], decays[k], turns[k] = roots[k] @ basis[:, order], decay[order], turn[order]
+        order = np.argsort(linalg.lu(rotation, p_indices=True)[0]) if count > 1 else [0]
+        roots[k], decays[k], rotations[k] = (
+            roots[k] @ basis[:, order],
+            decay[order],
+            rotation[order],
+        )
     loadings = np.zeros((len(times), len(process.vol), count))
     loadings[1:, moving] = vols[:, None] * roots
     decays = np.minimum(decays, 1.0)
-    return loadings, decays, np.sqrt((1 - decays) * (1 + decays)), turns
+    return loadings, decays, np.sqrt((1 - decays) * (1 + decays)), rotations
 
 
-def factors_of(process: Gaussian, times: Floats) -> GaussianFactors:
+def factors_of(process: GaussianDynamics, times: Floats) -> GaussianFactors:
     """Return the factors, unless there are more than are practical."""
     start = np.log(process.start) if process.is_logarithm else process.start
-    pull = process.drift + process.speed * (process.level - start)
-    means = start + pull * _variance(process.speed, times)
+    initial_drift = process.drift + process.speed * (process.level - start)
+    means = start + initial_drift * _decay_integral(process.speed, times)
     linked = process.corr * np.outer(process.vol > 0, process.vol > 0) != 0
     has_fixed_basis = not np.any(linked & np.not_equal.outer(process.speed, process.speed))
     found = GaussianFactors(

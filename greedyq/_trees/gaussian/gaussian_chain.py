@@ -15,7 +15,7 @@ from ..._laws.tree_states import gaussian_state, point_law
 from ..._support.threads import slices
 from ..axis import Axis
 from ..chain import BLOCK, Chain
-from ..process import Gaussian
+from ..process import GaussianDynamics
 from .factors import GaussianFactors
 from .shears import shear
 
@@ -38,7 +38,7 @@ class GaussianChain(Chain):
     shares_axes = True
 
     def __init__(
-        self, process: Gaussian, times: Floats, factors: GaussianFactors, axes: list[Axis],
+        self, process: GaussianDynamics, times: Floats, factors: GaussianFactors, axes: list[Axis],
         start: Axis | None = None,
     ) -> None:  # fmt: skip
         self.process, self.times, self.factors, self._axes = process, times, factors, axes
@@ -80,16 +80,18 @@ class GaussianChain(Chain):
         terms += [loading * axis.points for loading, axis in zip(loadings, self._axes, strict=True)]
         return list(map(np.exp, terms)) if self.process.is_logarithm else terms
 
-    def _crossed(self, a: Floats, b: Floats) -> Floats:
+    def _all_pairs(self, a: Floats, b: Floats) -> Floats:
         combine = np.multiply if self.process.is_logarithm else np.add
         return combine(a[..., None], b[:, :, None], order="C").reshape(*a.shape[:2], -1)
 
     def states_on(self, dates: slice) -> Floats:
         """Return the states of some whole grids, one after the other."""
         mean, first, *rest = self._terms(dates)
-        terms = reversed([self._crossed(mean, first), *rest])
+        terms = reversed([self._all_pairs(mean, first), *rest])
         return (
-            reduce(lambda inner, outer: self._crossed(outer, inner), terms).reshape(self.dim, -1).T
+            reduce(lambda inner, outer: self._all_pairs(outer, inner), terms)
+            .reshape(self.dim, -1)
+            .T
         )
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
@@ -99,10 +101,10 @@ class GaussianChain(Chain):
             return
         *terms, inner = self._terms(slice(k, k + 1))
         while len(terms) > 1 and inner.shape[2] * terms[-1].shape[2] <= BLOCK:
-            inner = self._crossed(terms.pop(), inner)
-        outer, run = reduce(self._crossed, terms), inner.shape[2]
+            inner = self._all_pairs(terms.pop(), inner)
+        outer, run = reduce(self._all_pairs, terms), inner.shape[2]
         for part in slices(outer.shape[2], max(BLOCK // run, 1)):
-            states = self._crossed(outer[:, :, part], inner)[:, 0].T
+            states = self._all_pairs(outer[:, :, part], inner)[:, 0].T
             yield slice(part.start * run, part.stop * run), states
 
     def _step(self, k: int, j: int) -> tuple[Floats, Floats]:
@@ -118,11 +120,11 @@ class GaussianChain(Chain):
         return [made[key] for key in keys]
 
     def _shears(self, k: int) -> range:
-        return range(len(self._axes) if k > 1 and self.factors.turns is not None else 0)
+        return range(len(self._axes) if k > 1 and self.factors.rotations is not None else 0)
 
-    def _turn(self, k: int) -> Floats:
-        assert self.factors.turns is not None
-        return self.factors.turns[k]
+    def _rotation(self, k: int) -> Floats:
+        assert self.factors.rotations is not None
+        return self.factors.rotations[k]
 
     def expect(self, k: int, values: Floats) -> Floats:
         if len(self._axes) == 1:
@@ -130,12 +132,12 @@ class GaussianChain(Chain):
         else:
             values = along_axes(self._matrices(k), values)
         for j in self._shears(k):
-            values = np.ascontiguousarray((shear(self._axes, self._turn(k), j) @ values.T).T)
+            values = np.ascontiguousarray((shear(self._axes, self._rotation(k), j) @ values.T).T)
         return values
 
-    def spread(self, k: int, weights: Floats) -> Floats:
+    def push_forward(self, k: int, weights: Floats) -> Floats:
         for j in reversed(self._shears(k)):
-            weights = weights @ shear(self._axes, self._turn(k), j)
+            weights = weights @ shear(self._axes, self._rotation(k), j)
         if len(self._axes) == 1:
-            return self._axes[0].spread(*self._step(k, 0), weights)
+            return self._axes[0].push_forward(*self._step(k, 0), weights)
         return along_axes([matrix.T for matrix in self._matrices(k)], weights)

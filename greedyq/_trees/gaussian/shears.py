@@ -16,11 +16,11 @@ from ..axis import Axis
 BYTES_PER_POINT = 120
 
 
-def shear(axes: list[Axis], turn: Floats, j: int) -> sparse.csr_array:
+def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
     """Return shear j as a matrix on the product's points."""
     shape = [len(axis) for axis in axes]
-    mixed = np.vstack([np.eye(len(axes))[: j + 1], turn[j + 1 :]])
-    slopes = np.linalg.solve(mixed.T, turn[j])
+    mixed = np.vstack([np.eye(len(axes))[: j + 1], rotation[j + 1 :]])
+    slopes = np.linalg.solve(mixed.T, rotation[j])
     terms = np.ix_(*(slope * axis.points for slope, axis in zip(slopes, axes, strict=True)))
     places = np.broadcast_to(sum(terms), shape).ravel()
     indices, weights = axes[j].stencils(places, linear=axes[j].order == 1)

@@ -11,7 +11,7 @@ from ..._support.arrays import read_only
 from ..._support.checks import Integrand, point_array, positive_integer, real_number
 from ..._support.locks import cached_property
 from ..._support.progress import progress_bar
-from ..._trees.process import Gaussian, dynamics_of, times_from
+from ..._trees.process import GaussianDynamics, dynamics_of, times_from
 from ..._trees.stopping import Reward
 from .._contracts import Basket, check_option
 from .._models import BlackScholes, LocalVol
@@ -171,7 +171,7 @@ def _solve(
     process = dynamics_of(model)
     trees: ModelTrees = (
         BlackScholesTrees(process, horizon)
-        if isinstance(process, Gaussian)
+        if isinstance(process, GaussianDynamics)
         else LocalVolTrees(process, horizon)
     )
     if trees.deviation > tuning.MOST_DEVIATION:

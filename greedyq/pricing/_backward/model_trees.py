@@ -9,16 +9,16 @@ from scipy import special, stats
 from ..._kernels.jit import Floats
 from ..._laws.multivariate.elliptical import square_root
 from ..._support.progress import ProgressCallback, silent
-from ..._trees.axis import Axis, even_normal_axis, normal_axis
+from ..._trees.axis import Axis, normal_axis, smooth_normal_axis
 from ..._trees.chain import Chain
 from ..._trees.diffusion.recursive_chain import RecursiveChain
-from ..._trees.diffusion.time_variation import Scan
+from ..._trees.diffusion.time_variation import TimeVariation
 from ..._trees.diffusion.timeline import Timeline
 from ..._trees.gaussian.batched_induction import BatchedInduction, FusedInduction
 from ..._trees.gaussian.factors import GaussianFactors
 from ..._trees.gaussian.gaussian_chain import GaussianChain
 from ..._trees.jumps import steps_in
-from ..._trees.process import MOST_FACTORS, Gaussian, Scalar
+from ..._trees.process import MOST_FACTORS, GaussianDynamics, ScalarDynamics
 from ..._trees.resolved import ResolvedInduction
 from ..._trees.stopping import Induction
 from . import tuning
@@ -115,7 +115,7 @@ class BlackScholesTrees(ModelTrees):
 
     steps_are_exact = True
 
-    def __init__(self, process: Gaussian, horizon: float) -> None:
+    def __init__(self, process: GaussianDynamics, horizon: float) -> None:
         super().__init__(horizon)
         self.process, self.spot, self.is_scalar = process, process.start, process.is_scalar
         vol = process.vol
@@ -152,7 +152,7 @@ class BlackScholesTrees(ModelTrees):
         loadings = self._root @ _rotation(self.count, size) * deviations[:, None, None]
         factors, axes = (
             GaussianFactors(means, loadings, decays, noises),
-            [even_normal_axis(size, tuning.STRETCH)] * self.count,
+            [smooth_normal_axis(size, tuning.STRETCH)] * self.count,
         )
         return GaussianChain(self.process, times, factors, axes, _THREE_POINTS)
 
@@ -190,10 +190,10 @@ class LocalVolTrees(ModelTrees):
 
     is_scalar, count, steps_are_exact = True, 1, False
 
-    def __init__(self, process: Scalar, horizon: float) -> None:
+    def __init__(self, process: ScalarDynamics, horizon: float) -> None:
         super().__init__(horizon)
         self.process, self.spot = process, np.array([process.start])
-        self._scan = Scan(process, horizon)
+        self._variation = TimeVariation(process, horizon)
         self.deviation = self._vol(0.0, horizon, self.spot).item() * np.sqrt(horizon)
         self.least_deviation, self.carry = self.deviation, process.drift(0.0, np.ones(1))
         prices = self.spot * np.exp(min(self.deviation, 2.0) * np.linspace(-3, 3, 4000))
@@ -218,7 +218,7 @@ class LocalVolTrees(ModelTrees):
         else:
             shift = tuning.START_SHIFT * self.deviation * np.sqrt(times[1] / self.horizon)
             start = self.spot * (1 + max(shift, 1e-5) * _THREE_POINTS.points), np.full(3, 1 / 3)
-        steps = Timeline(self._scan, *timeline)
+        steps = Timeline(self._variation, *timeline)
         return RecursiveChain(self.process, times, size, 3, steps, start, report)
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
