@@ -1,6 +1,7 @@
-"""Processes for `greedyq.tree`. The models of `greedyq.pricing` are processes too.
+"""Markov processes for `greedyq.tree`. The models of `greedyq.pricing` are processes too.
 
-If every parameter is a single number, states have shape (m,); otherwise (m, dim).
+If every parameter of a process is a single number, m of its states have shape (m,). Otherwise they
+have shape (m, dim). Parameters are per unit of time, in whatever unit the tree's dates have.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ __all__ = ["Brownian", "Diffusion", "OrnsteinUhlenbeck"]
 
 
 def _described(process: Process, is_scalar: bool, *names: str) -> str:
+    """Return the repr of a process from the attributes with these names."""
     values = {name: getattr(process, name) for name in names}
     if is_scalar:
         values = {name: value[0] for name, value in values.items() if name != "corr"}
@@ -23,14 +25,43 @@ def _described(process: Process, is_scalar: bool, *names: str) -> str:
 
 
 class Brownian(Process):
-    """dX = drift dt + vol dW.
+    r"""A Brownian motion with drift, in one or more dimensions.
+
+    .. math:: dX_t = \mu \, dt + \sigma \, dW_t
+
+    Each of `start`, `vol` and `drift` is one number for all components, or a list with one for
+    each. If all parameters are numbers, m states have shape (m,), and otherwise (m, dim).
 
     Parameters
     ----------
-    start, vol, drift : float or array_like
-        One value per factor, or one for all.
-    corr : float or array_like, optional
-        The correlation matrix of W, which may be singular, or one correlation for every pair.
+    start : float or array_like, default 0
+        The state at time 0.
+    vol : float or array_like, default 1
+        The volatility :math:`\sigma \ge 0`: the standard deviation after one unit of time.
+    drift : float or array_like, default 0
+        The drift :math:`\mu`, per unit of time.
+    corr : float or array_like of shape (dim, dim), optional
+        The correlation matrix of W, which may be singular, or one correlation for every pair. By
+        default the components are independent.
+
+    Attributes
+    ----------
+    start, vol, drift : ndarray of shape (dim,)
+        The parameters, with an entry for each component.
+    corr : ndarray of shape (dim, dim)
+        The correlation matrix.
+
+    See Also
+    --------
+    greedyq.tree : Build the quantization tree of a process.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> process = gq.processes.Brownian(start=[0, 0], vol=[1, 2], corr=0.5)
+    >>> grid = gq.tree(process, [1.0], n=15**2).grid(1)
+    >>> round(grid.integrate(lambda x: x[:, 0] * x[:, 1]), 6)  # the covariance
+    1.0
     """
 
     def __init__(
@@ -52,14 +83,47 @@ class Brownian(Process):
 
 
 class OrnsteinUhlenbeck(Process):
-    """dX = speed (mean - X) dt + vol dW.
+    r"""A mean-reverting Gaussian process, in one or more dimensions.
+
+    .. math:: dX_t = \kappa (\theta - X_t) \, dt + \sigma \, dW_t
+
+    Each of `start`, `speed`, `vol` and `mean` is one number for all components, or a list with one
+    for each. If all parameters are numbers, m states have shape (m,), and otherwise (m, dim).
 
     Parameters
     ----------
-    start, speed, vol, mean : float or array_like
-        One value per factor, or one for all. A factor of speed 0 is a Brownian motion.
-    corr : float or array_like, optional
-        The correlation matrix of W, which may be singular, or one correlation for every pair.
+    start : float or array_like, default 0
+        The state at time 0.
+    speed : float or array_like, default 4
+        The speed of mean reversion :math:`\kappa \ge 0`, per unit of time. A component of speed 0
+        is a Brownian motion. Correlated components with different speeds make a tree several
+        times slower.
+    vol : float or array_like, default 1
+        The volatility :math:`\sigma \ge 0`, in units of the state per square root of time.
+    mean : float or array_like, default 0
+        The long-run mean :math:`\theta`.
+    corr : float or array_like of shape (dim, dim), optional
+        The correlation matrix of W, which may be singular, or one correlation for every pair. By
+        default the components are independent.
+
+    Attributes
+    ----------
+    start, speed, vol, mean : ndarray of shape (dim,)
+        The parameters, with an entry for each component.
+    corr : ndarray of shape (dim, dim)
+        The correlation matrix.
+
+    See Also
+    --------
+    greedyq.tree : Build the quantization tree of a process.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> process = gq.processes.OrnsteinUhlenbeck(start=1, speed=2, vol=0.5)
+    >>> grid = gq.tree(process, [0.5]).grid(1)
+    >>> round(grid.integrate(lambda x: x), 4)  # exp(-1)
+    0.3679
     """
 
     def __init__(
@@ -83,17 +147,48 @@ class OrnsteinUhlenbeck(Process):
 
 
 class Diffusion(Process):
-    """A scalar diffusion, dX = drift(t, X) dt + vol(t, X) dW.
+    r"""A scalar diffusion whose coefficients are any functions of the time and the state.
+
+    .. math:: dX_t = a(t, X_t) \, dt + b(t, X_t) \, dW_t
 
     Parameters
     ----------
     start : float
+        The state at time 0, within the support.
     drift, vol : callable or float
-        Each takes a time and an array of states within the support, and returns an array of
-        the same shape or one number.
+        The coefficients a and b. A callable takes a time and an array of shape (m,) of states
+        within the support, and returns an array of that shape or one number. The volatility is
+        absolute, not relative to the state.
+    support : (float, float), default (-inf, inf)
+        The lowest and the highest state. At an end there is no noise, and the drift acts only if
+        it points inwards. So a square-root process leaves 0 again, and a process with no such
+        drift is absorbed. There is no reflection.
+
+    Attributes
+    ----------
+    start : float
+        The state at time 0.
+    drift, vol : callable
+        The coefficients, as functions of a time and an array of states.
     support : (float, float)
-        At an end there is no noise, and the drift acts only if it points inwards. So a
-        square-root process leaves 0 again, and a process with no such drift is absorbed.
+        The lowest and the highest state.
+
+    See Also
+    --------
+    greedyq.tree : Build the quantization tree of a process.
+    greedyq.pricing.LocalVol : A diffusion for the price of an asset.
+
+    Examples
+    --------
+    A Cox-Ingersoll-Ross process that starts at its long-run mean:
+
+    >>> import numpy as np
+    >>> import greedyq as gq
+    >>> cir = gq.processes.Diffusion(
+    ...     0.04, lambda t, x: 0.04 - x, lambda t, x: 0.6 * np.sqrt(x), support=(0, np.inf)
+    ... )
+    >>> round(gq.tree(cir, [1.0], n=63).grid(1).integrate(lambda x: x), 4)
+    0.04
     """
 
     def __init__(

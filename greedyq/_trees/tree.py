@@ -1,4 +1,4 @@
-"""The public face of a tree, and the choice of its engine and axes."""
+"""`tree` and `Tree`: check the arguments, choose the chain and its axes, and present them."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ from .gaussian.gaussian_chain import GaussianChain
 from .process import GaussianDynamics, Process, dynamics_of, times_from
 from .stopping import BYTES_PER_VALUE, Induction, Policy, Reward, worth_stopping
 
-_DEFAULT_FINENESS = 8  # of a diffusion's steps by default; moments are then right to about 1e-4
+_DEFAULT_FINENESS = 8  # of `Timeline`: at least 32 steps, and moments right to about 1e-4
 
 
 def _date_index(k: Any, last: int) -> int:
@@ -46,13 +46,15 @@ def _date_index(k: Any, last: int) -> int:
 
 
 class Stopping:
-    """The result of `Tree.stop`.
+    """The solution of an optimal stopping problem, as returned by `Tree.stop`.
 
     Attributes
     ----------
-    value : float, or ndarray if the reward has several columns
-        The best expected discounted reward.
+    value : float or ndarray of shape (j,)
+        The greatest expected reward, discounted to time 0. It is an array if the reward has j
+        columns.
     tree : Tree
+        The tree on which the problem was solved.
     """
 
     def __init__(self, value: Any, tree: "Tree", policy: Policy) -> None:
@@ -62,11 +64,30 @@ class Stopping:
         return f"Stopping(value={self.value})"
 
     def exercise(self, k: int, x: ArrayLike) -> NDArray[np.bool_]:
-        """Tell, for each state x at ``times[k]``, whether to stop there.
+        """Tell, for each state at one of the tree's times, whether to stop there.
 
-        That is never so at k = 0, and on the last date wherever the reward is not 0. Between
-        the grid's points the continuation is interpolated, and beyond them the decision is that
-        at the grid's edge.
+        It is best to stop where the reward exceeds the continuation value, which is the expected
+        discounted reward of going on. That value is interpolated between the grid's points, and
+        beyond them the decision is the one at the grid's edge. If no reward on the tree is
+        negative, a reward of 0 is never worth stopping for.
+
+        Parameters
+        ----------
+        k : int
+            The index of the time in ``tree.times``. At k = 0 the answer is always False. On the
+            last date it is True wherever the reward is not 0.
+        x : array_like of shape (m, dim), or (m,) in one dimension
+            The states, which need not be points of the grid.
+
+        Returns
+        -------
+        ndarray of bool
+            Of shape (m,), or (m, j) if the reward has j columns.
+
+        Raises
+        ------
+        ValueError
+            If the reward function no longer returns what it did when the problem was solved.
         """
         induction = self._policy.induction
         chain, reward = induction.chain, induction.reward
@@ -80,17 +101,35 @@ class Stopping:
 
 
 class Tree:
-    """Grids of a process at its dates, with the conditional expectations between them.
+    """A quantization tree: a grid of a process at each date, with the expectations between them.
 
-    Made by `tree`.
+    Build one with `greedyq.tree`. Any backward recursion, such as optimal stopping or a swing
+    contract, is then a loop over `Tree.expect`. A tree has no error estimate: double the points on
+    each axis and compare.
 
     Attributes
     ----------
-    times : ndarray
-        0, then the dates.
     dim : int
         The dimension of the state.
     order : int
+        The order of the rule on each cell: 1 for a constant, or 3 for a parabola.
+
+    See Also
+    --------
+    greedyq.tree : Build a tree.
+
+    Examples
+    --------
+    The right to take the positive part of a mean-reverting process at the end of any month:
+
+    >>> import numpy as np
+    >>> import greedyq as gq
+    >>> tree = gq.tree(gq.processes.OrnsteinUhlenbeck(speed=4), np.arange(1, 13) / 12)
+    >>> values = np.maximum(tree.grid(12).points, 0)
+    >>> for k in range(11, 0, -1):
+    ...     values = np.maximum(tree.grid(k).points, tree.expect(k, values))
+    >>> tree.expect(0, values).round(2)
+    array([0.32])
     """
 
     def __init__(self, chain: Chain, order: int) -> None:
@@ -102,10 +141,25 @@ class Tree:
 
     @property
     def times(self) -> Floats:
+        """The array of the tree's times: 0, followed by the dates."""
         return read_only(self._chain.times)
 
     def grid(self, k: int) -> Grid:
-        """Return the grid of the state at ``times[k]``; that of k = 0 is the start alone."""
+        """Return the grid of the state at one of the tree's times.
+
+        Parameters
+        ----------
+        k : int
+            The index of the time in `times`, from 0 to the number of dates. The grid of k = 0
+            is the starting point alone.
+
+        Returns
+        -------
+        Grid
+            Its points have shape (m,) if the process was given single numbers only, and
+            otherwise (m, dim). Its weights are those of the tree's order, so at order 3 some
+            may be negative. Its ``error`` is measured when it is first read.
+        """
         chain, k = self._chain, _date_index(k, self._last)
         require_memory(8 * (chain.dim + 2) * chain.size(k), f"listing {chain.size(k):,} points")
         law, weights = chain.law(k), reduce(np.multiply.outer, chain.weights(k)).ravel()
@@ -113,6 +167,7 @@ class Tree:
         return DeferredGrid(weights, 2.0, cells, self.order)
 
     def _apply(self, step: Callable[[int, Floats], Floats], k: int, given: Floats) -> Floats:
+        """Apply the chain's `expect` or `push_forward` to an array that has a row per point."""
         columns = math.prod(given.shape[1:])
         size = self._chain.size(self._last) * columns
         require_memory(BYTES_PER_VALUE * size, f"a step of {size:,} values")
@@ -122,10 +177,23 @@ class Tree:
         return result.T.reshape(-1, *given.shape[1:])
 
     def expect(self, k: int, values: ArrayLike) -> Floats:
-        """Return E[v(X at ``times[k + 1]``) | X at ``times[k]``] at the points of ``grid(k)``.
+        r"""Return the conditional expectation, at one time, of a function of the next state.
 
-        ``values`` is v at the points of ``grid(k + 1)``, with shape (m,), or (m, j) for j
-        functions at once. Nothing is discounted.
+        For the times :math:`t_k` and :math:`t_{k+1}`, this is
+        :math:`E[v(X_{t_{k+1}}) \mid X_{t_k} = x]` at each point x of ``grid(k)``. Nothing is
+        discounted.
+
+        Parameters
+        ----------
+        k : int
+            The index in `times` of the earlier time, from 0 to the number of dates less 1.
+        values : array_like of shape (m,) or (m, j)
+            The function v at the m points of ``grid(k + 1)``, or j functions at once.
+
+        Returns
+        -------
+        ndarray
+            A read-only array, shaped like `values` but with a row per point of ``grid(k)``.
         """
         k, given = _date_index(k, self._last - 1), finite_array(values, "values")
         m = self._chain.size(k + 1)
@@ -137,9 +205,22 @@ class Tree:
         return read_only(self._apply(self._chain.expect, k, given))
 
     def transition(self, k: int) -> LinearOperator:
-        """Return `expect` as an operator, which is never formed. Its transpose moves weights on.
+        """Return the transition from one time to the next, as a linear operator.
 
-        At order 1 its entries are probabilities. At order 3 some are negative.
+        Its matrix is never formed. At order 1 the entries are probabilities, and at order 3 some
+        are negative.
+
+        Parameters
+        ----------
+        k : int
+            The index in `times` of the earlier time, from 0 to the number of dates less 1.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            An operator ``P`` with a row per point of ``grid(k)`` and a column per point of
+            ``grid(k + 1)``. ``P @ values`` equals ``expect(k, values)``, and ``P.T @ weights``
+            moves weights forward in time.
         """
         chain, k = self._chain, _date_index(k, self._last - 1)
         back, forth = (partial(self._apply, step, k) for step in (chain.expect, chain.push_forward))
@@ -149,23 +230,45 @@ class Tree:
         self, reward: Callable[[float, Floats], ArrayLike], rate: float = 0.0, *,
         keep: bool = False, progress: bool = False,
     ) -> Stopping:  # fmt: skip
-        """Find the date at which to stop so that the expected discounted reward is greatest.
+        r"""Solve an optimal stopping problem on the tree, by backward induction.
 
-        One of the dates must be chosen, and time 0 is not among them. The value is that of this
-        tree, and has no error estimate; `pricing.bermudan` refines its grids to a tolerance.
+        The value is the greatest :math:`E[e^{-\rho \tau} g(\tau, X_\tau)]` over stopping times
+        :math:`\tau`, for the reward g and the discount rate :math:`\rho`. One of the dates must
+        be chosen, even if its reward is negative, and time 0 is not among them. The value is
+        that of this tree, and has no error estimate.
 
         Parameters
         ----------
         reward : callable
-            ``reward(t, x)`` takes m states at the time t, and returns shape (m,), or (m, j)
-            for j separate problems.
-        rate : float
-            The continuously compounded rate of discount.
-        keep : bool
-            Keep the continuation of every date for ``exercise``. By default that computes
-            them again when it is first called, and keeps up to 256 MB of them.
-        progress : bool
-            Show a progress bar.
+            ``reward(t, x)`` takes a time and m states, shaped like the points of a grid. It
+            returns the undiscounted rewards, of shape (m,), or (m, j) for j separate problems.
+        rate : float, default 0
+            The continuously compounded interest rate, per unit of the tree's time.
+        keep : bool, default False
+            Whether to keep the continuation values of every date for the result's ``exercise``.
+            Otherwise its first call computes them again, and keeps up to 256 MB of them.
+        progress : bool, default False
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Stopping
+            An object with the ``value`` at time 0 (a float, or an array of shape (j,)), this
+            ``tree``, and the method ``exercise(k, x)``, which tells for each state in ``x``
+            whether to stop at ``times[k]``.
+
+        See Also
+        --------
+        greedyq.pricing.bermudan : Refine trees until an option's price meets a tolerance.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import greedyq as gq
+        >>> tree = gq.tree(gq.processes.OrnsteinUhlenbeck(speed=4), np.arange(1, 13) / 12)
+        >>> result = tree.stop(lambda t, x: np.maximum(x, 0))
+        >>> round(result.value, 2), result.exercise(6, [0.1, 0.6])
+        (0.32, array([False,  True]))
         """
         if not callable(reward):
             raise TypeError(f"reward must be a function of (t, x), not {type(reward).__name__}")
@@ -184,10 +287,10 @@ class Tree:
 
 
 def _axis_lengths(n: int, count: int, order: int) -> list[int]:
-    """Share at most n points among axes, in lengths that serve the order well.
+    """Return the lengths of ``count`` axes, longest first, whose product is at most n.
 
-    Order 1 needs the best sizes, 2^k - 1. Order 3 takes any odd length but the one just below a
-    best size, which has a negative weight.
+    Order 1 needs the best sizes of the normal's greedy sequence, 2^k - 1. Order 3 takes any odd
+    length except 2^k - 3, at which one weight is negative.
     """
 
     def longest(most: int) -> int:
@@ -209,6 +312,7 @@ def _axis_lengths(n: int, count: int, order: int) -> list[int]:
 
 
 def _gaussian_chain(process: GaussianDynamics, times: Floats, n: int, order: int) -> Chain:
+    """Return the chain of a Gaussian process on at most n points, if it fits in memory."""
     factors = factors_of(process, times)
     if not process.vol.any():
         return GaussianChain(process, times, factors, [normal_axis(1, order)])
@@ -225,26 +329,65 @@ def tree(
 ) -> Tree:  # fmt: skip
     """Build the quantization tree of a process.
 
+    A Gaussian process is written in terms of at most 5 independent factors, each on greedy points
+    of N(0, 1), and its steps are exact in time. A scalar diffusion takes short time steps, and
+    each grid is the greedy sequence of the law after a step from the grid before, which is a form
+    of recursive quantization [1]_.
+
     Parameters
     ----------
-    process
-        One of `greedyq.processes`, or a model of `greedyq.pricing`, with at most 5 factors.
+    process : Brownian, OrnsteinUhlenbeck, Diffusion, BlackScholes or LocalVol
+        A process of `greedyq.processes`, or a model of `greedyq.pricing`, whose state is its
+        prices.
     dates : array_like
-        Positive and strictly increasing. They may be uneven, or very close.
-    n : int
-        The most points at a date, over all factors: 31 on each of three needs n = 31**3.
-    order : {1, 3}
-        Order 1 uses the probability of each cell. Order 3 integrates a parabola on each cell,
-        and is far more accurate, above all when dates are close.
+        The times after 0 at which there is a grid, positive and strictly increasing. They may be
+        uneven, or very close. Their unit is that of the process: years for a pricing model.
+    n : int, default 255
+        The most points at a date, over all factors together: 31 points on each of three factors
+        need ``n=31**3``. Order 3 needs at least 3 on each.
+    order : {1, 3}, default 3
+        Order 1 takes a function to be constant on each cell, so that transitions are
+        probabilities. Order 3 integrates a parabola on each cell. It is far more accurate, above
+        all when dates are close, but some of its transition weights are negative.
     steps : int, optional
-        For a diffusion, take at least so many steps in all between the dates, and shorten
-        them in proportion where the coefficients change fast. The default is 32. The error
-        falls as its square. Gaussian factors step exactly, and ignore it.
-    progress : bool
-        Show a progress bar while a diffusion's grids are built.
+        The least number of time steps that a ``Diffusion`` or ``LocalVol`` takes up to the last
+        date; by default 32. More are taken where the coefficients change fast, and those too grow
+        in proportion to `steps`. For smooth coefficients the error in time falls as
+        ``1 / steps**2``. Gaussian processes ignore it.
+    progress : bool, default False
+        Whether to show a progress bar while a diffusion's grids are built.
+
+    Returns
+    -------
+    Tree
+        The grids at time 0 and at the dates, with the conditional expectations between them.
+
+    Raises
+    ------
+    ValueError
+        If the process has more than 5 independent factors, if a diffusion is too stiff or
+        explodes, or if the tree would not fit in memory.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `n` is too small for a diffusion. Either a grid's negative weights add up to over 0.05
+        or, at order 1, its mean or standard deviation is off by over a tenth of the law's spread.
+
+    See Also
+    --------
+    greedyq.pricing.bermudan : Refine trees until an option's price meets a tolerance.
+
+    References
+    ----------
+    .. [1] G. Pagès and A. Sagna, "Recursive marginal quantization of the Euler scheme of a
+       diffusion process", Applied Mathematical Finance 22 (2015).
 
     Examples
     --------
+    The second moment at time 2 of a Brownian motion that starts from 1:
+
+    >>> import greedyq as gq
     >>> tree = gq.tree(gq.processes.Brownian(start=1), [0.5, 2.0])
     >>> squares = tree.grid(2).points ** 2
     >>> tree.expect(0, tree.expect(1, squares)).round(9)

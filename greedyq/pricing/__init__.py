@@ -1,7 +1,12 @@
 """Option prices: European ones by greedy cubature, and early exercise on quantization trees.
 
+Times are in years. Interest rates and dividend yields are continuously compounded, and they and the
+volatilities are annual fractions: 0.2 means 20%. A price is a present value, in the currency of the
+spots.
+
 Examples
 --------
+>>> from greedyq import pricing
 >>> model = pricing.BlackScholes(spot=10, vol=0.1, rate=0.06)
 >>> round(pricing.price(pricing.Call(9), model, maturity=1).value, 4)
 1.5429

@@ -14,18 +14,48 @@ from .._trees.process import Coefficient, GaussianDynamics, Process, ScalarDynam
 
 
 class BlackScholes(Process):
-    """Lognormal assets with constant volatilities, correlations and yields.
+    r"""A model of lognormal assets with constant volatilities, correlations and yields.
+
+    Under the pricing measure, and with time in years, asset i follows
+
+    .. math:: dS_i / S_i = (r - q_i) \, dt + \sigma_i \, dW_i.
+
+    Each of `spot`, `vol` and `dividend` is one number for all assets, or a list with one for each.
+    If all parameters are numbers the model is *scalar*, and a payoff function is called with
+    prices of shape (m,). Otherwise they have shape (m, dim), even for one asset.
 
     Parameters
     ----------
-    spot, vol, dividend : float or array_like
-        One value per asset, or one for all. Yields are continuously compounded.
+    spot : float or array_like
+        The prices at time 0, which must be positive.
+    vol : float or array_like
+        The annual volatilities :math:`\sigma_i \ge 0`, as fractions: 0.2 means 20%.
+    rate : float, default 0
+        The annual interest rate r, continuously compounded.
+    dividend : float or array_like, default 0
+        The annual dividend yields :math:`q_i`, continuously compounded.
+    corr : float or array_like of shape (dim, dim), optional
+        The correlation matrix of W, which may be singular, or one correlation for every pair. By
+        default the assets are independent. A matrix that is valid but for rounding to single
+        precision is replaced by a valid one nearby.
+
+    Attributes
+    ----------
+    spot, vol, dividend : ndarray of shape (dim,)
+        The parameters, with an entry for each asset.
     rate : float
-        The continuously compounded interest rate.
-    corr : float or array_like, optional
-        The correlation matrix, which may be singular, or one correlation for every
-        pair. By default the assets are independent. Rounding errors of single precision
-        are mended.
+        The interest rate.
+
+    See Also
+    --------
+    LocalVol : One asset whose volatility depends on the time and the price.
+
+    Examples
+    --------
+    >>> from greedyq import pricing
+    >>> model = pricing.BlackScholes([100, 96], [0.2, 0.1], rate=0.1, dividend=0.05, corr=0.5)
+    >>> model.dim, model.forward(1.0).round(2)
+    (2, array([105.13, 100.92]))
     """
 
     def __init__(
@@ -45,11 +75,12 @@ class BlackScholes(Process):
 
     @property
     def corr(self) -> Floats:
-        """The correlation matrix."""
+        """The correlation matrix, of shape (dim, dim)."""
         return self._corr
 
     @cached_property
     def _lower(self) -> Floats:
+        """The lower Cholesky factor of the correlation matrix."""
         return cholesky(self._corr)
 
     @property
@@ -70,15 +101,38 @@ class BlackScholes(Process):
         )
 
     def forward(self, maturity: float) -> Floats:
-        """Return each asset's forward price."""
+        """Return each asset's forward price, ``spot * exp((rate - dividend) * maturity)``.
+
+        Parameters
+        ----------
+        maturity : float
+            The time of delivery, in years, at least 0.
+
+        Returns
+        -------
+        ndarray of shape (dim,)
+            The forward prices.
+        """
         return self.spot * np.exp(
             (self.rate - self.dividend) * real_number(maturity, "maturity", 0)
         )
 
     def terminal(self, z: ArrayLike, maturity: float) -> Floats:
-        """Map m standard normal points to prices at maturity, with shape (m, dim).
+        """Map independent standard normal points to the assets' prices at a maturity.
 
-        Asset i is driven by row i of the Cholesky factor of ``corr``.
+        Asset i is driven by row i of the lower Cholesky factor of `corr`.
+
+        Parameters
+        ----------
+        z : array_like of shape (m, dim), or (m,) for one asset
+            The points, such as those of a grid or a sample of N(0, I).
+        maturity : float
+            The time of the prices, in years, at least 0.
+
+        Returns
+        -------
+        ndarray of shape (m, dim)
+            The prices, which are not discounted. The shape is the same for a scalar model.
         """
         forward, std = self.forward(maturity), self.vol * np.sqrt(maturity)
         driver = np.reshape(unmasked(z, "z"), (-1, self.dim)) @ self._lower.T
@@ -86,16 +140,50 @@ class BlackScholes(Process):
 
 
 class LocalVol(Process):
-    """One asset with dS / S = (rate - dividend) dt + vol(t, S) dW. At 0 it is absorbed.
+    r"""A model of one asset whose volatility depends on the time and the price.
+
+    Under the pricing measure, and with time in years, the price follows
+
+    .. math:: dS / S = (r - q) \, dt + \sigma(t, S) \, dW,
+
+    and stays at 0 if it gets there. The model serves `bermudan`, `american` and `greedyq.tree`,
+    and a payoff function is called with prices of shape (m,). For a European option, give
+    `bermudan` one date.
 
     Parameters
     ----------
     spot : float
+        The price at time 0, which must be positive.
     vol : callable or float
-        The lognormal volatility. It takes a time and an array of positive prices, and returns
-        an array of the same shape or one number. For a CEV model it is a power of the price.
-    rate, dividend : float
-        Continuously compounded.
+        The annual lognormal volatility :math:`\sigma \ge 0`, as a fraction: 0.2 means 20%.
+        ``vol(t, s)`` takes a time and an array of positive prices, and returns an array of the
+        same shape or one number. For a CEV model it is a multiple of a power of the price.
+    rate : float, default 0
+        The annual interest rate r, continuously compounded.
+    dividend : float, default 0
+        The annual dividend yield q, continuously compounded.
+
+    Attributes
+    ----------
+    spot, rate, dividend : float
+        The parameters, as given.
+    vol : callable
+        The volatility, as a function of a time and an array of prices.
+    dim : int
+        The number of assets, which is 1.
+
+    See Also
+    --------
+    BlackScholes : Several assets with constant volatilities.
+
+    Examples
+    --------
+    A European call in a CEV model whose volatility is 20% at the spot:
+
+    >>> from greedyq import pricing
+    >>> cev = pricing.LocalVol(100, lambda t, s: 2 / s**0.5, rate=0.05, dividend=0.1)
+    >>> round(pricing.bermudan(pricing.Call(100), cev, dates=[1.2], atol=0.01).value, 1)
+    5.5
     """
 
     dim = 1
@@ -120,10 +208,12 @@ class LocalVol(Process):
 
 
 def _price_drift(carry: float, t: float, prices: Floats) -> Floats:
+    """Return the drift of dS, where ``carry`` is the interest rate less the dividend yield."""
     return carry * prices
 
 
 def _price_vol(vol: Coefficient, t: float, prices: Floats) -> Floats:
+    """Return the coefficient of dW in dS: S vol(t, S), or 0 at S = 0, where vol is not called."""
     out, alive = np.zeros(len(prices)), prices > 0
     if alive.any():
         vols = vol(t, prices[alive])

@@ -26,25 +26,31 @@ _SAME_DATE = 1e-9  # of the maturity
 
 
 class EarlyExercise:
-    """The result of `bermudan` or `american`.
+    """The price, Greeks and exercise policy of an option, from `bermudan` or `american`.
 
-    If the payoff has several columns, as with several strikes, each figure has a row for each.
-    The Greeks and the policy are computed when they are first used.
+    If the payoff has k columns, as with a list of strikes, the value, the Greeks and their errors
+    each gain a first axis of length k. The Greeks and the policy are computed when they are first
+    used.
 
     Attributes
     ----------
-    value, error : float
-        The price, and an estimate of its absolute error.
+    value : float or ndarray of shape (k,)
+        The present value.
+    error : float or ndarray of shape (k,)
+        An estimate of the value's absolute error, mainly from comparing trees of different sizes
+        and time steps. It is not a bound: a feature of the payoff that is narrower than the
+        finest grid's spacing can be missed.
     converged : bool
-        Whether that error is within the tolerance.
-    delta, gamma : float, or ndarray of shape (dim,) and (dim, dim)
-        The first and second derivatives by the spots; floats for a scalar model.
-    delta_error, gamma_error
-        How far they moved in the last refinements. The tolerance does not apply to them.
+        Whether every `error` is within the tolerance, on grids large enough for the estimate to
+        be trusted.
     points : int
-        The size of the largest grid.
-    model, maturity, dates
-        As given. An American option has None for its dates.
+        The number of points at a date in the finest tree.
+    model : BlackScholes or LocalVol
+        The model, as given.
+    maturity : float
+        The last time of exercise, in years.
+    dates : ndarray or None
+        The exercise dates of a Bermudan option, in years, or None for an American one.
     """
 
     def __init__(
@@ -101,18 +107,36 @@ class EarlyExercise:
 
     @property
     def delta(self) -> Any:
+        """The derivative of the value by each spot.
+
+        It is a float if the model was given single numbers only, and otherwise has shape (dim,).
+        """
         return self._shaped(self._greeks.delta)
 
     @property
     def gamma(self) -> Any:
+        """The second derivatives of the value by the spots.
+
+        It is a float if the model was given single numbers only, and otherwise has shape
+        (dim, dim).
+        """
         return self._shaped(self._greeks.gamma)
 
     @property
     def delta_error(self) -> Any:
+        """An estimate of the absolute error of `delta`, with the same shape.
+
+        It is usually how far delta moved in the last refinements. The tolerance does not apply.
+        """
         return self._shaped(self._greeks.delta_error)
 
     @property
     def gamma_error(self) -> Any:
+        """An estimate of the absolute error of `gamma`, with the same shape.
+
+        It is usually how far gamma moved in the last refinements. The tolerance does not apply.
+        Very near an American option's exercise boundary, it includes the jump of gamma there.
+        """
         return self._shaped(self._greeks.gamma_error)
 
     @cached_property
@@ -131,11 +155,31 @@ class EarlyExercise:
         return k + 1 if k + 1 < len(self.dates) else None
 
     def exercise(self, t: float, prices: ArrayLike) -> NDArray[np.bool_]:
-        """Tell, for each row of prices at the time t, whether to exercise.
+        """Tell, for each set of prices at a given time, whether to exercise.
 
-        t is one of a Bermudan's dates, or any time of an American's life. At maturity the answer
-        is yes wherever the payoff is not 0. The first call goes through a tree again, and keeps
-        up to 256 MB of each tree; beyond that, ask about the dates in rising order.
+        At maturity the answer is True wherever the payoff is not 0. Before that, the first call
+        runs a backward induction again, and keeps up to 256 MB of each tree that it uses. If a
+        tree is larger, it is fastest to ask about the times in rising order.
+
+        Parameters
+        ----------
+        t : float
+            The time in years: one of a Bermudan option's dates, or any time from 0 to an American
+            option's maturity. An American policy is that of a Bermudan with many evenly spaced
+            dates, of which the nearest is used.
+        prices : array_like of shape (m, dim), or (m,) for one asset
+            The assets' prices at that time, which must not be negative.
+
+        Returns
+        -------
+        ndarray of bool
+            Of shape (m,), or (m, k) if the payoff has k columns.
+
+        Raises
+        ------
+        ValueError
+            If `t` is not a time of exercise, or if the payoff function no longer returns what it
+            did when the option was priced.
         """
         t, contract = real_number(t, "t", 0), self._contract
         rows = point_array(prices, "prices", len(contract.trees.spot), least=0)
@@ -197,32 +241,55 @@ def bermudan(
 ) -> EarlyExercise:
     """Return the value of an option that can be exercised on given dates only.
 
-    Quantization trees are refined until the price is within ``max(atol, rtol * |value|)``.
+    Quantization trees are refined until the estimated error of the price meets the tolerance.
+    An option that has not been exercised before the last date pays then, even a negative amount.
 
     Parameters
     ----------
     option : Basket or callable
-        As in `price`: a callable takes prices of shape (m, dim), or (m,) if the model was given
-        scalars alone, and returns (m,) or (m, k). If it has not been exercised before, it pays
-        on the last date, even a negative amount.
+        A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
+        prices at exercise, of shape (m, dim), or (m,) if the model was given single numbers
+        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
     model : BlackScholes or LocalVol
-        With at most 5 assets, or factors if the correlation is singular.
+        The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
+        if the correlation is singular.
     dates : array_like
-        In years, positive and strictly increasing. One date makes a European option.
-    atol, rtol : float
-        The tolerance of the price.
+        The exercise dates in years, positive and strictly increasing. The last is the maturity,
+        so one date makes a European option.
+    atol : float, default 1e-3
+        The absolute tolerance of the price.
+    rtol : float, default 0
+        The relative tolerance. The goal is ``error <= max(atol, rtol * abs(value))`` for every
+        price. It does not apply to the Greeks.
     max_points : int, optional
-        The most points at a date. By default a run stays under 2 GB and about a minute.
-    progress : bool
-        Count the dates that have been gone through.
+        The most points at a date, over all factors together. By default the limit keeps a run
+        under 2 GB and a minute or two. Reaching it is not an exception: ``converged`` is then
+        False.
+    progress : bool, default False
+        Whether to show a running count of the dates processed.
 
     Returns
     -------
     EarlyExercise
-        Check ``converged``.
+        The present ``value``, with ``delta``, ``gamma`` and the policy ``exercise(t, prices)``.
+        Its ``error`` is an estimate, not a bound. Check ``converged``, which tells whether that
+        estimate meets the tolerance.
+
+    Raises
+    ------
+    ValueError
+        If there are more than 5 factors, if ``vol * sqrt(maturity)`` exceeds 6, or if the
+        tolerance calls for a grid that `max_points` allows but the memory does not.
+
+    See Also
+    --------
+    american : Exercise at any time.
+    greedyq.Tree.stop : Optimal stopping on one tree, for a reward that may depend on the time.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from greedyq import pricing
     >>> model = pricing.BlackScholes(36, 0.2, rate=0.06)
     >>> result = pricing.bermudan(pricing.Put(40), model, np.arange(1, 51) / 50, atol=1e-4)
     >>> result.converged, round(result.value, 4)
@@ -242,15 +309,62 @@ def american(
     max_points: int | None = None,
     progress: bool = False,
 ) -> EarlyExercise:
-    """Return the value of an option that can be exercised at any time, now included.
+    """Return the value of an option that can be exercised at any time, including time 0.
 
-    It is extrapolated from Bermudan options with ever more dates. See `bermudan` for the arguments.
+    The value is extrapolated from Bermudan options with ever more dates. Their dates and grids are
+    refined until the estimated error of the price meets the tolerance. An option that has not been
+    exercised before its maturity pays then, even a negative amount.
+
+    Parameters
+    ----------
+    option : Basket or callable
+        A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
+        prices at exercise, of shape (m, dim), or (m,) if the model was given single numbers
+        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
+    model : BlackScholes or LocalVol
+        The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
+        if the correlation is singular.
+    maturity : float
+        The time to expiry in years, which must be positive.
+    atol : float, default 1e-3
+        The absolute tolerance of the price.
+    rtol : float, default 0
+        The relative tolerance. The goal is ``error <= max(atol, rtol * abs(value))`` for every
+        price. It does not apply to the Greeks.
+    max_points : int, optional
+        The most points at a date, over all factors together. By default the limit keeps a run
+        under 2 GB and a minute or two. Reaching it is not an exception: ``converged`` is then
+        False.
+    progress : bool, default False
+        Whether to show a running count of the dates processed.
+
+    Returns
+    -------
+    EarlyExercise
+        The present ``value``, with ``delta``, ``gamma`` and the policy ``exercise(t, prices)``.
+        Its ``error`` is an estimate, not a bound. Check ``converged``, which tells whether that
+        estimate meets the tolerance.
+
+    Raises
+    ------
+    ValueError
+        If there are more than 5 factors, if ``vol * sqrt(maturity)`` exceeds 6, or if the
+        tolerance calls for a grid that `max_points` allows but the memory does not.
+
+    See Also
+    --------
+    bermudan : Exercise on given dates only.
+    price : Exercise at maturity only.
 
     Examples
     --------
-    >>> result = pricing.american(pricing.Put(40), pricing.BlackScholes(36, 0.2, 0.06), 1)
+    >>> from greedyq import pricing
+    >>> model = pricing.BlackScholes(36, 0.2, rate=0.06)
+    >>> result = pricing.american(pricing.Put(40), model, maturity=1)
     >>> round(result.value, 3), round(result.delta, 3)
     (4.487, -0.697)
+    >>> result.exercise(0.5, [33, 36])
+    array([ True, False])
     """
     horizon = real_number(maturity, "maturity", 0, strict=True)
     return _solve(option, model, horizon, None, atol, rtol, max_points, progress)

@@ -1,4 +1,4 @@
-"""Prices and Greeks: by conditioning, by adaptive integration, or on a given grid."""
+"""European prices and Greeks: by conditioning, by adaptive integration, or on a given grid."""
 
 from typing import Any, NamedTuple
 
@@ -16,14 +16,27 @@ from .._contracts import Basket, check_option
 from .._models import BlackScholes
 from .conditioning import value_basket
 
-_MOST_VARIANCE_LOST = 0.05
+_MOST_VARIANCE_LOST = 0.05  # the share of the law's variance that a grid may lack with no warning
 
 
 class Greeks(NamedTuple):
-    """A price with its derivatives by each spot and each volatility.
+    """A European price with its derivatives by each spot and each volatility, from `greeks`.
 
-    The arrays have an entry per asset, or a row of them per strike. A vega is per unit
-    of volatility, not per percentage point.
+    Each array has shape (dim,), even for a scalar model, or (k, dim) for a list of k strikes.
+
+    Attributes
+    ----------
+    price : Estimate
+        The present value, with its ``error`` and whether it ``converged``.
+    delta : ndarray
+        The derivative of the price by each asset's spot.
+    vega : ndarray
+        The derivative of the price by each asset's volatility. It is per unit of volatility:
+        divide by 100 for the change per percentage point.
+    delta_error : ndarray
+        An estimate of the absolute error of each delta. The tolerance does not apply to it.
+    vega_error : ndarray
+        An estimate of the absolute error of each vega. The tolerance does not apply to it.
     """
 
     price: Estimate
@@ -34,6 +47,7 @@ class Greeks(NamedTuple):
 
 
 def _check(option: Any, model: Any, maturity: float) -> float:
+    """Check the arguments that all European functions share, and return the maturity."""
     if not isinstance(model, BlackScholes):
         raise TypeError(
             f"model must be a BlackScholes, not {type(model).__name__}; for a LocalVol, "
@@ -44,6 +58,7 @@ def _check(option: Any, model: Any, maturity: float) -> float:
 
 
 def _check_grid(grid: Any, model: BlackScholes) -> None:
+    """Refuse a grid or sequence that is not for N(0, I) in the model's dimension."""
     if not isinstance(grid, Grid | Sequence):
         raise TypeError(f"grid must be a Grid or a Sequence, not {type(grid).__name__}")
     if grid.dim != model.dim:
@@ -53,7 +68,8 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
     if standard is None:  # the law is not known by name: judge by the first two moments
         rule = as_grid(grid)
         x = rule.points.reshape(len(rule), -1)
-        is_variance = rule.r == rule.norm == 2 and rule.transform is None  # the error's square
+        # The squared quadratic error is about the variance that a grid lacks, so add it back.
+        is_variance = rule.r == rule.norm == 2 and rule.transform is None
         second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if is_variance else 0)
         standard = np.abs(rule.weights @ x).max() < 0.4 and 0.7 < second < 1.4
     if not standard:
@@ -63,6 +79,7 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
 
 
 def _check_variance(grid: Grid) -> None:
+    """Warn if a grid for N(0, I) has much less variance than that law."""
     if (lost := 1 - total_variance(grid) / grid.dim) > _MOST_VARIANCE_LOST:
         warn(
             f"the grid of {len(grid):,} points has lost {lost:.1%} of the variance, which biases "
@@ -73,7 +90,11 @@ def _check_variance(grid: Grid) -> None:
 def _discounted(
     option: Any, model: BlackScholes, maturity: float, control_variate: bool
 ) -> Integrand:
-    """Return the discounted payoff as a function of standard normal points."""
+    """Return the discounted payoff as a function of standard normal points.
+
+    The control variate is the same option on the assets' weighted geometric mean, as in section
+    5.2 of the paper: its payoff is subtracted, and its exact price is added.
+    """
     discount = np.exp(-model.rate * maturity)
     if control_variate:
         if not isinstance(option, Basket) or option.weights.min() < 0 or not option.weights.any():
@@ -99,6 +120,7 @@ def _discounted(
 
 
 def _by_strike(option: Basket, row: Floats) -> Any:
+    """Return a row of results as an array if the option has a list of strikes, or as a float."""
     return read_only(row) if np.ndim(option.strike) else float(row[0])
 
 
@@ -116,32 +138,86 @@ def price(
 ) -> Estimate:
     """Return the present value of a European option.
 
-    A `Basket` is integrated in closed form along one factor, and by `greedyq.integrate`
-    along the others. Any other payoff goes to `greedyq.integrate` as it is.
+    A `Basket` is integrated in closed form along one normal factor, and by adaptive cubature along
+    the others [1]_. Any other payoff goes to `greedyq.integrate` as it is, kinks included, and
+    converges more slowly.
 
     Parameters
     ----------
     option : Basket or callable
-        A callable takes prices at maturity, of shape (m, dim), and returns (m,) or
-        (m, k). If the model was given scalars alone, the prices have shape (m,).
+        A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
+        prices at maturity, of shape (m, dim), or (m,) if the model was given single numbers
+        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
     model : BlackScholes
+        The assets and the interest rate.
     maturity : float
-        In years.
-    atol, rtol, max_evals, rng
-        As in `greedyq.integrate`.
+        The time to expiry in years, at least 0.
+    atol : float, default 1e-8
+        The absolute tolerance of the price. Most baskets of ten or more assets miss the default,
+        so ask for what you need.
+    rtol : float, default 0
+        The relative tolerance. The goal is ``error <= max(atol, rtol * abs(value))`` for every
+        price.
+    max_evals : int, default 100000
+        The most points at which the integrand is evaluated. Running out is not an exception:
+        ``converged`` is then False.
     grid : Grid or Sequence, optional
-        Sum the plain payoff over this grid for N(0, I_dim) instead. One grid serves any
-        number of options. It gives no error estimate: ``error`` is NaN and ``converged``
-        is False. A grid that has lost over 5% of the variance gives a warning: pass
-        ``grid.matched()`` instead.
-    control_variate : bool
-        With ``grid``, correct a basket by the known error on its geometric counterpart.
-        The default method needs no such help and ignores it.
+        A grid for the standard normal law in the model's dimension. If it is given, the price is
+        the weighted sum of the discounted payoff over its points, and the tolerances play no
+        part. One grid serves any number of options, and its points do not move when an input is
+        bumped.
+    control_variate : bool, default False
+        With `grid`, whether to correct the price by the grid's known error for the same option
+        on the assets' geometric mean. It needs a `Basket` with no negative weight. Without
+        `grid` it has no effect on a `Basket`.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed that scrambles any Sobol' points. The default is fixed, so results repeat.
 
     Returns
     -------
     Estimate
-        Check ``converged``.
+        The ``value``, its ``error``, the number of ``evaluations``, and ``converged``. The first
+        two are floats, or arrays of shape (k,) for k strikes or payoffs. ``error`` is an estimate
+        of the absolute error, not a bound, and ``converged`` tells whether every such estimate
+        meets the tolerance. With `grid` there is no estimate: ``error`` is NaN and ``converged``
+        is False.
+
+    Raises
+    ------
+    TypeError
+        If the model is a `LocalVol`. Give `bermudan` one date instead.
+    ValueError
+        If `grid` is not for the standard normal law. Also if a `Basket` is priced without a grid
+        and ``vol * sqrt(maturity)`` exceeds 15, as when a volatility is given in percent.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `grid` has lost over 5% of the law's variance, which biases the price. Pass
+        ``grid.matched()`` instead, or a larger grid.
+
+    See Also
+    --------
+    greeks : The price of a basket with its deltas and vegas.
+    bermudan, american : Prices with early exercise.
+
+    References
+    ----------
+    .. [1] J. Choi, "Sum of all Black-Scholes-Merton models: An efficient pricing method for
+       spread, basket, and Asian options" (2018).
+
+    Examples
+    --------
+    >>> from greedyq import pricing
+    >>> model = pricing.BlackScholes([100, 96], [0.2, 0.1], rate=0.1, dividend=0.05, corr=0.5)
+    >>> result = pricing.price(pricing.Spread(4), model, maturity=1)
+    >>> result.converged, round(result.value, 4)
+    (True, 6.6531)
+
+    A payoff function, here the better of the two assets:
+
+    >>> round(pricing.price(lambda s: s.max(axis=1), model, 1, atol=0.01).value, 1)
+    99.8
     """
     maturity, options = (
         _check(option, model, maturity),
@@ -181,15 +257,52 @@ def greeks(
     max_evals: int = 100_000,
     rng: Any = 0,
 ) -> Greeks:
-    """Return the price of a basket or spread with its deltas and vegas, in one pass.
+    """Return the price of a European basket or spread with its deltas and vegas, in one pass.
 
-    The derivatives are analytic, on the same points as the price. The tolerance applies
-    to the price; theirs are reported.
+    The derivatives are analytic, and are integrated on the same points as the price. The tolerance
+    applies to the price alone. The errors of the derivatives are estimated and reported.
+
+    Parameters
+    ----------
+    option : Basket
+        A `Basket`, `Call`, `Put` or `Spread`. A payoff function is not accepted.
+    model : BlackScholes
+        The assets and the interest rate.
+    maturity : float
+        The time to expiry in years, at least 0.
+    atol : float, default 1e-8
+        The absolute tolerance of the price. Most baskets of ten or more assets miss the default,
+        so ask for what you need.
+    rtol : float, default 0
+        The relative tolerance. The goal is ``error <= max(atol, rtol * abs(value))`` for every
+        price.
+    max_evals : int, default 100000
+        The most points at which the integrand is evaluated. Running out is not an exception:
+        ``converged`` is then False.
+    rng : int, numpy.random.Generator or None, default 0
+        The seed that scrambles any Sobol' points. The default is fixed, so results repeat.
+
+    Returns
+    -------
+    Greeks
+        The ``price``, which is an ``Estimate`` whose ``converged`` should be checked, and the
+        arrays ``delta``, ``vega``, ``delta_error`` and ``vega_error``. They have shape (dim,), or
+        (k, dim) for k strikes. A vega is per unit of volatility, not per percentage point.
+
+    Raises
+    ------
+    ValueError
+        If ``vol * sqrt(maturity)`` exceeds 15, as when a volatility is given in percent.
+
+    See Also
+    --------
+    price : The price alone, for any payoff.
 
     Examples
     --------
-    >>> model = pricing.BlackScholes([100, 96], [0.2, 0.1], 0.1, 0.05, corr=0.5)
-    >>> pricing.greeks(pricing.Spread(4), model, 1).delta.round(4)
+    >>> from greedyq import pricing
+    >>> model = pricing.BlackScholes([100, 96], [0.2, 0.1], rate=0.1, dividend=0.05, corr=0.5)
+    >>> pricing.greeks(pricing.Spread(4), model, maturity=1).delta.round(4)
     array([ 0.5127, -0.4471])
     """
     maturity, options = (
@@ -223,9 +336,50 @@ def running_prices(
     *,
     control_variate: bool = False,
 ) -> Floats:
-    """Return the price after every step of a sequence for N(0, I_dim), aligned with its sizes.
+    """Return the price of a European option after every step of a greedy sequence.
 
-    The recursive formula evaluates the payoff once per point. See `price` for the arguments.
+    The recursive cubature formula updates the price as points are added, so the payoff is
+    evaluated once at each point. There is no error estimate.
+
+    Parameters
+    ----------
+    option : Basket or callable
+        A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
+        prices at maturity, of shape (m, dim), or (m,) if the model was given single numbers
+        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
+    model : BlackScholes
+        The assets and the interest rate.
+    maturity : float
+        The time to expiry in years, at least 0.
+    sequence : Sequence
+        A sequence for the standard normal law in the model's dimension.
+    control_variate : bool, default False
+        Whether to correct each price by the known error for the same option on the assets'
+        geometric mean. It needs a `Basket` with no negative weight.
+
+    Returns
+    -------
+    ndarray
+        The present values, with a row for each entry of ``sequence.sizes``, and a column for each
+        strike or payoff if there is a list of them.
+
+    See Also
+    --------
+    price : The price to a tolerance, or on one grid.
+
+    References
+    ----------
+    R. El Nmeir, H. Luschgy and G. Pagès, "New approach to greedy vector quantization", sections
+    4 and 5.2.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> from greedyq import pricing
+    >>> model = pricing.BlackScholes(100, 0.2, rate=0.05)
+    >>> prices = pricing.running_prices(pricing.Call(100), model, 1, gq.sequence("norm", 255))
+    >>> prices.shape, round(float(prices[-1]), 2)
+    ((255,), 10.45)
     """
     maturity = _check(option, model, maturity)
     if not isinstance(sequence, Sequence):
