@@ -1,4 +1,9 @@
-"""Sorted scalar points that carry a function, and the normal steps that lead to them."""
+"""`Axis`, the sorted points of one coordinate, and the transitions that lead to them.
+
+A function is known by its values at the points. On each point's cell it is taken to be constant
+at order 1, and a parabola at order 3 (`_kernels/trees/cell_polynomials.py`). Its expectation after
+a normal step is then a weighted sum of those values (`_kernels/trees/transitions.py`).
+"""
 
 from functools import lru_cache
 
@@ -15,15 +20,19 @@ from .._support.arrays import OwnsArrays
 from .._support.locks import cached_property
 from .._support.threads import slices
 
-_ENTRIES_PER_CALL = 1 << 22  # of a transition, made in one call of a kernel
-_FEW_FUNCTIONS = 16  # for more, a dense block of the transition and BLAS are faster
+_ENTRIES_PER_CALL = 1 << 22  # of a transition matrix; bounds a kernel's time and a block's memory
+_FEW_FUNCTIONS = 16  # for more, it is faster to form blocks of the matrix and call BLAS
 
 
 class Axis(OwnsArrays):
-    """Points in rising order, within a support. At order 3 each cell has a parabola.
+    """Points in rising order within a support, with the polynomial of each cell.
 
-    Methods take a row of ``means`` and ``deviations`` for each source of a step, whose law is
-    the even mixture of those normals, stopped at the ends of the support.
+    A *source* is a point from which a step starts. Methods take ``means`` and ``stds`` with a row
+    for each source. After the step its law is the mixture, with equal weights, of the normals in
+    that row; mass beyond an end of the support is put at that end.
+
+    ``table`` holds the points, the edges of the cells and the coefficients of the polynomials, in
+    the form that the kernels read.
     """
 
     def __init__(
@@ -36,13 +45,14 @@ class Axis(OwnsArrays):
         table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
         table[layout.EDGE, m] = min(support[1], layout.INFINITE_EDGE)
         if order > 1 and m > 2:
+            # The Lagrange polynomials of each point's two neighbours, which lie at these offsets.
             below = np.concatenate([points[2:3], points[:-1]]) - points
             above = np.concatenate([points[1:], points[-3:-2]]) - points
             table[layout.BELOW_2, :m] = 1 / (below * (below - above))
             table[layout.ABOVE_2, :m] = 1 / (above * (above - below))
             table[layout.BELOW_1, :m] = -above * table[layout.BELOW_2, :m]
             table[layout.ABOVE_1, :m] = -below * table[layout.ABOVE_2, :m]
-        elif order > 1 and m == 2:
+        elif order > 1 and m == 2:  # two points only fix a line
             table[layout.ABOVE_1, 0] = 1 / (points[1] - points[0])
             table[layout.BELOW_1, 1] = -table[layout.ABOVE_1, 0]
 
@@ -71,10 +81,11 @@ class Axis(OwnsArrays):
         return np.zeros((SCRATCH_ROWS, self.table.shape[1] + SPARE))
 
     def _blocks(self, sources: int, columns: int = 1) -> list[slice]:
+        """Cut the sources into slices, each of which takes one call of a kernel."""
         return slices(sources, max(_ENTRIES_PER_CALL // (len(self) * (1 + columns // 8)), 1))
 
     def matrix(self, means: Floats, stds: Floats) -> Floats:
-        """Return the transition, with a row per source."""
+        """Return the transition matrix, with a row per source and a column per point."""
         out = np.zeros((len(means), len(self)))
         for part in self._blocks(len(means)):
             write_rows(self.table, means[part], stds[part], self._scratch(), out[part])
@@ -91,14 +102,18 @@ class Axis(OwnsArrays):
         return np.ascontiguousarray(out.T)
 
     def push_forward(self, means: Floats, stds: Floats, weights: Floats) -> Floats:
-        """Carry each row of weights on the sources to the points: the transpose of `expect`."""
+        """Move each row of weights from the sources to the points: the transpose of `expect`."""
         out, masses = np.zeros((len(weights), len(self))), weights.T.copy()
         for part in self._blocks(len(means), len(weights)):
             push_rows(self.table, means[part], stds[part], self._scratch(), masses[part], out)
         return out
 
     def stencils(self, x: Floats, linear: bool = False) -> tuple[Longs, Floats]:
-        """Return, for each x, the indices of three points and their interpolation weights."""
+        """Return, for each x, the indices of three points and their interpolation weights.
+
+        They give the polynomial of x's cell or, if ``linear``, the chord between the points
+        around x.
+        """
         indices, weights = np.empty((len(x), 3), np.int64), np.empty((len(x), 3))
         write_stencils(self.table, np.array(x), linear, indices, weights)
         return indices, weights
@@ -106,16 +121,17 @@ class Axis(OwnsArrays):
 
 @lru_cache(maxsize=64)
 def normal_axis(size: int, order: int) -> Axis:
-    """Return the first greedy points of N(0, 1)."""
+    """Return the axis of the first ``size`` greedy points of N(0, 1)."""
     return Axis(np.sort(GreedyPoints(standard_normals(1)[0], 2.0).extend(size).points(size)), order)
 
 
 @lru_cache(maxsize=64)
 def smooth_normal_axis(size: int, std: float) -> Axis:
-    """Return greedy points of a normal law whose gaps change smoothly, for a size of c 2^k - 1.
+    """Return an axis of order 3 on greedy points of N(0, std^2), whose gaps vary smoothly.
 
-    Between its best sizes, 2^k - 1, the greedy sequence has halved only some of its gaps. One
-    that goes on from the optimal c - 1 points has its best sizes at c 2^k - 1 instead.
+    The plain greedy sequence has such gaps only at its best sizes, 2^k - 1. In between it has
+    halved some gaps and not others. So write ``size`` as c 2^k - 1, with c odd. A sequence that
+    starts from the optimal grid of c - 1 points has one of its best sizes there.
     """
     odd = (size + 1) // ((size + 1) & -(size + 1))
     law = standard_normals(1)[0]

@@ -1,7 +1,11 @@
-"""The contract of a tree's engine.
+"""`Chain`, the interface of the Markov chain that a tree is computed on.
 
-At each time the state is a function of *coordinates*, which range over a product of axes; the
-last axis varies fastest. Values on it have a row for each function and a column for each point.
+The grid k belongs to ``times[k]``, and the grid 0 is the start. Each grid is a product of axes,
+listed so that the last axis varies fastest. A point's *coordinates* are its values on those axes,
+and its *state* is the value of the process there. For a Gaussian process the coordinates are
+independent standard normal factors; for a scalar diffusion the one coordinate is the state.
+
+An array of ``values`` on a grid has a row for each function and a column for each point.
 """
 
 import math
@@ -21,7 +25,7 @@ BLOCK = 1 << 15  # points handed to a reward at once, few enough to stay in the 
 
 
 class Chain(OwnsArrays, ABC):
-    """Grids at the ``times``, and the conditional expectations between them."""
+    """A Markov chain on a grid at each of the ``times``, with its conditional expectations."""
 
     times: Floats
     dim: int
@@ -34,27 +38,31 @@ class Chain(OwnsArrays, ABC):
 
     @abstractmethod
     def weights(self, k: int) -> list[Floats]:
-        """Return the weights on each of them."""
+        """Return the weights of each axis at ``times[k]``; a point's weight is their product."""
 
     @abstractmethod
     def law(self, k: int) -> Law:
-        """Return the law of the state."""
+        """Return the law of the state at ``times[k]``, which the grid k quantizes."""
 
     @abstractmethod
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
-        """Yield runs of the grid's points, with their states in new arrays of shape (m, dim)."""
+        """Yield the grid k in parts: a slice of its points, and a new (m, dim) array of states."""
 
     @abstractmethod
     def place(self, k: int, coordinates: Floats) -> Floats:
-        """Return the states at rows of coordinates."""
+        """Map rows of coordinates to rows of states at ``times[k]``."""
 
     @abstractmethod
     def place_on_line(self, dates: Longs, coordinates: Floats) -> Floats:
-        """For a chain of one axis: return the states at a row of coordinates for each date."""
+        """Map coordinates to states at several dates at once, for a chain with one axis.
+
+        ``dates`` are indices of ``times``. ``coordinates`` has a row for each date, or, if the
+        chain shares its axes, one row for all. The rows of states come date after date.
+        """
 
     @abstractmethod
     def locate(self, k: int, states: Floats) -> Floats:
-        """Return the coordinates of rows of states, or of the nearest that can be reached."""
+        """Invert `place`. A state that the chain cannot reach counts as the nearest that it can."""
 
     @abstractmethod
     def expect(self, k: int, values: Floats) -> Floats:
@@ -62,19 +70,19 @@ class Chain(OwnsArrays, ABC):
 
     @abstractmethod
     def push_forward(self, k: int, weights: Floats) -> Floats:
-        """Carry weights from the grid k to the grid k + 1: the transpose of `expect`."""
+        """Move rows of weights from the grid k to the grid k + 1: the transpose of `expect`."""
 
     @property
     def steps(self) -> int:
-        """The number of steps from the start to the last date."""
+        """The number of time steps up to the last date, which may exceed the number of dates."""
         return len(self.times) - 1
 
     def size(self, k: int) -> int:
-        """Return the number of points."""
+        """Return the number of points of the grid k."""
         return math.prod(map(len, self.axes(k)))
 
     def states(self, k: int) -> Floats:
-        """Return the grid's points, with shape (m, dim)."""
+        """Return the states of all m points of the grid k, with shape (m, dim)."""
         out = np.empty((self.size(k), self.dim))
         for part, block in self.blocks(k):
             out[part] = block
@@ -85,17 +93,17 @@ class Chain(OwnsArrays, ABC):
         return states[:, 0] if self.is_scalar else states
 
     def mean(self, k: int, values: Floats) -> Floats:
-        """Return the expectation of each row of values."""
+        """Return the expectation of each row of values, under the weights of the grid k."""
         for weights in reversed(self.weights(k)):
             values = values.reshape(-1, len(weights)) @ weights
         return values
 
     def box(self, k: int) -> Floats:
-        """Return the lowest coordinates, and the highest."""
+        """Return the bounds of the grid k: a row of lowest coordinates, and a row of highest."""
         return np.array([axis.points[[0, -1]] for axis in self.axes(k)]).T
 
     def interpolate(self, k: int, values: Floats, coordinates: Floats) -> Floats:
-        """Return values between the points, with a row for each row of coordinates."""
+        """Interpolate values on the grid k; the result has shape (len(coordinates), functions)."""
         out, by_point = np.zeros((len(coordinates), len(values))), np.ascontiguousarray(values.T)
         axes = self.axes(k)
         strides = self.size(k) // np.cumprod([len(axis) for axis in axes])

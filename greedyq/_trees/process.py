@@ -14,7 +14,10 @@ MOST_FACTORS = 5  # 15 points on each of 6 axes are 11 million, and 15 is coarse
 
 
 class GaussianDynamics(NamedTuple):
-    """dX = (drift + speed (level - X)) dt + vol dW, with an entry for each coordinate."""
+    """The equation dX = (drift + speed (level - X)) dt + vol dW, with constant coefficients.
+
+    Each vector has an entry for each component of X, and ``corr`` is the correlation matrix of W.
+    """
 
     start: Floats
     drift: Floats
@@ -22,12 +25,15 @@ class GaussianDynamics(NamedTuple):
     level: Floats
     vol: Floats
     corr: Floats
-    is_scalar: bool
-    is_logarithm: bool = False  # whether the state is exp(X); ``start`` is then the state's
+    is_scalar: bool  # whether users see states with the shape (m,)
+    is_logarithm: bool = False  # whether the state is exp(X); ``start`` is then exp(X_0)
 
 
 class ScalarDynamics(NamedTuple):
-    """dX = drift(t, X) dt + vol(t, X) dW within a support. Coefficients give checked arrays."""
+    """The equation dX = drift(t, X) dt + vol(t, X) dW, for a scalar X within a support.
+
+    Each coefficient returns an array with the shape of its states, already checked to be finite.
+    """
 
     start: float
     drift: Coefficient
@@ -40,16 +46,16 @@ class Process(ABC):
 
     @abstractmethod
     def _dynamics(self) -> GaussianDynamics | ScalarDynamics:
-        """Describe the process as it is now."""
+        """Return the process's equation, from the present values of its attributes."""
 
 
 def dynamics_of(process: Process) -> GaussianDynamics | ScalarDynamics:
-    """Return the description, which is no part of a process's public interface."""
+    """Return a process's equation, which is no part of its public interface."""
     return process._dynamics()
 
 
 def times_from(dates: Any) -> Floats:
-    """Return 0, then the checked dates."""
+    """Check that the dates are positive and increasing, and return them with 0 in front."""
     given = np.atleast_1d(finite_array(dates, "dates"))
     if given.ndim != 1 or len(given) == 0:
         raise ValueError(f"dates must be a non-empty list of times, not of shape {given.shape}")

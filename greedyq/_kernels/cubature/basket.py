@@ -1,12 +1,17 @@
-"""The value of a basket option given all factors but one.
+"""The value of a basket option, conditional on all its normal factors but one.
 
-Along the remaining standard normal factor x, the basket less the strike is a sum of
-exponentials h(x) = sum a_i exp(v_i x). Its integral over an interval is a sum of normal
-probabilities, so all that is needed is the set where h > 0.
+Along the remaining standard normal factor x, the basket less the strike is a sum of exponentials,
+h(x) = sum a_i exp(v_i x). The option is worth
 
-h need not be monotone. Between two zeros of h lies a zero of (exp(-m x) h)', again a sum
-of exponentials, and a suitable m removes one sign change from its coefficients. Solving
-the simplest such sum first brackets every zero of the next, up to h itself.
+    E max(h(x), 0) = sum a_i exp(v_i^2 / 2) P(h(x + v_i) > 0),
+
+so all that is needed is the set where h > 0, that is, the zeros of h.
+
+h need not be monotone. By Rolle's theorem, between two zeros of h lies a zero of (exp(-m x) h)',
+and so of sum a_i (v_i - m) exp(v_i x). Sort the terms by v_i. A *separator* is an m between two
+neighbouring exponents whose coefficients differ in sign, and it removes that change of sign.
+Repeating this leads to a sum with one change of sign, which has at most one zero. The zeros of each
+sum then bracket those of the sum before it, up to h itself.
 """
 
 import math
@@ -17,20 +22,28 @@ import numpy as np
 from ..jit import Fields, Floats, helper, kernel, raw, reordered
 
 _ROOT_HALF, _DENSITY_AT_0 = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
-_REACH, _LEAST_REACH = 39.0, 13.0  # deviations beyond which a probability underflows; is negligible
-_MOST_EXPONENT = 400.0
-_MOST_STEPS, _STEP_TOLERANCE = 80, 1e-7  # Newton's next error is its step squared, and h is 0 there
-_BISECT_EVERY = 8  # steps, in case Newton's stay inside the bracket and yet crawl
+# Zeros are sought up to `_REACH` standard deviations, beyond which a probability underflows. If an
+# exponent v_i x would then pass `_MOST_EXPONENT`, the range shrinks, but not below `_LEAST_REACH`,
+# beyond which a probability is negligible.
+_REACH, _LEAST_REACH, _MOST_EXPONENT = 39.0, 13.0, 400.0
+# Newton's method may stop at so long a step because the error left is about its square, and
+# because the integrand h vanishes at the zero.
+_MOST_STEPS, _STEP_TOLERANCE = 80, 1e-7
+_BISECT_EVERY = 8  # steps, in case Newton's steps stay inside the bracket but shrink it slowly
 SCRATCH_ROWS = 5
 
 
 class ConditionedBasket(NamedTuple):
-    """Asset i is worth ``amount[i] * exp(s W - s^2 / 2)``, where s is ``deviation[i]``
-    and W = ``lead[i] * x + rest[i] @ z`` is standard normal.
+    """A basket in terms of one factor x, integrated in closed form, and the other factors z.
 
-    The last "asset" is the strike, with s = 0. Row k of ``pivots`` lists the values of m
-    for the k-th strike, padded with NaN. ``control[k, i]`` times the change in asset i's
-    conditional mean, which averages to 0, is taken off each value to flatten it.
+    Asset i adds ``amount[i] * exp(s W - s^2 / 2)`` to the basket, where s is ``std[i]`` and
+    W = ``loading[i] * x + others[i] @ z`` is standard normal. ``amount``, ``std`` and ``loading``
+    end with an entry of 0 that stands for the strike, as an asset with no volatility.
+
+    Row k of ``separators`` lists the values of m for ``strikes[k]``, padded with NaN.
+
+    Each asset gives a control variate: its mean given z, less ``amount[i]``, which averages to 0.
+    ``control[k, i]`` times it is subtracted from the value at strike k, which then varies less.
     """
 
     amount: Floats
@@ -44,7 +57,10 @@ class ConditionedBasket(NamedTuple):
 
 @helper
 def _log_ratio(a: Floats, v: Floats, count: int, x: float) -> tuple[float, float]:
-    """Return log(positive terms / negative terms), which is nearly linear, and its slope."""
+    """Return log(sum of positive terms / |sum of negative terms|) at x, and its derivative.
+
+    It has the sign and the zeros of the sum of exponentials, and is nearly linear in x.
+    """
     plus = minus = rise = fall = 0.0
     for i in range(count):
         term = a[i] * math.exp(v[i] * x)
@@ -57,7 +73,7 @@ def _log_ratio(a: Floats, v: Floats, count: int, x: float) -> tuple[float, float
 
 @helper
 def _zero(a: Floats, v: Floats, count: int, lo: float, hi: float, rising: bool) -> float:
-    """Find the one zero of a sum of exponentials between lo and hi."""
+    """Find the one zero of a sum of exponentials between lo and hi, by safeguarded Newton."""
     x = 0.5 * (lo + hi)
     for attempt in range(_MOST_STEPS):
         value, slope = _log_ratio(a, v, count, x)
@@ -73,7 +89,11 @@ def _zero(a: Floats, v: Floats, count: int, lo: float, hi: float, rising: bool) 
 def _zeros(
     a: Floats, v: Floats, count: int, separators: Floats, depth: int, reach: float, work: Floats
 ) -> tuple[int, bool]:
-    """Write the zeros of h in (-reach, reach) to ``work``; also say if h starts positive."""
+    """Write the zeros of h in (-reach, reach) to the start of ``work``, in rising order.
+
+    Return their number, and whether h is positive to the left of them. ``depth`` is the number of
+    separators. ``work[count:]`` is scratch for the coefficients of each derived sum.
+    """
     found, positive = 0, _log_ratio(a, v, count, -reach)[0] > 0.0 if depth == 0 else False
     terms = raw(work[count:])
     for level in range(depth - 1, -1, -1):
@@ -97,12 +117,16 @@ def _zeros(
 def _probability(
     work: Floats, found: int, positive: bool, shift: float, with_moment: bool
 ) -> tuple[float, float]:
-    """Return P(h(x) > 0) and E[(x - shift); h(x) > 0], for x normal about ``shift``."""
+    """Return P(h(x) > 0) and E[(x - shift); h(x) > 0], for x with the law N(shift, 1).
+
+    ``work``, ``found`` and ``positive`` come from `_zeros`. The second result is computed only
+    ``with_moment``, and is otherwise 0.
+    """
     mass = moment = 0.0
     for k in range(found + 1):
         if positive:
             lo, hi = work[k - 1] - shift if k else -np.inf, work[k] - shift if k < found else np.inf
-            near, far = (lo, hi) if lo + hi > 0.0 else (-hi, -lo)  # stay in the small tail
+            near, far = (lo, hi) if lo + hi > 0.0 else (-hi, -lo)  # reflect, against cancellation
             mass += 0.5 * (math.erfc(near * _ROOT_HALF) - math.erfc(far * _ROOT_HALF))
             if with_moment:
                 moment += _DENSITY_AT_0 * (math.exp(-0.5 * lo * lo) - math.exp(-0.5 * hi * hi))
@@ -120,10 +144,12 @@ def _dot(a: Floats, b: Floats, count: int) -> float:
 
 @kernel
 def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) -> None:
-    """Write E[(basket - strike)+ | z] for each row of z and each strike.
+    """Write E[(basket - strike)+ | z], less the control variates, for each row of z and strike.
 
-    ``out[j, 0]`` holds the values. If there is room, it is followed by each asset's share
-    of them, and then by their derivatives with respect to each deviation.
+    ``fields`` are those of a `ConditionedBasket` of d assets. ``out`` has the shape (len(z), 1 or
+    1 + 2 d, strikes), and ``out[j, 0]`` receives the values. In the longer form, the next d rows
+    receive each asset's term of the value, which is also the derivative by the logarithm of its
+    amount. The last d receive the derivatives by each ``std``.
     """
     basket = ConditionedBasket(*fields)
     count = len(basket.amount)
@@ -137,7 +163,7 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
         for i in range(count - 1):
             w, s = _dot(raw(basket.others[i]), raw(z[j]), z.shape[1]), basket.std[i]
             a[i] = basket.amount[i] * math.exp(s * w - 0.5 * s * s)
-            log_slope[i] = w - s * (1.0 - basket.loading[i] ** 2)
+            log_slope[i] = w - s * (1.0 - basket.loading[i] ** 2)  # of `forward` below, by s
         for k in range(len(basket.strikes)):
             a[count - 1], depth = -basket.strikes[k], 0
             while depth < basket.separators.shape[1] and not np.isnan(basket.separators[k, depth]):
@@ -146,7 +172,7 @@ def conditional_values(fields: Fields, z: Floats, scratch: Floats, out: Floats) 
             out[j, 0, k] = 0.0
             for i in range(count):
                 mass, moment = _probability(raw(work), found, positive, v[i], out.shape[1] > 1)
-                forward = a[i] * growth[i]
+                forward = a[i] * growth[i]  # the asset's mean given z
                 control = basket.control[k, i]
                 share = forward * mass + control * (basket.amount[i] - forward)
                 out[j, 0, k] += share

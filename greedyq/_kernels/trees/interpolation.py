@@ -1,4 +1,7 @@
-"""Values between the points of a product of axes, from the polynomial of each cell."""
+"""Interpolation on a product of axes, by the polynomial of each cell.
+
+A *stencil* is the three points of an axis, with their weights, that give the value at one place.
+"""
 
 from ..jit import Floats, Longs, inline, kernel, raw, wide
 from .cell_polynomials import (
@@ -14,7 +17,7 @@ from .cell_polynomials import (
 
 @inline
 def _stencil(axis: RawAxis, x: float, linear: bool) -> tuple[int, int, int, float, float]:
-    """Return the cell of x, its two neighbours, and their weights."""
+    """Return the cell of x, its neighbours below and above, and the weights of those two."""
     j = cell_of(axis, x)
     under, over = neighbours(axis, j)
     t = x - entry(axis, wide(POINT), j)
@@ -33,7 +36,8 @@ def _stencil(axis: RawAxis, x: float, linear: bool) -> tuple[int, int, int, floa
 def write_stencils(table: Floats, x: Floats, linear: bool, indices: Longs, weights: Floats) -> None:
     """Write, for each x, three points of the axis and the weights that interpolate there.
 
-    ``linear`` weights are probabilities: they join neighbours, and stop at the outer points.
+    If ``linear``, the weights are probabilities: they interpolate linearly between the two points
+    around x, and beyond an outer point they give that point's value.
     """
     axis, index, weight = raw_axis(table), raw(indices), raw(weights)
     for i in range(len(x)):
@@ -44,9 +48,11 @@ def write_stencils(table: Floats, x: Floats, linear: bool, indices: Longs, weigh
 
 @kernel
 def interpolate(indices: Longs, weights: Floats, values: Floats, out: Floats) -> None:
-    """Add to ``out[i]`` the rows of ``values`` over the product of the stencils ``[:, i]``.
+    """Add to ``out[i]`` the value at place i, by the tensor product of its stencils.
 
-    The indices of each axis come multiplied by its stride, so that their sum is a row.
+    ``indices`` and ``weights`` have the shape (axes, places, 3), and ``values`` has a row for each
+    point of the grid. The indices of each axis come multiplied by its stride, so that their sum
+    over the axes is a row of ``values``.
     """
     axes, columns = len(indices), values.shape[1]
     for i in range(len(out)):

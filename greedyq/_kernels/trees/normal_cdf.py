@@ -1,6 +1,7 @@
-"""The normal density and distribution function as polynomials, so that a loop of them vectorises.
+"""The standard normal density phi and tail 1 - Phi by polynomials, so that loops vectorise.
 
-Both are right to a relative 3e-13 within `REACH` deviations.
+The density is a polynomial in u^2 raised to the power 32, by five squarings. The tail is the
+density times Mills's ratio. Both are right to a relative 3e-13 for u up to `REACH`.
 """
 
 import math
@@ -10,15 +11,17 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from ..jit import reordered
 
-REACH = 7.5  # the mass beyond is 3e-14
+REACH = 7.5  # the standard deviations at which a normal is cut off; the mass beyond is 3e-14
 _POLE = 5.0  # Mills's ratio is nearly a polynomial in _POLE / (_POLE + u)
 
 
 def _mills_ratio(t: float) -> float:
+    """Return (1 - Phi(u)) / phi(u), at the u for which t = _POLE / (_POLE + u)."""
     u = _POLE / t - _POLE
     return math.sqrt(math.pi / 2) * math.erfc(u / math.sqrt(2)) * math.exp(u * u / 2)
 
 
+# The coefficients, highest power first, of Mills's ratio in t and of phi^(1/32) in u^2.
 _MILLS, _DENSITY_ROOT = (
     Chebyshev.interpolate(f, degree, domain).convert(kind=Polynomial).coef[::-1].copy()
     for f, degree, domain in (

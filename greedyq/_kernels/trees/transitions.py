@@ -1,16 +1,21 @@
-"""Banded transitions: the weights that give E v(X) from v on an axis, for X = mean + deviation Z.
+"""Transition weights: those that give E v(X) from the values of v on an axis, for a normal X.
 
-With u the edges of a cell in deviations from the mean, c = mean - point, and [.] the difference
-across the cell, the moments of t = X - point on that cell are
+Let X = mean + std Z. For one cell, write u = (edge - mean) / std at each of its two edges, [.] for
+the difference between those edges, and c = mean - point. The moments of t = X - point on the cell
+are
 
     M0 = [Phi(u)]
-    M1 = c M0 - deviation [phi(u)]
-    M2 = c M1 + deviation^2 M0 - deviation [(edge - point) phi(u)],
+    M1 = c M0 - std [phi(u)]
+    M2 = c M1 + std^2 M0 - std [(edge - point) phi(u)],
 
-and they integrate the cell's polynomial. The outer cells of the band count as endless, so a row
-is exact for parabolas wherever it is cut. Mass beyond an end of the support stays at that end.
+and they integrate the cell's polynomial (`cell_polynomials.py`).
 
-Kernels take a row of ``means`` and ``deviations`` for each source: an even mixture of normals.
+The transition matrix is banded: a row covers only the cells within `REACH` standard deviations of
+its mean. The outer cells of that band are extended to infinity, so the row is still exact for
+parabolas. Mass beyond an end of the support is put at that end.
+
+The kernels take ``means`` and ``stds`` with a row for each *source*, the point from which a step
+starts. The law of X is the mixture, with equal weights, of the normals in that row.
 """
 
 from ..jit import Floats, helper, inline, kernel, raw, reordered, wide
@@ -27,19 +32,22 @@ from .cell_polynomials import (
 )
 from .normal_cdf import REACH, density_and_tail
 
-# The rows of the scratch array, which is SPARE columns wider than the axis's table.
+# The rows of the scratch array, which is SPARE columns wider than the axis's table. They hold
+# Phi(u) and std phi(u) at each edge; the weights that each cell gives to its own point and to its
+# neighbours below and above; and the total weight of each point.
 _CDF, _DENSITY, _OWN, _TO_BELOW, _TO_ABOVE, _WEIGHT, SCRATCH_ROWS = range(7)
 SPARE = 2 * LANES
 
 
 @inline
 def _at(axis: RawAxis, row: int, j: int) -> int:
-    """Return the place of cell j in a row of the scratch array. Cell -2 has one too."""
+    """Return the index of cell j in a row of the flat scratch array; j may be as low as -2."""
     return row * (axis.stride + SPARE) + 2 + j
 
 
 @inline
 def _whole_lanes(count: int) -> int:
+    """Round a count up to a multiple of `LANES`, so that a vector loop has no remainder."""
     return (count + LANES - 1) & -LANES
 
 
@@ -47,6 +55,7 @@ def _whole_lanes(count: int) -> int:
 def _write_edge_values(
     axis: RawAxis, first: int, stop: int, mean: float, std: float, scratch: Floats
 ) -> None:
+    """Write Phi(u) and std phi(u) at the edges from ``first`` to ``stop``, both included."""
     scale = 1.0 / max(std, 1e-150)
     for k in range(_whole_lanes(stop + 1 - first)):
         j = first + k
@@ -60,6 +69,7 @@ def _write_edge_values(
 def _write_cell_weights(
     axis: RawAxis, first: int, stop: int, mean: float, std: float, scratch: Floats
 ) -> None:
+    """Write the three weights that each cell in range(first, stop) gives, from its moments."""
     cdf, density = _at(axis, wide(_CDF), first), _at(axis, wide(_DENSITY), first)
     for k in range(_whole_lanes(stop - first)):
         j = first + k
@@ -83,6 +93,7 @@ def _write_cell_weights(
 
 @inline
 def _add_atom(axis: RawAxis, j: int, place: float, mass: float, scratch: Floats) -> None:
+    """Add to the three weights of cell j those of a point mass at ``place``."""
     if mass > 0.0:
         t = place - entry(axis, wide(POINT), j)
         below, above = neighbour_weights(axis, j, mass * t, mass * t * t)
@@ -93,12 +104,16 @@ def _add_atom(axis: RawAxis, j: int, place: float, mass: float, scratch: Floats)
 
 @helper
 def _write_row(axis: RawAxis, mean: float, std: float, scratch: Floats) -> tuple[int, int]:
-    """Write the weights into row ``_WEIGHT`` of the scratch, and return the band that has any."""
+    """Write the weights for one normal into row ``_WEIGHT`` of the scratch array.
+
+    Return the range (first, stop) of the points that have one. Other entries are undefined.
+    """
     lowest, highest = mean - REACH * std, mean + REACH * std
     first, stop = cell_of(axis, lowest), cell_of(axis, highest) + 1
     start, end = entry(axis, wide(EDGE), first), entry(axis, wide(EDGE), stop)
     _write_edge_values(axis, first, stop, mean, std, scratch)
     cdf, density = _at(axis, wide(_CDF), wide(0)), _at(axis, wide(_DENSITY), wide(0))
+    # Extend each outer cell to infinity, unless the support ends within the band.
     if start <= lowest:
         scratch[cdf + first], scratch[density + first] = 0.0, 0.0
     if end >= highest:
@@ -113,7 +128,7 @@ def _write_row(axis: RawAxis, mean: float, std: float, scratch: Floats) -> tuple
     for k in range(_whole_lanes(stop - first)):
         j = first + k
         scratch[weight + j] = scratch[own + j] + scratch[below + j + 1] + scratch[above + j - 1]
-    # The two outer cells also reach beyond the band, or back into it.
+    # Each outer cell has one more neighbour: beyond the band or, at an end of the axis, inwards.
     under, over = neighbours(axis, first)[0], neighbours(axis, stop - 1)[1]
     band = min(first, under, over), max(stop, under + 1, over + 1)
     for j in range(band[0], first):
@@ -127,7 +142,7 @@ def _write_row(axis: RawAxis, mean: float, std: float, scratch: Floats) -> tuple
 
 @kernel
 def write_rows(table: Floats, means: Floats, stds: Floats, scratch: Floats, out: Floats) -> None:
-    """Add the transition matrix to ``out``."""
+    """Add the transition matrix, which has a row for each source, to ``out``."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):
@@ -150,7 +165,7 @@ def _dot(a: Floats, from_a: int, b: Floats, from_b: int, count: int) -> float:
 def expect_rows(
     table: Floats, means: Floats, stds: Floats, scratch: Floats, values: Floats, out: Floats
 ) -> None:
-    """Apply the matrix to each row of ``values`` without forming it; ``out`` has a row a source."""
+    """Write to ``out[i, j]`` the expectation of ``values[j]`` from source i, with no matrix."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):
@@ -166,7 +181,7 @@ def expect_rows(
 def push_rows(
     table: Floats, means: Floats, stds: Floats, scratch: Floats, masses: Floats, out: Floats
 ) -> None:
-    """Add each column of ``masses`` times the matrix, which is not formed, to a row of ``out``."""
+    """Add to ``out[j]`` the product of ``masses[:, j]`` and the matrix, which is not formed."""
     axis, work, share = raw_axis(table), raw(scratch), 1.0 / means.shape[1]
     weight = _at(axis, wide(_WEIGHT), wide(0))
     for i in range(len(means)):

@@ -10,7 +10,10 @@ from ..._support.checks import checked_values, real_number
 
 
 class CheckedCoefficient:
-    """A number, or a function of a time and m states that gives one number or m."""
+    """A coefficient that maps a time and m states to m finite values, or raises an error.
+
+    ``given`` is what the user passed: a number, or a function that returns one number or m.
+    """
 
     def __init__(self, given: Any, name: str) -> None:
         if not (callable(given) or isinstance(given, numbers.Real)):

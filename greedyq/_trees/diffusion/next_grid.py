@@ -1,4 +1,9 @@
-"""The greedy points of the law that one step from a grid leads to."""
+"""The next grid of a diffusion: the greedy points of the law after one step from a grid.
+
+That law is a mixture of normals, two for each *source*, or point of the present grid. It is
+approximated by a histogram, on which the scalar engine places the points. The histogram serves
+only to place them: their weights come from the mixture itself.
+"""
 
 from typing import NamedTuple
 
@@ -13,25 +18,31 @@ from ..axis import Axis
 from .step_law import StepLaw, Stepper
 
 _BINS_PER_POINT = 2  # of the histogram; more make the points a little better, and cost time
-_LEAST_STD = 0.6  # gaps over which a source is spread at least, or a short step would leave a comb
-_LEAST_END_MASS = 1e-12  # the mass at an end of the support that earns it a point
-_MESH_BITS = 46  # of the mesh's places, so that no bin is narrower than a hundred roundings
-_LEAST_SHARE = 0.5  # of the density of points that a normal law has at the same quantile
-_MOST_NEGLECTED = 0.01  # the mass that may lie below that floor
+# The least standard deviation of a source's normals, in gaps between sources. Without it, a short
+# step would give a histogram with a separate spike at each source.
+_LEAST_STD = 0.6
+_LEAST_END_MASS = 1e-12  # an end of the support that receives more becomes a point of the grid
+_MESH_BITS = 46  # of precision in the mesh, so that no bin is narrower than about a hundred ulps
+# A bin is neglected if its share of the points is below `_LEAST_SHARE` of what a normal law gives
+# to the same quantiles. Bins are stretched once the neglected ones hold `_MOST_NEGLECTED` of mass.
+_LEAST_SHARE, _MOST_NEGLECTED = 0.5, 0.01
 
 
 class NextLaw(NamedTuple):
-    """The law after a step, the ends of the support that it reaches, and its bins if it has any."""
+    """The law of the state after a step."""
 
     law: ScalarLaw
-    ends: list[float]
-    bins: tuple[Floats, Floats] | None  # their edges and masses
+    ends: list[float]  # the ends of the support that hold mass
+    bins: tuple[Floats, Floats] | None  # the histogram's edges and masses, or None for atoms
 
 
 def next_law(
     sources: Floats, weights: Floats, step: StepLaw, stepper: Stepper, size: int, name: str
 ) -> NextLaw:
-    """Return the mixture as a fine histogram."""
+    """Return the law after a step from the weighted sources, as a histogram with atoms at the ends.
+
+    ``size`` is the number of points that will be placed on it, and ``name`` is for messages.
+    """
     weights, (means, stds) = np.maximum(weights, 0.0), step
     lo, hi = stepper.lo, stepper.hi
     with np.errstate(over="ignore"):
@@ -44,6 +55,7 @@ def next_law(
         room = np.maximum(np.minimum(means - lo, hi - means), 0.0)
         least_std = np.minimum(_LEAST_STD * np.gradient(sources)[:, None], room / 3)
         stds = np.maximum(stds, least_std)
+    # The mesh spans 7 standard deviations around each source, and is thinned to about `bins`.
     bins = _BINS_PER_POINT * size + 32
     z = np.linspace(-7, 7, max(bins // len(sources), 8))
     mesh = np.unique(means.mean(axis=1)[:, None] + stds.max(axis=1)[:, None] * z)
@@ -58,7 +70,7 @@ def next_law(
     edges = np.concatenate([mesh[:1], 0.5 * (mesh[:-1] + mesh[1:]), mesh[-1:]])
     masses = cells.push_forward(means, stds, weights[None])[0]
     for side, end in ((0, lo), (-1, hi)):
-        if end in ends:
+        if end in ends:  # split its atom off the outer bin, as a bin of width 0
             atom = min(stopped[side], masses[side])
             masses[side], edges[side] = masses[side] - atom, end
             place = len(masses) if side else 0
@@ -67,10 +79,11 @@ def next_law(
 
 
 def _stretched(edges: Floats, masses: Floats) -> Floats | None:
-    """Return the edges in a coordinate that widens each starved bin, or None if there is none.
+    """Return the edges in a coordinate that widens the neglected bins, or None if none is needed.
 
-    A bin's share of the points goes as (mass * width^2)^(1/3). So a very skewed law spends them
-    on its long tail, and leaves most of its mass to one cell, over which no parabola holds.
+    A bin's share of the greedy points is proportional to (mass * width^2)^(1/3). So a very skewed
+    law spends its points on the long tail, and leaves most of its mass to one cell, over which no
+    parabola is accurate. Widening a bin raises its share.
     """
     widths, masses = np.diff(edges), masses / masses.sum()
     tails = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1]) - 0.5 * masses
@@ -84,7 +97,7 @@ def _stretched(edges: Floats, masses: Floats) -> Floats | None:
 
 
 def greedy_points(after: NextLaw, size: int) -> Floats:
-    """Return, in rising order, the ends that are reached and the law's greedy points after them."""
+    """Return at most ``size`` sorted points: the ends that hold mass, and greedy points."""
     if after.bins is None or (places := _stretched(*after.bins)) is None:
         return _greedy(after.law, after.ends, size)
     edges, masses = after.bins
@@ -94,6 +107,7 @@ def greedy_points(after: NextLaw, size: int) -> Floats:
 
 
 def _greedy(law: ScalarLaw, ends: list[float], size: int) -> Floats:
+    """Return, sorted, the greedy sequence of a law that starts from the given ends."""
     start = np.array(ends[: size - 1]) if ends and size > 1 else None
     greedy = GreedyPoints(law, 2.0, start=start).extend(size)
     return np.unique(greedy.points(len(greedy)))

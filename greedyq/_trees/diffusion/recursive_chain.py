@@ -1,9 +1,13 @@
-"""Trees of a scalar diffusion, by recursive greedy quantization.
+"""The chain of a scalar diffusion, built by recursive greedy quantization.
 
-One short step from a grid gives a mixture of normals, and the next grid is that mixture's greedy
-sequence (Pagès and Sagna; El Nmeir and Pagès). Dates are joined by as many steps as it takes.
-Order 1 has the grids of order 3: its own weights would follow the points, and the points them.
-Grids and step laws are kept, at 48 bytes a point for each step; transitions are not.
+One short step from a grid gives a mixture of normals (`step_law.py`), and the next grid is that
+mixture's greedy sequence (`next_grid.py`). The method is that of Pagès and Sagna, and of El Nmeir
+and Pagès. `timeline.py` chooses the steps, of which there may be many between two dates.
+
+The points are always placed with the weights of order 3, even in a chain of order 1. Otherwise the
+errors of the weights would move the points, which would in turn change the weights.
+
+Every step keeps its grid and its normals. Transition matrices are computed when they are applied.
 """
 
 from collections.abc import Iterator
@@ -24,13 +28,13 @@ from .next_grid import greedy_points, next_law
 from .step_law import StepLaw, Stepper
 from .timeline import Timeline
 
-_BYTES_PER_POINT = 48
+_BYTES_PER_POINT = 48  # at each step: the point, its weight, two means and two standard deviations
 _MOST_NEGATIVE = 0.05  # the sum of a grid's negative weights that passes without a warning
-_MOST_BIAS = 0.1  # and the error of its mean or deviation at order 1, relative to its spread
+_MOST_BIAS = 0.1  # likewise, the relative error of its mean or standard deviation at order 1
 
 
 class Layer(NamedTuple):
-    """A grid, and the step that led to it from the one before."""
+    """The grid after one time step, and the law of that step from each point before it."""
 
     points: Floats
     weights: Floats
@@ -38,7 +42,11 @@ class Layer(NamedTuple):
 
 
 def _accuracy_warning(t: float, points: Floats, weights: Floats, accurate: Floats) -> str:
-    """Tell what is wrong with a grid's weights, beside the ``accurate`` ones of order 3."""
+    """Return a warning if the grid at time t is too coarse, or else an empty string.
+
+    ``weights`` are at the chain's order, and ``accurate`` are those of order 3. The error of the
+    mean is judged against the mean absolute deviation.
+    """
     if (negative := -np.minimum(accurate, 0.0).sum()) > _MOST_NEGATIVE:
         return (
             f"the grid at t = {t:g} is too coarse for its law, and has negative weights that "
@@ -50,14 +58,19 @@ def _accuracy_warning(t: float, points: Floats, weights: Floats, accurate: Float
     if is_shifted or abs(own - right) > _MOST_BIAS * right + rounding:
         return (
             f"the steps are too short for cells of order 1: at t = {t:g} the mean is "
-            f"{weights @ points:.3g} for {accurate @ points:.3g}, and the deviation from the "
-            f"latter {own:.3g} for {right:.3g}; raise n, or use order 3"
+            f"{weights @ points:.3g} instead of {accurate @ points:.3g}, and the root mean square "
+            f"distance from the true mean is {own:.3g} instead of {right:.3g}; "
+            "raise n, or use order 3"
         )
     return ""
 
 
 class RecursiveChain(Chain):
-    """Its coordinate is the state. It starts from given points, with equal weights by default."""
+    """The chain of a scalar diffusion, with at most ``size`` points after each step.
+
+    Its one coordinate is the state. ``start`` gives the points and weights at time 0; by default
+    there is one point, the start of the process. ``report`` is told how many dates are done.
+    """
 
     dim, is_scalar, shares_axes = 1, True, False
 
@@ -69,8 +82,8 @@ class RecursiveChain(Chain):
         self._stepper = stepper = Stepper(process)
         points, weights = start or (np.array([process.start]), np.ones(1))
         self._layers = layers = [Layer(points, weights, StepLaw(np.empty(0), np.empty(0)))]
-        self._layer_at = [0]
-        self.warning = ""  # why the tree should not be trusted
+        self._layer_at = [0]  # the index of the layer at each of the times
+        self.warning = ""  # the first reason to distrust a grid, if there is any
         for k, (begin, end) in enumerate(pairwise(times), 1):
             t = begin
             while t < end:
@@ -82,17 +95,15 @@ class RecursiveChain(Chain):
                 step = stepper.step(timeline.time_rule(t, stop), stop - t, points)
                 after = next_law(points, weights, step, stepper, size, "the state")
                 points = greedy_points(after, size)
-                own = weights = Axis(points, 3, process.support).push_forward(*step, weights[None])[
-                    0
-                ]
+                cells = Axis(points, 3, process.support)
+                own = weights = cells.push_forward(*step, weights[None])[0]
                 if order == 1:
                     own = self._axis(points).push_forward(*step, layers[-1].weights[None])[0]
                 layers.append(Layer(points, own, step))
                 t = stop
                 report(k - 1)
-            self.warning = self.warning or _accuracy_warning(
-                end, points, layers[-1].weights, weights
-            )
+            if not self.warning:
+                self.warning = _accuracy_warning(end, points, layers[-1].weights, weights)
             self._layer_at.append(len(layers) - 1)
             report(k)
 
@@ -107,6 +118,7 @@ class RecursiveChain(Chain):
         return self._layers[self._layer_at[k]]
 
     def _between(self, k: int) -> list[Layer]:
+        """Return the layers after ``times[k]``, up to and including that of ``times[k + 1]``."""
         return self._layers[self._layer_at[k] + 1 : self._layer_at[k + 1] + 1]
 
     def axes(self, k: int) -> list[Axis]:

@@ -1,7 +1,8 @@
-"""A diffusion's coefficients on a fine mesh of times, at the start and beside it.
+"""How a diffusion's coefficients vary with time, found by sampling them on a fine mesh of times.
 
-The scan tells where they jump, where the variance crowds, and at how many instants a step must
-read them. One instant would meet a weekly cycle at the same phase in every weekly step.
+The samples tell where the coefficients jump, in which periods most of the variance accrues, and
+how many quadrature nodes a step needs to average them. A single node would not do: in steps of one
+week, it would meet a weekly cycle at the same phase every time.
 """
 
 from functools import cache
@@ -14,11 +15,9 @@ from ..jumps import bisect, steps_in
 from ..process import ScalarDynamics
 from .step_law import Stepper, TimeRule
 
-_SAMPLES_PER_UNIT, _FEWEST_SAMPLES, _MOST_SAMPLES = (
-    8 * 366,
-    1024,
-    1 << 15,
-)  # every three hours, if the unit is a year
+# The mesh of times. A finer one sees shorter events, and costs more calls of the coefficients.
+_SAMPLES_PER_UNIT = 8 * 366  # every three hours, if the unit of time is a year
+_FEWEST_SAMPLES, _MOST_SAMPLES = 1024, 1 << 15
 
 
 @cache
@@ -28,12 +27,18 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
 
 
 def gauss_time_rule(begin: float, end: float, count: int) -> TimeRule:
+    """Return the Gauss-Legendre rule of ``count`` nodes for the mean from begin to end."""
     nodes, weights = _gauss(count)
     return TimeRule(begin + (end - begin) * nodes, weights)
 
 
 class TimeVariation:
-    """``breaks`` are the times of the jumps."""
+    """Samples of a diffusion's drift and volatility, at evenly spaced times up to a horizon.
+
+    They are taken at three states: the start, and a point on each side of it, about one standard
+    deviation of the final state away. ``jump_times`` are the times at which a coefficient jumps,
+    and ``is_constant`` tells whether the samples are the same at all times.
+    """
 
     def __init__(self, process: ScalarDynamics, horizon: float) -> None:
         self.horizon, self._process = horizon, process
@@ -41,14 +46,15 @@ class TimeVariation:
         square = stepper.coefficients(gauss_time_rule(0, horizon, 5), x)[1]
         self._x = np.concatenate([x, *stepper.two_point_law(x, horizon * square)[:2]])
         count = int(np.clip(_SAMPLES_PER_UNIT * horizon, _FEWEST_SAMPLES, _MOST_SAMPLES))
+        # The first and last times are doubled, as `steps_in` needs a sample on each side of a jump.
         times = horizon * (np.arange(-1, count + 2) / count).clip(1e-9, 1 - 1e-9)
         values = self._at(times).T.copy()
         self.jump_times = self._jumps(times, values)
-        values[3:] **= 2
+        values[3:] **= 2  # steps average the squared volatility
+        # The share of the total variance that has accrued by each time, at the starting state.
         variance = np.append(0.0, np.cumsum(values[3, np.clip(np.arange(2, count + 2), 2, count)]))
-        self._variance_so_far = (
-            variance / variance[-1] if variance[-1] > 0 else times[1:-1] / horizon
-        )
+        self._accrued = variance / variance[-1] if variance[-1] > 0 else times[1:-1] / horizon
+        # Keep the rows that vary, each scaled by its mean size so that tolerances are relative.
         values = values[np.ptp(values, axis=1) > 0, 1:-1]
         self._times, self._values = (
             times[1:-1],
@@ -57,10 +63,12 @@ class TimeVariation:
         self.is_constant = len(values) == 0
 
     def _at(self, times: Floats) -> Floats:
+        """Return a row for each time: the drift at the three states, then the volatility."""
         drift, vol, x = self._process.drift, self._process.vol, self._x
         return np.array([np.append(drift(t, x), vol(t, x)) for t in times.tolist()])
 
     def _jumps(self, times: Floats, values: Floats) -> Floats:
+        """Return the times at which any row of ``values`` jumps, located by bisection."""
         rows, before = steps_in(values)
         if len(rows) == 0:
             return times[:0]
@@ -72,20 +80,27 @@ class TimeVariation:
         return places
 
     def limit_variance(self, begin: float, end: float, share: float) -> float:
-        """Return the end of a step, brought forward if it has over a share of all the variance."""
-        first, last = np.interp([begin, end], self._times, self._variance_so_far)
+        """Return the end of a step, moved earlier if it holds over ``share`` of the total variance.
+
+        Such a step is cut into parts of equal variance, and the end of the first is returned.
+        """
+        first, last = np.interp([begin, end], self._times, self._accrued)
         if (parts := np.ceil((last - first) / share)) <= 1:
             return end
-        stop = float(np.interp(first + (last - first) / parts, self._variance_so_far, self._times))
+        stop = float(np.interp(first + (last - first) / parts, self._accrued, self._times))
         return stop if begin < stop < end else end
 
     def time_rule(self, begin: float, end: float, tolerance: float) -> TimeRule:
-        """Return the shortest Gauss rule that gives the scan's means over a step."""
+        """Return a Gauss rule that averages the coefficients over a step, to a relative tolerance.
+
+        The number of nodes is doubled until the rule reproduces the means of the samples, and so
+        does the rule with one more node, which guards against agreement by chance.
+        """
         first, stop = self._times.searchsorted([begin, end])
         inner = self._times[first:stop]
         if self.is_constant or len(inner) < 2:
             return gauss_time_rule(begin, end, 1 if self.is_constant else 2)
-        # The scan's own times keep clear of a jump at either end of the step.
+        # Rules are tested between the samples inside the step, clear of a jump at either end.
         values, count = self._values[:, first:stop], 1
         means = integrate.trapezoid(values, inner) / (inner[-1] - inner[0])
 

@@ -1,7 +1,10 @@
-"""The steps that join a diffusion's dates: short where its coefficients change fast.
+"""The time steps between a diffusion's dates, which are short where its coefficients change fast.
 
-The *pace* of a diffusion is |a'| + b'^2, the rate at which a step changes the drift a and the
-volatility b, averaged over the grid. A step's relative error goes as (pace * dt)^2.
+For dX = a dt + b dW, the *pace* is |a'| + b'^2, with derivatives in the state, averaged over the
+grid. Its reciprocal is the time in which the motion of X changes a and b appreciably, and the
+relative error due to steps of length dt is of the order of (pace * dt)^2.
+
+The *fineness* scales the limits on a step: doubling it halves the steps.
 """
 
 import math
@@ -12,45 +15,48 @@ from ..._kernels.jit import Floats
 from .step_law import Stepper, TimeRule
 from .time_variation import TimeVariation, gauss_time_rule
 
-_FEWEST_STEPS, _MOST_PACE = (
-    4,
-    0.12,
-)  # at fineness 1: the fewest steps in all, and the largest pace * dt
-_MOST_VARIANCE = (
-    0.35  # and the largest share of all the variance, so that a volatile spell is cut up too
-)
+# The limits at fineness 1. Tighter ones buy accuracy with more steps, or more calls of a and b.
+_FEWEST_STEPS = 4  # up to the horizon
+_MOST_PACE = 0.12  # the largest pace * dt
+_MOST_VARIANCE = 0.35  # a step's largest share of the total variance; cuts up a volatile period
+_MEAN_TOLERANCE = 1e-3  # the relative error of a coefficient's mean over the time of a step
+# The limits that do not depend on the fineness.
 _MOST_STIFFNESS = 0.5  # the largest |a'| dt anywhere on the grid, which keeps its tails stable
-_MOST_VOL_PACE = 50.0  # per horizon; it is endless at the end of a square root, to no purpose
-_MOST_STEPS = 200_000
-_MEAN_TOLERANCE = 1e-3  # at fineness 1: the relative error of a coefficient's mean over a step
+# The cap on b'^2 * horizon. For b = sqrt(x) it is unbounded near 0, where more steps do not help.
+_MOST_VOL_PACE = 50.0
+_MOST_STEPS = 200_000  # up to the next date or jump; a diffusion that needs more is refused
 
 
 class Timeline:
-    """Steps end where a coefficient jumps. ``parts`` is the fewest between two dates."""
+    """The rule that chooses each time step of a diffusion, from the grid at which it starts.
+
+    A step ends at every date, and wherever a coefficient jumps in time. There are at least
+    ``parts`` steps between two dates.
+    """
 
     def __init__(self, variation: TimeVariation, fineness: float, parts: int = 1) -> None:
         self._variation, self.fineness, self.parts = variation, fineness, parts
-        self.horizon, self.jump_times = variation.horizon, variation.jump_times
+        self.horizon = variation.horizon
 
     def time_rule(self, begin: float, end: float) -> TimeRule:
-        """Return the times at which a step reads the coefficients."""
+        """Return the quadrature rule by which a step averages the coefficients over its time."""
         return self._variation.time_rule(begin, end, _MEAN_TOLERANCE / self.fineness**2)
 
     def next_time(
         self, t: float, dates: tuple[float, float], stepper: Stepper, x: Floats, weights: Floats
     ) -> tuple[float, int]:
-        """Return the end of the step from t, and about how many are left to the next date."""
-        slack = 1e-11 * self.horizon
-        later = self.jump_times[
-            (self.jump_times > t + slack) & (self.jump_times < dates[1] - slack)
-        ]
+        """Return the end of the step from t, and about how many reach the next date or jump.
+
+        ``dates`` are the two dates around t, and ``x`` and ``weights`` are the grid at t.
+        """
+        slack, jumps = 1e-11 * self.horizon, self._variation.jump_times
+        later = jumps[(jumps > t + slack) & (jumps < dates[1] - slack)]
         end = float(later[0]) if len(later) else dates[1]
         longest = min(
             self.horizon / (_FEWEST_STEPS * self.fineness), (dates[1] - dates[0]) / self.parts
         )
-        times = gauss_time_rule(
-            t, min(t + longest, end), 1 if self._variation.is_constant else 3
-        ).times
+        nodes = 1 if self._variation.is_constant else 3
+        times = gauss_time_rule(t, min(t + longest, end), nodes).times
         instants = (TimeRule(np.array([u]), np.ones(1)) for u in times)
         pace, stiffness = np.max(
             [self._pace(i, longest, stepper, x, weights) for i in instants], axis=0
@@ -69,12 +75,14 @@ class Timeline:
     def _pace(
         self, when: TimeRule, dt: float, stepper: Stepper, x: Floats, weights: Floats
     ) -> tuple[float, float]:
-        """Return the pace, and the largest |a'|."""
-        if len(x) <= 3:  # too few to tell: look where a step would lead
+        """Return the pace on the grid x, and the stiffness, which is the largest |a'| on it.
+
+        The pace takes a coefficient's slope to be its standard deviation over that of x.
+        """
+        if len(x) <= 3:  # too few points for a slope: use those that a step of dt would reach
             middle = x[[weights.argmax()]]
-            lower, upper, _ = stepper.two_point_law(
-                middle, dt * stepper.coefficients(when, middle)[1]
-            )
+            variance = dt * stepper.coefficients(when, middle)[1]
+            lower, upper, _ = stepper.two_point_law(middle, variance)
             x, weights = np.unique(np.concatenate([lower, middle, upper])), np.ones(3)
         inside = (x > stepper.lo) & (x < stepper.hi)
         x, weights = x[inside], np.maximum(weights[: len(x)][inside], 1e-300)
@@ -86,6 +94,6 @@ class Timeline:
         state_variance = max(variances[0], 1e-300)
         pace = np.sqrt(variances[1] / state_variance)
         pace += min(variances[2] / state_variance, _MOST_VOL_PACE / self.horizon)
-        # A jump of the drift is no stiffness, so each slope counts only as far as the next agrees.
+        # A jump of the drift is not stiffness, so take the lesser of each two adjacent slopes.
         slopes = np.abs(np.diff(drift) / np.diff(x))
         return float(pace), float(np.minimum(slopes[1:], slopes[:-1]).max(initial=0.0))

@@ -1,13 +1,15 @@
-"""Write a Gaussian process through independent standard normal factors.
+"""Write a Gaussian process in terms of independent standard normal factors z.
 
-At ``times[k]`` the process is ``means[k] + loadings[k] @ z``, and one step takes z to
+At ``times[k]`` the process is ``means[k] + loadings[k] @ z``, and the next step takes z to
 
-    z' = decays[k] * (turns[k] @ z) + noises[k] * (independent standard normals).
+    z' = decays[k] * (rotations[k] @ z) + noises[k] * (independent standard normals),
 
-If correlated coordinates share their speed of mean reversion, the Cholesky factor of the
-correlation does this with no turn. Otherwise no fixed basis does. The singular value
-decomposition of the covariance of z' and z then gives a basis for each date, and a rotation,
-which is small when the step is.
+where decays^2 + noises^2 = 1, so that z' is standard normal too.
+
+If correlated components share their speed of mean reversion, the Cholesky factor of the
+correlation gives such factors with no rotation. Otherwise no fixed basis does. The singular value
+decomposition of Cov(z', z) then gives a basis for each date, and a rotation (an orthogonal
+matrix), which is small when the step is.
 """
 
 from typing import NamedTuple
@@ -23,13 +25,13 @@ _NEGLIGIBLE = 1e-14  # a direction with this share of the variance needs no fact
 
 
 class GaussianFactors(NamedTuple):
-    """The arrays of the formula above. ``turns`` is None if there are none."""
+    """The arrays of the formula in this module's header."""
 
-    means: Floats
-    loadings: Floats
-    decays: Floats
-    noises: Floats
-    rotations: Floats | None = None
+    means: Floats  # (times, dim)
+    loadings: Floats  # (times, dim, factors)
+    decays: Floats  # (steps, factors)
+    noises: Floats  # (steps, factors)
+    rotations: Floats | None = None  # (steps, factors, factors), or None for a fixed basis
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -38,12 +40,13 @@ class GaussianFactors(NamedTuple):
 
 
 def _decay_integral(speeds: Floats, t: Floats) -> Floats:
-    """Integrate exp(-speed u) from 0 to each t."""
+    """Return the integral of exp(-speed u) from 0 to t, with shape (len(t), *speeds.shape)."""
     t = t.reshape(-1, *[1] * speeds.ndim)
     return t * special.exprel(-speeds * t)
 
 
 def _fixed_basis(process: GaussianDynamics, times: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the loadings, decays and noises, where correlated components share their speed."""
     moving = np.flatnonzero(process.vol) if process.vol.any() else np.array([0])
     lower = cholesky(process.corr[np.ix_(moving, moving)])
     kept = np.diag(lower) > 0
@@ -58,6 +61,11 @@ def _fixed_basis(process: GaussianDynamics, times: Floats) -> tuple[Floats, Floa
 def _moving_basis(
     process: GaussianDynamics, times: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the loadings, decays, noises and rotations, for any speeds.
+
+    ``covs[k]`` is the covariance at ``times[k + 1]`` for unit volatilities. ``roots[k]`` maps the
+    factors to a state with that covariance, and ``whiteners[k]`` maps the state back.
+    """
     moving = np.flatnonzero(process.vol)
     speeds, vols = process.speed[moving], process.vol[moving]
     covs = process.corr[np.ix_(moving, moving)] * _decay_integral(
@@ -73,9 +81,10 @@ def _moving_basis(
     for k in range(1, len(covs)):
         carried = np.exp(-speeds * (times[k + 1] - times[k]))[:, None] * roots[k - 1]
         basis, decay, rotation = np.linalg.svd(whiteners[k] @ carried)
-        if k == 1:  # the first date's basis is free, so it saves this turn
+        if k == 1:  # the first date's basis is free, so it can absorb this rotation
             roots[0], rotation = roots[0] @ rotation.T, np.eye(count)
-        # Pivoting keeps each factor near its former self, so that the turn splits into shears.
+        # Order the new factors as LU pivoting does. Each then stays close to the old factor of
+        # the same index, so that the rotation can be split into shears.
         order = np.argsort(linalg.lu(rotation, p_indices=True)[0]) if count > 1 else [0]
         roots[k], decays[k], rotations[k] = (
             roots[k] @ basis[:, order],
@@ -89,7 +98,7 @@ def _moving_basis(
 
 
 def factors_of(process: GaussianDynamics, times: Floats) -> GaussianFactors:
-    """Return the factors, unless there are more than are practical."""
+    """Return the factors of a process, and refuse one that has more than `MOST_FACTORS`."""
     start = np.log(process.start) if process.is_logarithm else process.start
     initial_drift = process.drift + process.speed * (process.level - start)
     means = start + initial_drift * _decay_integral(process.speed, times)

@@ -1,7 +1,8 @@
-"""Trees of Gaussian factors, each on the first greedy points of N(0, 1).
+"""The chain of a Gaussian process, on a product grid with an axis for each factor.
 
-GaussianFactors are independent, so a backward step applies one small matrix along each axis, and no
-joint transition is formed. Nothing of the size of a grid is kept from one call to the next.
+The factors (`factors.py`) are independent, so a backward step applies one small matrix along each
+axis, and no joint transition matrix is formed. If the step also rotates the factors, shears
+(`shears.py`) follow. Nothing of the size of a grid is kept from one call to the next.
 """
 
 from collections.abc import Iterator
@@ -33,7 +34,11 @@ def along_axes(matrices: list[Floats], values: Floats) -> Floats:
 
 
 class GaussianChain(Chain):
-    """The same axes serve every date. At time 0 each axis is ``start``: by default, one point."""
+    """A chain whose coordinates are the standard normal factors of a Gaussian process.
+
+    The same ``axes`` serve every date. At time 0 each factor has the axis ``start`` instead, which
+    by default is the single point 0.
+    """
 
     shares_axes = True
 
@@ -69,23 +74,29 @@ class GaussianChain(Chain):
     def locate(self, k: int, states: Floats) -> Floats:
         x = np.log(np.maximum(states, 1e-300)) if self.process.is_logarithm else states
         loadings = self.factors.loadings[k]
+        # Solve by least squares, with each component in units of its standard deviation.
         unit = np.hypot.reduce(np.abs(loadings), axis=1)
         unit[unit == 0] = np.inf
         return (x - self.factors.means[k]) / unit @ np.linalg.pinv(loadings / unit[:, None]).T
 
     def _terms(self, dates: slice) -> list[Floats]:
-        """Return what the mean and each factor add to the state, by coordinate, date and point."""
+        """Return the terms of the state: the mean, then what each factor adds to it.
+
+        Each has the shape (dim, dates, points of the factor's axis), with one point for the mean.
+        If the state is exp(X), they are exponentiated, and are to be multiplied.
+        """
         loadings = self.factors.loadings[dates].transpose(2, 1, 0)[..., None]
         terms = [self.factors.means[dates].T[:, :, None]]
         terms += [loading * axis.points for loading, axis in zip(loadings, self._axes, strict=True)]
         return list(map(np.exp, terms)) if self.process.is_logarithm else terms
 
     def _all_pairs(self, a: Floats, b: Floats) -> Floats:
+        """Combine two terms at every pair of their points, with the points of b varying fastest."""
         combine = np.multiply if self.process.is_logarithm else np.add
         return combine(a[..., None], b[:, :, None], order="C").reshape(*a.shape[:2], -1)
 
     def states_on(self, dates: slice) -> Floats:
-        """Return the states of some whole grids, one after the other."""
+        """Return the states of the grids of several dates, one grid after the other."""
         mean, first, *rest = self._terms(dates)
         terms = reversed([self._all_pairs(mean, first), *rest])
         return (
@@ -95,7 +106,7 @@ class GaussianChain(Chain):
         )
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
-        """Each coordinate of the state is contiguous, which makes sums across them fast."""
+        """Yield the grid in parts, in Fortran order, which makes sums over a row's entries fast."""
         if k == 0:
             yield slice(0, 1), self.process.start[None].copy()
             return
@@ -108,18 +119,19 @@ class GaussianChain(Chain):
             yield slice(part.start * run, part.stop * run), states
 
     def _step(self, k: int, j: int) -> tuple[Floats, Floats]:
-        """Return the means and deviations of factor j after a step, from each of its points."""
+        """Return factor j's mean and standard deviation after step k, from each of its points."""
         means = self.factors.decays[k, j] * self.axes(k)[j].points[:, None]
         return means, np.full(means.shape, self.factors.noises[k, j])
 
     def _matrices(self, k: int) -> list[Floats]:
-        """Return each axis's transition; equal axes share one."""
+        """Return each factor's transition matrix; those with equal axes and steps share one."""
         keys = list(zip(self._axes, self.factors.decays[k], self.factors.noises[k], strict=True))
         distinct = {key: j for j, key in enumerate(keys)}
         made = {key: self._axes[j].matrix(*self._step(k, j)) for key, j in distinct.items()}
         return [made[key] for key in keys]
 
     def _shears(self, k: int) -> range:
+        """Return the axes along which step k shears. The first two steps never rotate."""
         return range(len(self._axes) if k > 1 and self.factors.rotations is not None else 0)
 
     def _rotation(self, k: int) -> Floats:

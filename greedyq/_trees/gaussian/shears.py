@@ -1,8 +1,9 @@
-"""Turn a function on a product of axes: from w(y) to w(R z), by one shear along each axis.
+"""Rotate a function on a product of axes, from w(y) to w(R z), by one shear along each axis.
 
-Shear j replaces the coordinate y_j by z_j, when the coordinates before it are already those of z
-and the ones after it are still those of y. It interpolates along axis j alone, so it has three
-entries a point. At order 1 it interpolates linearly, so that they are probabilities.
+With y = R z, the coordinates of y are exchanged for those of z one at a time. Shear j replaces y_j
+by z_j, when the coordinates before it are already those of z and the ones after it are still those
+of y. It interpolates along axis j alone, so its matrix has three entries in each row. At order 1
+it interpolates linearly, so that those entries are probabilities.
 """
 
 import math
@@ -13,12 +14,13 @@ from scipy import sparse
 from ..._kernels.jit import Floats
 from ..axis import Axis
 
-BYTES_PER_POINT = 120
+BYTES_PER_POINT = 120  # the memory allowed for building and applying one shear
 
 
 def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
-    """Return shear j as a matrix on the product's points."""
+    """Return shear j of the rotation, as a sparse matrix on the points of the product."""
     shape = [len(axis) for axis in axes]
+    # Write y_j as a linear function of (z_0, ..., z_j, y_(j+1), ...), with these slopes.
     mixed = np.vstack([np.eye(len(axes))[: j + 1], rotation[j + 1 :]])
     slopes = np.linalg.solve(mixed.T, rotation[j])
     terms = np.ix_(*(slope * axis.points for slope, axis in zip(slopes, axes, strict=True)))

@@ -1,7 +1,13 @@
-"""Baskets and spreads: rotate, integrate one factor in closed form, and the rest by cubature.
+"""Prices of baskets and spreads, by conditioning on all normal factors but one.
 
-The closed form removes the payoff's kink, so that sparse grids converge fast. The idea
-is from J. Choi, "Sum of all Black-Scholes-Merton models" (2018).
+The independent factors that drive the assets are rotated so that the *first factor* moves the
+basket most. Given the others, the option has a closed form (`_kernels/cubature/basket.py`), which
+is then integrated over them by adaptive cubature. The closed form removes the payoff's kink, so
+that sparse grids converge fast. The idea is from J. Choi, "Sum of all Black-Scholes-Merton models"
+(2018).
+
+Throughout, ``amount`` is each asset's weight times its discounted forward, ``std`` is its
+vol * sqrt(maturity), and ``root @ root.T`` is the correlation matrix.
 """
 
 import math
@@ -22,16 +28,21 @@ from ..._laws.scalar import standard_normals
 from .._contracts import Basket
 from .._models import BlackScholes
 
-_PILOT_POINTS = 128  # evaluations spent on aligning the factors
-_MOST_FROM_HALF = 0.48  # a delta farther than this from a half is taken as 0 or 1
-_MOST_OPPOSED = 0.3  # how much of the basket may fall along the factor for it to count as smooth
-_FEW_FACTORS, _MOST_OTHER_STD = 10, 0.1  # more factors may have at most this share of its deviation
-_LEAST_FOR_CHOICE = 20_000  # evaluations with which several first factors compete
+_PILOT_POINTS = 128  # evaluations that `_align` spends on each choice of the first factor
+_MOST_FROM_HALF = 0.48  # a control variate's delta is rounded to 0 or 1 if it is farther from 1/2
+# For `_is_smooth`. The slopes of the assets that fall along the first factor may add up to
+# `_MOST_OPPOSED` of those that rise. If there are over `_FEW_FACTORS` other factors, they may cause
+# `_MOST_OTHER_STD` of the standard deviation that the first causes.
+_MOST_OPPOSED, _FEW_FACTORS, _MOST_OTHER_STD = 0.3, 10, 0.1
+_LEAST_FOR_CHOICE = 20_000  # the least budget at which several first factors are tried
 _MOST_STD = 15.0  # vol * sqrt(maturity) up to which no exponential overflows
 
 
 def _least_distance(rows: Floats, bounds: Floats) -> Floats | None:
-    """Return the shortest u with ``rows @ u >= bounds``, if any (Lawson and Hanson's LDP)."""
+    """Return the shortest u with ``rows @ u >= bounds``, or None if none is found.
+
+    This is Lawson and Hanson's least distance programming, by non-negative least squares.
+    """
     system, target = np.vstack([rows.T, bounds]), np.eye(rows.shape[1] + 1)[-1]
     try:
         residual = system @ optimize.nnls(system, target, maxiter=50 * len(rows))[0] - target
@@ -41,17 +52,20 @@ def _least_distance(rows: Floats, bounds: Floats) -> Floats | None:
 
 
 def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
-    """Yield choices for the first factor.
+    """Yield unit vectors that could serve as the first factor; the last is the basket's gradient.
 
-    The one that follows the basket leaves least to the others. But the conditional price
-    is smooth only if the basket rises along the factor through every asset, so there are
-    also versions tilted until it does. Which converges fastest is hard to foresee.
+    ``exposure`` is the basket's derivative by each asset's own normal variable. The gradient
+    leaves the least variance to the other factors. But the conditional price is smooth only if
+    every asset's term rises along the first factor, so up to two directions come before it that
+    are tilted until each does. Which of them converges fastest is hard to foresee.
     """
     gradient = root.T @ exposure
     if not math.hypot(*gradient) > 1e-9 * np.abs(exposure).sum():  # hedged to first order
         gradient = root[np.abs(exposure).argmax()]
     gradient = gradient / math.hypot(*gradient)
     rows = (root * np.sign(exposure)[:, None])[exposure != 0]
+    # `rows @ u` is how fast each term rises along u. `least` is the slowest along the gradient,
+    # and `margin` is the most that any unit vector achieves for its slowest.
     least = (rows @ gradient).min(initial=1.0)
     steepest = _least_distance(rows, np.ones(len(rows))) if least < 0.5 else None
     margin = 0.0 if steepest is None else 1 / np.linalg.norm(steepest)
@@ -66,6 +80,7 @@ def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
 def _condition(
     amount: Floats, std: Floats, root: Floats, first: Floats, strikes: Floats
 ) -> ConditionedBasket:
+    """Write a basket in terms of the factor along the unit vector ``first``, and the others."""
     count = len(amount)
     padded = np.zeros((3, count + 1))  # the strike is one more asset
     padded[:, :count] = amount, std, root @ first
@@ -81,34 +96,36 @@ def _condition(
         terms = sorted((v, a > 0) for v, a in zip(exponents, [*amounts, -strike], strict=True) if a)
         middles = [0.5 * (v + w) for (v, one), (w, other) in pairwise(terms) if one != other]
         row[: len(middles)] = middles
-    # Hedge each asset by about its delta. Where its conditional mean varies wildly, hedge
-    # what the payoff tends to instead: that leaves a bounded integrand.
+    # The coefficient of each control variate is roughly the option's delta. If some conditional
+    # mean varies widely, it is the payoff's slope at a very high price instead: 1 for a long asset
+    # and 0 for a short one. The integrand then stays bounded as any one price grows.
     control = np.zeros_like(separators)
     if (std**2 * (others * others).sum(axis=1)).max() > 0.25:
         control[:, :count] = amount > 0
     elif others.size:
         width = math.hypot(*(amount * std) @ root) + 1e-3 * (size @ std) + 1e-200
         delta = special.ndtr((sum(amounts) - strikes) / width)
-        # A rough hedge would drown a far option's value.
-        control[:, :count] = np.where(np.abs(delta - 0.5) < _MOST_FROM_HALF, delta, delta.round())[
-            :, None
-        ]
+        # Far from the money, the error of a rough delta would swamp the option's time value.
+        delta = np.where(np.abs(delta - 0.5) < _MOST_FROM_HALF, delta, delta.round())
+        control[:, :count] = delta[:, None]
     return ConditionedBasket(
         padded[0], padded[1], padded[2], np.ascontiguousarray(others), strikes, separators, control
     )
 
 
 def _values(basket: ConditionedBasket, rows: int, z: Floats) -> Floats:
+    """Evaluate the conditional price at each row of z, with ``rows * strikes`` columns."""
     out = np.empty((len(z), rows, len(basket.strikes)))
     conditional_values(tuple(basket), z, np.empty((SCRATCH_ROWS, 2 * len(basket.amount))), out)
     return out.reshape(len(z), -1)
 
 
 def _is_smooth(basket: ConditionedBasket) -> bool:
-    """Tell whether the first factor blurs the kink so well that a grid needs no check.
+    """Tell whether the first factor smooths the kink so well that a sparse grid needs no check.
 
-    Many other factors, each of them slight, can together carry the basket across the strike,
-    which no node of a shallow grid sees. So then they must move it far less than the first.
+    The basket must mostly rise along the first factor. Also, many other factors, each of them
+    weak, can together carry the basket across the strike, which no node of a low-level sparse grid
+    sees. So if there are many, together they must move the basket far less than the first does.
     """
     slopes = basket.amount * basket.std * basket.loading
     if -slopes[slopes < 0].sum() > _MOST_OPPOSED * slopes[slopes > 0].sum():
@@ -122,21 +139,25 @@ def _is_smooth(basket: ConditionedBasket) -> bool:
 
 
 def _closed_form(basket: ConditionedBasket, rows: int) -> Estimate:
-    """With no other factor, the error is the rounding of terms that nearly cancel."""
+    """Return the value of a basket that has only the first factor, and so needs no cubature.
+
+    Its error is the rounding of the assets' terms, which may nearly cancel.
+    """
     count, strikes = len(basket.amount) - 1, len(basket.strikes)
     found = _values(basket, 1 + 2 * count, np.empty((1, 0))).reshape(-1, strikes)
     shares, scale = np.abs(found[1 : 1 + count]).sum(axis=0), np.abs(basket.amount).sum()
-    # A tail probability p is as uncertain as log p times the rounding of its argument.
+    # A tail probability p magnifies the relative rounding of its argument by about |log p|.
     log_tail = np.log(scale + 1e-300) - np.log(shares + 1e-300)
     error = 4e-16 * (1 + np.abs(log_tail)) * (np.abs(found) + shares) + 1e-300
-    error *= (basket.amount * basket.std).any()  # or else there is just one atom
+    error *= (basket.amount * basket.std).any()  # with no randomness the value is exact
     return Estimate(found[:rows].ravel(), error[:rows].ravel(), 1, True)
 
 
 def _align(basket: ConditionedBasket) -> ConditionedBasket:
-    """Rotate the other factors to the directions in which the value bends most.
+    """Rotate the other factors so that those along which the value curves most come first.
 
-    With wide distributions the basket's weights at the centre say little about that.
+    They become the principal components of the value's gradient on a pilot sample. The order that
+    `_condition` takes from the amounts says little about curvature if the laws are wide.
     """
     count, dim = basket.others.shape
     z = np.random.default_rng(0).standard_normal((_PILOT_POINTS // 2, dim))
@@ -156,10 +177,11 @@ def value_basket(
     *,
     with_greeks: bool,
 ) -> Estimate:
-    """Return the discounted price by strike, as row 0 of the value and error.
+    """Return the present value of a basket option, with a column for each strike.
 
-    With Greeks, further rows hold the derivatives with respect to the logarithm of each
-    spot, and then to each ``vol * sqrt(maturity)``.
+    ``options`` are atol, rtol and max_evals. Row 0 of the value and of the error is the price.
+    ``with_greeks``, further rows hold its derivatives by the logarithm of each spot, and then by
+    each ``vol * sqrt(maturity)``.
     """
     discount, std = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
     if std.max() > _MOST_STD:
@@ -179,6 +201,8 @@ def value_basket(
         directions = _directions(model._root, exposure)
         return [_condition(amount, std, model._root, first, strikes) for first in directions]
 
+    # A group holds the choices of first factor for one exposure: tilted ones, then the gradient.
+    # Wide laws get a second group, which gives all assets an exposure of the same size.
     groups = [choices(amount * std)]
     spent, dim = 0, groups[0][-1].others.shape[1]
     if std.max() > 1 and dim > 1 and budget >= _LEAST_FOR_CHOICE:
@@ -191,7 +215,8 @@ def value_basket(
     if dim == 0:
         result = _closed_form(groups[0][-1], rows)
     else:
-        # Tilting serves a grid. Sobol' points do best on the factor that follows the basket.
+        # Tilted factors get only the first rule, usually a sparse grid. The gradient gets every
+        # rule, because Sobol' points do best on it.
         tilted, plain = (
             [shared.alternative(partial(_values, b, rows), _is_smooth(b)) for b in baskets]
             for baskets in (
@@ -201,7 +226,7 @@ def value_basket(
         )
         result = integrate_alternatives(tilted, plain, standard_normals(dim), rng)
     value, error = (np.array(a).reshape(rows, -1) for a in result[:2])
-    value[0] = np.maximum(value[0], np.maximum(amount.sum() - strikes, 0))
+    value[0] = np.maximum(value[0], np.maximum(amount.sum() - strikes, 0))  # Jensen's bound
     error[:, (strikes >= 0) & (amount.max() <= 0)] = 0.0  # these can never pay
     converged = bool(np.all(error[0] <= shared.tolerance(value[0])))
     return Estimate(value, error, spent + result.evaluations, converged)
