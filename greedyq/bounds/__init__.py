@@ -1,10 +1,12 @@
 """Proven bounds on the error of greedy sequences, and on cubature errors.
 
-The quantization bounds are those of El Nmeir, Luschgy and Pagès, "New approach to greedy
-vector quantization"; docs/theory.md states each constant. They hold for a true greedy sequence,
-which begins at the law's L^r-median a_1, for any r > 0 and for the ``norm`` and ``transform`` of
-`greedyq.sequence`. Sizes ``n`` may be arrays. Moments of multivariate laws other than data are
-estimated from 2**18 draws.
+The quantization bounds are those of El Nmeir, Luschgy and Pagès, "New approach to greedy vector
+quantization". They hold for any order :math:`r > 0` and any norm. They assume an exactly greedy
+sequence, whose first point :math:`a_1` is the :math:`L^r`-median of the law (the distribution) of
+a random vector X in dimension d. They prove the order of convergence, and are far from tight.
+
+The expectations in a bound are computed by quadrature for a scalar law with a density or atoms,
+and by summation for data. For any other law they are estimated from :math:`2^{18}` draws.
 """
 
 from ._constants import (
@@ -15,16 +17,7 @@ from ._constants import (
     zador_constant_range,
     zador_pierce_constant,
 )
-from ._errors import (
-    general_bound,
-    mismatch_bound,
-    pierce_bound,
-    pierce_log_bound,
-    pierce_mismatch_bound,
-    zador_limit,
-    zador_pierce_bound,
-)
-from ._grids import (
+from ._given_points import (
     discrepancy_bound,
     holder_gradient_bound,
     koksma_hlawka_bound,
@@ -32,6 +25,9 @@ from ._grids import (
     micro_macro_bound,
     proinov_bound,
 )
+from ._mismatch import mismatch_bound, pierce_mismatch_bound
+from ._pierce import general_bound, pierce_bound, pierce_log_bound
+from ._zador import zador_limit, zador_pierce_bound
 
 __all__ = [
     "discrepancy_bound",
