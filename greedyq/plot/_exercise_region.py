@@ -1,0 +1,151 @@
+"""The picture of the region in which a stopping policy exercises."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from .._kernels.jit import Floats
+from .._support.checks import finite_array
+from .._trees.tree import Stopping
+from ..pricing import EarlyExercise, LocalVol
+from ._axes import axes_or_new
+
+
+def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
+    """Return the times to draw, and a row for each coordinate with its low and high end."""
+    if isinstance(result, Stopping):
+        # Three standard deviations about the mean, within the grid, at the first and last step.
+        tree, ends = result.tree, []
+        for grid in map(tree.grid, {1, len(tree.times) - 1}):
+            x = grid.points.reshape(len(grid), -1)
+            mean = grid.weights @ x
+            reach = 3 * np.sqrt(np.abs(grid.weights @ (x - mean) ** 2))
+            ends += [
+                np.maximum(mean - reach, x.min(axis=0)),
+                np.minimum(mean + reach, x.max(axis=0)),
+            ]
+        lo, hi = np.min(ends, axis=0), np.max(ends, axis=0)
+        return tree.times[1:], np.column_stack([lo - (lo == hi), hi + (lo == hi)])
+    model, spot = result.model, np.atleast_1d(result.model.spot)
+    vol = model.vol(0.0, spot) if isinstance(model, LocalVol) else model.vol
+    reach = np.clip(2.5 * vol * np.sqrt(result.maturity), 0.1, 1.2)
+    times = np.linspace(0, result.maturity, 201) if result.dates is None else result.dates
+    return times, spot[:, None] * np.exp(np.outer(reach, [-1, 1]))
+
+
+def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_american: bool) -> None:
+    """Shade the exercise region of a scalar state against time, and dot its boundary.
+
+    ``region[i, j]`` tells whether the policy exercises in the state ``y[i]`` at ``times[j]``. Each
+    date gets a narrow strip. For an American option the strips widen until they meet.
+    """
+    middles = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+    half = np.inf if is_american else times[-1] / 160
+    edges = np.column_stack(
+        [np.maximum(middles[:-1], times - half), np.minimum(middles[1:], times + half)]
+    )
+    if not is_american:
+        edges[0, 0], edges[-1, 1] = max(times[0] - half, 0.0), times[-1] + half
+    strips = np.zeros((len(y), 2 * len(times) - 1), bool)
+    strips[:, ::2] = region
+    heights = np.linspace(y[0], y[-1], len(y) + 1)
+    ax.pcolormesh(edges.ravel(), heights, strips, rasterized=True, **_shading())
+    rows, dates = np.nonzero(region[1:] != region[:-1])
+    size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
+    ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
+    ax.set_xlim(left=0)
+
+
+def _shading() -> dict[str, Any]:
+    """Return the keywords of ``pcolormesh`` that shade true values and leave false ones white."""
+    return {"cmap": ListedColormap(["white", "#c6dbef"]), "vmin": 0, "vmax": 1}
+
+
+def exercise(
+    result: EarlyExercise | Stopping, ax: Axes | None = None, *, t: float | None = None,
+    limits: ArrayLike | None = None, column: int = 0,
+) -> Axes:  # fmt: skip
+    """Shade the states in which a policy exercises, and draw the boundary of that region.
+
+    A state of dimension 1 is drawn against time. One of dimension 2 is drawn at a single time.
+
+    Parameters
+    ----------
+    result : EarlyExercise or result of Tree.stop
+        What `greedyq.pricing.bermudan`, `greedyq.pricing.american` or `greedyq.Tree.stop`
+        returned, in one or two dimensions.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default pyplot makes a new figure.
+    t : float, optional
+        The time to draw, in two dimensions only. By default it is the middle date.
+    limits : array_like, shape (2,) or (d, 2), optional
+        The low and high end of every coordinate, or of each. By default they follow the spread
+        of the state.
+    column : int, default 0
+        The index of the payoff to draw, if there are several.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    if not isinstance(result, EarlyExercise | Stopping):
+        raise TypeError(
+            "a plot of exercise needs the result of pricing.bermudan, pricing.american or "
+            f"Tree.stop, not a {type(result).__name__}"
+        )
+    dim = result.tree.dim if isinstance(result, Stopping) else result.model.dim
+    if dim > 2 or (dim == 1 and t is not None):
+        raise ValueError(f"a plot of exercise needs one dimension, or two with a time t, not {dim}")
+    times, ends = _default_ranges(result)
+    if limits is not None:
+        ends = np.atleast_2d(finite_array(limits, "limits"))
+        if ends.shape not in ((1, 2), (dim, 2)) or np.any(ends[:, 0] >= ends[:, 1]):
+            wanted = "a low and a high end" + ", or a pair for each coordinate" * (dim > 1)
+            raise ValueError(f"limits must be {wanted}, not {limits!r}")
+    if column not in range(np.size(result.value)):
+        raise ValueError(f"column must be from 0 to {np.size(result.value) - 1}, not {column!r}")
+
+    def decide(time: float, states: Floats) -> Any:
+        """Tell for each state whether the policy exercises at this time."""
+        when: Any = time
+        if isinstance(result, Stopping):
+            when = int(np.abs(result.tree.times - time).argmin())
+            if not np.isclose(result.tree.times[when], time, rtol=1e-9, atol=0):
+                raise ValueError(f"t = {time!r} is not one of the tree's dates")
+        return result.exercise(when, states).reshape(len(states), -1)[:, column]
+
+    spans = np.broadcast_to(ends, (dim, 2)).tolist()
+    name = "state" if isinstance(result, Stopping) else "price"
+    if dim == 1:
+        times = times[:: -(len(times) // 400 + 1)][::-1]  # at most 400, with the last among them
+        y = np.linspace(spans[0][0], spans[0][1], 2000)
+        region = np.array([decide(time, y) for time in times]).T
+        if limits is None and name == "price" and np.all(region[:, 0] == region[0, 0]):
+            # The first date shows no boundary. Seek one in a range five times as wide, in
+            # logarithms, and extend the picture to the one nearest the middle.
+            wide = y[0] * (y[-1] / y[0]) ** np.linspace(-2, 3, 500)
+            if len(found := np.flatnonzero(np.diff(decide(times[0], wide)))):
+                edge = wide[found[np.abs(found - 250).argmin()]]
+                y = np.linspace(min(y[0], 0.9 * edge), max(y[-1], 1.1 * edge), len(y))
+                region = np.array([decide(time, y) for time in times]).T
+        ax = axes_or_new(ax)
+        _shade_over_time(ax, times, y, region, times[0] == 0)
+        ax.set(xlabel="time", ylabel=name)
+    else:
+        t = float(times[(len(times) - 1) // 2]) if t is None else t
+        x, y = (np.linspace(lo, hi, 300) for lo, hi in spans)
+        states = np.stack(np.meshgrid(x, y), axis=2).reshape(-1, 2)
+        region, ax = decide(t, states).reshape(len(y), len(x)), axes_or_new(ax)
+        ax.pcolormesh(x, y, region, rasterized=True, **_shading())
+        if region.any() and not region.all():
+            ax.contour(x, y, region, levels=[0.5], colors="C0", linewidths=1.2)
+        ax.set(xlabel=f"{name} 1", ylabel=f"{name} 2", title=f"t = {t:.4g}")
+    ax.legend(
+        handles=[Patch(facecolor="#c6dbef", edgecolor="C0", label="exercise")], loc="upper right"
+    )
+    return ax
