@@ -12,13 +12,13 @@ from .._version import __version__
 from ._jobs import Job
 from ._work import WORKER_DIED, Result, Results, describe, work
 
-_ROLL_CALL = 2.0  # seconds between looks at which workers there are
-_NUMERICS = ("numba", "numpy", "scipy")
+_POLL_INTERVAL = 2.0  # seconds between requests for the list of workers
+_NUMERICS = ("numba", "numpy", "scipy")  # another version of these may round differently
 
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """Yield a Dask client for an address, or the caller's own."""
+    """Yield a Dask client for an address. A client that is passed in is yielded and left open."""
     try:
         from distributed import Client
     except ImportError:
@@ -38,9 +38,10 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def _versions_probe() -> Any:
-    """Return a function that reports versions on a host, even one that cannot import this file.
+    """Return a function that reports the versions of the packages that a host imports.
 
-    Dask's own report reads the installed metadata, which says nothing of what imports.
+    The function is nested so that it is pickled by value, and runs even on a host without greedyq.
+    Dask's own report reads the installed metadata, which may not be that of what is imported.
     """
 
     def versions() -> dict[str, str | None]:
@@ -56,22 +57,25 @@ def _versions_probe() -> Any:
 
 
 class _Cluster:
-    """Keeps watch on a cluster: who is there, whether they can do the work, and since when."""
+    """A monitor of a Dask cluster: it counts the worker threads and checks each host's versions.
+
+    ``wait`` is the number of seconds for which the cluster may have no worker, or None for ever.
+    """
 
     def __init__(self, client: Any, wait: float | None) -> None:
         self.client, self.wait = client, wait
         self.address = getattr(client.scheduler, "address", "its address")
-        self.threads, self._due = 0, 0.0
+        self.threads, self._next_poll = 0, 0.0
         self._checked: set[str] = set()
         self._empty_since: float | None = None
-        self._is_mixed = False
-        with self.calling():
+        self._has_warned = False  # about a worker's versions of `_NUMERICS`
+        with self.scheduler_call():
             found = client.run_on_scheduler(_versions_probe())
-        self._check(f"the Dask scheduler at {self.address}", found)
+        self._require_release(f"the Dask scheduler at {self.address}", found)
 
     @contextmanager
-    def calling(self) -> Iterator[None]:
-        """Turn the many ways in which a lost scheduler shows into one error."""
+    def scheduler_call(self) -> Iterator[None]:
+        """Wrap calls to the scheduler, and turn every sign of its loss into one ConnectionError."""
         lost = ConnectionError(
             f"lost the Dask scheduler at {self.address}; "
             "the finished files are kept, so run the batch again to continue"
@@ -85,41 +89,46 @@ class _Cluster:
                 raise lost from None
             raise
 
-    def _check(self, host: str, found: dict[str, str | None]) -> None:
+    def _require_release(self, host: str, found: dict[str, str | None]) -> None:
+        """Refuse a host whose versions, ``found``, lack this release of greedyq."""
         if found["greedyq"] != __version__:
             has = f"has greedyq {found['greedyq']}" if found["greedyq"] else "cannot import greedyq"
             raise ImportError(f"{host} {has}: install greedyq {__version__} there")
 
     def _check_workers(self, addresses: list[str]) -> None:
-        with self.calling():
-            # One that dies meanwhile answers with an error, and is gone at the next roll call.
+        """Require this release of greedyq on new workers, and say once if other versions differ."""
+        with self.scheduler_call():
+            # A worker that dies meanwhile answers with an error, and is gone at the next poll.
             answers = self.client.run(_versions_probe(), workers=addresses, on_error="return")
         for address, found in answers.items():
             if isinstance(found, BaseException):
                 if not isinstance(found, OSError):
                     raise ImportError(f"the Dask worker at {address} failed: {describe(found)}")
                 continue
-            self._check(f"the Dask worker at {address}", found)
+            self._require_release(f"the Dask worker at {address}", found)
             self._checked.add(address)
             own = _versions_probe()()
             others = [f"{name} {found[name]}" for name in _NUMERICS if found[name] != own[name]]
-            if others and not self._is_mixed:
-                self._is_mixed = True
+            if others and not self._has_warned:
+                self._has_warned = True
                 say(
                     f"the Dask worker at {address} has {', '.join(others)}, unlike this "
                     "process, so results may differ by rounding"
                 )
 
-    def roll_call(self) -> None:
-        """Count the threads, check any new worker, and say so if there is none."""
-        if (now := time.monotonic()) < self._due:
+    def poll_workers(self) -> None:
+        """Count the threads and check any new worker, unless the last poll was recent.
+
+        If there is no worker, say so once, and raise a TimeoutError after ``wait`` seconds.
+        """
+        if (now := time.monotonic()) < self._next_poll:
             return
-        with self.calling():
+        with self.scheduler_call():
             workers = self.client.nthreads()
         if new := [address for address in workers if address not in self._checked]:
             self._check_workers(new)
         self.threads = sum(workers.values())
-        self._due = time.monotonic() + (_ROLL_CALL if workers else 0.2)
+        self._next_poll = time.monotonic() + (_POLL_INTERVAL if workers else 0.2)
         if workers:
             self._empty_since = None
         elif self._empty_since is None:
@@ -132,26 +141,27 @@ class _Cluster:
 
 
 def on_dask(jobs: list[Job], client: Any, wait: float | None) -> Results:
-    """Run jobs on a cluster.
+    """Run jobs on a cluster, and yield each with its result as it finishes.
 
-    Dask reruns the jobs of a dead worker, but after a few deaths gives up on all that were
-    there. Those are tried again at the end, one at a time, so that only the cause fails.
+    Dask reruns the jobs of a dead worker, but after a few deaths it gives up on every job that was
+    on those workers. Such jobs are retried at the end, one at a time, so that only a job that
+    kills its worker fails.
     """
     from distributed import KilledWorker
 
     cluster = _Cluster(client, wait)
-    waiting, suspects, running = deque(jobs), deque[Job](), dict[Any, Job]()
-    is_alone = False
+    waiting, retries, running = deque(jobs), deque[Job](), dict[Any, Job]()
+    is_retrying = False
     try:
-        while waiting or suspects or running:
-            cluster.roll_call()
-            with cluster.calling():
-                # Even with no worker some jobs are sent, for an adaptive cluster to scale up.
+        while waiting or retries or running:
+            cluster.poll_workers()
+            with cluster.scheduler_call():
+                # Some jobs are sent even if there is no worker, so that an adaptive cluster grows.
                 while waiting and len(running) < 4 + 3 * cluster.threads:
                     job = waiting.popleft()
                     running[client.submit(work, job, None, pure=False)] = job
                 if not running:
-                    job, is_alone = suspects.popleft(), True
+                    job, is_retrying = retries.popleft(), True
                     running[client.submit(work, job, None, pure=False)] = job
             finished = [future for future in running if future.done()]
             if not finished:
@@ -160,14 +170,14 @@ def on_dask(jobs: list[Job], client: Any, wait: float | None) -> Results:
                 try:
                     result = future.result(timeout=60)
                 except KilledWorker:
-                    if not is_alone:
-                        suspects.append(running.pop(future))
+                    if not is_retrying:
+                        retries.append(running.pop(future))
                         continue
                     result = Result(message=WORKER_DIED)
                 except Exception as error:
-                    with cluster.calling():
-                        client.nthreads()  # is it the job that failed, or the scheduler?
-                    if isinstance(error, TimeoutError):  # its worker died with the result
+                    with cluster.scheduler_call():
+                        client.nthreads()  # raises if it is the scheduler that failed
+                    if isinstance(error, TimeoutError):  # the result died with its worker
                         continue
                     result = Result(message=describe(error))
                 yield running.pop(future), result

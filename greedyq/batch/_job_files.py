@@ -1,4 +1,4 @@
-"""Jobs from text: the options of ``generate``, and the TOML files that list them."""
+"""Make jobs from the options of ``greedyq generate``, and from TOML files that list them."""
 
 import difflib
 import itertools
@@ -23,11 +23,11 @@ from ._jobs import OWN_NORM, Job, check_names
 
 _DATA_FLAGS = ("header", "skip_missing", "keep_totals")
 _DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
-_MOST_JOBS = 1_000_000
+_MOST_JOBS = 1_000_000  # in one sweep
 
 
 def _transform_from(text: str, folder: Path) -> Any:
-    """Read a name, a matrix in brackets, or the path of a file that holds one."""
+    """Read a transform from its name, a matrix in brackets, or the path of a matrix's file."""
     if text.lstrip().startswith("["):
         with suppress(ValueError):
             return json.loads(text)
@@ -48,7 +48,11 @@ def job_from(
     files: dict[str, Empirical],
     progress: bool | float = False,
 ) -> Job:
-    """Make a job from the options of ``generate``. ``files`` keeps the data already read."""
+    """Make a job from the options of ``greedyq generate``, and read its data file if it has one.
+
+    Paths are relative to ``folder``. ``files`` caches the data that has been read, by its path and
+    reading options, so that jobs share it. ``progress`` is the ``shown`` of `progress_bar`.
+    """
     options = {key.replace("-", "_"): value for key, value in options.items()}
     known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
     for key in options.keys() - known:
@@ -90,7 +94,7 @@ def job_from(
     if options.get("norm") == "inf":
         options["norm"] = np.inf
     if options.get("kind") == "product" and options.get("norm") == 2 != options.get("r", 2):
-        raise ValueError(OWN_NORM)  # a job cannot tell this from its default
+        raise ValueError(OWN_NORM)  # `Job` cannot tell an explicit norm of 2 from its default
     if isinstance(options.get("transform"), str):
         options["transform"] = _transform_from(options["transform"], folder)
     if isinstance(options.get("n"), float) and options["n"].is_integer():  # such as 1e6
@@ -98,7 +102,8 @@ def job_from(
     return Job(**options)
 
 
-def _values(key: str, given: Any) -> list[Any]:
+def _sweep_values(key: str, given: Any) -> list[Any]:
+    """Return the values of a swept key, given as a list or as a start, a stop and a count."""
     if isinstance(given, dict) and given.keys() == {"start", "stop", "count"}:
         count = min(positive_integer(given["count"], f"the count of {key}"), _MOST_JOBS + 1)
         ends = [real_number(given[end], f"the {end} of {key}") for end in ("start", "stop")]
@@ -111,13 +116,18 @@ def _values(key: str, given: Any) -> list[Any]:
     return given
 
 
-def _swept(table: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the options for every combination of a job's swept values."""
+def _expand_sweep(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the options of one job for each combination of a [[job]] table's swept values.
+
+    A swept value replaces ``{key}`` in every option that is text. If the key names an option, the
+    value also sets that option, unless the law has ``{key}``. A name that lacks ``{key}`` gets
+    ``-key=value`` appended, so that each job has a name of its own.
+    """
     sweep = table.get("sweep", {})
     if not isinstance(sweep, dict):
         raise ValueError("sweep must be a table, such as sweep = {a = [1, 2]}")
     base = {key: value for key, value in table.items() if key != "sweep"}
-    axes = [_values(key, given) for key, given in sweep.items()]
+    axes = [_sweep_values(key, given) for key, given in sweep.items()]
     if math.prod(map(len, axes)) > _MOST_JOBS:
         raise ValueError(f"the sweep makes more than {_MOST_JOBS:,} jobs")
     settable = {field.name for field in fields(Job)} - {"name"} | {"data"}
@@ -152,9 +162,39 @@ def _swept(table: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
-    """Read and check every job of a TOML file, with its sweeps expanded.
+    r"""Read and check the jobs in a TOML file.
 
-    Paths of data files are relative to the job file.
+    The file holds ``[[job]]`` tables and nothing else. Each has a ``name``, either ``law`` or
+    ``data``, ``n`` or ``error`` or both, and any other option of `Job`. With ``data``, the options
+    of ``greedyq generate`` for reading a file apply too, such as ``columns`` and ``weights``.
+
+    A table's ``sweep`` makes one job for each combination of its values. Each swept key has a
+    list, or a table of ``start``, ``stop`` and ``count``. It sets the option of that name, or fills
+    ``{key}`` in the law. Its value fills ``{key}`` in the job's name, or else is appended to it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The job file. The paths of files that it names are relative to its folder.
+
+    Returns
+    -------
+    list of Job
+        The jobs in the file's order, with their sweeps expanded.
+
+    Raises
+    ------
+    ValueError
+        If the file is not valid, a job or its data is faulty, or two jobs have the same name.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from greedyq import batch
+    >>> lines = ["[[job]]", "name = 't'", "law = 't({df})'", "n = 100", "sweep.df = [3, 5]"]
+    >>> _ = Path("jobs.toml").write_text("\n".join(lines))
+    >>> [(job.name, job.law) for job in batch.read_jobs("jobs.toml")]
+    [('t-df=3', 't(3)'), ('t-df=5', 't(5)')]
     """
     name = os.fspath(path)
     try:
@@ -174,7 +214,7 @@ def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
     for number, table in enumerate(tables, 1):
         label = table.get("name")
         try:
-            for options in _swept(table):
+            for options in _expand_sweep(table):
                 label = options.get("name")
                 jobs.append(job_from(options, Path(path).parent, files))
         except (TypeError, ValueError, OSError) as error:

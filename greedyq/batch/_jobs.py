@@ -18,20 +18,74 @@ from .._product.box_muller import BoxMullerSequence
 from .._support.checks import one_of, order_of, positive_integer, warn
 from .._support.choices import KINDS, METHODS, RULES
 
-_UNEQUAL, _ENTRIES_JUDGED = (
-    100,
-    1 << 23,
-)  # a ratio of deviations that is worth a word; on so much data
+_STD_RATIO = 100  # columns whose standard deviations differ by a larger factor get a warning
+_STD_ENTRIES = 1 << 23  # larger data is thinned to about this many numbers for that check
 OWN_NORM = "kind 'product' takes no other norm: its error is in the l^r norm"
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)  # on Windows
+# The file names that Windows reserves for devices.
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Job:
-    """One sequence, or its ``matched`` grid, to write as ``name.npz``; checked when it is made.
+    """A description of one sequence, or of its matched grid, for `run` to write to a file.
 
-    ``law`` is text or an `Empirical`, so that it can be sent to a worker and compared
-    with an earlier run. The other fields are the options of ``greedyq generate``.
+    The options are checked when the job is made, and become its read-only attributes.
+
+    Parameters
+    ----------
+    name : str
+        The file's name, without ``.npz``. It begins with a letter, a digit or an underscore, and
+        may also hold spaces and ``. , = + - ( ) ^``.
+    law : str or Empirical
+        The distribution, as text such as ``"gamma(2)"`` or ``"norm^3"``, or as data. Only these
+        forms can be sent to a worker and compared with an earlier run.
+    n : int, optional
+        The number of points, or with `error` the most. One of the two is required. A product or
+        Box-Müller sequence stops at its last grid with at most n points.
+    kind : {"greedy", "product", "box-muller"}, default "greedy"
+        Whether to build what `greedyq.sequence`, `greedyq.product` or `greedyq.box_muller` does.
+        A product needs independent scalar laws, and takes `r`, which is also its norm. Box-Müller
+        needs a standard normal law, and takes `circular`. Neither takes `rule`, `method`,
+        `samples` or `transform`, nor another `norm`.
+    r : float, default 2
+        The order of the error, above 0.
+    rule : {"gain", "inertia"}, default "gain"
+        Whether the next point goes to the gap with the largest gain, or to that with the largest
+        inertia. ``"inertia"`` needs the exact method.
+    method : {"auto", "exact", "lloyd", "clvq"}, default "auto"
+        ``"exact"`` integrates a scalar law, while ``"lloyd"`` and ``"clvq"`` fit points to a
+        sample. ``"auto"`` is exact where that is possible, and Lloyd's method elsewhere.
+    seed : int, default 0
+        The seed of the samples, at least 0.
+    samples : int, optional
+        The size of the samples. By default it grows with n.
+    error : float, optional
+        Stop at the first size whose error :math:`e_r` is at most this.
+    matched : bool, default False
+        Write the last grid, moved to have the law's mean and covariance, instead of the sequence.
+    norm : float, default 2
+        The p, from 1 to ``np.inf``, of the distance :math:`|T (x - y)|_p`.
+    transform : array_like or {"standardize", "whiten"}, optional
+        The matrix T, with a column for each coordinate. ``"standardize"`` divides each coordinate
+        by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
+    circular : bool, default False
+        Quantize Box-Müller's angles on a circle, and not on an interval.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If an option is faulty, or does not suit the law or the kind.
+
+    See Also
+    --------
+    read_jobs : Makes jobs from a TOML file.
+
+    Examples
+    --------
+    >>> from greedyq import batch
+    >>> job = batch.Job("plane", "norm^2", 5000, seed=1)
+    >>> job.name, job.n, job.kind
+    ('plane', 5000, 'greedy')
     """
 
     name: str
@@ -85,6 +139,7 @@ class Job:
         self._check_against(resolve(self.law))
 
     def _check_against(self, law: Law) -> None:
+        """Check the options that depend on the law or the kind, and store a matrix as tuples."""
         if isinstance(transform := check_transform(self.transform, law.dim), np.ndarray):
             object.__setattr__(self, "transform", tuple(map(tuple, transform.tolist())))
         if self.circular and self.kind != "box-muller":
@@ -109,11 +164,12 @@ class Job:
 
 
 def _suggest_standardizing(data: Floats) -> None:
-    rows = data.reshape(len(data), -1)[:: 1 + data.size // _ENTRIES_JUDGED]
+    """Warn if the columns' scales differ so much that the widest columns decide the points."""
+    rows = data.reshape(len(data), -1)[:: 1 + data.size // _STD_ENTRIES]
     with np.errstate(all="ignore"):
-        deviations = (rows - rows[0]).std(axis=0)
-    varying = deviations[deviations > 0]
-    if len(varying) and varying.max() > _UNEQUAL * varying.min():
+        stds = (rows - rows[0]).std(axis=0)
+    varying = stds[stds > 0]
+    if len(varying) and varying.max() > _STD_RATIO * varying.min():
         warn(
             f"the columns' deviations range from {varying.min():.3g} to {varying.max():.3g}, so "
             "the widest decide the points; --transform standardize puts all on one scale"
@@ -141,9 +197,13 @@ def begin_job(job: Job) -> Sequence:
 
 
 def fingerprint(job: Job) -> str:
-    """Return a digest of everything that decides the result."""
+    """Return a digest of all the options and data that decide a job's result.
+
+    A job's file holds its digest, by which `run` knows that the file is up to date. Some options
+    enter only if they are set, so that the digests in existing files stay valid.
+    """
     numbers = [int(job.n or 0), float(job.r), int(job.seed), int(job.samples or 0)]
-    if job.error is not None or job.matched:  # other jobs keep the digest that their files hold
+    if job.error is not None or job.matched:
         numbers += [-1.0 if job.error is None else float(job.error), bool(job.matched)]
     digest = hashlib.sha256(repr([job.kind, job.rule, job.method, *numbers]).encode())
     if (job.norm, job.transform, job.circular) != (2, None, False):
@@ -158,7 +218,7 @@ def fingerprint(job: Job) -> str:
 
 
 def check_names(jobs: list[Job]) -> None:
-    """Refuse two jobs that would write the same file, on any file system."""
+    """Refuse two jobs that would write the same file, even where file names ignore case."""
     seen = set()
     for job in jobs:
         if job.name.casefold() in seen:

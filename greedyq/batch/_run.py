@@ -16,17 +16,31 @@ from .._support.threads import thread_count
 from ._dask import connected, on_dask
 from ._job_files import read_jobs
 from ._jobs import Job, check_names, fingerprint
-from ._local import leave_if_starting_up, on_processes
+from ._local import exit_if_worker_is_importing, on_processes
 from ._work import Result, describe
 
 MANIFEST = "manifest.json"
 
 
 class Outcome(NamedTuple):
-    """What became of a job.
+    """The record of what became of one job in a run.
 
-    ``status`` is "done", "skipped" (its file was up to date), "failed" or "pending".
-    ``error`` is the quantization error; ``message`` holds any warning or cause of failure.
+    Attributes
+    ----------
+    name : str
+        The job's name.
+    status : {"done", "skipped", "failed", "pending"}
+        A job is skipped if its file was up to date. It is pending only in the manifest of a run
+        that has not finished.
+    points : int
+        The number of points in the job's file, or 0 if the job failed or is pending.
+    error : float or None
+        The quantization error of those points, or None if there are none.
+    seconds : float or None
+        The time that the job took. A skipped job has that of the earlier run, if the manifest
+        still holds it.
+    message : str
+        The cause of a failure, or any warnings, or else empty.
     """
 
     name: str
@@ -38,7 +52,15 @@ class Outcome(NamedTuple):
 
 
 class Report(NamedTuple):
-    """The outcomes of a run, in the order of its jobs, and its wall time."""
+    """The result of `run`: the outcome of each job, and the time taken.
+
+    Attributes
+    ----------
+    outcomes : list of Outcome
+        One for each job, in the order of the jobs.
+    seconds : float
+        The wall time of the whole run.
+    """
 
     outcomes: list[Outcome]
     seconds: float
@@ -54,8 +76,12 @@ class Report(NamedTuple):
         return sum(o.points for o in self.outcomes if o.status == "done") / self.seconds
 
 
-def _existing(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
-    """Judge each job by its own file, since a killed run leaves the manifest behind it."""
+def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
+    """Return each job's outcome by name: skipped if its file is up to date, and otherwise pending.
+
+    The file itself decides, because the manifest of a killed run may be out of date. The manifest
+    supplies only the earlier time and message.
+    """
     earlier = {}
     with suppress(OSError, ValueError, LookupError, TypeError):
         entries = json.loads((folder / MANIFEST).read_bytes())["jobs"]
@@ -73,6 +99,7 @@ def _existing(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
 
 
 def _receive(job: Job, result: Result, folder: Path) -> Outcome:
+    """Return a finished job's outcome, after writing its file if the worker sent the content."""
     if result.content is not None:
         try:
             with atomic(folder / f"{job.name}.npz", follow=False) as file:
@@ -103,30 +130,58 @@ def run(
     wait: float | None = None,
     progress: bool = False,
 ) -> Report:
-    """Write ``folder/name.npz`` for each job, and ``folder/manifest.json``.
+    """Build many sequences in parallel, and write each to ``folder/name.npz``.
 
-    All jobs are checked before any starts. One whose file is up to date is skipped, and
-    one that fails does not stop the others: look at ``Report.failed``. The files do not
-    depend on the number of workers or the back end. In a script, call this under
-    ``if __name__ == "__main__":``.
+    All jobs are checked before any starts. A job whose file is intact and up to date is skipped,
+    so a run that was interrupted can simply be repeated. A job that fails does not stop the
+    others: look at `Report.failed`. The file ``folder/manifest.json`` lists every outcome.
+
+    The sequences do not depend on the number of workers, or on whether Dask is used. In a script,
+    call this function under ``if __name__ == "__main__":``.
 
     Parameters
     ----------
-    jobs : iterable of Job, or the path of a job file
-    folder : path
-        It is made if need be. One run at a time may use it.
+    jobs : iterable of Job, str or path-like
+        The jobs, or the path of a TOML file for `read_jobs`. Their names must differ.
+    folder : str or path-like
+        The output folder, which is made if need be. One run at a time may use it.
     workers : int, optional
-        The number of local processes; by default one per core that this process may use.
+        The number of local processes. By default there is one for each core that this process
+        may use. It cannot be given with `scheduler`.
     scheduler : str or distributed.Client, optional
-        Run on this Dask cluster instead. The scheduler and its workers need this release of
-        greedyq, but no shared disk.
+        The address or client of a Dask cluster to run on instead. The scheduler and its workers
+        need this release of greedyq, but no shared disk.
     wait : float, optional
-        Give up once the cluster has had no worker for so many seconds. By default the run
-        says that it is waiting, and waits.
-    progress : bool
+        Give up once the cluster has had no worker for this many seconds. By default the run says
+        that it is waiting, and waits without limit.
+    progress : bool, default False
         Show a progress bar.
+
+    Returns
+    -------
+    Report
+        The outcome of each job, and the time taken.
+
+    Raises
+    ------
+    ImportError
+        If a scheduler is given and Dask is missing, or a host lacks this release of greedyq.
+    OSError
+        If the folder cannot be written, the scheduler cannot be reached or is lost, or `wait`
+        runs out. Finished files are kept.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> jobs = [gq.batch.Job("normal", "norm", 100)]
+    >>> gq.batch.run(jobs, "results", workers=1).failed
+    []
+    >>> len(gq.load("results/normal.npz"))
+    100
+    >>> gq.batch.run(jobs, "results", workers=1).outcomes[0].status
+    'skipped'
     """
-    leave_if_starting_up()
+    exit_if_worker_is_importing()
     began, target = time.perf_counter(), Path(folder)
     if workers is not None and scheduler is not None:
         raise ValueError("give either workers or scheduler, and not both")
@@ -141,19 +196,19 @@ def run(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         target.mkdir(parents=True, exist_ok=True)
-        outcomes = _existing(todo, target)
+        outcomes = _initial_outcomes(todo, target)
         todo = [job for job in todo if outcomes[job.name].status == "pending"]
 
         def report() -> Report:
             return Report(list(outcomes.values()), time.perf_counter() - began)
 
-        def sweep_up() -> None:  # what killed writers left
+        def remove_partial_files() -> None:  # a writer that is killed leaves one behind
             for leftover in target.glob(PARTIAL):
                 leftover.unlink(missing_ok=True)
 
-        sweep_up()
+        remove_partial_files()
         stack.callback(lambda: _write_manifest(target, report()))
-        stack.callback(sweep_up)
+        stack.callback(remove_partial_files)
         if todo:
             advance = stack.enter_context(
                 progress_bar(progress, len(outcomes) - len(todo), len(outcomes), "job")
@@ -162,12 +217,13 @@ def run(
                 results = on_processes(todo, target, count)
             else:
                 results = on_dask(todo, client, wait)
-            due = 0.0
+            next_write = 0.0
             for done, (job, result) in enumerate(stack.enter_context(closing(results)), 1):
                 outcomes[job.name] = _receive(job, result, target)
                 advance(len(outcomes) - len(todo) + done)
-                if time.monotonic() > due:
-                    with suppress(OSError):  # the last attempt will say so
+                if time.monotonic() > next_write:
+                    with suppress(OSError):  # the final write reports a lasting fault
                         _write_manifest(target, report())
-                    due = time.monotonic() + 1 + len(outcomes) / 2000
+                    # A longer manifest costs more to write, so it is written less often.
+                    next_write = time.monotonic() + 1 + len(outcomes) / 2000
     return report()
