@@ -1,4 +1,7 @@
-"""The command's arguments, and the faults that they show without any work."""
+"""The command's arguments, and the checks on them that need no computation.
+
+This module imports nothing heavy, so that ``--help`` and usage errors appear at once.
+"""
 
 import argparse
 import os
@@ -10,17 +13,19 @@ from .._files.streams import format_of
 from .._support.choices import KINDS, METHODS, RULES
 from .._version import __version__
 
-PIPE = "-"  # as the output
+PIPE = "-"  # the output name that stands for standard output
 INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that reports a usage error on one line, without the usage text."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"greedyq: error: {message}\n")
 
 
 def _count(text: str) -> int:
-    """Read 30000, 30_000 or 3e4."""
+    """Read a positive integer, written as 30000, 30_000 or 3e4."""
     try:
         number = Decimal(text)
         if 1 <= number < 10**30 and number == number.to_integral_value():
@@ -31,58 +36,97 @@ def _count(text: str) -> int:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of ``greedyq`` and all its subcommands."""
     parser = _Parser(
-        prog="greedyq", description="Greedy quantization sequences with their weights."
+        prog="greedyq", description="Build greedy quantization sequences with their weights."
     )
     parser.add_argument("--version", action="version", version=f"greedyq {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    generate = commands.add_parser("generate", help="write one sequence")
+    generate = commands.add_parser("generate", help="build one sequence and write it to a file")
     add = generate.add_argument
-    add("law", nargs="?", metavar="LAW", help="such as norm, 'gamma(2, scale=3)' or 'norm^3'")
-    add("-n", type=_count, help="the number of points; with --error, the most")
-    add("--error", type=float, metavar="E", help="stop at the first size with this error or less")
+    add(
+        "law",
+        nargs="?",
+        metavar="LAW",
+        help="the distribution, such as norm, 'gamma(2, scale=3)' or 'norm^3'",
+    )
+    add("-n", type=_count, help="the number of points; with --error, an upper limit")
+    add("--error", type=float, metavar="E", help="stop as soon as the error is at most E")
     add(
         "--matched",
         action="store_true",
-        help="write the grid, moved to have the law's mean and covariance",
+        help="write the last grid, moved to have the law's mean and covariance",
     )
     add(
         "-o",
         "--output",
         required=True,
         metavar="FILE",
-        help=".csv, .parquet, .npz (can be grown) or .txt (N_d_nopti); - pipes CSV",
+        help="the file to write: .csv, .parquet, .npz (which can be grown) or .txt (the "
+        "N_d_nopti layout); - writes CSV to standard output",
     )
-    add("--kind", choices=KINDS, help="default: greedy")
+    add("--kind", choices=KINDS, help="the kind of sequence; default: greedy")
     add("-r", "--r", type=float, help="the order of the error, above 0; default: 2")
-    add("--norm", type=float, metavar="P", help="of the distance, from 1 to inf; default: 2")
+    add(
+        "--norm",
+        type=float,
+        metavar="P",
+        help="measure distances in the l^P norm, from 1 to inf; default: 2",
+    )
     add(
         "--transform",
         metavar="T",
-        help="standardize, whiten, '[[1, 0], [0, 5]]' or a matrix's file",
+        help="a linear map to apply before distances are measured: standardize, whiten, a matrix "
+        "such as '[[1, 0], [0, 5]]', or a file that holds one",
     )
-    add("--circular", action="store_true", help="for box-muller: the angle's cells wrap around")
-    add("--rule", choices=RULES, help="which gap gets the next point; default: gain")
-    add("--method", choices=METHODS, help="default: exact for a scalar law, else lloyd")
-    add("--seed", type=int, help="default: 0")
+    add("--circular", action="store_true", help="for box-muller: quantize angles on a circle")
+    add(
+        "--rule",
+        choices=RULES,
+        help="split the gap with the largest gain, or the largest inertia; default: gain",
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        help="integrate the law (exact), or fit points to a sample (lloyd, clvq); default: auto, "
+        "which is exact for a scalar law and otherwise lloyd",
+    )
+    add("--seed", type=int, help="the seed of the samples; default: 0")
     add("--samples", type=_count, help="the sample size; by default it grows with n")
     add(
         "--resume",
         action="store_true",
-        help="grow the .npz FILE if it exists, and save it on Ctrl-C too",
+        help="grow the .npz FILE if it exists; on Ctrl-C, save the points found so far",
     )
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     add = generate.add_argument_group("data instead of a law").add_argument
-    add("--data", metavar="FILE", help=".npy, .parquet, or CSV and similar text")
-    add("--columns", metavar="A,B", help="by name, or by number from 1; default: all")
-    add("--weights", metavar="COLUMN", help="the column of weights")
-    add("--delimiter", metavar="CHAR", help="needed only if the file is ambiguous; 'tab' works")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','; likewise")
+    add(
+        "--data",
+        metavar="FILE",
+        help="a row for each observation: .npy, .parquet, or delimited text such as CSV",
+    )
+    add(
+        "--columns",
+        metavar="A,B",
+        help="the columns to use, by name or by number from 1; default: all but the weights",
+    )
+    add("--weights", metavar="COLUMN", help="the column that holds the rows' weights")
+    add(
+        "--delimiter",
+        metavar="CHAR",
+        help="the character between columns, or 'tab'; default: detected",
+    )
+    add(
+        "--decimal",
+        choices=(".", ","),
+        metavar="MARK",
+        help="the decimal mark, '.' or ','; default: detected",
+    )
     add(
         "--header",
         action=argparse.BooleanOptionalAction,
-        help="whether a doubtful first row is a header",
+        help="whether the first row is a header; default: detected",
     )
     add(
         "--skip-missing",
@@ -90,45 +134,68 @@ def build_parser() -> argparse.ArgumentParser:
         default=None,
         help="leave out rows with an empty, NA or NaN value, and say how many",
     )
-    add("--keep-totals", action="store_true", default=None, help="read rows that look like totals")
+    add(
+        "--keep-totals",
+        action="store_true",
+        default=None,
+        help="treat rows that look like totals as data",
+    )
 
-    many = commands.add_parser("batch", help="write many sequences")
-    many.add_argument("jobs", metavar="JOBS.toml", help="[[job]] tables with name, law and n")
+    many = commands.add_parser("batch", help="build many sequences in parallel")
     many.add_argument(
-        "-o", "--output", required=True, metavar="DIR", help="gets NAME.npz and manifest.json"
+        "jobs", metavar="JOBS.toml", help="a file of [[job]] tables, each with a name, a law and n"
+    )
+    many.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="DIR",
+        help="the folder for each job's NAME.npz, and for manifest.json",
     )
     many.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     where = many.add_mutually_exclusive_group()
     where.add_argument(
-        "--workers", type=_count, metavar="K", help="local processes; default: one per core"
+        "--workers",
+        type=_count,
+        metavar="K",
+        help="the number of local processes; default: one per core",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     many.add_argument(
         "--wait",
         type=float,
         metavar="SECONDS",
-        help="give up if the cluster has no worker for so long; default: never",
+        help="give up if the cluster has no worker for this long; default: never",
     )
 
-    info = commands.add_parser("info", help="describe a file")
-    info.add_argument("file", metavar="FILE")
+    info = commands.add_parser("info", help="describe a saved sequence or grid")
+    info.add_argument("file", metavar="FILE", help="the file to describe")
 
-    plot = commands.add_parser("plot", help="draw a file")
-    plot.add_argument("file", metavar="FILE")
-    plot.add_argument("-o", "--output", required=True, metavar="PICTURE", help=".png, .svg or .pdf")
+    plot = commands.add_parser("plot", help="draw a saved sequence or grid")
+    plot.add_argument("file", metavar="FILE", help="the file to draw")
     plot.add_argument(
-        "--show", choices=("weights", "errors", "cells", "cloud"), help="default: by dimension"
+        "-o",
+        "--output",
+        required=True,
+        metavar="PICTURE",
+        help="the image to write: .png, .svg or .pdf",
+    )
+    plot.add_argument(
+        "--show",
+        choices=("weights", "errors", "cells", "cloud"),
+        help="the picture to draw; default: weights, cells or cloud in dimension 1, 2 or 3, and "
+        "the errors of a sequence",
     )
 
     ahead = commands.add_parser(
-        "compile", help="fill the cache of kernels, for images and services"
+        "compile", help="compile and cache all kernels, so that later runs start at once"
     )
     ahead.add_argument("-q", "--quiet", action="store_true", help="print only errors")
     return parser
 
 
 def _check_output(path: Path, *inputs: str | None) -> None:
-    """Fail before the work is done, rather than after."""
+    """Refuse, before any work is done, an output that cannot be written or is one of the inputs."""
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
     if path.is_dir() or not os.access(path.parent, os.W_OK):
@@ -140,7 +207,7 @@ def _check_output(path: Path, *inputs: str | None) -> None:
 
 
 def check_arguments(args: argparse.Namespace) -> None:
-    """Refuse what the parser cannot."""
+    """Refuse the faults that argparse cannot see: options in conflict, and an unusable output."""
     if args.command == "plot":
         _check_output(Path(args.output), args.file)
     if args.command != "generate":

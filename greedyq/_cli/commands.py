@@ -1,7 +1,8 @@
-"""Run a command; all but ``generate`` and ``compile`` are here."""
+"""Run the chosen subcommand. ``batch``, ``info`` and ``plot`` are implemented here."""
 
 import argparse
 import logging
+import math
 from collections import Counter
 from contextlib import nullcontext
 from pathlib import Path
@@ -18,6 +19,7 @@ from .generate import generate
 
 
 def _batch(args: argparse.Namespace) -> int:
+    """Run a job file, and print its failures, warnings and totals. Return 1 if any job failed."""
     if args.scheduler:  # Dask logs tracebacks for the faults that are reported here in one line
         logging.disable(logging.CRITICAL)
     try:
@@ -46,11 +48,12 @@ def _batch(args: argparse.Namespace) -> int:
     return 1 if report.failed else 0
 
 
-def _matrix(rows: Any) -> str:
+def _describe_matrix(rows: Any) -> str:
     return f"a {len(rows)} x {len(rows[0])} matrix"
 
 
 def _facts(path: FilePath) -> dict[str, Any]:
+    """Return what ``greedyq info`` prints about a file, by label; a None is not printed."""
     facts: dict[str, Any]
     if archive.is_archive(path):
         meta = archive.summary(path, verify=True)
@@ -59,21 +62,9 @@ def _facts(path: FilePath) -> dict[str, Any]:
             "law": meta["law"] and meta["law"]["name"],
         }
         facts |= {"points": meta["n"], "dimension": meta["dim"]}
-        facts |= {
-            key: meta.get(key)
-            for key in (
-                "shape",
-                "circular",
-                "r",
-                "norm",
-                "error",
-                "rule",
-                "method",
-                "samples",
-                "order",
-            )
-        }
-        facts["transform"] = meta.get("transform") and _matrix(meta["transform"]["matrix"])
+        keys = "shape", "circular", "r", "norm", "error", "rule", "method", "samples", "order"
+        facts |= {key: meta.get(key) for key in keys}
+        facts["transform"] = meta.get("transform") and _describe_matrix(meta["transform"]["matrix"])
         facts["weights"] = None if meta.get("voronoi", True) else "not those of the points' cells"
         facts |= {
             "format": f"npz, version {meta['version']}",
@@ -87,9 +78,9 @@ def _facts(path: FilePath) -> dict[str, Any]:
             "points": len(grid),
             "dimension": grid.dim,
         }
-        facts |= {"r": grid.r, "error": grid.error} if grid.error == grid.error else {}
+        facts |= {} if math.isnan(grid.error) else {"r": grid.r, "error": grid.error}
         facts["norm"] = None if grid.norm == 2 else grid.norm
-        facts["transform"] = None if grid.transform is None else _matrix(grid.transform)
+        facts["transform"] = None if grid.transform is None else _describe_matrix(grid.transform)
     return facts
 
 
@@ -118,16 +109,18 @@ def _say_warnings(messages: list[str]) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Return the command's exit status, after saying its warnings."""
+    """Run the subcommand, print the accuracy warnings that it gave, and return its exit status."""
     commands = {
         "generate": generate, "batch": _batch, "info": _info, "plot": _plot, "compile": compile_all
     }  # fmt: skip
-    is_told = on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
-    with collected_warnings() as said, announced() if is_told else nullcontext():
+    announces_compiling = (
+        on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
+    )
+    with collected_warnings() as messages, announced() if announces_compiling else nullcontext():
         try:
             status = commands[args.command](args)
         except BrokenPipeError:
-            _say_warnings(said)
+            _say_warnings(messages)
             raise
-    _say_warnings(said)
+    _say_warnings(messages)
     return status

@@ -1,4 +1,4 @@
-"""``greedyq generate``."""
+"""The subcommand ``greedyq generate``, which builds or resumes one sequence and writes it."""
 
 import argparse
 import sys
@@ -18,16 +18,23 @@ from ..batch._job_files import job_from
 from ..batch._jobs import Job, begin_job
 from .arguments import INTERRUPTED, PIPE
 
-_PATIENCE = 1.0  # seconds before a bar appears
+_PATIENCE = 1.0  # seconds of work before a progress bar appears
 
 
 def _is_close(old: Floats, new: Floats) -> bool:
-    """A matrix that comes of a law's moments is rounded differently on another machine."""
+    """Tell whether two transforms agree up to rounding.
+
+    A matrix that is computed from a law's moments is rounded differently on another machine.
+    """
     return bool(np.all(np.abs(old - new) <= 1e-9 * np.abs(old).max(axis=0)))
 
 
 def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
-    """Open the sequence in a file, provided that it is the one asked for."""
+    """Load the sequence in a file, provided that it has the law and options of ``fresh``.
+
+    ``fresh`` is the job's sequence before it is grown. The seeds are compared only if ``seeded``,
+    which means that ``--seed`` was given.
+    """
     stored = load(path)
     if not isinstance(stored, Sequence):
         raise ValueError(f"cannot resume {path}: it holds a grid, not a sequence")
@@ -39,22 +46,26 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
         if found.get(key) != value and (seeded or key != "seed"):
             other = "another seed" if key == "seed" else f"{key} {found.get(key)}, not {value}"
             raise ValueError(f"cannot resume {path}: it was made with {other}")
+    # A file of this kind does not hold its law, so the law is passed again.
     return stored if archive.summary(path)["law"]["kind"] != "sampler" else load(path, job.law)
 
 
-def _pipe(item: Grid | Sequence, shown: bool | float) -> None:
+def _write_to_stdout(item: Grid | Sequence, shown: bool | float) -> None:
+    """Write CSV to standard output, with no progress bar if the rows go to a terminal."""
     with progress_bar(not sys.stdout.isatty() and shown, 0, len(item), "row", "writing") as report:
         write_csv(item.points, item.weights, sys.stdout.buffer, report)
 
 
 def generate(args: argparse.Namespace) -> int:
-    """Write one sequence."""
+    """Build the sequence that the arguments describe, write it, and return the exit status."""
     output, shown = Path(args.output), not args.quiet and on_a_terminal() and _PATIENCE
     if args.output != PIPE and format_of(output) == ".parquet":
         parquet.require_pyarrow()
-    own = ("command", "output", "resume", "quiet")
+    not_for_job = ("command", "output", "resume", "quiet")
     options = {
-        key: value for key, value in vars(args).items() if value is not None and key not in own
+        key: value
+        for key, value in vars(args).items()
+        if value is not None and key not in not_for_job
     }
     job = job_from(options | {"name": "output"}, Path(), {}, shown)
     seq = begin_job(job)
@@ -70,7 +81,7 @@ def generate(args: argparse.Namespace) -> int:
         return INTERRUPTED
     grid = seq.grid().matched() if job.matched else None
     if args.output == PIPE:
-        _pipe(grid or seq, shown)
+        _write_to_stdout(grid or seq, shown)
         return 0
     (grid or seq).save(output, progress=shown)  # type: ignore[arg-type]
     if not args.quiet:
