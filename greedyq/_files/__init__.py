@@ -1,1 +1,1 @@
-"""Bytes to metadata and arrays, and back. Nothing here knows a law, a grid or a sequence."""
+"""Read and write files as metadata and arrays. Nothing here imports a law, grid or sequence."""

@@ -12,20 +12,20 @@ import numpy as np
 from .._version import __version__
 from .streams import FilePath, name_of
 
-VERSION = 3  # the newest; a file gets the oldest that can hold it
-Meta = dict[str, Any]  # whatever JSON can hold
-Arrays = dict[str, Any]
+VERSION = 3  # the newest format version; a file is written in the oldest that can hold it
+Meta = dict[str, Any]  # a file's metadata: any values that JSON can hold
+Arrays = dict[str, Any]  # a file's arrays, by name
 
 
 class RefusalError(ValueError):
-    """A file is whole, but is not what was asked for."""
+    """The error for a file that is not what was asked for, which `opened` does not call damaged."""
 
 
 def write(file: BinaryIO, meta: Meta, arrays: Arrays, version: int) -> None:
-    """Write an archive that says which release and format version made it."""
+    """Write metadata and arrays as an ``.npz``, marked with the release and format version."""
     meta = meta | {"greedyq": __version__}
     arrays = {"format": "greedyq", "version": version, "meta": json.dumps(meta)} | arrays
-    # Not numpy.savez, which stamps each member with the time: equal results make equal files.
+    # Equal results must make equal files, and numpy.savez would stamp each member with the time.
     with zipfile.ZipFile(file, "w") as bundle:
         for name, array in arrays.items():
             with bundle.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
@@ -40,7 +40,11 @@ def is_archive(path: FilePath) -> bool:
 
 @contextmanager
 def opened(path: FilePath) -> Iterator[tuple[Meta, Any]]:
-    """Yield the description and the arrays. A fault met in using them is reported as damage."""
+    """Yield an archive's metadata, and its arrays as a mapping that reads them on demand.
+
+    If the ``with`` block fails while it uses them, the file is reported as damaged, in a
+    ValueError. Only a `RefusalError` keeps its own message.
+    """
     name = name_of(path)
     with open(path, "rb") as file:
         try:
@@ -68,7 +72,7 @@ def opened(path: FilePath) -> Iterator[tuple[Meta, Any]]:
 
 
 def summary(path: FilePath, *, verify: bool = False) -> Meta:
-    """Return a file's description without rebuilding anything; check its checksums if asked."""
+    """Return a file's metadata and format version. With ``verify``, test its checksums too."""
     with opened(path) as (meta, bundle):
         if verify and (member := bundle.zip.testzip()):
             raise ValueError(f"{member} fails its checksum")

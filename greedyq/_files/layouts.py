@@ -1,4 +1,10 @@
-"""Grids as text: CSV, and the ``N_d_nopti`` layout of quantization-based pricers."""
+"""Grids as text: CSV, and the ``N_d_nopti`` layout of quantization-based pricers.
+
+The ``N_d_nopti`` layout, named after files of N points in dimension d, has a row for each point:
+its weight, its coordinates, and the mean squared distance and mean distance to it within its cell.
+The last row holds zeros, and then those two means over the whole law. The column of mean distances
+(the L1 column) may be missing.
+"""
 
 import re
 from collections.abc import Callable
@@ -14,13 +20,15 @@ from .._support.threads import slices
 from .bulk import read_table
 from .streams import FilePath, name_of
 
-_NUMBERS_AT_ONCE = 1 << 15
+_NUMBERS_AT_ONCE = 1 << 15  # formatted between one write, and report of progress, and the next
 
 
-def _shortest(block: Floats) -> bytes:
+def _csv_rows(block: Floats) -> bytes:
     """Return rows of CSV, with the shortest digits that read back exactly."""
-    if not np.isfinite(block).all():  # JSON has no word for these
+    if not np.isfinite(block).all():  # JSON cannot hold NaN or infinity
         return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+    # orjson formats floats fast. Its flat list becomes CSV when the opening bracket is dropped, and
+    # the comma or bracket that ends each row is replaced by a newline.
     listed = orjson.dumps(block.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
     text = np.frombuffer(listed, np.uint8)[1:].copy()
     text[np.flatnonzero(text == ord(","))[block.shape[1] - 1 :: block.shape[1]]] = ord("\n")
@@ -28,7 +36,7 @@ def _shortest(block: Floats) -> bytes:
     return text.tobytes()
 
 
-def _fixed_width(block: Floats) -> bytes:
+def _fixed_width_rows(block: Floats) -> bytes:
     return (
         ("%25.16e" * block.shape[1] + "\n") * len(block) % tuple(block.ravel().tolist())
     ).encode()
@@ -37,24 +45,25 @@ def _fixed_width(block: Floats) -> bytes:
 def _write_rows(
     file: BinaryIO,
     columns: list[Floats],
-    spell: Callable[[Floats], bytes],
+    format_rows: Callable[[Floats], bytes],
     report: ProgressCallback,
 ) -> None:
+    """Write arrays side by side, a chunk of rows at a time, and report the rows done."""
     for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
-        file.write(spell(np.column_stack([column[part] for column in columns])))
+        file.write(format_rows(np.column_stack([column[part] for column in columns])))
         report(part.stop)
 
 
 def column_names(points: Floats) -> list[str]:
-    """Return the headings of a grid's table."""
+    """Return the headings of a grid's columns: x, or x1, x2, ..., and then weight."""
     axes = ["x"] if points.ndim == 1 else [f"x{k + 1}" for k in range(points.shape[1])]
     return [*axes, "weight"]
 
 
 def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: ProgressCallback) -> None:
-    """Write a row per point."""
+    """Write the headings, and then the coordinates and weight of each point."""
     file.write(f"{','.join(column_names(points))}\n".encode())
-    _write_rows(file, [points, weights], _shortest, report)
+    _write_rows(file, [points, weights], _csv_rows, report)
 
 
 def write_nopti(
@@ -65,13 +74,14 @@ def write_nopti(
     file: BinaryIO,
     report: ProgressCallback,
 ) -> None:
-    """Write weight, coordinates and the errors conditional on each cell; then the totals.
+    """Write a grid in the ``N_d_nopti`` layout.
 
-    ``by_cell`` holds the integrals of the squared distance, and perhaps of the distance.
+    ``by_cell`` holds an array of the integrals of the squared distance over the cells, and perhaps
+    one of the distance. ``totals`` holds the sum of each array, for the last row.
     """
     means = [np.divide(s, weights, out=np.zeros(len(s)), where=weights > 0) for s in by_cell]
-    _write_rows(file, [weights, points, *means], _fixed_width, report)
-    file.write(_fixed_width(np.array([[0.0] * (1 + points[0].size) + totals])))
+    _write_rows(file, [weights, points, *means], _fixed_width_rows, report)
+    file.write(_fixed_width_rows(np.array([[0.0] * (1 + points[0].size) + totals])))
 
 
 def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None:
@@ -83,7 +93,7 @@ def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None
 
 
 def grid_columns(path: FilePath, headings: list[str]) -> list[int]:
-    """Find the coordinates of a grid's table, and then its weights."""
+    """Return the positions, among a file's headings, of the coordinates and then the weight."""
     names = [name.lower() for name in headings]
     axes = [names.index(x) for x in ("x", *(f"x{k + 1}" for k in range(len(names)))) if x in names]
     if "weight" not in names or not axes:
@@ -96,7 +106,7 @@ def grid_columns(path: FilePath, headings: list[str]) -> list[int]:
 def points_and_weights(
     path: FilePath, headings: list[str], values: Floats
 ) -> tuple[Floats, Floats]:
-    """Take apart the columns that `grid_columns` has found."""
+    """Split the columns that `grid_columns` chose into points, and weights that sum to 1."""
     is_scalar = values.shape[1] == 2 and "x" in map(str.lower, headings)
     _require_unit_sum(path, values[:, -1], 1e-6)
     return (values[:, 0] if is_scalar else values[:, :-1]).copy(), values[:, -1].copy()
@@ -111,7 +121,8 @@ def read_csv(path: FilePath) -> tuple[Floats, Floats]:
 def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], float]:
     """Read the ``N_d_nopti`` layout, with or without its L1 column.
 
-    Return the points, the weights, the cells' moments by order, and the error.
+    Return the points, the weights, a dict that maps s (2, and perhaps 1) to the integrals of the
+    s-th power of the distance over the cells, and the quadratic error e_2.
     """
     sheet, columns = read_table(path, lambda sheet: list(range(sheet.width)))
     name, rows = name_of(path), sheet.all_numbers(columns)[0]
@@ -121,6 +132,8 @@ def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], flo
             f"{name} is truncated or not in the N_d_nopti layout: "
             "its last row must be zeros, then the total errors"
         )
+    # The nonzero totals in the last row tell whether there is an L1 column. If the error is 0 they
+    # cannot, and the dimension is taken from the file's name where that fits.
     dim = width - (3 if width > 3 and (last[-2] != 0 or last[-1] == 0) else 2)
     if (label := re.fullmatch(r"(\d+)_(\d+)_nopti(\.txt)?", Path(path).name)) and not last.any():
         dim = int(label[2]) if width - 3 <= int(label[2]) <= width - 2 else dim

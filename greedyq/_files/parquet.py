@@ -1,4 +1,4 @@
-"""Parquet, in and out, through the extra pyarrow."""
+"""Read and write Parquet files, through the optional dependency pyarrow."""
 
 import json
 import zlib
@@ -17,13 +17,13 @@ from .archive import Meta
 from .layouts import column_names, grid_columns, points_and_weights
 from .streams import FilePath, name_of
 
-_KEY = b"greedyq"  # in the metadata
-_NUMBERS_PER_GROUP = 1 << 21
-_NEEDED = ("r", "order", "voronoi", "law", "n", "dim", "error")
+_KEY = b"greedyq"  # the key under which a grid's metadata is stored in the file's schema
+_NUMBERS_PER_GROUP = 1 << 21  # in a row group, which is written at once
+_REQUIRED_KEYS = ("r", "order", "voronoi", "law", "n", "dim", "error")  # of a grid's metadata
 
 
 def require_pyarrow() -> Any:
-    """Return pyarrow, with its Parquet module."""
+    """Return pyarrow with its Parquet module loaded, or raise an ImportError with advice."""
     try:
         import pyarrow.parquet
     except ImportError:
@@ -38,7 +38,10 @@ def is_parquet(path: FilePath) -> bool:
 
 
 def _checksum(points: Floats, weights: Floats) -> int:
-    """Other programs keep the metadata of a table that they change."""
+    """Return a CRC-32 of the points and weights.
+
+    Other programs keep a file's metadata when they change its columns. This detects that.
+    """
     return zlib.crc32(
         np.ascontiguousarray(weights).data, zlib.crc32(np.ascontiguousarray(points).data)
     )
@@ -47,13 +50,13 @@ def _checksum(points: Floats, weights: Floats) -> int:
 def write(
     points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: ProgressCallback
 ) -> None:
-    """Write the columns of the CSV layout, and a grid's description."""
+    """Write a grid with the same columns as in CSV, and its metadata as JSON in the schema."""
     arrow, names = require_pyarrow(), column_names(points)
     described = {
         _KEY: json.dumps(meta | {"greedyq": __version__, "checksum": _checksum(points, weights)})
     }
     schema = arrow.schema([(name, arrow.float64()) for name in names], described)
-    options = {"use_dictionary": False, "compression": "none"}  # such digits do not compress
+    options = {"use_dictionary": False, "compression": "none"}  # the floats barely compress
     with arrow.parquet.ParquetWriter(file, schema, **options) as writer:
         for part in slices(len(points), _NUMBERS_PER_GROUP // len(names) + 1):
             columns = [*points.reshape(len(points), -1)[part].T, weights[part]]
@@ -62,7 +65,11 @@ def write(
 
 
 class Columns:
-    """An open file, whose ``names`` leave out the row labels that pandas writes."""
+    """The columns of an open Parquet file.
+
+    ``name`` is the file's name for messages, and ``count`` its number of rows. ``names`` lists
+    the columns, without those in which pandas stores an unnamed index.
+    """
 
     def __init__(self, name: str, file: Any) -> None:
         self.name, self._file, self.schema = name, file, file.schema_arrow
@@ -70,7 +77,7 @@ class Columns:
         self.count = file.metadata.num_rows
 
     def numbers(self, columns: list[int], report: ProgressCallback = silent) -> Floats:
-        """Return some columns, with NaN for a null."""
+        """Return the columns at some positions in ``names`` as floats, with NaN for a null."""
         arrow, names = require_pyarrow(), [self.names[k] for k in columns]
         for name in names:
             if self.schema.names.count(name) > 1:
@@ -86,7 +93,7 @@ class Columns:
         for batch in self._file.iter_batches(columns=list(dict.fromkeys(names))):
             for k, name in enumerate(names):
                 column = batch[name]
-                if arrow.types.is_decimal(column.type):  # by its digits, which rounds correctly
+                if arrow.types.is_decimal(column.type):  # a cast through text rounds correctly
                     column = column.cast(arrow.string())
                 column = column.cast(arrow.float64(), safe=False)
                 out[done : done + len(batch), k] = column.to_numpy(zero_copy_only=False)
@@ -99,7 +106,7 @@ class Columns:
 
 @contextmanager
 def opened(path: FilePath) -> Iterator[Columns]:
-    """Yield a file's columns. A fault that pyarrow meets is reported as damage."""
+    """Yield a file's columns. An error from pyarrow becomes a ValueError that names the file."""
     arrow, name = require_pyarrow(), name_of(path)
     with open(path, "rb") as file:
         try:
@@ -109,7 +116,10 @@ def opened(path: FilePath) -> Iterator[Columns]:
 
 
 def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
-    """Return the points and weights that `write` wrote, and the description if it still fits."""
+    """Return the points, the weights and the metadata that `write` wrote.
+
+    The metadata is None if the file has none, or if the columns have been changed since.
+    """
     with opened(path) as file:
         values = file.numbers(grid_columns(path, file.names))
     if not np.isfinite(values).all():
@@ -117,7 +127,9 @@ def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
     points, weights = points_and_weights(path, file.names, values)
     try:
         meta = json.loads((file.schema.metadata or {})[_KEY])
-        is_own = meta.keys() >= set(_NEEDED) and meta["checksum"] == _checksum(points, weights)
+        is_own = meta.keys() >= set(_REQUIRED_KEYS) and meta["checksum"] == _checksum(
+            points, weights
+        )
     except (LookupError, ValueError, AttributeError):
         is_own = False
     return points, weights, meta if is_own else None

@@ -1,4 +1,4 @@
-"""Write a file all at once or not at all, and read text however it was encoded."""
+"""Write files atomically, read pipes more than once, and decode text in its own encoding."""
 
 import codecs
 import os
@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 FilePath = str | os.PathLike[str]
-PARTIAL = ".greedyq-*.partial"  # the names of files that are still being written
-_MARKS = (
+PARTIAL = ".greedyq-*.partial"  # the glob pattern of files that are still being written
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -48,7 +48,7 @@ def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
 
 
 class _Spooled(os.PathLike[str]):
-    """A copy that is opened in place of a stream, and keeps its name in messages."""
+    """The path of a temporary copy of a pipe. It opens the copy, but prints as the pipe's name."""
 
     def __init__(self, name: str, copy: str) -> None:
         self.name, self.copy = name, copy
@@ -79,26 +79,27 @@ def rereadable(path: FilePath) -> Iterator[FilePath]:
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """Return the encoding that the first bytes of a file give away, if any."""
-    encoding, head = (
-        next((name for mark, name in _MARKS if head.startswith(mark)), None),
-        head[:400],
-    )
+    """Return UTF-16 or UTF-32 if a file's first bytes show that it is one, or else None."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
+    head = head[:400]
     if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
         return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     return encoding
 
 
 def read_text(path: FilePath) -> str:
-    """Decode a file by its byte-order mark, or as UTF-8 or Windows-1252; lines end in LF."""
+    """Return a file's text, with every line ending in LF.
+
+    The encoding is the one that `marked_encoding` finds, or else UTF-8, or else Windows-1252.
+    """
     raw = Path(path).read_bytes()
     encoding = marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = raw.decode(encoding or "cp1252", "replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text or raw.startswith((b"PK\3\4", b"\x1f\x8b")):
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")  # DOS's end-of-file mark, or padding
+    if "\0" in text or raw.startswith((b"PK\3\4", b"\x1f\x8b")):  # zip or gzip
         raise ValueError(f"{name_of(path)} is not a text file; unpack it, or export it as CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 

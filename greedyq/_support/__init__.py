@@ -1,1 +1,1 @@
-"""Checks, threads, locks and progress: what every other folder uses."""
+"""Tools that the other folders share: checks, arrays, distances, threads, locks and progress."""

@@ -1,4 +1,4 @@
-"""Small tools for arrays that grow or are handed out."""
+"""Small tools for arrays: read-only views, growth, alignment, and ownership after unpickling."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,10 @@ def each(change: Callable[[Any], Any], arrays: _Fields) -> _Fields:
 
 
 def enlarged(array: _Array, size: int) -> _Array:
-    """Return the array if it has ``size`` rows, or else a longer copy padded with zeros."""
+    """Return the array if it has at least ``size`` rows, or else a longer copy padded with zeros.
+
+    A copy is at least half as long again, so that repeated growth takes linear time.
+    """
     if len(array) >= size:
         return array
     larger = np.zeros((max(size, len(array) * 3 // 2), *array.shape[1:]), array.dtype)
@@ -34,7 +37,7 @@ def enlarged(array: _Array, size: int) -> _Array:
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
-    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    """Return an empty array that starts on a cache line, so that no SIMD load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
@@ -42,6 +45,7 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
 
 
 def _owned(value: Any) -> Any:
+    """Return a value with a copy of each array in it that is read-only or borrows its memory."""
     if isinstance(value, np.ndarray):
         is_own = type(value) is np.ndarray and value.flags.owndata and value.flags.writeable
         return value if is_own else np.array(value)
@@ -55,10 +59,10 @@ def _owned(value: Any) -> Any:
 
 
 class OwnsArrays:
-    """An object that copies, when it is unpickled, any array whose memory is not its own.
+    """A base class for objects that, when unpickled, copy any array whose memory is not their own.
 
-    joblib and Dask pass arrays as maps or buffers, read-only or shared with other workers,
-    and kernels write through raw pointers.
+    joblib and Dask pass arrays as memory maps or buffers, which are read-only or shared with other
+    workers. Kernels write through raw pointers, and would not notice either.
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:

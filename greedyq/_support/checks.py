@@ -1,4 +1,8 @@
-"""Checks on what users pass, and the warning for doubtful accuracy."""
+"""Checks on what users pass, and `AccuracyWarning`.
+
+A check returns its value in a standard form, or raises a TypeError or ValueError. Its argument
+``name`` is what the message calls the value.
+"""
 
 import inspect
 import numbers
@@ -21,7 +25,24 @@ _PACKAGE = str(Path(__file__).parent.parent) + os.sep
 
 
 class AccuracyWarning(UserWarning):
-    """The result may be less accurate, or shorter, than was asked for."""
+    """The warning that a result may be less accurate, or have fewer points, than was asked for.
+
+    It is the category of every warning that greedyq issues. The result is still returned, and the
+    message gives the cause.
+
+    Examples
+    --------
+    Turn the warning into an error:
+
+    >>> import warnings, greedyq as gq
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", gq.AccuracyWarning)
+    ...     try:
+    ...         gq.sequence(gq.Empirical([1, 1]), 5)
+    ...     except gq.AccuracyWarning as warning:
+    ...         print(warning)
+    the sequence for 2 data values stops at 1 of 5 points: the error is 0
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -47,7 +68,7 @@ def missing_extra(purpose: str, extra: str) -> ImportError:
 
 
 def warn(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the caller's own line."""
+    """Issue an `AccuracyWarning`, attributed to the nearest calling line outside this package."""
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
@@ -103,14 +124,17 @@ def unmasked(value: Any, name: str) -> Any:
 
 
 def order_of(r: Any, name: str = "r") -> float:
-    """Return the order of an error, whose root multiplies the rounding by its reciprocal."""
+    """Return the order r of an error, as a float of at least 1e-6.
+
+    An error is an r-th root, and taking that root multiplies relative rounding errors by 1 / r.
+    """
     if (order := real_number(r, name, 0, strict=True)) < 1e-6:
         raise ValueError(f"{name} must be at least 1e-6, or rounding decides the error; not {r}")
     return order
 
 
 def real_array(value: Any, name: str, copy: bool | None = None) -> Floats:
-    """Return ``value`` in float64, which must be rectangular and real."""
+    """Return ``value``, which must be rectangular and real, as a C-ordered float64 array."""
     unmasked(value, name)
     try:
         raw = np.asarray(value)
@@ -136,7 +160,7 @@ def finite_array(value: Any, name: str) -> Floats:
 
 
 def point_array(value: Any, name: str, dim: int, least: int = 1) -> Floats:
-    """Return points, by default at least one, of dimension ``dim``, with shape (m, dim)."""
+    """Return ``value`` as finite points of shape (m, dim), where m is at least ``least``."""
     points = finite_array(value, name)
     if points.ndim < 2 and (dim == 1 or points.size == dim):
         points = points.reshape(-1, dim)
@@ -154,9 +178,9 @@ def require_callable(f: Any) -> None:
 
 
 def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) -> Floats:
-    """Call a vectorised integrand on m points and return its (m,) or (m, k) values.
+    """Call a vectorised integrand on m points, and return its checked (m,) or (m, k) values.
 
-    ``tail`` is the shape that one value had in an earlier call.
+    ``tail`` is the shape, () or (k,), that one value had in an earlier call and must have again.
     """
     require_callable(f)
     # A copy, because f may work in place or be compiled for writable arrays only.
@@ -166,9 +190,10 @@ def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) 
 def checked_values(
     result: Any, points: Floats, name: str, tail: tuple[int, ...] | None, may_fail: Any = False
 ) -> Floats:
-    """Return a copy of what the function ``name`` gave for some points, as `evaluate` does.
+    """Check what the user's function ``name`` returned for m points, and return a float64 copy.
 
-    Values must be finite, except at the points that ``may_fail`` marks.
+    The shape must be (m,) or (m, k), and (m, *tail) if ``tail`` is given. Values must be finite,
+    except at the points where the boolean mask ``may_fail`` is true.
     """
     raw = np.asarray(unmasked(result, f"what {name} returns"))
     if raw.dtype.kind not in "biuf":
@@ -192,7 +217,10 @@ def checked_values(
 
 
 def require_memory(size: int, what: str) -> None:
-    """Refuse ``what`` before it is allocated if ``size`` bytes cannot fit in memory."""
+    """Raise a ValueError, naming ``what``, if ``size`` bytes cannot fit in memory.
+
+    Up to 128 MiB is allowed without looking up the limit.
+    """
     if size > 1 << 27 and size > (limit := min(memory_limit(), 2.0**46)):
         raise ValueError(
             f"{what} needs about {min(size, 10**300) / 2**30:.3g} GiB of memory, "

@@ -1,4 +1,7 @@
-"""The values that options take. The command's parser needs them before anything is imported."""
+"""The values that the options with a fixed set of choices can take.
+
+This module imports nothing, so that the command's parser can use it before NumPy is loaded.
+"""
 
 RULES = ("gain", "inertia")
 METHODS = ("auto", "exact", "lloyd", "clvq")

@@ -10,8 +10,9 @@ from .locks import cached_property
 from .threads import in_parallel, slices
 
 Floats = NDArray[np.float64]
-_TIE = 1e-12  # relative, between squares that rounding may have parted
-_ROWS_AT_ONCE = 1 << 13
+# Squared distances within this relative amount count as tied, since rounding may have parted them.
+_TIE_TOLERANCE = 1e-12
+_ROWS_AT_ONCE = 1 << 13  # rows that one thread multiplies by a matrix at a time
 
 
 def norms(z: Floats, p: float) -> Floats:
@@ -24,8 +25,8 @@ def norms(z: Floats, p: float) -> Floats:
 
 
 def _times(x: Floats, matrix: Floats) -> Floats:
-    """Return ``x @ matrix.T``. Unlike BLAS's, a row's result depends on no other row."""
-    if (np.count_nonzero(matrix, axis=1) <= 1).all():
+    """Return ``x @ matrix.T`` without BLAS, whose rounding of a row can depend on the others."""
+    if (np.count_nonzero(matrix, axis=1) <= 1).all():  # it only picks and scales coordinates
         columns = np.abs(matrix).argmax(axis=1)
         return x[:, columns] * matrix[np.arange(len(matrix)), columns]
     x, matrix, out = np.ascontiguousarray(x), matrix.copy(), np.empty((len(x), len(matrix)))
@@ -35,9 +36,11 @@ def _times(x: Floats, matrix: Floats) -> Floats:
 
 
 class Distance(OwnsArrays):
-    """The norm p, and perhaps a matrix T with a column for each coordinate.
+    """The distance |T (x - y)|_p, for an exponent p and an optional ``matrix`` T.
 
-    Engines work on the *images* T (x - origin). ``inverse`` takes an image back to a point.
+    T has a column for each coordinate. Engines work on the *images* T (x - origin) of points,
+    between which the distance is the l^p norm. ``inverse`` is a generalised inverse of T, which
+    takes an image back to a point. Without a matrix, a point is its own image.
     """
 
     def __init__(
@@ -47,7 +50,7 @@ class Distance(OwnsArrays):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the Euclidean distance."""
+        """Whether this is the Euclidean distance, with no matrix."""
         return self.p == 2 and self.matrix is None
 
     @property
@@ -56,28 +59,33 @@ class Distance(OwnsArrays):
 
     @property
     def for_kernels(self) -> tuple[float | None, float]:
-        """Their p, and the share of a squared distance that a later point must come within."""
+        """The exponent and the tie factor that the nearest-neighbour kernels take.
+
+        The exponent is None for p = 2, and otherwise at least 1. A later point wins only if its
+        squared distance is below the factor times that of an earlier point. The factor is just
+        under 1 where a matrix or a general power may round equal distances apart.
+        """
         is_exact = self.matrix is None and self.p in (1, 2, np.inf)
-        return None if self.p == 2 else max(self.p, 1.0), 1.0 if is_exact else 1.0 - _TIE
+        return None if self.p == 2 else max(self.p, 1.0), 1.0 if is_exact else 1.0 - _TIE_TOLERANCE
 
     @cached_property
     def span(self) -> Floats | None:
-        """The projection onto the images, unless they fill their space."""
+        """The projection onto the range of T, or None if every vector is an image."""
         if self.matrix is None:
             return None
         span = self.matrix @ self.inverse
         return None if np.trace(span) > len(span) - 0.5 else span
 
     def images(self, x: Floats) -> Floats:
-        """Map rows of points."""
+        """Return the image T (x - origin) of each row of x."""
         return x if self.matrix is None else _times(x - self.origin, self.matrix)
 
     def points(self, images: Floats) -> Floats:
-        """Return points that have given images."""
+        """Return, for each row of images, a point that has that image."""
         return images if self.matrix is None else self.origin + _times(images, self.inverse)
 
     def lengths(self, steps: Floats) -> Floats:
-        """Measure rows of differences between points."""
+        """Return |T z|_p for each row z, which is a difference between two points."""
         return norms(steps if self.matrix is None else _times(steps, self.matrix), self.p)
 
     @property
@@ -88,16 +96,16 @@ class Distance(OwnsArrays):
         return bool(np.trace(self.inverse @ self.matrix) < len(self.inverse) - 0.5)
 
     def require_full_rank(self) -> None:
-        """Refuse a singular transform."""
+        """Raise a ValueError if distinct points can be at distance 0."""
         if self.is_singular:
             raise ValueError("this needs a norm, and the transform is singular")
 
     def on_the_line(self) -> float:
-        """Return the length of 1, for scalar points."""
+        """Return the factor c for which the distance between scalars is c |x - y|."""
         return 1.0 if self.matrix is None else float(self.lengths(np.ones((1, 1)))[0])
 
     def description(self) -> dict[str, Any]:
-        """Return what `restore_distance` needs, as JSON can hold it; nothing if it is plain."""
+        """Return the metadata that `restore_distance` needs, which is empty if Euclidean."""
         about: dict[str, Any] = (
             {} if self.p == 2 else {"norm": self.p if self.p < np.inf else "inf"}
         )
@@ -111,7 +119,7 @@ EUCLIDEAN = Distance()
 
 
 def restore_distance(meta: dict[str, Any]) -> Distance:
-    """Rebuild a distance from a file's description."""
+    """Rebuild a distance from a file's metadata."""
     p, parts = float(meta.get("norm", 2)), meta.get("transform")
     if not p > 0:
         raise ValueError("its norm is not positive")

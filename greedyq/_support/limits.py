@@ -1,4 +1,7 @@
-"""The cores and memory that this process may use, which can be fewer than the machine's."""
+"""The cores and memory that this process may use, which can be fewer than the machine's.
+
+On Linux, containers and job schedulers set such limits through control groups (cgroups).
+"""
 
 import math
 import os
@@ -16,11 +19,15 @@ _PROCESS = Path("/proc/self")
 
 
 def _unescaped(field: str) -> str:
+    """Decode the octal escapes with which mountinfo writes spaces and the like."""
     return re.sub(r"\\(\d{3})", lambda octal: chr(int(octal[1], 8)), field)
 
 
 def _group_folders(controller: str) -> Iterator[Path]:
-    """Yield the folders of this process's cgroup and of those above it, whose limits all hold."""
+    """Yield the folders of this process's cgroup and its ancestors, whose limits all apply.
+
+    ``controller`` is the resource, "cpu" or "memory".
+    """
     try:
         groups = (_PROCESS / "cgroup").read_text(errors="replace").splitlines()
         mounts = (_PROCESS / "mountinfo").read_text(errors="replace").splitlines()
@@ -28,7 +35,7 @@ def _group_folders(controller: str) -> Iterator[Path]:
         return
     for group in groups:
         _, controllers, path = group.split(":", 2)
-        if controllers and controller not in controllers.split(","):  # version 2 names none
+        if controllers and controller not in controllers.split(","):  # cgroup v2 lists none
             continue
         for mount in mounts:
             fields = [_unescaped(field) for field in mount.split(" ")]
@@ -41,7 +48,7 @@ def _group_folders(controller: str) -> Iterator[Path]:
 
 
 def _numbers(folder: Path, *names: str) -> list[int]:
-    """Read the numbers in some files; none if one is missing or says that there is no limit."""
+    """Return the integers in some files, or [] if a file is missing or says "no limit"."""
     with suppress(OSError, ValueError):
         numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
         if min(numbers) > 0:
@@ -51,7 +58,7 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 
 @cache
 def core_quota() -> float:
-    """Return the cores' worth of time that the cgroup allows, rounded up; inf if any."""
+    """Return the cgroup's CPU quota as a number of cores, rounded up; inf if there is none."""
     quotas = [
         _numbers(folder, *names)
         for folder in _group_folders("cpu")
@@ -61,7 +68,7 @@ def core_quota() -> float:
 
 
 def memory_limit() -> float:
-    """Return the bytes that this process may hope to use."""
+    """Return the least, in bytes, of the physical memory and the limits set on this process."""
     limits = [math.inf]
     if sys.platform != "win32":
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-ProgressCallback = Callable[[int], None]
+ProgressCallback = Callable[[int], None]  # takes the count done so far
 
 
 def say(message: str) -> None:
@@ -26,17 +26,18 @@ def silent(done: int) -> None:
 def progress_bar(
     shown: bool | float, done: int, total: int | None, unit: str = "point", label: str | None = None
 ) -> Iterator[ProgressCallback]:
-    """Yield a function that takes the count done so far.
+    """Yield a function that takes the count done so far, and shows it in a progress bar.
 
-    ``shown`` is a flag, or the seconds to wait before the bar appears. With no ``total`` it
-    only counts.
+    ``shown`` is a flag, or a float: the seconds to wait before the bar appears. ``done`` is the
+    count at the start. With no ``total`` the bar only counts.
     """
     if not shown:
         yield silent
         return
     from tqdm.auto import tqdm
 
-    # A delayed bar also waits out the first few points, whose time is mostly compilation.
+    # A delayed bar with no label counts points. It also waits for the first 500 of them, whose
+    # time is mostly compilation.
     delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
     bars: list[tqdm[Any]] = []
     with ExitStack() as stack:

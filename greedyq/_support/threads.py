@@ -1,4 +1,7 @@
-"""A thread pool for ``nogil`` kernels that survives a fork, and the main thread's end."""
+"""A thread pool for kernels that release the GIL.
+
+It still works in a forked child, and after the main thread has ended.
+"""
 
 import concurrent.futures
 import os
@@ -14,16 +17,16 @@ import numba
 from .limits import core_quota
 
 _T = TypeVar("_T")
-_pools: list[concurrent.futures.Executor] = []
+_pools: list[concurrent.futures.Executor] = []  # holds the one pool, once it has been made
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pools.clear)  # threads do not follow a fork
+    os.register_at_fork(after_in_child=_pools.clear)  # a forked child has none of its threads
 
 
 def thread_count() -> int:
-    """Return ``GREEDYQ_NUM_THREADS``, or else ``NUMBA_NUM_THREADS``, or the cores at hand."""
+    """Return ``GREEDYQ_NUM_THREADS``, or else ``NUMBA_NUM_THREADS``, or the usable cores."""
     text = os.environ.get("GREEDYQ_NUM_THREADS")
     if not text:
-        count = int(numba.config.NUMBA_NUM_THREADS)  # by default, the cores that it may run on
+        count = int(numba.config.NUMBA_NUM_THREADS)  # by default, the cores in the affinity mask
         return count if "NUMBA_NUM_THREADS" in os.environ else int(min(count, core_quota()))
     if not text.isdecimal() or int(text) < 1:
         raise ValueError(f"GREEDYQ_NUM_THREADS must be a positive integer, not {text!r}")
@@ -31,7 +34,7 @@ def thread_count() -> int:
 
 
 def _submit(function: Callable[[], None]) -> None:
-    """Start a call on the pool, unless Python refuses, as it does once main has ended."""
+    """Start a call on the pool. Do nothing if Python refuses, as after the main thread ends."""
     with suppress(RuntimeError):
         if not _pools:
             _pools.append(concurrent.futures.ThreadPoolExecutor(max(thread_count(), 2), "greedyq"))
@@ -39,9 +42,11 @@ def _submit(function: Callable[[], None]) -> None:
 
 
 def in_parallel(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]:
-    """Map a function over items, with the pool's help. No call outlives an interruption.
+    """Return ``[function(item) for item in items]``, computed on several threads.
 
-    The caller takes its share, so that it loses little if the pool is slow to wake.
+    The calling thread takes items too, so little is lost if the pool is slow to wake. If calls
+    fail, the exception of the earliest item is raised. After a failure or Ctrl-C no new call
+    starts, and those under way are waited for.
     """
     items = list(items)
     if len(items) < 2 or thread_count() == 1:
@@ -63,14 +68,15 @@ def in_parallel(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]
         with busy:
             take_turns(BaseException)
 
-    helpers = [threading.Lock() for _ in range(min(thread_count(), len(items)) - 1)]
+    # Each pool thread holds its lock while it works, so taking the lock waits for it to finish.
+    busy_locks = [threading.Lock() for _ in range(min(thread_count(), len(items)) - 1)]
     try:
-        for busy in helpers:
+        for busy in busy_locks:
             _submit(partial(assist, busy))
         take_turns(Exception)
     finally:
         waiting.clear()
-        for busy in helpers:
+        for busy in busy_locks:
             with busy:
                 pass
     if failures:
@@ -79,5 +85,5 @@ def in_parallel(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]
 
 
 def slices(size: int, step: int) -> list[slice]:
-    """Cut ``range(size)`` into slices that do not depend on the thread count."""
+    """Cut ``range(size)`` into slices of length ``step``, whatever the number of threads."""
     return [slice(i, min(i + step, size)) for i in range(0, size, step)]
