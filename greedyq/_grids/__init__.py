@@ -1,1 +1,1 @@
-"""`Grid`, `Cells` and the contract of a `Sequence`. Nothing here knows an engine."""
+"""`Grid`, and the base classes `Cells` and `Sequence`. Nothing here imports an engine."""

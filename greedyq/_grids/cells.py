@@ -1,4 +1,4 @@
-"""How a law falls on the cells of a grid."""
+"""The integrals of a law over the Voronoi cells of a grid."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
@@ -15,19 +15,23 @@ if TYPE_CHECKING:
 
 
 class Cells(OwnsArrays, ABC):
-    """What each engine can say of a grid's cells. Nothing is computed until it is asked for."""
+    """The Voronoi cells of a grid's points, under a law and a distance.
+
+    Each engine has a subclass that integrates over them. Nothing is computed until it is asked for.
+    """
 
     law: Law | None = None
     distance: Distance = EUCLIDEAN
-    are_weights = True  # whether the grid's first-order weights are these cells' masses
+    # Whether the grid's weights of order 1 are the probabilities of these cells.
+    has_voronoi_weights = True
 
     def has_moments(self, s: float) -> bool:
-        """Tell whether `moments` has the law, or the figures, that it needs for an order."""
+        """Tell whether `moments` has what it needs for order s: the law, or stored values."""
         return True
 
     @abstractmethod
     def moments(self, s: float) -> Floats:
-        """Integrate |x - point|^s over each cell."""
+        """Integrate over each cell the s-th power of the distance to its point."""
 
     @abstractmethod
     def centroids(self) -> Floats:
@@ -39,13 +43,15 @@ class Cells(OwnsArrays, ABC):
 
 
 def sorted_cells(points: Floats) -> tuple[Longs, Floats]:
-    """Sort scalar points, leaving out repeats: cell ``order[i]`` is ``bounds[i:i + 2]``.
+    """Return the indices that sort scalar points, less any repeats, and the bounds of their cells.
 
-    Cells are open on the left. A value midway between two points goes to the earlier one.
+    The cell of point ``order[i]`` is the interval (bounds[i], bounds[i + 1]]. A value midway
+    between two points belongs to the one with the lower index.
     """
     ordered, order = np.unique(points, return_index=True)
     middle = 0.5 * ordered[:-1] + 0.5 * ordered[1:]
-    younger = order[:-1] > order[1:]
-    middle[younger] = np.nextafter(middle[younger], -np.inf)
+    left_is_later = order[:-1] > order[1:]
+    middle[left_is_later] = np.nextafter(middle[left_is_later], -np.inf)
+    # Rounding must not put a point outside its own cell.
     middle = np.clip(middle, ordered[:-1], np.nextafter(ordered[1:], -np.inf))
     return order, np.concatenate([[-np.inf], middle, [np.inf]])

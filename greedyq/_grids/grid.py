@@ -1,4 +1,4 @@
-"""A finite quantizer with its weights."""
+"""The public `Grid`, and variants of it whose cells are measured only on demand."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -24,20 +24,36 @@ from .storable import Storable
 
 
 class Grid(Storable):
-    """Points with weights: a quantizer of a law, and a quadrature rule for it.
+    r"""A finite set of points with weights: a quantizer of a law, and a cubature rule for it.
 
-    Made by `Sequence.grid`, `voronoi`, `optimal`, `Tree.grid` and `load`.
+    Grids are made by `Sequence.grid`, `voronoi`, `optimal`, `Tree.grid` and `load`, and not by
+    calling this class. ``len(grid)`` is the number of points, n. All arrays are read-only. The
+    *cell* of a point is the region that is nearer to it than to any other point.
 
     Attributes
     ----------
-    points : ndarray, shape (n,) or (n, dim)
-    weights : ndarray, shape (n,)
-        They sum to 1. At order 1 they are probabilities: of the cells, unless the grid is matched.
     error : float
-        The L^r quantization error e_r.
+        The quantization error :math:`e_r = (E \min_i \|X - a_i\|^r)^{1/r}` of the points
+        :math:`a_i`. It is NaN for a file that lists no error and was loaded without its law.
     r : float
+        The order of that error.
     order : int
-        The order of the weights.
+        The order of the weights, which is 1 unless higher-order weights were asked for.
+
+    See Also
+    --------
+    Sequence : Nested grids of every size.
+
+    Examples
+    --------
+    >>> import numpy as np, greedyq as gq
+    >>> grid = gq.sequence("uniform", 3).grid()
+    >>> grid.points.round(4), round(grid.error, 4)
+    (array([0.5   , 0.1667, 0.8333]), 0.0962)
+    >>> round(grid.integrate(np.square), 4)
+    0.3241
+    >>> grid.quantize([0.1, 0.6, 0.9])
+    array([1, 0, 2])
     """
 
     def __init__(
@@ -55,10 +71,17 @@ class Grid(Storable):
 
     @property
     def points(self) -> Floats:
+        """The points, with shape (n,) for a scalar law and (n, dim) otherwise."""
         return read_only(self._points)
 
     @property
     def weights(self) -> Floats:
+        """The weights, with shape (n,). They sum to 1.
+
+        At order 1 they are the probabilities of the cells, except that a matched or Box-Müller
+        grid keeps the weights that its points had before they were mapped, and a tree's grid has
+        the tree's own. Weights of higher order can be negative.
+        """
         return read_only(self._weights)
 
     @property
@@ -68,17 +91,20 @@ class Grid(Storable):
 
     @property
     def law(self) -> Any:
-        """The law, in a form that every function here accepts; None if it is not known."""
+        """The probability distribution, in a form that any ``law`` argument takes, or None.
+
+        It is None for a file that does not name its law and was loaded without it.
+        """
         return self._cells.law
 
     @property
     def norm(self) -> float:
-        """The p of the distance |T (x - y)|_p, which decides the cells and the errors."""
+        r"""The p of the distance :math:`\|T(x - y)\|_p`, which decides cells and errors."""
         return self._cells.distance.p
 
     @property
     def transform(self) -> Floats | None:
-        """The matrix T of that distance, if there is one."""
+        r"""The matrix T of the distance :math:`\|T(x - y)\|_p`, or None if there is none."""
         return self._cells.distance.transform
 
     @cached_property
@@ -87,7 +113,11 @@ class Grid(Storable):
 
     @property
     def centroids(self) -> Floats:
-        """The mean of the law on each cell. A stationary grid equals its centroids."""
+        """The mean of the law on each cell, in the shape of `points`.
+
+        A cell with no mass gets its own point. For r = 2 and the Euclidean distance, a grid is
+        stationary if its points equal their centroids.
+        """
         return read_only(self._centroids)
 
     @cached_property
@@ -96,27 +126,65 @@ class Grid(Storable):
 
     @property
     def inertia(self) -> Floats:
-        """The integral of |x - point|^r over each cell. The sum is ``error ** r``."""
+        r"""The part of ``error ** r`` that comes from each cell, with shape (n,).
+
+        It is the integral of :math:`\|x - a_i\|^r` over the cell of :math:`a_i`, under the law.
+        """
         return read_only(self._inertia)
 
     def lp_error(self, s: float) -> float:
-        """Return the L^s quantization error of the same points, for any s > 0."""
+        r"""Return the quantization error of the same points for another order.
+
+        Parameters
+        ----------
+        s : float
+            The order, at least 1e-6.
+
+        Returns
+        -------
+        float
+            The error :math:`e_s = (E \min_i \|X - a_i\|^s)^{1/s}`, in the grid's distance.
+
+        Raises
+        ------
+        ValueError
+            If the law has no moment of order `s`, or if the grid came from a file that holds
+            neither this error nor the law.
+        """
         s = order_of(s, "s")
         return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
 
     def matched(self) -> "Grid":
         """Return the grid with its points moved so that it has the law's mean and covariance.
 
-        A grid's variance falls short of the law's by about ``error ** 2``, and that is most of
-        its cubature error. The points are moved by the smallest affine map that restores it.
-        The weights stay, so they are no longer the probabilities of the cells. ``error`` is
-        that of the moved points. Points may leave a bounded support, which gives a warning.
+        For r = 2 a grid's variance falls short of the law's by about ``error ** 2``, which biases
+        the integral of a convex function. The points are moved by the affine map that restores
+        the mean and covariance with the least mean squared displacement. A product is matched
+        axis by axis, and so stays a product.
+
+        Returns
+        -------
+        Grid
+            A new grid with the same weights, which are thus no longer the probabilities of its
+            cells. Its ``error``, `inertia` and `centroids` are those of the moved points.
+
+        Raises
+        ------
+        ValueError
+            If the law is not known or has no covariance, or if the points span fewer dimensions
+            than the law does.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a point is found to have left the convex hull of the law's support.
 
         Examples
         --------
+        >>> import numpy as np, greedyq as gq
         >>> grid = gq.sequence("norm", 7).grid()
-        >>> [round(rule.integrate(np.square), 4) for rule in (grid, grid.matched())]
-        [0.9..., 1.0]
+        >>> round(grid.integrate(np.square), 4), round(grid.matched().integrate(np.square), 4)
+        (0.9622, 1.0)
         """
         law = self.law
         if law is None:
@@ -140,26 +208,76 @@ class Grid(Storable):
         return float(square - np.dot(mean, mean))
 
     def integrate(self, f: Integrand) -> Any:
-        """Return the weighted sum of f: a float, or shape (k,) if f returns (m, k)."""
+        r"""Return the cubature :math:`\sum_i w_i f(a_i)`, which approximates :math:`E f(X)`.
+
+        Parameters
+        ----------
+        f : callable
+            A vectorised function. It takes m points, with shape (m,) or (m, dim) like `points`,
+            and returns finite values with shape (m,), or (m, k) for k integrands at once. It may
+            be called several times, on a part of the points each time.
+
+        Returns
+        -------
+        float or ndarray of shape (k,)
+            The weighted sum of each integrand over the points.
+
+        Raises
+        ------
+        ValueError
+            If `f` returns the wrong shape, a NaN or an infinite value.
+
+        Examples
+        --------
+        >>> import numpy as np, greedyq as gq
+        >>> round(gq.sequence("norm", 255).grid().integrate(np.cos), 4)
+        0.6065
+        """
         sums: list[Floats] = []
-        for points, weights in self._batches():
+        for points, weights in self._chunks():
             values = evaluate(f, points, sums[0].shape if sums else None)
             # Along a contiguous axis NumPy sums pairwise, which keeps long sums accurate.
             sums.append(np.multiply(values.T, weights, order="C").sum(axis=-1))
         total = np.sum(sums, axis=0)
         return total if total.ndim else float(total)
 
-    def _batches(self) -> Iterator[tuple[Floats, Floats]]:
+    def _chunks(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the points and weights in chunks. Only a large product needs more than one."""
         yield self._points, self._weights
 
     @cached_property
     def _index(self) -> Any:
+        """What `quantize` searches: the sorted cells on the line, or else a `NearestPoints`."""
         if self.dim == 1:
             return sorted_cells(self._points.ravel())
         return NearestPoints(self._points, self._cells.distance)
 
     def quantize(self, x: ArrayLike) -> Longs:
-        """Return the index of the point nearest to each x; a tie goes to the lower index."""
+        """Return the index of the grid point that is nearest to each given point.
+
+        Parameters
+        ----------
+        x : array_like
+            Finite points, with shape (..., dim). For a scalar law, numbers in any shape.
+
+        Returns
+        -------
+        ndarray of int64, or a single int64
+            An index into `points` for each point of `x`. Nearness is measured in the grid's
+            distance, and a tie goes to the lower index.
+
+        Raises
+        ------
+        ValueError
+            If `x` has the wrong shape or is not finite.
+
+        Examples
+        --------
+        >>> import greedyq as gq
+        >>> grid = gq.voronoi([-1, 0, 3], "norm")
+        >>> grid.points[grid.quantize([-0.7, 1.2, 10])]
+        array([-1.,  0.,  3.])
+        """
         if self.dim > 1:
             queries = real_array(x, "x")
             if queries.shape[-1:] != (self.dim,):
@@ -175,13 +293,38 @@ class Grid(Storable):
         return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
 
     def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
-        """Write ``.npz``, ``.csv``, ``.parquet`` or ``.txt`` (the ``N_d_nopti`` layout)."""
+        """Write the grid to a file. An existing file is replaced only once the new one is whole.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file to write. Its suffix picks the format:
+
+            - ``.npz`` holds the points, the weights and the cells' errors and centroids.
+            - ``.csv`` holds the points and weights.
+            - ``.parquet`` holds those, with the error and the law's name. It needs pyarrow.
+            - ``.txt``, or a name that ends in ``_nopti``, gives the ``N_d_nopti`` layout: a row
+              for each point, with its weight, its coordinates and the errors of its cell.
+        progress : bool, default False
+            Whether to show a progress bar. An ``.npz`` file never has one.
+
+        Raises
+        ------
+        ValueError
+            If the suffix is none of these. Also if the ``N_d_nopti`` layout is asked for, and
+            the weights have a higher order, the distance is not Euclidean, or the squared
+            errors are infinite or unknown.
+
+        See Also
+        --------
+        load : Open the file again.
+        """
         self._save(path, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)
         for name, s in stored_orders(self.r).items():
-            with suppress(ValueError):  # the moment is infinite, or the law is not at hand
+            with suppress(ValueError):  # the moment is infinite, or the law is not known
                 arrays[name] = self._cells.moments(s)
         with suppress(ValueError):
             arrays["centroids"] = self.centroids
@@ -189,7 +332,8 @@ class Grid(Storable):
 
     def _summary(self) -> Meta:
         return {
-            "kind": "grid", "r": self.r, "order": self.order, "voronoi": self._cells.are_weights,
+            "kind": "grid", "r": self.r, "order": self.order,
+            "voronoi": self._cells.has_voronoi_weights,
             "law": self.law and {"name": self.law.name, "text": self.law.text},
             "n": len(self), "dim": self.dim, "error": None if np.isnan(self.error) else self.error,
         } | self._cells.distance.description()  # fmt: skip
@@ -215,29 +359,40 @@ class Grid(Storable):
 
 
 class DeferredCells(Cells):
-    """The Voronoi cells of points that have other weights, measured when they are needed."""
+    """Voronoi cells that are measured when first needed, for points that have other weights.
 
-    are_weights = False
+    ``voronoi`` returns the Voronoi grid of any points. It also measures these cells, unless
+    ``cells_for`` is given to do that. Then ``points`` is in whatever form ``cells_for`` takes.
+    """
 
-    def __init__(self, points: Floats, law: Law, voronoi: Callable[[Floats], Grid]) -> None:
-        self.points, self.law, self._voronoi = points, law, voronoi
+    has_voronoi_weights = False
+
+    def __init__(
+        self, points: Any, law: Law, voronoi: Callable[[Floats], Grid],
+        cells_for: Callable[[Any], Cells] | None = None,
+    ) -> None:  # fmt: skip
+        self.points, self.law, self._voronoi, self._cells_for = points, law, voronoi, cells_for
 
     @cached_property
     def measured(self) -> Grid:
         return self._voronoi(self.points)
 
+    @cached_property
+    def _cells(self) -> Cells:
+        return self._cells_for(self.points) if self._cells_for else self.measured._cells
+
     def moments(self, s: float) -> Floats:
-        return self.measured._cells.moments(s)
+        return self._cells.moments(s)
 
     def centroids(self) -> Floats:
-        return self.measured.centroids
+        return self._cells.centroids()
 
     def voronoi(self, points: Floats) -> Grid:
         return self._voronoi(points)
 
 
 class DeferredGrid(Grid):
-    """A grid whose error, which can take a large sample, is not measured until it is read."""
+    """A `Grid` whose error is not measured until it is read, since that can take a large sample."""
 
     _cells: DeferredCells
 
@@ -247,11 +402,12 @@ class DeferredGrid(Grid):
 
     @property
     def error(self) -> float:  # type: ignore[override]
+        """The quantization error of order ``r``, which is measured when it is first read."""
         return self._cells.measured.error
 
 
 def stored_orders(r: float) -> dict[str, float]:
-    """Name the moments that a file lists by cell."""
+    """Map the name of each array of cell moments in an ``.npz`` to the order of those moments."""
     return {"inertia": r} | {name: s for name, s in (("squared", 2.0), ("absolute", 1.0)) if s != r}
 
 
@@ -261,5 +417,8 @@ def cells_of(grid: Grid) -> Cells:
 
 
 def total_variance(grid: Grid) -> float:
-    """Return the sum of the variances of a grid's coordinates, whose mean should be small."""
+    """Return the sum of the variances of a grid's coordinates.
+
+    It is computed as E |X|^2 - |E X|^2, which is accurate only if the mean is small.
+    """
     return grid._variance

@@ -1,9 +1,10 @@
 """Move weighted points by the smallest affine map that gives them a law's mean and covariance.
 
-Write the centred points as G y, where the y have the identity for their covariance, and the
-law's covariance as F F'. Any F Q y will do if Q has orthonormal rows. The mean square of the move
-is least when the trace of Q G' F is greatest, and the singular vectors of F' G give that Q.
-This is the optimal transport between the two normal laws, with no covariance inverted.
+Write the centred points as G y, where the y have the identity as their covariance, and write the
+law's covariance as F F'. For any Q with orthonormal rows, the points F Q y have that covariance.
+The mean squared displacement is least when the trace of Q' F' G is greatest, so Q = U V', where
+U S V' is the singular value decomposition of F' G. This map is the optimal transport between normal
+laws with the two covariances, found without inverting either.
 """
 
 import numpy as np
@@ -12,13 +13,15 @@ from .._kernels.jit import Floats
 from .._laws.base import Law, Moments
 from .._support.checks import warn
 
-_FLAT = 1e-7  # a deviation this small, beside the law's own, counts as none
-_LEAST_UNIT = 1e-5  # a move in still smaller units would cost less than rounding, and be arbitrary
-_OUTERMOST = 256  # points that are checked against the hull of the support, beside its box
+_NEGLIGIBLE = 1e-7  # a standard deviation below this fraction of the law's own counts as 0
+# In the displacement, a coordinate's standard deviation counts as at least this fraction of the
+# largest. Otherwise its move would cost less than the rounding of the others, and be arbitrary.
+_LEAST_RELATIVE_STD = 1e-5
+_OUTERMOST = 256  # how many points are tested against the support's hull, beyond its bounding box
 
 
 def moments_of(law: Law) -> Moments:
-    """Return a law's mean and covariance, or say that there are none to match."""
+    """Return a law's mean and covariance, or raise a ValueError that says why it has none."""
     try:
         return law.moments()
     except ValueError as error:
@@ -29,43 +32,52 @@ def moments_of(law: Law) -> Moments:
 def matched_points(
     points: Floats, weights: Floats, moments: Moments, name: str, cause: str = "too few points"
 ) -> Floats:
-    """Return the moved points, in the same shape. ``cause`` is blamed if they lack a direction."""
+    """Return the points moved to have the given moments, in their original shape.
+
+    If they span too few dimensions, raise a ValueError that names the law and blames ``cause``.
+    """
     x = points.reshape(len(points), -1)
     x = x - x[weights.argmax()]
     x -= weights @ x
-    # Ranks are judged with each coordinate in its own units, so that a small one is not lost.
+    # Each coordinate is divided by its standard deviation under the law, ``unit``, so that one on a
+    # small scale still counts towards the ranks.
     unit = np.hypot.reduce(np.abs(moments.root), axis=1)
     varies = unit > 0
     unit = np.where(varies, unit, unit.max() or 1.0)
     basis, sizes, _ = np.linalg.svd(moments.root / unit[:, None])
-    rank = np.count_nonzero(sizes > _FLAT)
+    rank = np.count_nonzero(sizes > _NEGLIGIBLE)
     if rank == 0:
         return np.broadcast_to(moments.mean, x.shape).reshape(points.shape).copy()
     lengths = np.append(sizes[:rank], np.ones(len(unit) - rank))
     frame = basis * lengths  # its first columns are F, in those units
     z = x / unit @ (basis / lengths)
     variances, axes = np.linalg.eigh(z.T @ (weights[:, None] * z))
-    kept = variances > _FLAT**2 * max(variances[-1], 1.0)
+    kept = variances > _NEGLIGIBLE**2 * max(variances[-1], 1.0)
     if kept.sum() < rank:
         raise ValueError(
             f"{cause} to match the covariance of {name}: it has rank {rank}, "
             f"and that of the grid of {len(x):,} only {kept.sum()}"
-            + (", as some points weigh next to nothing" if weights.min() < _FLAT else "")
+            + (", as some points weigh next to nothing" if weights.min() < _NEGLIGIBLE else "")
         )
-    deviations, axes = np.sqrt(variances[kept]), axes[:, kept]
+    stds, axes = np.sqrt(variances[kept]), axes[:, kept]
     target = frame[:, :rank] * varies[:, None]
-    cost = np.maximum(unit / unit.max(), _LEAST_UNIT)[:, None] ** 2
-    overlap = target.T @ (cost * frame) @ (axes * deviations)
+    cost = np.maximum(unit / unit.max(), _LEAST_RELATIVE_STD)[:, None] ** 2
+    overlap = target.T @ (cost * frame) @ (axes * stds)  # F' G
     left, _, right = np.linalg.svd(overlap, full_matrices=False)
-    y = z @ ((axes / deviations) @ (left @ right).T)
-    # The first whitening leaves errors of the order of its condition number, and this does not.
+    y = z @ ((axes / stds) @ (left @ right).T)
+    # Whiten y once more. The first whitening left rounding errors that grow with the condition
+    # number of the points' covariance, whereas that of y is close to the identity.
     y -= weights @ y
     y = np.linalg.solve(np.linalg.cholesky(y.T @ (weights[:, None] * y)), y.T).T
     return (moments.mean + y @ target.T * unit).reshape(points.shape)
 
 
 def _lie_outside(points: Floats, law: Law) -> bool:
-    """Look for a plane that parts a point from the support: across an axis, or facing a point."""
+    """Tell whether some plane is found to separate one of the points from the law's support.
+
+    The planes tried are normal to a coordinate axis, or tangent at one of the outermost points to
+    an ellipsoid shaped like the points' covariance.
+    """
     x = points.reshape(len(points), -1)
     directions = np.vstack([np.eye(law.dim), -np.eye(law.dim)])
     heights = np.append(x.max(axis=0), -x.min(axis=0))
@@ -82,7 +94,7 @@ def _lie_outside(points: Floats, law: Law) -> bool:
 
 
 def warn_if_outside(moved: list[tuple[Floats, Law]]) -> None:
-    """Warn, once, if any of some sets of points has left the convex hull of its law's support."""
+    """Warn once if, in any pair (points, law), a point is outside the hull of the law's support."""
     for points, law in moved:
         if _lie_outside(points, law):
             warn(

@@ -1,4 +1,4 @@
-"""Saving: an object gives its own state, and `_files` writes it."""
+"""How grids and sequences are saved: each gives its own state, and `_files` writes that."""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, BinaryIO
@@ -14,7 +14,7 @@ from .._support.progress import ProgressCallback, progress_bar
 
 
 class Storable(OwnsArrays, ABC):
-    """A grid or sequence, as the file formats see it."""
+    """The base of `Grid` and `Sequence`, with what the file formats need from either."""
 
     if TYPE_CHECKING:
 
@@ -27,7 +27,7 @@ class Storable(OwnsArrays, ABC):
         def __len__(self) -> int: ...
 
     def _save(self, path: FilePath, progress: bool) -> None:
-        """Write a file. The path holds the old file or the whole new one, always."""
+        """Write the format that the path's suffix names. No partly written file is left there."""
         suffix = format_of(path)
         shown = suffix != ".npz" and progress
         with progress_bar(shown, 0, len(self), "row", "writing") as report, atomic(path) as file:
@@ -42,20 +42,24 @@ class Storable(OwnsArrays, ABC):
 
     @abstractmethod
     def _summary(self) -> Meta:
-        """Describe the grid at the present size."""
+        """Return the metadata of the grid at the present size, as a Parquet file holds it."""
 
     @abstractmethod
     def _state(self, arrays: Arrays) -> Meta:
-        """Add to ``arrays`` all that an ``.npz`` holds of this object, and describe it."""
+        """Add this object's arrays for an ``.npz`` to ``arrays``, and return its metadata."""
 
     @abstractmethod
-    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None: ...
+    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None:
+        """Write the grid at the present size in the ``N_d_nopti`` layout."""
 
 
 def write_archive(item: Storable, file: BinaryIO, job: str | None = None) -> None:
-    """Write an ``.npz``; ``job`` is the fingerprint of the batch job behind it."""
+    """Write an ``.npz`` in the oldest format version that can hold the item.
+
+    ``job`` is the fingerprint of the batch job that made the item, if one did.
+    """
     arrays: Arrays = {}
     meta: Meta = item._state(arrays) | {"job": job}
-    is_general = meta["r"] < 1 or any(key in meta for key in ("norm", "transform", "circular"))
-    is_general |= meta["kind"] == "product" and meta["r"] != 2
-    archive.write(file, meta, arrays, 3 if is_general else version_for(meta["law"] or {}))
+    needs_3 = meta["r"] < 1 or any(key in meta for key in ("norm", "transform", "circular"))
+    needs_3 |= meta["kind"] == "product" and meta["r"] != 2
+    archive.write(file, meta, arrays, 3 if needs_3 else version_for(meta["law"] or {}))

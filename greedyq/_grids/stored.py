@@ -14,11 +14,16 @@ from .._support.distance import Distance, restore_distance
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders
 
-Measure = Callable[[Floats, Law, float, Distance], Grid]  # gives the Voronoi grid of points
+# Takes points, a law, r and a distance, and returns the Voronoi grid. It is passed in because it
+# needs the engines, which this folder does not import.
+Measure = Callable[[Floats, Law, float, Distance], Grid]
 
 
 class StoredCells(Cells):
-    """Figures by cell as a file lists them. Others are measured if the law is known."""
+    """The cells of a grid from a file. What the file lacks is measured, if the law is known.
+
+    ``listed`` maps an order s to the moments of that order that the file lists for each cell.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class StoredCells(Cells):
         self._measure, self._listed, self._centroids = measure, listed, centroids
 
     def _measured(self, what: str) -> Cells:
+        """Measure the cells afresh. ``what`` names the figures wanted, for the error message."""
         if self.law is None:
             raise ValueError(f"the file holds neither {what} nor the law: {PASS_IT_AGAIN}")
         return cells_of(self.voronoi(self.points))
@@ -60,7 +66,7 @@ class StoredCells(Cells):
 
 
 def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) -> Grid:
-    """Rebuild a grid from its state, with the law that the user passed, if any."""
+    """Rebuild a grid from a file's metadata and arrays, with the user's law if there is one."""
     if law is not None and law.dim != meta["dim"]:
         raise RefusalError(f"law has dimension {law.dim} but the file's points have {meta['dim']}")
     points, weights = (np.asarray(arrays[name], np.float64) for name in ("points", "weights"))
@@ -72,5 +78,5 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     r, error = meta["r"], np.nan if meta["error"] is None else meta["error"]
     listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
     cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
-    cells.are_weights, cells.distance = meta["voronoi"], restore_distance(meta)
+    cells.has_voronoi_weights, cells.distance = meta["voronoi"], restore_distance(meta)
     return Grid(points, weights, error, r, cells, meta["order"])

@@ -11,7 +11,11 @@ from .._support.progress import ProgressCallback, silent
 
 
 class CircularPoints(GreedyPoints):
-    """The sequence on [0, 1] that starts with both ends, which count as one point, 0."""
+    """The greedy points of the uniform law on a circle of length 1.
+
+    They are computed on [0, 1], starting from both ends. The ends are one point of the circle, so
+    each method drops the point 1, whose index is 1, and merges its cell with that of the point 0.
+    """
 
     def __init__(self) -> None:
         super().__init__(named_scalar("uniform"), 2.0, start=np.array([0.0, 1.0]))

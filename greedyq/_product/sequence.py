@@ -1,4 +1,9 @@
-"""Products of scalar greedy sequences, grown one slab at a time."""
+"""Products of scalar greedy sequences, grown one slab at a time (section 4.2 of the paper).
+
+In the l^r norm a product's e_r^r is the sum of its axes' e_r^r. So each step adds a point to the
+axis with the largest gain, after each axis's error has been multiplied by its scale. The sequence
+stores only the axes and the list of steps.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +16,7 @@ from .._grids.cells import Cells
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence
 from .._kernels.jit import Floats, Longs
-from .._kernels.product import fold_fibres
+from .._kernels.product import accumulate_lines
 from .._laws.multivariate.independent import IndependentLaw
 from .._laws.scalar import ScalarLaw
 from .._scalar.greedy import GreedyPoints, restore_points
@@ -22,11 +27,12 @@ from .._support.distance import Distance
 from .._support.progress import ProgressCallback, silent
 from .._support.threads import slices
 from .grid import Boxes, ProductGrid, joint_error
-from .ordering import BATCH, Ordering, pick
+from .ordering import CHUNK, Ordering, look_up
 
-BYTES_PER_AXIS_POINT = 160
-_MOST_LISTED = 1 << 25  # coordinates beyond which a file holds only the axes
-_TIE = 1e-7  # gains this close count as equal: they are differences of rounded errors
+BYTES_PER_AXIS_POINT = 160  # an estimate, for refusing a size that would not fit in memory
+_MOST_SAVED = 1 << 25  # with more coordinates than this, an .npz holds the axes but not the points
+# Gains within this relative distance count as tied, since they are differences of rounded errors.
+_TIE_TOLERANCE = 1e-7
 
 
 def _as_is(points: Floats) -> Floats:
@@ -38,7 +44,11 @@ def _scalar(points: Floats) -> Floats:
 
 
 class ProductSequence(Sequence):
-    """Each step adds a point to the axis whose scaled error falls most."""
+    """A `Sequence` whose grids are tensor products of scalar greedy sequences, the axes.
+
+    It is made by `product`. Each step adds a point to the axis whose scaled error falls most.
+    `shape` gives the lengths of the axes, and `sizes` the number of points after each step.
+    """
 
     _law: IndependentLaw
     _kind = "product"
@@ -47,27 +57,25 @@ class ProductSequence(Sequence):
         self, law: IndependentLaw, axes: list[ScalarLaw], scales: Floats, r: float = 2.0
     ) -> None:
         super().__init__(law, r, Distance(r if law.dim > 1 else 2.0))
+        # Axes with the same law share one scalar sequence, of which each uses a prefix.
         shared = {axis: GreedyPoints(axis, r).extend(1) for axis in dict.fromkeys(axes)}
         self._axes, self._scales = [shared[axis] for axis in axes], scales
-        self._steps: list[int] = []  # the axis that each step refined
+        self._steps: list[int] = []  # the axis to which each step added a point
         self._size = 1
         self._points_cache: Floats = np.empty(0)
         self._place = _scalar if law.is_scalar else _as_is
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The number of points on each axis."""
+        """The number of points on each axis, as a tuple. Their product is ``len(seq)``."""
         return self._shape_after(len(self._steps))
 
     def _shape_after(self, count: int) -> tuple[int, ...]:
-        return tuple(
-            (
-                1 + np.bincount(np.array(self._steps[:count], np.int64), minlength=len(self._axes))
-            ).tolist()
-        )
+        added = np.bincount(np.array(self._steps[:count], np.int64), minlength=len(self._axes))
+        return tuple((1 + added).tolist())
 
     def _lengths(self) -> Iterator[Longs]:
-        """Yield the length of each axis after every step."""
+        """Yield, for each axis, an array of its lengths at the start and after every step."""
         steps = np.array([-1, *self._steps])
         return (1 + np.cumsum(steps == k) for k in range(len(self._axes)))
 
@@ -81,7 +89,11 @@ class ProductSequence(Sequence):
         return read_only(joint_error(errors, self.r))
 
     def _gain(self, k: int, length: int) -> float:
-        """Rank what the next point on axis k takes off e_r^r, by a root that keeps its range."""
+        """Return the scaled gain of one more point on axis k, or -1 if the axis has no more.
+
+        The axis has ``length`` points in use. For r > 1 the r-th root of the gain is returned,
+        which ranks the axes alike and does not overflow or underflow.
+        """
         axis = self._axes[k]
         if len(axis) <= length:
             axis.extend(length + length // 2 + 16)
@@ -95,7 +107,10 @@ class ProductSequence(Sequence):
         return scale * before * share ** (1 / r) if r > 1 else (scale * before) ** r * share
 
     def _advance(self, n: float, limits: tuple[int, ...] | None, report: ProgressCallback) -> bool:
-        """Step while the size stays within n and the limits; return False if no axis can."""
+        """Take greedy steps while the size stays within n, and each axis within its limit.
+
+        Return True if the next step would exceed n, and False if no axis can take a point.
+        """
         shape = list(self.shape)
 
         def gain(k: int) -> float:
@@ -104,7 +119,8 @@ class ProductSequence(Sequence):
         gains = [gain(k) for k in range(len(shape))]
         try:
             while (best := max(gains)) >= 0:
-                k = min((shape[k], k) for k, g in enumerate(gains) if g >= best * (1 - _TIE))[1]
+                tied = best * (1 - _TIE_TOLERANCE)  # of the tied axes, the shortest is taken
+                k = min((shape[k], k) for k, g in enumerate(gains) if g >= tied)[1]
                 size = math.prod(shape) // shape[k] * (shape[k] + 1)
                 if size > n:
                     return True
@@ -127,13 +143,13 @@ class ProductSequence(Sequence):
         self, n: int, report: ProgressCallback, shape: tuple[int, ...] | None = None
     ) -> str | None:
         self._require_room(n, max(shape) if shape else None)
-        if len(self._axes) == 1:  # nothing to choose
+        if len(self._axes) == 1:  # there is no axis to choose, so grow the only one in bulk
             self._axes[0].extend(n, report)
             self._steps = [0] * (min(n, len(self._axes[0])) - 1)
             self._size = len(self._steps) + 1
-        is_spent = not self._advance(n, shape, report) and self._size < n
+        is_exhausted = not self._advance(n, shape, report) and self._size < n
         report(n)
-        return f"at shape {self.shape} its axes have no further point" if is_spent else None
+        return f"at shape {self.shape} its axes have no further point" if is_exhausted else None
 
     def _give_back(self, n: int) -> None:
         del self._steps[np.searchsorted(self.sizes, n) :]
@@ -143,7 +159,8 @@ class ProductSequence(Sequence):
         for axis, length in dict(zip(self._axes, self.shape, strict=True)).items():
             axis.check_accuracy(length)
 
-    def _layout(self, n: int) -> Ordering:
+    def _ordering(self, n: int) -> Ordering:
+        """Return the `Ordering` of the last grid with at most n points."""
         count = (
             len(self._steps)
             if n == self._size
@@ -156,73 +173,65 @@ class ProductSequence(Sequence):
 
     def _points(self, n: int) -> Floats:
         if len(self._points_cache) < n:
-            layout = self._layout(n)
-            self._points_cache = layout.collect(layout.points_at)
+            ordering = self._ordering(n)
+            self._points_cache = ordering.collect(ordering.points_at)
         return self._points_cache[:n]
 
     def _weights(self, n: int) -> Floats:
-        layout = self._layout(n)
-        factors = [axis.weights(len(x)) for axis, x in zip(self._axes, layout.values, strict=True)]
-        return layout.collect(lambda i: pick(factors, i).prod(axis=0))
+        ordering = self._ordering(n)
+        axis_weights = [
+            axis.weights(len(x)) for axis, x in zip(self._axes, ordering.values, strict=True)
+        ]
+        return ordering.collect(lambda i: look_up(axis_weights, i).prod(axis=0))
 
-    def _cells(self, layout: Ordering, axes: list[Grid], error: float) -> Cells:
-        return Boxes(self._law, layout, axes, self._distance)
+    def _cells(self, ordering: Ordering, axes: list[Grid], error: float) -> Cells:
+        """Return the cells of a grid, given the grids of its axes and its error."""
+        return Boxes(self._law, ordering, axes, self._distance)
 
     def _grid(self, n: int, order: int) -> Grid:
-        layout = self._layout(n)
-        lengths = list(zip(self._axes, map(len, layout.values), strict=True))
+        ordering = self._ordering(n)
+        lengths = list(zip(self._axes, map(len, ordering.values), strict=True))
         axes = [
             Grid(axis.points(m), axis.weights(m), axis.errors[m - 1], self.r, axis.cells(m))
             for axis, m in lengths
         ]
-        factors = [axis.weights for axis in axes]
+        axis_weights = [axis.weights for axis in axes]
         if order > 1:
-            factors = [higher_order_weights(axis.cells(m), order) for axis, m in lengths]
-            check_norm(math.prod(np.abs(factor).sum() for factor in factors), order)
-        error = self.errors[len(layout.steps)]
-        return ProductGrid(
-            layout, factors, self.dim, error, self.r, self._cells(layout, axes, error), order
-        )
+            axis_weights = [higher_order_weights(axis.cells(m), order) for axis, m in lengths]
+            check_norm(math.prod(np.abs(w).sum() for w in axis_weights), order)
+        error = self.errors[len(ordering.steps)]
+        cells = self._cells(ordering, axes, error)
+        return ProductGrid(ordering, axis_weights, self.dim, error, self.r, cells, order)
 
     def integrals(self, f: Integrand) -> Floats:
-        """Evaluate f line by line along the longest axis, and let `fold_fibres` add up."""
-        layout = self._layout(self._size)
-        order = np.argsort([-len(x) for x in layout.values], kind="stable")  # longest axis first
-        shape = np.array([len(layout.values[k]) for k in order], np.int64)
-        donors, masses = (
-            np.zeros((len(order), shape[0], 2), np.int32),
-            np.zeros((len(order), shape[0], 2)),
-        )
+        # f is evaluated on chunks of whole lines along the longest axis. The kernel takes the axes
+        # sorted by length, and adds each line to the cubature of every step.
+        ordering = self._ordering(self._size)
+        order = np.argsort([-len(x) for x in ordering.values], kind="stable")  # longest axis first
+        shape = np.array([len(ordering.values[k]) for k in order], np.int64)
+        donors = np.zeros((len(order), shape[0], 2), np.int32)
+        masses = np.zeros(donors.shape)
         for rank, k in enumerate(order):
             donors[rank, : shape[rank]], masses[rank, : shape[rank]] = self._axes[k].transfers(
                 shape[rank]
             )
-        steps, sums, tail = np.argsort(order)[layout.steps], None, ()
+        steps, sums, tail = np.argsort(order)[ordering.steps], None, ()
         for lines in slices(
-            layout.size // int(shape[0]), max(BATCH // (len(order) * int(shape[0])), 1)
+            ordering.size // int(shape[0]), max(CHUNK // (len(order) * int(shape[0])), 1)
         ):
             rest = np.arange(lines.start, lines.stop)
             block = np.empty((len(rest), shape[0], len(order)))
-            block[:, :, order[0]] = layout.values[order[0]]
+            block[:, :, order[0]] = ordering.values[order[0]]
             for k, length in zip(order[1:], shape[1:], strict=True):
-                block[:, :, k], rest = layout.values[k][rest % length, None], rest // length
+                block[:, :, k], rest = ordering.values[k][rest % length, None], rest // length
             values = evaluate(
-                f, layout.place(block.reshape(-1, len(order))), tail if lines.start else None
+                f, ordering.place(block.reshape(-1, len(order))), tail if lines.start else None
             )
             if sums is None:
-                tail, sums = (
-                    values.shape[1:],
-                    np.zeros((len(order), len(steps) + 1, values[0].size)),
-                )
-            fold_fibres(
-                values.reshape(len(block), shape[0], -1),
-                lines.start,
-                steps,
-                shape,
-                donors,
-                masses,
-                sums,
-            )
+                tail = values.shape[1:]
+                sums = np.zeros((len(order), len(steps) + 1, values[0].size))
+            by_line = values.reshape(len(block), shape[0], -1)
+            accumulate_lines(by_line, lines.start, steps, shape, donors, masses, sums)
         assert sums is not None
         return read_only(sums[-1].reshape(len(steps) + 1, *tail).copy())
 
@@ -233,7 +242,7 @@ class ProductSequence(Sequence):
         return {"kind": self._kind, "r": self.r, "scales": self._scales.tolist()}
 
     def _progress(self, arrays: Arrays) -> Meta:
-        if len(self) * self.dim <= _MOST_LISTED:
+        if len(self) * self.dim <= _MOST_SAVED:
             arrays.update(points=self.points, weights=self.weights)
         arrays["steps"] = np.array(self._steps, np.int64)
         for k, axis in enumerate(self._axes):
@@ -241,10 +250,11 @@ class ProductSequence(Sequence):
         return {"shape": list(self.shape)}
 
     def _restored(self, axis: GreedyPoints, arrays: Arrays, k: int) -> GreedyPoints:
+        """Return axis k as a file holds it. ``axis`` is the new, one-point axis it replaces."""
         return restore_points(axis.law, self.r, "gain", arrays, f"axis{k}_")
 
     def _resume(self, meta: Meta, arrays: Arrays) -> Self:
-        """Take back what `_progress` gave."""
+        """Restore the axes and steps that were saved in a file, and return this sequence."""
         restored: dict[GreedyPoints, GreedyPoints] = {}
         for k, axis in enumerate(self._axes):
             if axis not in restored:
@@ -258,7 +268,7 @@ class ProductSequence(Sequence):
 
 
 def grow_to_shape(seq: ProductSequence, shape: tuple[int, ...]) -> ProductSequence:
-    """Step until each axis has exactly its length."""
+    """Take greedy steps until each axis has its length in ``shape``; warn if one runs out."""
     if cause := seq._grow(math.prod(shape), silent, shape):
         warn(f"the product for {seq.law.name} stops short: {cause}")
     seq._check_accuracy()
@@ -266,7 +276,7 @@ def grow_to_shape(seq: ProductSequence, shape: tuple[int, ...]) -> ProductSequen
 
 
 def restore_product(law: IndependentLaw, meta: Meta, arrays: Arrays) -> ProductSequence:
-    """Rebuild a sequence from its state."""
+    """Rebuild a product sequence from a file's metadata and arrays."""
     return ProductSequence(law, law.axes, np.array(meta["scales"], float), meta["r"])._resume(
         meta, arrays
     )
