@@ -1,4 +1,7 @@
-"""The laws that users describe themselves: a density, data, a mixture or a way to draw."""
+"""The public classes with which users describe a law: by a density, data, parts or draws.
+
+They only check and hold their arguments. `resolve` turns them into a `Law`.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -12,20 +15,36 @@ from .._support.checks import finite_array
 
 
 class Density:
-    """A scalar law given by its density.
+    """A scalar probability distribution given by its density.
 
     Parameters
     ----------
     pdf : callable
-        Non-negative; it need not be normalised. It is faster if it takes arrays.
-    support : (float, float)
-        The interval outside which the density is 0. Either end may be infinite.
-    breakpoints : sequence of float, optional
-        Known jumps, kinks, poles or narrow peaks. Most are found without help, but a
-        peak narrower than about 1/2,000 of its distance from 0 may be missed.
+        The density, ``pdf(x)``. It must be non-negative, and need not integrate to 1. It may
+        take one number at a time, but is faster if it takes arrays.
+    support : tuple of float
+        The interval ``(low, high)`` outside which the density is 0. Either end may be infinite.
+    breakpoints : array_like, optional
+        The positions of known jumps, kinks, poles or narrow peaks. Most are found without help,
+        but a peak narrower than about 1/2,000 of its distance from 0 may be missed.
+
+    Attributes
+    ----------
+    pdf : callable
+        The density, as given.
+    support : tuple of float
+        The ends of the interval.
+    breakpoints : ndarray
+        The distinct breakpoints, sorted.
+
+    Raises
+    ------
+    ValueError
+        If the support is empty, or a breakpoint lies outside it.
 
     Examples
     --------
+    >>> import greedyq as gq
     >>> law = gq.Density(lambda x: x * (1 - x), (0, 1))
     >>> gq.sequence(law, 3).points.round(4)
     array([0.5   , 0.2351, 0.7649])
@@ -55,18 +74,33 @@ class Density:
 
 
 class Empirical:
-    """The law that puts its mass on the rows of a data set.
+    """The probability distribution that puts its mass on the rows of a data set.
 
     Parameters
     ----------
-    data : array_like, shape (m,) or (m, d)
-        Finite values; pandas objects work too. They are copied.
-    weights : array_like, shape (m,), optional
-        Non-negative, and need not sum to 1. A weight of 3 stands for three equal rows,
-        and a weight of 0 for none.
+    data : array_like of shape (m,) or (m, d)
+        Finite values, with a row for each observation; pandas objects work too. Shape (m,)
+        gives a scalar law, which is quantized exactly.
+    weights : array_like of shape (m,), optional
+        Non-negative weights, which need not sum to 1. A weight of 3 stands for three equal
+        rows, and a weight of 0 for none. By default they are equal.
+
+    Attributes
+    ----------
+    data : ndarray of shape (m,) or (m, d)
+        A read-only copy of the data.
+    weights : ndarray of shape (m,) or None
+        A read-only copy of the weights, not normalised, if any were given.
+
+    Raises
+    ------
+    ValueError
+        If the data is empty or has a NaN, infinite or masked entry, or if a weight is negative
+        or all are 0.
 
     Examples
     --------
+    >>> import greedyq as gq
     >>> gq.sequence(gq.Empirical([1, 2, 2, 7]), 2).points
     array([3., 7.])
     """
@@ -85,7 +119,7 @@ class Empirical:
 
 
 def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:
-    """Return ``count`` non-negative weights, not all 0."""
+    """Return ``count`` non-negative weights, not all 0. Messages call what is weighted ``item``."""
     masses = finite_array(weights, "weights")
     if masses.shape != (count,):
         raise ValueError(f"weights must have shape ({count},), one per {item}, not {masses.shape}")
@@ -99,19 +133,37 @@ def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:
 
 
 class Mixture:
-    """The law that follows one of several laws, chosen at random.
+    """The probability distribution that follows one of several laws, chosen at random.
 
-    A mixture of scalar laws is exact, even if it has both atoms and a density.
+    A mixture of scalar laws is quantized exactly, even if it has both atoms and a density,
+    unless one of them is a `Sampler`.
 
     Parameters
     ----------
     laws : list
-        Laws in any form, all of the same dimension.
-    weights : array_like, optional
-        One for each law, non-negative; they need not sum to 1. By default they are equal.
+        The k components, all of the same dimension. Each is a scipy distribution, text such as
+        ``"gamma(2)"``, a list of independent coordinates, a `Density`, an `Empirical`, a
+        `Sampler` or another mixture. They are checked when the mixture is used.
+    weights : array_like of shape (k,), optional
+        Non-negative weights, which need not sum to 1. By default they are equal.
+
+    Attributes
+    ----------
+    laws : tuple
+        The components, as given.
+    weights : ndarray of shape (k,)
+        A read-only copy of the weights, not normalised.
+
+    Raises
+    ------
+    ValueError
+        If there is no component, or if a weight is negative or all are 0.
 
     Examples
     --------
+    A loss that is 0 with probability 0.9, and exponential otherwise:
+
+    >>> import greedyq as gq
     >>> loss = gq.Mixture([gq.Empirical([0]), "expon"], [0.9, 0.1])
     >>> gq.sequence(loss, 2, r=1).points.round(4)
     array([0.    , 1.3863])
@@ -131,14 +183,29 @@ class Mixture:
 
 
 class Sampler:
-    """A law known only through random draws.
+    """A probability distribution known only through a function that draws from it.
+
+    Points are fitted to its draws, and weights and errors are estimated from further draws. A
+    saved file cannot hold the function, so pass the sampler to `load` to grow a sequence again.
 
     Parameters
     ----------
     draw : callable
-        ``draw(rng, size)`` takes a `numpy.random.Generator` and returns independent
-        draws with shape ``(size,)`` or ``(size, d)``. It must use no other randomness,
-        or results will not be reproducible.
+        ``draw(rng, size)`` takes a ``numpy.random.Generator`` and an integer, and returns that
+        many independent, finite draws with shape ``(size,)`` or ``(size, d)``. It must use no
+        randomness but ``rng``, or results will not be reproducible.
+
+    Attributes
+    ----------
+    draw : callable
+        The function, as given.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> walk = gq.Sampler(lambda rng, size: rng.normal(size=(size, 2)).cumsum(axis=1))
+    >>> gq.sequence(walk, 5, rng=0).points.shape
+    (5, 2)
     """
 
     def __init__(self, draw: Callable[[np.random.Generator, int], ArrayLike]) -> None:
