@@ -1,4 +1,8 @@
-"""The builders of greedy sequences and grids: check the arguments, pick the engine."""
+"""The public functions `sequence`, `voronoi` and `optimal`.
+
+Each checks its arguments and picks an engine: the scalar engine if the law is on the line and can
+be integrated, and the sampled engine otherwise.
+"""
 
 from typing import Any, Literal
 
@@ -9,25 +13,16 @@ from ._grids.grid import Grid
 from ._grids.sequence import Sequence, check_target
 from ._laws import resolve
 from ._laws.base import Law
-from ._laws.multivariate.composite import as_independent
 from ._laws.scalar import ScalarLaw
 from ._laws.transforms import distance_for
-from ._product.box_muller import BoxMullerSequence
-from ._product.sequence import ProductSequence, grow_to_shape
+from ._product.builders import begin_product as begin_product
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
 from ._scalar.cells import in_distance
 from ._scalar.greedy import GreedyPoints
 from ._scalar.sequence import ScalarSequence
 from ._scalar.stationary import optimal_scalar
-from ._support.checks import (
-    finite_array,
-    one_of,
-    order_of,
-    point_array,
-    positive_integer,
-    seed_from,
-)
+from ._support.checks import one_of, order_of, point_array, positive_integer, seed_from
 from ._support.choices import METHODS, RULES
 from ._voronoi import measure, sampling_for
 
@@ -35,7 +30,10 @@ Transform = ArrayLike | Literal["standardize", "whiten"] | None
 
 
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
-    """Check that a method and rule suit a law; return the law if the exact engine serves them."""
+    """Check that a method and a rule suit a law.
+
+    Return the scalar law if the scalar engine is to be used, and None for the sampled engine.
+    """
     one_of(rule, "rule", RULES)
     if one_of(method, "method", METHODS) in ("auto", "exact") and law.exact is not None:
         return law.exact
@@ -53,7 +51,7 @@ def begin(
     start: ArrayLike | None = None, rng: Any = None, samples: int | None = None,
     norm: float = 2, transform: Any = None,
 ) -> Sequence:  # fmt: skip
-    """Return a sequence that has yet to be grown."""
+    """Check the options of `sequence`, and return a sequence that has yet to be grown."""
     r = order_of(r)
     law = resolve(law)
     given = None if start is None else point_array(start, "start", law.dim)
@@ -62,7 +60,7 @@ def begin(
     distance = distance_for(law, norm, transform)
     if (exact := check_method(law, method, rule)) is not None:
         if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
-            seed_from(rng)  # unused, but a wrong one is an error whatever the law
+            seed_from(rng)  # no seed is needed, but an invalid one is an error for every law
         return ScalarSequence(
             GreedyPoints(exact, r, rule, None if given is None else given[:, 0]), distance
         )
@@ -89,54 +87,89 @@ def sequence(
     samples: int | None = None,
     progress: bool = False,
 ) -> Sequence:
-    """Build the greedy quantization sequence of a law.
+    r"""Build the greedy quantization sequence of a probability distribution.
 
-    Each point lowers the L^r quantization error as much as one point can, given those
-    before it [1]_.
+    The quantization error of order r of n points, for a random vector X, is
+
+    .. math:: e_r = (E \min_i \|X - a_i\|^r)^{1/r}.
+
+    Each new point lowers that error as far as possible while the earlier points stay fixed [1]_.
 
     Parameters
     ----------
-    law
-        A scipy law, text such as ``"gamma(2)"`` or ``"norm^3"``, a list of independent
-        laws, a `Density`, a `Mixture`, an `Empirical` or a `Sampler`.
+    law : str, scipy distribution, list, Density, Empirical, Mixture or Sampler
+        The probability distribution of X. Text uses scipy's names, as in ``"gamma(2)"``,
+        ``"norm^3"`` or ``"norm * expon"``. A list holds the laws of independent coordinates.
     n : int, optional
-        The number of points. If fewer bring the error to 0, the sequence stops and warns.
+        The number of points. Give `n`, `error` or both.
     error : float, optional
-        Stop at the first size whose e_r is at most this. Then n, if it is given, is a cap.
-    r : float
-        The order of the error, above 0. The law needs a finite moment of that order.
-    norm : float
-        The p, from 1 to ``np.inf``, of the distance |T (x - y)|_p.
-    transform : array_like or {"standardize", "whiten"}, optional
-        The matrix T; or each coordinate over its deviation; or the Mahalanobis distance.
-        Points stay in the law's units, and errors are in this distance.
-    rule : {"gain", "inertia"}
-        Which gap gets the next point: the one that gains most, which is the definition,
-        or the one with the largest inertia. The second is for the exact method only.
-    method : {"auto", "exact", "lloyd", "clvq"}
-        ``"exact"`` integrates a scalar law; the others fit points to a sample.
-        ``"auto"`` is exact where that is possible, and Lloyd's method elsewhere.
-    start : array_like, optional
-        Distinct points to keep, in order, and continue from. They count towards n.
-    rng : optional
-        Anything that `numpy.random.default_rng` takes. The exact method needs none.
+        Stop at the first size whose error is at most this. Then `n`, if given, is a cap.
+    r : float, default 2
+        The order of the error, at least 1e-6. The law needs a finite moment of that order.
+    norm : float, default 2
+        The p of the distance :math:`\|T(x - y)\|_p`, from 1 to ``np.inf``.
+    transform : array_like of shape (k, d) or {"standardize", "whiten"}, optional
+        The matrix T of that distance, by default the identity. ``"standardize"`` divides each
+        coordinate by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
+        Points stay in the law's units, and errors are measured in the distance.
+    rule : {"gain", "inertia"}, default "gain"
+        Which gap between neighbouring points gets the next point. ``"gain"`` takes the gap
+        where the error falls most, as the definition demands. ``"inertia"`` takes the gap that
+        contributes most to the error, and needs the exact method.
+    method : {"auto", "exact", "lloyd", "clvq"}, default "auto"
+        ``"exact"`` integrates a scalar law, and finds the globally best point. ``"lloyd"``
+        (Lloyd's fixed-point iteration) and ``"clvq"`` (stochastic gradient descent) fit each
+        point to a sample, and find a good local optimum. ``"auto"`` is exact where that is
+        possible, and Lloyd's method elsewhere.
+    start : array_like of shape (m,) or (m, d), optional
+        Distinct points with which the sequence begins, in this order. They count towards `n`.
+    rng : int or numpy.random.Generator, optional
+        Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
+        will do. By default each call draws different samples.
     samples : int, optional
-        The size of the sample that points are fitted to, and of the independent one
-        that gives errors and weights. By default both grow with n. Data and the exact
-        method use no sample.
-    progress : bool
-        Show a progress bar.
+        The size of the sample that points are fitted to, and of the independent sample that
+        gives errors and weights. By default both grow with `n`. Data is always measured on
+        every row, but may be fitted on a subset of this size. The exact method ignores it.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Sequence
+        The points in the order in which they were added, with their weights and errors.
+
+    Raises
+    ------
+    TypeError
+        If neither `n` nor `error` is given.
+    ValueError
+        If the law has no moment of order `r`, the method or rule does not suit the law, or
+        the size or error asked for is out of reach.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the sequence stops short of `n` (as it does once the error is 0) or of `error`, or
+        if its errors may be inaccurate.
+
+    See Also
+    --------
+    product : A much cheaper sequence for independent coordinates.
+    optimal : A grid of one size whose points are all optimised together.
 
     References
     ----------
     .. [1] R. El Nmeir, H. Luschgy and G. Pagès, "New approach to greedy vector
-       quantization".
+       quantization", sections 1 and 4.
 
     Examples
     --------
+    >>> import greedyq as gq
     >>> seq = gq.sequence("uniform", 3)
     >>> seq.points.round(4), seq.weights.round(4)
     (array([0.5   , 0.1667, 0.8333]), array([0.3333, 0.3333, 0.3333]))
+    >>> len(gq.sequence("norm", error=0.01))
+    189
     """
     n, error = check_target(n, error)
     seq = begin(
@@ -158,88 +191,6 @@ def sequence(
     return seq.grow(n, error=error, progress=progress)
 
 
-def begin_product(laws: Any, scales: ArrayLike | None = None, r: float = 2) -> ProductSequence:
-    """Return the product sequence of one point."""
-    given = resolve(laws)
-    if (law := as_independent(given)) is None:
-        raise ValueError(f"laws must be independent scalar laws, not {given.name}; use gq.sequence")
-    factors = np.ones(law.dim) if scales is None else finite_array(scales, "scales")
-    if factors.shape != (law.dim,) or factors.min() <= 0:
-        raise ValueError(f"scales must be {law.dim} positive numbers, one per axis, not {scales!r}")
-    return ProductSequence(law, law.axes, factors, order_of(r))
-
-
-def product(
-    laws: Any,
-    n: int | None = None,
-    *,
-    shape: tuple[int, ...] | list[int] | None = None,
-    scales: ArrayLike | None = None,
-    r: float = 2,
-) -> ProductSequence:
-    """Build the greedy product sequence of independent scalar laws.
-
-    Each step adds a point to the axis whose error falls most, and with it a slab of
-    points to the grid. Near-ties go to the shorter axis, so identical axes take turns.
-    The grid is listed only if ``points`` or ``weights`` is read.
-
-    Parameters
-    ----------
-    laws
-        A list of scalar laws, or text such as ``"norm^3"`` or ``"norm * expon"``.
-    n : int, optional
-        Stop at the last grid with at most n points.
-    shape : tuple of int, optional
-        Stop at exactly these axis lengths, instead.
-    scales : array_like, optional
-        Multiplies each axis's error when the axis to refine is chosen. The points and
-        the reported errors are not scaled.
-    r : float
-        The order of the error. That is in the l^r norm, in which the axes' r-th powers add.
-
-    Examples
-    --------
-    >>> seq = gq.product("norm^2", 10)
-    >>> seq.shape, seq.sizes
-    ((3, 3), array([1, 2, 4, 6, 9]))
-    """
-    if (n is None) == (shape is None):
-        raise ValueError("give either n or shape, and not both")
-    if shape is None:
-        return begin_product(laws, scales, r).grow(positive_integer(n, "n"))
-    seq = begin_product(laws, scales, r)
-    if np.ndim(shape) != 1 or len(shape) != seq.dim:
-        raise ValueError(f"shape must have {seq.dim} lengths, one per axis, not {shape!r}")
-    lengths = tuple(positive_integer(length, "each length in shape") for length in shape)
-    return grow_to_shape(seq, lengths)
-
-
-def box_muller(d: int, n: int, *, circular: bool = False) -> ProductSequence:
-    """Build the Box-Müller sequence for N(0, I_d): the last grid with at most n points.
-
-    Each pair of coordinates is sqrt(2 E) (cos 2 pi U, sin 2 pi U), for greedy sequences
-    of an exponential E and a uniform U. A step refines the axis that lowers the error of
-    the vector of all 2 E and 2 pi U most; ``shape`` lists the axes as E, U, E, U, ...
-
-    The weights are the products of the axes' weights, not the Voronoi weights of the
-    mapped points, while ``errors`` are the true errors of those points. An odd d drops
-    the last sine, so that points which differed only there coincide.
-
-    With ``circular``, U is quantized on a circle and not on an interval: its points are 0, 1/2,
-    1/4, 3/4, 1/8, ..., and the cell of 0 wraps around.
-
-    Examples
-    --------
-    >>> seq = gq.box_muller(2, 100)
-    >>> seq.shape, len(seq)
-    ((11, 9), 99)
-    """
-    d, n = positive_integer(d, "d"), positive_integer(n, "n")
-    if not isinstance(circular, bool | np.bool_):
-        raise TypeError(f"circular must be True or False, not {circular!r}")
-    return BoxMullerSequence(d, bool(circular)).grow(n)
-
-
 def voronoi(
     points: ArrayLike,
     law: Any,
@@ -250,15 +201,52 @@ def voronoi(
     rng: Any = None,
     samples: int | None = None,
 ) -> Grid:
-    """Return the grid on any given points, with the law's Voronoi weights and error.
+    r"""Return the grid on given points, with their Voronoi weights and quantization error.
 
-    The result is exact for a scalar law and for data, and measured on a sample otherwise.
-    A point that repeats an earlier one gets weight 0. See `sequence` for the arguments.
+    A point's weight is the probability of the region that is nearest to it. The result is exact
+    for data and for a scalar law with a density or atoms. Otherwise it is measured on a sample.
+
+    Parameters
+    ----------
+    points : array_like of shape (n,) or (n, d)
+        The points, in any order. One that repeats an earlier point gets weight 0.
+    law : str, scipy distribution, list, Density, Empirical, Mixture or Sampler
+        The probability distribution of X. Text uses scipy's names, as in ``"gamma(2)"``,
+        ``"norm^3"`` or ``"norm * expon"``. A list holds the laws of independent coordinates.
+    r : float, default 2
+        The order of the error, at least 1e-6. The law needs a finite moment of that order.
+    norm : float, default 2
+        The p of the distance :math:`\|T(x - y)\|_p`, from 1 to ``np.inf``.
+    transform : array_like of shape (k, d) or {"standardize", "whiten"}, optional
+        The matrix T of that distance, by default the identity. ``"standardize"`` divides each
+        coordinate by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
+        Points stay in the law's units, and errors are measured in the distance.
+    rng : int or numpy.random.Generator, optional
+        Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
+        will do. By default each call draws different samples.
+    samples : int, optional
+        The size of the sample, if one is drawn. By default it grows with the number of points.
+
+    Returns
+    -------
+    Grid
+        The points in the order given, with their weights and error.
+
+    Raises
+    ------
+    ValueError
+        If the points do not have the law's dimension, or the law has no moment of order `r`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the error may be inaccurate, as when the sample is too small.
 
     Examples
     --------
-    >>> gq.voronoi([0.9, 0.1], "uniform").weights
-    array([0.5, 0.5])
+    >>> import greedyq as gq
+    >>> gq.voronoi([0.9, 0.3], "uniform").weights.round(4)
+    array([0.4, 0.6])
     """
     r, law = order_of(r), resolve(law)
     given = point_array(points, "points", law.dim)
@@ -277,15 +265,61 @@ def optimal(
     rng: Any = None,
     samples: int | None = None,
 ) -> Grid:
-    """Return a stationary n-point quantizer: what a grid achieves if it need not be nested.
+    r"""Return a grid of n points that are all optimised together.
 
-    A scalar density is solved by damped Newton steps, each O(n), and its points come
-    sorted. Other laws get Lloyd's method from the greedy start. The grid is the global
-    optimum for a log-concave scalar density, and a local one in general. See `sequence`
-    for the arguments.
+    The grid is stationary: each point is the best one for its own cell, which for r = 2 in the
+    Euclidean distance is the cell's mean. It shows what error is possible if grids need not be
+    nested. It is the global optimum for a log-concave scalar density and :math:`r \ge 1`, and
+    in general only a local one.
+
+    A scalar density is solved by damped Newton steps that each cost O(n), and its points come
+    sorted. Other laws get Lloyd's method, started from greedy points.
+
+    Parameters
+    ----------
+    law : str, scipy distribution, list, Density, Empirical, Mixture or Sampler
+        The probability distribution of X. Text uses scipy's names, as in ``"gamma(2)"``,
+        ``"norm^3"`` or ``"norm * expon"``. A list holds the laws of independent coordinates.
+    n : int
+        The number of points.
+    r : float, default 2
+        The order of the error, at least 1e-6. The law needs a finite moment of that order.
+    norm : float, default 2
+        The p of the distance :math:`\|T(x - y)\|_p`, from 1 to ``np.inf``.
+    transform : array_like of shape (k, d) or {"standardize", "whiten"}, optional
+        The matrix T of that distance, by default the identity. ``"standardize"`` divides each
+        coordinate by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
+        Points stay in the law's units, and errors are measured in the distance.
+    rng : int or numpy.random.Generator, optional
+        Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
+        will do. By default each call draws different samples.
+    samples : int, optional
+        The size of the sample that points are fitted to, and of the independent sample that
+        gives the error and weights, if they are drawn. By default both grow with `n`.
+
+    Returns
+    -------
+    Grid
+        The points, with their Voronoi weights and error.
+
+    Raises
+    ------
+    ValueError
+        If the law has no moment of order `r`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the iteration has not converged, if the error may be inaccurate, or if fewer than `n`
+        points bring the error to 0. In the last case the grid has only those points.
+
+    See Also
+    --------
+    sequence : Nested grids of every size.
 
     Examples
     --------
+    >>> import greedyq as gq
     >>> gq.optimal("norm", 2).points.round(6)
     array([-0.797885,  0.797885])
     """

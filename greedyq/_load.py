@@ -1,4 +1,4 @@
-"""Open a file: tell its kind, and hand its state to the engine that owns it."""
+"""Open a saved file: recognise its format, and rebuild the sequence or grid that it holds."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +22,7 @@ from ._sampled.sequence import restore_sampled
 from ._scalar.sequence import restore_scalar
 from ._voronoi import measure
 
+# For each ``kind`` of sequence in an .npz, the function of (law, meta, arrays) that rebuilds it.
 _ENGINES: dict[str, Callable[[Any, Meta, Arrays], Sequence]] = {
     "scalar": restore_scalar,
     "sampled": restore_sampled,
@@ -47,6 +48,10 @@ def _from_parquet(path: FilePath, law: Law | None) -> Grid:
 
 
 def _bare_grid(points: Floats, weights: Floats, law: Law | None) -> Grid:
+    """Make a grid from a file that lists only points and weights.
+
+    It is taken to have r = 2 and the Euclidean distance. Without a law its error is NaN.
+    """
     cells = StoredCells(points, 2.0, law, measure, {})
     return Grid(points, weights, np.sqrt(cells.moments(2.0).sum()) if law else np.nan, 2.0, cells)
 
@@ -59,18 +64,48 @@ def _from_text(path: FilePath, law: Law | None) -> Grid:
 
 
 def load(path: FilePath, law: Any = None) -> Any:
-    """Open what ``save`` wrote, or a grid in the ``N_d_nopti`` layout.
+    """Open a saved sequence or grid, or any grid in the ``N_d_nopti`` text layout.
 
-    An ``.npz`` file gives back the `Sequence` or `Grid`; a sequence then grows as the
-    unsaved one would have. A text or Parquet file gives a `Grid`. No file can run code.
+    Nothing in a file is ever run as code.
 
     Parameters
     ----------
-    path : str or path
-    law : optional
-        The law, where the file cannot hold it. A sequence for a `Sampler` needs it to
-        grow or to measure cells, and a grid from a text file needs it for whatever the
-        file does not list. Points and weights never need it.
+    path : str or os.PathLike
+        An ``.npz``, Parquet or ``.csv`` file. Any other is read in the ``N_d_nopti`` layout.
+    law : str, scipy distribution, list, Density, Empirical, Mixture or Sampler, optional
+        The probability distribution, where the file does not hold it. A sequence needs it to
+        grow or to measure its cells if the law involves a `Sampler`, or a multivariate scipy
+        distribution other than the normal and Student's. A grid needs it for any figure that
+        the file does not list, unless the file names the law. Points and weights never need it.
+
+    Returns
+    -------
+    Sequence or Grid
+        An ``.npz`` file gives back what was saved, and a sequence then grows as the unsaved one
+        would have. The other formats give a `Grid`. One from a CSV file has r = 2 and the
+        Euclidean distance, and its error is NaN unless `law` is given.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, holds no sequence or grid, or has a newer format than this
+        release reads. Also if `law` has the wrong dimension, or is not the law of the sequence.
+    OSError
+        If the file cannot be opened.
+    ImportError
+        If the file is Parquet and pyarrow is not installed.
+
+    See Also
+    --------
+    Sequence.save : Write a sequence.
+    Grid.save : Write a grid.
+
+    Examples
+    --------
+    >>> import greedyq as gq
+    >>> gq.sequence("expon", 10).save("expon.npz")
+    >>> len(gq.load("expon.npz").grow(20))
+    20
     """
     law = None if law is None else resolve(law)
     with rereadable(path) as path:

@@ -1,4 +1,4 @@
-"""Measure given points against a law, with the engine that suits it."""
+"""Compute the Voronoi weights and error of given points, with the engine that suits the law."""
 
 from typing import Any
 
@@ -14,10 +14,10 @@ from ._support.distance import EUCLIDEAN, Distance
 
 
 def sampling_for(law: Law, r: float, rng: Any, samples: int | None, distance: Distance) -> Sampling:
-    """Check the options of the sampled engine."""
+    """Check the options of the sampled engine, and return the `Sampling` that they describe."""
     samples = None if samples is None else positive_integer(samples, "samples")
     sampled = as_sampled(law)
-    if not sampled.is_widened:  # the others find out when they are sampled
+    if not sampled.is_widened:  # importance sampling checks the moment when it draws
         sampled.require_moment(r)
     return Sampling(sampled, r, seed_from(rng), samples, distance)
 
@@ -29,7 +29,10 @@ def measure(
     distance: Distance = EUCLIDEAN,
     sampling: Sampling | None = None,
 ) -> Grid:
-    """Return the Voronoi grid on points of shape (n,) or (n, dim); by default the seed is 0."""
+    """Return the Voronoi grid on points of shape (n,) or (n, dim).
+
+    A law that cannot be integrated is measured with ``sampling``, by default one with the seed 0.
+    """
     if law.exact is not None:
         return in_distance(scalar_voronoi(points.ravel(), law.exact, r), distance)
     if distance.p < 1:
