@@ -203,8 +203,8 @@ class Sampler:
     Examples
     --------
     >>> import greedyq as gq
-    >>> walk = gq.Sampler(lambda rng, size: rng.normal(size=(size, 2)).cumsum(axis=1))
-    >>> gq.sequence(walk, 5, rng=0).points.shape
+    >>> walk = gq.Sampler(lambda rng, size: rng.random((size, 2)).cumsum(axis=1))
+    >>> gq.sequence(walk, 5, rng=0, samples=200_000).points.shape
     (5, 2)
     """
 
