@@ -1,1 +1,4 @@
-"""The exact engine, for scalar laws that can be integrated."""
+"""The scalar engine, for laws on the line that can be integrated.
+
+sequence.py wraps greedy.py, which drives the kernels through batches.py or mirrored.py.
+"""

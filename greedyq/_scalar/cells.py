@@ -13,7 +13,7 @@ from .._support.distance import Distance
 
 
 def check_accuracy(name: str, tabulated: Tabulated, error: float) -> bool:
-    """Warn, and return False, if the table cannot vouch for an error this small."""
+    """Warn, and return False, if the table is too inaccurate for an error this small."""
     table = tabulated.table
     cause = tabulated.error_bound.cause((error / table.scale) ** table.r)
     if cause:
@@ -30,7 +30,11 @@ class Intervals(Cells):
         self.law, self.table, self.standard = law, table, standard
 
     def integrate(self, table: Table) -> Floats:
-        """Return mass, pull and inertia by cell, in the units of a table of this law."""
+        """Return three rows: the mass, signed moment and inertia of each cell about its point.
+
+        ``table`` is any table of this law with the same loc. The results are for its order and in
+        its units; _kernels/tables/moments.py defines them.
+        """
         points = self.standard * (self.table.scale / table.scale)
         order, bounds = sorted_cells(points)
         out = np.zeros((3, len(points)))
@@ -38,7 +42,10 @@ class Intervals(Cells):
         return out
 
     def table_for(self, s: float) -> Tabulated | None:
-        """Return a table that reaches far enough into the tails for order s, if this does not."""
+        """Return a table that reaches far enough into the tails for moments of order s.
+
+        Return None if the cells' own table does, or if the other table has a different loc.
+        """
         if s <= self.table.r:
             return None
         tabulated = self.law.tabulated(s)
@@ -55,8 +62,8 @@ class Intervals(Cells):
     def centroids(self) -> Floats:
         wider = self.table_for(1.0)  # which raises if there is no mean
         table = with_order(wider.table if wider else self.table, 2.0)
-        mass, pull, _ = self.integrate(table)
-        shift = np.divide(pull, mass, out=np.zeros_like(pull), where=mass > 0)
+        mass, first_moment, _ = self.integrate(table)
+        shift = np.divide(first_moment, mass, out=np.zeros_like(first_moment), where=mass > 0)
         return np.asarray(table.loc + table.scale * (self.standard + shift))
 
     def voronoi(self, points: Floats) -> Grid:
@@ -64,7 +71,7 @@ class Intervals(Cells):
 
 
 class _Stretched(Cells):
-    """The same intervals, in a distance that is a multiple of the plain one."""
+    """Scalar cells measured in a distance that is a constant multiple of |x - y|."""
 
     def __init__(self, plain: Cells, distance: Distance) -> None:
         self.law, self.distance, self._plain = plain.law, distance, plain
@@ -88,7 +95,7 @@ def in_distance(grid: Grid, distance: Distance) -> Grid:
 
 
 def scalar_grid(law: ScalarLaw, tabulated: Tabulated, standard: Floats, points: Floats) -> Grid:
-    """Return the Voronoi grid on points, given also in the table's units."""
+    """Return the Voronoi grid on ``points``, which are ``standard`` in the table's units."""
     table = tabulated.table
     cells = Intervals(law, table, standard)
     mass, _, inertia = cells.integrate(table)

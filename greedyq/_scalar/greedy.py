@@ -12,19 +12,21 @@ from .._support.arrays import OwnsArrays
 from .._support.checks import require_memory, warn
 from .._support.locks import SequenceLock
 from .._support.progress import ProgressCallback, silent
-from .batches import BYTES_PER_POINT, Bands
+from .batches import BYTES_PER_POINT, Batches
 from .cells import Intervals, check_accuracy
-from .mirrored import MirroredBands
+from .mirrored import MirroredBatches
 
 _MOST_POINTS = 1_800_000_000  # indices have 32 bits
 _POINTS_PER_ATOM = 64  # far more than it takes to bring the error on atoms to 0
 
 
 class GreedyPoints(OwnsArrays):
-    """Each point is the best one in the best gap, found by integrating the law itself.
+    """The greedy points of a scalar law for the order r, with their errors and weights.
 
-    ``start`` holds the first points, and ``standard`` the same in the table's units.
-    With neither, the first point is the L^r-median.
+    Each point is the best one in the best gap, found by integrating the law's table. ``rule`` says
+    whether the best gap has the largest "gain" or the largest "inertia". The first points may be
+    given as ``start`` in the user's units, as ``standard`` in the table's units, or as both. With
+    neither, the first point is the L^r-median.
     """
 
     def __init__(
@@ -49,14 +51,16 @@ class GreedyPoints(OwnsArrays):
         self._size, self._given = 0, 0 if start is None else len(start)
         by_inertia = rule == "inertia"
         if is_mirrored:
-            self._bands: Bands = MirroredBands(table, first, by_inertia)
+            self._batches: Batches = MirroredBatches(table, first, by_inertia)
         else:
-            self._bands = Bands(table, standard, by_inertia)
+            self._batches = Batches(table, standard, by_inertia)
         self._mapped = np.empty(0) if start is None else start  # points in the user's units
         self._mapped_size, self._lock = self._given, SequenceLock()
         self._has_warned = False
+        # Whether the law is symmetric about 0 in the user's units, but not in the table's.
         self._is_centred = is_mirrored and first != 0 and table.loc + table.scale * first == 0
-        # A view of any other line would keep all of it alive.
+        # Whether `points` can return a view. Only mirrored points have an array of their own: a
+        # view of the linked points would keep their whole block of memory alive.
         self._is_standard = is_mirrored and (table.loc, table.scale) == (0, 1)
 
     def __len__(self) -> int:
@@ -65,14 +69,14 @@ class GreedyPoints(OwnsArrays):
     @property
     def errors(self) -> Floats:
         """The L^r error after each point."""
-        return self._bands.errors[: self._size]
+        return self._batches.errors[: self._size]
 
     def standard(self, n: int) -> Floats:
         """Return the first n points in the table's units."""
-        return self._bands.points[:n]
+        return self._batches.points[:n]
 
     def points(self, n: int) -> Floats:
-        """Return the first n points."""
+        """Return the first n points in the user's units."""
         with self._lock:
             if self._is_standard:
                 return self.standard(n)
@@ -87,8 +91,8 @@ class GreedyPoints(OwnsArrays):
             return self._mapped[:n]
 
     def _to_user_units(self, x: Floats, out: Floats) -> None:
-        if self._is_centred:  # on 0, where a point and its image must round alike
-            centre = self._bands.points[0]
+        if self._is_centred:  # a point and its image must come out as exact negatives
+            centre = self._batches.points[0]
             out[:] = np.copysign(np.maximum(x, 2 * centre - x) - centre, x - centre)
             out *= self.table.scale
         else:
@@ -97,46 +101,50 @@ class GreedyPoints(OwnsArrays):
 
     def weights(self, n: int) -> Floats:
         """Return the Voronoi weights of the first n points."""
-        return self._bands.weights(n)
+        return self._batches.weights(n)
 
     def transfers(self, n: int) -> tuple[Ints, Floats]:
-        """Return each point's neighbours at insertion (negative for none), and p-, p+."""
-        return self._bands.transfers(n)
+        """Return two arrays of shape (n, 2), for the recursive cubature.
+
+        They hold the indices of each point's left and right neighbours at insertion (negative for
+        none), and the masses p- and p+ that it took from them.
+        """
+        return self._batches.transfers(n)
 
     def cells(self, n: int) -> Intervals:
         """Return the cells of the first n points."""
         return Intervals(self.law, self.table, self.standard(n))
 
     def require_room(self, n: int) -> None:
-        """Refuse a size that does not fit."""
-        atoms = self._bands.atoms
+        """Raise an error if n points would not fit in memory, or in 32-bit indices."""
+        atoms = self._batches.atoms
         room = min(n, self._given + _POINTS_PER_ATOM * atoms) if atoms else n
         require_memory(room * BYTES_PER_POINT, f"n = {n:,}")
         if room > _MOST_POINTS:
             raise ValueError(f"n = {n:,} exceeds the limit of {_MOST_POINTS:,} points")
 
     def give_back(self, n: int) -> Self:
-        """Count only the first n points; the others stay ready."""
+        """Shorten the sequence to n points. The others stay computed, for a later `extend`."""
         self._size = n
         return self
 
     def extend(self, n: int, report: ProgressCallback = silent) -> Self:
-        """Grow towards n points, without a word if there are fewer."""
-        bands = self._bands
-        if n > bands.ready:
+        """Grow to n points. If the law runs out of points first, stop there with no warning."""
+        batches = self._batches
+        if n > batches.ready:
             self.require_room(n)
         try:
-            bands.extend(n, report)
+            batches.extend(n, report)
         finally:
-            self._size = max(self._size, min(n, bands.ready))
+            self._size = max(self._size, min(n, batches.ready))
         report(self._size)
         return self
 
     def check_accuracy(self, n: int) -> None:
-        """Warn, once, if the error of the first n points cannot be vouched for."""
+        """Warn, at most once, if the error of the first n points may be inaccurate."""
         if self._has_warned:
             return
-        name, error = self.law.name, float(self._bands.errors[n - 1])
+        name, error = self.law.name, float(self._batches.errors[n - 1])
         if 1e-16 * abs(self.table.loc) > error > 0:
             self._has_warned = True
             warn(f"{name} is so narrow for its position that rounding its points adds to the error")
@@ -144,7 +152,7 @@ class GreedyPoints(OwnsArrays):
             self._has_warned = not check_accuracy(name, self._tabulated, error)
 
     def store(self, arrays: Arrays, prefix: str = "") -> None:
-        """Add what `restore_points` needs."""
+        """Add to ``arrays`` what `restore_points` needs, under names that begin with ``prefix``."""
         arrays[f"{prefix}points"] = self.points(len(self))
         arrays[f"{prefix}first"] = self.standard(max(self._given, 1))
 
@@ -152,10 +160,10 @@ class GreedyPoints(OwnsArrays):
 def restore_points(
     law: ScalarLaw, r: float, rule: str, arrays: Arrays, prefix: str = ""
 ) -> GreedyPoints:
-    """Grow stored points again, which restores the engine's state to the bit.
+    """Rebuild stored points by growing them again, which restores the engine's state to the bit.
 
-    Another processor or release may round differently, or break a tie the other way.
-    The stored points then become given points, so that they never change.
+    Another processor or release may round differently, or break a tie the other way. If the
+    points do not come out as stored, the stored ones become given points, so they never change.
     """
     points, first = (np.array(arrays[prefix + name], np.float64) for name in ("points", "first"))
     if not all(a.ndim == 1 and len(a) and np.isfinite(a).all() for a in (points, first)):
@@ -168,7 +176,8 @@ def restore_points(
         again = GreedyPoints(law, r, rule, given, first).extend(n)
         if np.array_equal(again.points(len(again)), points):
             return again
-        # Applying loc and scale has cost digits. A point that recurs gets its own back.
+        # Undoing loc and scale loses digits. A stored point that was also grown again takes its
+        # value in the table's units from there.
         count = len(again.extend(2 * n if table.loc else n))
         _, stored, regrown = np.intersect1d(points, again.points(count), return_indices=True)
         standard[stored] = again.standard(count)[regrown]

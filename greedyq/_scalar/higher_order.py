@@ -1,4 +1,4 @@
-"""Higher-order weights on scalar points."""
+"""Cubature weights on scalar points that integrate polynomials of a higher degree exactly."""
 
 import numpy as np
 
@@ -11,9 +11,11 @@ LARGE_NORM = 10.0  # sum of |w| beyond which a rule amplifies noise enough to wa
 
 
 def higher_order_weights(cells: Intervals, order: int) -> Floats:
-    """Integrate, on each cell, the polynomial through the ``order`` nearest points in rank.
+    """Return the weights of the rule that integrates a local interpolant of the integrand.
 
-    The rule is exact for polynomials of degree below ``min(order, n)``.
+    On each cell the integrand is replaced by its polynomial through ``order`` consecutive points,
+    centred on the cell's own point where the ends allow. With n points, the rule is exact for
+    polynomials of degree below ``min(order, n)``.
     """
     n = len(cells.standard)
     p = min(order, n)
@@ -30,13 +32,15 @@ def higher_order_weights(cells: Intervals, order: int) -> Floats:
     for s in range(2, p + 1, 2):
         mass, odd, even = cells.integrate(with_order(table, s))[:, rank]
         signed += [mass, odd, even] if s == 2 else [odd, even]
+    # Each cell interpolates at the points first..first + p - 1, scaled to span a length of 1.
     first = np.clip(np.arange(n) - p // 2, 0, n - p)
     unit = x[first + p - 1] - x[first]
     nodes = [(x[first + j] - x) / unit for j in range(p)]
     signed = [moment / unit**k for k, moment in enumerate(signed[:p])]
     weights = np.zeros(n)
     for j in range(p):
-        # Each factor of Lagrange's polynomial turns a list of moments into a shorter one.
+        # Multiply in the linear factors of Lagrange's polynomial j, one at a time. terms[k] is the
+        # integral of the k-th power times the factors so far, so each factor uses up one moment.
         terms = signed
         for other in nodes[:j] + nodes[j + 1 :]:
             inverse = 1 / (nodes[j] - other)

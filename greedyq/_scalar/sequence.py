@@ -1,4 +1,4 @@
-"""The exact greedy sequence of a scalar law."""
+"""The greedy sequence of a scalar law, as a public `Sequence`."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .higher_order import check_norm, higher_order_weights
 
 
 class ScalarSequence(Sequence):
-    """`GreedyPoints` under the contract of a sequence."""
+    """A `Sequence` whose points, errors and weights are those of a `GreedyPoints`."""
 
     def __init__(self, greedy: GreedyPoints, distance: Distance) -> None:
         super().__init__(greedy.law, greedy.r, distance)
@@ -71,7 +71,7 @@ class ScalarSequence(Sequence):
         n = self._size
         values = evaluate(f, self._points(n))
         donors, masses = self._greedy.transfers(n)
-        offsets = np.arange(0, 2 * n + 1, 2, dtype=np.int64)  # each point has two donors
+        offsets = np.arange(0, 2 * n + 1, 2, dtype=np.int64)  # each takes mass from two points
         table = values.reshape(n, values[0].size)
         out = table.copy()
         recursive_cubature(table, offsets, donors.ravel(), masses.ravel(), 0, out)
@@ -87,7 +87,7 @@ class ScalarSequence(Sequence):
 
 
 def restore_scalar(law: ScalarLaw, meta: Meta, arrays: Arrays) -> ScalarSequence:
-    """Rebuild a sequence from its state."""
+    """Rebuild a sequence from what `_options` and `_progress` stored."""
     return ScalarSequence(
         restore_points(law, meta["r"], meta["rule"], arrays), restore_distance(meta)
     )

@@ -1,4 +1,9 @@
-"""Stationary scalar quantizers: every point at the L^r-centre of its own cell."""
+"""Stationary scalar grids, in which every point is the L^r-median of its own cell.
+
+A law with a density uses Newton's method on all points at once, and a law of atoms uses Lloyd's
+method. The *distortion* is e_r^r. A cell's *signed moment* is the integral of
+sign(t - x) |t - x|^(r-1) about its point x, or -1 / r times the distortion's derivative in x.
+"""
 
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
@@ -13,21 +18,27 @@ from .._support.checks import require_memory, warn
 from .cells import scalar_grid
 from .greedy import GreedyPoints
 
-_STEPS = 500  # of Newton's method; Lloyd's gets twenty times as many
-_SETTLED, _NEARLY_SETTLED = 1e-11, 1e-7  # a point's distance from its centre, in cell radii
-# Damping is raised after a step that fails and lowered after one that succeeds. At the most,
-# a step is far shorter than Lloyd's, and only rounding can have made it fail.
+_STEPS = 500  # the most steps of Newton's method; Lloyd's gets twenty times as many
+# A point counts as stationary within this distance of its cell's L^r-median, in L^r radii of the
+# cell. The looser limit applies when no step lowers the distortion any more.
+_SETTLED, _NEARLY_SETTLED = 1e-11, 1e-7
+# The damping is multiplied by _RAISE after a step that fails, and divided by _LOWER after one that
+# succeeds. At _MOST_DAMPING a step is far shorter than Lloyd's, so only rounding can make it fail.
 _RAISE, _LOWER, _MOST_DAMPING = 4, 8, 1e6
 _BOTH_STARTS_UP_TO = 200  # points; beyond, the greedy start is tried only if it is already better
 
 
 def _bounds(x: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and upper ends of the cells of sorted points."""
     middle = 0.5 * (x[:-1] + x[1:])
     return np.append(-np.inf, middle), np.append(middle, np.inf)
 
 
 def _companded(table: Table, n: int) -> Floats:
-    """Place n points by the limit density of optimal points, f^(1 / (r + 1))."""
+    """Place n points at quantiles of the limit density of optimal points.
+
+    That density is proportional to f^(1 / (r + 1)), where f is the density of the law.
+    """
     width = table.hi - table.lo
     share = (table.mass / np.where(width > 0, width, 1)) ** (1 / (table.r + 1)) * width
     total = np.cumsum(share)
@@ -37,30 +48,32 @@ def _companded(table: Table, n: int) -> Floats:
 
 
 def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
-    """Run Newton's method, damped towards Lloyd's. The Hessian is tridiagonal.
+    """Run Newton's method from the sorted points x, damped towards Lloyd's method.
 
-    Return the points, their distortion, and whether they are stationary.
+    The Hessian of the distortion over r is tridiagonal. ``stiffness`` is its diagonal for fixed
+    cells, and ``coupling`` comes from the moving boundary between two neighbours. Return the
+    points, their distortion, and whether they are stationary.
     """
     r, damping = table.r, 1e-3 / len(x)
-    mass, pull, inertia = moments(table, x, *_bounds(x))
+    mass, signed, inertia = moments(table, x, *_bounds(x))
     for _ in range(_STEPS):
-        reach = (inertia / np.maximum(mass, 1e-300)) ** (1 / r)
-        if r < 1:  # the root of a low order can vanish beside an atom or a pole
-            reach = np.maximum(reach, 1e-6 * np.diff(x).min())
-        stiffness = mass  # minus the derivative of the pull, for a fixed cell
+        radius = (inertia / np.maximum(mass, 1e-300)) ** (1 / r)
+        if r < 1:  # the radius of a low order can vanish beside an atom or a pole
+            radius = np.maximum(radius, 1e-6 * np.diff(x).min())
+        stiffness = mass  # minus the derivative of the signed moment, for a fixed cell
         if r != 2:
-            h = 1e-4 * reach + 1e-300
+            h = 1e-4 * radius + 1e-300
             before, after = (moments(table, x + d, *_bounds(x))[1] for d in (-h, h))
-            stiffness = np.maximum((before - after) / (2 * h), 1e-3 * mass * reach ** (r - 2))
+            stiffness = np.maximum((before - after) / (2 * h), 1e-3 * mass * radius ** (r - 2))
         stiffness = np.maximum(np.nan_to_num(stiffness), 1e-300)
-        defect = np.abs(pull) / stiffness - 8 * np.spacing(np.abs(x))
-        settled = bool(np.all(defect <= _SETTLED * reach))
+        defect = np.abs(signed) / stiffness - 8 * np.spacing(np.abs(x))
+        settled = bool(np.all(defect <= _SETTLED * radius))
         coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * density_at(table, 0.5 * (x[:-1] + x[1:]))
         diagonal = stiffness - np.append(0.0, coupling) - np.append(coupling, 0.0)
         while True:
             try:
-                band = np.stack([np.append(0.0, -coupling), diagonal + damping * stiffness])
-                trial = x + solveh_banded(band, pull)
+                banded = np.stack([np.append(0.0, -coupling), diagonal + damping * stiffness])
+                trial = x + solveh_banded(banded, signed)
                 if np.all(np.diff(trial) > 0):
                     state = moments(table, trial, *_bounds(trial))
                     if state[2].sum() <= inertia.sum() * (1 + 1e-13) and state[0].min() > 0:
@@ -69,31 +82,35 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
                 pass
             damping = max(_RAISE * damping, 0.1 / len(x) ** 2)
             if damping > _MOST_DAMPING:
-                return x, float(inertia.sum()), bool(np.all(defect <= _NEARLY_SETTLED * reach))
-        x, (mass, pull, inertia), damping = trial, state, damping / _LOWER
+                return x, float(inertia.sum()), bool(np.all(defect <= _NEARLY_SETTLED * radius))
+        x, (mass, signed, inertia), damping = trial, state, damping / _LOWER
         if settled and damping * len(x) ** 2 < 1e-2:
             break
     return x, float(inertia.sum()), settled
 
 
 def _greedy(law: ScalarLaw, r: float, n: int, start: Floats | None = None) -> Floats:
+    """Return up to n greedy points, sorted. They and ``start`` are in the table's units."""
     greedy = GreedyPoints(law, r, standard=start).extend(n)
     return np.sort(greedy.standard(len(greedy)))
 
 
 def _lloyd(law: ScalarLaw, table: Table, n: int) -> tuple[Floats, bool]:
-    """Run Lloyd's method on atoms. A point whose cell empties is placed again greedily."""
+    """Run Lloyd's method on atoms. Return the points, and whether they are stationary.
+
+    It starts from the greedy points. A point whose cell empties is placed again greedily.
+    """
     x = _greedy(law, table.r, n)
     for _ in range(20 * _STEPS):
         lo, hi = _bounds(x)
-        mass, pull, _ = moments(table, x, lo, hi)
+        mass, signed, _ = moments(table, x, lo, hi)
         if mass.min() == 0:
             x = _greedy(law, table.r, n, x[mass > 0])
             continue
         first, last = np.searchsorted(table.lo, lo, "right"), np.searchsorted(table.lo, hi, "right")
         below, above = table.lo[first], table.lo[last - 1]
         if table.r == 2:
-            below = np.clip(x + pull / mass, below, above)
+            below = np.clip(x + signed / mass, below, above)
         elif table.r < 1:
             below = concave_medians(table, lo, hi)
         for _ in range(60 if 1 <= table.r != 2 else 0):  # bisection, to the last bit

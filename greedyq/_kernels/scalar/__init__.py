@@ -1,1 +1,4 @@
-"""The exact engine. Begin with line.py, then insertion.py, weights.py and best_point.py."""
+"""The kernels of the scalar engine.
+
+Begin with linked_points.py and gap.py, then read insertion.py, weights.py and best_point.py.
+"""

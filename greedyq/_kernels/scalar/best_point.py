@@ -1,10 +1,14 @@
-"""The best point of a gap, for any law; orders below 1 are left to `concave`.
+"""The best point of a gap, for any law. Orders below 1 are left to concave.py.
 
-A point x in the gap (a, b) takes the cell ((a + x) / 2, (x + b) / 2), and gains G(x).
-G'(x) / r is the pull of the cell on x, so a best point is a fixed point of Lloyd's map
-T, which sends x to the L^r-centre of its cell. Both ends of the cell move with x, hence
-T never decreases: [x0, x1] holds no fixed point if T(x0) > x1 or T(x1) < x0. Bisection
-with that test finds every local maximum, whatever the shape of the law.
+A point x in the gap (a, b) takes the cell ((a + x) / 2, (x + b) / 2), and gains G(x), as defined
+in gap.py. The derivative is r times the cell's *signed moment* about x:
+
+    G'(x) = r * integral over the cell of sign(t - x) |t - x|^(r-1) dP(t).
+
+So a best point is a fixed point of Lloyd's map T, which sends x to the L^r-median of its cell.
+Both ends of the cell move with x, hence T never decreases: [x0, x1] holds no fixed point if
+T(x0) > x1 or T(x1) < x0. Bisection with that test finds every local maximum, or *peak*, of G,
+whatever the shape of the law. This is the *general search*; narrow_gaps.py has a faster one.
 """
 
 import numpy as np
@@ -12,11 +16,11 @@ import numpy as np
 from ..jit import Floats, helper, spliced
 from ..powers import power
 from ..tables.moments import moments
-from ..tables.table import BENDS, HIGHEST, LOWEST, Pieces, column, is_atom, locate
+from ..tables.table import HIGHEST, LOWEST, NONCONCAVE, Pieces, column, is_atom, locate
 from .atom_sweep import sweep_atoms
 from .concave import search_concave
 from .gap import Candidate, Gap
-from .peaks import better, fixed_point, is_plain, pull_on
+from .peaks import better, fixed_point, is_smooth_between, signed_moment
 from .tuning import (
     END_GAP_REACH,
     EXCLUSION_MARGIN,
@@ -32,7 +36,10 @@ from .tuning import (
 def _only_peak(
     table: Pieces, gap: Gap, x0: float, x1: float, i: int, j: int, best: Candidate
 ) -> Candidate:
-    """Improve on ``best`` within [x0, x1], which spans the pieces i..j and has a smooth T."""
+    """Return the better of ``best`` and the peak of G in [x0, x1], where T is smooth.
+
+    i and j are the pieces that `locate` gives for x0 and x1.
+    """
     a, b, first, last = gap
     middle, margin = 0.5 * (x0 + x1), EXCLUSION_MARGIN * (x1 - x0)
     k = locate(table, 0.5 * (a + middle), first, last)
@@ -40,7 +47,7 @@ def _only_peak(
         x = table.lo[k]  # a cell with one atom: land on it exactly
     else:
         x = fixed_point(table, gap, x0, x1)
-    # Among panels, G peaks sharply at an atom: land on it exactly, too.
+    # In a table with panels too, G can peak sharply at an atom, so try such atoms themselves.
     for k in range(i - 1, j + 1 if j - i <= 2 and not table.atomic else 0):
         if is_atom(table, k) and abs(table.lo[k] - middle) <= 0.5 * (x1 - x0) + margin:
             x = np.nan if abs(x - table.lo[k]) <= SNAP_TO_ATOM * (x1 - x0) else x
@@ -53,9 +60,9 @@ def _only_peak(
 def _bisect(
     table: Pieces, gap: Gap, x0: float, x1: float, best: Candidate, stack: Floats
 ) -> Candidate:
-    """Improve on ``best`` with every local maximum of G in [x0, x1].
+    """Return the best of ``best`` and all peaks of G in [x0, x1].
 
-    ``stack`` holds the ends of the intervals that are yet to be looked at.
+    ``stack`` is scratch for the ends of the intervals that are yet to be examined.
     """
     a, b, first, last = gap
     width = min(b - a, 2.0 * (x1 - x0))
@@ -64,7 +71,10 @@ def _bisect(
         top -= 2
         x0, x1 = stack[top], stack[top + 1]
         margin = EXCLUSION_MARGIN * (x1 - x0)
-        if pull_on(table, gap, x0, x1 + margin) > 0.0 or pull_on(table, gap, x1, x0 - margin) < 0.0:
+        if (
+            signed_moment(table, gap, x0, x1 + margin) > 0.0
+            or signed_moment(table, gap, x1, x0 - margin) < 0.0
+        ):
             continue
         middle = 0.5 * (x0 + x1)
         is_finest = not x0 < middle < x1 or x1 - x0 < FINEST_INTERVAL * width
@@ -77,8 +87,8 @@ def _bisect(
                 continue
         elif is_finest or (
             (table.atomic or is_short)
-            and is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
-            and is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
+            and is_smooth_between(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
+            and is_smooth_between(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
         ):
             best = _only_peak(table, gap, x0, x1, i, j, best)
             continue
@@ -90,9 +100,12 @@ def _bisect(
 
 @spliced
 def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
-    """Tell whether T contracts: the density is log-concave or nearly flat on the gap."""
-    before = column(table, gap.first - 1, BENDS) if gap.first else 0.0
-    if column(table, stop - 1, BENDS) == before:
+    """Tell whether T contracts, because the density is log-concave or nearly flat on the gap.
+
+    The gap's mass lies in the pieces ``gap.first..stop - 1``.
+    """
+    before = column(table, gap.first - 1, NONCONCAVE) if gap.first else 0.0
+    if column(table, stop - 1, NONCONCAVE) == before:
         return True
     if stop - gap.first > MOST_PIECES_SCANNED:
         return False
@@ -120,7 +133,7 @@ def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     if stop <= first:
         return best
     x0, x1 = max(a, table.lo[first]), min(b, table.hi[stop - 1])
-    # An end gap has one finite end, and its mass lies about ``length`` from that.
+    # An unbounded gap has one finite end. ``length`` is the L^r distance of its mass from that end.
     end, sign = (a, 1.0) if b == np.inf else (b, -1.0)
     length = inertia = np.inf
     if b - a == np.inf:
@@ -140,7 +153,8 @@ def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
         return better(table, gap, x, best)
     if b - a < np.inf:
         return _bisect(table, gap, x0, x1, best, scratch)
-    # An end gap: go outwards by doubling until the inertia left cannot beat the best gain.
+    # Search an unbounded gap outwards, in intervals that double. No point further out can gain
+    # more than the inertia beyond its cell's inner end, so stop once that is below the best gain.
     near, limit = (x0, x1) if b == np.inf else (x1, x0)
     while inertia > best[1] and length > 0.0:
         length *= 2.0

@@ -15,7 +15,7 @@ from ..jit import Floats, helper, spliced
 from ..tables.moments import moments
 from ..tables.table import Pieces, is_atom, locate
 from .gap import Candidate, Gap, gain_at
-from .peaks import better, fixed_point, is_plain
+from .peaks import better, fixed_point, is_smooth_between
 from .tuning import FINEST_INTERVAL, ONE_PEAK_INTERVAL, STACK_DEPTH, TIE_IN_GAP
 
 _ROUNDING = 1e-9  # by which a mere probe must beat a peak
@@ -74,8 +74,8 @@ def search_concave(
                 or top > 2 * STACK_DEPTH - 16
                 or (
                     x1 - x0 <= width / ONE_PEAK_INTERVAL
-                    and is_plain(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
-                    and is_plain(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
+                    and is_smooth_between(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
+                    and is_smooth_between(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
                 )
             ):
                 best = better(table, gap, fixed_point(table, gap, x0, x1), best)

@@ -1,15 +1,29 @@
-"""The error after each step: e_n^r is the sum of all gaps' inertias, and e_(n+1)^r plus a gain."""
+"""The error after each insertion of a batch.
+
+Let a batch take the sequence from m to n points, and let g_k be the gain of point k. Then
+
+    e_n^r     = the sum of the inertias of all gaps between the n points,
+    e_(k-1)^r = e_k^r + g_k,    for k = n, n - 1, ..., m + 2.
+
+The first line sums the local inertias of the paper's section 4.1, of which each insertion has
+replaced one by two. The second runs backwards, so that it only adds positive terms. Subtracting
+gains from e_1^r would lose all digits, because e_n^r falls like n^-r.
+
+What is stored for point k is min(scale * e_k, the stored error of point m). The factor converts
+from the table's units, and the minimum keeps rounding from raising the error between batches.
+"""
 
 import numpy as np
 
 from ..jit import Floats, helper, inline, kernel, raw
 from ..simd import filled, load, magnitude, total
 
-_LANES = 32
+_LANES = 32  # partial sums, which advance side by side in vector registers
 
 
 @inline
-def _total(inertia: Floats, stop: int) -> float:
+def _total_inertia(inertia: Floats, stop: int) -> float:
+    """Return the sum of ``abs(inertia[:stop])``. A sign only marks a gap that cannot be split."""
     sums, whole, rest = filled(0.0, _LANES), stop - stop % _LANES, 0.0
     for i in range(0, whole, _LANES):
         sums = sums + magnitude(load(inertia, i, _LANES))
@@ -20,8 +34,8 @@ def _total(inertia: Floats, stop: int) -> float:
 
 @helper
 def take_roots(out: Floats, count: int, r: float, scale: float, ceiling: float) -> None:
-    """Turn inertias into errors, which rounding must not lift above the one before them."""
-    if r == 2.0:
+    """Replace each e^r in ``out[:count]`` by min(scale * e, ceiling)."""
+    if r == 2.0:  # a loop of its own, with no call to pow
         for j in range(count):
             error = scale * np.sqrt(out[j])
             out[j] = error if error < ceiling else ceiling
@@ -33,13 +47,15 @@ def take_roots(out: Floats, count: int, r: float, scale: float, ceiling: float) 
 
 @kernel
 def write_errors(inertia: Floats, gains: Floats, r: float, scale: float, errors: Floats) -> None:
-    """Set the last ``len(gains)`` errors, from the inertias after the last of those steps.
+    """Write the last ``len(gains)`` of ``errors``, for a batch whose points had those gains.
 
-    The sum runs backwards, so it only ever adds.
+    ``inertia`` and ``errors`` are fields of `LinkedPoints`, and ``errors`` is cut off after the
+    batch's last point.
     """
-    inertia_left, start = _total(raw(inertia), len(errors)), len(errors) - len(gains)
-    gain, out, ceiling = raw(gains), raw(errors[start:]), errors[start - 1]
-    for j in range(len(gains) - 1, -1, -1):
-        out[j] = inertia_left
-        inertia_left += gain[j]
-    take_roots(out, len(gains), r, scale, ceiling)
+    start = len(errors) - len(gains)
+    gain, out, error_before = raw(gains), raw(errors[start:]), errors[start - 1]
+    error_to_the_r = _total_inertia(raw(inertia), len(errors))
+    for k in range(len(gains) - 1, -1, -1):
+        out[k] = error_to_the_r
+        error_to_the_r += gain[k]
+    take_roots(out, len(gains), r, scale, error_before)

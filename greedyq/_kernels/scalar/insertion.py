@@ -1,26 +1,33 @@
-"""Sorted insertion: split the best gap at its best point, and rate the two gaps that result.
+"""Sorted insertion, the one-dimensional algorithm of the paper's section 4.1.
 
-    a_(n+1) = argmax over gaps (a, b) and x in (a, b) of the gain G(x),
+Every gap (a, b) between neighbouring points holds its `Evaluation`: its inertia, its best point
+x = argmax G and the gain G(x), where P is the law and
+
     G(x) = integral from (a + x) / 2 to (x + b) / 2 of min(|t - a|, |t - b|)^r - |t - x|^r dP(t).
 
-To *rate* a gap is to find its best x, that gain, its inertia and the masses of its halves. Gaps
-are ranked by a *key*: the gain, or under the inertia rule the inertia. Of tied keys the leftmost
-gap goes first. P is a *table*: a sorted list of *pieces*, each an atom or a polynomial density.
+One insertion has three steps.
 
-The points are a linked list from left to right, so an insertion moves none of them, and only
-its own two gaps, its *children*, have to be rated.
+1. Choose the gap with the largest *key*. By default the key is the gain, which makes x the point
+   that lowers e_r^r most. Under the inertia rule, which is that of section 4.1, it is the inertia.
+   Keys that agree to a relative tolerance are tied, and the leftmost of tied gaps goes first.
+2. Link x into the list of points, between a and b. No point moves in memory.
+3. Evaluate the two *children* (a, x) and (x, b). No other gap has changed. Record G(x) for
+   errors.py, and the masses of the children's four halves for weights.py.
 
-Gaps do not interact, and a child never rates higher than its parent. So the sequence can grow
-by *bands*: sort the best gaps once, rate their children ahead, and keep a heap only for the few
-children that are good enough to belong to the same band.
+Step 1 does not scan the gaps. A child's key never exceeds its parent's, so insertions can go in
+*batches*. The caller lists the best gaps in order (ranking.py), and may evaluate their children
+ahead. A child whose key is high enough to be split in this batch waits on a heap. The next gap is
+then at the head of the list or at the top of the heap.
+
+Points that the user gives skip steps 1 and 2: see `link_start` and `_adopt`.
 """
 
 from typing import NamedTuple
 
 from ..jit import Fields, Floats, Ints, Longs, kernel, raw, spliced, wide
 from ..tables.table import Pieces, Table, locate, pieces
-from .gap import gain_at, gap_between, measure
-from .gap_evaluation import RATED_AHEAD, Rating, place_of, rate, read_rating
+from .gap import gain_at, gap_between, inertia_and_masses
+from .gap_evaluation import LOOKAHEAD, Evaluation, evaluate_gap, read_child
 from .linked_points import (
     FIRST,
     HIGH_END,
@@ -29,127 +36,148 @@ from .linked_points import (
     LOW_END,
     RIGHT_OF_A,
     RIGHT_OF_X,
-    Line,
+    LinkedPoints,
     half,
-    raw_line,
+    raw_linked,
 )
-from .order import Order, pop, precedes, push
+from .order import GapOrder, pop, precedes, push
 from .tuning import COST_OF_GENERAL_ORDER, LEAST_GAIN, SEARCHES_PER_CALL
 
-SIZE, CURSOR, WAITING = range(3)  # entries of Band.counts
-_NOT_RATED_AHEAD = -1
-_SEARCHES_PER_GIVEN = 4  # what adopting a point costs: two measures, a rating and a gain
+SIZE, CURSOR, WAITING = range(3)  # indices in Batch.counts
+_NO_SLOT = -1  # a gap from the heap has no children among those evaluated ahead
+_SEARCHES_PER_GIVEN = 4  # the work of `_adopt`: two inertias, an evaluation and a gain
 
 
-class Band(NamedTuple):
-    """The insertions that take a line from ``start`` to at most ``stop`` entries."""
+class Batch(NamedTuple):
+    """A run of insertions that takes the linked points from ``start`` to at most ``stop`` entries.
 
-    gaps: Ints  # sorted, best first
+    Its arrays hold its progress, so that `insert` can resume it.
+    """
+
+    gaps: Ints  # the best gaps at the start, in the order of splitting
     heap: Ints  # children that wait for their turn
-    gains: Floats  # of each insertion, for the errors
-    keys: Floats  # likewise; under the rule of gains, the same array
-    counts: Longs  # entries of the line, gaps taken from the list, and children on the heap
-    threshold: float  # children that rate higher go on the heap
+    gains: Floats  # the gain of each insertion
+    keys: Floats  # the key of each gap that was split; the array ``gains`` if keys are gains
+    counts: Longs  # the entries in use, the gaps taken from the list, and the children on the heap
+    threshold: float  # a child with a higher key goes on the heap
     tie: float  # the relative difference up to which keys count as equal
     start: int
     stop: int
     by_inertia: bool  # whether a gap's key is its inertia, and not its gain
-    is_given: bool  # whether the points are the user's: in place already, but not measured
+    is_given: bool  # whether the points were given: they are linked already, but not evaluated
 
 
 @spliced
-def _link(table: Pieces, line: Line, a: int, new: int) -> None:
+def _link(table: Pieces, linked: LinkedPoints, a: int, new: int) -> None:
     """Make the best point of gap a the entry ``new``, between a and its right neighbour."""
-    b, x = line.following[a], line.best[a]
-    line.point[new], line.left[new], line.right[new] = x, a, b
-    line.piece[new] = locate(table, x, wide(line.piece[a]), wide(line.piece[b]))
-    line.following[a], line.following[new] = new, b
+    b, x = linked.following[a], linked.best[a]
+    linked.point[new], linked.left[new], linked.right[new] = x, a, b
+    linked.piece[new] = locate(table, x, wide(linked.piece[a]), wide(linked.piece[b]))
+    linked.following[a], linked.following[new] = new, b
 
 
 @spliced
-def _search(table: Pieces, line: Line, i: int, scratch: Floats) -> Rating:
-    """Rate gap i."""
-    j = wide(line.following[i])
-    return rate(table, gap_between(line, i, j), i < j, scratch)
+def _evaluate(table: Pieces, linked: LinkedPoints, i: int, scratch: Floats) -> Evaluation:
+    """Evaluate gap i by the general search."""
+    j = wide(linked.following[i])
+    return evaluate_gap(table, gap_between(linked, i, j), i < j, scratch)
 
 
 @spliced
-def _keep(line: Line, i: int, rating: Rating) -> None:
-    line.best[i], line.gain[i], line.inertia[i] = rating.best, rating.gain, rating.inertia
+def _store(linked: LinkedPoints, i: int, evaluation: Evaluation) -> None:
+    """Store an evaluation as that of gap i."""
+    linked.best[i], linked.gain[i] = evaluation.best, evaluation.gain
+    linked.inertia[i] = evaluation.inertia
 
 
 @spliced
-def _adopt(table: Pieces, line: Line, x: int, scratch: Floats) -> float:
-    """Measure the given point x against its neighbours at insertion; return its gain."""
-    a, b, halves = wide(line.left[x]), wide(line.right[x]), line.halves
-    _, halves[half(x, RIGHT_OF_A)], halves[half(x, LEFT_OF_X)] = measure(
-        table, gap_between(line, a, x), a < x
+def _record_halves(linked: LinkedPoints, x: int, side: int, child: Evaluation) -> None:
+    """Record the half masses of the child on the left (side 0) or right (side 1) of entry x."""
+    linked.halves[half(x, RIGHT_OF_X if side else RIGHT_OF_A)] = child.mass_a
+    linked.halves[half(x, LEFT_OF_B if side else LEFT_OF_X)] = child.mass_b
+
+
+@spliced
+def _adopt(table: Pieces, linked: LinkedPoints, x: int, scratch: Floats) -> float:
+    """Do step 3 for the given point of entry x, and return its gain (0 for the first point).
+
+    The half masses and the gain refer to its neighbours among the earlier points. The gap that is
+    evaluated reaches to its right neighbour among all the given points.
+    """
+    a, b, halves = wide(linked.left[x]), wide(linked.right[x]), linked.halves
+    _, halves[half(x, RIGHT_OF_A)], halves[half(x, LEFT_OF_X)] = inertia_and_masses(
+        table, gap_between(linked, a, x), a < x
     )
-    _, halves[half(x, RIGHT_OF_X)], halves[half(x, LEFT_OF_B)] = measure(
-        table, gap_between(line, x, b), x < b
+    _, halves[half(x, RIGHT_OF_X)], halves[half(x, LEFT_OF_B)] = inertia_and_masses(
+        table, gap_between(linked, x, b), x < b
     )
-    is_first = x == FIRST  # it also rates the gap from -inf, which no other point owns
+    is_first = x == FIRST  # the first point also evaluates the gap that begins at -inf
     for k in range(2 if is_first else 1):  # a loop, so that the search is compiled in once
         gap = LOW_END if k else x
-        _keep(line, gap, _search(table, line, gap, scratch))
-    return 0.0 if is_first else gain_at(table, gap_between(line, a, b), line.point[x])
+        _store(linked, gap, _evaluate(table, linked, gap, scratch))
+    return 0.0 if is_first else gain_at(table, gap_between(linked, a, b), linked.point[x])
 
 
 @kernel
 def insert(
-    law: Fields, state: Fields, plan: Fields, ratings: Floats, end: int, room: Floats
+    law: Fields, state: Fields, plan: Fields, evaluations: Floats, end: int, room: Floats
 ) -> bool:
-    """Carry a band on up to its gap ``end``; return False if the work ran out first.
+    """Insert points until the batch is complete, or the first ``end`` gaps of its list are split.
 
-    ``law``, ``state`` and ``plan`` are the fields of a `Table`, a `Line` and a `Band`.
-    ``ratings`` is empty, or has the children of the block of gaps that stops at ``end``.
+    Return False if it paused before that to let Python see Ctrl-C; another call resumes.
+    ``law``, ``state`` and ``plan`` are the fields of a `Table`, `LinkedPoints` and a `Batch`.
+    The list is taken in blocks of `LOOKAHEAD` gaps. ``evaluations`` holds the children of the
+    block that stops at ``end``, or is empty. ``room`` is scratch for `best_point`.
     """
-    table, line, band = pieces(Table(*law)), raw_line(Line(*state)), Band(*plan)
-    gaps, heap, gains, scratch = raw(band.gaps), raw(band.heap), raw(band.gains), raw(room)
-    keys = raw(band.keys)
-    order = Order(line.inertia if band.by_inertia else line.gain, line.point, band.tie)
-    size, cursor, waiting = band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING]
-    # Gap ``block`` of the list is the first in ``ratings``; with none, ``rated_as`` is negative.
-    block = (end - 1) // RATED_AHEAD * RATED_AHEAD if len(ratings) else end
+    table, linked, batch = pieces(Table(*law)), raw_linked(LinkedPoints(*state)), Batch(*plan)
+    gaps, heap, gains, keys = raw(batch.gaps), raw(batch.heap), raw(batch.gains), raw(batch.keys)
+    ahead, scratch = raw(evaluations), raw(room)
+    order = GapOrder(linked.inertia if batch.by_inertia else linked.gain, linked.point, batch.tie)
+    new, cursor, waiting = batch.counts[SIZE], batch.counts[CURSOR], batch.counts[WAITING]
+    # Gap ``cursor`` of the list has the slot cursor - block, which is negative with no evaluations.
+    block = (end - 1) // LOOKAHEAD * LOOKAHEAD if len(evaluations) else end
     work, cost = 0, 1 if table.r == 2.0 else COST_OF_GENERAL_ORDER
-    while size < band.stop and work < SEARCHES_PER_CALL:
-        if band.is_given:
-            gains[size - band.start] = _adopt(table, line, size, scratch)
-            size, work = size + 1, work + _SEARCHES_PER_GIVEN * cost
+    while new < batch.stop and work < SEARCHES_PER_CALL:
+        if batch.is_given:
+            gains[new - batch.start] = _adopt(table, linked, new, scratch)
+            new, work = new + 1, work + _SEARCHES_PER_GIVEN * cost
             continue
-        if cursor == end and (end < len(band.gaps) or waiting == 0):
-            break
-        # The best gap is at the top of the heap or of the list.
+        if cursor == end and (end < len(batch.gaps) or waiting == 0):
+            break  # the next block is needed, or no gap is left
+        # 1. Choose the gap a.
         if waiting and (cursor == end or precedes(order, wide(heap[0]), wide(gaps[cursor]))):
-            a, rated_as, waiting = pop(heap, waiting, order), _NOT_RATED_AHEAD, waiting - 1
+            a, slot, waiting = pop(heap, waiting, order), _NO_SLOT, waiting - 1
         else:
-            a, rated_as, cursor = wide(gaps[cursor]), cursor - block, cursor + 1
-        gains[size - band.start], keys[size - band.start] = line.gain[a], order.key[a]
-        _link(table, line, a, size)
-        for side in range(2):  # the children are gap a, now shorter, and the new point's
-            child, rating = size if side else a, Rating(0.0, 0.0, 0.0, 0.0, 0.0)
-            if rated_as >= 0:
-                rating = read_rating(raw(ratings), place_of(rated_as, side))
-            if not rating.gain > LEAST_GAIN:  # it was not rated ahead, or that gave up
-                rating, work = _search(table, line, child, scratch), work + cost
-            _keep(line, child, rating)
-            line.halves[half(size, RIGHT_OF_X if side else RIGHT_OF_A)] = rating.mass_a
-            line.halves[half(size, LEFT_OF_B if side else LEFT_OF_X)] = rating.mass_b
-            if order.key[child] > band.threshold:
+            a, slot, cursor = wide(gaps[cursor]), cursor - block, cursor + 1
+        gains[new - batch.start], keys[new - batch.start] = linked.gain[a], order.key[a]
+        # 2. Link its best point.
+        _link(table, linked, a, new)
+        # 3. Evaluate the children: gap a, which has become shorter, and the gap of the new point.
+        for side in range(2):
+            child, evaluation = new if side else a, read_child(ahead, slot, side)
+            if not evaluation.gain > LEAST_GAIN:  # it was not evaluated ahead, or that gave up
+                evaluation, work = _evaluate(table, linked, child, scratch), work + cost
+            _store(linked, child, evaluation)
+            _record_halves(linked, new, side, evaluation)
+            if order.key[child] > batch.threshold:
                 push(heap, waiting, order, child)
                 waiting += 1
-        size += 1
-    band.counts[SIZE], band.counts[CURSOR], band.counts[WAITING] = size, cursor, waiting
+        new += 1
+    batch.counts[SIZE], batch.counts[CURSOR], batch.counts[WAITING] = new, cursor, waiting
     return work < SEARCHES_PER_CALL
 
 
 @kernel
-def link_start(line: Line, order: Ints) -> None:
-    """Find the neighbours at insertion of given points, whose sorted order is ``order``."""
-    previous = LOW_END  # link them all, then take them out again, the latest first
+def link_start(linked: LinkedPoints, order: Ints) -> None:
+    """Link given points, and find the neighbours that each has among the points before it.
+
+    ``order`` lists their entries from left to right. All are linked first. They are then unlinked
+    from ``left`` and ``right``, the latest first, which leaves each its neighbours at insertion.
+    """
+    previous = LOW_END
     for j in order:
-        line.left[j], line.right[previous], line.following[previous] = previous, j, j
+        linked.left[j], linked.right[previous], linked.following[previous] = previous, j, j
         previous = j
-    line.right[previous] = line.following[previous] = HIGH_END
+    linked.right[previous] = linked.following[previous] = HIGH_END
     for j in range(len(order) + FIRST - 1, FIRST - 1, -1):
-        line.right[line.left[j]], line.left[line.right[j]] = line.right[j], line.left[j]
+        linked.right[linked.left[j]], linked.left[linked.right[j]] = linked.right[j], linked.left[j]

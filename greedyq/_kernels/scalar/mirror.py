@@ -1,50 +1,58 @@
 """The sequence of a symmetric law, from that of its left half.
 
-The two sides of the centre do not interact, and each gap ties with its mirror image. Tied gaps go
-from left to right. So a *run* of tied points on the left is followed by their images, in reverse.
-The error e_r^r is the sum of the two sides' inertias.
+The first point is the centre of symmetry. The two sides of it do not interact, and each gap ties
+with its mirror image. Tied gaps are split from left to right. So a *run* of points whose gaps tied
+on the left is followed by their images, in reverse order. Only the left half is computed, and this
+file interleaves it with its images. At each step e_r^r is the sum of the two sides' inertias.
 """
 
 from typing import NamedTuple
 
 from ..jit import Fields, Floats, Ints, Longs, kernel, raw
 from .errors import take_roots
-from .linked_points import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, Line, half
+from .linked_points import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, LinkedPoints, half
 
-OWN, IMAGE = range(2)  # columns of Whole.place
-NOT_YET = (1 << 31) - 1
-ENTERED, RUN, WRITTEN = range(3)  # entries of Whole.counts
-_HIGHEST, _LOWEST = range(2)
+OWN, IMAGE = range(2)  # columns of BothSides.place
+NOT_YET = (1 << 31) - 1  # the place of an image that has not been written
+ENTERED, RUN, WRITTEN = range(3)  # indices in BothSides.counts
+_HIGHEST, _LOWEST = range(2)  # indices in BothSides.keys
 
 
-class Whole(NamedTuple):
-    """Both sides, in insertion order."""
+class BothSides(NamedTuple):
+    """The whole sequence in insertion order, and how far the left half has been reflected.
+
+    The latest run is *open*: further points may join it, so its images are not yet written.
+    """
 
     point: Floats
     error: Floats
-    place: Ints  # of each entry of the half line, and of its image
-    counts: Longs  # the entries taken in, the first of the open run, and the points written
-    keys: Floats  # the highest and the lowest of that run
+    place: Ints  # for each entry of the left half, its index in ``point`` and that of its image
+    counts: Longs  # the entries read, the first entry of the open run, and the points written
+    keys: Floats  # the highest and the lowest key of the open run
 
 
 @kernel
 def reflect(
     state: Fields, keys: Floats, tie: float, r: float, scale: float, fields: Fields
 ) -> None:
-    """Take in the next entries of the half line, which have the given keys.
+    """Append the next ``len(keys)`` points of the left half, and the images of each finished run.
 
-    Its errors hold its inertias. With no keys, close the last run.
+    ``state`` and ``fields`` are the fields of the left half's `LinkedPoints` and of `BothSides`.
+    The ``error`` of the left half must hold that side's inertia after each point. ``keys`` are
+    those of the gaps that the points split. With no keys, the open run is closed.
     """
-    line, whole = Line(*state), Whole(*fields)
-    x, inertia, point, error = raw(line.point), raw(line.error), raw(whole.point), raw(whole.error)
-    place, first, stop = raw(whole.place), whole.counts[ENTERED], whole.counts[ENTERED] + len(keys)
-    run, written = whole.counts[RUN], whole.counts[WRITTEN]
-    highest, lowest, before = whole.keys[_HIGHEST], whole.keys[_LOWEST], written
+    linked, both = LinkedPoints(*state), BothSides(*fields)
+    x, inertia = raw(linked.point), raw(linked.error)
+    point, error = raw(both.point), raw(both.error)
+    place, first, stop = raw(both.place), both.counts[ENTERED], both.counts[ENTERED] + len(keys)
+    run, written = both.counts[RUN], both.counts[WRITTEN]
+    highest, lowest, before = both.keys[_HIGHEST], both.keys[_LOWEST], written
     for j in range(first, stop + (first == stop)):
         key = keys[j - first] if j < stop else 0.0
         highest, lowest = key if key > highest else highest, key if key < lowest else lowest
         is_tied = j < stop and lowest >= highest * (1.0 - tie) and x[j] > x[j - 1]
-        if not (is_tied and line.left[j] < run):  # a point cannot tie with its own parent
+        # The run ends unless point j ties with it, in a gap that existed before the run began.
+        if not (is_tied and linked.left[j] < run):
             for i in range(j - 1, run - 1, -1):
                 point[written], place[2 * i + IMAGE] = 2.0 * x[FIRST] - x[i], written
                 error[written] = 2.0 * inertia[j - 1] + (inertia[run - 1] - inertia[i - 1])
@@ -54,21 +62,24 @@ def reflect(
             point[written], error[written] = x[j], inertia[j] + inertia[run - 1]
             place[2 * j + OWN], place[2 * j + IMAGE] = written, NOT_YET
             written += 1
-    take_roots(raw(whole.error[before:]), written - before, r, scale, error[before - 1])
-    whole.keys[_HIGHEST], whole.keys[_LOWEST] = highest, lowest
-    whole.counts[ENTERED], whole.counts[RUN], whole.counts[WRITTEN] = stop, run, written
+    take_roots(raw(both.error[before:]), written - before, r, scale, error[before - 1])
+    both.keys[_HIGHEST], both.keys[_LOWEST] = highest, lowest
+    both.counts[ENTERED], both.counts[RUN], both.counts[WRITTEN] = stop, run, written
 
 
 @kernel
 def mirrored_weights(state: Fields, places: Ints, room: Floats, weights: Floats) -> None:
-    """Write the weights of the first ``len(weights)`` points; ``places`` has those on the left.
+    """Write the weights of the first ``len(weights)`` points of the whole sequence.
 
-    The right side has some of the left's insertions, so it is read off first. ``room`` follows
-    the mass on each side of every point: the latest insertion there has measured it.
+    ``places`` holds the rows of ``BothSides.place`` up to the last of those points on the left.
+    ``room`` is scratch of that shape, for the half masses L and R of each point (see weights.py).
+
+    The right side mirrors a subset of the left side's insertions. That subset is replayed first,
+    which gives the weights on the right. Replaying the other insertions gives those on the left.
     """
-    line, n = Line(*state), len(weights)
-    left, right, halves, place = raw(line.left), raw(line.right), raw(line.halves), raw(places)
-    sides, out, start = raw(room), raw(weights), FIRST + 1
+    linked, n = LinkedPoints(*state), len(weights)
+    left, right, halves = raw(linked.left), raw(linked.right), raw(linked.halves)
+    place, sides, out, start = raw(places), raw(room), raw(weights), FIRST + 1
     sides[2 * FIRST], out[0] = 0.5, 0.0
     for side in range(IMAGE, OWN - 1, -1):
         resume = len(places)

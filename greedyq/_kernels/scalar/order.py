@@ -1,7 +1,8 @@
 """The order in which gaps are split, and a binary heap in that order.
 
-The higher key goes first. Keys that agree to a relative ``tie`` count as equal, and such gaps
-go from left to right: otherwise rounding, and so the processor, would decide among them.
+A gap's *key* is its gain, or its inertia under the inertia rule. The higher key goes first. Keys
+that agree to a relative ``tie`` count as equal, and such gaps go from left to right: otherwise
+rounding, and so the processor, would decide among them.
 """
 
 from typing import NamedTuple
@@ -9,8 +10,8 @@ from typing import NamedTuple
 from ..jit import Floats, Ints, helper, wide
 
 
-class Order(NamedTuple):
-    """Each gap's key (its gain or inertia) and left end, and the tolerance of a tie."""
+class GapOrder(NamedTuple):
+    """What gaps are compared by: their keys, their left ends, and the tie tolerance."""
 
     key: Floats
     point: Floats
@@ -18,7 +19,7 @@ class Order(NamedTuple):
 
 
 @helper
-def precedes(order: Order, i: int, j: int) -> bool:
+def precedes(order: GapOrder, i: int, j: int) -> bool:
     """Tell whether gap i is split before gap j."""
     mine, other = order.key[i], order.key[j]
     tied = abs(mine - other) <= order.tie * (mine if mine > other else other)
@@ -26,7 +27,7 @@ def precedes(order: Order, i: int, j: int) -> bool:
 
 
 @helper
-def push(heap: Ints, size: int, order: Order, item: int) -> None:
+def push(heap: Ints, size: int, order: GapOrder, item: int) -> None:
     """Add an item to a heap that holds ``size`` items."""
     while size and precedes(order, item, wide(heap[(size - 1) >> 1])):
         heap[size] = heap[(size - 1) >> 1]
@@ -35,15 +36,15 @@ def push(heap: Ints, size: int, order: Order, item: int) -> None:
 
 
 @helper
-def pop(heap: Ints, size: int, order: Order) -> int:
+def pop(heap: Ints, size: int, order: GapOrder) -> int:
     """Remove and return the top of a heap that holds ``size`` items."""
-    top, item, hole = heap[0], wide(heap[size - 1]), 0
-    while 2 * hole + 1 < size - 1:
-        child = 2 * hole + 1
+    top, item, slot = heap[0], wide(heap[size - 1]), 0
+    while 2 * slot + 1 < size - 1:
+        child = 2 * slot + 1
         if child + 1 < size - 1 and precedes(order, wide(heap[child + 1]), wide(heap[child])):
             child += 1
         if not precedes(order, wide(heap[child]), item):
             break
-        heap[hole], hole = heap[child], child
-    heap[hole] = item
+        heap[slot], slot = heap[child], child
+    heap[slot] = item
     return int(top)

@@ -1,24 +1,33 @@
-"""List the best gaps of a line in the `Order` in which they are to be split."""
+"""List the best gaps in the order in which they are to be split, as order.py defines it.
+
+The gaps whose keys exceed a bound are selected, and radix sorted by falling key. The sort packs
+each gap's index into the low bits of its key, so keys that differ only in those bits may come out
+in either order. The caller keeps that difference below half the tie tolerance. Each run of tied
+gaps is then sorted from left to right.
+"""
 
 import numpy as np
 
 from ..jit import Floats, Ints, Longs, kernel, raw, spliced
 from ..simd import bits, load, lowest_bit
-from .order import Order
+from .order import GapOrder
 
-_LANES = 64
-_LOPSIDED = 3  # a stretch so much shorter than the merged ones waits for the next pass
-_BITS, _DIGITS = 11, 4  # sorted in one pass, whose counts fit the first-level cache; passes at most
+_LANES = 64  # keys that are compared with the bound at once
+_LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
+# The bits of a radix digit, few enough for its counts to fit the first-level cache, and the most
+# digits that a key can have.
+_BITS, _DIGITS = 11, 4
 _RADIX = 1 << _BITS
-COUNTS = _DIGITS * _RADIX
+COUNTS = _DIGITS * _RADIX  # the counters that the radix sort needs
 
 
 @spliced
 def _select(keys: Floats, least: float, shift: int, packed: Longs) -> int:
-    """Pack the gaps whose key exceeds ``least``, so that sorting puts the best first.
+    """Write an integer to ``packed`` for each gap whose key exceeds ``least``; return how many.
 
-    The keys are read as integers. Each loses its last ``shift`` bits to the
-    gap's index.
+    Positive floats are ordered like their bit patterns. The integer is the pattern of the highest
+    key minus that of the gap's key, so the best gap sorts first. Its last ``shift`` bits are
+    replaced by the gap's index.
     """
     value, key, count, top = raw(keys), raw(keys.view(np.int64)), 0, 0
     whole = len(keys) - len(keys) % _LANES
@@ -44,11 +53,16 @@ def _select(keys: Floats, least: float, shift: int, packed: Longs) -> int:
 def _radix_sort(
     source: Longs, target: Longs, size: int, shift: int, counts: Ints, gaps: Ints
 ) -> None:
-    """Sort what `_select` packed, lowest digit first, and write the indices to ``gaps``."""
+    """Sort ``source[:size]``, as packed by `_select`, and write the gaps' indices to ``gaps``.
+
+    The lowest digit goes first. ``target`` and ``counts`` are scratch.
+    """
     used = 0
     for k in range(COUNTS):
         counts[k] = 0
-    for i in range(size):  # all digits at once: equal keys make each count wait for the last
+    # Equal keys make each increment of a counter wait for the one before. Counting all digits in
+    # one pass lets those waits overlap.
+    for i in range(size):
         used |= source[i]
         for digit in range(_DIGITS):
             counts[digit * _RADIX + (source[i] >> shift >> digit * _BITS & _RADIX - 1)] += 1
@@ -68,11 +82,11 @@ def _radix_sort(
 
 
 @spliced
-def _gather_run(order: Order, gap: Ints, start: int, size: int) -> int:
-    """Move the best gap from ``start`` on, and all that tie with it, to the front."""
+def _gather_run(order: GapOrder, gap: Ints, start: int, size: int) -> int:
+    """Move the best of ``gap[start:size]`` and its ties to ``start``; return where they end."""
     top, beyond = order.key[gap[start]], start + 1
-    reach = top * (1.0 - 2.0 * order.tie)  # the list is sorted to half a tie only
-    while beyond < size and order.key[gap[beyond]] >= reach:
+    cutoff = top * (1.0 - 2.0 * order.tie)  # the sort may be off by half the tie tolerance
+    while beyond < size and order.key[gap[beyond]] >= cutoff:
         top = order.key[gap[beyond]] if order.key[gap[beyond]] > top else top
         beyond += 1
     stop = start
@@ -85,9 +99,10 @@ def _gather_run(order: Order, gap: Ints, start: int, size: int) -> int:
 
 @spliced
 def _left_to_right(point: Floats, gap: Ints, start: int, stop: int, scratch: Longs) -> None:
-    """Sort ``gap[start:stop]`` by position, merging the stretches that already ascend.
+    """Sort ``gap[start:stop]`` by position, by merging the stretches that already ascend.
 
-    Each generation of gaps makes a stretch as long as all before it, so one pass is usual.
+    Tied gaps are mostly created from left to right, in generations that double in size. Each
+    stretch is then as long as all before it together, and one pass is enough.
     """
     groups = 2
     while groups > 1:
@@ -114,13 +129,14 @@ def rank_gaps(
     keys: Floats, points: Floats, least: float, tie: float, shift: int, wanted: int, room: Longs,
     gaps: Ints,
 ) -> tuple[int, int]:  # fmt: skip
-    """Sort the gaps by falling key, and each run of tied ones from left to right.
+    """Write gaps to ``gaps`` by falling key, with each run of tied ones from left to right.
 
-    Stop once ``wanted`` are in order, or at a run that begins below ``least``. Return how many are
-    in order, and how many were looked at. ``room`` holds two lists of the gaps, each with one
-    more, and ``gaps`` is followed by scratch for `COUNTS`.
+    Stop once ``wanted`` are in order, or at a run whose first key is below ``least``. Return how
+    many gaps are in order, and how many were selected for sorting. ``shift`` is the number of low
+    bits of a key that make way for the index. For n keys, the scratch ``room`` needs a length of
+    2 (n + 1), and ``gaps`` a length of n + `COUNTS`.
     """
-    gap, order, start = raw(gaps), Order(raw(keys), raw(points), tie), 0
+    gap, order, start = raw(gaps), GapOrder(raw(keys), raw(points), tie), 0
     counts, packed = raw(gaps[len(keys) :]), raw(room)
     count = _select(keys, least * (1.0 - tie), shift, packed)
     _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)

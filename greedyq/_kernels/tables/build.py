@@ -1,10 +1,9 @@
-"""Fill in the derived parts of a `Table`: panel summaries and the tree."""
+"""Fill in the derived parts of a `Table`: the summary of each panel, and the tree of moments."""
 
 import numpy as np
 
 from ..jit import helper, kernel
 from .table import (
-    BENDS,
     BLOCK,
     END,
     HIGHEST,
@@ -13,13 +12,14 @@ from .table import (
     NODE_OFFSET,
     NODE_SPREAD,
     NODES,
+    NONCONCAVE,
     OFFSET,
     QUADRATIC_BLOCK,
-    REACH_HI,
-    REACH_LO,
     SERIES,
     SPREAD,
     START,
+    VALID_HI,
+    VALID_LO,
     WEIGHTS,
     Pieces,
     Table,
@@ -28,10 +28,12 @@ from .table import (
     pieces,
 )
 
-_MOST_OVERHANG, _RETREAT = 0.25, 0.4  # of a panel's width at the first try, and of that at the next
-_AGREEMENT = 1e-11  # relative, between a panel's polynomial and its neighbour's
-_FLAT = 1e-9  # a bend in the log of the density that is only the fit's noise
-_JUMP = 1e-3  # a relative step between panels that is a break in the density
+# A polynomial is first tried this share of its panel's width beyond the edge. After a failure the
+# distance is multiplied by _RETREAT.
+_MOST_OVERHANG, _RETREAT = 0.25, 0.4
+_AGREEMENT = 1e-11  # the relative difference up to which two panels' polynomials agree
+_FLAT = 1e-9  # a rise in the slope of the log density, times the width, that counts as noise
+_JUMP = 1e-3  # a relative step between panels from which the density counts as discontinuous
 
 
 @helper
@@ -58,24 +60,25 @@ def _overhang(view: Pieces, i: int, j: int) -> float:
 
 @kernel
 def summarise_panels(table: Table) -> None:
-    """Complete each row of ``table.panel`` from its coefficients."""
+    """Fill in the columns of ``table.panel`` that follow the coefficients; table.py lists them."""
     view = pieces(table)
-    bends, slope, end = 0.0, np.inf, 0.0
+    nonconcave, slope, end = 0.0, np.inf, 0.0
     for i in range(len(table.panel)):
-        if is_atom(view, i):  # no gap that holds it is smooth
-            row, bends, end = table.panel[i], bends + 1.0, 0.0
+        if is_atom(view, i):  # these values keep a gap with an atom from passing as smooth
+            row, nonconcave, end = table.panel[i], nonconcave + 1.0, 0.0
             row[OFFSET], row[SPREAD], row[LOWEST], row[HIGHEST] = 0.0, 0.0, 0.0, np.inf
-            row[REACH_LO], row[REACH_HI], row[BENDS] = np.inf, -np.inf, bends
+            row[VALID_LO], row[VALID_HI], row[NONCONCAVE] = np.inf, -np.inf, nonconcave
             continue
         width, previous_slope, previous_end = table.hi[i] - table.lo[i], slope, end
         start, end = density(view, i, 0.0), density(view, i, width)
         middle, lowest, highest = density(view, i, 0.5 * width), min(start, end), max(start, end)
+        # Half the slope of the log density, on the left and on the right half of the panel.
         rise, slope = np.log(middle / start) / width, np.log(end / middle) / width
         concave = slope <= rise + _FLAT / width and rise <= previous_slope + _FLAT / width
         joined = i == 0 or (
             table.hi[i - 1] == table.lo[i] and abs(start / previous_end - 1) < _JUMP
         )
-        bends += 0.0 if concave and joined else 1.0
+        nonconcave += 0.0 if concave and joined else 1.0
         m0 = m1 = m2 = 0.0
         for k in range(len(NODES)):
             value = density(view, i, 0.5 * width * (1.0 + NODES[k]))
@@ -86,16 +89,20 @@ def summarise_panels(table: Table) -> None:
         mean, row = m1 / m0, table.panel[i]
         row[OFFSET] = 0.5 * width * (1.0 + mean)
         row[SPREAD] = table.mass[i] * (m2 / m0 - mean * mean) * 0.25 * width * width
-        row[LOWEST], row[HIGHEST], row[BENDS] = lowest, highest, bends
-        row[REACH_LO] = table.lo[i] - _overhang(view, i, i - 1)
-        row[REACH_HI] = table.hi[i] + _overhang(view, i, i + 1)
-        if is_atom(view, i + 1):  # a gap holds its right end
-            row[REACH_HI] = np.nextafter(table.hi[i], -np.inf)
+        row[LOWEST], row[HIGHEST], row[NONCONCAVE] = lowest, highest, nonconcave
+        row[VALID_LO] = table.lo[i] - _overhang(view, i, i - 1)
+        row[VALID_HI] = table.hi[i] + _overhang(view, i, i + 1)
+        if is_atom(view, i + 1):  # a gap includes its right end, so it must stop short of the atom
+            row[VALID_HI] = np.nextafter(table.hi[i], -np.inf)
 
 
 @helper
 def _set_span(table: Table, node: int, block: int) -> tuple[int, int]:
-    """Record the span of a node and return its pieces; none if it is incomplete."""
+    """Record the two ends of a node, and return its first piece and its number of pieces.
+
+    A leaf has ``block`` pieces. A node that would reach beyond the last piece is never used, and
+    gives (0, 0).
+    """
     leaves, first, count = len(table.tree) // 2, node, block
     while first < leaves:
         first, count = 2 * first, 2 * count
@@ -108,10 +115,10 @@ def _set_span(table: Table, node: int, block: int) -> tuple[int, int]:
 
 @kernel
 def build_quadratic_tree(table: Table) -> None:
-    """Give each node its origin, mass, centroid offset and central second moment.
+    """Fill in the tree for r = 2: each node's origin, mass, centroid and central second moment.
 
-    The origin lies where the mass does. From the far end of a long tail, the offset would
-    lose the digits that place the centroid.
+    The centroid is stored as an offset from the origin, which is the left end of a heavy piece of
+    the node. An offset from the far end of a long tail would lose the digits that place it.
     """
     tree, panels = table.tree, len(table.panel) > 0
     for node in range(len(tree) - 1, 0, -1):
@@ -151,7 +158,10 @@ def build_quadratic_tree(table: Table) -> None:
 
 @kernel
 def build_series_tree(table: Table) -> None:
-    """Give each node of a zeroed tree its first `SERIES` moments. Row 0 is scratch."""
+    """Fill in the tree for r != 2: each node's first `SERIES` moments.
+
+    The tree must start as zeros. Row 0 belongs to no node, and serves as scratch.
+    """
     view, tree = pieces(table), table.tree
     for node in range(len(tree) - 1, 0, -1):
         first, count = _set_span(table, node, BLOCK)
@@ -173,7 +183,8 @@ def build_series_tree(table: Table) -> None:
                 shift = (tree[child, START] - tree[node, START]) / half + shrink - 1.0
                 for k in range(SERIES):
                     tree[0, k] = tree[child, NODE_MASS + k]
-                # Each pass multiplies the child's measure by t = shift + shrink * u.
+                # The node's variable is t = shift + shrink * u, where u is the child's. After k
+                # passes, entry j of the scratch row is the child's integral of t^k u^j.
                 for k in range(SERIES):
                     tree[node, NODE_MASS + k] += tree[0, 0]
                     for j in range(SERIES - 1 - k):

@@ -1,9 +1,21 @@
 """Integrate a table over an interval, about a point p.
 
-Moments are always taken about a nearby point and summed from terms of one sign.
-Differences of cumulative moments would lose every digit of an O(h^3) inertia. The two
-pieces at the ends of the interval are integrated in part, and those between them whole,
-through the table's tree.
+Every function here that integrates returns three numbers, for the law P and the order r:
+
+    the mass           integral of 1 dP(t),
+    the signed moment  integral of sign(t - p) |t - p|^(r-1) dP(t),
+    the inertia        integral of |t - p|^r dP(t).
+
+For r = 2 the signed moment is the first moment about p. In general it is -1 / r times the
+derivative of the inertia with respect to p.
+
+Moments are always taken about a nearby point and summed from terms of one sign. Differences of
+cumulative moments would lose every digit of the O(h^3) inertia of an interval of width h. The two
+pieces at the ends of the interval are integrated in part, and those between them whole, through
+the table's tree.
+
+An argument ``general`` is that field of the table. Numba drops the code after a test for None only
+if the value is an argument, and that keeps other orders out of the compilation for r = 2.
 """
 
 from ..jit import Floats, helper, inline, kernel, spliced, wide
@@ -33,34 +45,34 @@ from .table import (
     pieces,
 )
 
-Moments = tuple[float, float, float]  # mass, pull and inertia: see `moments`
-_NEAR = 6.0  # half-widths within which |t - p|^r is too rough for Gauss's rule
-_PARTS_PER_ORDER = 1.4  # Gauss rules per unit of r * half-width / distance
-_FAR = 4.0  # half-widths from which a node's binomial series reaches full precision
+Integrals = tuple[float, float, float]  # the mass, the signed moment and the inertia
+_NEAR = 6.0  # with p within this many half-widths of a segment's middle, Gauss's rule is too rough
+_PARTS_PER_ORDER = 1.4  # a segment is cut into 1 + this * r * half-width / distance Gauss rules
+_FAR = 4.0  # with p this many half-widths from a node's middle, its series reaches full precision
 
 
 @helper
-def _add(s: Moments, t: Moments) -> Moments:
+def _add(s: Integrals, t: Integrals) -> Integrals:
     return s[0] + t[0], s[1] + t[1], s[2] + t[2]
 
 
 @helper
-def _lump(mass: float, d: float, spread: float) -> Moments:
-    """Moments for r = 2 of a mass whose centroid is at p + d, given its own inertia."""
+def _lump(mass: float, d: float, spread: float) -> Integrals:
+    """Moments for r = 2 of a mass with its centroid at p + d, and the inertia ``spread`` there."""
     return mass, mass * d, mass * d * d + spread
 
 
 @helper
-def _atom(mass: float, d: float, r: float) -> Moments:
+def _atom(mass: float, d: float, r: float) -> Integrals:
     """Moments of an atom at p + d."""
     if d == 0.0:
         return mass, 0.0, 0.0
-    pull = mass * power(abs(d), r - 1.0)
-    return mass, pull if d > 0.0 else -pull, pull * abs(d)
+    signed = mass * power(abs(d), r - 1.0)
+    return mass, signed if d > 0.0 else -signed, signed * abs(d)
 
 
 @helper
-def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> Moments:
+def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> Integrals:
     """Moments of panel i over (u, v) for r = 2, by an exact Gauss rule."""
     poly = coefficients(table, i)
     inverse = 2.0 / (table.hi[i] - table.lo[i])
@@ -76,7 +88,7 @@ def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> M
 @helper
 def _segment_power(
     table: Pieces, general: bool | None, i: int, p: float, u: float, v: float
-) -> Moments:
+) -> Integrals:
     """Moments of panel i over (u, v) for any r.
 
     Near p the polynomial is expanded about p and integrated exactly. Farther away
@@ -101,18 +113,18 @@ def _segment_power(
     for side in range(2):
         d = v - p if side else u - p
         if d != 0.0:
-            mass = pull = inertia = 0.0
+            mass = signed = inertia = 0.0
             for k in range(TERMS - 1, -1, -1):
                 mass = mass * d * inverse + c[k] * (1.0 / (k + 1))
-                pull = pull * d * inverse + c[k] / (k + r)
+                signed = signed * d * inverse + c[k] / (k + r)
                 inertia = inertia * d * inverse + c[k] / (k + r + 1.0)
             size = power(abs(d), r) if side else -power(abs(d), r)
-            total = _add(total, (mass * (d if side else -d), pull * size, inertia * size * d))
+            total = _add(total, (mass * (d if side else -d), signed * size, inertia * size * d))
     return total
 
 
 @helper
-def _run_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
+def _run_quadratic(table: Pieces, p: float, first: int, stop: int) -> Integrals:
     """Moments for r = 2 of a few whole pieces, one by one."""
     total = (0.0, 0.0, 0.0)
     if table.atomic:
@@ -126,14 +138,15 @@ def _run_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
 
 
 @helper
-def _node_quadratic(tree: Floats, node: int, p: float) -> Moments:
+def _node_quadratic(tree: Floats, node: int, p: float) -> Integrals:
+    """Moments for r = 2 of all pieces under a node of the tree."""
     row = QUADRATIC_ROW * node
     d = tree[row + START] - p + tree[row + NODE_OFFSET]
     return _lump(tree[row + NODE_MASS], d, tree[row + NODE_SPREAD])
 
 
 @helper
-def whole_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
+def whole_quadratic(table: Pieces, p: float, first: int, stop: int) -> Integrals:
     """Moments about p of the pieces ``first..stop - 1`` for r = 2, in O(log) steps."""
     if stop - first < 4 * QUADRATIC_BLOCK:
         return _run_quadratic(table, p, first, stop)
@@ -152,7 +165,7 @@ def whole_quadratic(table: Pieces, p: float, first: int, stop: int) -> Moments:
 
 @inline
 def _seen_from(table: Pieces, node: int, p: float) -> tuple[float, float]:
-    """Return a series node's middle less p, and its half-width."""
+    """Return a node's middle minus p, and its half-width, for r != 2."""
     row = SERIES_ROW * node
     half = 0.5 * (table.tree[row + END] - table.tree[row + START])
     return table.tree[row + START] - p + half, half
@@ -160,27 +173,33 @@ def _seen_from(table: Pieces, node: int, p: float) -> tuple[float, float]:
 
 @helper
 def _is_far(table: Pieces, node: int, p: float) -> bool:
+    """Tell whether a node is far enough from p for `_node_power`."""
     d, half = _seen_from(table, node, p)
     return bool(abs(d) > max(_FAR, table.r) * half)
 
 
 @spliced
-def _node_power(table: Pieces, node: int, p: float) -> Moments:
-    """Moments of a far node, by the binomial series of (d + half u)^(r-1) in its moments of u."""
+def _node_power(table: Pieces, node: int, p: float) -> Integrals:
+    """Moments for any r of all pieces under a node that is far from p.
+
+    On the node t - p = d + half u, with |u| <= 1. The binomial series of (1 + u half / d)^(r-1) is
+    integrated term by term, with the node's stored moments of u. ``extra`` is that integral with
+    one more factor u, which raises the power to r.
+    """
     d, half = _seen_from(table, node, p)
     series, r = SERIES_ROW * node + NODE_MASS, table.r
-    ratio, term, pull, extra = half / d, 1.0, 0.0, 0.0
+    ratio, term, signed, extra = half / d, 1.0, 0.0, 0.0
     for k in range(SERIES - 1):
-        pull += term * table.tree[series + k]
+        signed += term * table.tree[series + k]
         extra += term * table.tree[series + k + 1]
         term *= ratio * (r - 1.0 - k) * (1.0 / (k + 1))
     unit = _atom(1.0, d, r)
-    return table.tree[series], unit[1] * pull, unit[2] * (pull + ratio * extra)
+    return table.tree[series], unit[1] * signed, unit[2] * (signed + ratio * extra)
 
 
 @helper
-def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop: int) -> Moments:
-    """Moments about p of whole pieces for any r: through the largest nodes that are far."""
+def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop: int) -> Integrals:
+    """Moments for any r of the pieces ``first..stop - 1``, by the largest nodes far from p."""
     if general is None:
         return 0.0, 0.0, 0.0
     r = table.r
@@ -203,11 +222,10 @@ def _whole_power(table: Pieces, general: bool | None, p: float, first: int, stop
 
 
 @helper
-def moments(table: Pieces, p: float, u: float, v: float, first: int, last: int) -> Moments:
-    """Integrate 1, sign(t - p) |t - p|^(r-1) and |t - p|^r over u < t <= v.
+def moments(table: Pieces, p: float, u: float, v: float, first: int, last: int) -> Integrals:
+    """Return the mass, the signed moment and the inertia of u < t <= v, about p.
 
-    These are the *mass*, the *pull* on p and the *inertia* about p. ``first`` and
-    ``last`` bound the pieces that `locate` gives for u and v.
+    ``first`` and ``last`` bound the pieces that `locate` gives for u and v.
     """
     total = (0.0, 0.0, 0.0)
     if not u < v:

@@ -8,25 +8,29 @@ from ..jit import Floats, kernel, raw
 from .polynomial import TERMS
 
 TAYLOR_TERMS = 18  # enough for full precision on the panels of the normal's table
-_EXP_TERMS = 14  # and likewise for exp(x) with |x| <= log(2) / 2
-_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)  # the first part has 32 bits
-_SLOPE, _BEND, _REST, _OCTAVES, SCRATCH_ROWS = range(5)
+_EXP_TERMS = 14  # enough for full precision in exp(x) with |x| <= log(2) / 2
+_LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)  # a sum; the first part has 32 bits
+_SLOPE, _CURVATURE, _REST, _OCTAVES, SCRATCH_ROWS = range(5)
 
 
 @kernel
 def normal_series(edges: Floats, monic: Floats, scratch: Floats, out: Floats, mass: Floats) -> None:
-    """Write a column for each panel, g(u) = exp(-(centre + half u)^2 / 2), and its mass.
+    """Write the polynomial of each panel between ``edges`` to a column of ``out``, and its mass.
 
-    g solves g' = -(centre half + half^2 u) g. Chebyshev's economisation then cuts its series to
-    `TERMS`: row k of ``monic`` is the polynomial of degree k over its leading coefficient.
-    Panels are innermost, so that their divisions go through vector lanes side by side.
+    On a panel centre + half u, the density is g(u) = exp(-(centre + half u)^2 / 2), not normalised.
+    g(0) is computed as 2^octaves exp(rest), and the other Taylor coefficients follow from
+    g' = (slope + curvature u) g, with slope = -centre half and curvature = -half^2.
+
+    Chebyshev economisation then cuts the series to its first `TERMS` rows. Row k of ``monic`` is
+    the Chebyshev polynomial of degree k, divided by its leading coefficient. The loops over panels
+    are innermost, so that their divisions vectorise.
     """
     count, series, edge, chebyshev = len(mass), raw(out), raw(edges), raw(monic)
-    slope, bend, rest = raw(scratch[_SLOPE]), raw(scratch[_BEND]), raw(scratch[_REST])
+    slope, curvature, rest = raw(scratch[_SLOPE]), raw(scratch[_CURVATURE]), raw(scratch[_REST])
     octaves, total = raw(scratch[_OCTAVES]), raw(mass)
     for i in range(count):
         centre, half = 0.5 * (edge[i] + edge[i + 1]), 0.5 * (edge[i + 1] - edge[i])
-        slope[i], bend[i], exponent = -centre * half, -half * half, -0.5 * centre * centre
+        slope[i], curvature[i], exponent = -centre * half, -half * half, -0.5 * centre * centre
         octaves[i], series[i] = np.rint(exponent / _LOG_2[0]), 1.0
         rest[i] = exponent - octaves[i] * _LOG_2[0] - octaves[i] * _LOG_2[1]
     for k in range(_EXP_TERMS, 0, -1):
@@ -35,7 +39,8 @@ def normal_series(edges: Floats, monic: Floats, scratch: Floats, out: Floats, ma
     for k in range(1, TAYLOR_TERMS):
         for i in range(count):
             earlier = series[(k - 2) * count + i] if k > 1 else 0.0
-            series[k * count + i] = (slope[i] * series[(k - 1) * count + i] + bend[i] * earlier) / k
+            last = series[(k - 1) * count + i]
+            series[k * count + i] = (slope[i] * last + curvature[i] * earlier) / k
     for k in range(TAYLOR_TERMS - 1, TERMS - 1, -1):
         for j in range(k % 2, k, 2):  # the other coefficients are 0
             factor = chebyshev[k * TAYLOR_TERMS + j]

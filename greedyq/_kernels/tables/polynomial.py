@@ -17,7 +17,7 @@ def load(a: Floats, i: int, step: int) -> Polynomial:
 
 @inline
 def divide(p: Polynomial, t: float) -> tuple[float, Polynomial]:
-    """Return p(t) and the quotient of p(u) by u - t."""
+    """Return p(t) and the quotient of p(u) by u - t, both by Horner's scheme."""
     q7 = p[9] * t + p[8]
     q6 = q7 * t + p[7]
     q5 = q6 * t + p[6]

@@ -4,15 +4,16 @@ from ..jit import Floats, Longs, kernel
 from .polynomial import TERMS
 from .table import Table, column, pieces
 
-_MOST_STEPS = 30
-_LAST_STEP = 1e-7  # the error after a Newton step is about its square
+_MOST_STEPS = 30  # of Newton's method
+_LAST_STEP = 1e-7  # a step this short, in half-widths, is the last: it leaves about its square
 
 
 @kernel
 def panel_quantiles(law: Table, panels: Longs, fractions: Floats, out: Floats) -> None:
-    """Write the point that has a given fraction of its panel's mass to its left.
+    """Write to ``out[j]`` the point with ``fractions[j]`` of piece ``panels[j]`` to its left.
 
-    It is found by Newton's method on the integral of the panel's polynomial.
+    The fraction is one of mass. The point is found by Newton's method on the antiderivative of the
+    panel's polynomial.
     """
     table = pieces(law)
     for j in range(len(out)):
@@ -21,7 +22,7 @@ def panel_quantiles(law: Table, panels: Longs, fractions: Floats, out: Floats) -
         if half == 0.0:  # an atom
             out[j] = table.lo[i]
             continue
-        origin = 0.0
+        origin = 0.0  # becomes the antiderivative at -1
         for k in range(TERMS - 1, -1, -1):
             origin = -(origin + column(table, i, k) * (1.0 / (k + 1)))
         target = origin + fractions[j] * table.mass[i] / half

@@ -1,4 +1,8 @@
-"""A scalar law as data: a sorted list of *pieces*, each an atom or a polynomial *panel*."""
+"""A scalar law as data: a sorted list of *pieces*, each an atom or a *panel*.
+
+A panel is an interval on which the density is a polynomial. A binary tree over the pieces holds
+moments of their runs, so that an integral over many pieces takes a logarithmic number of steps.
+"""
 
 from typing import NamedTuple
 
@@ -7,11 +11,16 @@ import numpy as np
 from ..jit import Floats, helper, inline, raw, spliced, wide
 from .polynomial import TERMS, Polynomial, divide, load
 
-# Columns of Table.panel that follow the coefficients.
-OFFSET, SPREAD, LOWEST, HIGHEST, REACH_LO, REACH_HI, BENDS, ROW = range(TERMS, TERMS + 8)
+# The columns of Table.panel that follow the coefficients, and the length of a row:
+#   OFFSET              the panel's centroid minus its left end
+#   SPREAD              its second moment about that centroid, not divided by its mass
+#   LOWEST, HIGHEST     the least and greatest density, among its ends and its Gauss nodes
+#   VALID_LO, VALID_HI  the interval on which its polynomial holds, which may overlap its neighbours
+#   NONCONCAVE          how many pieces up to this one break the log-concavity of the density
+OFFSET, SPREAD, LOWEST, HIGHEST, VALID_LO, VALID_HI, NONCONCAVE, ROW = range(TERMS, TERMS + 8)
 QUADRATIC_BLOCK, BLOCK = 16, 4  # pieces under one leaf of the tree, for r = 2 and otherwise
 SERIES = 18  # moments per tree node when r != 2
-# Columns of Table.tree: the span, and then either three summaries or the series.
+# The columns of Table.tree, and the length of a row for r = 2 and otherwise.
 START, END, NODE_MASS, NODE_OFFSET, NODE_SPREAD, QUADRATIC_ROW = range(6)
 SERIES_ROW = NODE_MASS + SERIES
 # Gauss's six-point rule is exact for a panel times a quadratic. It is written out because
@@ -24,15 +33,14 @@ NODES, WEIGHTS = np.append(-_NODES[::-1], _NODES), np.append(_WEIGHTS[::-1], _WE
 class Table(NamedTuple):
     """The law of (X - loc) / scale, prepared for the order r.
 
-    Piece i has mass ``mass[i] > 0`` on ``[lo[i], hi[i]]``. For an atom ``lo`` is ``hi``; if
-    all are atoms, ``panel`` is empty. Otherwise row i of ``panel`` holds the density as a
-    polynomial on [-1, 1], then its centroid's offset from ``lo``, its central second moment,
-    its least and greatest value, the interval over which the polynomial still holds, and a
-    count of the places so far at which the density is not log-concave.
+    Piece i has the mass ``mass[i] > 0`` on ``[lo[i], hi[i]]``. For an atom ``lo`` equals ``hi``,
+    and if all pieces are atoms then ``panel`` is empty. Otherwise row i of ``panel`` begins with
+    the density's coefficients, in the variable that maps the piece to [-1, 1].
 
-    ``tree`` sums blocks of pieces in heap order. If r = 2, a row is an origin, the node's
-    right end, its mass, its centroid's offset from the origin and its central second moment.
-    Otherwise it is the node's span, then its moments in the variable that maps that to [-1, 1].
+    ``tree`` has a row for each node, in heap order: the children of node k are 2 k and 2 k + 1.
+    For r = 2 a row holds an origin, the node's right end, its mass, its centroid minus the origin,
+    and its second moment about the centroid. For other orders it holds the node's two ends, and
+    then its first `SERIES` moments in the variable that maps the node to [-1, 1].
     """
 
     lo: Floats
@@ -54,9 +62,9 @@ class Pieces(NamedTuple):
     mass: Floats
     panel: Floats
     tree: Floats
-    size: int
-    leaves: int
-    atomic: bool
+    size: int  # the number of pieces
+    leaves: int  # the number of the tree's leaves, which is also the index of the first
+    atomic: bool  # whether all pieces are atoms
     r: float
     offset: float  # |loc / scale|, which limits how finely points can be told apart
     general: bool | None
@@ -64,6 +72,7 @@ class Pieces(NamedTuple):
 
 @helper
 def pieces(t: Table) -> Pieces:
+    """Return the view of a table that kernels pass to one another."""
     return Pieces(
         raw(t.lo), raw(t.hi), raw(t.mass), raw(t.panel), raw(t.tree),
         len(t.lo), len(t.tree) // 2, len(t.panel) == 0, t.r, abs(t.loc / t.scale), t.general,
@@ -89,7 +98,7 @@ def coefficients(table: Pieces, i: int) -> Polynomial:
 
 @spliced
 def column(table: Pieces, i: int, which: int) -> float:
-    """Return one of the figures that follow the coefficients of panel i."""
+    """Return ``panel[i, which]``."""
     return table.panel[ROW * i + which]
 
 
