@@ -34,7 +34,7 @@ from .._kernels.scalar.tuning import (
     ROUNDING_PER_WIDTH,
     SAMPLE_MARGIN,
     SHORT_BATCH,
-    STACK_DEPTH,
+    STACK_SIZE,
     TIE,
     WIDEST_TIE,
 )
@@ -234,7 +234,7 @@ class Batches(OwnsArrays):
         order = np.argsort(self.linked.piece[gaps])  # from left to right, as atoms lie in memory
 
         def search(share: Longs) -> None:
-            scratch = np.empty(2 * (len(self.table.lo) + STACK_DEPTH))
+            scratch = np.empty(2 * len(self.table.lo) + STACK_SIZE)
             search_children(law, state, gaps, share, scratch, evaluations)
 
         # Searches for r != 2 are long, and short calls let Ctrl-C through.
@@ -280,7 +280,7 @@ class Batches(OwnsArrays):
 
     def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
         """Run batches until n points are ready, beginning with one that was interrupted."""
-        work_space, scratch = new_work_space(), np.empty(2 * (self.atoms + STACK_DEPTH))
+        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + STACK_SIZE)
         while self.ready < n:
             if self._batch is None or self._batch.start < FIRST + self._placed:
                 self._batch = None

@@ -123,7 +123,7 @@ def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
 def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     """Return the point of the gap with the largest gain, and that gain (0 if none).
 
-    ``scratch`` has room for a pair of numbers per atom, plus `STACK_DEPTH` pairs.
+    ``scratch`` has room for a pair of numbers per atom, plus `STACK_SIZE` numbers.
     """
     a, b, first, last = gap
     best = (np.nan, 0.0)
@@ -143,7 +143,7 @@ def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     if x0 == x1:
         x = x0
     elif table.r < 1.0:
-        return search_concave(table, table.general, gap, x0, x1, scratch)
+        return search_concave(table, table.general, gap, None, x0, x1, scratch)
     elif table.atomic and table.r == 2.0:
         return sweep_atoms(table, gap, stop, scratch)
     elif not table.atomic and _has_one_peak(table, gap, stop):

@@ -59,7 +59,7 @@ def gap_between(linked: LinkedPoints, i: int, j: int) -> Gap:
 
 
 @spliced
-def follows_atom(table: Pieces, gap: Gap, x: float) -> bool:
+def _follows_atom(table: Pieces, gap: Gap, x: float) -> bool:
     """Tell whether the last piece that ends at or before x is an atom."""
     return is_atom(table, locate(table, x, gap.first, gap.last) - 1)
 
@@ -71,7 +71,7 @@ def inertia_and_masses(table: Pieces, gap: Gap, left_is_older: bool) -> tuple[fl
     An atom exactly at m counts for the end that was inserted first.
     """
     middle = 0.5 * (gap.a + gap.b)
-    if not left_is_older and (table.atomic or follows_atom(table, gap, middle)):
+    if not left_is_older and (table.atomic or _follows_atom(table, gap, middle)):
         middle = np.nextafter(middle, -np.inf)
     # If a and b are adjacent floats, m can round to b. An atom at b must still count for b.
     middle = max(gap.a, min(middle, np.nextafter(gap.b, -np.inf))) if middle < np.inf else middle

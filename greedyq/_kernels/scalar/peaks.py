@@ -1,7 +1,7 @@
 """Find and compare the local maxima, or *peaks*, of a gap's gain G.
 
-These are the steps that best_point.py and concave.py share. T is Lloyd's map, which sends a point
-to the L^r-median of the cell that it would take.
+These steps serve the searches of best_point.py and concave.py. T is Lloyd's map, which sends a
+point to the L^r-median of the cell that it would take.
 """
 
 import numpy as np

@@ -30,7 +30,7 @@ SEARCHES_PER_CALL = 1 << 15  # gaps searched between returns to Python, which al
 COST_OF_GENERAL_ORDER = 8  # a search for r != 2 counts as this many searches for r = 2
 
 # The general search for a gap's best point.
-STACK_DEPTH = 200  # pairs of numbers; halving ends at FINEST_INTERVAL long before
+STACK_SIZE = 500  # numbers of scratch for waiting intervals; FINEST_INTERVAL keeps them far fewer
 FINEST_INTERVAL = 1e-13  # an interval below this share of the gap's width is not halved
 ONE_PEAK_INTERVAL = 16.0  # a smooth stretch of 1/16 of the gap is taken to hold one maximum at most
 EXCLUSION_MARGIN = 0.01  # a share added to an interval, lest rounding rule its fixed point out
@@ -44,6 +44,13 @@ END_GAP_REACH = 3.0
 # Lloyd steps stop shortening a sweep over atoms once it has this few atoms left, or once a step
 # leaves more than this share of them.
 SHORT_SWEEP, LEAST_SHRINK = 48, 0.9
+
+# The branch and bound for r < 1.
+MOST_WAITING = 96  # intervals on the stack, beyond which none is halved; each takes five numbers
+PROBE_MARGIN = 1e-9  # relative; a cut point must beat a gap's best peak by more than this noise
+TIE_IN_CELL = 1e-13  # the relative tie tolerance for the inertias of a cell about two points
+MEDIAN_SEEDS = 32  # edges tried before a cell is searched; a good start lets the search drop more
+MEDIAN_HALVINGS = 4  # after so many halvings of a panel, a cell's inertia has one minimum at most
 
 # Narrow gaps. Beyond these limits the series lose digits, and the general search takes over.
 MOST_VARIATION = 0.25  # the density's variation over the gap, relative to its middle value
