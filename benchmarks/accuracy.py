@@ -22,6 +22,8 @@ Rule = Callable[[Any, int], float]
 
 
 def rules() -> dict[str, Rule]:
+    """Return the rules for N(0, I_3) by name. Each maps an integrand and a budget to a value."""
+
     def by_sequence(seq: gq.Sequence, order: int = 1) -> Rule:
         grids = {n: seq.grid(min(n, len(seq)), order=order) for n in BUDGETS}
         return lambda f, n: grids[n].integrate(f)
@@ -51,7 +53,7 @@ def rules() -> dict[str, Rule]:
 def main() -> None:
     import genz
 
-    warnings.filterwarnings("ignore", "the order-5 weights")  # their cost shows in the errors
+    warnings.filterwarnings("ignore", "the order-5 weights")  # any harm shows in the errors
     groups = {
         "entire": ["oscillatory"],
         "peaked": ["product peak", "corner peak"],

@@ -1,10 +1,11 @@
-"""Print the early-exercise table of docs/performance.md, each job beside its peer in one run.
+"""Print the early-exercise table of docs/performance.md, timing each job beside its peer.
 
 Usage: python benchmarks/exercise.py
 
-QuantLib gets the cheapest mesh of a ladder from which it stays within the accuracy, and is timed
-on an option that is already set up. A finer mesh is shown too, and so is a cheaper one that meets
-the accuracy by luck.
+A peer is another method for the same job: QuantLib's finite differences, or Longstaff-Schwartz.
+QuantLib is tried on a list of mesh sizes, and is timed on an option that is already set up. Up
+to three meshes are shown: the smallest from which all larger ones meet the job's tolerance, the
+smallest that meets it at all (perhaps by luck), and the second largest.
 """
 
 from collections.abc import Callable
@@ -21,11 +22,13 @@ from exercise_sweep import quantlib_process  # from tests/, which the suite puts
 
 
 def _revalued(option: ql.Instrument, engine: ql.PricingEngine) -> float:
+    """Return the price. Setting the engine again makes QuantLib forget the last result."""
     option.setPricingEngine(engine)
     return option.NPV()
 
 
 def put(mesh: int, is_american: bool = False) -> Work:
+    """Return a function that prices the put by finite differences on `mesh` prices."""
     stretch = 360 / 350  # QuantLib counts whole days, so a year is made of fifty weeks
     today, process = quantlib_process(36, 0.2 * stretch**0.5, 0.06 * stretch, 0)
     dates = [today + 7 * k for k in range(1, 51)]
@@ -36,6 +39,7 @@ def put(mesh: int, is_american: bool = False) -> Work:
 
 
 def max_call(assets: int, mesh: int) -> Work:
+    """Return a function that prices the max-call by finite differences, with `mesh` per asset."""
     today, process = quantlib_process(100, 0.2, 0.05, 0.1)
     payoff = ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100))
     option = ql.BasketOption(payoff, ql.BermudanExercise([today + 120 * k for k in range(1, 10)]))
@@ -51,7 +55,11 @@ def max_call(assets: int, mesh: int) -> Work:
 
 
 def longstaff_schwartz(paths: int = 10**6) -> float:
-    """Regress on the cubic monomials of the two best prices, and on the other three prices."""
+    """Price the five-asset max-call by Longstaff and Schwartz's regression.
+
+    The basis is the monomials up to degree 3 in the two highest prices, and the other three
+    prices.
+    """
     rng, dt = np.random.default_rng(0), 1 / 3
     steps = rng.normal((0.05 - 0.1 - 0.02) * dt, 0.2 * dt**0.5, (9, paths, 5))
     prices = 100 * np.exp(np.cumsum(steps, axis=0, out=steps), out=steps)
@@ -69,6 +77,7 @@ def longstaff_schwartz(paths: int = 10**6) -> float:
     return float(np.exp(-0.05 * dt) * cash.mean())
 
 
+# For each job, the function that sets QuantLib up and the mesh sizes to try.
 PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
     "put, 50 dates": (put, [100, 150, 200, 250, 300, 400, 500, 600, 800]),
     "max-call, 2 assets": (partial(max_call, 2), [75, 100, 125, 150, 175, 200, 250, 300]),
@@ -78,6 +87,7 @@ PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
 
 
 def compare(name: str, label: str, peer: Work) -> None:
+    """Print the peer's error and time on the job `name`, and our time over the peer's."""
     times = in_turns(partial(price, name), peer, budget=3, least=3)
     ratio, error = np.median(times[:, 0] / times[:, 1]), abs(peer() - JOBS[name].price)
     time = np.median(times[:, 1]) * 1e3
@@ -97,6 +107,7 @@ if __name__ == "__main__":
         if name in PEERS:
             make, meshes = PEERS[name]
             meets = np.array([abs(make(mesh)() - job.price) <= job.atol for mesh in meshes])
+            # From this index on, every mesh meets the tolerance.
             steady = len(meets) - np.cumprod(meets[::-1]).sum()
             for place in dict.fromkeys(
                 [min(steady, len(meets) - 1), meets.argmax(), len(meets) - 2]

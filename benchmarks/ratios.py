@@ -1,6 +1,9 @@
-"""Print the figures of docs/performance.md, each beside its peer in the same run.
+"""Print the figures of docs/performance.md.
 
 Usage: python benchmarks/ratios.py [SECTION...]
+
+Most times are also given as a ratio to a peer, which is other code for a comparable job, timed
+in the same run.
 """
 
 import itertools
@@ -40,12 +43,13 @@ def show(what: str, figure: str) -> None:
 
 
 def timed(work: Work) -> tuple[float, Any]:
+    """Return the seconds that the work takes, and its result."""
     results = []
     return seconds(lambda: results.append(work())), results[0]
 
 
 def versus(what: str, ours: Work, theirs: Work, name: str = "the peer", **options: Any) -> None:
-    """Print the median time and the median ratio, over turns taken after a warm-up."""
+    """Print our median time and its median ratio to theirs. The first turn is a warm-up."""
     times = in_turns(ours, theirs, **{"budget": 2, "least": 4} | options)[1:]
     ratio = np.median(times[:, 0] / times[:, 1])
     show(what, f"{np.median(times[:, 0]) * 1e3:9.2f} ms {ratio:7.3g} x {name}")
@@ -96,7 +100,7 @@ def scalar() -> None:
 
 
 def scaled_error(points: Any) -> float:
-    """Measure n^(1/d) e_2 for N(0, I) on fresh points, apart from greedyq."""
+    """Return n^(1/d) e_2 for N(0, I), by importance sampling and without greedyq."""
     n, d = points.shape
     z = special.ndtri(stats.qmc.Sobol(d, rng=7).random(2**20) + 2.0**-31)
     squared = cKDTree(points).query(z * np.sqrt(1 + 2 / d), workers=2)[0] ** 2
@@ -185,7 +189,7 @@ def products() -> None:
 
 
 def baskets() -> None:
-    """Give each side the loosest setting at which it meets the error."""
+    """Time baskets at equal accuracy: each method gets its cheapest setting that meets the goal."""
     from quantlib_baskets import choi_pricer
 
     def ours(name: str, goal: float) -> Work:

@@ -1,4 +1,4 @@
-"""Batch throughput, from the start of the command to its end."""
+"""The throughput of `greedyq batch`, timed from the start of the command to its end."""
 
 import subprocess
 import sys
@@ -9,6 +9,7 @@ from .common import MAIN_JOB, python, seconds, sized
 
 
 def points_per_second(workers: int, jobs: int = 1000) -> float:
+    """Run a batch of gamma laws, with 30,000 points each, and return its throughput."""
     jobs, n = sized(jobs, 4), sized(30_000)
     with tempfile.TemporaryDirectory() as folder:
         sweep = f"sweep.a = {{start = 0.5, stop = 20, count = {jobs}}}"

@@ -1,4 +1,7 @@
-"""Workloads and timers that the asv suite and the scripts share. Nothing is memoised."""
+"""Workloads and timers that the asv suite and the scripts share.
+
+No workload keeps a result between calls, so each call does the whole job.
+"""
 
 import json
 import os
@@ -25,19 +28,22 @@ Work = Callable[[], Any]
 
 
 def sized(n: int, small: int = 100) -> int:
+    """Return n, or at most `small` if GREEDYQ_BENCH_SMALL is set."""
     return min(n, small) if SMALL else n
 
 
 def read_all(seq: gq.Sequence) -> tuple[Any, ...]:
+    """Return the points, weights and errors. Some are computed only when they are read."""
     return seq.points, seq.weights, seq.errors
 
 
 def generate(law: Any, n: int, **options: Any) -> tuple[Any, ...]:
-    """Build a sequence from nothing, the law's table included, and read all of it."""
+    """Build a sequence from scratch, the law's table included, and read all its arrays."""
     return read_all(gq.sequence(law, n, **options))
 
 
 def peer(n: int, d: int = 1) -> Any:
+    """Draw n quasi-random normal points with scipy. Many times are ratios to the time of this."""
     with warnings.catch_warnings(action="ignore"):  # n is not a power of two
         return qmc.MultivariateNormalQMC([0.0] * d).random(n)
 
@@ -47,6 +53,7 @@ def normal_data(*shape: int) -> Any:
 
 
 def basket(name: str) -> tuple[pricing.Basket, pricing.BlackScholes, float]:
+    """Return the option, the model and the maturity of a case in tests/data/baskets.json."""
     c = BASKETS[name]
     model = pricing.BlackScholes(c["spot"], c["vol"], c["rate"], c["dividend"], c["corr"])
     return pricing.Basket(c["weights"], c["strike"], c["put"]), model, c["maturity"]
@@ -59,9 +66,10 @@ def seconds(work: Work) -> float:
 
 
 def in_turns(*works: Work, budget: float = 1.0, least: int = 1) -> Any:
-    """Time several workloads turn by turn, so that a busy machine slows them alike.
+    """Time several workloads in turns, so that a busy machine slows them alike.
 
-    Return the seconds, with a row per turn.
+    Take at least `least` turns, and go on until `budget` seconds are spent. Return the times in
+    seconds, with a row for each turn and a column for each workload.
     """
     rows: list[list[float]] = []
     while len(rows) < least or (np.sum(rows) < budget and not SMALL):
@@ -70,6 +78,7 @@ def in_turns(*works: Work, budget: float = 1.0, least: int = 1) -> Any:
 
 
 def peak_bytes(work: Work) -> int:
+    """Return the most memory that the work had allocated at once, as tracemalloc sees it."""
     tracemalloc.start()
     try:
         work()
@@ -79,6 +88,7 @@ def peak_bytes(work: Work) -> int:
 
 
 def python(code: str, **env: str) -> None:
+    """Run code in a fresh interpreter, with the given extra environment variables."""
     subprocess.run([sys.executable, "-c", code], env=os.environ | env, check=True)
 
 

@@ -36,6 +36,7 @@ class Integrate:
 
 
 def _daily_asian() -> tuple[pricing.Basket, pricing.BlackScholes, float]:
+    """Return an Asian call on 250 daily prices, written as a basket of 250 correlated assets."""
     t = np.arange(1, 251) / 250
     corr = np.sqrt(np.minimum.outer(t, t) / np.maximum.outer(t, t))
     model = pricing.BlackScholes(100 * np.exp(0.05 * (t - 1)), 0.2 * np.sqrt(t), 0.05, corr=corr)

@@ -1,6 +1,7 @@
 """Trees, early exercise and matched grids: time and accuracy.
 
-Names that an older commit lacks are looked up only when a job runs, so that it can be compared.
+This module must import under older commits too, so that they can be compared. Names that such a
+commit lacks are therefore looked up only when a job runs.
 """
 
 import json
@@ -20,6 +21,8 @@ THIRDS = np.arange(1, 10) / 3
 
 
 class Job(NamedTuple):
+    """The tolerance that a contract is priced to, and its known price."""
+
     atol: float
     price: float
 
@@ -35,11 +38,12 @@ JOBS = {
 
 
 def best(prices: np.ndarray) -> np.ndarray:
+    """Return the payoff of a call with strike 100 on the highest of several prices."""
     return np.maximum(prices.max(axis=1) - 100, 0)
 
 
 def price(name: str) -> Any:
-    """Value a contract from nothing but the greedy points of the normal law."""
+    """Price a job's contract from scratch. Only the normal law's greedy points are reused."""
     atol = JOBS[name].atol
     if name.startswith("max-call"):
         model = pricing.BlackScholes([100] * int(name.split()[1]), 0.2, 0.05, 0.1)
@@ -54,7 +58,11 @@ def price(name: str) -> Any:
 
 
 def swing_step(n: int) -> Any:
-    """Take ten columns back through three dates, on two correlated factors of different speeds."""
+    """Take conditional expectations of ten functions back through three dates.
+
+    This is the work of a swing contract. The two factors are correlated, and revert at
+    different speeds.
+    """
     process = gq.processes.OrnsteinUhlenbeck([0, 0], [4, 0.3], corr=0.5)
     tree = gq.tree(process, [1, 2, 3], n)
     values = np.cos(np.outer(tree.grid(3).points.sum(axis=1), np.arange(10)))
@@ -64,7 +72,10 @@ def swing_step(n: int) -> Any:
 
 
 def basket_errors(d: int, n: int, count: int) -> dict[str, list[float]]:
-    """Price seeded one-year baskets on a greedy grid, its matched grid and Sobol' points."""
+    """Return the pricing errors of three rules of n points, on `count` seeded baskets.
+
+    The rules are a greedy grid, that grid matched, and Sobol' points.
+    """
     rng, grid = np.random.default_rng(d), gq.sequence(f"norm^{d}", n, rng=0).grid()
     grids, errors = (
         {"plain": grid, "matched": grid.matched()},

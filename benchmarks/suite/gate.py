@@ -1,4 +1,4 @@
-"""Cost and accuracy of every engine at n = 30,000: what compare.py holds a commit to."""
+"""The cost and accuracy of every engine. compare.py fails a commit that worsens these."""
 
 import json
 from functools import partial
@@ -31,6 +31,7 @@ def _ripple(x: np.ndarray) -> np.ndarray:
 
 
 def _workload(engine: str, n: int) -> Work:
+    """Return a function that runs an engine's job. Most have n points or evaluations."""
     data = normal_data(sized(10**6, 5000))
     rows = data.reshape(-1, 4)[:, :2]
     workloads: dict[str, Work] = {
@@ -52,9 +53,10 @@ def _workload(engine: str, n: int) -> Work:
 
 
 class Cost:
-    """Time over that of scipy's normal QMC for as many points, taken in turns with it.
+    """An engine's time, divided by the time that scipy's normal QMC takes for N points.
 
-    The ratio is far steadier than the time itself on a shared machine.
+    The two are timed in turns. On a shared machine their ratio is far steadier than either
+    time.
     """
 
     params = [
@@ -81,7 +83,7 @@ class Cost:
 
 
 class Quality:
-    """n^(1/d) e_r, measured apart from the sequence's own account of it."""
+    """The scaled error n^(1/d) e_r, measured by `voronoi` and not read from the sequence."""
 
     params = ["order 3", "values", "lloyd", "clvq", "product", "box-muller"]
     param_names = ["engine"]
@@ -97,7 +99,7 @@ class Quality:
 
 
 class Accuracy:
-    """Distances to known values."""
+    """Errors against known values. Most figures are a geometric mean over several cases."""
 
     unit = "error"
 
@@ -126,7 +128,7 @@ class Accuracy:
         return float(np.exp(np.log(errors).mean()))
 
     def track_early_exercise(self) -> float:
-        """Errors over their tolerances. The floor allows for the digits of the known prices."""
+        """Average the errors in units of tolerance. The known prices cannot resolve below 0.2."""
         errors = [
             max(abs(exercise.price(name).value - job.price) / job.atol, 0.2)
             for name, job in exercise.JOBS.items()

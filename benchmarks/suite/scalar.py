@@ -1,4 +1,4 @@
-"""The exact engine."""
+"""The scalar engine: time per point, other laws and orders, memory and start-up."""
 
 import tempfile
 from functools import partial

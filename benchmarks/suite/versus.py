@@ -1,4 +1,7 @@
-"""Jobs that have a peer, timed in turns with it. Each figure is a ratio of the best times."""
+"""Jobs that another library can do too. That library is the job's *peer*.
+
+The two are timed in turns, and each figure is our best time divided by the peer's.
+"""
 
 import itertools
 import subprocess
@@ -17,17 +20,18 @@ from greedyq._files.data import read_data
 
 from .common import Work, generate, in_turns, normal_data, peak_bytes, peer, python, sized
 
-Pair = tuple[Work, Work]  # ours and the peer's
-_SHAPES = (2.37 + k / 1000 for k in itertools.count())
+Pair = tuple[Work, Work]  # our workload and the peer's
+_SHAPES = (2.37 + k / 1000 for k in itertools.count())  # a new gamma law for every call
 
 
 def clustered(m: int, d: int) -> Any:
-    """Return rows about 100 centres, which lie twice as far apart as a cluster is wide."""
+    """Return m rows in 100 normal clusters, whose centres have twice the spread of a cluster."""
     rng = np.random.default_rng(0)
     return 2 * rng.normal(size=(100, d))[rng.integers(100, size=m)] + rng.normal(size=(m, d))
 
 
 def data_set(d: int) -> tuple[Any, int]:
+    """Return the rows of the data set in dimension d, and the number of points to fit to them."""
     if d == 128:
         return clustered(sized(50_000, 2000), d), sized(256, 20)
     return normal_data(sized(2**17, 2000), d), sized(1000, 20)
@@ -85,6 +89,7 @@ def usage(_: Path) -> Pair:
     )
 
 
+# For each job, a function that sets it up in a scratch folder, and the name of its peer.
 JOBS: dict[str, tuple[Callable[[Path], Pair], str]] = {
     "normal, n = 30,000": (partial(normal, 30_000), "MultivariateNormalQMC"),
     "normal, n = 1e6": (partial(normal, 10**6), "MultivariateNormalQMC"),
@@ -109,7 +114,7 @@ def best_times(job: str) -> Any:
 
 
 def reading_memory() -> float:
-    """Return the peak while reading, as a multiple of the array's size."""
+    """Return the peak memory while reading a CSV file, as a multiple of the array's size."""
     with tempfile.TemporaryDirectory() as folder:
         reading(Path(folder))
         return peak_bytes(partial(read_data, Path(folder, "rows.csv"))) / (24 * sized(2 * 10**6))
