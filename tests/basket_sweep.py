@@ -1,4 +1,4 @@
-"""Count the seeded baskets that converge, and check each against a plain conditioned simulation.
+"""Price seeded baskets, count those that converge, and check each against a simulation.
 
 Usage: python tests/basket_sweep.py [COUNT [SEED]]
 """
@@ -13,7 +13,11 @@ from greedyq import pricing
 
 
 def draw(rng, least, most):
-    """Return a basket with vols of 15 to 50%, and a correlation of one of four kinds."""
+    """Return the option, model and maturity of a random basket of `least` to `most` assets.
+
+    Volatilities are from 15 to 50%. The correlation is constant and positive, constant and
+    negative, that of a few common factors, or a general random one.
+    """
     d, kind = int(rng.integers(least, most + 1)), rng.integers(4)
     if kind < 2:
         corr = np.full((d, d), rng.uniform(-1 / (d - 1), 0) if kind else rng.uniform(0, 0.95))
@@ -33,16 +37,20 @@ def draw(rng, least, most):
 
 
 def simulated(option, model, maturity, size=1 << 17):
-    """Return the price and its standard error, from plain payoffs on rotated Sobol' points."""
-    deviation, forward = model.vol * np.sqrt(maturity), model.spot * np.exp(model.rate * maturity)
+    """Return the price and its standard error, from 8 sets of `size` Sobol' points.
+
+    The normal factors are rotated so that the first one moves the basket most. The put is
+    simulated, because its payoff is bounded, and a call follows by parity.
+    """
+    std, forward = model.vol * np.sqrt(maturity), model.spot * np.exp(model.rate * maturity)
     values, axes = np.linalg.eigh(model.corr)
-    root = deviation[:, None] * axes * np.sqrt(values.clip(0))
+    root = std[:, None] * axes * np.sqrt(values.clip(0))
     lead = (option.weights * forward) @ root
     root = root @ np.linalg.qr(np.column_stack([lead, np.eye(model.dim)[:, :0:-1]]))[0]
     means = []
     for seed in range(8):
         z = special.ndtri(stats.qmc.Sobol(model.dim, rng=seed).random(size) + 2.0**-31)
-        level = np.exp(z @ root.T - deviation**2 / 2) @ (option.weights * forward)
+        level = np.exp(z @ root.T - std**2 / 2) @ (option.weights * forward)
         means.append(np.maximum(option.strike - level, 0).mean())
     parity = 0 if option.put else option.weights @ forward - option.strike
     discount = np.exp(-model.rate * maturity)
@@ -57,9 +65,9 @@ def main(count=100, seed=0):
             case, began = draw(rng, least, most), time.perf_counter()
             result = pricing.price(*case, atol=atol)
             seconds.append(time.perf_counter() - began)
-            value, deviation = simulated(*case, size=1 << 15)
+            value, standard_error = simulated(*case, size=1 << 15)
             converged += result.converged
-            wrong += result.converged and abs(result.value - value) > atol + 5 * deviation
+            wrong += result.converged and abs(result.value - value) > atol + 5 * standard_error
         print(
             f"{least} to {most} assets at {atol:g}: {converged} of {count} converge, {wrong} are "
             f"disputed; median time {np.median(seconds) * 1e3:.0f} ms"

@@ -42,7 +42,7 @@ MULTIVARIATE = {
     "vonmises_fisher": ([0, 0.6, 0.8], 5),
     "wishart": (4, SCALE),
 }
-WIDE = [  # beyond the shapes of scipy's tests
+WIDE = [  # discrete laws far wider than those in scipy's tests
     ("betabinom", (10**5, 0.3, 0.2)),
     ("binom", (10**9, 0.3)),
     ("geom", (1e-5,)),
@@ -70,6 +70,7 @@ def discrete_error(law, seq):
 
 
 def sampled_error(law, seq):
+    """Return e_2 on fresh draws, or infinity if the first point is not their mean."""
     draws = law.rvs(size=400_000, random_state=np.random.default_rng(1))
     x = np.transpose(draws) if isinstance(draws, tuple) else draws.reshape(400_000, -1)
     if np.any(np.abs(seq.points[0] - x.mean(axis=0)) > 0.02 * x.std(axis=0) + 1e-9):
@@ -78,6 +79,7 @@ def sampled_error(law, seq):
 
 
 def check(case):
+    """Return the kind and name of a case, a verdict on it, and the details as text."""
     kind, name, shapes = case
     law = getattr(stats, name)(*shapes)
     n, tolerance = (30, 1e-2) if kind == "multivariate" else (1000, 1e-7)
@@ -103,7 +105,11 @@ def check(case):
 
 
 def has_variance(law):
-    """Judge by the tails themselves: scipy's numerical moments can be finite in error."""
+    """Tell whether the tails fall faster than |x|^-3.
+
+    scipy's own variance is no guide, since its quadrature can give a finite value for an
+    infinite one.
+    """
     x = np.array([[1e3, 1e4], [-1e3, -1e4]])
     level = np.nan_to_num(np.abs(x) ** 3 * (law.pmf if hasattr(law, "pmf") else law.pdf)(x))
     return bool(np.all(level[:, 1] <= 0.99 * level[:, 0]))

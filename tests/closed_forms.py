@@ -1,4 +1,7 @@
-"""Seeded integrals with closed forms, of every kind. Nothing here imports greedyq."""
+"""Seeded random integrals with known values, for checking `integrate`.
+
+`draw` returns one. The kinds are listed in `KINDS`. Nothing here imports greedyq.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,10 +12,14 @@ from scipy import special, stats
 
 
 class Integral(NamedTuple):
-    """E f(X) for independent coordinates. With one of them, f takes shape (m,)."""
+    """The integral E f(X), with its exact value and the tolerances to ask for.
+
+    X has independent coordinates. f takes shape (m, d), or (m,) if there is only one
+    coordinate.
+    """
 
     kind: str
-    laws: list  # of (name in scipy, arguments)
+    laws: list  # for each coordinate, the law's name in scipy and its arguments
     f: Any
     exact: Any
     atol: float = 0.0
@@ -48,14 +55,14 @@ def any_law(rng):
     )  # fmt: skip
 
 
-# Each of these returns a law, a function of one coordinate, and its mean.
+# Each of the following returns a scalar law, a function f of one coordinate, and E f(X).
 
 
 def smooth(rng, strength=1.0):
     t, a = strength * rng.uniform(0.2, 2), between(rng, 1, 4)
     s, phase = min(t, 2) / 5, rng.uniform(0, 1)
     law = any_law(rng)
-    mean, deviation = frozen(law).mean(), frozen(law).std()
+    mean, std = frozen(law).mean(), frozen(law).std()
     return pick(
         rng,
         (("norm", (0, 1)), lambda x: np.exp(t * x / 2), np.exp(t * t / 8)),
@@ -68,7 +75,7 @@ def smooth(rng, strength=1.0):
         (("gamma", (a,)), lambda x: np.exp(-s * x), (1 + s) ** -a),
         (("laplace", ()), lambda x: np.cos(t * x), 1 / (1 + t * t)),
         (("beta", (a, 2)), lambda x: np.exp(t * x), special.hyp1f1(a, a + 2, t)),
-        (law, lambda x: 1 + s * ((x - mean) / deviation) ** 2, 1 + s),
+        (law, lambda x: 1 + s * ((x - mean) / std) ** 2, 1 + s),
     )  # fmt: skip
 
 
@@ -152,10 +159,12 @@ def peak(rng):
     )  # fmt: skip
 
 
-# Each of these returns laws, a function of rows, and its mean.
+# The rest build a list of laws, a function f of rows, and E f(X). Each either returns those,
+# or returns a function that draws them from a generator.
 
 
 def joined(pieces, operation):
+    """Combine scalar cases, one for each coordinate, by `np.sum` or `np.prod`."""
     laws, functions, means = zip(*pieces, strict=True)
 
     def f(x):
@@ -169,7 +178,7 @@ def dimension(rng, most=50):
 
 
 def product_with(piece, most=3):
-    """Return a maker of products in which up to ``most`` factors are of a kind."""
+    """Draw products with up to `most` factors from `piece`. The other factors are smooth."""
 
     def make(rng):
         d = dimension(rng, 50 if piece is smooth else 6)
@@ -188,7 +197,7 @@ def sum_of_kinds(rng):
 
 
 def ridge(rng, is_kink):
-    """A call or an event on a sum of coordinates whose law is known."""
+    """Draw a call (if `is_kink`) or an indicator on a weighted sum whose law is known."""
     d, p = dimension(rng), 10 ** rng.uniform(-3 if is_kink else -6, -0.3)
     if rng.random() < 0.6:
         a = pick(rng, np.ones(d), rng.normal(size=d), 0.7 ** np.arange(d))
@@ -203,6 +212,7 @@ def ridge(rng, is_kink):
 
 
 def event(rng):
+    """Draw the indicator of an event, which may be very rare."""
     d, p, law = dimension(rng, 20), 10 ** rng.uniform(-6, -0.3), any_law(rng)
     low, high = frozen(law).isf([p ** (1 / d), -np.expm1(np.log1p(-p) / d)])
     square, corner = stats.chi2(d).isf(p), min(p * math.factorial(d), 1) ** (1 / d)
@@ -216,7 +226,7 @@ def event(rng):
     )  # fmt: skip
 
 
-def bent(rng):
+def kinked(rng):
     d = dimension(rng, 10)
     length = np.sqrt(2) * special.poch(d / 2, 0.5)
     return pick(
@@ -228,14 +238,16 @@ def bent(rng):
 
 
 def smooth_plus(rough):
+    """Draw a smooth function plus a small multiple of a case from `rough`."""
+
     def make(rng):
         laws, f, exact = rough(rng)
         dist, size = frozen(laws[0]), 10 ** rng.uniform(-2, 0)
-        mean, deviation = dist.mean(), dist.std()
+        mean, std = dist.mean(), dist.std()
         if rng.random() < 0.5 or len(set(laws)) > 1:
             return (
                 laws,
-                lambda x: ((x[:, 0] - mean) / deviation) ** 2 + size * f(x),
+                lambda x: ((x[:, 0] - mean) / std) ** 2 + size * f(x),
                 1 + size * exact,
             )
         if laws[0] == ("norm", (0, 1)):
@@ -272,6 +284,8 @@ def vector(rng):
 
 
 def alone(piece):
+    """Draw a scalar case as an integral in one dimension."""
+
     def make(rng):
         law, f, exact = piece(rng)
         return [law], f, exact
@@ -279,12 +293,13 @@ def alone(piece):
     return make
 
 
-def line_plus_kink(rng):
+def line_plus_rough(rng):
     law, f, exact = pick(rng, kink, jump)(rng)
     return [law], lambda x: x + 1e-2 * f(x), frozen(law).mean() + 1e-2 * exact
 
 
 def tiny(rng):
+    """Draw a case that is scaled by a factor as small as 1e-30."""
     laws, f, exact = pick(
         rng, alone(jump), alone(kink), alone(discrete), event, product_with(smooth)
     )(rng)
@@ -295,12 +310,12 @@ def tiny(rng):
 PIECES = smooth, kink, jump, singular, heavy, discrete, peak
 KINDS = {
     **{f"1-D {p.__name__}": alone(p) for p in PIECES},
-    "1-D smooth + rough": line_plus_kink,
+    "1-D smooth + rough": line_plus_rough,
     "smooth": product_with(smooth), "Genz, smooth": of_genz(genz.SMOOTH),
-    "Genz, rough": of_genz(["kink", "jump"]), "kink": bent, "indicator": event,
+    "Genz, rough": of_genz(["kink", "jump"]), "kink": kinked, "indicator": event,
     "singular": product_with(singular), "heavy": product_with(heavy),
     "discrete": product_with(discrete), "peak": product_with(peak, 2), "sum": sum_of_kinds,
-    "smooth + kink": smooth_plus(bent), "smooth + indicator": smooth_plus(event),
+    "smooth + kink": smooth_plus(kinked), "smooth + indicator": smooth_plus(event),
     "vector": vector, "tiny": tiny,
 }  # fmt: skip
 

@@ -1,3 +1,5 @@
+"""Fixtures that run greedyq's command, or a program in a fresh interpreter."""
+
 import subprocess
 import sys
 

@@ -20,12 +20,14 @@ from greedyq import pricing
 
 
 class Case(NamedTuple):
+    """A contract, the tolerance to price it to, and a way to price it independently."""
+
     kind: str
     payoff: Any
     model: Any
     when: Any  # the dates, or an American's maturity
     atol: float
-    reference: Any  # a function of nothing
+    reference: Any  # a function without arguments that returns the independent price
 
     def run(self):
         method = pricing.bermudan if np.ndim(self.when) else pricing.american
@@ -33,6 +35,7 @@ class Case(NamedTuple):
 
 
 def quantlib_process(spot, vol, rate, dividend):
+    """Return today's date and QuantLib's Black-Scholes process. Its year has 360 days."""
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
     curves = [
         ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual360()))
@@ -44,7 +47,11 @@ def quantlib_process(spot, vol, rate, dividend):
 
 
 def one_asset(sign, strike, spot, vol, rate, dividend, when):
-    """Price max(sign * (S - strike), 0). A call is a put with the roles changed, and bounded."""
+    """Return an independent price of max(sign * (S - strike), 0) with early exercise.
+
+    `when` holds the dates of a Bermudan, or is the maturity of an American. A call is priced as
+    a put, whose payoff is bounded, by swapping spot with strike and rate with dividend.
+    """
     if sign > 0:
         return one_asset(-1, spot, strike, vol, dividend, rate, when)
     payoff = lambda s: np.maximum(strike - s, 0)  # noqa: E731
@@ -68,7 +75,7 @@ def one_asset(sign, strike, spot, vol, rate, dividend, when):
 
 
 def correlation(rng, dim):
-    """Return a random matrix, nearly or quite singular a third of the time."""
+    """Return a random correlation matrix. One in three is singular or nearly so."""
     rows = rng.normal(size=(dim, dim + 1))
     if rng.random() < 1 / 3:
         rows = rng.choice([0, 0.003, 0.03, 0.1]) * rows + np.outer(
@@ -79,6 +86,7 @@ def correlation(rng, dim):
 
 
 def schedule(rng, maturity, most):
+    """Return up to `most` exercise dates, evenly or unevenly spaced, that end at the maturity."""
     count = int(rng.choice([n for n in (1, 2, 4, 9, 12, 24, 52, 250) if n <= most]))
     gaps = np.ones(count) if rng.random() < 0.6 else rng.exponential(size=count) ** 1.5 + 0.02
     return maturity * np.cumsum(gaps) / gaps.sum()
@@ -91,6 +99,7 @@ KINDS = (
 
 
 def draw(index, seed=0):
+    """Return the seeded contract number `index`. The kinds take turns."""
     rng, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
     dim = 2 if kind == "exchange" else int(kind[-1]) if kind[-1].isdigit() else 1
     maturity, rate = np.exp(rng.uniform(np.log(0.1), np.log(5))), rng.uniform(-0.03, 0.1)

@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
+# The sum of each family's coefficients c. A larger sum makes a harder integrand.
 DIFFICULTY = {
     "oscillatory": 9.0,
     "product peak": 7.25,
@@ -57,6 +58,7 @@ def draw(family, d, law, rng):
 
 
 def cases(families, dims, seeds):
+    """Yield the family, dimension, law, integrand and exact mean of each combination."""
     for family, d, law, seed in itertools.product(families, dims, ("uniform", "norm"), seeds):
         rng = np.random.default_rng([seed, d, list(DIFFICULTY).index(family)])
         yield family, d, law, *draw(family, d, law, rng)

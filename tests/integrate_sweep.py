@@ -1,9 +1,9 @@
-"""Check `converged` on seeded closed forms, and count where a peer succeeds and we give up.
+"""Check `converged` on seeded integrals, and count those that only another method solves.
 
 Usage: python tests/integrate_sweep.py [COUNT [SEED]]
 
-A peer succeeds if its value is within the tolerance. scipy's adaptive rules must also say so;
-Sobol' points need not know it.
+The other methods, or *peers*, are Sobol' points and scipy's `quad` and `cubature`. A peer
+succeeds if its value is within the tolerance. The two from scipy must also report convergence.
 """
 
 import sys
@@ -19,6 +19,7 @@ import greedyq as gq
 
 
 def peer_that_succeeds(case):
+    """Return the name of the first peer that meets the case's tolerance, or None."""
     laws, d = [closed_forms.frozen(law) for law in case.laws], len(case.laws)
 
     def on_cube(u):
@@ -39,7 +40,7 @@ def peer_that_succeeds(case):
         )  # fmt: skip
         if error <= case.tolerance and is_right(value):
             return "quad"
-    if d <= 3:  # with about as many evaluations as we have, or for d = 3 some times more
+    if d <= 3:  # it gets about our budget of evaluations, and for d = 3 several times that
         found = integrate.cubature(
             on_cube, np.zeros(d), np.ones(d), atol=case.atol, rtol=case.rtol,
             max_subdivisions=(1000, 50, 4)[d - 1],
@@ -50,7 +51,7 @@ def peer_that_succeeds(case):
 
 
 def judge(case):
-    """Return the result, and the counts that it adds to."""
+    """Integrate a case. Return the result, its counts, the seconds taken and any better peer."""
     began = time.perf_counter()
     result = gq.integrate(case.f, case.text, atol=case.atol, rtol=case.rtol)
     seconds, miss = time.perf_counter() - began, np.abs(result.value - case.exact)

@@ -11,7 +11,10 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 def quad(f, lo, hi, points=(), rtol=1e-13):
-    """Halve intervals until Gauss's rule agrees with itself. ``f`` is vectorised."""
+    """Integrate a vectorised f, halving each interval until that no longer changes its Gauss sum.
+
+    The range is first cut at `points`, and an infinite tail into intervals of doubling length.
+    """
     if not lo < hi:
         return 0.0
     cuts = [p for p in (lo, hi, *points) if lo <= p <= hi and np.isfinite(p)] or [0.0]
@@ -46,14 +49,18 @@ def cells(points, lo=-np.inf, hi=np.inf):
 
 
 def weights(law, points):
-    """Cell probabilities from whichever of cdf and sf is the smaller."""
+    """Return the probability of each cell. The upper half uses sf, which keeps its digits there."""
     left, right = cells(points, *law.support())
     upper = points > law.median()
     return np.where(upper, law.sf(left) - law.sf(right), law.cdf(right) - law.cdf(left))
 
 
 def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
-    """Integrate |t - point|^r over each cell: by Gauss where two rules agree, else by quad."""
+    """Return the integral of |t - point|^r pdf(t) over each cell.
+
+    Each half of a cell gets two Gauss rules. `quad` takes over where they disagree, where the
+    half is unbounded, or where it holds one of the `breaks` of the density.
+    """
     left, right = cells(points, *support)
     total = np.zeros(len(points))
     for end in (left, right):
@@ -68,12 +75,12 @@ def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
                 return np.abs(length) * (b - a) * ((values * u) @ WEIGHTS)
 
         coarse, fine = gauss(0, 1), gauss(0, 0.6) + gauss(0.6, 1)
-        doubtful = ~(
+        needs_quad = ~(
             np.abs(fine - coarse) <= 1e3 * rtol * np.maximum(fine, np.nanmedian(fine))
         ) | ~np.isfinite(end + fine)
         for x in breaks:
-            doubtful |= (np.minimum(start, end) < x) & (x < np.maximum(start, end))
-        for i in np.flatnonzero(doubtful):
+            needs_quad |= (np.minimum(start, end) < x) & (x < np.maximum(start, end))
+        for i in np.flatnonzero(needs_quad):
             a, b = sorted((start[i], end[i]))
             fine[i] = quad(lambda t, x=points[i]: abs(t - x) ** r * pdf(t), a, b, breaks, rtol)
         total += fine
@@ -86,12 +93,15 @@ def squared_distances(data, points):
 
 
 def distortion(data, mass, points, r=2):
-    """The r-th power of the error on weighted data, in any dimension."""
+    """Return e_r^r on weighted data, in any dimension."""
     return mass @ squared_distances(data, points).min(axis=1) ** (r / 2) / mass.sum()
 
 
 def best_gain(data, mass, points, r=2, tries=2000):
-    """The most that one more scalar point can gain: a scan, then a polish of its peaks."""
+    """Return the most that one more point can lower e_r^r on sorted scalar data.
+
+    The gain is evaluated at `tries` or more places, and then maximised near the best six.
+    """
     before = np.abs(data[:, None] - points).min(axis=1) ** r
     mass = mass / mass.sum()
 
@@ -114,9 +124,9 @@ def best_gain(data, mass, points, r=2, tries=2000):
 
 
 def uniform_sequence(n):
-    """The greedy sequence of U(0, 1) for r = 2 in exact fractions, ties from left to right."""
+    """Return the greedy sequence of U(0, 1) for r = 2, in exact arithmetic. Ties go left first."""
 
-    def rated(a, b):
+    def evaluate_gap(a, b):
         if a == 0 or b == 1:  # the best point is a third of the way from the end
             gain, x = (b - a) ** 3 * Fraction(8, 27), b / 3 if a == 0 else (a + 2) / 3
         else:
@@ -124,17 +134,20 @@ def uniform_sequence(n):
         return -float(gain), float(x), a, x, b
 
     half = Fraction(1, 2)
-    points, gaps = [0.5], [rated(Fraction(0), half), rated(half, Fraction(1))]
+    points, gaps = [0.5], [evaluate_gap(Fraction(0), half), evaluate_gap(half, Fraction(1))]
     while len(points) < n:
         _, point, a, x, b = heapq.heappop(gaps)
         points.append(point)
-        heapq.heappush(gaps, rated(a, x))
-        heapq.heappush(gaps, rated(x, b))
+        heapq.heappush(gaps, evaluate_gap(a, x))
+        heapq.heappush(gaps, evaluate_gap(x, b))
     return np.array(points)
 
 
 def integer_sequence(values, n):
-    """The same for equal masses on a few integers, by trying the mean of every run of them."""
+    """Return the greedy sequence for r = 2 of equal masses on a few integers. Ties go left first.
+
+    The best point is the mean of some run of consecutive values, so every run is tried.
+    """
     means = sorted({Fraction(sum(run), len(run)) for run in _runs(sorted(values))})
     costs, points = [np.inf] * len(values), []
     for _ in range(n):
@@ -151,7 +164,7 @@ def _runs(items):
 
 
 def star_discrepancy(points, mass):
-    """Try every box whose corner has coordinates of the points, open and closed."""
+    """Return the star discrepancy, by trying every open and closed box that the points span."""
     worst = 0.0
     for corner in itertools.product(*(np.append(column, 1.0) for column in points.T)):
         volume = np.prod(corner)
@@ -161,9 +174,10 @@ def star_discrepancy(points, mass):
 
 
 def basket_price(case):
-    """Price by Sobol' points; return the standard error too.
+    """Return a basket's price by Sobol' points, and the standard error.
 
-    With P and N the long and short legs, (P - N)+ = P - min(P, N), which has light tails.
+    With P and N the long and short legs, max(P - N, 0) = P - min(P, N). The mean of P is known,
+    and min(P, N) has light tails.
     """
     t, weights = case["maturity"], case["weights"] * (-1 if case["put"] else 1)
     strike = case["strike"] * np.exp(-case["rate"] * t) * (-1 if case["put"] else 1)

@@ -1,24 +1,28 @@
-"""Slow and obvious trees and option prices, which import nothing from greedyq."""
+"""Slow and obvious trees and option prices. Nothing here imports greedyq."""
 
 import numpy as np
 from scipy import integrate, linalg, signal, stats
 
 
-def transition(points, means, deviation, order):
-    """Return the dense matrix onto sorted points: cell probabilities, or integrated parabolas."""
+def transition(points, means, std, order):
+    """Return the dense transition matrix from normal laws, one for each mean, to sorted points.
+
+    At order 1 it holds the probabilities of the cells. At order 3 it integrates, over each
+    cell, the parabola through the cell's point and two neighbours.
+    """
     edges = np.concatenate([[-np.inf], (points[1:] + points[:-1]) / 2, [np.inf]])
     if order == 1:
-        return np.diff(stats.norm.cdf(edges, means[:, None], deviation), axis=1)
+        return np.diff(stats.norm.cdf(edges, means[:, None], std), axis=1)
     matrix, (nodes, weights) = (
         np.zeros((len(means), len(points))),
         np.polynomial.legendre.leggauss(60),
     )
     for i, mean in enumerate(means):
-        ends = edges.clip(mean - 10 * deviation, mean + 10 * deviation)
+        ends = edges.clip(mean - 10 * std, mean + 10 * std)
         for j in range(len(points)):
             half = (ends[j + 1] - ends[j]) / 2
             x = ends[j] + half * (1 + nodes)
-            mass = half * weights * np.exp(-0.5 * ((x - mean) / deviation) ** 2) / deviation
+            mass = half * weights * np.exp(-0.5 * ((x - mean) / std) ** 2) / std
             near = np.arange(3) + min(max(j - 1, 0), len(points) - 3)
             for k in near:
                 basis = np.prod(
@@ -29,10 +33,14 @@ def transition(points, means, deviation, order):
 
 
 def bermudan(payoff, spot, vol, rate, dividend, dates, size=2**14, through=None):
-    """Convolve on a fine even mesh of log-prices. A jump at ``through`` falls between points."""
-    times, deviation = np.append(0, dates), vol * np.sqrt(dates[-1])
+    """Price a Black-Scholes Bermudan by convolution on `size` evenly spaced log-prices.
+
+    The mesh is shifted so that the price `through`, where the payoff may jump, lies midway
+    between two of its points.
+    """
+    times, std = np.append(0, dates), vol * np.sqrt(dates[-1])
     drift = rate - dividend - vol**2 / 2
-    gap = 2 * (8 * deviation + deviation**2 + abs(drift) * dates[-1]) / size
+    gap = 2 * (8 * std + std**2 + abs(drift) * dates[-1]) / size
     x = gap * np.arange(-size // 2, size // 2 + 1)
     if through:
         x += (np.log(through / spot) + gap / 2) % gap
@@ -50,7 +58,11 @@ def bermudan(payoff, spot, vol, rate, dividend, dates, size=2**14, through=None)
 
 
 def local_vol(payoff, spot, vol, rate, dividend, dates, top, size=4000, steps=2000, american=False):
-    """Crank-Nicolson on prices from 0 to ``top``, with two implicit half steps after each date."""
+    """Price a Bermudan under a local volatility, by Crank-Nicolson on prices from 0 to `top`.
+
+    Going back from each date, the first two steps are replaced by four implicit half steps,
+    which damp the oscillations that a kink causes.
+    """
     s = np.linspace(0, top, size + 1)
     gap, times, values = s[1], np.append(0, dates), payoff(s)
     for k in range(len(dates), 0, -1):

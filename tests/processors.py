@@ -16,6 +16,8 @@ import numpy as np
 import greedyq as gq
 
 N = 30_000
+# A case is a law, an order r and a rule. The two builds must agree to the bit on SAME_BITS, to
+# rounding on SAME_ORDER, and on OTHERS may also swap points whose gains are tied.
 SAME_BITS = [("norm", 2, "gain"), ("norm", 2, "inertia"), ("norm", 1, "gain")]
 SAME_ORDER = [("uniform", 2, "gain"), ("uniform", 2, "inertia"), ("uniform", 1, "gain")]
 OTHERS = [
@@ -36,6 +38,7 @@ def build():
 
 
 def build_generic():
+    """Run `build` in a process that may use no feature of this processor; return its result."""
     features = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
     env = {"NUMBA_CPU_NAME": "generic", "NPY_DISABLE_CPU_FEATURES": " ".join(features)}
     if platform.machine().lower() in ("x86_64", "amd64"):

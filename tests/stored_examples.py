@@ -24,7 +24,7 @@ EXAMPLES = {
     "grid": lambda: gq.optimal("expon", 9),
 }
 BLOCKS = ["multivariate_normal([0, 1], [[2, 1], [1, 2]])", gq.Empirical(ROWS), SAMPLER]
-# A file gets the oldest version that can hold it, so only these are in the second.
+# A file gets the oldest version that can hold it, so a later folder holds only what needs it.
 SINCE_2 = {
     "atom": lambda: gq.sequence(gq.Mixture([gq.Empirical([0.25]), "uniform"], [3, 1]), 9),
     "kde": lambda: gq.sequence(stats.gaussian_kde(ROWS.T), 9, rng=0),

@@ -15,11 +15,15 @@ SIZES = np.array([3, 10, 50, 200])
 
 
 def ball(d):
+    """Return the volume of the unit ball in dimension d."""
     return np.pi ** (d / 2) / special.gamma(1 + d / 2)
 
 
 def radial_integral(f, d, cuts):
-    """Integrate t^-d f(log t) over R^d, for an f that is e^(d s) inside the unit ball."""
+    """Integrate over R^d the function that is 1 in the unit ball, and |x|^-d f(log |x|) outside.
+
+    `cuts` holds 0, and then the places where f has a kink.
+    """
     return (
         d
         * ball(d)
@@ -235,12 +239,13 @@ def test_stationarity():
 @pytest.mark.parametrize("p", [1, 2])
 @pytest.mark.parametrize("n", [3000, 11_000])
 def test_rho_of_sequences_for_which_it_is_known(n, p):
-    # Halving cells of width h from left to right leaves a few points off their centroids by
-    # about h, with weights h: the defect is h^(1 + 1/p). In scattered order, a fixed share is.
+    # Halving cells of width h from left to right leaves only a few points off their centroids, by
+    # about h and with weights h, so the defect is h^(1 + 1/p) and rho = 1/p. Halving them in
+    # scattered order leaves a fixed share of the points off, so the defect is h and rho = 0.
     scattered = stats.qmc.Sobol(1, scramble=False).random_base2(14)[1 : n + 1, 0]
     level = np.log2(np.arange(1, n + 1)).astype(int)
     in_order = (np.arange(1, n + 1) - 2**level + 0.5) / 2**level
-    # The few points that are always off add to the second, which biases short runs upwards.
+    # In scattered order a few more points are always off, which biases rho upwards for small n.
     for points, rho, bias in ((in_order, 1 / p, 0.02), (scattered, 0, 5 / n**0.5)):
         seq = gq.sequence("uniform", n, start=points)
         assert diagnostics.largest_rho(seq, p) == pytest.approx(rho, abs=bias)

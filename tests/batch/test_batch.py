@@ -1,4 +1,4 @@
-"""Batches: job files, reruns, failures, and a real cluster on loopback."""
+"""Batches of jobs: job files, reruns, failures, and a real Dask cluster on the loopback address."""
 
 import json
 import os
@@ -71,7 +71,7 @@ def test_results_do_not_depend_on_the_workers(command, jobs):
             status == 0
             and "8 done" in output
             and "points per second" in output
-            and progress == ""  # a bar is for a terminal
+            and progress == ""  # a progress bar is shown only on a terminal
         )
     assert contents("1") == contents("3") and len(contents("1")) == 8
     np.testing.assert_array_equal(
@@ -131,6 +131,7 @@ def test_everything_is_checked_before_any_work(command, table, cause):
 
 
 def start_many(**options):
+    """Start the command on 60 jobs with two workers, and return its process."""
     Path("many.toml").write_text(
         '[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = '
         "{start = 1, stop = 9, count = 60}"
@@ -221,7 +222,7 @@ def test_a_dask_cluster_with_a_worker_killed_mid_job(command, jobs, tmp_path):
     )
     with cluster, Client(cluster) as client:
         (tmp_path / "elsewhere").mkdir()
-        client.run(os.chdir, tmp_path / "elsewhere")  # relative paths mean nothing to them
+        client.run(os.chdir, tmp_path / "elsewhere")  # workers must not use relative paths
         pids, killed = client.run(os.getpid), []
 
         def kill_a_busy_worker():

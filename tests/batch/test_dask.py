@@ -1,4 +1,4 @@
-"""Clusters on loopback that go wrong: no workers, the wrong ones, deaths, a lost scheduler."""
+"""Local Dask clusters that go wrong: no workers, wrong versions, deaths and a lost scheduler."""
 
 import os
 import subprocess
@@ -22,7 +22,7 @@ def cluster(workers, **options):
     )
 
 
-def test_an_empty_cluster_is_awaited_aloud(command):
+def test_a_batch_says_that_it_waits_for_a_worker(command):
     Path("jobs.toml").write_text(JOBS)
     with cluster(0, processes=False, protocol="tcp", threads_per_worker=1) as empty:
         arguments = "batch", "jobs.toml", "-o", "out", "-q", "--scheduler", empty.scheduler_address
@@ -74,7 +74,7 @@ def test_hosts_are_checked_and_only_a_deadly_job_fails(tmp_path, monkeypatch):
     assert "died" in report.failed[0].message
 
 
-def test_a_lost_scheduler_is_one_line(tmp_path):
+def test_a_lost_scheduler_is_reported_in_one_line(tmp_path):
     (tmp_path / "jobs.toml").write_text(JOBS)
     serve = (
         "import sys, distributed\n"

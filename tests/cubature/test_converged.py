@@ -1,4 +1,4 @@
-"""Ordinary integrands on which "converged" is easily said too soon, or never."""
+"""Ordinary integrands on which an adaptive rule tends to claim convergence too soon, or never."""
 
 import math
 
@@ -27,7 +27,7 @@ def bump(x):
         (lambda x: np.column_stack([x[:, 0], x.min(axis=1) > 1]), "norm^3", {}, [0, sf(1) ** 3]),
     ],
 )
-def test_what_no_grid_meets_is_found_and_bounded(f, law, options, exact):
+def test_a_feature_that_no_grid_point_hits_is_found_and_bounded(f, law, options, exact):
     result = gq.integrate(f, law, **options)
     assert np.all(np.abs(result.value - exact) <= result.error)
     assert np.max(result.error) < np.max(exact)
@@ -70,7 +70,7 @@ def test_a_divergent_integral_does_not_converge(f, law):
     ("f", "law"),
     [
         (lambda x: x.prod(axis=1), "cauchy * norm"),
-        (lambda x: (x**3).sum(axis=1), "t(3)^3"),  # which every symmetric rule puts at 0
+        (lambda x: (x**3).sum(axis=1), "t(3)^3"),  # every symmetric rule gives 0 for this
         (lambda x: 1 / (1 - x[:, 1]), "poisson(3) * uniform"),
     ],
 )
@@ -80,7 +80,7 @@ def test_divergence_along_an_axis_spoils_its_own_column_only(f, law):
     assert np.isinf(result.error).tolist() == [True, False]
 
 
-def test_growth_that_turns_far_out_is_no_divergence():
+def test_growth_that_the_density_overtakes_far_out_is_no_divergence():
     result = gq.integrate(lambda x: np.exp(7 * x[:, 0] - 24.5), "norm^2", rtol=1e-2)
     assert abs(result.value - 1) <= result.error < np.inf
 
@@ -121,7 +121,7 @@ def test_a_part_of_a_mixture_may_be_0_under_a_relative_tolerance():
     assert result.converged and result.value == pytest.approx(0.9)
 
 
-def test_a_small_budget_gives_its_best_value_and_vouches_for_no_more_than_it_checked():
+def test_a_small_budget_gives_a_good_value_without_claiming_convergence():
     result = gq.integrate(np.exp, "norm", max_evals=31)
     fixed = gq.sequence("norm", 31).grid(order=7).integrate(np.exp)
     assert not result.converged and abs(result.value - np.exp(0.5)) < abs(fixed - np.exp(0.5)) / 100
@@ -130,7 +130,7 @@ def test_a_small_budget_gives_its_best_value_and_vouches_for_no_more_than_it_che
             lambda x: x.sum(axis=1) + (x.min(axis=1) > 0.5), "norm^4", max_evals=budget
         )
         assert not result.converged
-    assert abs(result.value - sf(0.5) ** 4) <= result.error  # the last has room for the check
+    assert abs(result.value - sf(0.5) ** 4) <= result.error  # 1,000 is enough to check the grid
 
 
 @pytest.mark.parametrize("law", ["uniform", "beta(2, 0.05)", "zipf(2.5)", "uniform^2"])

@@ -39,10 +39,9 @@ def test_against_sobol_at_8192_evaluations(families, most):
     assert ours <= most * theirs
 
 
-def call_value(strike, deviation=1.0):
-    return deviation * stats.norm.pdf(strike / deviation) - strike * stats.norm.sf(
-        strike / deviation
-    )
+def call_value(strike, std=1.0):
+    """Return E max(X - strike, 0) for a centred normal X."""
+    return std * stats.norm.pdf(strike / std) - strike * stats.norm.sf(strike / std)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +58,7 @@ def call_value(strike, deviation=1.0):
         (lambda x: np.maximum(x[:, 7] - 3, 0), "norm^20", call_value(3)),
     ],
 )
-def test_what_hides_from_the_centre_is_found(f, law, exact):
+def test_a_feature_that_is_invisible_near_the_centre_is_found(f, law, exact):
     result = gq.integrate(f, law)
     assert abs(result.value - exact) <= (1e-8 if result.converged else result.error)
     assert result.value == pytest.approx(exact, rel=0.2)

@@ -28,6 +28,7 @@ SAVED = {
 
 
 def generate(command, content, *options):
+    """Fit two points to a data file. Return the output file's text, or the error message."""
     Path("data.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     status, _, message = command(
         "generate", "--data", "data.csv", "-n", 2, "-o", "out.csv", *options
@@ -57,7 +58,7 @@ PRICE = ["--columns", "price,size"]
 
 
 def remarks(command, content, *options):
-    """Return the first point and what was said on the way."""
+    """Fit one point to a data file. Return the point, and what was printed on standard error."""
     Path("data.csv").write_text(content)
     status, _, said = command("generate", "--data", "data.csv", "-n", 1, "-o", "out.csv", *options)
     assert status == 0, said
@@ -84,7 +85,7 @@ def test_rows_that_only_resemble_a_total_are_data(command):
         ("id,v\nA1,5\n#2,1000\nA3,7\n", "row 3: it was left out as a comment"),
     ],
 )
-def test_a_doubtful_row_is_named(command, content, remark):
+def test_a_suspicious_row_is_named(command, content, remark):
     assert remark in remarks(command, content, "--columns", 1 + ("," in content))[1]
 
 
@@ -92,7 +93,7 @@ def test_a_column_may_be_headed_by_a_hash(command):
     assert remarks(command, "#,name,v\n1,a,5\n2,b,7\n", "--columns", "v") == (6, "")
 
 
-def test_a_doubtful_header_is_named(command):
+def test_a_suspicious_header_is_named(command):
     for content, row in (("loss\nunknown\n2\n9\n", 2), ("about 1.5\n2\n9\n", 1)):
         point, said = remarks(command, content)
         assert point == 5.5 and f"row {row}:" in said and "taken for the header" in said

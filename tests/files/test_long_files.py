@@ -1,4 +1,4 @@
-"""A long text file takes a faster way, which must end exactly where the plain one does."""
+"""Long text files have a faster reader, whose results and errors must be the plain reader's."""
 
 import tracemalloc
 
@@ -54,6 +54,7 @@ def write_table(path, rng):
 
 
 def outcome(path, options):
+    """Return the data that was read and the warnings, or else the error message."""
     with collected_warnings() as said:
         try:
             return read_data(path, **options), sorted(said)
@@ -62,7 +63,7 @@ def outcome(path, options):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_both_ways_agree(seed, tmp_path, monkeypatch):
+def test_both_readers_agree(seed, tmp_path, monkeypatch):
     options = write_table(tmp_path / "t.csv", np.random.default_rng(seed))
     monkeypatch.setattr(bulk, "_LEAST_SIZE", np.inf)
     whole = outcome(tmp_path / "t.csv", options)
@@ -83,4 +84,4 @@ def test_exact_and_in_little_memory(line, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     np.testing.assert_array_equal(rows, values)
-    assert peak < 3 * values.nbytes + 4e6  # and a block of text
+    assert peak < 3 * values.nbytes + 4e6  # 4 MB allows for one block of text

@@ -1,4 +1,4 @@
-"""Parquet, in and out."""
+"""Reading data from Parquet files, and writing grids to them."""
 
 import decimal
 import json

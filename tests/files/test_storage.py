@@ -35,6 +35,7 @@ def test_stored_files_keep_opening(version, name, tmp_path):
 
 
 def rewritten(source, target, **changes):
+    """Copy an .npz file with some of its arrays replaced, and return the copy's path."""
     np.savez(target, **dict(np.load(source)) | changes)
     return target
 
@@ -132,7 +133,7 @@ def test_a_huge_product_is_stored_by_its_axes(tmp_path):
 
 def test_the_nopti_layout(tmp_path):
     gq.sequence("uniform", 3).save(tmp_path / "3_1_nopti")
-    cell = [1 / 108, 1 / 12]  # conditional errors of a centred cell of length 1/3
+    cell = [1 / 108, 1 / 12]  # E |X - x|^2 and E |X - x| within a cell of length 1/3
     expected = [[1 / 3, x, *cell] for x in (1 / 2, 1 / 6, 5 / 6)] + [[0, 0, *cell]]
     np.testing.assert_allclose(np.loadtxt(tmp_path / "3_1_nopti"), expected)
     gq.product("uniform^2", 9).save(tmp_path / "full.txt")

@@ -1,4 +1,4 @@
-"""What every kind of sequence promises."""
+"""The behaviour that all sequences share, checked on each engine and each kind of law."""
 
 import copy
 import pickle

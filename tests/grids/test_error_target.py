@@ -1,4 +1,4 @@
-"""Growing to an error ends where a longer run first meets it."""
+"""A sequence grown to a target error stops at the first size at which a longer one meets it."""
 
 import numpy as np
 import pytest

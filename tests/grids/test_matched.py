@@ -1,4 +1,4 @@
-"""Matched grids against moments in closed form, and the smallest map against its formula."""
+"""Matched grids: their moments against closed forms, and their map against optimal transport."""
 
 import pickle
 import warnings
@@ -34,6 +34,7 @@ def sampled(law):
 
 
 normal = stats.multivariate_normal([1, -1], COV)
+# Each case returns a grid, and the mean and covariance of its law.
 CASES = {
     "scalar": lambda: (gq.sequence("gamma(3, scale=2)", 9).grid(), 6, 12),
     "order 1 error": lambda: (gq.sequence("t(5)", 9, r=1).grid(), 0, 5 / 3),
@@ -140,7 +141,7 @@ def test_files_that_lack_the_law_or_its_variance(tmp_path):
 
 
 def test_samplers_are_matched_to_their_draws_or_refused():
-    with warnings.catch_warnings(action="ignore"):  # so few draws cannot vouch for the errors
+    with warnings.catch_warnings(action="ignore"):  # 1,000 draws are too few for the errors
         tame, wild = (
             gq.voronoi([-1.0, 0.0, 2.0], gq.Sampler(draw), rng=0, samples=1000)
             for draw in (lambda rng, n: rng.normal(1, 2, n), lambda rng, n: rng.standard_t(1.3, n))
@@ -156,7 +157,7 @@ def test_samplers_are_matched_to_their_draws_or_refused():
     [
         lambda: gq.voronoi([0.1, 0.2], "uniform"),
         lambda: gq.product("norm * binom(2, 0.5)", shape=(3, 2)).grid(),
-        # These stay within the square around the ring.
+        # Matching moves these points out of the ring, but not out of the square around it.
         lambda: gq.voronoi([[0.7, 0.7], [-0.7, -0.7], [0.2, -0.2], [-0.2, 0.2]], RING),
     ],
 )

@@ -16,6 +16,8 @@ bell, poisson = stats.norm.pdf, stats.poisson.pmf
 
 
 def family(base, a, b, **methods):
+    """Return a scipy law on [a, b] that defines only the given methods, such as `pdf`."""
+
     def as_method(f):
         return lambda self, x: f(x)
 
@@ -36,6 +38,7 @@ def broken(x):
 
 
 def assert_moments(law, mean, variance, rel=1e-9):
+    """Check the first point against the mean, and its squared error against the variance."""
     seq = gq.sequence(law, 2)
     assert seq.points[0] == pytest.approx(mean, rel=0, abs=rel * variance**0.5 + 1e-15 * abs(mean))
     assert seq.errors[0] ** 2 == pytest.approx(variance, rel=rel, abs=0)
@@ -61,14 +64,14 @@ def test_scipys_laws_at_extreme_shapes(law):
     assert_moments(law, *law.stats(), rel=1e-7 if hasattr(law, "pmf") else 1e-9)
 
 
-def test_nearly_two_atoms_at_length():
+def test_a_long_sequence_for_a_beta_law_that_is_nearly_two_atoms():
     law = stats.beta(2e-4, 1.2e-3)
     seq = gq.sequence(law, 1000)
     assert seq.points[0] == pytest.approx(1 / 7, rel=1e-12)
     np.testing.assert_allclose(seq.weights, naive.weights(law, seq.points), rtol=1e-7)
 
 
-def test_a_mixture_of_them():
+def test_a_mixture_with_an_extreme_beta_law():
     beta = stats.make_distribution(stats.beta)(a=2e-4, b=1.2e-3)
     law = stats.Mixture([beta, stats.Normal(mu=1e4, sigma=1e-2)], weights=[0.75, 0.25])
     assert gq.sequence(law, 1).points[0] == pytest.approx(0.75 / 7 + 2500, rel=1e-13)
@@ -90,9 +93,9 @@ def test_a_far_mode_on_the_integers(mean):
     assert_moments(law, 0.4 * mean, 0.4 * abs(mean) + 0.24 * mean**2, rel=1e-8)
 
 
-def test_faint_and_lone_atoms_on_the_integers():
-    faint = discrete(pmf=lambda k: (1 - 1e-9) * (k == 0) + 1e-9 * (k == 654_321))
-    assert_moments(faint, 654_321e-9, 654_321**2 * 1e-9 * (1 - 1e-9))
+def test_rare_and_isolated_atoms_on_the_integers():
+    rare = discrete(pmf=lambda k: (1 - 1e-9) * (k == 0) + 1e-9 * (k == 654_321))
+    assert_moments(rare, 654_321e-9, 654_321**2 * 1e-9 * (1 - 1e-9))
     lone = discrete(cdf=lambda k: 0.5 * (k >= 3) + 0.5 * (k >= 123_456_789))
     assert gq.sequence(lone, 3).points.tolist() == [61_728_396, 3, 123_456_789]
 
@@ -147,7 +150,7 @@ def test_any_one_function_describes_a_law(law, named):
 
 @pytest.mark.parametrize("given", ["pdf", "pdf cdf", "pdf cdf sf", "cdf sf"])
 @pytest.mark.parametrize(("share", "mean"), [(1e-9, 1e6), (1e-11, -1e4), (1e-8, 3e5)])
-def test_a_faint_mode_that_holds_the_variance(given, share, mean):
+def test_a_rare_mode_that_holds_the_variance(given, share, mean):
     def mixed(f):
         return lambda x: (1 - share) * f(x) + share * f(x - mean)
 
@@ -170,7 +173,7 @@ def test_a_noisy_law_of_scipys_is_right_or_warns(shape):
     assert not any("rescaled" in str(warning.message) for warning in said)
 
 
-def test_a_cdf_alone_knows_its_limits():
+def test_a_cdf_alone_is_accurate_or_warns_or_is_refused():
     assert_moments(continuous(cdf=lambda x: special.ndtr(x) / 2 + (x >= 2.3) / 2), 1.15, 1.35**2)
     with pytest.warns(gq.AccuracyWarning, match="far tail"):
         gq.sequence(continuous(cdf=lambda x: special.stdtr(3, x)), 50)
@@ -230,7 +233,7 @@ def test_a_familys_options_are_part_of_the_law(monkeypatch):
 
 
 def test_masks_are_never_dropped():
-    def holed(x):
+    def partly_masked(x):
         return np.ma.masked_greater(np.abs(x), 0.5)
 
     rows = [np.ma.masked_equal([1, 2], 2), np.ma.array([3, 4])]
@@ -238,15 +241,15 @@ def test_masks_are_never_dropped():
         lambda: gq.Empirical(rows),
         lambda: gq.Empirical([1, np.ma.masked]),
         lambda: gq.Empirical([1, 2], rows[0]),
-        lambda: gq.sequence(gq.Density(holed, (0, 1)), 3),
-        lambda: gq.sequence(continuous(0, 1, pdf=holed), 3),
-        lambda: gq.sequence(discrete(0, 5, pmf=holed), 3),
-        lambda: gq.sequence(gq.Sampler(lambda rng, size: holed(rng.normal(size=size))), 3),
-        lambda: gq.sequence("norm", 9).integrals(holed),
-        lambda: gq.product("norm", 9).grid().integrate(holed),
-        lambda: gq.integrate(holed, "norm"),
+        lambda: gq.sequence(gq.Density(partly_masked, (0, 1)), 3),
+        lambda: gq.sequence(continuous(0, 1, pdf=partly_masked), 3),
+        lambda: gq.sequence(discrete(0, 5, pmf=partly_masked), 3),
+        lambda: gq.sequence(gq.Sampler(lambda rng, size: partly_masked(rng.normal(size=size))), 3),
+        lambda: gq.sequence("norm", 9).integrals(partly_masked),
+        lambda: gq.product("norm", 9).grid().integrate(partly_masked),
+        lambda: gq.integrate(partly_masked, "norm"),
         lambda: gq.pricing.Call(1)(rows[0]),
-        lambda: gq.pricing.price(holed, gq.pricing.BlackScholes(1, 0.2), 1),
+        lambda: gq.pricing.price(partly_masked, gq.pricing.BlackScholes(1, 0.2), 1),
     ):
         with pytest.raises(ValueError, match="masked"):
             call()

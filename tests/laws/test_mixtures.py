@@ -13,7 +13,7 @@ LOSS = gq.Mixture([gq.Empirical([0]), "lognorm(1)"], [0.9, 0.1])
 
 
 class Case:
-    """A random mixture of atoms and densities, with its own slow integrals."""
+    """A random mixture of atoms and densities, with slow independent integrals against it."""
 
     def __init__(self, seed):
         rng = np.random.default_rng(seed)
@@ -29,6 +29,7 @@ class Case:
         return zip(self.weights[1:], self.laws, strict=True)
 
     def distortion(self, points, r):
+        """Return e_r^r of the points."""
         total = self.masses @ np.abs(self.atoms[:, None] - points).min(axis=1) ** r
         return total + sum(
             w * naive.inertia(law.pdf, law.support(), points, r, [0.3]).sum()
@@ -41,6 +42,7 @@ class Case:
         return total + sum(w * naive.weights(law, points) for w, law in self.densities())
 
     def discretised(self):
+        """Return sorted values and masses: the atoms, and the densities in bins of width 1/128."""
         edges = np.arange(-4, 14, 1 / 128)
         mass = sum(w * np.diff(law.cdf(edges)) for w, law in self.densities())
         data, mass = np.append(edges[1:] - 1 / 256, self.atoms), np.append(mass, self.masses)
@@ -175,6 +177,7 @@ def normal_and_its_variance(rng, m):
     return np.c_[rng.normal(-10, np.sqrt(variance)), variance]
 
 
+# Each law comes with a function that draws m rows from it without greedyq.
 SAMPLED = {
     "blocks": ([NORMAL, "uniform"], lambda rng, m: np.c_[NORMAL.rvs(m, rng), rng.random(m)]),
     "text": (

@@ -1,4 +1,4 @@
-"""Awkward scalar laws: several modes, holes, poles, atoms, extreme scales."""
+"""Awkward scalar laws: several modes, intervals without mass, poles, atoms and extreme scales."""
 
 import naive
 import numpy as np
@@ -10,10 +10,11 @@ from scipy.spatial import KDTree
 
 import greedyq as gq
 
+# Each entry holds a density, its support, and the places where it is not smooth.
 ROUGH = {
     "modes": (lambda x: stats.norm.pdf(x[..., None], [-4, 0.5, 3], [0.3, 0.05, 1]) @ [3, 1, 2],
               (-8, 10), ()),
-    "hole": (lambda x: 1.0 * ((x < 0.31) | (x > 1.7)), (0, 2), (0.31, 1.7)),
+    "two blocks": (lambda x: 1.0 * ((x < 0.31) | (x > 1.7)), (0, 2), (0.31, 1.7)),
     "jumps": (lambda x: 1 + 5 * (np.floor(7.3 * x) % 2), (0, 1), np.arange(1, 8) / 7.3),
     "kink": (lambda x: np.abs(x - 0.37), (0, 1), (0.37,)),
     "pole": (lambda x: np.abs(x - 0.3) ** -0.5, (0, 1), (0.3,)),
@@ -242,7 +243,7 @@ def test_histogram():
     np.testing.assert_allclose(seq.weights, naive.weights(law, seq.points), rtol=1e-8, atol=1e-15)
 
 
-def test_doubtful_accuracy_is_announced():
+def test_uncertain_accuracy_is_announced():
     with pytest.warns(gq.AccuracyWarning, match="tail"):
         gq.sequence("t(2.02)", 100)
     with pytest.warns(gq.AccuracyWarning, match="noisy"):

@@ -7,14 +7,14 @@ from scipy import stats
 import greedyq as gq
 
 
-def faint(law, factor):
+def scaled_density(law, factor):
     return gq.Density(lambda x: factor * law.pdf(x), law.support())
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.gamma(3), stats.beta(21, 1)])
 @pytest.mark.parametrize("factor", [1e-270, 1e-300])
 def test_the_scale_of_a_density_moves_no_point(law, factor):
-    found, expected = (gq.sequence(each, 255).grid() for each in (faint(law, factor), law))
+    found, expected = (gq.sequence(each, 255).grid() for each in (scaled_density(law, factor), law))
     np.testing.assert_allclose(np.sort(found.points), np.sort(expected.points), 0, 1e-11)
     assert found.error == pytest.approx(expected.error, rel=1e-12)
 
@@ -28,7 +28,7 @@ def test_the_scale_of_a_density_moves_no_point(law, factor):
     ],
 )
 def test_an_integral_counts_the_lost_tail_as_error(law, f, factor):
-    for form in (faint(law, factor), gq.Mixture([faint(law, factor)] * 2)):
+    for form in (scaled_density(law, factor), gq.Mixture([scaled_density(law, factor)] * 2)):
         result = gq.integrate(f, form, atol=1e-6)
         assert abs(result.value - 1) <= result.error < 0.1
 
@@ -36,4 +36,4 @@ def test_an_integral_counts_the_lost_tail_as_error(law, f, factor):
 @pytest.mark.parametrize(("law", "factor"), [(stats.norm(), 1e-320), (stats.t(3), 1e-300)])
 def test_a_loss_that_matters_is_refused(law, factor):
     with pytest.raises(ValueError, match="tails underflow; scale it up"):
-        gq.sequence(faint(law, factor), 10)
+        gq.sequence(scaled_density(law, factor), 10)

@@ -98,20 +98,20 @@ def test_more_dates_are_worth_no_less(rate, dividend):
     assert np.all(results[2].value >= option([100, 95])[0]) and results[2].gamma.shape == (3, 2, 2)
 
 
-def test_what_every_coarse_tree_misses_alike():
+def test_contracts_on_which_all_coarse_trees_agree_on_a_wrong_price():
     beyond = 1e6 * stats.norm.sf((np.log(2.9) + 0.02) / 0.2)
     check(bermudan(lambda s: 1e6 * (s > 290), BlackScholes(100, 0.2), [1]), beyond, 1e-3)
     assert not bermudan(Call(900), BlackScholes(100, 0.2), [1], atol=0, rtol=0.1).converged
-    power = 2 * 0.1 / 0.003**2  # the put is as good as perpetual, and its chance is gone in hours
+    power = 2 * 0.1 / 0.003**2  # the put pays within hours or never, so it is as if perpetual
     perpetual = 100 / (1 + power) * (1 + 1 / power) ** -power
     check(american(Put(100), BlackScholes(100, 0.003, 0.1), 5, atol=1e-4), perpetual, 1e-4)
-    t = np.log(0.1 * 54.5 / 4) / 0.06  # with no noise, this is the best time; it is near T / 4
+    t = np.log(0.1 * 54.5 / 4) / 0.06  # the best time to exercise at zero volatility
     exact = 100 * np.exp(-0.04 * t) - 54.5 * np.exp(-0.1 * t)
     check(american(Call(54.5), BlackScholes(100, 0, 0.1, 0.04), 20), exact, 1e-3)
 
 
 def test_a_one_touch_converges_although_its_bermudans_do_so_slowly():
-    z, ratio = np.log(1.1) / 0.2, 1.1  # with no rate, the chance of reaching 110
+    z, ratio = np.log(1.1) / 0.2, 1.1  # at zero interest the price is the chance to reach 110
     exact = stats.norm.cdf(-z - 0.1) + stats.norm.cdf(-z + 0.1) / ratio
     check(american(lambda s: 1.0 * (s >= 110), BlackScholes(100, 0.2), 1, atol=3e-3), exact, 3e-3)
 
@@ -262,10 +262,10 @@ def test_one_payoff_and_several_take_different_code_to_the_same_price():
     assert single.value == pytest.approx(several.value[0], abs=1e-8)
 
 
-def test_a_volatility_event_of_one_day_is_met():
+def test_a_volatility_spike_of_one_day_is_not_missed():
     model = LocalVol(100, lambda t, s: 3.3 if 0.37 <= t < 0.37 + 1 / 365 else 0.2)
-    deviation = np.sqrt(0.04 * 2 + (3.3**2 - 0.04) / 365)
-    exact = 100 * (2 * stats.norm.cdf(deviation / 2) - 1)
+    std = np.sqrt(0.04 * 2 + (3.3**2 - 0.04) / 365)
+    exact = 100 * (2 * stats.norm.cdf(std / 2) - 1)
     check(bermudan(Call(100), model, [2], atol=2e-3), exact, 2e-3)
 
 
@@ -285,7 +285,7 @@ def test_a_touch_level_beside_the_spot(level):
 
 
 @pytest.mark.parametrize("spot", [80.95, 81.0])
-def test_greeks_beside_the_boundary_own_to_their_doubt(spot):
+def test_greeks_beside_the_boundary_lie_within_their_error_bounds(spot):
     # The boundary is at 80.87, where the pricing equation gives gamma = 2 rate strike / (vol s)^2.
     result = american(Put(100), BlackScholes(spot, 0.2, 0.05), 1, atol=1e-2)
     gamma = 10 / (0.2 * 80.87) ** 2

@@ -28,9 +28,9 @@ def test_far_puts_keep_their_digits(strike):
 @pytest.mark.parametrize("put", [False, True])
 def test_a_far_exchange_option_meets_a_relative_tolerance(put):
     model, ratio = pricing.BlackScholes([100, 100], [0.2, 0.3], corr=0.3), 12.0
-    deviation = np.sqrt(0.13 - 0.036)
-    d = -np.log(ratio) / deviation + deviation / 2
-    exact = 100 * (stats.norm.cdf(d) - ratio * stats.norm.cdf(d - deviation))
+    std = np.sqrt(0.13 - 0.036)
+    d = -np.log(ratio) / std + std / 2
+    exact = 100 * (stats.norm.cdf(d) - ratio * stats.norm.cdf(d - std))
     option = pricing.Basket(np.array([1, -ratio]) * (-1 if put else 1), 0, put)
     result = pricing.price(option, model, 1, atol=0, rtol=1e-6)
     assert result.converged and result.value == pytest.approx(exact, rel=1e-6, abs=0)
@@ -65,11 +65,11 @@ def test_a_part_of_the_sweep(least, most, atol):
     rng, converged = np.random.default_rng(most), 0
     for _ in range(8):
         case = basket_sweep.draw(rng, least, most)
-        result, (value, deviation) = (
+        result, (value, standard_error) = (
             pricing.price(*case, atol=atol),
             basket_sweep.simulated(*case, 4096),
         )
-        assert abs(result.value - value) <= result.error + 6 * deviation
+        assert abs(result.value - value) <= result.error + 6 * standard_error
         converged += result.converged
     assert converged >= 7
 
@@ -89,9 +89,9 @@ def test_a_put_that_can_never_pay_meets_a_relative_tolerance():
     assert result.converged and result.value[0] == result.error[0] == 0 < result.error[1]
 
 
-def test_many_slight_factors_that_together_reach_the_strike():
+def test_many_small_factors_that_together_reach_the_strike():
     model = pricing.BlackScholes([100] * 50, np.linspace(0.15, 0.5, 50), corr=-0.02)
     case = pricing.Basket([0.02] * 50, 104), model, 1.0
-    value, deviation = basket_sweep.simulated(*case, 4096)
+    value, standard_error = basket_sweep.simulated(*case, 4096)
     result = pricing.price(*case, atol=1e-3)
-    assert value > 0.01 and abs(result.value - value) <= result.error + 6 * deviation
+    assert value > 0.01 and abs(result.value - value) <= result.error + 6 * standard_error

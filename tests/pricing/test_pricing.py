@@ -22,14 +22,16 @@ QUANTLIB_LEVELS = [(20, 2**12), (60, 2**15)]  # its lambda, and the most nodes
 
 
 def arguments(case, **changes):
+    """Return the option, model and maturity of a case, with some of its entries changed."""
     c = case | changes
     model = pricing.BlackScholes(c["spot"], c["vol"], c["rate"], c["dividend"], c["corr"])
     return pricing.Basket(c["weights"], c["strike"], c["put"]), model, c["maturity"]
 
 
-def black(forward, strike, deviation):
-    d = np.log(forward / strike) / deviation + deviation / 2
-    return forward * ndtr(d) - strike * ndtr(d - deviation)
+def black(forward, strike, std):
+    """Return Black's undiscounted call price. `std` is that of the final log-price."""
+    d = np.log(forward / strike) / std + std / 2
+    return forward * ndtr(d) - strike * ndtr(d - std)
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -107,8 +109,8 @@ def test_random_baskets_against_quantlib():
     assert converged >= 190 and len(disputed) <= 20
     # At these volatilities QuantLib does not always settle, so plain simulation decides.
     for value, case in disputed:
-        simulated, deviation = naive.basket_price(case)
-        assert abs(value - simulated) <= 1e-3 + 3 * deviation
+        simulated, standard_error = naive.basket_price(case)
+        assert abs(value - simulated) <= 1e-3 + 3 * standard_error
 
 
 @pytest.mark.parametrize("put", [False, True])

@@ -13,6 +13,7 @@ TABLE[:, 2] += TABLE[:, 0]
 
 
 def distances(x, points, p, matrix=None):
+    """Return |matrix (x - point)|_p, with a row for each x and a column for each point."""
     steps = x[:, None] - points
     steps = steps if matrix is None else steps @ matrix.T
     unit = 2.0 ** np.frexp(np.abs(steps).max(axis=2))[1]  # or a high power would underflow
@@ -20,6 +21,7 @@ def distances(x, points, p, matrix=None):
 
 
 def check_against_brute_force(seq, rows, p, matrix=None):
+    """Check the errors, cells and weights of a sequence. Return each row's nearest point."""
     apart = distances(rows, seq.points, p, matrix)
     errors = np.mean(np.minimum.accumulate(apart, axis=1) ** seq.r, axis=0) ** (1 / seq.r)
     np.testing.assert_allclose(seq.errors, errors, rtol=1e-10)
@@ -46,8 +48,11 @@ def test_steps_in_the_plane_gain_nearly_as_much_as_the_best_of_a_mesh(p, r, meth
 
 
 @pytest.mark.parametrize("dim", [2, 3, 12, 60])
-def test_no_bound_that_spares_the_powers_loses_a_sample(dim):
-    """Each is tight on some of these rows: those with equal coordinates, or with one or two."""
+def test_cheap_bounds_on_a_norm_never_rule_out_the_nearest_point(dim):
+    """The engine bounds a p-norm to avoid computing powers. These rows make the bounds tight.
+
+    Some have coordinates of nearly equal size, and some have only one or two that matter.
+    """
     rng = np.random.default_rng(dim)
     signs = rng.choice([-1, 1], (900, dim)) * rng.normal(1, 0.01, (900, dim))
     rows = signs * rng.uniform(0.5, 2, (900, 1))
@@ -111,7 +116,7 @@ def test_a_change_of_units_changes_no_point(name, p):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_nor_does_an_offset(seed):
+def test_a_change_of_origin_changes_no_point(seed):
     scale, shift = np.array([1.8, 1]), [32, 273.15]
     options = {"transform": "standardize", "norm": 1, "r": 1, "rng": seed}
     rows = 20 + 5 * PLANE[:300]

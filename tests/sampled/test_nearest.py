@@ -1,4 +1,4 @@
-"""Single precision may rule samples out, but must never change a result."""
+"""Nearest points by brute force. The float32 copy rules samples out, but must change no result."""
 
 import naive
 import numpy as np
@@ -8,6 +8,7 @@ import greedyq as gq
 
 
 def awkward(kind, m, d, rng):
+    """Return m rows in dimension d, of a kind that is hard for single precision."""
     x = rng.normal(size=(m, d))
     return {
         "plain": x,
@@ -45,7 +46,7 @@ def test_quantize_and_cells_against_brute_force(kind, d):
     grid = gq.voronoi(points, gq.Empirical(rows))
     found = grid.quantize(rows)
     check_nearest(found, rows, points, kind)
-    check_nearest(grid.quantize(rows[:9]), rows[:9], points, kind)  # so few go to a k-d tree
+    check_nearest(grid.quantize(rows[:9]), rows[:9], points, kind)  # few rows use a k-d tree
     np.testing.assert_allclose(grid.weights, np.bincount(found, minlength=70) / 1500, atol=1e-14)
     exact = naive.distortion(rows, np.ones(1500), points)
     assert grid.error**2 == pytest.approx(exact, rel=1e-12, abs=0)

@@ -15,7 +15,7 @@ def fresh_error(points, draws, r=2):
 
 
 def normal_error(points):
-    """The error for N(0, I), by importance sampling on Sobol' points."""
+    """Return e_2 for N(0, I), by importance sampling on Sobol' points."""
     d = points.shape[1]
     z = special.ndtri(stats.qmc.Sobol(d, rng=99).random(2**18) + 2.0**-31)
     squared = KDTree(points).query(1.4 * z, workers=2)[0] ** 2
@@ -52,7 +52,7 @@ def test_growing_far_keeps_the_quality_across_samples(tmp_path):
 @pytest.mark.parametrize(
     ("law", "r"), [("norm", 2), ("expon", 2), ("uniform", 2), ("norm", 1), ("gamma(2)", 3)]
 )
-def test_one_dimension_matches_the_exact_engine(law, r, method):
+def test_one_dimension_matches_the_scalar_engine(law, r, method):
     fitted, exact = gq.sequence(law, 300, r=r, method=method, rng=0), gq.sequence(law, 300, r=r)
     assert fitted.points.shape == (300,)
     for n in (1, 2, 10, 100, 300):
@@ -178,7 +178,7 @@ def test_the_seed_decides_and_the_thread_count_does_not(monkeypatch):
     assert not np.array_equal(runs[0].points, runs[2].points)
 
 
-def test_start_is_kept_and_its_holes_are_filled():
+def test_start_is_kept_and_continued_greedily():
     start = np.random.default_rng(0).normal(size=(50, 2))
     seq = gq.sequence("norm^2", 500, start=start, rng=0)
     np.testing.assert_array_equal(seq.points[:50], start)

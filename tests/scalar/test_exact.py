@@ -1,4 +1,4 @@
-"""The exact engine on textbook laws: reference values, weights, prefixes and limits."""
+"""The scalar engine on textbook laws: reference values, weights, prefixes and limits."""
 
 import json
 import tracemalloc
@@ -47,7 +47,7 @@ def test_weights_and_error_at_30000(law):
     seq = gq.sequence(law, 30_000)
     np.testing.assert_allclose(seq.weights, naive.weights(law, seq.points), rtol=1e-8)
     true = naive.inertia(law.pdf, law.support(), seq.points)
-    if law.dist.name == "beta":  # quadrature cannot resolve the pole at 1, but can its mirror image
+    if law.dist.name == "beta":  # floats are too coarse near the pole at 1, so mirror it to 0
         true = np.where(seq.points > 0.5, naive.inertia(law.pdf, (0, 1), 1 - seq.points), true)
     assert seq.errors[-1] ** 2 == pytest.approx(true.sum(), rel=1e-9, abs=0)
     np.testing.assert_allclose(seq.grid().inertia, true, rtol=1e-6)
@@ -106,14 +106,14 @@ def test_any_order_against_quadrature(law, r):
     for n in (1, 2, 40, 3000):
         true = naive.inertia(law.pdf, law.support(), seq.points[:n], r).sum()
         assert seq.errors[n - 1] ** r == pytest.approx(true, rel=1e-9, abs=0)
-    for n in (1, 2, 3, 40, 2999):  # the newest point is the L^r-centre of its cell
+    for n in (1, 2, 3, 40, 2999):  # the newest point is the L^r-median of its cell
         x = seq.points[n - 1]
         left, right = (end[-1] for end in naive.cells(seq.points[:n], *law.support()))
-        pulls = [
+        moments = [
             naive.quad(lambda t, x=x: abs(t - x) ** (r - 1) * law.pdf(t), *side)
             for side in ((left, x), (x, right))
         ]
-        assert pulls[0] == pytest.approx(pulls[1], rel=1e-8, abs=0)
+        assert moments[0] == pytest.approx(moments[1], rel=1e-8, abs=0)
 
 
 def test_rules_first_differ_at_252_for_the_normal():

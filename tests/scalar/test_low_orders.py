@@ -1,4 +1,4 @@
-"""Orders below 1, against brute force and quadrature."""
+"""Scalar sequences of order r < 1, against brute force and quadrature."""
 
 from itertools import pairwise
 
@@ -41,6 +41,7 @@ def test_the_cauchy_law():
         gq.sequence("levy", 3, r=0.5)
 
 
+# Each law comes with the interval in which rival points are tried.
 LAWS = {
     "expon": ("expon", (0, 12)),
     "pole": ("gamma(0.4)", (0, 9)),

@@ -1,4 +1,4 @@
-"""A symmetric density grows one half of its sequence, and reflects it."""
+"""For a symmetric density, the scalar engine computes half of the points and reflects them."""
 
 import pickle
 
@@ -7,6 +7,7 @@ import pytest
 
 import greedyq as gq
 
+# Each law with its centre of symmetry.
 SYMMETRIC = {
     "norm": 0, "norm(0, 3)": 0, "laplace": 0, "t(5)": 0, "logistic": 0, "dgamma(3)": 0,
     "uniform(-0.3, 0.6)": 0, "triang(0.5, -1, 2)": 0, "semicircular": 0, "rdist(1)": 0,
@@ -29,9 +30,9 @@ def test_points_and_weights_are_exactly_symmetric(law, r):
 
 @pytest.mark.parametrize("rule", ["gain", "inertia"])
 @pytest.mark.parametrize("law", ["norm", "uniform", "t(5)"])
-def test_it_is_the_sequence_of_the_whole_line(law, rule):
+def test_reflection_gives_the_same_sequence_as_the_whole_line(law, rule):
     seq = gq.sequence(law, 3000, rule=rule)
-    whole = gq.sequence(law, 3000, rule=rule, start=seq.points[:2])  # which is not symmetric
+    whole = gq.sequence(law, 3000, rule=rule, start=seq.points[:2])  # an asymmetric start
     np.testing.assert_allclose(seq.points, whole.points, atol=1e-11)
     np.testing.assert_allclose(seq.errors, whole.errors, rtol=1e-10)
     np.testing.assert_allclose(seq.integrals(np.cos), whole.integrals(np.cos), atol=1e-12)
@@ -48,7 +49,7 @@ def test_single_steps_and_a_pickle_change_no_bit():
 
 
 NEARLY = {
-    "a faint tilt": gq.Density(lambda x: 1 + 1e-8 * np.sin(9 * x), (-1, 1)),
+    "a slight tilt": gq.Density(lambda x: 1 + 1e-8 * np.sin(9 * x), (-1, 1)),
     "equal moments": gq.Density(
         lambda x: 1 + (x > 0) * 0.5 * np.polynomial.legendre.legval(2 * x - 1, [0, 0, 0, 1]),
         (-1, 1),

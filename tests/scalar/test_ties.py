@@ -1,4 +1,7 @@
-"""One tie rule, and so one order on every processor. tests/processors.py compares builds."""
+"""Tied gains are taken from left to right, so that every processor gives the same order.
+
+tests/processors.py compares the builds for two processors directly.
+"""
 
 import zlib
 
@@ -57,5 +60,5 @@ def test_a_median_that_rounding_would_decide_is_the_middle_one():
     assert gq.sequence("dgamma(3)", 1, r=1).points[0] == 0
     two = gq.Density(lambda x: 1.0 * (np.abs(x - 3) > 1), (1, 5))
     assert gq.sequence(two, 1, r=1).points[0] == 3
-    # Anywhere in the hole is best for the cell that holds both blocks: its left end is taken.
+    # Every point of [2, 4] is a median of the cell that holds both blocks. The leftmost is taken.
     assert gq.sequence(two, 2, r=1, start=[-50]).points[1] == pytest.approx(2, abs=1e-9)

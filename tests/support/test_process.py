@@ -1,4 +1,4 @@
-"""Life in a process: forks, threads, limits, pickles and Ctrl-C."""
+"""greedyq within a process: forks, threads, cgroup limits, pickles and Ctrl-C."""
 
 import pickle
 import sys

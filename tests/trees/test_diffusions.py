@@ -29,7 +29,9 @@ def test_the_square_root_process_has_its_law_whether_or_not_it_reaches_0(start, 
 def test_an_absorbed_cev_price_stays_a_martingale_and_has_an_atom():
     grid = gq.tree(pricing.LocalVol(100, lambda t, s: 6 / np.sqrt(s)), [4], 127, steps=64).grid(1)
     assert grid.points[0] == 0 and grid.integrate(lambda s: s) == pytest.approx(100, rel=1e-11)
-    laplace = np.exp(-0.1 * 100 / (1 + 0.1 * 36 * 4 / 2))  # most of it is the atom's 0.249
+    laplace = np.exp(
+        -0.1 * 100 / (1 + 0.1 * 36 * 4 / 2)
+    )  # E exp(-0.1 S); the atom at 0 gives 0.249
     assert grid.integrate(lambda s: np.exp(-0.1 * s)) == pytest.approx(laplace, abs=1e-3)
     assert grid.integrate(pricing.Call(100)) == pytest.approx(
         naive.cev_call(100, 100, 6, 0.5, 0, 0, 4), abs=0.01
@@ -44,7 +46,7 @@ def test_steps_are_of_second_order():
     assert 12 < coarse / fine < 20 and abs(fine) < 1e-4
 
 
-def test_a_jump_of_the_volatility_in_time_is_met_exactly():
+def test_a_jump_of_the_volatility_in_time_is_located_exactly():
     tree = gq.tree(
         Diffusion(0, 0, lambda t, x: 0.0 if t < 0.123 else 1 if t < 0.51 else 3), [0.1, 1], 15
     )
@@ -104,7 +106,7 @@ def test_a_very_skewed_law_keeps_points_where_its_mass_is(sign):
 
 
 @pytest.mark.parametrize("dates", [[1], np.arange(1, 53) / 52])
-def test_a_cycle_in_time_is_averaged_and_not_met_at_one_phase(dates):
+def test_a_cycle_in_time_is_averaged_and_not_sampled_at_one_phase(dates):
     process = Diffusion(
         0, lambda t, x: 300 * np.cos(416 * np.pi * t), lambda t, x: 1 + np.cos(104 * np.pi * t) / 2
     )

@@ -18,12 +18,14 @@ CORR = np.array([[1, 0.6, -0.5], [0.6, 1, 0.2], [-0.5, 0.2, 1]])
 
 
 def back(tree, values):
+    """Return the expectation at time 0 of values on the last date's grid."""
     for k in reversed(range(len(tree.times) - 1)):
         values = tree.expect(k, values)
     return values[0]
 
 
 def ou_moments(process, t):
+    """Return the mean and covariance of an Ornstein-Uhlenbeck process at time t."""
     mean = process.mean + (process.start - process.mean) * np.exp(-process.speed * t)
     decay = t * special.exprel(-np.add.outer(process.speed, process.speed) * t)
     return mean, process.corr * np.outer(process.vol, process.vol) * decay
@@ -34,9 +36,9 @@ def test_each_step_equals_the_dense_one(order):
     tree = gq.tree(OrnsteinUhlenbeck(2, 1.5, 0.7, -1), [0.2, 0.21, 1.5], 31, order)
     for k, dt in enumerate(np.diff(tree.times)):
         means = -1 + (tree.grid(k).points + 1) * np.exp(-1.5 * dt)
-        deviation = 0.7 * np.sqrt(-np.expm1(-3 * dt) / 3)
+        std = 0.7 * np.sqrt(-np.expm1(-3 * dt) / 3)
         dense, step = (
-            naive.transition(tree.grid(k + 1).points, means, deviation, order),
+            naive.transition(tree.grid(k + 1).points, means, std, order),
             tree.transition(k),
         )
         assert np.allclose(step @ np.eye(31), dense, rtol=0, atol=1e-10)
@@ -151,7 +153,8 @@ def test_memory_does_not_grow_with_the_dates():
         tracemalloc.stop()
         return most
 
-    few = peak(2) and peak(5)
+    peak(2)  # the first call also allocates for compiling and for caches
+    few = peak(5)
     assert peak(100) < 1.3 * few < peak(100, keep=True) / 3
 
 
