@@ -101,7 +101,8 @@ def test_many_dimensions_leave_a_budget():
 
 def test_an_error_of_0_is_for_a_sum_over_every_atom():
     top = gq.integrate(lambda k: k == 200, "binom(200, 0.5)", atol=0)
-    assert top.converged and top.error == 0 and top.value == pytest.approx(2.0**-200, rel=1e-12)
+    assert top.converged and top.error == 0
+    assert top.value == pytest.approx(2.0**-200, rel=1e-12, abs=0)
     assert gq.integrate(lambda x: x.prod(axis=1), "binom(4, 0.5)^3").error == 0
     for law in ("poisson(4)", "poisson(4)^2", "uniform", "norm^2", "norm * bernoulli(0.5)"):
         for constant in (0, 3):

@@ -67,7 +67,7 @@ def test_scipys_laws_at_extreme_shapes(law):
 def test_a_long_sequence_for_a_beta_law_that_is_nearly_two_atoms():
     law = stats.beta(2e-4, 1.2e-3)
     seq = gq.sequence(law, 1000)
-    assert seq.points[0] == pytest.approx(1 / 7, rel=1e-12)
+    assert seq.points[0] == pytest.approx(1 / 7, rel=1e-12, abs=0)
     np.testing.assert_allclose(seq.weights, naive.weights(law, seq.points), rtol=1e-7)
 
 

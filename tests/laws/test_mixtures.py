@@ -69,7 +69,7 @@ def test_atoms_and_densities_against_brute_force(seed, r):
 
 def test_a_loss_with_an_atom_at_zero():
     seq = gq.sequence(LOSS, 1000)
-    assert seq.points[0] == pytest.approx(0.1 * np.exp(0.5), rel=1e-13)
+    assert seq.points[0] == pytest.approx(0.1 * np.exp(0.5), rel=1e-13, abs=0)
     assert seq.errors[0] ** 2 == pytest.approx(0.1 * np.exp(2) - 0.01 * np.exp(1), rel=1e-12)
     assert seq.grid(order=3).integrate(np.square) == pytest.approx(0.1 * np.exp(2), rel=1e-9)
     assert gq.sequence(LOSS, 1, r=1).points[0] == 0

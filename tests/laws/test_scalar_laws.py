@@ -75,7 +75,7 @@ def test_large_data_is_exact(r):
     data = np.random.default_rng(0).lognormal(size=20_000) + 1e9
     seq = gq.sequence(gq.Empirical(data), 500, r=r)
     assert seq.errors[-1] ** r == pytest.approx(
-        naive.distortion(data, np.ones(20_000), seq.points, r), rel=1e-10
+        naive.distortion(data, np.ones(20_000), seq.points, r), rel=1e-10, abs=0
     )
     gains = -np.diff(seq.errors**r)
     assert np.all(gains[1:] <= gains[:-1] * (1 + 1e-7))
@@ -133,7 +133,7 @@ def test_discrete_laws(law):
     data = law.median() + np.arange(-6000, 100_000)
     seq = gq.sequence(law, 20)
     assert seq.errors[-1] ** 2 == pytest.approx(
-        naive.distortion(data, law.pmf(data), seq.points), rel=1e-8
+        naive.distortion(data, law.pmf(data), seq.points), rel=1e-8, abs=0
     )
 
 
@@ -212,7 +212,7 @@ def test_a_far_narrow_mode_is_found(law):
     seq = gq.sequence(law, 1000)
     assert seq.weights[seq.points < -49].sum() == pytest.approx(0.5, abs=1e-10)
     true = naive.inertia(TwoModes().pdf, (-np.inf, np.inf), seq.points, breaks=(-50.2, -49.8, -9))
-    assert seq.errors[-1] ** 2 == pytest.approx(true.sum(), rel=1e-8)
+    assert seq.errors[-1] ** 2 == pytest.approx(true.sum(), rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize(

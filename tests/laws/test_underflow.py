@@ -16,7 +16,7 @@ def scaled_density(law, factor):
 def test_the_scale_of_a_density_moves_no_point(law, factor):
     found, expected = (gq.sequence(each, 255).grid() for each in (scaled_density(law, factor), law))
     np.testing.assert_allclose(np.sort(found.points), np.sort(expected.points), 0, 1e-11)
-    assert found.error == pytest.approx(expected.error, rel=1e-12)
+    assert found.error == pytest.approx(expected.error, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("factor", [1e-270, 1e-300, 1e-305])

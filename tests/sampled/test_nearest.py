@@ -81,7 +81,7 @@ def test_every_size_of_tree(m):
     rng = np.random.default_rng(m)
     rows, points = rng.normal(size=(m, 2)), rng.normal(size=(40, 2))
     exact = naive.distortion(rows, np.ones(m), points)
-    assert gq.voronoi(points, gq.Empirical(rows)).error ** 2 == pytest.approx(exact, rel=1e-12)
+    assert gq.voronoi(points, gq.Empirical(rows)).error ** 2 == pytest.approx(exact, rel=1e-12, abs=0)
 
 
 def test_quantize_takes_any_layout_and_names_a_fault():

@@ -128,7 +128,9 @@ def test_data_is_measured_exactly(name, method):
     mass = np.random.default_rng(1).integers(0, 4, len(data)).astype(float)
     seq = gq.sequence(gq.Empirical(TABLES[name], mass), 80, method=method, rng=0)
     assert len(np.unique(seq.points, axis=0)) == 80
-    np.testing.assert_allclose(seq.points[0], np.average(data, axis=0, weights=mass), rtol=1e-9)
+    # Offsets from a row keep their digits far from 0, where the point itself is rounded.
+    miss = seq.points[0] - data[0] - np.average(data - data[0], axis=0, weights=mass)
+    assert np.all(np.abs(miss) <= 1e-13 * data.std(axis=0) + np.spacing(np.abs(seq.points[0])))
     for n in (1, 17, 80):
         assert seq.errors[n - 1] ** 2 == pytest.approx(
             naive.distortion(data, mass, seq.points[:n]), rel=1e-10, abs=0

@@ -171,7 +171,7 @@ def test_voronoi_on_any_points():
     [("norm", 0.0229370529045), ("expon", 0.0201887873629), ("lognorm(1)", 0.164053252604)],
 )
 def test_optimal(law, squared):
-    assert gq.optimal(law, 10).error ** 2 == pytest.approx(squared, rel=1e-11)
+    assert gq.optimal(law, 10).error ** 2 == pytest.approx(squared, rel=1e-11, abs=0)
     grid = gq.optimal(law, 30_000)
     assert np.abs((grid.centroids - grid.points) / np.gradient(grid.points)).max() < 1e-9
     assert grid.error < gq.sequence(law, 30_000).errors[-1]

@@ -63,7 +63,7 @@ NEARLY = {
 def test_a_nearly_symmetric_law_is_not_reflected(name):
     seq = gq.sequence(NEARLY[name], 100_000 if "tail" in name else 2000)
     grid = gq.voronoi(seq.points, NEARLY[name])
-    assert seq.errors[-1] == pytest.approx(grid.error, rel=1e-8)
+    assert seq.errors[-1] == pytest.approx(grid.error, rel=1e-8, abs=0)
     far = np.abs(seq.points) > 27 * ("tail" in name)
     assert far.any()
     np.testing.assert_allclose(

@@ -29,21 +29,37 @@ print(os.wait()[1])
 
 
 @posix
-@pytest.mark.parametrize(("law", "n"), [("'norm', r=1.5", 2 * 10**7), ("'norm^2', rng=0", 60_000)])
-def test_ctrl_c_stops_a_long_run(python, law, n):
-    code = f"""
+def test_ctrl_c_stops_a_long_run(python):
+    """Another thread sends the signal once the run reports progress, so it can land anywhere."""
+    code = """
 import os, signal, threading, greedyq as gq
 signal.signal(signal.SIGINT, signal.default_int_handler)
-seq = gq.sequence(n=300, law={law})
-threading.Timer(0.15, os.kill, (os.getpid(), signal.SIGINT)).start()
-try:
-    seq.grow({n})
-except KeyboardInterrupt:
-    stopped = len(seq)
-again = gq.sequence(n=stopped + 100, law={law})
-print(stopped < {n}, (seq.grow(stopped + 100).points == again.points).all())
+
+def interrupt(n, trigger, **options):
+    seq, under_way = gq.sequence(n=300, **options), threading.Event()
+    def send():
+        under_way.wait()
+        os.kill(os.getpid(), signal.SIGINT)
+    def report(done):
+        if done > trigger:
+            under_way.set()
+        if done > n // 2:  # a slow sender must not let the run finish
+            sender.join()
+    sender, grow = threading.Thread(target=send, daemon=True), seq._grow
+    sender.start()
+    seq._grow = lambda n, _: grow(n, report)
+    try:
+        seq.grow(n)
+    except KeyboardInterrupt:
+        stopped = len(seq)
+    del seq._grow
+    again = gq.sequence(n=stopped + 100, **options)
+    print(300 < stopped < n, (seq.grow(stopped + 100).points == again.points).all())
+
+interrupt(2 * 10**7, 50_000, law="norm", r=1.5)
+interrupt(60_000, 400, law="norm^2", rng=0)
 """
-    assert python(code) == "True True\n"
+    assert python(code) == "True True\n" * 2
 
 
 def test_threads_may_share_a_sequence():
@@ -63,11 +79,15 @@ import os, signal, threading, time, numpy as np, greedyq as gq
 from greedyq._support import locks
 from numba.core.compiler_lock import global_compiler_lock
 growing, reading = gq.sequence("norm", 9), gq.sequence("norm", 9)
-inside, done = threading.Barrier(5), threading.Event()
+inside, forking, done = threading.Barrier(5), threading.Event(), threading.Event()
+os.register_at_fork(before=forking.set)  # the last hook to be registered runs first
 def hold(lock, until):
     with lock:
         inside.wait()
         until()
+def until_the_fork_has_begun():
+    forking.wait()
+    time.sleep(0.05)  # a fork that did not wait for the lock would be over by then
 def grow(n, report):
     inside.wait()
     done.wait()
@@ -75,7 +95,7 @@ growing._grow = grow
 threading.Thread(target=growing.grow, args=(99,)).start()
 threading.Thread(target=hold, args=(reading._lock, done.wait)).start()
 for lock in (locks.RULES, global_compiler_lock):
-    threading.Thread(target=hold, args=(lock, lambda: time.sleep(0.3))).start()
+    threading.Thread(target=hold, args=(lock, until_the_fork_has_begun)).start()
 inside.wait()
 if os.fork() == 0:
     signal.alarm(150)
