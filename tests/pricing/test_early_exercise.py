@@ -8,6 +8,7 @@ import exercise_sweep as sweep
 import naive_trees as naive
 import numpy as np
 import pytest
+import slow_references
 from scipy import stats
 
 from greedyq import plot, pricing
@@ -23,6 +24,7 @@ def best(prices):
 
 
 def check(result, expected, atol, accuracy=0.0):
+    """Check that a result converged to `atol`, and is within its error plus the reference's."""
     assert result.converged and np.all(result.error <= atol)
     assert np.all(np.abs(result.value - expected) <= result.error + accuracy)
 
@@ -56,10 +58,10 @@ def test_known_americans_max_calls_and_cev_calls():
 
 
 def test_a_part_of_the_sweep():
-    for case in map(sweep.draw, range(3 * len(sweep.KINDS))):
-        if case.kind != "local":
-            result = case.run()
-            assert result.converged and abs(result.value - case.reference()) <= case.atol, case
+    prices = slow_references.stored("early_exercise")
+    for case, price in zip(slow_references.exercise_cases(), prices, strict=True):
+        result = case.run()
+        assert result.converged and abs(result.value - price) <= case.atol, case
 
 
 def test_a_local_volatility_against_finite_differences():
@@ -93,6 +95,7 @@ def test_more_dates_are_worth_no_less(rate, dividend):
     results = [bermudan(option, model, dates, atol=1e-2) for dates in ([1], MONTHS)]
     results.append(american(option, model, 1, atol=1e-2))
     check(results[0], pricing.price(option, model, 1).value, 1e-2)
+    assert all(result.converged and np.all(result.error <= 1e-2) for result in results)
     for fewer, more in pairwise(results):
         assert np.all(more.value + more.error >= fewer.value - fewer.error)
     assert np.all(results[2].value >= option([100, 95])[0]) and results[2].gamma.shape == (3, 2, 2)
@@ -269,8 +272,10 @@ def test_a_volatility_spike_of_one_day_is_not_missed():
     check(bermudan(Call(100), model, [2], atol=2e-3), exact, 2e-3)
 
 
-@pytest.mark.parametrize("level", [100.02, 100.4, 101, 99])
-def test_a_touch_level_beside_the_spot(level):
+@pytest.mark.parametrize(
+    ("level", "delta_tolerance"), [(100.02, 0.04), (100.4, 0.01), (101, 0.005), (99, 0.005)]
+)
+def test_a_touch_level_beside_the_spot(level, delta_tolerance):
     def chance(spot):
         z = abs(np.log(level / spot)) / 0.2
         return stats.norm.cdf(-z - 0.1 * side) + stats.norm.cdf(-z + 0.1 * side) * spot / level
@@ -281,7 +286,8 @@ def test_a_touch_level_beside_the_spot(level):
         lambda s: 1.0 * (side * (s - level) >= 0), BlackScholes(100, 0.2), 1, atol=1e-2
     )
     check(result, exact, 1e-2)
-    assert abs(result.delta - (chance(100.001) - chance(99.999)) / 0.002) <= result.delta_error
+    miss = abs(result.delta - (chance(100.001) - chance(99.999)) / 0.002)
+    assert miss <= delta_tolerance and miss <= result.delta_error < 0.1
 
 
 @pytest.mark.parametrize("spot", [80.95, 81.0])

@@ -1,8 +1,8 @@
 """Baskets with negative correlations, many assets or far strikes."""
 
-import basket_sweep
 import numpy as np
 import pytest
+import slow_references
 from scipy import integrate, stats
 
 from greedyq import pricing
@@ -55,23 +55,28 @@ def test_any_valid_input_keeps_bounds_and_parity(seed):
     )
     forward = discount * (amounts.sum() - strikes)
     most = discount * (amounts.clip(0).sum() - strikes.clip(max=0))
-    assert np.all(call.value >= forward.clip(0) - 1e-10) and np.all(call.value <= most + call.error)
-    assert np.all(np.abs(call.value - put.value - forward) <= call.error + put.error + 1e-10)
+    assert np.all(call.value >= forward.clip(0) - 1e-10) and np.all(call.value <= most + 1e-10)
+    # Under a tiny budget the errors can exceed the prices, so the allowance has a fixed cap.
+    allowed = np.minimum(call.error + put.error, 1e-4 * np.abs(amounts).sum())
+    assert np.all(np.abs(call.value - put.value - forward) <= allowed + 1e-10)
+    assert not call.converged or np.all(call.error <= options["atol"])
     assert call.evaluations <= options["max_evals"]
 
 
-@pytest.mark.parametrize(("least", "most", "atol"), [(2, 10, 1e-4), (11, 30, 1e-3)])
-def test_a_part_of_the_sweep(least, most, atol):
-    rng, converged = np.random.default_rng(most), 0
-    for _ in range(8):
-        case = basket_sweep.draw(rng, least, most)
-        result, (value, standard_error) = (
-            pricing.price(*case, atol=atol),
-            basket_sweep.simulated(*case, 4096),
-        )
+@pytest.mark.parametrize(
+    ("group", "atol", "least_converged"),
+    [("few assets", 1e-4, 7), ("many assets", 1e-3, 7), ("small factors", 1e-3, 0)],
+)
+def test_against_simulation(group, atol, least_converged):
+    """In "small factors", no single factor reaches the strike, but all together do."""
+    rows = [row for row in slow_references.stored("hard_baskets") if row["group"] == group]
+    converged = 0
+    for case, row in zip(slow_references.hard_basket_cases()[group], rows, strict=True):
+        result, (value, standard_error) = pricing.price(*case, atol=atol), row["simulated"]
+        assert value > 0.01 and result.error <= 3 * atol
         assert abs(result.value - value) <= result.error + 6 * standard_error
         converged += result.converged
-    assert converged >= 7
+    assert converged >= least_converged
 
 
 def test_a_daily_asian_as_a_basket():
@@ -87,11 +92,3 @@ def test_a_put_that_can_never_pay_meets_a_relative_tolerance():
     option, model = pricing.Basket([0.5, 0.5], [0, 100], True), pricing.BlackScholes([100] * 2, 0.2)
     result = pricing.price(option, model, 1, atol=0, rtol=1e-6)
     assert result.converged and result.value[0] == result.error[0] == 0 < result.error[1]
-
-
-def test_many_small_factors_that_together_reach_the_strike():
-    model = pricing.BlackScholes([100] * 50, np.linspace(0.15, 0.5, 50), corr=-0.02)
-    case = pricing.Basket([0.02] * 50, 104), model, 1.0
-    value, standard_error = basket_sweep.simulated(*case, 4096)
-    result = pricing.price(*case, atol=1e-3)
-    assert value > 0.01 and abs(result.value - value) <= result.error + 6 * standard_error

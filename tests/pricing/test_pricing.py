@@ -7,6 +7,7 @@ import naive
 import numpy as np
 import pytest
 import quantlib_baskets
+import slow_references
 from scipy import stats
 from scipy.special import ndtr
 
@@ -17,8 +18,6 @@ CASES = {
     c["name"]: c
     for c in json.loads((Path(__file__).parents[1] / "data" / "baskets.json").read_text())["cases"]
 }
-
-QUANTLIB_LEVELS = [(20, 2**12), (60, 2**15)]  # its lambda, and the most nodes
 
 
 def arguments(case, **changes):
@@ -62,7 +61,7 @@ def test_one_asset_and_many_strikes():
     )
     puts = calls - 100 * np.exp(-0.02) + strikes * np.exp(-0.06)
     np.testing.assert_allclose(
-        pricing.price(pricing.Put(strikes), model, 2).value, puts, atol=1e-11
+        pricing.price(pricing.Put(strikes), model, 2).value, puts, rtol=0, atol=1e-11
     )
     case = CASES["paper basket"]
     singly = [pricing.price(*arguments(case, strike=k)).value for k in (-5, 0, 80, 150)]
@@ -99,17 +98,17 @@ def test_payoffs_that_are_not_monotone_in_the_only_factor(seed):
 
 def test_random_baskets_against_quantlib():
     converged, disputed = 0, []
-    for seed in range(200):
+    for seed, row in enumerate(slow_references.stored("random_baskets")):
         case = quantlib_baskets.random_case(seed)
         result = pricing.price(*arguments(case), atol=1e-3)
         converged += result.converged
-        theirs = (quantlib_baskets.choi_price(case, *level) for level in QUANTLIB_LEVELS)
+        theirs = [value for value in row["quantlib"] if value is not None]
         if result.converged and not any(abs(result.value - value) <= 1e-3 for value in theirs):
-            disputed.append((result.value, case))
+            disputed.append((result.value, case, row["simulated"]))
     assert converged >= 190 and len(disputed) <= 20
     # At these volatilities QuantLib does not always settle, so plain simulation decides.
-    for value, case in disputed:
-        simulated, standard_error = naive.basket_price(case)
+    for value, case, known in disputed:
+        simulated, standard_error = known or naive.basket_price(case)
         assert abs(value - simulated) <= 1e-3 + 3 * standard_error
 
 
@@ -201,7 +200,7 @@ def test_grids_sequences_and_the_control_variate():
     single = pricing.Put([9, 11]), pricing.BlackScholes(10, 0.1, 0.06, 0.02), 1
     with pytest.warns(gq.AccuracyWarning, match="lost 19.0% of the variance"):
         corrected = pricing.price(*single, grid=gq.sequence("norm", 3), control_variate=True)
-    np.testing.assert_allclose(corrected.value, pricing.price(*single).value, atol=1e-12)
+    np.testing.assert_allclose(corrected.value, pricing.price(*single).value, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
