@@ -1,46 +1,24 @@
-"""Batches of jobs: job files, reruns, failures, and a real Dask cluster on the loopback address."""
+"""Batches of jobs on local processes: job files, reruns and failures."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from batch_jobs import JOBS, contents, wait_for, write_jobs
 
 import greedyq as gq
 from greedyq import batch
 from greedyq.batch import _local
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and signals")
-JOBS = """
-[[job]]
-name = "gamma-{a}"
-law = "gamma({a})"
-sweep = {a = {start = 1, stop = 2, count = 3}, n = [50, 200]}
-
-[[job]]
-name = "plane"
-law = "norm^2"
-n = 20
-seed = 3
-
-[[job]]
-name = "prices"
-data = "prices.csv"
-columns = ["close"]
-n = 3
-"""
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in Path(folder).glob("*.npz")}
 
 
 def statuses(folder):
@@ -50,18 +28,9 @@ def statuses(folder):
     }
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 @pytest.fixture
 def jobs(command):
-    Path("jobs.toml").write_bytes(JOBS.replace("\n", "\r\n").encode("utf-8-sig"))
-    Path("prices.csv").write_text("day,close\nMon,1.5\nTue,2\nWed,4\nThu,9\n")
-    return "jobs.toml"
+    return write_jobs()
 
 
 def test_results_do_not_depend_on_the_workers(command, jobs):
@@ -80,6 +49,23 @@ def test_results_do_not_depend_on_the_workers(command, jobs):
     np.testing.assert_array_equal(
         gq.load("1/plane.npz").points, gq.sequence("norm^2", 20, rng=3).points
     )
+
+
+def test_workers_beside_another_thread_are_spawned_and_give_the_same_files(jobs, monkeypatch):
+    batch.run(jobs, "alone", workers=1)
+    methods, get_context = [], multiprocessing.get_context
+    monkeypatch.setattr(
+        multiprocessing, "get_context", lambda m: methods.append(m) or get_context(m)
+    )
+    done = threading.Event()
+    other = threading.Thread(target=done.wait)
+    other.start()
+    try:
+        batch.run(jobs, "beside", workers=1)
+    finally:
+        done.set()
+        other.join()
+    assert methods == ["spawn"] and contents("beside") == contents("alone") != {}
 
 
 def test_a_second_run_does_only_what_is_missing_or_changed(jobs):
@@ -211,31 +197,3 @@ def test_windows_gets_no_more_workers_than_it_can_wait_for(tmp_path, monkeypatch
     monkeypatch.setattr(_local, "_pool", pool)
     with pytest.raises(LookupError, match="^61$"):
         batch.run([batch.Job(f"j{k}", "norm", 1) for k in range(99)], tmp_path, workers=99)
-
-
-@linux
-def test_a_dask_cluster_with_a_worker_killed_mid_job(command, jobs, tmp_path):
-    Path(jobs).write_text(JOBS + '[[job]]\nname = "long"\nlaw = "norm^3"\nn = 600')
-    batch.run(jobs, "local")
-    cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
-    with cluster, Client(cluster) as client:
-        (tmp_path / "elsewhere").mkdir()
-        client.run(os.chdir, tmp_path / "elsewhere")  # workers must not use relative paths
-        pids, killed = client.run(os.getpid), []
-
-        def kill_a_busy_worker():
-            wait_for(
-                lambda: (
-                    killed.extend(a for a, keys in client.processing().items() if keys) or killed
-                )
-            )
-            os.kill(pids[killed[0]], signal.SIGKILL)
-
-        killer = threading.Thread(target=kill_a_busy_worker)
-        killer.start()
-        status = command("batch", jobs, "-o", "remote", "--scheduler", cluster.scheduler_address)[0]
-        killer.join()
-    assert killed and status == 0 and contents("remote") == contents("local")
-    assert not os.listdir("elsewhere")
