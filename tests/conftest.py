@@ -1,7 +1,11 @@
-"""Fixtures that run greedyq's command, or a program in a fresh interpreter."""
+"""The order of the test files, and fixtures that run the command or a fresh interpreter."""
 
+import os
 import subprocess
 import sys
+
+# Idle BLAS threads spin, which takes a core from the other pytest worker. NumPy reads this once.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import pytest
@@ -9,6 +13,28 @@ import pytest
 from greedyq._cli import main
 
 matplotlib.use("Agg")
+
+# The order changes only the time taken. With an empty kernel cache, two workers begin by compiling
+# an engine each, and the one that ends first goes on with tests that need no sampled engine.
+FIRST = (
+    "scalar/test_exact",
+    "sampled/test_distances",
+    "scalar/",
+    "cubature/",
+    "trees/",
+    "pricing/",
+)
+# Dask leaves threads behind. Beside those, a batch must spawn its workers and cannot fork them.
+LAST = "batch/test_dask"
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        name = item.nodeid.removeprefix("tests/")
+        others = len(FIRST) + name.startswith(LAST)
+        return next((k for k, start in enumerate(FIRST) if name.startswith(start)), others)
+
+    items.sort(key=rank)
 
 
 @pytest.fixture
