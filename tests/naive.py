@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 from scipy import optimize, special, stats
+from scipy.spatial.distance import cdist
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -89,7 +90,7 @@ def inertia(pdf, support, points, r=2, breaks=(), rtol=1e-13):
 
 def squared_distances(data, points):
     data, points = (np.reshape(a, (len(a), -1)) for a in (data, points))
-    return ((data[:, None, :] - points[None, :, :]) ** 2).sum(axis=2)
+    return cdist(data, points, "sqeuclidean")
 
 
 def distortion(data, mass, points, r=2):

@@ -1,6 +1,7 @@
 """The behaviour that all sequences share, checked on each engine and each kind of law."""
 
 import copy
+import itertools
 import pickle
 
 import numba
@@ -42,6 +43,11 @@ def seq(kind):
     return KINDS[kind](300)
 
 
+@pytest.fixture(scope="module")
+def grid(seq):
+    return seq.grid(64)
+
+
 def wave(x):
     return np.cos(x if x.ndim == 1 else x.sum(axis=1))
 
@@ -79,25 +85,27 @@ def test_every_prefix_is_a_rule(seq):
 
 def test_vector_and_jitted_integrands(seq):
     both = seq.integrals(lambda x: np.stack([wave(x), np.ones(len(x))], axis=1))
-    np.testing.assert_allclose(both, np.c_[seq.integrals(wave), np.ones(len(both))], atol=1e-13)
+    np.testing.assert_allclose(
+        both, np.c_[seq.integrals(wave), np.ones(len(both))], rtol=0, atol=1e-13
+    )
     jitted = numba.njit(lambda x: np.ones(len(x)))
     assert seq.grid().integrate(jitted) == pytest.approx(1)
 
 
-def test_growth_changes_nothing_before_it(seq, kind):
+def test_growth_shows_its_progress_and_changes_nothing_before_it(seq, kind, capsys):
     short = KINDS[kind](40)
     held = short.points
     np.testing.assert_array_equal(held, seq.points[: len(short)])
     np.testing.assert_allclose(short.weights, seq.grid(len(short)).weights, rtol=1e-12)
-    assert short.grow(41).grow(300) is short and short.grow(5) is short
+    assert short.grow(41).grow(100, progress=True) is short and "100%" in capsys.readouterr().err
+    assert short.grow(300) is short and short.grow(5) is short
     np.testing.assert_array_equal(held, seq.points[: len(held)])
     for name in ("points", "errors", "weights"):
         np.testing.assert_allclose(getattr(short, name), getattr(seq, name), rtol=1e-13, atol=0)
 
 
-def test_cells(seq, kind):
-    grid = seq.grid(64)
-    assert grid.inertia.sum() == pytest.approx(grid.error**grid.r, rel=1e-9)
+def test_cells(grid, kind):
+    assert grid.inertia.sum() == pytest.approx(grid.error**grid.r, rel=1e-9, abs=0)
     assert grid.centroids.shape == grid.points.shape
     assert grid.lp_error(0.5) < grid.error < grid.lp_error(4)
     x = np.random.default_rng(1).normal(size=(200, *grid.points.shape[1:]))
@@ -121,15 +129,14 @@ def test_a_reopened_sequence_grows_as_the_unsaved_one(seq, kind, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".csv", ".txt"])
-def test_grids_survive_every_format(seq, suffix, tmp_path):
-    grid = seq.grid(64)
+def test_grids_survive_every_format(grid, suffix, tmp_path):
     grid.save(tmp_path / f"grid{suffix}")
     back = gq.load(tmp_path / f"grid{suffix}")
     np.testing.assert_array_equal(back.points, grid.points)
     np.testing.assert_array_equal(back.weights, grid.weights)
     if suffix != ".csv":
-        assert back.lp_error(2) == pytest.approx(grid.lp_error(2), rel=1e-12)
-        assert back.lp_error(1) == pytest.approx(grid.lp_error(1), rel=1e-12)
+        assert back.lp_error(2) == pytest.approx(grid.lp_error(2), rel=1e-12, abs=0)
+        assert back.lp_error(1) == pytest.approx(grid.lp_error(1), rel=1e-12, abs=0)
 
 
 def test_copies_are_independent(seq, kind):
@@ -139,25 +146,26 @@ def test_copies_are_independent(seq, kind):
     assert len(seq) == size < len(twin)
 
 
-@pytest.mark.parametrize("calls", [1, 3])
-def test_an_interruption_leaves_it_usable(seq, kind, calls):
-    stopped, left = KINDS[kind](2), [calls]
+def interrupt_at(call):
+    """Return a progress callback that acts as Ctrl-C when it is called for the given time."""
+    calls = itertools.count(1)
 
-    def interrupt(done):
-        left[0] -= 1
-        if left[0] == 0:
+    def report(done):
+        if next(calls) == call:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
-        stopped._grow(300, interrupt)
-    assert stopped.weights.sum() == pytest.approx(1) and len(stopped.points) == stopped.sizes[-1]
+    return report
+
+
+def test_an_interruption_leaves_it_usable(seq, kind):
+    stopped = KINDS[kind](2)
+    for call in 1, 3:
+        with pytest.raises(KeyboardInterrupt):
+            stopped._grow(300, interrupt_at(call))
+        assert stopped.weights.sum() == pytest.approx(1)
+        assert len(stopped.points) == stopped.sizes[-1]
     np.testing.assert_array_equal(stopped.grow(300).points, seq.points)
     np.testing.assert_array_equal(stopped.errors, seq.errors)
-
-
-def test_progress_bar(kind, capsys):
-    KINDS[kind](2).grow(50, progress=True)
-    assert "100%" in capsys.readouterr().err
 
 
 def test_bad_requests(seq):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.spatial import KDTree
 
 import greedyq as gq
 
@@ -14,10 +15,13 @@ TABLE[:, 2] += TABLE[:, 0]
 
 def distances(x, points, p, matrix=None):
     """Return |matrix (x - point)|_p, with a row for each x and a column for each point."""
-    steps = x[:, None] - points
-    steps = steps if matrix is None else steps @ matrix.T
-    unit = 2.0 ** np.frexp(np.abs(steps).max(axis=2))[1]  # or a high power would underflow
-    return unit * np.linalg.norm(steps / unit[..., None], p, axis=2)
+    # Coordinates go on the first axis, over which NumPy reduces many times faster.
+    steps = np.ascontiguousarray(x.T)[:, :, None] - np.ascontiguousarray(points.T)[:, None]
+    steps = np.abs(steps if matrix is None else np.tensordot(matrix, steps, 1))
+    if p in (1, 2, np.inf):
+        return np.linalg.norm(steps, p, axis=0)
+    unit = np.ldexp(1.0, np.frexp(steps.max(axis=0))[1])  # or a high power would underflow
+    return unit * np.linalg.norm(steps / unit, p, axis=0)
 
 
 def check_against_brute_force(seq, rows, p, matrix=None):
@@ -31,20 +35,21 @@ def check_against_brute_force(seq, rows, p, matrix=None):
     return nearest
 
 
-@pytest.mark.parametrize("method", ["lloyd", "clvq"])
 @pytest.mark.parametrize(
     ("p", "r"),
     [(1, 2), (1, 1), (1.5, 2), (3, 3), (np.inf, 2), (np.inf, 1), (2, 0.5), (1, 0.5), (40, 0.8)],
 )
-def test_steps_in_the_plane_gain_nearly_as_much_as_the_best_of_a_mesh(p, r, method):
-    seq = gq.sequence(gq.Empirical(PLANE), 25, norm=p, r=r, method=method, rng=0)
-    check_against_brute_force(seq, PLANE, p)
-    mesh = np.stack(np.meshgrid(*[np.linspace(-3, 3, 50)] * 2), axis=-1).reshape(-1, 2)
-    costs = distances(mesh, PLANE, p) ** r
-    now = np.minimum.accumulate(distances(PLANE, seq.points, p) ** r, axis=1).T
-    best = [np.maximum(before - costs, 0).mean(axis=1).max() for before in now[:-1]]
-    assert now[0].mean() <= costs.mean(axis=1).min() * 1.001
-    assert np.mean(-np.diff(now.mean(axis=1)) / best) > 0.97
+def test_steps_in_the_plane_gain_nearly_as_much_as_the_best_of_a_mesh(p, r):
+    mesh = np.stack(np.meshgrid(*[np.linspace(-3, 3, 50)] * 2), axis=-1)
+    costs = np.vstack([distances(line, PLANE, p) ** r for line in mesh])
+    for method in "lloyd", "clvq":
+        seq = gq.sequence(gq.Empirical(PLANE), 25, norm=p, r=r, method=method, rng=0)
+        check_against_brute_force(seq, PLANE, p)
+        now = np.minimum.accumulate(distances(seq.points, PLANE, p) ** r)  # a row for each size
+        least = np.min([np.minimum(now[:-1], rival).mean(axis=1) for rival in costs], axis=0)
+        best_gains = now[:-1].mean(axis=1) - least
+        assert now[0].mean() <= costs.mean(axis=1).min() * 1.001, method
+        assert np.mean(-np.diff(now.mean(axis=1)) / best_gains) > 0.97, method
 
 
 @pytest.mark.parametrize("dim", [2, 3, 12, 60])
@@ -68,7 +73,8 @@ def test_cheap_bounds_on_a_norm_never_rule_out_the_nearest_point(dim):
 @pytest.mark.parametrize("transform", [None, np.diag([0.1, 0.1, 0.3])])
 @pytest.mark.parametrize("p", [1, 2, 3, np.inf])
 def test_ties_on_gridded_data_go_to_the_earlier_point(p, transform):
-    rows, points = RNG.integers(0, 12, (4000, 3)) + 0.0, RNG.permutation(1728)[:40]
+    rng = np.random.default_rng([int(min(p, 4)), transform is None])
+    rows, points = rng.integers(0, 12, (4000, 3)) + 0.0, rng.permutation(1728)[:40]
     points = np.stack(np.unravel_index(points, (12, 12, 12)), axis=1) + 0.0
     law, options = gq.Empirical(rows), {"norm": p, "transform": transform}
     seq = gq.sequence(law, 40, start=points, rng=0, **options)
@@ -168,7 +174,7 @@ def test_few_rows_are_hit_exactly(options):
 def test_errors_hold_on_fresh_draws(law, p, r):
     seq = gq.sequence(f"{law}^2", 12, norm=p, r=r, rng=0)
     draws = getattr(stats, law).rvs(size=(600_000, 2), random_state=1)
-    error = np.mean(distances(draws, seq.points, p).min(axis=1) ** r) ** (1 / r)
+    error = np.mean(KDTree(seq.points).query(draws, p=p)[0] ** r) ** (1 / r)
     assert seq.errors[-1] == pytest.approx(error, rel=0.01 if r < 1 else 0.003)
 
 

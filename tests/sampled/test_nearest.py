@@ -47,7 +47,9 @@ def test_quantize_and_cells_against_brute_force(kind, d):
     found = grid.quantize(rows)
     check_nearest(found, rows, points, kind)
     check_nearest(grid.quantize(rows[:9]), rows[:9], points, kind)  # few rows use a k-d tree
-    np.testing.assert_allclose(grid.weights, np.bincount(found, minlength=70) / 1500, atol=1e-14)
+    np.testing.assert_allclose(
+        grid.weights, np.bincount(found, minlength=70) / 1500, rtol=0, atol=1e-14
+    )
     exact = naive.distortion(rows, np.ones(1500), points)
     assert grid.error**2 == pytest.approx(exact, rel=1e-12, abs=0)
 
@@ -58,9 +60,9 @@ def test_other_norms_against_brute_force(kind, p):
     rng = np.random.default_rng(0)
     for d in 3, 19:
         rows, points = awkward(kind, 1100, d, rng), awkward(kind, 40, d, rng)
-        steps = np.abs(rows[:, None] - points)
-        most = steps.max(axis=2)
-        apart = most * np.linalg.norm(steps / np.where(most > 0, most, 1)[..., None], p, axis=2)
+        steps = np.abs(rows.T.copy()[:, :, None] - points.T.copy()[:, None])  # (d, rows, points)
+        most = steps.max(axis=0)
+        apart = most * np.linalg.norm(steps / np.where(most > 0, most, 1), p, axis=0)
         grid = gq.voronoi(points, gq.Empirical(rows), norm=p)
         assert np.all(apart[range(1100), grid.quantize(rows)] <= apart.min(axis=1) * (1 + 1e-12))
         assert grid.error**2 == pytest.approx(np.mean(apart.min(axis=1) ** 2), rel=1e-11, abs=0)
@@ -81,7 +83,9 @@ def test_every_size_of_tree(m):
     rng = np.random.default_rng(m)
     rows, points = rng.normal(size=(m, 2)), rng.normal(size=(40, 2))
     exact = naive.distortion(rows, np.ones(m), points)
-    assert gq.voronoi(points, gq.Empirical(rows)).error ** 2 == pytest.approx(exact, rel=1e-12, abs=0)
+    assert gq.voronoi(points, gq.Empirical(rows)).error ** 2 == pytest.approx(
+        exact, rel=1e-12, abs=0
+    )
 
 
 def test_quantize_takes_any_layout_and_names_a_fault():

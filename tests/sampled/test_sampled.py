@@ -1,5 +1,7 @@
 """Greedy Lloyd and CLVQ, judged on fresh draws and by brute force."""
 
+from functools import cache
+
 import naive
 import numpy as np
 import pandas as pd
@@ -14,10 +16,14 @@ def fresh_error(points, draws, r=2):
     return np.mean(KDTree(points).query(draws, workers=2)[0] ** r) ** (1 / r)
 
 
+@cache
+def normal_sample(d):
+    return special.ndtri(stats.qmc.Sobol(d, rng=99).random(2**18) + 2.0**-31)
+
+
 def normal_error(points):
     """Return e_2 for N(0, I), by importance sampling on Sobol' points."""
-    d = points.shape[1]
-    z = special.ndtri(stats.qmc.Sobol(d, rng=99).random(2**18) + 2.0**-31)
+    z = normal_sample(points.shape[1])
     squared = KDTree(points).query(1.4 * z, workers=2)[0] ** 2
     return np.sqrt(np.average(squared, weights=np.exp(-0.48 * (z * z).sum(axis=1))))
 
@@ -137,7 +143,7 @@ def test_data_is_measured_exactly(name, method):
         )
         nearest = naive.squared_distances(data, seq.points[:n]).argmin(axis=1)
         np.testing.assert_allclose(
-            seq.grid(n).weights, np.bincount(nearest, mass, n) / mass.sum(), atol=1e-14
+            seq.grid(n).weights, np.bincount(nearest, mass, n) / mass.sum(), rtol=0, atol=1e-14
         )
 
 
@@ -211,7 +217,7 @@ def test_optimal():
     assert grid.error**2 == pytest.approx(0.32900616, rel=0.01)
     assert np.abs(grid.centroids - grid.points).max() < 0.01
     on_data = gq.optimal(gq.Empirical(TABLES["plain"]), 30, rng=0)
-    np.testing.assert_allclose(on_data.centroids, on_data.points, atol=1e-12)
+    np.testing.assert_allclose(on_data.centroids, on_data.points, rtol=0, atol=1e-12)
     assert on_data.error < gq.sequence(gq.Empirical(TABLES["plain"]), 30, rng=0).errors[-1]
 
 
