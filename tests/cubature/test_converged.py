@@ -82,7 +82,7 @@ def test_divergence_along_an_axis_spoils_its_own_column_only(f, law):
 
 def test_growth_that_the_density_overtakes_far_out_is_no_divergence():
     result = gq.integrate(lambda x: np.exp(7 * x[:, 0] - 24.5), "norm^2", rtol=1e-2)
-    assert abs(result.value - 1) <= result.error < np.inf
+    assert abs(result.value - 1) <= result.error <= 1e-2
 
 
 def test_singular_ends_and_growth_in_two_dimensions():
@@ -131,7 +131,7 @@ def test_a_small_budget_gives_a_good_value_without_claiming_convergence():
             lambda x: x.sum(axis=1) + (x.min(axis=1) > 0.5), "norm^4", max_evals=budget
         )
         assert not result.converged
-    assert abs(result.value - sf(0.5) ** 4) <= result.error  # 1,000 is enough to check the grid
+    assert abs(result.value - sf(0.5) ** 4) <= result.error < 0.03  # 1,000 allows a check
 
 
 @pytest.mark.parametrize("law", ["uniform", "beta(2, 0.05)", "zipf(2.5)", "uniform^2"])
@@ -165,7 +165,7 @@ def test_panels_finish_a_jump_on_a_modest_budget(budget):
 def test_what_lies_beyond_the_last_integer_counts_as_error():
     result = gq.integrate(lambda x: x[:, 0], "zipf(2.1) * norm", atol=1e-2, max_evals=5000)
     miss = special.zeta(1.1) / special.zeta(2.1) - result.value
-    assert not result.converged and 0.1 < miss <= result.error
+    assert not result.converged and 0.1 < miss <= result.error < 10
     assert gq.integrate(lambda x: x, "zipf(2)", atol=1e-2, max_evals=5000).error == np.inf
 
 

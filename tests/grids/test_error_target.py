@@ -29,7 +29,7 @@ def test_it_stops_at_the_first_size_and_goes_on_from_there(kind, tmp_path):
     seq.save(tmp_path / "s.npz")
     again = gq.load(tmp_path / "s.npz")
     assert len(again) == len(seq) and np.array_equal(again.grow(560).points, long.points)
-    assert np.allclose(again.errors, long.errors, rtol=1e-9)
+    assert np.allclose(again.errors, long.errors, rtol=1e-9, atol=0)
 
 
 def test_caps_starts_and_an_error_of_zero():

@@ -97,7 +97,7 @@ def test_the_error_is_that_of_the_moved_points_and_survives_a_file(case, tmp_pat
     matched = grid.matched()
     again = gq.voronoi(matched.points, grid.law, r=grid.r, rng=5)
     exact = case in ("scalar", "order 1 error", "data")
-    assert matched.error == pytest.approx(again.error, rel=1e-12 if exact else 1e-3)
+    assert matched.error == pytest.approx(again.error, rel=1e-12 if exact else 1e-3, abs=0)
     assert abs(matched.error / grid.error - 1) > 2e-3
     assert matched.inertia.sum() == pytest.approx(matched.error**grid.r)
     matched.save(tmp_path / "m.npz")

@@ -62,6 +62,7 @@ def test_a_large_product_is_never_built_whole():
         count[0] += len(x)
         return x[:, 0] ** 2 * np.abs(x[:, 1]) + x[:, 2]
 
+    gq.product("norm^3", 99).integrals(np.cos)  # keeps compiling out of the peak
     tracemalloc.start()
     running, whole = seq.integrals(f), seq.grid().integrate(f)
     peak = tracemalloc.get_traced_memory()[1]
@@ -145,7 +146,7 @@ def test_any_order_in_its_own_norm(r):
     np.testing.assert_allclose(seq.errors, errors, rtol=1e-12)
     grid, owner = seq.grid(), costs.argmin(axis=1)
     np.testing.assert_allclose(
-        grid.inertia, np.bincount(owner, costs.min(axis=1)) / 1200, atol=1e-15
+        grid.inertia, np.bincount(owner, costs.min(axis=1)) / 1200, rtol=1e-12, atol=1e-15
     )
     np.testing.assert_array_equal(grid.quantize(rows), owner)
     assert grid.lp_error(2 * r) == pytest.approx(
@@ -164,7 +165,7 @@ def test_circular_cells(d):
         grid = seq.grid(int(seq.sizes[step]))
         measured = gq.voronoi(grid.points, f"norm^{d}", rng=0).error
         assert grid.error == pytest.approx(measured, rel=2e-3)
-        np.testing.assert_allclose(running[step], grid.integrate(np.cos), atol=1e-13)
+        np.testing.assert_allclose(running[step], grid.integrate(np.cos), rtol=0, atol=1e-13)
 
 
 def test_circular_weights_are_the_arcs_about_each_angle():

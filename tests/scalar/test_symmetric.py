@@ -33,9 +33,9 @@ def test_points_and_weights_are_exactly_symmetric(law, r):
 def test_reflection_gives_the_same_sequence_as_the_whole_line(law, rule):
     seq = gq.sequence(law, 3000, rule=rule)
     whole = gq.sequence(law, 3000, rule=rule, start=seq.points[:2])  # an asymmetric start
-    np.testing.assert_allclose(seq.points, whole.points, atol=1e-11)
+    np.testing.assert_allclose(seq.points, whole.points, rtol=0, atol=1e-11)
     np.testing.assert_allclose(seq.errors, whole.errors, rtol=1e-10)
-    np.testing.assert_allclose(seq.integrals(np.cos), whole.integrals(np.cos), atol=1e-12)
+    np.testing.assert_allclose(seq.integrals(np.cos), whole.integrals(np.cos), rtol=0, atol=1e-12)
     for n in (*range(1, 40), 1500, 2999, 3000):
         np.testing.assert_allclose(seq.grid(n).weights, whole.grid(n).weights, rtol=1e-8)
 

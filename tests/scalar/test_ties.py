@@ -53,7 +53,9 @@ def test_a_point_comes_before_its_mirror_image(law, rule):
 @pytest.mark.parametrize("unit", [1, 0.1])
 def test_ties_among_atoms_go_from_left_to_right(values, unit):
     seq = gq.sequence(gq.Empirical(unit * np.array(values)), 11)
-    np.testing.assert_allclose(seq.points / unit, naive.integer_sequence(values, 11), atol=1e-12)
+    np.testing.assert_allclose(
+        seq.points / unit, naive.integer_sequence(values, 11), rtol=0, atol=1e-12
+    )
 
 
 def test_a_median_that_rounding_would_decide_is_the_middle_one():

@@ -23,7 +23,9 @@ def test_the_square_root_process_has_its_law_whether_or_not_it_reaches_0(start, 
     )
     x = tree.grid(1).points
     assert np.allclose(tree.expect(1, grid.points), 0.04 + (x - 0.04) * np.exp(-0.7), rtol=2e-4)
-    assert np.allclose(tree.transition(1).T @ tree.grid(1).weights, grid.weights, atol=1e-14)
+    assert np.allclose(
+        tree.transition(1).T @ tree.grid(1).weights, grid.weights, rtol=0, atol=1e-14
+    )
 
 
 def test_an_absorbed_cev_price_stays_a_martingale_and_has_an_atom():
@@ -57,7 +59,7 @@ def test_a_jump_of_the_volatility_in_time_is_located_exactly():
 def test_a_step_gives_the_greedy_points_of_its_law_with_their_probabilities():
     tree = gq.tree(Diffusion(1, 0.5, 2), [1e-3, 1], 31, order=1, steps=1)
     grid, law = tree.grid(1), stats.norm(1.0005, 2 * 1e-3**0.5)
-    assert np.allclose(grid.weights, gq.voronoi(grid.points, law).weights, atol=1e-12)
+    assert np.allclose(grid.weights, gq.voronoi(grid.points, law).weights, rtol=0, atol=1e-12)
     assert gq.voronoi(grid.points, law).error < 1.01 * gq.sequence(law, 31).errors[-1]
     assert grid.error == pytest.approx(gq.voronoi(grid.points, law).error, rel=0.03)
     matrix = tree.transition(1) @ np.eye(31)

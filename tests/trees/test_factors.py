@@ -131,7 +131,7 @@ def test_grids_are_grids_of_the_states_law(tmp_path):
         assert np.array_equal(tree.grid(0).points.ravel(), model.spot) and tree.grid(0).error == 0
         assert np.allclose(back(tree, tree.grid(2).points), model.forward(1), rtol=2e-5)
         assert np.allclose(
-            tree.grid(2).matched().integrate(lambda s: s), model.forward(1), rtol=1e-12
+            tree.grid(2).matched().integrate(lambda s: s), model.forward(1), rtol=1e-12, atol=0
         )
     grid.save(tmp_path / "grid.npz")
     assert gq.load(tmp_path / "grid.npz").error == grid.error
@@ -168,7 +168,7 @@ def test_the_policy_is_the_backward_inductions_whatever_is_kept():
     results[2]._policy = tight = stopping.Policy(results[2]._policy.induction, room=4 * 63 * 8)
     for result in results:
         assert result.value == pytest.approx(
-            np.exp(-0.05 / 20) * tree.expect(0, values)[0], rel=1e-12
+            np.exp(-0.05 / 20) * tree.expect(0, values)[0], rel=1e-12, abs=0
         )
         for k in [*range(1, 20), 7, 2]:
             assert np.array_equal(result.exercise(k, tree.grid(k).points), expected[k])
