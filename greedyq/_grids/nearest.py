@@ -13,14 +13,16 @@ from .._support.distance import Distance
 from .._support.locks import cached_property
 from .._support.threads import in_parallel, slices, thread_count
 
-_FLAT_POINTS = 600  # times 2^d: up to so many points, trying all is faster than a k-d tree
-_FLAT_WORK = 1 << 15  # pairs of a query and a point below which the tree spares a compilation
-_MOST_POWER = 16  # of a norm whose sums the tree can hold
-_PER_CALL, _LEAST_PER_CALL = 1 << 27, 512  # coordinates compared; queries
+_BRUTE_FORCE_POINTS = 600  # up to 600 * 2^d points, trying them all is faster than a k-d tree
+# With fewer pairs of a query and a point, scipy's tree is used, which needs no kernel compiled.
+_BRUTE_FORCE_PAIRS = 1 << 15
+_MOST_POWER = 16  # for a higher finite p, the tree's sums of p-th powers could leave the floats
+_PER_CALL = 1 << 27  # coordinates that one call of the kernel compares
+_LEAST_PER_CALL = 512  # queries in one call, however many the points are
 
 
 class NearestPoints(OwnsArrays):
-    """An index of points of shape (n, d), for finite queries of shape (m, d)."""
+    """A search structure on points of shape (n, d). Call it with queries of shape (m, d)."""
 
     def __init__(self, points: Floats, distance: Distance) -> None:
         self._distance, points = distance, distance.images(points)
@@ -38,19 +40,21 @@ class NearestPoints(OwnsArrays):
         return np.median(self._points, axis=0)
 
     def __call__(self, queries: Floats) -> Longs | None:
-        """Return the points' numbers, or None if a distance is not finite."""
+        """Return the number of each query's nearest point, or None if a distance is not finite."""
         n, dim = self._points.shape
         if self._distance.matrix is not None and not np.isfinite(queries).all():
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             queries = self._distance.images(queries)
             queries = np.ldexp(queries, self._shift) if self._shift else queries
-        is_flat = n <= _FLAT_POINTS << dim and len(queries) >= LEAF // 4
-        if (is_flat and n * len(queries) >= _FLAT_WORK) or _MOST_POWER < self._distance.p < np.inf:
-            return self._by_trying_all(queries)
+        suits_brute_force = n <= _BRUTE_FORCE_POINTS << dim and len(queries) >= LEAF // 4
+        if (
+            suits_brute_force and n * len(queries) >= _BRUTE_FORCE_PAIRS
+        ) or _MOST_POWER < self._distance.p < np.inf:
+            return self._by_brute_force(queries)
         return self._by_tree(queries) if np.isfinite(queries).all() else None
 
-    def _by_trying_all(self, queries: Floats) -> Longs | None:
+    def _by_brute_force(self, queries: Floats) -> Longs | None:
         (n, dim), origin = self._points.shape, self._origin
         queries, norm = (
             read_only(np.require(queries, requirements=["C", "A"])),
@@ -68,12 +72,14 @@ class NearestPoints(OwnsArrays):
         return found if all(in_parallel(search, slices(len(queries), step))) else None
 
     def _by_tree(self, queries: Floats) -> Longs | None:
+        """Ask scipy's k-d tree for the two nearest points, and settle near ties by brute force."""
         workers = thread_count() if queries.size > 4096 else 1
         lengths, index = self._tree.query(queries, 2, p=max(self._distance.p, 1), workers=workers)
         found, (best, second) = index[:, 0].astype(np.int64), lengths.T
-        is_close = ~((second > best * (1 + 1e-9)) & (second > 1e-15))  # or its powers underflow
+        # The tree is not trusted with tiny distances either, since their powers may underflow.
+        is_close = ~((second > best * (1 + 1e-9)) & (second > 1e-15))
         if is_close.any():
-            if (settled := self._by_trying_all(queries[is_close])) is None:
+            if (settled := self._by_brute_force(queries[is_close])) is None:
                 return None
             found[is_close] = settled
         return found

@@ -1,4 +1,4 @@
-"""Powers of distances."""
+"""A power function for kernels that is quick for the common exponents."""
 
 import numpy as np
 

@@ -15,22 +15,24 @@ from .full_lloyd import lloyd_steps
 from .sample_tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
 from .sampling import VALIDATION, Sampling
 
-_PROMISED = 0.003  # the relative accuracy of an error
-_PROMISED_FOR_SOBOL = 0.009  # in the plane they are at least three times better than the estimate
+_PROMISED = 0.003  # the relative uncertainty of an error, above which the user is warned
+# That uncertainty is estimated as for independent draws. Sobol' points in one or two dimensions are
+# at least three times more accurate, so their limit is higher.
+_PROMISED_FOR_SOBOL = 0.009
 
 
 def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
-    """Warn, and return False, if a validation sample is too small to vouch for its error."""
+    """Warn, and return False, if a validation sample leaves the error of n points uncertain."""
     total = total_inertia(tree)
     if sampling.law.rows is not None or total == 0:
         return True
     terms = tree.cost / total - weights_of(tree)
-    # Two standard errors of independent draws; Sobol' points do better.
-    doubt = 2 * np.sqrt(np.einsum("i,i->", terms, terms)) / tree.r
+    # Two standard errors of e_r, relative to e_r, if the draws were independent.
+    uncertainty = 2 * np.sqrt(np.einsum("i,i->", terms, terms)) / tree.r
     well_spread = sampling.law.is_widened and tree.dim < 3 and len(tree.rows) > 64 * n
-    if doubt > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
+    if uncertainty > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
         warn(
-            f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {doubt:.1%}: "
+            f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {uncertainty:.1%}: "
             f"the sample of {sampling.size(VALIDATION, n):,} is too small or the tails too heavy; "
             "raise samples="
         )
@@ -39,7 +41,11 @@ def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
 
 
 class SampleCells(Cells):
-    """Cells measured on a validation sample, which is drawn again when it is needed."""
+    """Cells measured on a validation sample, which is drawn again when it is needed.
+
+    The attribute ``points`` holds the images of the grid's points, divided by ``unit``. ``error``
+    is the grid's e_r, and the cells' inertias are scaled to agree with it.
+    """
 
     def __init__(self, sampling: Sampling, points: Floats, unit: float, error: float) -> None:
         self.law, self.sampling, self.unit, self.error = sampling.law, sampling, unit, error
@@ -48,6 +54,7 @@ class SampleCells(Cells):
         self._tree: SampleTree | None = None
 
     def tree(self) -> SampleTree:
+        """Return the validation sample, with each sample given to its nearest point."""
         if self._tree is None:
             tree = self.sampling.tree(VALIDATION, len(self.points), self.unit)
             assign(tree, self.points)
@@ -67,7 +74,7 @@ class SampleCells(Cells):
             self.sampling.law.require_moment(1)
         if self.distance.matrix is None:
             return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
-        # Images may have lost coordinates, so the means are taken on the law's own sample.
+        # A singular transform loses coordinates, so the means are taken before the transform.
         rows = replace(self.sampling, distance=EUCLIDEAN).rows(VALIDATION, len(self._own))
         owner, n = NearestPoints(self._own, self.distance)(rows[:, :-1]), len(self._own)
         assert owner is not None
@@ -81,7 +88,7 @@ class SampleCells(Cells):
 
 
 def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
-    """Return the Voronoi grid on points of shape (n, dim)."""
+    """Return the grid on points of shape (n, dim), with weights and error from a sample."""
     n = len(points)
     sampling.check_memory(n)
     cells = SampleCells(sampling, points, sampling.unit(), np.nan)

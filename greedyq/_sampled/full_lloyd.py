@@ -17,7 +17,9 @@ def lloyd_steps(tree: SampleTree, points: Floats, r: float) -> Floats:
     """
     factor: Floats | float = 1.0
     if r != 2:
-        factor = np.where(tree.distance > 0, np.maximum(tree.distance, 1e-200) ** (r / 2 - 1), 0.0)
+        factor = np.where(
+            tree.squared_distance > 0, np.maximum(tree.squared_distance, 1e-200) ** (r / 2 - 1), 0.0
+        )
     n = len(points)
     mass = by_cell(tree, factor, n)[:, None] * max(r - 1, 1)
     pulls = np.stack(

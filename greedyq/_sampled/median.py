@@ -9,14 +9,22 @@ from .descent import Descent
 from .full_lloyd import lloyd_steps
 from .sample_tree import assign, total_inertia
 
+# Lloyd's iteration stops after _STEPS, or once a step is below _TOLERANCE times the error.
 _STEPS, _TOLERANCE = 200, 1e-9
-_ROUGH_ENTRIES, _STARTS, _FINALISTS = 1 << 13, 256, 4  # in the search among starts
-_ROUGH_TRIALS, _FINE_TRIALS, _MOST_FINE_ENTRIES = 60, 60, 1 << 20  # entries over all fine trials
+# A descent first takes _ROUGH_TRIALS steps on a thinned sample of about _ROUGH_ENTRIES coordinates.
+_ROUGH_ENTRIES, _ROUGH_TRIALS = 1 << 13, 60
+_STARTS, _FINALISTS = (
+    256,
+    4,
+)  # for r < 1: samples tried as starts, and those that are descended from
+# It then takes from 4 to _FINE_TRIALS steps on the whole sample, as many as read this many entries.
+_FINE_TRIALS, _MOST_FINE_ENTRIES = 60, 1 << 20
 
 
 def _by_lloyd(tree: SampleTree) -> Floats:
+    """Iterate Lloyd's step on a single point, for the Euclidean norm and r >= 1."""
     x = tree.rows[:1, :-1].copy()
-    for step in range(2 if tree.r == 2 else _STEPS):  # the first goes to the mean
+    for step in range(2 if tree.r == 2 else _STEPS):  # the first step goes to the mean
         assign(tree, x)
         move = lloyd_steps(tree, x, tree.r if step else 2)
         x += move
@@ -26,7 +34,7 @@ def _by_lloyd(tree: SampleTree) -> Floats:
 
 
 def _thinned(rows: Floats, size: int) -> Floats:
-    """Return about so many rows, evenly through the tree by weight."""
+    """Return at most ``size`` rows that stand for all, by systematic resampling in their order."""
     if len(rows) <= size:
         return rows
     total = np.cumsum(rows[:, -1])
@@ -36,7 +44,11 @@ def _thinned(rows: Floats, size: int) -> Floats:
 
 
 def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
-    """Descend from the best of some starts. Below r = 1 each cluster has a local minimum."""
+    """Find the median by `Descent`, which starts from the median of each coordinate.
+
+    For r < 1 each cluster has a local minimum, so the best few of some samples are starts too.
+    The result is the nearest sample instead, if that is no worse.
+    """
     rows, r, p = tree.rows[tree.rows[:, -1] > 0], tree.r, distance.p
     few, none = _thinned(rows, max(_ROUGH_ENTRIES // tree.dim, 512)), np.empty(0)
 
@@ -46,7 +58,7 @@ def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
     def descend(x: Floats, among: Floats, trials: int) -> Floats:
         return Descent(among, 1, r, p, distance.span).improve(x[None], none, trials)[0][0]
 
-    whole = rows if (p, r) == (1, 1) else few  # for which the median by coordinate is exact
+    whole = rows if (p, r) == (1, 1) else few  # for p = r = 1 this start is the exact answer
     middle = np.quantile(whole[:, :-1], 0.5, axis=0, weights=whole[:, -1], method="inverted_cdf")
     starts = [middle if distance.span is None else distance.span @ middle]
     if r < 1:
@@ -61,5 +73,5 @@ def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
 
 
 def sample_median(tree: SampleTree, distance: Distance) -> Floats:
-    """Return it as a row."""
+    """Return the L^r-median of a tree's sample, in an array of shape (1, dim)."""
     return _by_lloyd(tree) if distance.p == 2 and tree.r >= 1 else _by_descent(tree, distance)

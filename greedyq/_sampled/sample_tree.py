@@ -3,20 +3,26 @@
 import numpy as np
 
 from .._kernels.jit import Fields, Floats, Ints
-from .._kernels.nearest.squared_distances import LEAF, Norm, Singles, margins, sketches
+from .._kernels.nearest.squared_distances import LEAF, Norm, Singles, coordinates32, margins
 from .._kernels.sampled.assignment import Lists, assign_leaves, refresh_parents
 from .._kernels.sampled.kd_tree import FAN, NOTHING, ROOT, SampleTree
-from .._kernels.sampled.kd_tree_build import PENDING, Sorting, copy_rows, order_rows, sketch_leaves
-from .._kernels.sampled.nearest_neighbours import BATCH, DEPTH, Search
+from .._kernels.sampled.kd_tree_build import (
+    PENDING,
+    Sorting,
+    copy_rows,
+    order_rows,
+    write_leaf_copies,
+)
+from .._kernels.sampled.nearest_neighbours import DEPTH, GROUP, Search
 from .._kernels.sampled.tuning import BUCKETS
 from .._support.arrays import aligned
 from .._support.distance import Distance
 from .._support.threads import in_parallel, slices
 
-LEAST_INERTIA = 1e-305
-_RUNS = 16  # into which the first cuts divide a sample, for threads to share
-_ENTRIES_PER_CALL = 1 << 19  # coordinates that are copied or sketched
-_PAIRS_PER_CALL = 1 << 23  # of a leaf and a point's coordinate, if none is filtered out
+LEAST_INERTIA = 1e-305  # an inertia below this is losing digits to underflow
+_RUNS = 16  # the first cuts divide a sample into this many runs, which threads then sort
+_ENTRIES_PER_CALL = 1 << 19  # coordinates of samples that one call of a kernel handles
+_PAIRS_PER_CALL = 1 << 23  # leaves times points times dim, in one call of `assign_leaves`
 
 
 def _tree_order(rows: Floats, leaves: int) -> Ints:
@@ -43,25 +49,26 @@ def _leaves_per_call(dim: int) -> int:
 
 
 def _boxes(lower: Floats, upper: Floats, leaves: int, p: Norm) -> tuple[Singles, Floats]:
-    """Return a tree's ``box`` and ``frame``, from the corners of its leaves."""
+    """Return a tree's ``box`` and ``frame``, from the corners of the boxes of its leaves."""
     dim, parents, first = lower.shape[1], max(2 * leaves // FAN, 1), leaves
     box, frame = aligned((parents, 2 * dim + 1, FAN), np.float32), np.zeros((parents, dim + 1))
     while first != ROOT:
-        # Empty children repeat a box; nothing under them can be captured.
+        # An empty child repeats its neighbour's box. Its largest D^2 stays NOTHING.
         padding = (first % FAN, -(first + len(lower)) % FAN), (0, 0)
         lows, highs = (np.pad(a, padding, "edge").reshape(-1, FAN, dim) for a in (lower, upper))
         lower, upper, first = lows.min(axis=1), highs.max(axis=1), first // FAN
         centre, own = 0.5 * lower + 0.5 * upper, slice(first, first + len(lower))
         ends = np.concatenate([lows - centre[:, None], highs - centre[:, None]], axis=2)
-        box[own, :-1], box[own, -1] = sketches(ends).transpose(0, 2, 1), NOTHING
+        box[own, :-1], box[own, -1] = coordinates32(ends).transpose(0, 2, 1), NOTHING
         frame[own, :-1], frame[own, -1] = centre, margins(np.abs(ends).max(axis=(1, 2)), dim, p)
     return box, frame
 
 
 def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> SampleTree:
-    """Return the tree of rows of coordinates and a weight, with no point in it yet.
+    """Return the tree of a sample, in which each row is some coordinates followed by a weight.
 
-    Coordinates are divided by ``unit``, a power of two, and weights by their sum.
+    Coordinates are divided by ``unit``, a power of two, and weights by their sum. Rows of weight 0
+    are dropped. Owners, distances and costs are not set until `assign` is called.
     """
     dim, total = rows.shape[1] - 1, rows[:, -1].sum()
     if not rows[:, -1].min() / total > 0:
@@ -79,24 +86,24 @@ def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> Sampl
     parts = slices(used, _leaves_per_call(dim))
     in_parallel(copy, parts)
     own[len(rows) :] = np.append(own[len(rows) - 1, :-1], 0.0)
-    (p, keep), span = distance.for_kernels, distance.span
+    (p, tie_factor), span = distance.for_kernels, distance.span
     tree = SampleTree(
         own, np.empty(size), aligned((size,)), np.empty(size, np.int32),
         aligned((size * (dim + 1),), np.float32), *_boxes(lower, upper, leaves, p),
-        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r), p, keep,
+        np.zeros(max(2 * leaves, FAN)), leaves, dim, float(r), p, tie_factor,
         np.zeros(1) if span is None else span.flatten(), span is not None,
     )  # fmt: skip
-    in_parallel(lambda s: sketch_leaves(tuple(tree), leaves + s.start, leaves + s.stop), parts)
+    in_parallel(lambda s: write_leaf_copies(tuple(tree), leaves + s.start, leaves + s.stop), parts)
     return tree
 
 
 def new_search(tree: SampleTree) -> Fields:
-    """Return work space for one thread's searches. Little of it is ever touched."""
+    """Return the fields of a `Search`. It is sized for the worst case, and little is touched."""
     size, dim = len(tree.rows), tree.dim
     return tuple(
         Search(
-            aligned((BATCH * dim,)), aligned((BATCH,)), aligned((BATCH * dim,), np.float32),
-            aligned((BATCH,), np.int64), np.empty(2 * BATCH * (size // LEAF + 1), np.int64),
+            aligned((GROUP * dim,)), aligned((GROUP,)), aligned((GROUP * dim,), np.float32),
+            aligned((GROUP,), np.int64), np.empty(2 * GROUP * (size // LEAF + 1), np.int64),
             aligned((2 * DEPTH * FAN,), np.int64), aligned((FAN,), np.int64),
             np.empty(size, np.int32), np.empty(size),
         )
@@ -109,8 +116,8 @@ def total_inertia(tree: SampleTree) -> float:
 
 
 def has_underflowed(tree: SampleTree) -> bool:
-    """Tell whether the inertia has lost its digits, though the error is not 0."""
-    return bool(total_inertia(tree) <= LEAST_INERTIA and tree.distance.any())
+    """Tell whether the inertia has underflowed, although some sample is not on a point."""
+    return bool(total_inertia(tree) <= LEAST_INERTIA and tree.squared_distance.any())
 
 
 def assign(tree: SampleTree, points: Floats) -> None:
@@ -125,7 +132,7 @@ def assign(tree: SampleTree, points: Floats) -> None:
         first, stop = tree.leaves + part.start, tree.leaves + part.stop
         assign_leaves(tuple(tree), points, first, stop, levels, tuple(work))
 
-    # A call begins by filtering all points at each level, which many leaves must repay.
+    # Each call first filters the points at every level, so it needs many leaves to be worth it.
     step = min(max(_PAIRS_PER_CALL // (n * dim), FAN * FAN), _leaves_per_call(dim))
     in_parallel(run, slices(used, -(-step // FAN) * FAN))
     refresh_parents(tuple(tree), tree.leaves + used)
@@ -142,5 +149,5 @@ def by_cell(tree: SampleTree, values: Floats | float, n: int) -> Floats:
 
 
 def costs(tree: SampleTree, s: float) -> Floats:
-    """Return each sample's distance to its point, to the power s."""
-    return tree.distance ** (s / 2)
+    """Return D^s for each sample, where D is the distance to its nearest point."""
+    return tree.squared_distance ** (s / 2)

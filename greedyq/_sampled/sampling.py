@@ -18,16 +18,19 @@ from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import cached_property
 from .sample_tree import build_tree
 
-TRAINING, VALIDATION, _SCALING = range(3)  # the roles of a sample
+TRAINING, VALIDATION, _SCALING = range(3)  # a sample's role, which is part of its seed
 
 
 class _Size(NamedTuple):
-    """More draws give better points or errors, and cost time and memory in proportion."""
+    """A rule for the size of a sample, given the number of cells.
+
+    More draws give better points or errors, and cost time and memory in proportion.
+    """
 
     least: int
     per_cell: int
-    per_cell_early: int  # while that makes no more than ``early``
-    early: int
+    per_cell_early: int  # the higher number per cell while the cells are few
+    early: int  # the size at which ``per_cell_early`` stops adding draws
 
     def for_cells(self, cells: int) -> int:
         return max(self.per_cell * cells, min(self.per_cell_early * cells, self.early), self.least)
@@ -37,12 +40,12 @@ _VALIDATION = _Size(least=1 << 18, per_cell=64, per_cell_early=512, early=1 << 1
 _TRAINING = _Size(least=1 << 16, per_cell=64, per_cell_early=256, early=1 << 18)
 _TRAINING_ON_LINE = _TRAINING._replace(least=1 << 18)
 _TRAINING_FROM_DIM_7 = _Size(least=1 << 14, per_cell=32, per_cell_early=128, early=1 << 17)
-_DRAWS_FOR_ATOMS = 1 << 16
+_DRAWS_FOR_ATOMS = 1 << 16  # the size of the sample in which a law's atoms are looked for
 _SUBSET_FROM = 1.5  # data is fitted whole, unless it has this many times the rows needed
 
 
 def _sums(x: Floats) -> Floats:
-    """Return a number for each row, which is the same for equal rows."""
+    """Return a weighted sum of each row, as a key by which equal rows can be found."""
     return (x * np.cos(np.arange(x.shape[1]))).cumsum(axis=1)[:, -1]
 
 
@@ -57,12 +60,12 @@ class Sampling:
     law: SampledLaw
     r: float
     seed: int
-    samples: int | None = None  # a fixed size for both
+    samples: int | None = None  # the size of both samples, if the user has fixed it
     distance: Distance = EUCLIDEAN
 
     @cached_property
     def images(self) -> tuple[SampledLaw, SampledLaw]:
-        """The law that the engine sees, in each of the two roles."""
+        """The law of the images under the transform: one for training, one for validation."""
         law, distance = self.law, self.distance
         return image_law(law, distance, coarsely=True), image_law(law, distance)
 
@@ -78,7 +81,10 @@ class Sampling:
 
     @cached_property
     def _atoms(self) -> tuple[Floats, Floats, Floats]:
-        """The rows of data, or a sample that has any heavy atom; their images; sums of those."""
+        """Possible atoms of the law, their images, and the `_sums` of those, sorted by the sums.
+
+        They are the rows of data, or else a sample large enough to hold any heavy atom.
+        """
         rows, fitted = self.law.rows, self.images[TRAINING].rows
         if rows is None or fitted is None:
             seed = np.random.SeedSequence([self.seed, _SCALING])
@@ -89,7 +95,7 @@ class Sampling:
         return rows[order, :-1], fitted[order, :-1], sums[order]
 
     def points(self, images: Floats) -> Floats:
-        """Take fitted images back to points; that of an atom to the atom itself."""
+        """Map fitted images back to points. The image of an atom gives exactly that atom."""
         points = self.distance.points(images)
         if self.distance.matrix is not None and self.law.ellipsoid is None:
             (rows, fitted, sums), own = self._atoms, _sums(images)
@@ -100,7 +106,7 @@ class Sampling:
         return points
 
     def size(self, role: int, n: int) -> int:
-        """Return the size of the sample that serves the n-th point."""
+        """Return the size of the sample on which the n-th point is fitted or measured."""
         law, cells = self.law, 1 << (n - 1).bit_length()
         if role == VALIDATION:
             size = _VALIDATION.for_cells(cells)
@@ -118,7 +124,7 @@ class Sampling:
         return self.samples or size
 
     def last(self, role: int, n: int) -> int:
-        """Return the last point served by the sample that serves the n-th."""
+        """Return the largest size of the sequence that uses the same sample as size n does."""
         stop = 1 << (n - 1).bit_length()
         while stop < 1 << 31 and self.size(role, 2 * stop) == self.size(role, n):
             stop *= 2
@@ -128,12 +134,12 @@ class Sampling:
         """Refuse a size whose samples would not fit."""
         size, dim = self.size(TRAINING, n) + self.size(VALIDATION, n), max(self.law.dim, self.dim)
         what = f"n = {n:,}, with a sample of {size:,},"
-        require_memory(size * (24 * dim + 60), what)  # bytes a draw, with the work space
+        require_memory(size * (24 * dim + 60), what)  # bytes per draw, work space included
         if self.size(VALIDATION, n) >= 1 << 30:
             raise ValueError(f"{what} exceeds the limit of 2**30 draws")
 
     def rows(self, role: int, n: int) -> Floats:
-        """Draw the sample that serves the n-th point."""
+        """Draw the sample for the n-th point, as rows of an image's coordinates and a weight."""
         size = self.size(role, n)
         # A size that the user set is the number of draws, so none is thrown away.
         plain = self.samples and not self.law.is_widened
@@ -152,7 +158,7 @@ class Sampling:
         return unit_for(reach.mean() if self.r >= 1 else np.median(reach) or reach.mean())
 
     def tree(self, role: int, n: int, unit: float) -> SampleTree:
-        """Build the tree of a sample, with no point in it yet."""
+        """Build the tree of the sample for the n-th point. No point is assigned to it yet."""
         rows = self.images[role].rows
         if rows is None or self.size(role, n) < len(rows):
             rows = self.rows(role, n)

@@ -17,13 +17,15 @@ from .sampling import Sampling
 from .training import Trainer
 from .validation import Validation
 
-_ROUNDING = 1e-9  # of the unit: data is fitted to about that under a transform
+# Under a transform, data is rounded to about this share of the unit before points are fitted to it.
+_ROUNDING = 1e-9
 
 
 class SampledSequence(Sequence):
-    """Each point is the best of many starts of Lloyd's method or CLVQ, the others frozen.
+    """A greedy sequence that is fitted to samples of its law.
 
-    A `Trainer` fits the points and a `Validation` measures them, each on its own sample.
+    Each point is the best of many starts of Lloyd's method or of CLVQ, with the earlier points
+    fixed. A `Trainer` fits the points and a `Validation` measures them, each on its own sample.
     """
 
     def __init__(self, sampling: Sampling, method: str, start: Floats, unit: float) -> None:
@@ -31,7 +33,7 @@ class SampledSequence(Sequence):
         self.method, self._sampling, self._unit = method, sampling, unit
         self._trainer = Trainer(sampling, unit, sampling.distance.images(start), method == "clvq")
         self._validation = Validation(sampling, unit)
-        self._known = start  # under a transform, the points of the images fitted so far
+        self._known = start  # under a transform: the fitted images that have been mapped back
         self._checked = 0.0  # the size at which the sample last proved large enough
 
     @property
@@ -40,6 +42,7 @@ class SampledSequence(Sequence):
             return read_only(self._unit * self._validation.inertias(self._size) ** (1 / self.r))
 
     def _rows(self, n: int) -> Floats:
+        """Return the first n points in the law's own coordinates, with shape (n, dim)."""
         if self._distance.matrix is None:
             return self._trainer.points[:n] * self._unit
         if n > len(known := self._known):
@@ -48,7 +51,10 @@ class SampledSequence(Sequence):
         return known[:n]
 
     def _measured(self, n: int) -> Floats:
-        """Return the images of the very points that are handed out, in the engine's unit."""
+        """Return the images of the first n points, divided by the unit, for the validation.
+
+        They are computed from the points that the user gets, so that the errors are those points'.
+        """
         if self._distance.matrix is None:
             return self._trainer.points[:n]
         return np.ascontiguousarray(self._distance.images(self._rows(n)) / self._unit)
@@ -64,7 +70,7 @@ class SampledSequence(Sequence):
         self._sampling.check_memory(n)
         try:
             for size in trainer.rounds(n):
-                # Often enough for Ctrl-C to lose little, since only measured points count.
+                # Only measured points survive Ctrl-C, so measure after every 5% of growth.
                 if size > 1.05 * len(validation) + 15:
                     validation.measure(self._measured(min(n, size)))
                 report(size)
@@ -127,7 +133,7 @@ class SampledSequence(Sequence):
 
 
 def restore_sampled(law: SampledLaw, meta: Meta, arrays: Arrays) -> SampledSequence:
-    """Rebuild a sequence from its state."""
+    """Rebuild a sequence from the metadata and arrays of its file."""
     sampling = Sampling(law, meta["r"], meta["seed"], meta["samples"], restore_distance(meta))
     seq = SampledSequence(sampling, meta["method"], np.empty((0, law.dim)), meta["unit"])
     seq._trainer.resume(meta, arrays)

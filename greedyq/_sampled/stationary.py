@@ -1,4 +1,4 @@
-"""Full Lloyd iterations from a greedy start, for any dimension."""
+"""Stationary grids in any dimension: Lloyd's iteration on all points, from a greedy start."""
 
 from dataclasses import replace
 
@@ -15,28 +15,36 @@ from .sample_tree import assign, by_cell, total_inertia
 from .sampling import TRAINING, Sampling
 from .training import Trainer
 
-_STEPS = 1000
-_OVER_RELAXATION = 1.8  # speeds the long slide, and ends once _WINDOW steps gain under _SLIDE
-_WINDOW, _SLIDE = 10, 2e-4
-# The relative gain of a step at which to stop: for comparing starts, on data, and on a sample.
+_STEPS = 1000  # the most in one iteration
+# Steps are lengthened by this factor, which speeds up the slow drift of the points, until the last
+# _WINDOW steps together lower the inertia by less than the share _LEAST_PROGRESS.
+_OVER_RELAXATION = 1.8
+_WINDOW, _LEAST_PROGRESS = 10, 2e-4
+# The iteration stops when a step lowers the inertia by less than a tolerance, as a share of it.
+# These are the tolerances for comparing starts, for data with r = 2, and for all else.
 _ROUGHLY, _EXACTLY, _WITHIN_NOISE = 1e-4, 1e-14, 3e-6
-_WITH_KINKS, _LEAST_LENGTH = 3e-5, 0.01  # the same in other norms; of a step, when its cell is new
-_LEAST_CELLS = 1024  # even a small grid is fitted on the sample of this size
-_FEW = 32  # up to this size, one unlucky arrangement costs enough to try others
+_WITH_KINKS = 3e-5  # the least tolerance of a `Descent`, for the mean of _WINDOW steps
+_LEAST_LENGTH = 0.01  # a `Descent`'s step lengths are raised to this whenever the cells change
+_LEAST_CELLS = 1024  # even a small grid is fitted to the sample meant for this many points
+_FEW = 32  # up to this size a poor local minimum costs much, so several starts are tried
 
 
 def _greedy(sampling: Sampling, unit: float, start: Floats, n: int) -> Floats:
+    """Extend ``start`` greedily to n points, or fewer if the error reaches 0 first."""
     trainer = Trainer(sampling, unit, start * unit, stochastic=False)
     for _ in trainer.rounds(n):
         pass
     return trainer.points[: min(n, len(trainer))].copy()
 
 
-def _relax(
-    sampling: Sampling, unit: float, tree: SampleTree, points: Floats, patience: float
+def _iterate(
+    sampling: Sampling, unit: float, tree: SampleTree, points: Floats, tolerance: float
 ) -> tuple[float, Floats, bool]:
-    """Iterate until a step gains less than ``patience``; return inertia, points and success."""
-    n, boost, history = len(points), _OVER_RELAXATION, [np.inf] * _WINDOW
+    """Move all points until a step lowers the inertia by less than the share ``tolerance``.
+
+    Return the inertia, the points, and whether that happened within `_STEPS` steps.
+    """
+    n, relaxation, history = len(points), _OVER_RELAXATION, [np.inf] * _WINDOW
     distance, descent = sampling.distance, None
     if distance.p != 2 or sampling.r < 1:
         descent = Descent(tree.rows, n, sampling.r, distance.p, distance.span)
@@ -49,25 +57,29 @@ def _relax(
                 tree.rows, len(points), sampling.r, distance.p, distance.span
             )
             continue
-        if inertia == 0 or (boost == 1 and inertia >= history[-1] * (1 - patience)):
+        if inertia == 0 or (relaxation == 1 and inertia >= history[-1] * (1 - tolerance)):
             return inertia, points, True
         if descent is not None:
-            if inertia >= history[-_WINDOW] * (1 - _WINDOW * max(patience, _WITH_KINKS)):
+            if inertia >= history[-_WINDOW] * (1 - _WINDOW * max(tolerance, _WITH_KINKS)):
                 return inertia, points, True
             history.append(inertia)
             descent.lengths = descent.lengths.clip(_LEAST_LENGTH)
             points = descent.improve(points, tree.owner, 1)[0]
             continue
-        # Over-relaxation must end for points to reach centroids. Cells of a few rows get none.
-        if inertia >= min(history[-_WINDOW] * (1 - _SLIDE), history[-1]) or len(tree.rows) < 8 * n:
-            boost = 1.0
+        # Over-relaxation must end for the points to reach their centroids. It is not used at all
+        # with fewer than 8 samples per cell.
+        if (
+            inertia >= min(history[-_WINDOW] * (1 - _LEAST_PROGRESS), history[-1])
+            or len(tree.rows) < 8 * n
+        ):
+            relaxation = 1.0
         history.append(inertia)
-        points = points + boost * lloyd_steps(tree, points, sampling.r)
+        points = points + relaxation * lloyd_steps(tree, points, sampling.r)
     return inertia, points, False
 
 
 def optimal_sampled(sampling: Sampling, n: int) -> Grid:
-    """Move all points to their centroids until the error stops falling."""
+    """Return a stationary grid: move n greedy points until the error stops falling."""
     sampling.check_memory(n)
     unit, law = sampling.unit(), sampling.law
     points = _greedy(sampling, unit, np.empty((0, sampling.dim)), n)
@@ -76,13 +88,15 @@ def optimal_sampled(sampling: Sampling, n: int) -> Grid:
         halfway = 0.5 * (points[0] + points[1:][-3:])
         starts = [points, *(_greedy(sampling, unit, first[None], n) for first in halfway)]
         points = min(
-            (_relax(sampling, unit, tree, x, _ROUGHLY) for x in starts), key=lambda t: t[0]
+            (_iterate(sampling, unit, tree, x, _ROUGHLY) for x in starts), key=lambda t: t[0]
         )[1]
-    # Data can settle exactly. A sample's own noise makes the last digits pointless.
+    # On data the iteration can converge exactly. On a sample, noise hides the last digits.
     exact = law.rows is not None and sampling.r == 2
     whole = replace(sampling, samples=len(law.rows)) if exact and law.rows is not None else sampling
     tree = whole.tree(TRAINING, max(n, _LEAST_CELLS), unit)
-    _, points, settled = _relax(sampling, unit, tree, points, _EXACTLY if exact else _WITHIN_NOISE)
+    _, points, settled = _iterate(
+        sampling, unit, tree, points, _EXACTLY if exact else _WITHIN_NOISE
+    )
     if not settled:
         warn(f"the {n:,}-point grid for {law.name} has not become stationary")
     if len(points) < n:

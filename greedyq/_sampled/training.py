@@ -1,7 +1,7 @@
 """Fit points one at a time to a training sample, by greedy Lloyd or greedy CLVQ.
 
-Work goes in rounds: refine the rough candidates, side by side on all threads, then place
-the best few. Rounds depend on neither the thread count nor the size asked for.
+Work goes in *rounds*. A round refines the rough candidates, on several threads, and then places the
+best few as points. Rounds depend on neither the thread count nor the size asked for.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from .._kernels.sampled.candidates import FREE, OUTDATED, REFINED, ROUGH, Candid
 from .._kernels.sampled.greedy_choice import DRAWS, PLACED, place
 from .._kernels.sampled.kd_tree import SampleTree
 from .._kernels.sampled.local_ascent import refine
-from .._kernels.sampled.nearest_neighbours import BATCH
+from .._kernels.sampled.nearest_neighbours import GROUP
 from .._kernels.sampled.neighbourhood import BLOCK, EXTRA_ROWS, Scratch
 from .._support.arrays import OwnsArrays, aligned, each, enlarged
 from .._support.threads import in_parallel, thread_count
@@ -24,7 +24,9 @@ from .median import sample_median
 from .sample_tree import assign, new_search, total_inertia
 from .sampling import TRAINING, Sampling
 
-_LAYOUT = 2  # of a tree; raise it with any change to the order of its samples
+# The version of the order in which a tree holds its samples. Stored candidates refer to samples by
+# number, so raise it with any change to that order.
+_LAYOUT = 2
 
 
 class Trainer(OwnsArrays):
@@ -37,13 +39,13 @@ class Trainer(OwnsArrays):
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
         self.sampling, self.unit, self.stochastic = sampling, unit, stochastic
         self.points = start / unit
-        self.counters = np.zeros(2, np.int64)  # random proposals are numbered on from the seed
+        self.counters = np.zeros(2, np.int64)  # the count of random proposals starts at the seed
         self.counters[PLACED], self.counters[DRAWS] = len(start), sampling.seed % (1 << 62)
         self.candidates = Candidates(
             position=np.empty((0, start.shape[1])), gain=np.empty(0), radius=np.empty(0),
             status=np.empty(0, np.int32), anchor=np.empty(0, np.int32), clearance=np.empty(0),
         )  # fmt: skip
-        self.fitted_on = np.zeros(1, dtype=np.int64)  # size of the sample behind the gains
+        self.fitted_on = np.zeros(1, dtype=np.int64)  # the sample size at which gains were found
         self.tree: SampleTree | None = None
 
     def __len__(self) -> int:
@@ -53,7 +55,7 @@ class Trainer(OwnsArrays):
         return vars(self) | {"tree": None}
 
     def store(self, arrays: Arrays) -> Meta:
-        """Give what `resume` takes."""
+        """Add the state's arrays to ``arrays``, and return its metadata, for `resume`."""
         arrays.update({f"candidate_{k}": array for k, array in self.candidates._asdict().items()})
         arrays["fitted"] = self.points[: len(self)]
         return {
@@ -63,7 +65,7 @@ class Trainer(OwnsArrays):
         }
 
     def resume(self, meta: Meta, arrays: Arrays) -> None:
-        """Take back a stored state. Kernels do not check their indices, so this does."""
+        """Restore a stored state. Its indices are checked here, since kernels do not check them."""
         self.points = np.array(arrays["fitted"], np.float64, order="C")
         self.counters[PLACED], self.counters[DRAWS] = len(self.points), meta["draws"]
         self.fitted_on[0], empty = meta["fitted_on"], self.candidates._asdict().items()
@@ -98,7 +100,10 @@ class Trainer(OwnsArrays):
             yield len(self)
 
     def _prepare(self) -> SampleTree:
-        """Return the sample for the next point, with all earlier points entered."""
+        """Return the training sample for the next point, assigned to the points so far.
+
+        If there is no point yet, this places the first one, at the L^r-median.
+        """
         size = self.sampling.size(TRAINING, len(self) + 1)
         if self.tree is None or self.fitted_on[0] != size:
             self.tree = None
@@ -121,33 +126,34 @@ class Trainer(OwnsArrays):
         return self.tree
 
     def _scratch(self, tree: SampleTree) -> list[Fields]:
-        """Return work space for each thread. Little of it is ever touched."""
+        """Return for each thread the last three arguments of `refine`, which are work space."""
         size, dim = len(tree.rows) + BLOCK, tree.dim
         lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, (dim + 1) * BLOCK, BLOCK, *[dim] * 4
         return [
             (
                 new_search(tree),
                 tuple(Scratch(*(aligned((length,)) for length in lengths))),
-                aligned((BATCH, 2), np.int64),
+                aligned((GROUP, 2), np.int64),
             )
             for _ in range(min(thread_count(), tuning.MOST_THREADS))
         ]
 
     def _effort(self) -> tuning.Effort:
+        """Return the tuning that suits the dimension, the norm and the number of points."""
         law, dim = self.sampling.law, self.sampling.dim
         if dim == 1:
             return tuning.ON_LINE
-        is_brisk = law.rows is None and len(self) >= tuning.BRISK_FROM
-        effort = tuning.BRISK if is_brisk else tuning.THOROUGH
+        is_quick = law.rows is None and len(self) >= tuning.QUICK_FROM
+        effort = tuning.QUICK if is_quick else tuning.THOROUGH
         effort = effort if dim < tuning.HIGH_DIMENSION else tuning.IF_HIGH
         if dim == 2 or self.sampling.distance.p in (1, 2, np.inf):
             return effort
         return effort._replace(
-            progress=tuning.PROGRESS_WITH_POWERS, freedom=tuning.FREEDOM_WITH_POWERS
+            progress=tuning.PROGRESS_WITH_POWERS, trust_share=tuning.TRUST_WITH_POWERS
         )
 
     def _refine(self, tree: SampleTree, scratch: list[Fields]) -> None:
-        """Refine all rough candidates, each on its own, so that threads change nothing."""
+        """Refine all rough candidates. None affects another, so threads change no result."""
         rough = np.flatnonzero(self.candidates.status == ROUGH)
         rough = rough[np.argsort(self.candidates.anchor[rough])]  # neighbours share cache lines
         seed = (int(self.counters[DRAWS]) << 8) % (1 << 62) if self.stochastic else None

@@ -1,8 +1,8 @@
 """The errors and weights of a sampled sequence, measured on samples that it was not fitted to.
 
-The validation sample doubles as the sequence grows. The stretch of the sequence that one
-sample measures is an *epoch*. Each point's cell takes mass from earlier cells, and these
-*transfers* give back the weights at every earlier size, and the recursive cubature.
+The validation sample is replaced by a larger one as the sequence grows. The stretch of the sequence
+that one sample measures is an *epoch*. Each new point's cell takes mass from earlier cells. These
+*transfers* are recorded, and give the weights at every earlier size and the recursive cubature.
 """
 
 from typing import Any, NamedTuple
@@ -18,19 +18,22 @@ from .._support.arrays import OwnsArrays, enlarged
 from .sample_tree import assign, by_cell, new_search, total_inertia
 from .sampling import VALIDATION, Sampling
 
-_DONORS_PER_POINT = 16  # the room first made; the kernel asks for more if it needs it
+_DONORS_PER_POINT = 16  # transfers allotted to each new point; `measure` adds room if they run out
 
 
 class Epoch(NamedTuple):
     """A stretch of the sequence that one sample measures."""
 
-    first: int  # points placed before it
-    inertia: float  # of those points, on this sample
+    first: int  # the number of points before the stretch, or 1 in the first epoch
+    inertia: float  # e_r^r of those points, on this epoch's sample
     closing: Floats  # the weights at the end of the epoch before
 
 
 class Validation(OwnsArrays):
-    """What has been measured so far. Points and inertias are in multiples of ``unit``."""
+    """The errors and transfers of the points measured so far.
+
+    Points are images divided by ``unit``, and inertias are measured on that scale.
+    """
 
     def __init__(self, sampling: Sampling, unit: float) -> None:
         self.sampling, self.unit = sampling, unit
@@ -39,9 +42,9 @@ class Validation(OwnsArrays):
             masses=np.zeros(0), entered=np.zeros(1, np.int64),
         )  # fmt: skip
         self.tree: SampleTree | None = None  # the present sample, which is drawn when it is needed
-        self._tree_serves = 0  # the last point that it measures
+        self._tree_serves = 0  # the largest size of the sequence that ``tree`` measures
         self._epochs: list[Epoch] = []
-        self._closing: Floats = np.empty(0)  # the latest weights, for when there is no sample
+        self._closing: Floats = np.empty(0)  # the latest weights, which outlive ``tree``
 
     def __len__(self) -> int:
         return int(self.transfers.entered[0])
@@ -54,8 +57,8 @@ class Validation(OwnsArrays):
         """Return the r-th power of the error after each of the first n points."""
         inertia = self.transfers.inertia[:n].copy()
         for first, opening, _ in self._epochs[1:]:
-            # Two samples disagree slightly. Where that would make the error rise, the
-            # difference is faded out over the steps up to twice the size.
+            # A new sample gives a slightly different error. If it is higher, the new values are
+            # scaled down to match, by a factor that returns to 1 as the size doubles.
             before = inertia[min(first, n) - 1]
             if first < n and opening > before:
                 part = inertia[first : 2 * first]
@@ -68,7 +71,11 @@ class Validation(OwnsArrays):
         return self._closing
 
     def _weights_on(self, epoch: int, n: int) -> Floats:
-        """Undo later insertions by giving masses back: adding never cancels."""
+        """Return the weights of the first n points on the sample of an epoch.
+
+        Later points give their transfers back to the epoch's final weights. That takes only
+        additions, so small weights lose no digits.
+        """
         later = self._epochs[epoch + 1 : epoch + 2]
         closing = later[0].closing if later else self._latest_weights()
         _, offsets, donors, masses, _ = self.transfers
@@ -94,7 +101,7 @@ class Validation(OwnsArrays):
         return out
 
     def _tree_for_next(self, points: Floats) -> SampleTree:
-        """Return the sample that measures the next point, with all earlier ones entered."""
+        """Return the sample that measures the next point, assigned to all earlier points."""
         sampling, count = self.sampling, len(self)
         if self.tree is not None and count < self._tree_serves:
             return self.tree
@@ -111,7 +118,7 @@ class Validation(OwnsArrays):
         return tree
 
     def measure(self, points: Floats) -> None:
-        """Enter those of the points that are new."""
+        """Record the transfers and inertias of those ``points`` that are not yet measured."""
         while len(self) < len(points):
             tree, old = self._tree_for_next(points), self.transfers
             stop = min(len(points), self.sampling.last(VALIDATION, len(self) + 1))
@@ -124,7 +131,10 @@ class Validation(OwnsArrays):
             record_transfers(tuple(tree), points[:stop], tuple(self.transfers), search, slots)
 
     def give_back(self, points: Floats) -> None:
-        """Forget all but the first points. The last of these is measured again, on its sample."""
+        """Shorten the record to ``points``, which are the first of those measured.
+
+        The last of them is measured again, which brings back its sample.
+        """
         n = len(points) - 1
         if n + 1 < len(self):
             self._closing, self.tree = self.weights(n) if n else np.empty(0), None
@@ -133,7 +143,7 @@ class Validation(OwnsArrays):
             self.measure(points)
 
     def store(self, arrays: Arrays) -> Meta:
-        """Give what `resume` takes."""
+        """Add the state's arrays to ``arrays``, and return its metadata, for `resume`."""
         n, (inertia, offsets, donors, masses, _) = len(self), self.transfers
         arrays.update({f"closing{i}": epoch.closing for i, epoch in enumerate(self._epochs)})
         arrays.update(
@@ -143,7 +153,7 @@ class Validation(OwnsArrays):
         return {"epochs": [[epoch.first, float(epoch.inertia)] for epoch in self._epochs]}
 
     def resume(self, meta: Meta, arrays: Arrays) -> None:
-        """Take back a stored state. Kernels do not check their indices, so this does."""
+        """Restore a stored state. Its indices are checked here, since kernels do not check them."""
         n = meta["n"]
         inertia, masses, self._closing = (
             np.array(arrays[name], np.float64) for name in ("inertia", "masses", "closing")

@@ -1,1 +1,1 @@
-"""Distances, and the nearest of many points: what `quantize` and the sampled engine share."""
+"""Distances and the nearest-point search, which `Grid.quantize` and the sampled engine share."""

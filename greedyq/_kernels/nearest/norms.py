@@ -1,7 +1,10 @@
-"""The l^p norms other than the Euclidean one, which kernels know as ``p=None``.
+"""Squared l^p norms for p other than 2: exact ones, quick ones in float32, and lower bounds.
 
-Numba drops a branch on an argument that is None, so the Euclidean kernels never compile this file.
-Powers are taken of coordinates over the largest one, so that none overflows.
+Kernels are given ``p=None`` for the Euclidean norm. Numba drops a branch on an argument that is
+None, so the Euclidean kernels never compile this file.
+
+Each coordinate is divided by the largest one before its power is taken, so that no power
+overflows. Such a ratio is called a *share*.
 """
 
 import math
@@ -32,22 +35,25 @@ from ..simd import (
     where,
 )
 
-WORD = 8  # coordinates of a row that are taken at once
-_LANES = np.arange(float(WORD))
+CHUNK = 8  # coordinates of a row that go into one vector
+_LANES = np.arange(float(CHUNK))
 _ROOT_2, _LOG_2 = math.sqrt(2), math.log(2)
-# Which bound spares the powers. A loose one lets many samples pass, above all in many dimensions.
-_NEARLY_1, _MOST_EXCESS = 1.3, 3.0  # the l^1 norm serves below this p, and this dim (p - 1)
-_LEAST_FOR_TWO = 5.0  # the two largest coordinates serve above this p, and above dim / 2
-_MOST_WHOLE = 24.0  # whole powers serve otherwise, from _NEARLY_1 to this p
-_LEAST = 1e-30  # of a base, and so that single precision can hold its reciprocal
+# These choose the lower bound in `squared_norm_of`, which avoids a fractional power for each
+# coordinate. A loose bound rules out few samples, above all in many dimensions.
+_NEARLY_1, _MOST_EXCESS = 1.3, 3.0  # use the l^1 norm if p < 1.3 and dim (p - 1) <= 3
+_LEAST_FOR_TWO = 5.0  # use the two largest coordinates if p > max(5, dim / 2)
+_MOST_WHOLE = 24.0  # otherwise use whole powers, if dim > 2 and _NEARLY_1 <= p < 24
+_LEAST = 1e-30  # the floor of a power's base and of a divisor; float32 can hold its reciprocal
 
 
 def _fitted(f: Callable[[Floats], Floats], degree: int, ends: list[float]) -> tuple[float, ...]:
+    """Return the polynomial that interpolates f at Chebyshev points, highest degree first."""
     fit = Chebyshev.interpolate(f, degree, ends).convert(kind=Polynomial)
     return tuple(fit.coef[::-1].round(10).tolist())
 
 
-# Highest degree first: log2(1 + u) / u and 2^u to 1e-5; atanh(t) / t in t^2, and e^u, to rounding.
+# Polynomials, highest degree first. The quick ones give log2(1 + u) / u and 2^u to 1e-5. The others
+# are the Taylor series of atanh(t) / t, in t^2, and of e^u, which are exact to rounding.
 _QUICK_LOG = _fitted(lambda u: np.log1p(u) / u / _LOG_2, 5, [_ROOT_2 / 2 - 1, _ROOT_2 - 1])
 _QUICK_EXP = _fitted(np.exp2, 4, [-0.5, 0.5])
 _ATANH = tuple(1 / k for k in range(19, 0, -2))
@@ -63,37 +69,38 @@ def _horner(coefficients: tuple[float, ...], u: Vector) -> Vector:
 
 
 @inline
-def _octaves(x: Vector) -> tuple[Vector, Vector]:
-    """Write x as 2^n (1 + u), with 1 + u within a factor of root 2 of 1."""
-    octaves = exponent_of(x * _ROOT_2)
-    return octaves, multiply_add(x, two_to(0.0 - octaves), -1.0)
+def _split_exponent(x: Vector) -> tuple[Vector, Vector]:
+    """Return n and u such that x = 2^n (1 + u), with 1 + u within a factor sqrt(2) of 1."""
+    exponents = exponent_of(x * _ROOT_2)
+    return exponents, multiply_add(x, two_to(0.0 - exponents), -1.0)
 
 
 @inline
 def quick_power(x: Vector, exponent: float) -> Vector:
-    """Return x ** exponent for x >= 0, as if x were off by up to 1e-5."""
+    """Return x ** exponent for x >= 0, as if x had a relative error of up to 1e-5."""
     if exponent == 2.0:
         return x * x
     if exponent == 3.0:
         return x * x * x
     if exponent == 0.5 or exponent == 1.5:
         return square_root(x) if exponent < 1.0 else x * square_root(x)
-    octaves, u = _octaves(larger(x, _LEAST))
-    y = larger(multiply_add(u, _horner(_QUICK_LOG, u), octaves) * min(exponent, 1e30), -100.0)
+    exponents, u = _split_exponent(larger(x, _LEAST))
+    y = larger(multiply_add(u, _horner(_QUICK_LOG, u), exponents) * min(exponent, 1e30), -100.0)
     return _horner(_QUICK_EXP, y - rounded(y)) * two_to(rounded(y))
 
 
 @inline
 def _exact_power(x: Vector, exponent: float) -> Vector:
-    octaves, u = _octaves(larger(x, _LEAST))
+    """Return x ** exponent in double precision, by log(1 + u) = 2 atanh(u / (u + 2))."""
+    exponents, u = _split_exponent(larger(x, _LEAST))
     t = u / (u + 2.0)
-    y = larger(multiply_add(t * _horner(_ATANH, t * t), 2.0 / _LOG_2, octaves) * exponent, -100.0)
+    y = larger(multiply_add(t * _horner(_ATANH, t * t), 2.0 / _LOG_2, exponents) * exponent, -100.0)
     return _horner(_EXP, (y - rounded(y)) * _LOG_2) * two_to(rounded(y))
 
 
 @helper
 def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> float:
-    """Return the squared distance of the rows that begin at ``a[i]`` and ``b[j]``."""
+    """Return the squared l^p distance between the rows that begin at ``a[i]`` and ``b[j]``."""
     most = added = 0.0
     for k in range(dim):
         apart = abs(a[i + k] - b[j + k])
@@ -102,12 +109,12 @@ def exact_square(a: Floats, i: int, b: Floats, j: int, dim: int, p: float) -> fl
         return added * added
     if p == np.inf:
         return most * most
-    powers, whole = filled(0.0, WORD), dim - dim % WORD
-    for k in range(0, whole, WORD):
-        shares = magnitude(load(a, i + k, WORD) - load(b, j + k, WORD)) / most
+    powers, whole = filled(0.0, CHUNK), dim - dim % CHUNK
+    for k in range(0, whole, CHUNK):
+        shares = magnitude(load(a, i + k, CHUNK) - load(b, j + k, CHUNK)) / most
         powers = powers + _exact_power(shares, p)
-    if dim - whole > 2 and p != 3.0:  # for fewer, the library's pow is as quick
-        lane, shares = load(raw(_LANES), 0, WORD), filled(0.0, WORD)
+    if dim - whole > 2 and p != 3.0:  # for one or two coordinates, or cubes, `power` is as quick
+        lane, shares = load(raw(_LANES), 0, CHUNK), filled(0.0, CHUNK)
         for k in range(whole, dim):
             shares = where(lane < k - whole, shares, abs(a[i + k] - b[j + k]))
         shares = where(lane < dim - whole, shares / most, 0.0)
@@ -136,16 +143,17 @@ def _whole_power(z: Vector, exponent: int) -> Vector:
 
 @inline
 def _chord(p: float) -> int:
-    """Return the k for which the powers k and k + 1 lie nearest to p, with p not between them."""
+    """Return a whole k >= 1 such that k and k + 1 are near p, with p not between them."""
     below = int(p)
     return below - 1 if below > 1 and p - below < 0.4 else below + 1
 
 
 @inline
 def _least_sum(lower: Vector, upper: Vector, k: int, p: float) -> Vector:
-    """Bound a sum of p-th powers from below, by the sums of the powers k and k + 1.
+    """Bound a sum of p-th powers of shares from below.
 
-    Its logarithm is convex in p, and so lies above any chord's extension.
+    ``lower`` and ``upper`` are the sums of the powers k and k + 1. The logarithm of such a sum is
+    convex in the exponent, so outside [k, k + 1] it lies above the line through those two values.
     """
     near, far, beyond = (lower, upper, k - p) if p < k else (upper, lower, p - k - 1.0)
     return larger(near * quick_power(near / larger(far, 1.0), beyond), smaller(lower, 1.0))
@@ -156,7 +164,7 @@ def _least_share(dim: int, p: float) -> float:
     """Return dim^(2/p - 2): by Hölder, the least ratio of the squared l^p and l^1 norms."""
     if p == 1.0:
         return 1.0
-    return largest(quick_power(filled(np.float32(1.0 / dim), WORD), 2.0 - 2.0 / p))
+    return largest(quick_power(filled(np.float32(1.0 / dim), CHUNK), 2.0 - 2.0 / p))
 
 
 @inline
@@ -166,9 +174,11 @@ def _least_of_two(share: Vector, p: float) -> Vector:
 
 
 def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., Vector]:
-    """Return a helper for the squared norm, to 1e-4, of the vectors ``coordinate(source, k)``.
+    """Make a compiled function that returns squared l^p norms in float32, one in each lane.
 
-    Where it ``may_fall_short``, a bound a few per cent lower spares the powers.
+    ``coordinate(source, k)`` gives coordinate k of the vectors to be measured. The function made
+    takes ``(source, dim, p, may_fall_short)``, and is accurate to 1e-4. If ``may_fall_short``, it
+    may return a lower bound instead, which is a few per cent short and much cheaper.
     """
 
     @inline
@@ -183,13 +193,13 @@ def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., V
             for k in range(1, dim):
                 z = magnitude(coordinate(source, k))
                 most, runner_up = larger(most, z), larger(smaller(most, z), runner_up)
-            most = most * _least_of_two(runner_up * over(most), p)
+            most = most * _least_of_two(runner_up * inverse_of_largest(most), p)
             return most * most
         for k in range(1, dim):
             most = larger(most, magnitude(coordinate(source, k)))
         if p == np.inf:
             return most * most
-        scale, powers = over(most), most * 0.0
+        scale, powers = inverse_of_largest(most), most * 0.0
         if may_fall_short and dim > 2 and _NEARLY_1 <= p < _MOST_WHOLE:
             first, lower, upper = _chord(p), powers, powers
             least = two_to(rounded(powers - 120.0 / (first + 1)) + 1.0)  # no power is subnormal
@@ -208,8 +218,8 @@ def squared_norm_of(coordinate: Callable[[Any, int], Vector]) -> Callable[..., V
 
 
 @inline
-def slope(share: Vector, p: float) -> Vector:
-    """Return |share|^(p-1) with its sign, for a coordinate over the largest one."""
+def signed_power(share: Vector, p: float) -> Vector:
+    """Return sign(share) |share|^(p-1), where a share is a coordinate over the largest one."""
     size = smaller(magnitude(share), 1.0)
     if p == np.inf:
         size = where(size < 1.0, 0.0, size)
@@ -221,10 +231,11 @@ def slope(share: Vector, p: float) -> Vector:
 
 
 @inline
-def over(most: Vector) -> Vector:
-    """Return the factor that makes the largest coordinate a little over 1.
+def inverse_of_largest(most: Vector) -> Vector:
+    """Return a little more than 1 / most, the factor that turns coordinates into shares.
 
-    It is then clipped to 1 exactly, since a vast p would make nothing of any less.
+    Callers clip the shares at 1, so the largest is exactly 1. If rounding left it just below 1,
+    its power would vanish for a very large p.
     """
     return (1.0 + 1e-6) / larger(most, _LEAST)
 

@@ -4,7 +4,7 @@ Competitive learning vector quantization takes one sample s at a time. If the it
 it, by being nearer to it than every earlier point, then
 
     z <- z + min(gamma, 1) (s - z),
-    gamma = RATE_SCALE (m + RATE_DELAY)^(-2/3) / max(1, r - 1) * w / w_mean * (|s - z| / R)^(r-2),
+    gamma = STEP_SCALE (m + STEP_DELAY)^(-2/3) / max(1, r - 1) * w / w_mean * (|s - z| / R)^(r-2),
 
 and otherwise nothing moves. Here m counts the wins, w is the sample's weight, w_mean the mean
 weight of those won, and R the radius of the cell at the start. The result is the average of z,
@@ -26,10 +26,10 @@ from .neighbourhood import (
     copy_point,
     gain_and_radius,
     near_coordinate,
-    near_distance,
+    near_squared_distance,
     near_weight,
 )
-from .tuning import DRAWS_PER_SAMPLE, LEAST_DRAWS, MOST_DRAWS, RATE_DELAY, RATE_PERIOD, RATE_SCALE
+from .tuning import DRAWS_PER_SAMPLE, LEAST_DRAWS, MOST_DRAWS, STEP_DELAY, STEP_PERIOD, STEP_SCALE
 
 _GOLDEN = 0.6180339887
 _PAST_ONE = 1.0 + 1e-12  # so that the largest coordinate survives an infinite power
@@ -48,25 +48,27 @@ def _next_sample(j: int, draw: int, size: int) -> int:
 
 
 @inline
-def _square_and_direction(near: Neighbourhood, j: int, z: Floats, p: Norm, way: Floats) -> float:
+def _square_and_direction(
+    near: Neighbourhood, j: int, z: Floats, p: Norm, direction: Floats
+) -> float:
     """Return |s - z|^2 for sample j. If z wins it, write s - z, or what stands for that."""
     square = 0.0
     for k in range(near.dim):
-        way[k] = near_coordinate(near, j, k)
+        direction[k] = near_coordinate(near, j, k)
     if p is not None:
-        square = exact_square(way, wide(0), z, wide(0), near.dim, p)
+        square = exact_square(direction, wide(0), z, wide(0), near.dim, p)
     for k in range(near.dim):
-        way[k] -= z[k]
+        direction[k] -= z[k]
         if p is None:
-            square += way[k] * way[k]
+            square += direction[k] * direction[k]
     if p is not None:  # noqa: SIM102 - Numba drops only a plain test
-        if 0.0 < square < near_distance(near, j):
+        if 0.0 < square < near_squared_distance(near, j):
             norm = np.sqrt(square)
             for k in range(near.dim):
-                way[k] = (
-                    np.sign(way[k])
+                direction[k] = (
+                    np.sign(direction[k])
                     * norm
-                    * power(min(abs(way[k]) / norm * _PAST_ONE, 1.0), p - 1.0)
+                    * power(min(abs(direction[k]) / norm * _PAST_ONE, 1.0), p - 1.0)
                 )
     return square
 
@@ -76,32 +78,45 @@ def _averaged_steps(
     near: Neighbourhood, radius: float, seed: int, p: Norm, scratch: Scratch
 ) -> None:
     """Run the iterate z from the trial point, and leave its average there."""
-    dim, r, x, z, way, pace = near.dim, near.r, scratch.trial, scratch.step, scratch.best_step, 1.0
+    dim, r, x, z, direction, pace = (
+        near.dim,
+        near.r,
+        scratch.trial,
+        scratch.step,
+        scratch.best_step,
+        1.0,
+    )
     if p is not None:
         pace /= stiffness(dim, p)
     draws = min(max(DRAWS_PER_SAMPLE * near.size, LEAST_DRAWS), MOST_DRAWS)
-    j, wins, won_weight, averaged_weight, rate = random_bits(seed) % near.size, 0, 0.0, 0.0, 0.0
+    j, wins, won_weight, averaged_weight, step_size = (
+        random_bits(seed) % near.size,
+        0,
+        0.0,
+        0.0,
+        0.0,
+    )
     copy_point(x, z, dim)
     for draw in range(draws):
         j = _next_sample(j, draw, near.size)
-        square = _square_and_direction(near, j, z, p, way)
-        if not 0.0 < square < near_distance(near, j):
+        square = _square_and_direction(near, j, z, p, direction)
+        if not 0.0 < square < near_squared_distance(near, j):
             continue
         weight = near_weight(near, j)
         wins, won_weight = wins + 1, won_weight + weight
-        if wins % RATE_PERIOD == 1:  # a higher order curves more, and needs shorter steps
-            rate = RATE_SCALE * (wins + RATE_DELAY) ** (-2 / 3) / max(1.0, r - 1.0)
-        gamma = rate * weight * wins / won_weight
+        if wins % STEP_PERIOD == 1:  # a higher order curves more, and needs shorter steps
+            step_size = STEP_SCALE * (wins + STEP_DELAY) ** (-2 / 3) / max(1.0, r - 1.0)
+        gamma = step_size * weight * wins / won_weight
         if r != 2.0:
             gamma *= (square / (radius * radius)) ** (0.5 * r - 1.0)
         for k in range(dim):  # never past the sample
-            z[k] += min(gamma, 1.0) * pace * way[k]
+            z[k] += min(gamma, 1.0) * pace * direction[k]
         if 2 * draw >= draws:
             averaged_weight += weight
             for k in range(dim):
                 x[k] += (z[k] - x[k]) * (weight / averaged_weight)
     if p is not None:
-        confine(near, x, way)
+        confine(near, x, direction)
 
 
 @spliced

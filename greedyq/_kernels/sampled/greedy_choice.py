@@ -1,8 +1,9 @@
-"""The greedy choice: make points of the best candidates, and propose new ones around them.
+"""The greedy choice: turn the best candidates into points, and propose new ones around them.
 
-A gain only falls as points are added, so an old gain is an upper bound and only the top of
-the list needs a second look. A candidate that has lost too much must be refined again. Until
-it has been, it is a *rival*, and no candidate that it might beat is placed.
+A gain only falls as points are added. So a candidate's stored gain is an upper bound, and only the
+top of the ranking needs to be measured again. A candidate that still has nearly all its gain is
+placed. One that has lost more is dropped or must be refined again, and is a *rival*: the round
+ends at the first candidate that a rival, once refined, might beat.
 """
 
 import numpy as np
@@ -20,26 +21,27 @@ from .candidates import (
 )
 from .hashing import random_bits
 from .kd_tree import ROOT, SampleTree, raw_tree
-from .nearest_neighbours import BATCH, Search, capture, enter, find_cell, find_hits, raw_search
+from .nearest_neighbours import GROUP, Search, capture, enter, find_cell, find_hits, raw_search
 from .neighbourhood import copy_point
 from .tuning import (
-    FILLED_HOLE,
+    CROWDED_BELOW,
     HOPELESS,
-    LEAST_KEPT,
+    LEAST_GAIN_SHARE,
     LOSS_BY_DIM_SQUARED,
-    MOST_SLACK,
+    MOST_LEAD,
     PLACING_PER_CALL,
+    QUERIES_PER_POINT,
     RECOVERY,
-    SIZE_PER_SLACK,
-    SLOTS_PER_POINT,
+    SIZE_PER_LEAD,
 )
 
-PLACED, DRAWS = range(2)  # entries of the counters: points so far, and random proposals
+PLACED, DRAWS = range(2)  # in ``counters``: the points so far, and the state of `random_bits`
 
 
 @spliced
-def _is_filled(tree: SampleTree, candidates: Candidates, c: int) -> bool:
-    return tree.distance[candidates.anchor[c]] < FILLED_HOLE * candidates.clearance[c]
+def _is_crowded_out(tree: SampleTree, candidates: Candidates, c: int) -> bool:
+    """Tell whether a point has been placed close to candidate c since it was refined."""
+    return tree.squared_distance[candidates.anchor[c]] < CROWDED_BELOW * candidates.clearance[c]
 
 
 @kernel
@@ -47,41 +49,46 @@ def place(
     fields: Fields, slots: Fields, ranked: Longs, free: Longs, corners: int, draws: int,
     points: Floats, counters: Longs, room: Fields,
 ) -> None:  # fmt: skip
-    """Walk down the ``ranked`` candidates, and add to ``points`` those whose gain stands.
+    """Go down the ``ranked`` candidates, and append to ``points`` those whose gain still holds.
 
-    For each new point, up to ``corners`` candidates are proposed in its cell and ``draws``
-    more anywhere. They go into the ``free`` slots.
+    ``fields``, ``slots`` and ``room`` are the fields of a `SampleTree`, of `Candidates` and of a
+    `Search`. No more points are placed than ``points`` has rows for. For each new point, up to
+    ``corners`` candidates are proposed in its cell and ``draws`` more at random; if none is ranked,
+    ``draws`` are proposed in all. They go into the ``free`` slots.
     """
     tree, candidates = raw_tree(SampleTree(*fields)), Candidates(*slots)
     search, dim = raw_search(Search(*room)), tree.dim
     size = before = counters[PLACED]
-    used, work, rival, batch, batch_end = 0, 0, 0.0, 0, 0
-    # A long sequence may pass over a slightly better rival: its turn comes a moment later.
-    slack = 1.0 + min(size / SIZE_PER_SLACK, MOST_SLACK)
-    # In many dimensions every new point nibbles at every candidate, without moving it.
-    least_kept = max(1.0 - LOSS_BY_DIM_SQUARED * dim * dim, LEAST_KEPT)
+    used, work, rival, group, group_end = 0, 0, 0.0, 0, 0
+    # A rival may be better by this factor, and yet wait for a later round.
+    lead = 1.0 + min(size / SIZE_PER_LEAD, MOST_LEAD)
+    # In many dimensions each new point takes a little of every candidate's gain, but hardly
+    # changes its best position. A larger loss is therefore allowed there.
+    least_share = max(1.0 - LOSS_BY_DIM_SQUARED * dim * dim, LEAST_GAIN_SHARE)
     for i in range(len(ranked)):
         c = ranked[i]
         x, old_gain = raw(candidates.position[c]), candidates.gain[c]
-        if size == len(points) or old_gain * slack < rival or work * dim > PLACING_PER_CALL:
+        if size == len(points) or old_gain * lead < rival or work * dim > PLACING_PER_CALL:
             break
         if candidates.status[c] == OUTDATED:
             candidates.status[c], rival = ROUGH, max(rival, old_gain)
             continue
-        if _is_filled(tree, candidates, c):
+        if _is_crowded_out(tree, candidates, c):
             candidates.status[c] = FREE
             continue
-        if i >= batch_end:
-            count = min(SLOTS_PER_POINT * (len(points) - size), BATCH, len(ranked) - i)
-            batch, batch_end = i, i + count
-            for slot in range(count):
-                other = ranked[i + slot]
-                reach = -np.inf if _is_filled(tree, candidates, other) else 0.0
-                enter(search, slot, raw(candidates.position[other]), dim, reach)
+        if i >= group_end:  # search for the next few candidates together
+            count = min(QUERIES_PER_POINT * (len(points) - size), GROUP, len(ranked) - i)
+            group, group_end = i, i + count
+            for query in range(count):
+                other = ranked[i + query]
+                slack = (
+                    -np.inf if _is_crowded_out(tree, candidates, other) else 0.0
+                )  # -inf: no hits
+                enter(search, query, raw(candidates.position[other]), dim, slack)
             work += count * find_hits(tree, count, 1.0, search)
-        count, gain = find_cell(tree, i - batch, x, search)
+        count, gain = find_cell(tree, i - group, x, search)
         work += count
-        if gain < old_gain * least_kept:
+        if gain < old_gain * least_share:
             candidates.status[c] = ROUGH if gain > HOPELESS * old_gain else FREE
             rival = max(rival, min(old_gain, RECOVERY * gain))
             continue

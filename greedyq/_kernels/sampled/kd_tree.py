@@ -1,12 +1,15 @@
 """A weighted sample in a k-d tree, with each sample's nearest point so far.
 
-Sample j has coordinates s_j, a weight w_j, and D_j, its *squared* distance to the nearest
-point, which is its *owner*. The tree's inertia, the sum of w_j D_j^(r/2), is the error e_r^r.
+Sample j has coordinates s_j and a weight w_j. Its nearest point is its *owner*, at the distance
+D_j. The tree stores the square D_j^2 and the *cost* w_j D_j^r. The inertia of a node is the sum of
+the costs under it, so that of the root is e_r^r on the sample.
 
 Each run of `LEAF` samples is a leaf. Node i has the `FAN` children from ``FAN * i`` on, some of
-which may be empty; the root is 0, and the leaves begin at ``leaves``. A node keeps its children's
-boxes side by side, so that one vector tests them all. Those boxes, and the sketch of a leaf (see
-`nearest.distance`), are relative to the parent's centre, and so keep their digits wherever it lies.
+which may be empty. The root is node 0, and the first leaf is node ``leaves``. A parent stores the
+bounding boxes of its children side by side, so that one vector operation tests them all.
+
+Those boxes, and the float32 copy of each leaf (see ``nearest/squared_distances.py``), are in the
+parent's *frame*: they are relative to its centre, so that they lose no digits far from the origin.
 """
 
 from typing import NamedTuple
@@ -14,41 +17,48 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, Ints, helper, inline, raw, wide
-from ..nearest.squared_distances import LEAF, Norm, Singles, single, sketched, squared_distance
+from ..nearest.squared_distances import (
+    LEAF,
+    Norm,
+    Singles,
+    coordinate32,
+    square32,
+    squared_distance,
+)
 from ..powers import power
 from ..simd import Vector, largest, load, total
 
 FAN = 16
 ROOT = 0
-NOTHING = np.float32(-np.inf)  # the D in a sketch or box that nothing can capture
+NOTHING = np.float32(-np.inf)  # stands for D^2 in float32 where no sample can be captured
 
 
 class SampleTree(NamedTuple):
-    """The last leaf is padded with samples of weight 0."""
+    """The arrays of a tree. The last leaf is padded with samples of weight 0."""
 
-    rows: Floats  # the coordinates, then the weight
-    distance: Floats  # D
-    cost: Floats  # w D^(r/2)
-    owner: Ints
-    sketch: Singles  # by leaf: a row for each coordinate, and then one for D
-    box: Singles  # by parent: rows of lower ends, of upper ends, and one of the largest D
-    frame: Floats  # by parent: its centre, and then the `margin` of squares relative to that
+    rows: Floats  # by sample: the coordinates s_j, then the weight w_j
+    squared_distance: Floats  # by sample: D_j^2
+    cost: Floats  # by sample: w_j D_j^r
+    owner: Ints  # by sample: the number of its nearest point
+    copy32: Singles  # by leaf: its float32 copy, with a row for each coordinate and one for D^2
+    box: Singles  # by parent: dim rows of lower ends, dim of upper ends, one of the largest D^2
+    frame: Floats  # by parent: its centre, then the rounding `margin` of squares in its frame
     inertia: Floats  # by node
-    leaves: int  # of the full tree, a power of two; those past the last sample are not stored
+    leaves: int  # their number, rounded up to a power of two; empty leaves are not stored
     dim: int
     r: float
     p: Norm
-    keep: float  # the share of D within which a later point must come
-    span: Floats  # projects onto the subspace in which points must lie,
-    is_confined: bool  # if there is one
+    tie_factor: float  # 1 less the tie tolerance: a new point must come within this share of D^2
+    span: Floats  # the matrix that projects onto the subspace in which points must lie
+    is_confined: bool  # whether there is such a subspace; if not, ``span`` is not read
 
 
 @helper
 def raw_tree(t: SampleTree) -> SampleTree:
-    """Return the same tree with `raw` arrays, which all that follows expects."""
+    """Return the tree with `raw` arrays, which the helpers of this folder expect."""
     return SampleTree(
-        raw(t.rows), raw(t.distance), raw(t.cost), raw(t.owner), raw(t.sketch), raw(t.box),
-        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r, t.p, t.keep, raw(t.span), t.is_confined,
+        raw(t.rows), raw(t.squared_distance), raw(t.cost), raw(t.owner), raw(t.copy32), raw(t.box),
+        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r, t.p, t.tie_factor, raw(t.span), t.is_confined,
     )  # fmt: skip
 
 
@@ -66,7 +76,7 @@ def weight_of(tree: SampleTree, sample: int) -> float:
 
 @inline
 def square_to(tree: SampleTree, sample: int, x: Floats) -> float:
-    """Return |x - s|^2, exactly."""
+    """Return the squared distance from x to a sample, in double precision."""
     return squared_distance(tree.rows, sample * (tree.dim + 1), x, wide(0), tree.dim, tree.p)
 
 
@@ -83,14 +93,14 @@ def first_sample(tree: SampleTree, leaf: int) -> int:
 
 
 @inline
-def sketch_row(tree: SampleTree, leaf: int, row: int) -> int:
-    """Return the place of a row of a leaf's sketch; row ``dim`` holds D."""
+def copy32_row(tree: SampleTree, leaf: int, row: int) -> int:
+    """Return where a row of a leaf's float32 copy begins; row ``dim`` holds D^2."""
     return ((leaf - tree.leaves) * (tree.dim + 1) + row) * LEAF
 
 
 @inline
 def box_row(tree: SampleTree, parent: int, row: int) -> int:
-    """Return the place of a row of a parent's boxes."""
+    """Return where a row of a parent's boxes begins in ``tree.box``."""
     return (parent * (2 * tree.dim + 1) + row) * FAN
 
 
@@ -102,14 +112,14 @@ def box_ends(tree: SampleTree, parent: int, k: int) -> tuple[Vector, Vector]:
 
 
 @inline
-def farthest(tree: SampleTree, parent: int) -> Vector:
-    """Return the largest D under each child."""
+def largest_squares(tree: SampleTree, parent: int) -> Vector:
+    """Return the largest D^2 under each child of a parent."""
     return load(tree.box, box_row(tree, parent, 2 * tree.dim), FAN)
 
 
 @inline
 def margin_of(tree: SampleTree, parent: int) -> float:
-    """Return what rounding may add to a square in a parent's frame."""
+    """Return what float32 rounding may add to a squared distance in a parent's frame."""
     return tree.frame[parent * (tree.dim + 1) + tree.dim]
 
 
@@ -117,29 +127,29 @@ def margin_of(tree: SampleTree, parent: int) -> float:
 def to_frame(tree: SampleTree, parent: int, x: Floats, i: int, out: Singles, j: int) -> None:
     """Write the point at ``x[i]`` to ``out[j]``, relative to a parent's centre."""
     for k in range(tree.dim):
-        out[j + k] = sketched(x[i + k] - tree.frame[parent * (tree.dim + 1) + k])
+        out[j + k] = coordinate32(x[i + k] - tree.frame[parent * (tree.dim + 1) + k])
 
 
 @inline
 def give(tree: SampleTree, sample: int, owner: int, square: float) -> None:
-    """Give a sample to a point. Its leaf must then be refreshed."""
-    tree.distance[sample], tree.owner[sample] = square, owner
+    """Set a sample's owner and squared distance. `refresh` must then be called on its leaf."""
+    tree.squared_distance[sample], tree.owner[sample] = square, owner
     tree.cost[sample] = cost_at(tree, sample, square)
-    row = sketch_row(tree, tree.leaves + sample // LEAF, tree.dim)
-    tree.sketch[row + sample % LEAF] = single(square) if square > 0.0 else NOTHING
+    row = copy32_row(tree, tree.leaves + sample // LEAF, tree.dim)
+    tree.copy32[row + sample % LEAF] = square32(square) if square > 0.0 else NOTHING
 
 
 @helper
 def refresh(tree: SampleTree, node: int) -> None:
-    """Recompute the largest D and the inertia of a node, from its samples or its children."""
-    if node == ROOT:  # it shares its children's row, in which it must count for nothing
+    """Recompute the largest D^2 and the inertia of a node, from its samples or its children."""
+    if node == ROOT:  # the root is also its own child 0, which must add nothing to the sum
         tree.inertia[ROOT] = 0.0
         tree.inertia[ROOT] = total(load(tree.inertia, FAN * node, FAN))
         return
     if node >= tree.leaves:
-        most = largest(load(tree.sketch, sketch_row(tree, node, tree.dim), LEAF))
+        most = largest(load(tree.copy32, copy32_row(tree, node, tree.dim), LEAF))
         tree.inertia[node] = total(load(tree.cost, first_sample(tree, node), LEAF))
     else:
-        most = largest(farthest(tree, node))
+        most = largest(largest_squares(tree, node))
         tree.inertia[node] = total(load(tree.inertia, FAN * node, FAN))
     tree.box[box_row(tree, node // FAN, 2 * tree.dim) + node % FAN] = most

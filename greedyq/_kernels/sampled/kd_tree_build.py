@@ -1,7 +1,8 @@
-"""Order the rows of a sample into a k-d tree, and sketch them.
+"""Sort the rows of a sample into the order of a k-d tree, and write the leaves' float32 copies.
 
-A run of rows is cut into several equal slabs at once, across its widest axis, by a bucket sort.
-A few rows at each cut may fall on the wrong side. That only makes two boxes overlap a little.
+A *run* of consecutive rows is cut across its widest axis into several equal *slabs* at once, by a
+bucket sort, and each slab is then cut in turn. A few rows at each cut may fall on the wrong side.
+That only makes two boxes overlap a little, since boxes are computed from the rows afterwards.
 """
 
 from typing import NamedTuple
@@ -9,28 +10,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
-from ..nearest.squared_distances import LEAF, write_sketch
-from .kd_tree import FAN, SampleTree, first_sample, sketch_row
+from ..nearest.squared_distances import LEAF, write_copy32
+from .kd_tree import FAN, SampleTree, copy32_row, first_sample
 from .tuning import BUCKETS, MOST_HALVINGS, SHAPE_PAIRS, STRAYS_PER_SLAB
 
-PENDING = 1 << 12  # ends of runs or of buckets that can wait to be cut
+PENDING = 1 << 12  # the length of the two stacks in `Sorting`
 
 
 class Sorting(NamedTuple):
-    """Work space. The first three have an entry for each row of the run."""
+    """One thread's work space for `order_rows`."""
 
-    keys: Floats
-    buckets: Ints
-    moved: Ints
-    counts: Longs  # by bucket
-    spreads: Floats  # by axis
-    runs: Longs
-    ranges: Longs
+    keys: Floats  # by row of the run: its coordinate along the axis of the cut
+    buckets: Ints  # by row: its bucket
+    moved: Ints  # the row numbers in their new order
+    counts: Longs  # by bucket: its size, and later its next free place
+    spreads: Floats  # by axis: the run's estimated width
+    runs: Longs  # a stack of (start, span): the runs that are yet to be cut
+    ranges: Longs  # a stack of (first, stop): the buckets that must be sorted more finely
 
 
 @spliced
 def _plan(rows: Floats, dim: int, order: Ints, size: int, span: int, spreads: Floats) -> Fields:
-    """Return the widest axis of a run, and how many of the halvings to come are due to it."""
+    """Return the widest axis of a run, and how many times to halve the run across it.
+
+    Widths are estimated from a few pairs of rows. The count comes from a dry run that halves the
+    widest axis until the parts are leaves.
+    """
     for k in range(dim):
         spreads[k] = 0.0
     for i in range(SHAPE_PAIRS):
@@ -46,7 +51,8 @@ def _plan(rows: Floats, dim: int, order: Ints, size: int, span: int, spreads: Fl
         axis = widest if axis < 0 else axis
         spreads[widest] *= 0.5
         span, due = span // 2, due + (widest == axis)
-    return axis, min(due - (due > 3), MOST_HALVINGS)  # the slabs judge the rest by their own shapes
+    # Any halvings that are left out here are decided later, from each slab's own shape.
+    return axis, min(due - (due > 3), MOST_HALVINGS)
 
 
 @helper
@@ -74,6 +80,7 @@ def _cut(rows: Floats, axis: int, order: Ints, size: int, slab: int, work: Sorti
         start = first
         for b in range(count):
             counts[b], end = start, start + counts[b]
+            # Sort a bucket again if it straddles a multiple of ``slab`` and holds many rows.
             is_cut = (start ^ end - 1) >= slab and end - start > 2 + slab // STRAYS_PER_SLAB
             if is_cut and top < PENDING:
                 work.ranges[top], work.ranges[top + 1], top = start, end, top + 2
@@ -87,9 +94,10 @@ def _cut(rows: Floats, axis: int, order: Ints, size: int, slab: int, work: Sorti
 
 @kernel
 def order_rows(rows: Floats, order: Ints, span: int, least: int, room: Fields) -> None:
-    """Permute the row numbers in ``order``, at most ``span``, until each run of ``least`` is a box.
+    """Permute the row numbers in ``order``, so that each run of ``least`` rows is a k-d cell.
 
-    A row is a sample's coordinates followed by its weight. Both sizes are powers of two.
+    A row is a sample's coordinates followed by its weight. ``span`` is at least the length of
+    ``order``, and both it and ``least`` are powers of two. ``room`` holds the fields of `Sorting`.
     """
     work, dim = Sorting(*room), rows.shape[1] - 1
     work.runs[0], work.runs[1], top = 0, span, 2
@@ -108,7 +116,10 @@ def order_rows(rows: Floats, order: Ints, span: int, least: int, room: Fields) -
 def copy_rows(
     rows: Floats, order: Ints, factors: Floats, out: Floats, lower: Floats, upper: Floats
 ) -> None:
-    """Copy rows in a given order, each column times its factor, and widen each leaf's box."""
+    """Copy rows to ``out`` in a given order, with each column multiplied by its factor.
+
+    ``lower`` and ``upper`` hold the corners of each leaf's box, and are extended to hold its rows.
+    """
     width, factor = rows.shape[1], raw(factors)
     for i in range(len(order)):
         row, own = raw(rows[order[i]]), raw(out[i])
@@ -123,10 +134,10 @@ def copy_rows(
 
 
 @kernel
-def sketch_leaves(fields: Fields, first: int, stop: int) -> None:
-    """Write the coordinates of the sketches of some leaves."""
+def write_leaf_copies(fields: Fields, first: int, stop: int) -> None:
+    """Write the coordinates in the float32 copies of the leaves from ``first`` to ``stop - 1``."""
     tree = SampleTree(*fields)
     for leaf in range(first, stop):
         rows, centre = raw(tree.rows[first_sample(tree, leaf) :]), raw(tree.frame[leaf // FAN])
-        out = raw(tree.sketch[sketch_row(tree, leaf, wide(0)) :])
-        write_sketch(rows, tree.dim + 1, wide(LEAF), centre, tree.dim, out)
+        out = raw(tree.copy32[copy32_row(tree, leaf, wide(0)) :])
+        write_copy32(rows, tree.dim + 1, wide(LEAF), centre, tree.dim, out)

@@ -31,27 +31,27 @@ from .tuning import LLOYD_STEPS, OVER_RELAXATION
 @helper
 def _lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tuple[float, float]:
     """Write the step from x. The same pass gives x's gain and its cell's radius: return those."""
-    dim, r, sums, along = near.dim, near.r, no_sums(), scratch.pulls
+    dim, r, sums, moment = near.dim, near.r, no_sums(), scratch.moment
     for k in range(dim):
-        store(along, k * BLOCK, filled(0.0, BLOCK))
+        store(moment, k * BLOCK, filled(0.0, BLOCK))
     for first in range(0, near.size, BLOCK):
-        sums, pulls = add_block(near, first, x, sums, scratch.lanes)
+        sums, u = add_block(near, first, x, sums, scratch.lanes)
         if p is not None:
-            pulls = pulls * load(near.slopes, dim * BLOCK, BLOCK)
+            u = u * load(near.slopes, dim * BLOCK, BLOCK)
         for k in range(dim):
             if p is None:
                 apart = block_row(near, first, k) - x[k]
             else:
                 apart = load(near.slopes, k * BLOCK, BLOCK)
-            store(along, k * BLOCK, multiply_add(pulls, apart, load(along, k * BLOCK, BLOCK)))
-    gain, pull, radius = summed(sums)
-    factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / pull if pull > 0.0 else 0.0
+            store(moment, k * BLOCK, multiply_add(u, apart, load(moment, k * BLOCK, BLOCK)))
+    gain, total_u, radius = summed(sums)
+    factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / total_u if total_u > 0.0 else 0.0
     for k in range(dim):
-        scratch.step[k] = factor * total(load(along, k * BLOCK, BLOCK))
+        scratch.step[k] = factor * total(load(moment, k * BLOCK, BLOCK))
     if p is not None:
         for k in range(dim):
             scratch.step[k] /= stiffness(dim, p)
-        confine(near, scratch.step, along)
+        confine(near, scratch.step, moment)
     return gain, radius
 
 

@@ -1,7 +1,9 @@
 """Refine candidates: move each to a local maximum of its gain, by `lloyd` or by `clvq`.
 
-A *pass* gathers the candidate's neighbourhood and runs the method on it. If the candidate has
-moved to the neighbourhood's edge, and has gained by that, another pass follows.
+A *pass* gathers the candidate's neighbourhood and runs the method on it. The neighbourhood holds
+every sample that the candidate could capture within its trust radius, which is ``trust_share``
+times the radius of its cell. Another pass follows if the candidate has moved ``regather_at`` trust
+radii or more, and its gain has risen by the factor ``progress``. `Effort` holds these numbers.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from .candidates import FREE, NO_SAMPLE, REFINED, ROUGH, Candidates
 from .clvq import clvq
 from .kd_tree import SampleTree, raw_tree
 from .lloyd import lloyd
-from .nearest_neighbours import BATCH, Search, enter, find_hits, raw_search
+from .nearest_neighbours import GROUP, Search, enter, find_hits, raw_search
 from .neighbourhood import (
     BLOCK,
     Neighbourhood,
@@ -23,21 +25,21 @@ from .neighbourhood import (
     copy_point,
     gather,
     near_coordinate,
-    near_distance,
+    near_squared_distance,
     raw_scratch,
     slack_for,
 )
-from .tuning import COST_OF_COPY, FREEDOM_BY_DIM, REFINING_PER_CALL, Effort
+from .tuning import COST_OF_GATHERING, REFINING_PER_CALL, TRUST_BY_DIM, Effort
 
-_SEEDS_PER_CANDIDATE = 64  # more than it has passes
+_SEEDS_PER_CANDIDATE = 64  # each pass has its own seed, so this must exceed `Effort.passes`
 
 
 @spliced
 def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
-    """Return the sample of the cell of x that is nearest to it, or `NO_SAMPLE`.
+    """Return the place in ``near`` of the nearest sample that x captures, or `NO_SAMPLE`.
 
-    If the cell's samples all coincide, x moves exactly onto them, so that their error is 0.
-    Below r = 1 it moves onto any sample that it has all but reached, where G has a cusp.
+    This may also move x onto that sample. It does so if the captured samples all coincide, so that
+    their error is exactly 0; and for r < 1 if x has all but reached it, as the gain has a cusp there.
     """
     nearest, least, most, is_one_place = NO_SAMPLE, np.inf, 0.0, False
     for first in range(0, near.size, BLOCK):
@@ -59,54 +61,55 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
 
 @kernel
 def refine(
-    fields: Fields, slots: Fields, ids: Longs, seed: int | None, care: Fields, room: Fields,
-    space: Fields, batch: Longs,
+    fields: Fields, slots: Fields, ids: Longs, seed: int | None, effort_fields: Fields, room: Fields,
+    space: Fields, group: Longs,
 ) -> bool:  # fmt: skip
-    """Refine the rough ones among ``ids``; return False if the work ran out first.
+    """Refine the rough candidates among the slots ``ids``. Return False if a further call is needed.
 
-    The method is Lloyd's if ``seed`` is None, and else CLVQ. ``batch`` has room for a candidate
-    and its passes so far in each slot.
+    The method is Lloyd's if ``seed`` is None, and else CLVQ. The tuples are the fields of a
+    `SampleTree`, `Candidates`, an `Effort`, a `Search` and a `Scratch`. ``group`` is work space,
+    with a row for each query of a search: the candidate's slot, and its passes so far.
     """
     tree, candidates = raw_tree(SampleTree(*fields)), Candidates(*slots)
     search, scratch, dim = raw_search(Search(*room)), raw_scratch(Scratch(*space)), tree.dim
-    effort, taken, count, work = Effort(*care), 0, wide(0), 0
-    freedom, progress = min(effort.freedom, FREEDOM_BY_DIM / dim), effort.progress
+    effort, taken, count, work = Effort(*effort_fields), 0, wide(0), 0
+    trust_share, progress = min(effort.trust_share, TRUST_BY_DIM / dim), effort.progress
     while True:
-        while count < BATCH and taken < len(ids) and work * dim < REFINING_PER_CALL:
+        while count < GROUP and taken < len(ids) and work * dim < REFINING_PER_CALL:
             c, taken = ids[taken], taken + 1
             if candidates.status[c] == ROUGH:
-                batch[count, 0], batch[count, 1], candidates.gain[c] = c, 0, 0.0
+                group[count, 0], group[count, 1], candidates.gain[c] = c, 0, 0.0
                 count += 1
         if count == 0:
             return taken == len(ids)
-        for slot in range(count):
-            c = batch[slot, 0]
-            slack = slack_for(candidates.radius[c], freedom)
-            enter(search, slot, raw(candidates.position[c]), dim, slack)
-        work += count * find_hits(tree, count, 1.0 + freedom, search)
+        for query in range(count):
+            c = group[query, 0]
+            slack = slack_for(candidates.radius[c], trust_share)
+            enter(search, query, raw(candidates.position[c]), dim, slack)
+        work += count * find_hits(tree, count, 1.0 + trust_share, search)
         entered, count = count, 0
-        for slot in range(entered):
-            c, done = batch[slot, 0], batch[slot, 1] + 1
-            near = gather(tree, slot, search, scratch)
-            work += COST_OF_COPY * near.size
+        for query in range(entered):
+            c, done = group[query, 0], group[query, 1] + 1
+            near = gather(tree, query, search, scratch)
+            work += COST_OF_GATHERING * near.size
             x, before = raw(candidates.position[c]), candidates.gain[c]
-            trusted_move = effort.overstep * freedom * candidates.radius[c]
+            trusted_move = effort.regather_at * trust_share * candidates.radius[c]
             copy_point(x, scratch.origin, dim)
             if seed is None:
                 gain, radius = lloyd(near, x, candidates.radius[c], progress, scratch)
             else:
                 own_seed = seed + _SEEDS_PER_CANDIDATE * c + done
                 gain, radius = clvq(near, x, candidates.radius[c], own_seed, scratch)
-                # On the line CLVQ goes on regardless, since one pass leaves too much noise there.
+                # On the line one pass leaves too much noise, so even a short move earns another.
                 trusted_move = trusted_move if dim > 1 else 0.0
             candidates.gain[c], candidates.radius[c] = gain, radius
             squared_move = squared_distance(x, wide(0), scratch.origin, wide(0), dim, tree.p)
             goes_on = squared_move >= trusted_move**2 and gain > before * progress
             if goes_on and done < effort.passes:
-                batch[count, 0], batch[count, 1], count = c, done, count + 1
+                group[count, 0], group[count, 1], count = c, done, count + 1
                 continue
             anchor = _nearest_captured(near, x)
             if anchor != NO_SAMPLE:
                 candidates.anchor[c] = search.samples[anchor]
-                candidates.clearance[c] = near_distance(near, anchor)
+                candidates.clearance[c] = near_squared_distance(near, anchor)
             candidates.status[c] = REFINED if gain > 0.0 else FREE

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, helper, inline, raw, wide
-from ..nearest.norms import over, quick_power, slope
+from ..nearest.norms import inverse_of_largest, quick_power, signed_power
 from ..nearest.squared_distances import Norm
 from ..powers import power
 from ..simd import (
@@ -35,16 +35,16 @@ from .kd_tree import SampleTree, coordinate, weight_of
 from .nearest_neighbours import Search, list_hits
 
 BLOCK = 16
-# A block of the copy has a row for each coordinate, and then these.
-_DISTANCE, _WEIGHT, _COST, EXTRA_ROWS = range(4)
+# A block of the data has a row for each coordinate, and then these.
+_SQUARED_DISTANCE, _WEIGHT, _COST, EXTRA_ROWS = range(4)
 Sums = tuple[Vector, Vector, Vector]  # over a cell: the gain, sum w |x - s|^(r-2), sum w |x - s|^r
 
 
 class Scratch(NamedTuple):
     """One thread's work space."""
 
-    copy: Floats  # room for a neighbourhood as large as the whole sample
-    pulls: Floats  # a block for each coordinate
+    data: Floats  # room for a neighbourhood as large as the whole sample
+    moment: Floats  # a block for each coordinate
     slopes: Floats  # likewise, and one more
     lanes: Floats  # one block
     origin: Floats  # this and the rest are points or steps
@@ -70,7 +70,7 @@ class Neighbourhood(NamedTuple):
 def raw_scratch(s: Scratch) -> Scratch:
     """Return the same work space with `raw` arrays."""
     return Scratch(
-        raw(s.copy), raw(s.pulls), raw(s.slopes), raw(s.lanes),
+        raw(s.data), raw(s.moment), raw(s.slopes), raw(s.lanes),
         raw(s.origin), raw(s.trial), raw(s.step), raw(s.best_step),
     )  # fmt: skip
 
@@ -88,9 +88,9 @@ def near_coordinate(near: Neighbourhood, j: int, k: int) -> float:
 
 
 @inline
-def near_distance(near: Neighbourhood, j: int) -> float:
+def near_squared_distance(near: Neighbourhood, j: int) -> float:
     """Return D_j."""
-    return near.data[row_of(near, j, near.dim + _DISTANCE)]
+    return near.data[row_of(near, j, near.dim + _SQUARED_DISTANCE)]
 
 
 @inline
@@ -118,32 +118,32 @@ def confine(near: Neighbourhood, x: Floats, spare: Floats) -> None:
 
 
 @inline
-def slack_for(radius: float, freedom: float) -> float:
-    """Return the slack that, with a stretch of 1 + freedom, lets x move by ``freedom * radius``.
+def slack_for(radius: float, trust_share: float) -> float:
+    """Return the slack that, with a stretch of 1 + trust_share, lets x move by ``trust_share * radius``.
 
-    It may then capture the samples with |x - s| < sqrt(D) + freedom * radius. Squared, with
+    It may then capture the samples with |x - s| < sqrt(D) + trust_share * radius. Squared, with
     2 ab <= a^2 + b^2, that is a test with no root in it.
     """
-    return radius * radius * freedom * (1.0 + freedom)
+    return radius * radius * trust_share * (1.0 + trust_share)
 
 
 @helper
-def gather(tree: SampleTree, slot: int, search: Search, scratch: Scratch) -> Neighbourhood:
-    """Copy the hits of a slot. ``search.samples`` then holds their numbers in the tree."""
-    size, dim, copy = list_hits(tree, slot, search), tree.dim, scratch.copy
+def gather(tree: SampleTree, query: int, search: Search, scratch: Scratch) -> Neighbourhood:
+    """Copy the hits of a query. ``search.samples`` then holds their numbers in the tree."""
+    size, dim, data = list_hits(tree, query, search), tree.dim, scratch.data
     near = Neighbourhood(
-        copy, size, dim, tree.r, tree.p, scratch.slopes, tree.span, tree.is_confined
+        data, size, dim, tree.r, tree.p, scratch.slopes, tree.span, tree.is_confined
     )
     for row in range(dim + EXTRA_ROWS):
-        store(copy, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
+        store(data, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
     for j in range(near.size):
         sample, at = wide(search.samples[j]), row_of(near, j, wide(0))
         for k in range(dim):
-            copy[at + k * BLOCK] = coordinate(tree, sample, k)
-        copy[at + (dim + _DISTANCE) * BLOCK] = tree.distance[sample]
-        copy[at + (dim + _WEIGHT) * BLOCK] = weight_of(tree, sample)
+            data[at + k * BLOCK] = coordinate(tree, sample, k)
+        data[at + (dim + _SQUARED_DISTANCE) * BLOCK] = tree.squared_distance[sample]
+        data[at + (dim + _WEIGHT) * BLOCK] = weight_of(tree, sample)
     for j in range(near.size if tree.r != 2.0 else 0):
-        copy[row_of(near, j, dim + _COST)] = tree.cost[search.samples[j]]
+        data[row_of(near, j, dim + _COST)] = tree.cost[search.samples[j]]
     return near
 
 
@@ -162,10 +162,10 @@ def _block_norms(near: Neighbourhood, first: int, x: Floats, p: float) -> Vector
     most = powers = filled(0.0, BLOCK)
     for k in range(near.dim):
         most = larger(magnitude(block_row(near, first, k) - x[k]), most)
-    scale = over(most)
+    scale = inverse_of_largest(most)
     for k in range(near.dim):
         apart = block_row(near, first, k) - x[k]
-        signed = slope(apart * scale, p)
+        signed = signed_power(apart * scale, p)
         store(near.slopes, k * BLOCK, signed)
         powers = multiply_add(signed, apart, powers)
     if p == 1.0 or p == np.inf:
@@ -180,12 +180,12 @@ def _block_norms(near: Neighbourhood, first: int, x: Floats, p: float) -> Vector
 def block_squares(near: Neighbourhood, first: int, x: Floats, p: Norm) -> tuple[Vector, Vector]:
     """Return |x - s|^2 and D for a block."""
     if p is not None:
-        return _block_norms(near, first, x, p), block_row(near, first, near.dim + _DISTANCE)
+        return _block_norms(near, first, x, p), block_row(near, first, near.dim + _SQUARED_DISTANCE)
     squares = filled(0.0, BLOCK)
     for k in range(near.dim):
         apart = block_row(near, first, k) - x[k]
         squares = multiply_add(apart, apart, squares)
-    return squares, block_row(near, first, near.dim + _DISTANCE)
+    return squares, block_row(near, first, near.dim + _SQUARED_DISTANCE)
 
 
 @helper
@@ -208,12 +208,12 @@ def add_block(
 
     Also return, for each of its samples, w |x - s|^(r-2) or 0 outside the cell.
     """
-    (gain, pull, inertia), (squares, before) = sums, block_squares(near, first, x, near.p)
+    (gain, total_u, inertia), (squares, before) = sums, block_squares(near, first, x, near.p)
     inside = squares < before
     weights = where(inside, block_row(near, first, near.dim + _WEIGHT), 0.0)
     if near.r == 2.0:
         gain = multiply_add(weights, before - squares, gain)
-        return (gain, pull + weights, multiply_add(weights, squares, inertia)), weights
+        return (gain, total_u + weights, multiply_add(weights, squares, inertia)), weights
     if near.r == 1.0:
         costs = weights * square_root(squares)
     else:
@@ -221,15 +221,15 @@ def add_block(
         _raise_to(lanes, 0.5 * near.r)
         costs = weights * load(lanes, 0, BLOCK)
     gain = gain + where(inside, block_row(near, first, near.dim + _COST) - costs, 0.0)
-    pulls = where(squares > 0.0, costs / squares, 0.0)
-    return (gain, pull + pulls, inertia + costs), pulls
+    u = where(squares > 0.0, costs / squares, 0.0)
+    return (gain, total_u + u, inertia + costs), u
 
 
 @inline
 def summed(sums: Sums) -> tuple[float, float, float]:
-    """Return G(x), the total pull, and a typical distance from x to the samples of its cell."""
-    gain, pull, inertia = total(sums[0]), total(sums[1]), total(sums[2])
-    return gain, pull, np.sqrt(inertia / pull) if pull > 0.0 else 0.0
+    """Return G(x), the total total_u, and a typical distance from x to the samples of its cell."""
+    gain, total_u, inertia = total(sums[0]), total(sums[1]), total(sums[2])
+    return gain, total_u, np.sqrt(inertia / total_u) if total_u > 0.0 else 0.0
 
 
 @helper

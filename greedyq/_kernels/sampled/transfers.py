@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..jit import Fields, Floats, Ints, Longs, kernel, raw, wide
 from .kd_tree import ROOT, SampleTree, raw_tree, weight_of
-from .nearest_neighbours import BATCH, Search, capture, enter, find_cell, find_hits, raw_search
-from .tuning import EARLY_POINTS_PER_SLOT, RECORDING_PER_CALL
+from .nearest_neighbours import GROUP, Search, capture, enter, find_cell, find_hits, raw_search
+from .tuning import EARLY_POINTS_PER_QUERY, RECORDING_PER_CALL
 
 
 class Transfers(NamedTuple):
@@ -33,18 +33,18 @@ def record_transfers(
     """
     tree, search = raw_tree(SampleTree(*fields)), raw_search(Search(*room))
     inertia, offsets, donors, masses, entered = transfers
-    work, batch, batch_end = 0, entered[0], entered[0]
+    work, group, group_end = 0, entered[0], entered[0]
     for index in range(entered[0], len(points)):
         first = stop = offsets[index]
         if first + index > len(donors) or work * tree.dim > RECORDING_PER_CALL:
             return
-        if index == batch_end:
-            slots = min(1 + index // EARLY_POINTS_PER_SLOT, BATCH, len(points) - index)
-            batch, batch_end = index, index + slots
-            for slot in range(slots):
-                enter(search, slot, raw(points[index + slot]), tree.dim, 0.0)
-            work += slots * find_hits(tree, slots, 1.0, search)
-        count, _ = find_cell(tree, index - batch, raw(points[index]), search)
+        if index == group_end:
+            queries = min(1 + index // EARLY_POINTS_PER_QUERY, GROUP, len(points) - index)
+            group, group_end = index, index + queries
+            for query in range(queries):
+                enter(search, query, raw(points[index + query]), tree.dim, 0.0)
+            work += queries * find_hits(tree, queries, 1.0, search)
+        count, _ = find_cell(tree, index - group, raw(points[index]), search)
         for j in range(count):
             sample = wide(search.samples[j])
             donor = tree.owner[sample]

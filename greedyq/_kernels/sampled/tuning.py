@@ -5,66 +5,76 @@ Sample sizes are not here but in ``_sampled/sampling.py``: stored files rely on 
 
 from typing import NamedTuple
 
-HIGH_DIMENSION = 7  # from here the tree prunes little, and precise centroids gain little
+HIGH_DIMENSION = 7  # from this dimension the tree prunes little, and precise centroids gain little
 
 
 class Effort(NamedTuple):
-    """How hard a point is looked for. More gives a better point, at the cost of time."""
+    """How hard the engine looks for a point. More effort gives a better point, and takes longer."""
 
     corners: int  # candidates proposed in each new cell
-    early: int  # and at random, over the number of points: while those are few, each choice counts
-    passes: int  # neighbourhoods gathered for one candidate
-    progress: float  # the rise in gain that is worth another step or pass
-    # A neighbourhood lets its candidate move by min(freedom, FREEDOM_BY_DIM / d) radii.
-    # A larger one costs like its volume, a smaller one has to be gathered more often.
-    freedom: float
-    overstep: float  # how far beyond that a move is still trusted without a new pass
+    # After n points, 1 + early // (n + 1) more are proposed at random for each new point, since
+    # every choice counts while the points are few.
+    early: int
+    passes: int  # the most neighbourhoods that are gathered to refine one candidate
+    progress: float  # the factor by which the gain must rise to earn another step or pass
+    # The trust radius is min(trust_share, TRUST_BY_DIM / d) times the radius of the cell. A large
+    # neighbourhood costs in proportion to its volume; a small one must be gathered more often.
+    trust_share: float
+    regather_at: float  # a move of this many trust radii calls for another pass
 
 
+# For d = 1, for 1 < d < HIGH_DIMENSION, and for higher d.
 ON_LINE, THOROUGH = Effort(2, 24, 60, 1.000001, 0.5, 1.5), Effort(3, 240, 4, 1.001, 0.5, 1.5)
 IF_HIGH = Effort(1, 24, 2, 1.001, 0.5, 1.5)
-# Among many points, the last of a gain is only the noise of a sample. On data it is real.
-BRISK, BRISK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
-# Fractional powers make each step several times dearer, so fewer are taken.
-PROGRESS_WITH_POWERS, FREEDOM_WITH_POWERS = 1.005, 0.2
-FREEDOM_BY_DIM = 1.5
-LLOYD_STEPS = 12  # on one neighbourhood
-OVER_RELAXATION = 1.7  # lengthens Lloyd's steps, which crawl; from 2 on they would not settle
+# QUICK replaces THOROUGH from QUICK_FROM points on, where the last part of a gain is only sampling
+# noise. Data has no such noise, and stays with THOROUGH.
+QUICK, QUICK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
+# These replace ``progress`` and ``trust_share`` for d > 2 in norms other than p = 1, 2 and inf,
+# whose powers make each step several times dearer.
+PROGRESS_WITH_POWERS, TRUST_WITH_POWERS = 1.005, 0.2
+TRUST_BY_DIM = 1.5
+LLOYD_STEPS = 12  # the most that are computed on one neighbourhood
+OVER_RELAXATION = 1.7  # lengthens Lloyd's steps, which converge slowly; 2 or more would not settle
 
-# CLVQ. More draws and smaller steps give less noise, but a slower approach.
+# CLVQ; see clvq.py for the formula. More draws and smaller steps give less noise, but take longer.
 LEAST_DRAWS, DRAWS_PER_SAMPLE, MOST_DRAWS = 512, 2, 40_000
-RATE_SCALE, RATE_DELAY = 0.7, 8.0  # the delay keeps the first steps short
-RATE_PERIOD = 8  # captures between updates of the rate, which cost a call to pow
+STEP_SCALE, STEP_DELAY = 0.7, 8.0  # the delay makes the first steps short
+STEP_PERIOD = 8  # wins between updates of the step size, each of which costs a call to pow
 
-# Proposing candidates. Each one more may find a better hole, and must be refined.
-MOST_DRAWS_PER_POINT = 13  # at random
-DRAWS_PER_CELL, FIRST_DRAWS = 4, 24  # when there is no candidate at all
-FIRST_RADIUS = 0.7  # a new cell's radius, as a share of the distance to the nearest point
-# In many dimensions a cell's mass lies in a shell, so a candidate starts nearer to the old
-# point than its sample does, by the share (d - HOLLOW_FROM) / (d + HOLLOW_DELAY).
-HOLLOW_FROM, HOLLOW_DELAY = 3.0, 12.0
+# Proposing candidates. Each further one may find a better local maximum, but must be refined.
+MOST_DRAWS_PER_POINT = 13  # the most random proposals for each new point
+DRAWS_PER_CELL, FIRST_DRAWS = 4, 24  # with n points and no candidate, 4 n + 24 are proposed
+FIRST_RADIUS = 0.7  # the first guess at a cell's radius, as a share of its sample's distance D
+# In many dimensions a cell's mass lies in a shell around its point. So a candidate starts the share
+# (d - SHELL_FROM) / (d + SHELL_DELAY) of the way from its sample back to that sample's owner.
+SHELL_FROM, SHELL_DELAY = 3.0, 12.0
 
 # Placing points. Looser limits refine less often, and may place a slightly worse point.
-POINTS_PER_NEW_POINT = 48  # a round adds up to 2% more points
-RANKED_PER_POINT, RANKED_EXTRA = 6, 16  # the candidates that it looks at
-MOST_SLACK, SIZE_PER_SLACK = 0.05, 2000.0  # by which a rival may be better, and yet wait a round
-FILLED_HOLE = 0.4  # the share of its clearance below which a candidate is dropped unseen
-LOSS_BY_DIM_SQUARED, LEAST_KEPT = 0.002, 0.8  # the gain that it may lose, and still be placed
-HOPELESS = 0.3  # the share of its gain below which it is dropped, not refined again
-RECOVERY = 1.5  # the most by which refining is expected to raise a gain that has fallen
+POINTS_PER_NEW_POINT = 48  # after n points, a round places at most 1 + n // 48 more
+RANKED_PER_POINT, RANKED_EXTRA = 6, 16  # a round that may place k points ranks 6 k + 16 candidates
+# After n points, a rival may be better by the share min(n / SIZE_PER_LEAD, MOST_LEAD) and yet wait.
+MOST_LEAD, SIZE_PER_LEAD = 0.05, 2000.0
+CROWDED_BELOW = 0.4  # drop a candidate once its anchor's D^2 is below this share of its clearance
+# A candidate is placed if it has the share max(1 - LOSS_BY_DIM_SQUARED d^2, LEAST_GAIN_SHARE) of
+# its stored gain. With less it is refined again, and with the share HOPELESS or less it is dropped.
+LOSS_BY_DIM_SQUARED, LEAST_GAIN_SHARE = 0.002, 0.8
+HOPELESS = 0.3
+RECOVERY = 1.5  # the largest factor by which refining is expected to raise a gain that has fallen
 
-# Searching by batches shares the fetching of leaves, but may search in vain or too widely.
-SLOTS_PER_POINT = 2  # candidates searched at once for each point that is still to be placed
-EARLY_POINTS_PER_SLOT = 4  # points that are measured together must be few beside all earlier ones
+# Searching in groups. A larger group fetches each leaf less often, but some of its queries may
+# never be used, and the later ones find hits that the earlier ones will have captured.
+QUERIES_PER_POINT = 2  # in `place`: candidates in a group, for each point still to be placed
+EARLY_POINTS_PER_QUERY = 4  # in `record_transfers`: after n points, a group has at most 1 + n // 4
 
 # Building the tree. Finer choices give tighter boxes, and take longer.
-SHAPE_PAIRS = 32  # of rows, from which a run's shape is judged
-MOST_HALVINGS = 5  # in one cut
-BUCKETS, STRAYS_PER_SLAB = 1024, 16  # a bucket on a cut may hold a sixteenth of a slab
+SHAPE_PAIRS = 32  # pairs of rows from which the widths of a run are estimated
+MOST_HALVINGS = 5  # one sort cuts a run into at most 2^5 slabs
+BUCKETS = 1024  # the most in one sort
+STRAYS_PER_SLAB = 16  # a bucket that straddles a cut is left unsorted up to 1/16 of a slab
 
 # Work is counted in leaves scanned, each of which costs about as much as a sample measured exactly.
-COST_OF_COPY = 4  # a sample that is gathered, and then stepped over
-LEAST_WORK_FOR_THREADS = 20_000  # waking a thread is not free
-MOST_THREADS = 8  # each needs room for a copy of the sample
-# Between returns to Python, which alone hears Ctrl-C:
+COST_OF_GATHERING = 4  # the work to copy one sample to a neighbourhood and run the steps on it
+LEAST_WORK_FOR_THREADS = 20_000  # less does not repay the waking of threads
+MOST_THREADS = 8  # each needs room for a neighbourhood as large as the sample
+# The work, times the dimension, after which a kernel returns to Python, which alone hears Ctrl-C.
 REFINING_PER_CALL, PLACING_PER_CALL, RECORDING_PER_CALL = 1 << 25, 1 << 25, 1 << 25
