@@ -47,10 +47,9 @@ class NearestPoints(OwnsArrays):
         with np.errstate(over="ignore", invalid="ignore"):
             queries = self._distance.images(queries)
             queries = np.ldexp(queries, self._shift) if self._shift else queries
-        suits_brute_force = n <= _BRUTE_FORCE_POINTS << dim and len(queries) >= LEAF // 4
-        if (
-            suits_brute_force and n * len(queries) >= _BRUTE_FORCE_PAIRS
-        ) or _MOST_POWER < self._distance.p < np.inf:
+        is_quicker = n <= _BRUTE_FORCE_POINTS << dim and len(queries) >= LEAF // 4
+        is_worthwhile = n * len(queries) >= _BRUTE_FORCE_PAIRS
+        if (is_quicker and is_worthwhile) or _MOST_POWER < self._distance.p < np.inf:
             return self._by_brute_force(queries)
         return self._by_tree(queries) if np.isfinite(queries).all() else None
 

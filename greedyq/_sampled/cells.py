@@ -32,9 +32,9 @@ def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
     well_spread = sampling.law.is_widened and tree.dim < 3 and len(tree.rows) > 64 * n
     if uncertainty > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
         warn(
-            f"the error for {sampling.law.name} at n = {n:,} is uncertain by about {uncertainty:.1%}: "
-            f"the sample of {sampling.size(VALIDATION, n):,} is too small or the tails too heavy; "
-            "raise samples="
+            f"the error for {sampling.law.name} at n = {n:,} is uncertain by about "
+            f"{uncertainty:.1%}: the sample of {sampling.size(VALIDATION, n):,} is too small "
+            "or the tails too heavy; raise samples="
         )
         return False
     return True

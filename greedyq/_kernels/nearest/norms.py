@@ -238,9 +238,3 @@ def inverse_of_largest(most: Vector) -> Vector:
     its power would vanish for a very large p.
     """
     return (1.0 + 1e-6) / larger(most, _LEAST)
-
-
-@inline
-def stiffness(dim: int, p: float) -> float:
-    """Return about the second derivative of the same, on average over a ball."""
-    return max(dim ** (2.0 / p - 1.0), 1.0)

@@ -13,7 +13,7 @@ nearest point than
     bound = min over the node's list of the distance from a_i to the farthest corner of B,
 
 so a point whose distance to B exceeds the bound is left off the child's list. The test is made in
-float32, with the bound raised to cover rounding. At a leaf, ``nearest/search.py`` searches the list.
+float32, with the bound raised to cover rounding. ``nearest/search.py`` searches a leaf's list.
 """
 
 from typing import NamedTuple
@@ -89,9 +89,8 @@ def _filter(
         bound = smaller(_squares_to_corners(tree, parent, local, j * dim, tree.p), bound)
     # Rounding counts twice: in the bound, and in the distances that are compared with it.
     rounding, factor = margin_of(tree, parent), inflation(dim)
-    bound = where(
-        bound < _UNCLIPPED, ((bound + rounding) * factor) * factor + 2.0 * rounding, np.inf
-    )
+    raised = ((bound + rounding) * factor) * factor + 2.0 * rounding
+    bound = where(bound < _UNCLIPPED, raised, np.inf)
     for j in range(size):
         serves[j] = bits(squares_to_boxes(tree, parent, local, j * dim, tree.p) <= bound)
 

@@ -81,9 +81,8 @@ def place(
             group, group_end = i, i + count
             for query in range(count):
                 other = ranked[i + query]
-                slack = (
-                    -np.inf if _is_crowded_out(tree, candidates, other) else 0.0
-                )  # -inf: no hits
+                # A slack of -inf finds no hits, for a candidate that will be dropped anyway.
+                slack = -np.inf if _is_crowded_out(tree, candidates, other) else 0.0
                 enter(search, query, raw(candidates.position[other]), dim, slack)
             work += count * find_hits(tree, count, 1.0, search)
         count, gain = find_cell(tree, i - group, x, search)

@@ -57,8 +57,9 @@ class SampleTree(NamedTuple):
 def raw_tree(t: SampleTree) -> SampleTree:
     """Return the tree with `raw` arrays, which the helpers of this folder expect."""
     return SampleTree(
-        raw(t.rows), raw(t.squared_distance), raw(t.cost), raw(t.owner), raw(t.copy32), raw(t.box),
-        raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r, t.p, t.tie_factor, raw(t.span), t.is_confined,
+        raw(t.rows), raw(t.squared_distance), raw(t.cost), raw(t.owner), raw(t.copy32),
+        raw(t.box), raw(t.frame), raw(t.inertia), t.leaves, t.dim, t.r, t.p, t.tie_factor,
+        raw(t.span), t.is_confined,
     )  # fmt: skip
 
 
@@ -112,6 +113,12 @@ def box_ends(tree: SampleTree, parent: int, k: int) -> tuple[Vector, Vector]:
 
 
 @inline
+def leaf_squares(tree: SampleTree, leaf: int) -> Vector:
+    """Return D^2 for each sample of a leaf, in float32."""
+    return load(tree.copy32, copy32_row(tree, leaf, tree.dim), LEAF)
+
+
+@inline
 def largest_squares(tree: SampleTree, parent: int) -> Vector:
     """Return the largest D^2 under each child of a parent."""
     return load(tree.box, box_row(tree, parent, 2 * tree.dim), FAN)
@@ -147,7 +154,7 @@ def refresh(tree: SampleTree, node: int) -> None:
         tree.inertia[ROOT] = total(load(tree.inertia, FAN * node, FAN))
         return
     if node >= tree.leaves:
-        most = largest(load(tree.copy32, copy32_row(tree, node, tree.dim), LEAF))
+        most = largest(leaf_squares(tree, node))
         tree.inertia[node] = total(load(tree.cost, first_sample(tree, node), LEAF))
     else:
         most = largest(largest_squares(tree, node))

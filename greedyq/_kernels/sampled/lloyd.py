@@ -1,27 +1,39 @@
-"""Greedy Lloyd: move the new point to the centre of its cell, while all others stay frozen.
+"""Greedy Lloyd: move the new point to the centre of its cell, while all earlier points stay fixed.
 
-For r = 2 a plain step takes x to the centroid of its cell C(x). For any r it is that of iteratively
-reweighted means, with u_j = w_j |x - s_j|^(r-2):
+Section 4.1 of the paper names this method for r = 2, where x goes to the centroid of its cell, and
+refers to Luschgy and Pagès (2015) for it. The form below, for any order and norm, is ours, as are
+the damping, the over-relaxation and the stopping rule.
 
-    x <- x + L c sum over C(x) of u_j (s_j - x) / sum over C(x) of u_j.
+Sample s_j has the weight w_j, and the distance D_j to the earlier points. The cell C(x) is the
+samples of the neighbourhood with |s_j - x| < D_j. One step is that of iteratively reweighted means:
 
-c is 1 up to r = 2. Above, that would overshoot, and c = d / (d + r - 2) is Newton's step for
-a round cell in dimension d. The length L is OVER_RELAXATION (1.7) at first, and 1 to finish.
-In another norm, the gradient of |s_j - x|^2 / 2 stands for s_j - x, and c allows for its curvature.
+    step(x) = (c / kappa) * (sum over C(x) of u_j g(s_j - x)) / (sum over C(x) of u_j),
+
+    u_j   = w_j |s_j - x|^(r-2); a sample at x itself has u_j = 0, unless r = 2,
+    g(z)  = the gradient of |z|^2 / 2, which is z in the Euclidean norm,
+    c     = d / (d + r - 2) for r > 2 in dimension d, and otherwise 1 (see damping.py),
+    kappa = max(d^(2/p - 1), 1) in the l^p norm, so 1 in the Euclidean norm.
+
+The step is 0 if the sum of the u_j is. If points must lie in a subspace, it is projected onto that.
+
+The iteration tries x + L step(x), where x is the trial with the highest gain so far. L is
+OVER_RELAXATION until a trial fails to raise that gain by the factor ``progress``, and then 1 until
+another fails. At most LLOYD_STEPS trials are evaluated, of which the start is the first.
 """
 
 from ..jit import Floats, helper, spliced
-from ..nearest.norms import stiffness
 from ..nearest.squared_distances import Norm
-from ..simd import filled, load, multiply_add, store, total
+from .damping import compiled_damping, compiled_norm_curvature
 from .neighbourhood import (
     BLOCK,
     Neighbourhood,
     Scratch,
     add_block,
-    block_row,
+    add_to_moment,
+    clear_moment,
     confine,
     copy_point,
+    moment_along,
     no_sums,
     summed,
 )
@@ -29,29 +41,21 @@ from .tuning import LLOYD_STEPS, OVER_RELAXATION
 
 
 @helper
-def _lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tuple[float, float]:
-    """Write the step from x. The same pass gives x's gain and its cell's radius: return those."""
-    dim, r, sums, moment = near.dim, near.r, no_sums(), scratch.moment
-    for k in range(dim):
-        store(moment, k * BLOCK, filled(0.0, BLOCK))
+def lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tuple[float, float]:
+    """Write step(x) to ``scratch.step``. Return the gain of x and the radius of its cell."""
+    dim, sums, moment, step = near.dim, no_sums(), scratch.moment, scratch.step
+    clear_moment(moment, dim)
     for first in range(0, near.size, BLOCK):
-        sums, u = add_block(near, first, x, sums, scratch.lanes)
-        if p is not None:
-            u = u * load(near.slopes, dim * BLOCK, BLOCK)
-        for k in range(dim):
-            if p is None:
-                apart = block_row(near, first, k) - x[k]
-            else:
-                apart = load(near.slopes, k * BLOCK, BLOCK)
-            store(moment, k * BLOCK, multiply_add(u, apart, load(moment, k * BLOCK, BLOCK)))
+        sums, u = add_block(near, first, x, sums, scratch.lanes)  # u_j is 0 outside the cell
+        add_to_moment(moment, u, near, first, x, p)  # moment += u_j g(s_j - x)
     gain, total_u, radius = summed(sums)
-    factor = (dim / (dim + r - 2.0) if r > 2.0 else 1.0) / total_u if total_u > 0.0 else 0.0
+    factor = compiled_damping(near.r, dim) / total_u if total_u > 0.0 else 0.0
     for k in range(dim):
-        scratch.step[k] = factor * total(load(moment, k * BLOCK, BLOCK))
+        step[k] = factor * moment_along(moment, k)
     if p is not None:
         for k in range(dim):
-            scratch.step[k] /= stiffness(dim, p)
-        confine(near, scratch.step, moment)
+            step[k] /= compiled_norm_curvature(dim, p)
+        confine(near, step, moment)
     return gain, radius
 
 
@@ -59,16 +63,15 @@ def _lloyd_step(near: Neighbourhood, x: Floats, p: Norm, scratch: Scratch) -> tu
 def lloyd(
     near: Neighbourhood, best: Floats, radius: float, progress: float, scratch: Scratch
 ) -> tuple[float, float]:
-    """Iterate from ``best``, and leave in it the iterate that gains most.
+    """Iterate from ``best``, and leave in it the trial with the highest gain.
 
-    Return its gain and radius. Steps are lengthened until one fails to raise the gain by the
-    factor ``progress``, and are then plain until another fails or `LLOYD_STEPS` are used up.
+    Return that gain and the radius of the trial's cell; or 0 and ``radius``, if the cell is empty.
     """
     x, step, best_step = scratch.trial, scratch.step, scratch.best_step
     gain, length = 0.0, OVER_RELAXATION
     copy_point(best, x, near.dim)
     for _ in range(LLOYD_STEPS):
-        trial_gain, trial_radius = _lloyd_step(near, x, near.p, scratch)
+        trial_gain, trial_radius = lloyd_step(near, x, near.p, scratch)
         has_stalled = not trial_gain > gain * progress
         if trial_gain > gain:
             gain, radius = trial_gain, trial_radius

@@ -39,7 +39,7 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
     """Return the place in ``near`` of the nearest sample that x captures, or `NO_SAMPLE`.
 
     This may also move x onto that sample. It does so if the captured samples all coincide, so that
-    their error is exactly 0; and for r < 1 if x has all but reached it, as the gain has a cusp there.
+    their error is exactly 0; and for r < 1 if x is very near it, as the gain has a cusp there.
     """
     nearest, least, most, is_one_place = NO_SAMPLE, np.inf, 0.0, False
     for first in range(0, near.size, BLOCK):
@@ -61,10 +61,10 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
 
 @kernel
 def refine(
-    fields: Fields, slots: Fields, ids: Longs, seed: int | None, effort_fields: Fields, room: Fields,
-    space: Fields, group: Longs,
+    fields: Fields, slots: Fields, ids: Longs, seed: int | None, effort_fields: Fields,
+    room: Fields, space: Fields, group: Longs,
 ) -> bool:  # fmt: skip
-    """Refine the rough candidates among the slots ``ids``. Return False if a further call is needed.
+    """Refine the rough candidates in the slots ``ids``. Return False if another call is needed.
 
     The method is Lloyd's if ``seed`` is None, and else CLVQ. The tuples are the fields of a
     `SampleTree`, `Candidates`, an `Effort`, a `Search` and a `Scratch`. ``group`` is work space,

@@ -1,19 +1,25 @@
-"""The samples near a candidate point, and its gain on them.
+"""The samples near a candidate point, and the sums over them that Lloyd's method and CLVQ need.
 
-Sample j has coordinates s_j, a weight w_j and a squared distance D_j to the points so far. The
-cell of a new point x is the samples with |x - s_j|^2 < D_j, and x lowers e_r^r by the gain
+Sample j has coordinates s_j, a weight w_j and a distance D_j to the points so far. The cell of a
+new point x is the samples with |s_j - x| < D_j. With sums over that cell, x has
 
-    G(x) = sum over its cell of w_j (D_j^(r/2) - |x - s_j|^r).
+    the gain    G(x) = sum of w_j (D_j^r - |s_j - x|^r),    by which it lowers e_r^r,
+    the radius  R(x) = sqrt(sum of w_j |s_j - x|^r / sum of u_j),    u_j = w_j |s_j - x|^(r-2).
 
-The samples that x could capture after a short move are copied out of the tree once: that is
-its *neighbourhood*, on which Lloyd's and CLVQ's steps then run.
+A sample at x itself has u_j = 0, unless r = 2. For r = 2, R is the root mean square distance.
+
+The samples that x could capture after a short move are its *neighbourhood*. They are copied out of
+the tree once, in blocks of `BLOCK`, and each function here handles a block as one vector.
+
+These sums only guide a candidate: `find_cell` measures it again before it is placed. So they use no
+tie tolerance, and for p other than 1, 2 and infinity they take the norm's powers in float32.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, helper, inline, raw, wide
+from ..jit import Floats, helper, inline, raw, spliced, wide
 from ..nearest.norms import inverse_of_largest, quick_power, signed_power
 from ..nearest.squared_distances import Norm
 from ..powers import power
@@ -35,40 +41,41 @@ from .kd_tree import SampleTree, coordinate, weight_of
 from .nearest_neighbours import Search, list_hits
 
 BLOCK = 16
-# A block of the data has a row for each coordinate, and then these.
+# A block has a row for each coordinate, and then rows for D^2, w and w D^r (unused if r = 2).
 _SQUARED_DISTANCE, _WEIGHT, _COST, EXTRA_ROWS = range(4)
-Sums = tuple[Vector, Vector, Vector]  # over a cell: the gain, sum w |x - s|^(r-2), sum w |x - s|^r
+# Partial sums over a cell, one in each lane: of the gain, of u_j, and of w_j |s_j - x|^r.
+Sums = tuple[Vector, Vector, Vector]
 
 
 class Scratch(NamedTuple):
-    """One thread's work space."""
+    """One thread's work space for refining candidates."""
 
     data: Floats  # room for a neighbourhood as large as the whole sample
-    moment: Floats  # a block for each coordinate
-    slopes: Floats  # likewise, and one more
-    lanes: Floats  # one block
-    origin: Floats  # this and the rest are points or steps
-    trial: Floats
-    step: Floats
-    best_step: Floats
+    moment: Floats  # dim rows of BLOCK: partial sums of u_j g(s_j - x); see `add_to_moment`
+    slopes: Floats  # dim + 1 rows of BLOCK; see `_block_norms`
+    lanes: Floats  # one row of BLOCK, in which powers are taken
+    origin: Floats  # where the candidate was when the pass began
+    trial: Floats  # the point that is being evaluated
+    step: Floats  # Lloyd's step from ``trial``; CLVQ's iterate
+    best_step: Floats  # Lloyd's step from the best trial; CLVQ's direction
 
 
 class Neighbourhood(NamedTuple):
-    """``size`` samples in blocks of `BLOCK`; the last is padded with zeros."""
+    """The ``size`` samples near a candidate. The last block is padded with zeros."""
 
-    data: Floats
+    data: Floats  # the blocks
     size: int
     dim: int
     r: float
     p: Norm
-    slopes: Floats  # scratch for other norms
-    span: Floats  # as in the tree
+    slopes: Floats  # `Scratch.slopes`
+    span: Floats  # `SampleTree.span`
     is_confined: bool
 
 
 @helper
 def raw_scratch(s: Scratch) -> Scratch:
-    """Return the same work space with `raw` arrays."""
+    """Return the work space with `raw` arrays."""
     return Scratch(
         raw(s.data), raw(s.moment), raw(s.slopes), raw(s.lanes),
         raw(s.origin), raw(s.trial), raw(s.step), raw(s.best_step),
@@ -89,7 +96,7 @@ def near_coordinate(near: Neighbourhood, j: int, k: int) -> float:
 
 @inline
 def near_squared_distance(near: Neighbourhood, j: int) -> float:
-    """Return D_j."""
+    """Return D_j^2."""
     return near.data[row_of(near, j, near.dim + _SQUARED_DISTANCE)]
 
 
@@ -108,7 +115,11 @@ def copy_point(source: Floats, target: Floats, dim: int) -> None:
 
 @helper
 def confine(near: Neighbourhood, x: Floats, spare: Floats) -> None:
-    """Project a point onto the subspace that it must lie in, which other norms' steps can leave."""
+    """Project x onto the subspace in which points must lie, if there is one.
+
+    The samples lie in it, so Euclidean steps do too, but steps in other norms can leave it.
+    ``spare`` is work space of ``dim`` entries.
+    """
     if near.is_confined:
         copy_point(x, spare, near.dim)
         for i in range(near.dim):
@@ -119,17 +130,18 @@ def confine(near: Neighbourhood, x: Floats, spare: Floats) -> None:
 
 @inline
 def slack_for(radius: float, trust_share: float) -> float:
-    """Return the slack that, with a stretch of 1 + trust_share, lets x move by ``trust_share * radius``.
+    """Return the slack with which `find_hits` finds a neighbourhood, at a stretch of 1 + t.
 
-    It may then capture the samples with |x - s| < sqrt(D) + trust_share * radius. Squared, with
-    2 ab <= a^2 + b^2, that is a test with no root in it.
+    Here t is ``trust_share``, and R is ``radius``. After a move of up to t R, x can capture only
+    samples that had |s - x| < D + t R. Since 2 D R <= D^2 + R^2, they all pass the test
+    |s - x|^2 < (1 + t) D^2 + t (1 + t) R^2, which needs no square root.
     """
     return radius * radius * trust_share * (1.0 + trust_share)
 
 
 @helper
 def gather(tree: SampleTree, query: int, search: Search, scratch: Scratch) -> Neighbourhood:
-    """Copy the hits of a query. ``search.samples`` then holds their numbers in the tree."""
+    """Copy a query's hits to a neighbourhood. ``search.samples`` gets their numbers in the tree."""
     size, dim, data = list_hits(tree, query, search), tree.dim, scratch.data
     near = Neighbourhood(
         data, size, dim, tree.r, tree.p, scratch.slopes, tree.span, tree.is_confined
@@ -155,9 +167,10 @@ def block_row(near: Neighbourhood, first: int, row: int) -> Vector:
 
 @inline
 def _block_norms(near: Neighbourhood, first: int, x: Floats, p: float) -> Vector:
-    """Return a block's squared norms. Leave in ``slopes`` the gradient of half of each.
+    """Return |s_j - x|^2 in the l^p norm for a block, and leave the gradients in ``near.slopes``.
 
-    That is the product of a row for each coordinate and one last row.
+    Coordinate k of g(s_j - x), the gradient of half the squared norm, is row k of ``slopes`` times
+    row ``dim``. For p = inf, coordinates that tie for the largest share the gradient equally.
     """
     most = powers = filled(0.0, BLOCK)
     for k in range(near.dim):
@@ -178,7 +191,7 @@ def _block_norms(near: Neighbourhood, first: int, x: Floats, p: float) -> Vector
 
 @inline
 def block_squares(near: Neighbourhood, first: int, x: Floats, p: Norm) -> tuple[Vector, Vector]:
-    """Return |x - s|^2 and D for a block."""
+    """Return |s_j - x|^2 and D_j^2 for the block that begins with sample ``first``."""
     if p is not None:
         return _block_norms(near, first, x, p), block_row(near, first, near.dim + _SQUARED_DISTANCE)
     squares = filled(0.0, BLOCK)
@@ -206,7 +219,7 @@ def add_block(
 ) -> tuple[Sums, Vector]:
     """Add the block that begins with sample ``first`` to the sums over the cell of x.
 
-    Also return, for each of its samples, w |x - s|^(r-2) or 0 outside the cell.
+    Return the new sums, and the block's u_j, which are 0 outside the cell.
     """
     (gain, total_u, inertia), (squares, before) = sums, block_squares(near, first, x, near.p)
     inside = squares < before
@@ -225,16 +238,45 @@ def add_block(
     return (gain, total_u + u, inertia + costs), u
 
 
+@spliced
+def clear_moment(moment: Floats, dim: int) -> None:
+    """Set the partial sums of a first moment to 0."""
+    for k in range(dim):
+        store(moment, k * BLOCK, filled(0.0, BLOCK))
+
+
+@inline
+def add_to_moment(
+    moment: Floats, u: Vector, near: Neighbourhood, first: int, x: Floats, p: Norm
+) -> None:
+    """Add u_j g(s_j - x) over a block, where g(z) is the gradient of |z|^2 / 2.
+
+    `add_block` must have just been called for this block, since in norms other than the Euclidean
+    one it leaves g in ``near.slopes``.
+    """
+    if p is not None:
+        u = u * load(near.slopes, near.dim * BLOCK, BLOCK)
+    for k in range(near.dim):
+        g = block_row(near, first, k) - x[k] if p is None else load(near.slopes, k * BLOCK, BLOCK)
+        store(moment, k * BLOCK, multiply_add(u, g, load(moment, k * BLOCK, BLOCK)))
+
+
+@spliced
+def moment_along(moment: Floats, k: int) -> float:
+    """Return coordinate k of a first moment, from its partial sums."""
+    return total(load(moment, k * BLOCK, BLOCK))
+
+
 @inline
 def summed(sums: Sums) -> tuple[float, float, float]:
-    """Return G(x), the total total_u, and a typical distance from x to the samples of its cell."""
+    """Return the gain G(x), the sum of the u_j, and the radius R(x), from the partial sums."""
     gain, total_u, inertia = total(sums[0]), total(sums[1]), total(sums[2])
     return gain, total_u, np.sqrt(inertia / total_u) if total_u > 0.0 else 0.0
 
 
 @helper
 def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[float, float]:
-    """Return G(x), and a typical distance from x to the samples of its cell."""
+    """Return the gain G(x) and the radius R(x)."""
     sums = no_sums()
     for first in range(0, near.size, BLOCK):
         sums, _ = add_block(near, first, x, sums, scratch.lanes)
