@@ -11,7 +11,7 @@ from .._kernels.jit import Floats
 from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .._support.distance import EUCLIDEAN
-from .full_lloyd import lloyd_steps
+from .full_lloyd import lloyd_steps, steps_in_tree
 from .sample_tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
 from .sampling import VALIDATION, Sampling
 
@@ -73,15 +73,13 @@ class SampleCells(Cells):
         if self.sampling.r < 1:
             self.sampling.law.require_moment(1)
         if self.distance.matrix is None:
-            return (self.points + lloyd_steps(self.tree(), self.points, 2)) * self.unit
+            return (self.points + steps_in_tree(self.tree(), self.points, 2)) * self.unit
         # A singular transform loses coordinates, so the means are taken before the transform.
         rows = replace(self.sampling, distance=EUCLIDEAN).rows(VALIDATION, len(self._own))
         owner, n = NearestPoints(self._own, self.distance)(rows[:, :-1]), len(self._own)
         assert owner is not None
-        steps = (rows[:, :-1] - self._own[owner]) * rows[:, -1:]
-        mass = np.bincount(owner, rows[:, -1], n)[:, None]
-        pulls = np.stack([np.bincount(owner, column, n) for column in steps.T], axis=1)
-        return self._own + np.divide(pulls, mass, out=np.zeros_like(pulls), where=mass > 0)
+        offsets = rows[:, :-1] - self._own[owner]
+        return self._own + lloyd_steps(offsets.T, None, rows[:, -1], owner, n)
 
     def voronoi(self, points: Floats) -> Grid:
         return sampled_voronoi(points.reshape(len(points), -1), self.sampling)

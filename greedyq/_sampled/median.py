@@ -6,7 +6,7 @@ from .._kernels.jit import Floats
 from .._kernels.sampled.kd_tree import SampleTree
 from .._support.distance import Distance, norms
 from .descent import Descent
-from .full_lloyd import lloyd_steps
+from .full_lloyd import steps_in_tree
 from .sample_tree import assign, total_inertia
 
 # Lloyd's iteration stops after _STEPS, or once a step is below _TOLERANCE times the error.
@@ -26,7 +26,7 @@ def _by_lloyd(tree: SampleTree) -> Floats:
     x = tree.rows[:1, :-1].copy()
     for step in range(2 if tree.r == 2 else _STEPS):  # the first step goes to the mean
         assign(tree, x)
-        move = lloyd_steps(tree, x, tree.r if step else 2)
+        move = steps_in_tree(tree, x, tree.r if step else 2)
         x += move
         if step and np.abs(move).max() <= _TOLERANCE * total_inertia(tree) ** (1 / tree.r):
             break
@@ -50,13 +50,14 @@ def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
     The result is the nearest sample instead, if that is no worse.
     """
     rows, r, p = tree.rows[tree.rows[:, -1] > 0], tree.r, distance.p
-    few, none = _thinned(rows, max(_ROUGH_ENTRIES // tree.dim, 512)), np.empty(0)
+    few = _thinned(rows, max(_ROUGH_ENTRIES // tree.dim, 512))
+    rows, few = np.asfortranarray(rows), np.asfortranarray(few)  # norms are quicker by coordinate
 
     def inertia(x: Floats, among: Floats) -> float:
         return float(np.einsum("i,i->", among[:, -1], norms(among[:, :-1] - x, p) ** r))
 
     def descend(x: Floats, among: Floats, trials: int) -> Floats:
-        return Descent(among, 1, r, p, distance.span).improve(x[None], none, trials)[0][0]
+        return Descent(among, 1, r, p, distance.span).improve(x[None], None, trials)[0]
 
     whole = rows if (p, r) == (1, 1) else few  # for p = r = 1 this start is the exact answer
     middle = np.quantile(whole[:, :-1], 0.5, axis=0, weights=whole[:, -1], method="inverted_cdf")

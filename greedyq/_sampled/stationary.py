@@ -10,7 +10,7 @@ from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .cells import sampled_voronoi
 from .descent import Descent
-from .full_lloyd import lloyd_steps
+from .full_lloyd import steps_in_tree
 from .sample_tree import assign, by_cell, total_inertia
 from .sampling import TRAINING, Sampling
 from .training import Trainer
@@ -64,7 +64,7 @@ def _iterate(
                 return inertia, points, True
             history.append(inertia)
             descent.lengths = descent.lengths.clip(_LEAST_LENGTH)
-            points = descent.improve(points, tree.owner, 1)[0]
+            points = descent.improve(points, tree.owner, 1)
             continue
         # Over-relaxation must end for the points to reach their centroids. It is not used at all
         # with fewer than 8 samples per cell.
@@ -74,7 +74,7 @@ def _iterate(
         ):
             relaxation = 1.0
         history.append(inertia)
-        points = points + relaxation * lloyd_steps(tree, points, sampling.r)
+        points = points + relaxation * steps_in_tree(tree, points, sampling.r)
     return inertia, points, False
 
 

@@ -24,6 +24,7 @@ from greedyq._kernels.sampled.nearest_neighbours import (
 )
 from greedyq._kernels.sampled.neighbourhood import BLOCK, Neighbourhood, Scratch, raw_scratch
 from greedyq._kernels.sampled.transfers import Transfers, record_transfers
+from greedyq._sampled.full_lloyd import lloyd_steps
 from greedyq._sampled.sample_tree import assign, build_tree, new_search, total_inertia
 from greedyq._support.distance import EUCLIDEAN
 
@@ -85,6 +86,18 @@ def test_one_lloyd_step(r, p, tolerance, on_a_sample):
     assert_allclose(scratch.step[:DIM], twins.lloyd_step(*sample, x, r, p), rtol=0, atol=tolerance)
     assert_allclose(gain, twins.capture(s, w, before, x, r, p)[1], rtol=tolerance)
     assert_allclose(radius, twins.radius(*sample, x, r, p), rtol=tolerance)
+
+
+@pytest.mark.parametrize("p", [2, 1, 2.7])
+@pytest.mark.parametrize("r", [*ORDERS, 0.5])
+def test_one_lloyd_step_of_all_points(r, p):
+    """Each point lies on a sample, and the last has an empty cell."""
+    s, w, _ = neighbourhood(203, p)
+    owner = twins.squares(s[:, None] - s[:4], p).argmin(axis=1)
+    z = s - s[owner]
+    means = [twins.reweighted_mean(z[owner == i], w[owner == i], r, p) for i in range(4)]
+    expected = np.array([*means, np.zeros(DIM)]) / max(r - 1, 1)
+    assert_allclose(lloyd_steps(z.T, twins.squares(z, p), w, owner, 5, r, p), expected, atol=1e-12)
 
 
 def clvq_and_twin(sample, x, r, p):
