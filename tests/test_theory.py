@@ -175,6 +175,19 @@ def test_star_discrepancy_against_brute_force(seed, d, n, lattice, weighted):
     assert found == pytest.approx(naive.star_discrepancy(points, mass), abs=1e-14)
 
 
+def test_star_discrepancy_of_signed_weights_on_an_edge_of_the_cube():
+    points, mass = np.array([[1, 1, 0.2], [1, 1, 0.6]]), np.array([3.0, -2.0])
+    assert naive.star_discrepancy(points, mass) == pytest.approx(2.8)
+    assert diagnostics.star_discrepancy(points, mass) == pytest.approx(2.8)
+
+
+def test_the_weighted_distance_to_a_law_with_an_atom_at_a_point():
+    grid = gq.voronoi([-1, 0, 1], gq.Mixture(["norm", "randint(0, 1)"]))
+    # Just below 0 the grid has the weight Phi(-1/2) / 2, and the law 1/4.
+    expected = (0.5 - special.ndtr(-0.5)) / 2
+    assert diagnostics.empirical_distances(grid).weighted == pytest.approx(expected, rel=1e-9)
+
+
 def test_star_discrepancy_of_a_midpoint_grid():
     axis = (np.arange(200) + 0.5) / 200
     points = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)

@@ -33,16 +33,21 @@ def density_power(law: Law, r: float) -> float:
     return float(law.density_integral(law.dim / (law.dim + r), r))
 
 
-def distribution(law: ScalarLaw, x: Floats, r: float, power: float = 1.0) -> Floats:
-    """Return the cdf at x of the law whose density is proportional to h^power.
-
-    h is the density of ``law``. With a power of 1 this is the law's own cdf, atoms included.
-    """
+def cdf_limits(law: ScalarLaw, x: Floats, r: float) -> tuple[Floats, Floats]:
+    """Return P(X < x) and P(X <= x), which differ at an atom."""
     table = law.tabulated(r).table
-    z = (x - table.loc) / table.scale
-    if power == 1:
-        return moments(table, z, np.full(len(z), -np.inf), z)[0]
+    z, lowest = (x - table.loc) / table.scale, np.full(len(x), -np.inf)
+    return moments(table, z, lowest, np.nextafter(z, -np.inf))[0], moments(table, z, lowest, z)[0]
+
+
+def cdf_of_density_power(law: ScalarLaw, x: Floats, r: float) -> Floats:
+    """Return the cdf at x of the law whose density is proportional to h^(1 / (1 + r)).
+
+    h is the density of ``law``.
+    """
     _require_density(law, r)
+    table, power = law.tabulated(r).table, 1 / (1 + r)
+    z = (x - table.loc) / table.scale
     edges = np.union1d(np.append(table.lo, table.hi), np.clip(z, table.lo[0], table.hi[-1]))
     t, w = np.polynomial.legendre.leggauss(8)
     half = 0.5 * np.diff(edges)

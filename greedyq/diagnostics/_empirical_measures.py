@@ -9,7 +9,6 @@ from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats
 from .._laws import measure
 from .._support.checks import real_number
-from ._star_discrepancy import star_discrepancy
 
 
 def _known_law(grid: Grid) -> Any:
@@ -138,9 +137,16 @@ def empirical_distances(grid: Grid | Sequence) -> Distances:
     law = _known_law(grid)
     if grid.dim != 1 or (axes := law.axes) is None:
         raise ValueError(f"empirical distances need a scalar law with a density, not {law.name}")
-    # Mapped through a limit's cdf, the points have the Kolmogorov distance as their discrepancy.
-    plain, weighted = (
-        np.clip(measure.distribution(axes[0], grid.points.ravel(), grid.r, power), 0, 1)
-        for power in (1 / (1 + grid.r), 1.0)
+    order = np.argsort(grid.points.ravel())
+    x, equal = grid.points.ravel()[order], np.full(len(grid), 1 / len(grid))
+    limit = measure.cdf_of_density_power(axes[0], x, grid.r)
+    return Distances(
+        _kolmogorov_distance(equal, limit, limit),
+        _kolmogorov_distance(grid.weights[order], *measure.cdf_limits(axes[0], x, grid.r)),
     )
-    return Distances(star_discrepancy(plain), star_discrepancy(weighted, grid.weights))
+
+
+def _kolmogorov_distance(weights: Floats, below: Floats, up_to: Floats) -> float:
+    """Compare weights at sorted points with a law that has P(X < x) and P(X <= x) there."""
+    cumulative = np.cumsum(weights)
+    return float(max(np.abs(cumulative - weights - below).max(), np.abs(cumulative - up_to).max()))

@@ -79,8 +79,10 @@ def star_discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> flo
     if len(axes) == 2:  # the sweep takes a plane as a space whose y axis has the single value 1
         axes.insert(1, (np.ones(1), np.zeros(n + 1, np.int64)))
     elif len(axes[1][0]) == 1:
-        # Two coordinates of every point are 1, so an empty box can fill nearly the whole cube.
-        return 1.0
+        # Two coordinates of every point are 1. A box is then either empty, with a volume of up
+        # to 1, or reaches 1 along both of those axes, which leaves a discrepancy on the line.
+        values, rank = axes[2]
+        return max(1.0, star_discrepancy(values[rank[:n]], masses))
     (first, rank), (y, _), (z, _) = axes
     order = np.argsort(rank[:n])
     starts = np.searchsorted(rank[order], np.arange(len(first) + 1))
