@@ -10,6 +10,7 @@ from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import greedyq as gq
+from greedyq._trees.tree import Stopping
 
 SUBMODULES = "batch", "bounds", "diagnostics", "plot", "pricing", "processes"
 MODULES = ["greedyq", *(f"greedyq.{name}" for name in SUBMODULES)]
@@ -18,7 +19,7 @@ MODULES = ["greedyq", *(f"greedyq.{name}" for name in SUBMODULES)]
 OPTIONAL = {"GL01", "GL02", "ES01", "SA01", "EX01"}
 # Users are handed these, and never call their constructors.
 RESULTS = {"Grid", "Sequence", "Tree", "EarlyExercise", "Estimate", "Greeks", "Distances",
-           "Outcome", "Report"}  # fmt: skip
+           "Outcome", "Report", "Stopping"}  # fmt: skip
 # A user starts from these, so each needs an example.
 ENTRY_POINTS = {
     "greedyq": "sequence product box_muller voronoi optimal integrate tree load Density Empirical "
@@ -45,7 +46,8 @@ def public_names():
                         value = getattr(item, member, None)
                         if not member.startswith("_") and hasattr(value, "__get__"):
                             found[f"{module.__name__}.{name}.{member}"] = value
-    return found
+    stopping = "greedyq._trees.tree.Stopping"  # the result of `Tree.stop`, which is not exported
+    return found | {stopping: Stopping, f"{stopping}.exercise": Stopping.exercise}
 
 
 PUBLIC = public_names()
@@ -71,7 +73,7 @@ def test_an_entry_point_has_an_example(name):
 
 
 def docstrings_with_examples():
-    modules = [m.name for m in pkgutil.walk_packages(gq.__path__, "greedyq.")]
+    modules = ["greedyq", *(m.name for m in pkgutil.walk_packages(gq.__path__, "greedyq."))]
     finder = doctest.DocTestFinder()
     found = [test for m in modules for test in finder.find(importlib.import_module(m), globs={})]
     return [test for test in found if test.examples]
