@@ -87,7 +87,7 @@ def accumulate_lines(
                 if s and steps[s - 1] == k:
                     j += 1
                     for side in range(2):
-                        weight += masses[k, j, side] * ((j == i) - (donors[k, j, side] == i))
+                        weight += masses[k, j, side] * (int(j == i) - int(donors[k, j, side] == i))
                 for column in range(f.shape[1]):
                     earlier = sums[k, s, column] if i else 0.0
                     sums[k, s, column] = earlier + weight * sums[k - 1, s, column]
