@@ -15,7 +15,6 @@ from ._laws import resolve
 from ._laws.base import Law
 from ._laws.scalar import ScalarLaw
 from ._laws.transforms import distance_for
-from ._product.builders import begin_product as begin_product
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
 from ._scalar.cells import in_distance

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._build import begin, begin_product, check_method
+from .._build import begin, check_method
 from .._grids.sequence import Sequence, check_target
 from .._kernels.jit import Floats
 from .._laws import resolve
@@ -15,6 +15,7 @@ from .._laws.base import Law
 from .._laws.transforms import check_norm, check_transform
 from .._laws.user import Empirical
 from .._product.box_muller import BoxMullerSequence
+from .._product.builders import begin_product
 from .._support.checks import one_of, order_of, positive_integer, warn
 from .._support.choices import KINDS, METHODS, RULES
 
