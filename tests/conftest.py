@@ -6,6 +6,9 @@ import sys
 
 # Idle BLAS threads spin, which takes a core from the other pytest worker. NumPy reads this once.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A child process must import the installed greedyq, as this one does, and not a checkout that
+# happens to be its working folder.
+os.environ["PYTHONSAFEPATH"] = "1"
 
 import matplotlib
 import pytest
