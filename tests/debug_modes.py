@@ -48,7 +48,7 @@ def bermudan(option, model):
 JOBS = {
     "scalar, symmetric": lambda: use(gq.sequence("norm", 700)),
     "scalar, r = 3": lambda: use(gq.sequence("gamma(2)", 40, r=3)),
-    "scalar, r = 0.5": lambda: use(gq.sequence("uniform", 5, r=0.5)),
+    "scalar, r = 0.5": lambda: use(gq.sequence("triang(0.3)", 5, r=0.5)),
     "scalar, atoms": lambda: use(gq.sequence(gq.Empirical(DATA[:, 0]), 40)),
     "Lloyd": on_data,
     "Lloyd, l^1 norm": lambda: on_data(norm=1),

@@ -54,6 +54,7 @@ def _scalar() -> None:
             _use(gq.sequence(law, 300, r=r))
         gq.optimal("gamma(2)", 9, r=r)
         gq.sequence("norm * expon", 9, r=r, rng=0)
+    gq.sequence("gamma(2)", 9, r=0.5)
 
 
 def _sampled() -> None:
