@@ -17,6 +17,8 @@ import QuantLib as ql
 from suite.common import Work, in_turns, peak_bytes
 from suite.exercise import JOBS, best, price
 
+from greedyq import pricing
+
 # isort: split
 from exercise_sweep import quantlib_process  # from tests/, which the suite puts on the path
 
@@ -78,6 +80,26 @@ def longstaff_schwartz(paths: int = 10**6) -> float:
 
 
 # For each job, the function that sets QuantLib up and the mesh sizes to try.
+def chain_of_strikes(days: int) -> None:
+    """Time 200 American puts in one call, beside QuantLib's specialised engine strike by strike."""
+    strikes, model = np.linspace(70, 130, 200), pricing.BlackScholes(100, 0.25, 0.05, 0.02)
+    today, process = quantlib_process(100, 0.25, 0.05, 0.02)
+    engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.accurateScheme())
+    dates = ql.AmericanExercise(today, today + days)
+    options = [ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, k), dates) for k in strikes]
+    ours = partial(pricing.american, pricing.Put(strikes), model, days / 360, atol=1e-3)
+
+    def theirs() -> list[float]:
+        return [_revalued(option, engine) for option in options]
+
+    error, times = np.abs(ours().value - theirs()).max(), in_turns(ours, theirs, least=5)
+    own, peer = np.median(times, axis=0)
+    print(
+        f"200 American strikes, {days} days: off by {error:.1e} in {own:.2f} s; "
+        f"QdFp {peer * 1e3:.0f} ms; ratio {np.median(times[:, 0] / times[:, 1]):.3g}"
+    )
+
+
 PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
     "put, 50 dates": (put, [100, 150, 200, 250, 300, 400, 500, 600, 800]),
     "max-call, 2 assets": (partial(max_call, 2), [75, 100, 125, 150, 175, 200, 250, 300]),
@@ -115,3 +137,5 @@ if __name__ == "__main__":
                 compare(name, f"QuantLib, mesh {meshes[place]}", make(meshes[place]))
         elif name == "max-call, 5 assets":
             compare(name, "Longstaff-Schwartz", longstaff_schwartz)
+    for days in 30, 180, 360, 720:
+        chain_of_strikes(days)

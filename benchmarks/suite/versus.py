@@ -24,16 +24,19 @@ Pair = tuple[Work, Work]  # our workload and the peer's
 _SHAPES = (2.37 + k / 1000 for k in itertools.count())  # a new gamma law for every call
 
 
-def clustered(m: int, d: int) -> Any:
-    """Return m rows in 100 normal clusters, whose centres have twice the spread of a cluster."""
+def clustered(m: int, d: int, clusters: int, apart: float) -> Any:
+    """Return m rows in clusters of unit variance, with centres drawn from N(0, apart^2 I)."""
     rng = np.random.default_rng(0)
-    return 2 * rng.normal(size=(100, d))[rng.integers(100, size=m)] + rng.normal(size=(m, d))
+    centres = apart * rng.normal(size=(clusters, d))
+    return centres[rng.integers(clusters, size=m)] + rng.normal(size=(m, d))
 
 
 def data_set(d: int) -> tuple[Any, int]:
     """Return the rows of the data set in dimension d, and the number of points to fit to them."""
     if d == 128:
-        return clustered(sized(50_000, 2000), d), sized(256, 20)
+        return clustered(sized(50_000, 2000), d, 100, 2), sized(256, 20)
+    if d == 96:  # more clusters than points
+        return clustered(sized(60_000, 2000), d, 400, 1 / 0.6), sized(320, 20)
     return normal_data(sized(2**17, 2000), d), sized(1000, 20)
 
 
@@ -97,6 +100,7 @@ JOBS: dict[str, tuple[Callable[[Path], Pair], str]] = {
     "an unseen gamma, n = 1e6": (partial(gamma, 10**6), "MultivariateNormalQMC"),
     "2^17 normal rows, d = 10, n = 1,000": (partial(fit, 10), "faiss k-means"),
     "50,000 clustered rows, d = 128, n = 256": (partial(fit, 128), "faiss k-means"),
+    "60,000 rows in 400 clusters, d = 96, n = 320": (partial(fit, 96), "faiss k-means"),
     "quantize, d = 10": (partial(quantize, 10), "faiss's flat search"),
     "quantize, d = 128": (partial(quantize, 128), "faiss's flat search"),
     "reading a CSV of 2e6 x 3": (reading, "np.loadtxt"),
