@@ -162,7 +162,7 @@ def test_help_and_usage_errors_import_nothing_heavy(arguments):
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_bars_and_the_word_on_compiling_are_for_a_terminal(command, monkeypatch, is_terminal):
     begin = generate.begin_job
-    monkeypatch.setattr(generate, "_PATIENCE", 1e-9)
+    monkeypatch.setattr(generate, "_BAR_DELAY", 1e-9)
     monkeypatch.setattr(generate, "begin_job", lambda job: numba.njit(lambda: 1)() and begin(job))
     monkeypatch.setattr(type(sys.stderr), "isatty", lambda _: is_terminal, raising=False)
     monkeypatch.setattr(tqdm.auto, "tqdm", lambda **o: tqdm.tqdm(**o | {"delay": 0}))

@@ -18,7 +18,7 @@ from ..batch._job_files import job_from
 from ..batch._jobs import Job, begin_job
 from .arguments import INTERRUPTED, PIPE
 
-_PATIENCE = 1.0  # seconds of work before a progress bar appears
+_BAR_DELAY = 1.0  # seconds of work before a progress bar appears
 
 
 def _is_close(old: Floats, new: Floats) -> bool:
@@ -58,7 +58,7 @@ def _write_to_stdout(item: Grid | Sequence, shown: bool | float) -> None:
 
 def generate(args: argparse.Namespace) -> int:
     """Build the sequence that the arguments describe, write it, and return the exit status."""
-    output, shown = Path(args.output), not args.quiet and on_a_terminal() and _PATIENCE
+    output, shown = Path(args.output), not args.quiet and on_a_terminal() and _BAR_DELAY
     if args.output != PIPE and format_of(output) == ".parquet":
         parquet.require_pyarrow()
     not_for_job = ("command", "output", "resume", "quiet")
