@@ -17,7 +17,7 @@ def sampling_for(law: Law, r: float, rng: Any, samples: int | None, distance: Di
     """Check the options of the sampled engine, and return the `Sampling` that they describe."""
     samples = None if samples is None else positive_integer(samples, "samples")
     sampled = as_sampled(law)
-    if not sampled.is_widened:  # importance sampling checks the moment when it draws
+    if not sampled.is_importance_sampled:  # importance sampling checks the moment when it draws
         sampled.require_moment(r)
     return Sampling(sampled, r, seed_from(rng), samples, distance)
 

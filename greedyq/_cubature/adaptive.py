@@ -15,7 +15,7 @@ from .budget import spend
 from .cut_tails import beyond_the_tables
 from .divergence import diverging
 from .estimate import Estimate
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .panel_rule import PanelRule
 from .probit import ProbitMap, probit_maps
 from .rule import Rule
@@ -26,7 +26,7 @@ from .sparse.plan import plan_for
 from .sparse.sparse_grid import SparseGrid
 
 
-def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:
+def _finish(f: BudgetedIntegrand, value: Floats, error: Floats) -> Estimate:
     """Build the result from the value and error of each column: floats, if f is scalar."""
     converged = bool(np.all((error <= f.tolerance(value))[f.controlled]))
     if f.value_shape == ():
@@ -34,13 +34,13 @@ def _finish(f: Budgeted, value: Floats, error: Floats) -> Estimate:
     return Estimate(read_only(value), read_only(error), f.tally.evaluations, converged)
 
 
-def full_sum(f: Budgeted, points: Floats, weights: Floats) -> Estimate:
+def full_sum(f: BudgetedIntegrand, points: Floats, weights: Floats) -> Estimate:
     """Return the weighted mean of f over every row of a data set, with an error of 0."""
     value = np.multiply(f(points).T, weights, order="C").sum(axis=1) / weights.sum()
     return _finish(f, value, np.zeros_like(value))
 
 
-def _sobol(f: Budgeted, check_points: CheckPoints) -> Iterator[Rule]:
+def _sobol(f: BudgetedIntegrand, check_points: CheckPoints) -> Iterator[Rule]:
     """Yield the Sobol' rule, unless the budget leaves it no points."""
     wanted = min(tuning.CHECK_POINTS, max(f.budget // tuning.SOBOL_SHARE, 64))
     check_points.fill(min(wanted, len(check_points) + f.left))
@@ -49,7 +49,7 @@ def _sobol(f: Budgeted, check_points: CheckPoints) -> Iterator[Rule]:
 
 
 def _candidates(
-    f: Budgeted, laws: list[ScalarLaw], maps: list[ProbitMap], rng: Any
+    f: BudgetedIntegrand, laws: list[ScalarLaw], maps: list[ProbitMap], rng: Any
 ) -> Iterator[Rule]:
     """Yield the rules that suit the laws, in the order in which they are to be tried.
 
@@ -84,7 +84,7 @@ def _candidates(
         )
 
 
-def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
+def integrate_axes(f: BudgetedIntegrand, laws: list[ScalarLaw], rng: Any) -> Estimate:
     """Integrate f over independent coordinates, which have the given laws."""
     maps = probit_maps(laws)
     rule = spend(f, _candidates(f, laws, maps, rng))
@@ -94,7 +94,10 @@ def integrate_axes(f: Budgeted, laws: list[ScalarLaw], rng: Any) -> Estimate:
 
 
 def integrate_alternatives(
-    for_grids: list[Budgeted], for_any: list[Budgeted], laws: list[ScalarLaw], rng: Any
+    for_grids: list[BudgetedIntegrand],
+    for_any: list[BudgetedIntegrand],
+    laws: list[ScalarLaw],
+    rng: Any,
 ) -> Estimate:
     """Let several integrands that have one integral and one budget compete for it.
 

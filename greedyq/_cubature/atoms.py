@@ -13,7 +13,7 @@ import numpy as np
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats, Longs
 from .._kernels.tables.table import Table
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .rule import Rule
 
 _SHELLS = 103  # the last shell holds all the remaining atoms
@@ -25,7 +25,7 @@ class AtomSum(Rule):
     ``is_finite`` says that the tables list every atom of their laws.
     """
 
-    def __init__(self, f: Budgeted, tables: list[Table], is_finite: bool) -> None:
+    def __init__(self, f: BudgetedIntegrand, tables: list[Table], is_finite: bool) -> None:
         super().__init__(f)
         # By axis: the atoms and their masses, heaviest first, and their number up to each shell.
         self._is_finite, self._atoms, self._masses, self._counts = is_finite, [], [], []

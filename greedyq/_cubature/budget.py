@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from .._kernels.cubature import tuning
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .rule import Rule
 
 
@@ -23,7 +23,7 @@ def _is_off_course(rule: Rule, trial: int, left: int) -> bool:
     return len(rule) >= trial and rule.forecast(left) > 1
 
 
-def _most_promising(rules: list[Rule], f: Budgeted) -> Rule:
+def _most_promising(rules: list[Rule], f: BudgetedIntegrand) -> Rule:
     """Return the rule whose error is forecast to be least at the end of the budget.
 
     Once part of the budget is spent, a rule with reliable forecasts is preferred if its forecast
@@ -48,7 +48,7 @@ def _best(rules: list[Rule]) -> Rule:
     return best
 
 
-def spend(f: Budgeted, candidates: Iterator[Rule], equals: int = 1) -> Rule:
+def spend(f: BudgetedIntegrand, candidates: Iterator[Rule], equals: int = 1) -> Rule:
     """Refine rules until one is within the tolerance or final, or all are stuck; return the best.
 
     The next of the ``candidates`` is started when all the rules so far are off course, and it then

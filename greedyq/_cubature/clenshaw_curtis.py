@@ -13,7 +13,7 @@ from scipy import special
 
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 
 _DEGREE = 16
 _NODES = 0.5 - 0.5 * np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)  # on [0, 1]
@@ -55,7 +55,7 @@ def _cuts(z: Floats, values: Floats) -> Floats:
 
 
 def measure(
-    f: Budgeted, z: Floats, x: Floats, values: Floats, density_error: float
+    f: BudgetedIntegrand, z: Floats, x: Floats, values: Floats, density_error: float
 ) -> QuadraturePanels:
     """Integrate f times the normal density over each panel, and estimate the error.
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._kernels.jit import Floats
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .probit import ProbitMap, points_at
 
 _FAR = 1e6  # only an end this far from the median, in the table's units, can be a cut
 _BLOCK = 16.0  # a block of atoms reaches from some distance to this many times as far
 
 
-def beyond_the_tables(f: Budgeted, maps: list[ProbitMap]) -> Floats | float:
+def beyond_the_tables(f: BudgetedIntegrand, maps: list[ProbitMap]) -> Floats | float:
     """Estimate, for each column, the integral of |f| over the tails that the tables leave out.
 
     In each such tail, the two outermost blocks of atoms give a term each: the block's mass times

@@ -10,12 +10,12 @@ from scipy import special
 
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .probit import ProbitMap, points_at
 
 
 def _log_products(
-    f: Budgeted, maps: list[ProbitMap], axes: NDArray[np.int64], far: Floats
+    f: BudgetedIntegrand, maps: list[ProbitMap], axes: NDArray[np.int64], far: Floats
 ) -> Floats:
     """Return the logarithm of the product at the probit ``far[i]`` on axis ``axes[i]``, in row i.
 
@@ -28,7 +28,7 @@ def _log_products(
     return np.asarray(logarithms + special.log_ndtr(-np.abs(far))[:, None])
 
 
-def diverging(f: Budgeted, maps: list[ProbitMap]) -> NDArray[np.bool_] | bool:
+def diverging(f: BudgetedIntegrand, maps: list[ProbitMap]) -> NDArray[np.bool_] | bool:
     """Return, for each column, whether the product fails to fall in some tail.
 
     Each tail of a continuous coordinate is followed outwards until the product falls. The answer is

@@ -19,7 +19,7 @@ class _Tally:
     requested: int = 0  # points that rules asked for, remembered or not; the budget limits this
 
 
-class Budgeted:
+class BudgetedIntegrand:
     """An integrand f with its tolerance and its budget of evaluations.
 
     Rules work in independent coordinates, and ``place`` maps rows of those to the points that f
@@ -41,9 +41,9 @@ class Budgeted:
         self._rows: dict[bytes, int] = {}  # maps a point's bytes to its row of ``_known``
         self._known, self._remembered = np.empty((0, 0)), 0
 
-    def alternative(self, f: Integrand, smooth: bool) -> "Budgeted":
+    def alternative(self, f: Integrand, smooth: bool) -> "BudgetedIntegrand":
         """Return another integrand that has the same integral, and spends the same budget."""
-        other = Budgeted(
+        other = BudgetedIntegrand(
             f, self.place, self.atol, self.rtol, self.budget, self.controlled.stop, smooth
         )
         other.tally = self.tally

@@ -10,7 +10,7 @@ from .._support.arrays import read_only
 from .._support.checks import Integrand
 from .adaptive import full_sum, integrate_axes
 from .estimate import Estimate, check_accuracy_options
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 
 _MOST_AXES = 1000
 _MOST_PARTS = 64  # independent mixtures are split only if that makes at most so many parts
@@ -22,7 +22,7 @@ def _integrate_whole(
     """Integrate over a law without splitting it. ``options`` is (atol, rtol, max_evals)."""
     shape = (-1,) if is_scalar else (-1, law.dim)
     if law.rows is not None and len(law.rows) <= options[2]:
-        budgeted = Budgeted(f, lambda x: x.reshape(shape), *options)
+        budgeted = BudgetedIntegrand(f, lambda x: x.reshape(shape), *options)
         return full_sum(budgeted, law.rows[:, :-1], law.rows[:, -1])
     factors = law.factors()
     if factors is None or len(factors.laws) > _MOST_AXES:
@@ -30,7 +30,7 @@ def _integrate_whole(
             f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
             f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
         )
-    budgeted = Budgeted(f, lambda z: factors.place(z).reshape(shape), *options)
+    budgeted = BudgetedIntegrand(f, lambda z: factors.place(z).reshape(shape), *options)
     return integrate_axes(budgeted, factors.laws, rng)
 
 

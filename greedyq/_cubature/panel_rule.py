@@ -14,7 +14,7 @@ from .._kernels.cubature import tuning
 from .._kernels.jit import Floats, Longs
 from . import clenshaw_curtis
 from .clenshaw_curtis import COST, EPS, QuadraturePanels
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 from .probit import ProbitMap
 from .rule import Rule
 
@@ -41,7 +41,7 @@ class PanelRule(Rule):
     ``side`` is 0 for the lower tail and 1 for the upper one.
     """
 
-    def __init__(self, f: Budgeted, probit_map: ProbitMap) -> None:
+    def __init__(self, f: BudgetedIntegrand, probit_map: ProbitMap) -> None:
         super().__init__(f)
         self._map, self._spent = probit_map, 0
         count = min(tuning.BULK_PANELS, f.left // 50)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels.cubature.tuning import HIGHEST_ORDER
 from .._kernels.jit import Floats
-from .integrand import Budgeted
+from .integrand import BudgetedIntegrand
 
 
 class Rule(ABC):
@@ -28,7 +28,7 @@ class Rule(ABC):
     is_steady = False  # whether its forecasts are reliable
     overstatement = 1.0  # the typical factor by which it overstates errors, relative to other rules
 
-    def __init__(self, f: Budgeted) -> None:
+    def __init__(self, f: BudgetedIntegrand) -> None:
         self.f = f
         self._history: list[tuple[int, float]] = []  # evaluations and error ratio at each report
 

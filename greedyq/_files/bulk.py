@@ -20,7 +20,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.checks import collected_warnings, warn
-from .._support.progress import ProgressCallback, silent
+from .._support.progress import Reporter, silent
 from .delimited import HEAD, add_lines, parse_sheet
 from .sheet import Plain, Sheet, is_value
 from .streams import FilePath, marked_encoding, name_of, read_text
@@ -130,7 +130,7 @@ def _blocks(file: Any) -> Iterator[tuple[list[str], str]]:
 
 
 def _read_long(
-    name: str, file: Any, choose: Choice, options: tuple[Any, ...], report: ProgressCallback
+    name: str, file: Any, choose: Choice, options: tuple[Any, ...], report: Reporter
 ) -> tuple[Sheet, list[int]]:
     top = "".join(head := list(islice(iter(file.readline, ""), HEAD))).replace("\ufeff", "")
     if len(head) < HEAD or top.count('"') % 2 or "\0" in top:
@@ -168,7 +168,7 @@ def _read_long(
 
 def read_table(
     path: FilePath, choose: Choice, delimiter: str | None = None, decimal: str | None = None,
-    header: bool | None = None, report: ProgressCallback = silent,
+    header: bool | None = None, report: Reporter = silent,
 ) -> tuple[Sheet, list[int]]:  # fmt: skip
     """Read a delimited text file, of which only the chosen columns need be numbers.
 

@@ -15,7 +15,7 @@ import numpy as np
 import orjson
 
 from .._kernels.jit import Floats
-from .._support.progress import ProgressCallback
+from .._support.progress import Reporter
 from .._support.threads import slices
 from .bulk import read_table
 from .streams import FilePath, name_of
@@ -46,7 +46,7 @@ def _write_rows(
     file: BinaryIO,
     columns: list[Floats],
     format_rows: Callable[[Floats], bytes],
-    report: ProgressCallback,
+    report: Reporter,
 ) -> None:
     """Write arrays side by side, a chunk of rows at a time, and report the rows done."""
     for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
@@ -60,7 +60,7 @@ def column_names(points: Floats) -> list[str]:
     return [*axes, "weight"]
 
 
-def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: ProgressCallback) -> None:
+def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: Reporter) -> None:
     """Write the headings, and then the coordinates and weight of each point."""
     file.write(f"{','.join(column_names(points))}\n".encode())
     _write_rows(file, [points, weights], _csv_rows, report)
@@ -72,7 +72,7 @@ def write_nopti(
     by_cell: list[Floats],
     totals: list[float],
     file: BinaryIO,
-    report: ProgressCallback,
+    report: Reporter,
 ) -> None:
     """Write a grid in the ``N_d_nopti`` layout.
 

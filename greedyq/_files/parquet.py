@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.checks import missing_extra
-from .._support.progress import ProgressCallback, silent
+from .._support.progress import Reporter, silent
 from .._support.threads import slices
 from .._version import __version__
 from .archive import Meta
@@ -47,9 +47,7 @@ def _checksum(points: Floats, weights: Floats) -> int:
     )
 
 
-def write(
-    points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: ProgressCallback
-) -> None:
+def write(points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Reporter) -> None:
     """Write a grid with the same columns as in CSV, and its metadata as JSON in the schema."""
     arrow, names = require_pyarrow(), column_names(points)
     described = {
@@ -76,7 +74,7 @@ class Columns:
         self.names = [n for n in self.schema.names if not n.startswith("__index_level_")]
         self.count = file.metadata.num_rows
 
-    def numbers(self, columns: list[int], report: ProgressCallback = silent) -> Floats:
+    def numbers(self, columns: list[int], report: Reporter = silent) -> Floats:
         """Return the columns at some positions in ``names`` as floats, with NaN for a null."""
         arrow, names = require_pyarrow(), [self.names[k] for k in columns]
         for name in names:

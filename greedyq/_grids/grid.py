@@ -16,7 +16,7 @@ from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, finite_array, order_of, real_array
 from .._support.locks import cached_property
-from .._support.progress import ProgressCallback
+from .._support.progress import Reporter
 from .cells import Cells, sorted_cells
 from .matching import matched_points, moments_of, warn_if_outside
 from .nearest import NearestPoints
@@ -338,7 +338,7 @@ class Grid(Storable):
             "n": len(self), "dim": self.dim, "error": None if np.isnan(self.error) else self.error,
         } | self._cells.distance.description()  # fmt: skip
 
-    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None:
+    def _write_nopti(self, file: BinaryIO, report: Reporter) -> None:
         if self.order != 1:
             raise ValueError(
                 "the N_d_nopti layout holds probabilities: save a grid of order 1, or use .csv"

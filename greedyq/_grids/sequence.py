@@ -17,7 +17,7 @@ from .._support.arrays import read_only
 from .._support.checks import Integrand, one_of, positive_integer, real_number, warn
 from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import SequenceLock
-from .._support.progress import ProgressCallback, progress_bar
+from .._support.progress import Reporter, progress_bar
 from .grid import Grid
 from .storable import Storable
 
@@ -195,7 +195,7 @@ class Sequence(Storable):
                 warn(f"{stop} of {n:,} points: {cause}")
         return self
 
-    def _grow_to_error(self, error: float, cap: float, report: ProgressCallback) -> str | None:
+    def _grow_to_error(self, error: float, cap: float, report: Reporter) -> str | None:
         """Grow to the first size that meets the error, or else to ``cap`` points.
 
         Each round aims a little past the predicted size, and any points beyond the first size that
@@ -360,13 +360,13 @@ class Sequence(Storable):
             | {"law": self._law.state(self.r, arrays)}
         )
         arrays.update(sizes=self.sizes, errors=self.errors)
-        meta |= self._progress(arrays)
+        meta |= self._stored_state(arrays)
         return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}
 
     def _summary(self) -> Meta:
         return self.grid()._summary()
 
-    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None:
+    def _write_nopti(self, file: BinaryIO, report: Reporter) -> None:
         self.grid()._write_nopti(file, report)
 
     @abstractmethod
@@ -374,7 +374,7 @@ class Sequence(Storable):
         """Return the ``kind`` of engine and whatever else, besides the law, decides the points."""
 
     @abstractmethod
-    def _progress(self, arrays: Arrays) -> Meta:
+    def _stored_state(self, arrays: Arrays) -> Meta:
         """Store the points, the weights and whatever else the engine needs to resume from a file.
 
         Arrays are added to ``arrays``, and the other values are returned.
@@ -389,7 +389,7 @@ class Sequence(Storable):
         """Return the weights that the first n points had when the size was n."""
 
     @abstractmethod
-    def _grow(self, n: int, report: ProgressCallback) -> str | None:
+    def _grow(self, n: int, report: Reporter) -> str | None:
         """Add points up to n in all. Return None, or the reason for stopping short.
 
         ``_size`` must be right afterwards, even if the call is interrupted.

@@ -10,7 +10,7 @@ from .._files.streams import FilePath, atomic, format_of
 from .._kernels.jit import Floats
 from .._laws.stored import version_for
 from .._support.arrays import OwnsArrays
-from .._support.progress import ProgressCallback, progress_bar
+from .._support.progress import Reporter, progress_bar
 
 
 class Storable(OwnsArrays, ABC):
@@ -49,7 +49,7 @@ class Storable(OwnsArrays, ABC):
         """Add this object's arrays for an ``.npz`` to ``arrays``, and return its metadata."""
 
     @abstractmethod
-    def _write_nopti(self, file: BinaryIO, report: ProgressCallback) -> None:
+    def _write_nopti(self, file: BinaryIO, report: Reporter) -> None:
         """Write the grid at the present size in the ``N_d_nopti`` layout."""
 
 

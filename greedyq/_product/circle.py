@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels.jit import Floats, Ints
 from .._laws import named_scalar
 from .._scalar.greedy import GreedyPoints
-from .._support.progress import ProgressCallback, silent
+from .._support.progress import Reporter, silent
 
 
 class CircularPoints(GreedyPoints):
@@ -27,7 +27,7 @@ class CircularPoints(GreedyPoints):
     def errors(self) -> Floats:
         return super().errors[1:]
 
-    def extend(self, n: int, report: ProgressCallback = silent) -> Self:
+    def extend(self, n: int, report: Reporter = silent) -> Self:
         return super().extend(n + 1, report)
 
     def points(self, n: int) -> Floats:

@@ -20,11 +20,11 @@ from .._kernels.product import accumulate_lines
 from .._laws.multivariate.independent import IndependentLaw
 from .._laws.scalar import ScalarLaw
 from .._scalar.greedy import GreedyPoints, restore_points
-from .._scalar.higher_order import check_norm, higher_order_weights
+from .._scalar.higher_order import check_cancellation, higher_order_weights
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, require_memory, warn
 from .._support.distance import Distance
-from .._support.progress import ProgressCallback, silent
+from .._support.progress import Reporter, silent
 from .._support.threads import slices
 from .grid import Boxes, ProductGrid, joint_error
 from .ordering import CHUNK, Ordering, look_up
@@ -106,7 +106,7 @@ class ProductSequence(Sequence):
         share = 1 - (after / before) ** r if before else 0.0
         return scale * before * share ** (1 / r) if r > 1 else (scale * before) ** r * share
 
-    def _advance(self, n: float, limits: tuple[int, ...] | None, report: ProgressCallback) -> bool:
+    def _advance(self, n: float, limits: tuple[int, ...] | None, report: Reporter) -> bool:
         """Take greedy steps while the size stays within n, and each axis within its limit.
 
         Return True if the next step would exceed n, and False if no axis can take a point.
@@ -139,9 +139,7 @@ class ProductSequence(Sequence):
         longest = longest or round(n ** (1 / len(self._axes)))
         require_memory(BYTES_PER_AXIS_POINT * longest * bool(continuous), f"n = {n:,}")
 
-    def _grow(
-        self, n: int, report: ProgressCallback, shape: tuple[int, ...] | None = None
-    ) -> str | None:
+    def _grow(self, n: int, report: Reporter, shape: tuple[int, ...] | None = None) -> str | None:
         self._require_room(n, max(shape) if shape else None)
         if len(self._axes) == 1:  # there is no axis to choose, so grow the only one in bulk
             self._axes[0].extend(n, report)
@@ -198,7 +196,7 @@ class ProductSequence(Sequence):
         axis_weights = [axis.weights for axis in axes]
         if order > 1:
             axis_weights = [higher_order_weights(axis.cells(m), order) for axis, m in lengths]
-            check_norm(math.prod(np.abs(w).sum() for w in axis_weights), order)
+            check_cancellation(math.prod(np.abs(w).sum() for w in axis_weights), order)
         error = self.errors[len(ordering.steps)]
         cells = self._cells(ordering, axes, error)
         return ProductGrid(ordering, axis_weights, self.dim, error, self.r, cells, order)
@@ -241,7 +239,7 @@ class ProductSequence(Sequence):
     def _options(self) -> Meta:
         return {"kind": self._kind, "r": self.r, "scales": self._scales.tolist()}
 
-    def _progress(self, arrays: Arrays) -> Meta:
+    def _stored_state(self, arrays: Arrays) -> Meta:
         if len(self) * self.dim <= _MOST_SAVED:
             arrays.update(points=self.points, weights=self.weights)
         arrays["steps"] = np.array(self._steps, np.int64)

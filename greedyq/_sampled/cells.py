@@ -29,7 +29,7 @@ def check_sample(sampling: Sampling, tree: SampleTree, n: int) -> bool:
     terms = tree.cost / total - weights_of(tree)
     # Two standard errors of e_r, relative to e_r, if the draws were independent.
     uncertainty = 2 * np.sqrt(np.einsum("i,i->", terms, terms)) / tree.r
-    well_spread = sampling.law.is_widened and tree.dim < 3 and len(tree.rows) > 64 * n
+    well_spread = sampling.law.is_importance_sampled and tree.dim < 3 and len(tree.rows) > 64 * n
     if uncertainty > (_PROMISED_FOR_SOBOL if well_spread else _PROMISED):
         warn(
             f"the error for {sampling.law.name} at n = {n:,} is uncertain by about "

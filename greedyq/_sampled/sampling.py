@@ -119,7 +119,9 @@ class Sampling:
             return (
                 size if role == TRAINING and len(law.rows) > _SUBSET_FROM * size else len(law.rows)
             )
-        if not law.is_widened:  # random draws are noisier, and seldom reach the outer cells
+        if (
+            not law.is_importance_sampled
+        ):  # random draws are noisier, and seldom reach the outer cells
             size *= 8 if law.dim == 1 and role == VALIDATION else 2
         return self.samples or size
 
@@ -142,7 +144,7 @@ class Sampling:
         """Draw the sample for the n-th point, as rows of an image's coordinates and a weight."""
         size = self.size(role, n)
         # A size that the user set is the number of draws, so none is thrown away.
-        plain = self.samples and not self.law.is_widened
+        plain = self.samples and not self.law.is_importance_sampled
         seed = np.random.SeedSequence([self.seed, role, size])
         return self.images[role].sample(seed, size, 0.0 if plain else self.r)
 
@@ -153,7 +155,7 @@ class Sampling:
             ends = np.array([data.min(axis=0), data.max(axis=0)])
             return unit_for(np.abs(ends / 2 - data[0] / 2)[:, :-1].max())
         seed = np.random.SeedSequence([self.seed, _SCALING])
-        rows = law.sample(seed, 256, self.r * self.law.is_widened)[:, :-1]
+        rows = law.sample(seed, 256, self.r * self.law.is_importance_sampled)[:, :-1]
         reach = np.abs(rows / 2 - rows[0] / 2).max(axis=1)
         return unit_for(reach.mean() if self.r >= 1 else np.median(reach) or reach.mean())
 

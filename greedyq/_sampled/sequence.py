@@ -10,7 +10,7 @@ from .._laws.multivariate.sampled import SampledLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
 from .._support.distance import restore_distance
-from .._support.progress import ProgressCallback
+from .._support.progress import Reporter
 from .cells import SampleCells, check_sample
 from .sample_tree import LEAST_INERTIA, has_underflowed
 from .sampling import Sampling
@@ -65,7 +65,7 @@ class SampledSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._validation.weights(n)
 
-    def _grow(self, n: int, report: ProgressCallback) -> str | None:
+    def _grow(self, n: int, report: Reporter) -> str | None:
         trainer, validation = self._trainer, self._validation
         self._sampling.check_memory(n)
         try:
@@ -127,7 +127,7 @@ class SampledSequence(Sequence):
             "seed": seed,
         }
 
-    def _progress(self, arrays: Arrays) -> Meta:
+    def _stored_state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)
         return {"unit": self._unit} | self._trainer.store(arrays) | self._validation.store(arrays)
 

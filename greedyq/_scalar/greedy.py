@@ -11,7 +11,7 @@ from .._laws.tabulate.symmetry import first_point, is_symmetric
 from .._support.arrays import OwnsArrays
 from .._support.checks import require_memory, warn
 from .._support.locks import SequenceLock
-from .._support.progress import ProgressCallback, silent
+from .._support.progress import Reporter, silent
 from .batches import BYTES_PER_POINT, Batches
 from .cells import Intervals, check_accuracy
 from .mirrored import MirroredBatches
@@ -128,7 +128,7 @@ class GreedyPoints(OwnsArrays):
         self._size = n
         return self
 
-    def extend(self, n: int, report: ProgressCallback = silent) -> Self:
+    def extend(self, n: int, report: Reporter = silent) -> Self:
         """Grow to n points. If the law runs out of points first, stop there with no warning."""
         batches = self._batches
         if n > batches.ready:

@@ -49,7 +49,7 @@ def higher_order_weights(cells: Intervals, order: int) -> Floats:
     return weights
 
 
-def check_norm(norm: float, order: int) -> None:
+def check_cancellation(norm: float, order: int) -> None:
     """Warn if the weights of a rule, whose absolute values sum to ``norm``, cancel heavily."""
     if not norm <= LARGE_NORM:
         warn(

@@ -11,10 +11,10 @@ from .._laws.scalar import ScalarLaw
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate
 from .._support.distance import Distance, restore_distance
-from .._support.progress import ProgressCallback
+from .._support.progress import Reporter
 from .cells import in_distance
 from .greedy import GreedyPoints, restore_points
-from .higher_order import check_norm, higher_order_weights
+from .higher_order import check_cancellation, higher_order_weights
 
 
 class ScalarSequence(Sequence):
@@ -38,7 +38,7 @@ class ScalarSequence(Sequence):
     def _weights(self, n: int) -> Floats:
         return self._greedy.weights(n)
 
-    def _grow(self, n: int, report: ProgressCallback) -> str | None:
+    def _grow(self, n: int, report: Reporter) -> str | None:
         try:
             self._greedy.extend(n, report)
         finally:
@@ -61,7 +61,7 @@ class ScalarSequence(Sequence):
         cells = self._greedy.cells(n)
         if order > 1:
             weights = higher_order_weights(cells, order)
-            check_norm(np.abs(weights).sum(), order)
+            check_cancellation(np.abs(weights).sum(), order)
         else:
             weights = self.weights if n == self._size else self._weights(n)
         plain = Grid(self._points(n), weights, self._greedy.errors[n - 1], self.r, cells, order)
@@ -80,14 +80,14 @@ class ScalarSequence(Sequence):
     def _options(self) -> Meta:
         return {"kind": "scalar", "r": self.r, "rule": self.rule}
 
-    def _progress(self, arrays: Arrays) -> Meta:
+    def _stored_state(self, arrays: Arrays) -> Meta:
         arrays["weights"] = self.weights
         self._greedy.store(arrays)
         return {}
 
 
 def restore_scalar(law: ScalarLaw, meta: Meta, arrays: Arrays) -> ScalarSequence:
-    """Rebuild a sequence from what `_options` and `_progress` stored."""
+    """Rebuild a sequence from what `_options` and `_stored_state` stored."""
     return ScalarSequence(
         restore_points(law, meta["r"], meta["rule"], arrays), restore_distance(meta)
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-ProgressCallback = Callable[[int], None]  # takes the count done so far
+Reporter = Callable[[int], None]  # takes the count done so far
 
 
 def say(message: str) -> None:
@@ -25,7 +25,7 @@ def silent(done: int) -> None:
 @contextmanager
 def progress_bar(
     shown: bool | float, done: int, total: int | None, unit: str = "point", label: str | None = None
-) -> Iterator[ProgressCallback]:
+) -> Iterator[Reporter]:
     """Yield a function that takes the count done so far, and shows it in a progress bar.
 
     ``shown`` is a flag, or a float: the seconds to wait before the bar appears. ``done`` is the

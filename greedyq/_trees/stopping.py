@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.checks import checked_values, require_memory
-from .._support.progress import ProgressCallback
+from .._support.progress import Reporter
 from .chain import Chain
 
 BYTES_PER_VALUE = 26  # three arrays during a step, and a little
@@ -102,9 +102,7 @@ class Induction:
             held = self.hold(earlier, self.decide(earlier + 1, held))
             yield earlier, held
 
-    def means(
-        self, k: int, held: Floats | None, report: ProgressCallback
-    ) -> tuple[list[Floats], Floats]:
+    def means(self, k: int, held: Floats | None, report: Reporter) -> tuple[list[Floats], Floats]:
         """Go back from date k. Return the mean of each continuation, and that at the start."""
         found = []
         for earlier, held in self.continuations(k, held):  # noqa: B020

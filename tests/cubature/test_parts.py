@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from greedyq._cubature.budget import spend
-from greedyq._cubature.integrand import Budgeted
+from greedyq._cubature.integrand import BudgetedIntegrand
 from greedyq._cubature.probit import ProbitMap
 from greedyq._cubature.rule import Rule
 from greedyq._cubature.sobol.net import std_of_mean
@@ -51,7 +51,7 @@ class PowerRule(Rule):
     ],
 )
 def test_the_budget_goes_to_the_rule_that_promises_most(rules, winner, started, converged):
-    f, made = Budgeted(np.sin, np.asarray, 1e-8, 0, 100_000), []
+    f, made = BudgetedIntegrand(np.sin, np.asarray, 1e-8, 0, 100_000), []
     best = spend(f, (made.append(PowerRule(f, *rule)) or made[-1] for rule in rules))
     assert best is made[winner] and len(made) == started
     assert (best.error_ratio <= 1) == converged and f.left >= 0

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..._kernels.jit import Floats
 from ..._support.checks import seed_from
-from ..integrand import Budgeted
+from ..integrand import BudgetedIntegrand
 from ..probit import ProbitMap
 from . import proposals
 from .net import Net, NetPoints
@@ -30,7 +30,7 @@ class CheckPoints:
     # then.
     unexplained: Floats | None = None
 
-    def __init__(self, f: Budgeted, maps: list[ProbitMap], rng: Any) -> None:
+    def __init__(self, f: BudgetedIntegrand, maps: list[ProbitMap], rng: Any) -> None:
         self.f, self._maps, self._rng = f, maps, rng
         self.nets: list[Net] = []
         self._kept: list[NetPoints] = []

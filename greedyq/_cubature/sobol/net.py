@@ -14,7 +14,7 @@ from scipy.stats import qmc
 
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
-from ..integrand import Budgeted
+from ..integrand import BudgetedIntegrand
 from ..probit import ProbitMap, points_at
 from .proposals import Proposal
 
@@ -62,8 +62,8 @@ class Net:
     """
 
     def __init__(
-        self, f: Budgeted, maps: list[ProbitMap], proposal: Proposal, rng: np.random.Generator,
-        baseline: Floats | None,
+        self, f: BudgetedIntegrand, maps: list[ProbitMap], proposal: Proposal,
+        rng: np.random.Generator, baseline: Floats | None,
     ) -> None:  # fmt: skip
         self.f, self._maps, self.proposal, self.baseline = f, maps, proposal, baseline
         self._engine = qmc.Sobol(len(maps), rng=rng)

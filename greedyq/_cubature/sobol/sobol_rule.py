@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
-from ..integrand import Budgeted
+from ..integrand import BudgetedIntegrand
 from ..rule import Rule
 from . import proposals
 from .check_points import CheckPoints
@@ -19,7 +19,7 @@ class SobolRule(Rule):
 
     is_steady = True
 
-    def __init__(self, f: Budgeted, check_points: CheckPoints) -> None:
+    def __init__(self, f: BudgetedIntegrand, check_points: CheckPoints) -> None:
         super().__init__(f)
         self._check_points, self._is_fitted = check_points, False
         self._update()

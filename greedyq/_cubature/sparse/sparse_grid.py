@@ -22,7 +22,7 @@ from ..._kernels.cubature.index_set import (
 from ..._kernels.jit import Floats, Longs
 from ..._support.arrays import each, enlarged
 from ..._support.threads import in_parallel, slices
-from ..integrand import Budgeted
+from ..integrand import BudgetedIntegrand
 from ..rule import Rule
 from .column_sums import ColumnSums
 from .plan import Plan
@@ -90,7 +90,7 @@ class SparseGrid(Rule):
 
     overstatement = tuning.SMOOTH_OVERSTATEMENT
 
-    def __init__(self, f: Budgeted, plan: Plan, may_recur: bool) -> None:
+    def __init__(self, f: BudgetedIntegrand, plan: Plan, may_recur: bool) -> None:
         super().__init__(f)
         self.plan, self._may_recur, dim = plan, may_recur, len(plan.axes)
         self.has_missed_feature = False

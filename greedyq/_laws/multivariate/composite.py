@@ -38,7 +38,7 @@ class SampledMixtureLaw(SampledLaw):
         super().__init__(name)
         self.laws, self.weights, self.dim = laws, weights, laws[0].dim
         self.is_scalar = all(law.is_scalar for law in laws)
-        self.is_widened = all(law.is_widened for law in laws)
+        self.is_importance_sampled = all(law.is_importance_sampled for law in laws)
 
     def require_moment(self, s: float) -> None:
         for law in self.laws:
@@ -88,7 +88,7 @@ class BlockLaw(SampledLaw):
     def __init__(self, laws: Sequence[SampledLaw]) -> None:
         super().__init__(" * ".join(law.name for law in laws))
         self.laws, self.dim = laws, sum(law.dim for law in laws)
-        self.is_widened = all(isinstance(law, TransformedLaw) for law in laws)
+        self.is_importance_sampled = all(isinstance(law, TransformedLaw) for law in laws)
 
     def require_moment(self, s: float) -> None:
         for law in self.laws:

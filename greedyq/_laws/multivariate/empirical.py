@@ -57,7 +57,7 @@ class DataLaw(SampledLaw):
     Rows of weight 0 are dropped, and equal points are merged.
     """
 
-    is_widened = True  # `sample` favours the outlying rows
+    is_importance_sampled = True  # `sample` favours the outlying rows
 
     def __init__(self, data: Floats, weights: Floats | None) -> None:
         super().__init__(f"{len(data):,} rows of data")

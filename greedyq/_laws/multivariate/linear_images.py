@@ -44,7 +44,7 @@ class _ImageLaw(SampledLaw):
     def __init__(self, law: SampledLaw, distance: Distance, matrix: Floats) -> None:
         super().__init__(law.name)
         self._law, self._distance, self._matrix = law, distance, matrix
-        self.dim, self.is_widened = len(matrix), law.is_widened
+        self.dim, self.is_importance_sampled = len(matrix), law.is_importance_sampled
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         return _mapped(self._law.sample(seed, size, r), self._distance)

@@ -29,7 +29,7 @@ class SampledLaw(Law):
     is_scalar = False
     # Whether `sample` uses importance sampling, rather than plain random draws. Those are noisier,
     # so the engine takes more of them.
-    is_widened = False
+    is_importance_sampled = False
 
     def require_moment(self, s: float) -> None:
         """Raise a ValueError if the moment of order s is known to be infinite.
@@ -67,7 +67,7 @@ class TransformedLaw(SampledLaw):
     """
 
     inputs: int  # the cube's dimension
-    is_widened = True
+    is_importance_sampled = True
 
     @abstractmethod
     def transform(

@@ -20,7 +20,7 @@ from ..._kernels.jit import Floats, Longs
 from ..._laws.base import Law
 from ..._laws.scalar import AtomicLaw
 from ..._support.checks import require_memory
-from ..._support.progress import ProgressCallback, silent
+from ..._support.progress import Reporter, silent
 from ..axis import Axis
 from ..chain import Chain
 from ..process import ScalarDynamics
@@ -76,7 +76,7 @@ class RecursiveChain(Chain):
 
     def __init__(
         self, process: ScalarDynamics, times: Floats, size: int, order: int, timeline: Timeline,
-        start: tuple[Floats, Floats] | None = None, report: ProgressCallback = silent,
+        start: tuple[Floats, Floats] | None = None, report: Reporter = silent,
     ) -> None:  # fmt: skip
         self.times, self._size, self._order = times, size, order
         self._stepper = stepper = Stepper(process)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._kernels.trees.induction import SCRATCH_ROWS, go_back
-from ..._support.progress import ProgressCallback
+from ..._support.progress import Reporter
 from ..chain import BLOCK
 from ..resolved import ResolvedInduction, mesh_of
 from ..stopping import Induction
@@ -22,9 +22,7 @@ class FusedInduction(ResolvedInduction):
 
     chain: GaussianChain
 
-    def means(
-        self, k: int, held: Floats | None, report: ProgressCallback
-    ) -> tuple[list[Floats], Floats]:
+    def means(self, k: int, held: Floats | None, report: Reporter) -> tuple[list[Floats], Floats]:
         factors = self.chain.factors
         steps = np.column_stack([factors.decays, factors.noises, self._discounts])
         found: list[Floats] = []
@@ -50,9 +48,7 @@ class BatchedInduction(Induction):
 
     chain: GaussianChain
 
-    def means(
-        self, k: int, held: Floats | None, report: ProgressCallback
-    ) -> tuple[list[Floats], Floats]:
+    def means(self, k: int, held: Floats | None, report: Reporter) -> tuple[list[Floats], Floats]:
         chain, factors, size = self.chain, self.chain.factors, self.chain.size(k)
         if size > BLOCK:
             return super().means(k, held, report)

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from ..._kernels.jit import Floats
 from ..._laws.multivariate.elliptical import square_root
-from ..._support.progress import ProgressCallback, silent
+from ..._support.progress import Reporter, silent
 from ..._trees.axis import Axis, normal_axis, smooth_normal_axis
 from ..._trees.chain import Chain
 from ..._trees.diffusion.recursive_chain import RecursiveChain
@@ -52,7 +52,7 @@ class ModelTrees(ABC):
     @abstractmethod
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: ProgressCallback = silent,
+        report: Reporter = silent,
     ) -> Chain:  # fmt: skip
         """Return a tree with so many points an axis; a timeline is a fineness and its parts."""
 
@@ -142,7 +142,7 @@ class BlackScholesTrees(ModelTrees):
 
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: ProgressCallback = silent,
+        report: Reporter = silent,
     ) -> Chain:  # fmt: skip
         deviations = np.sqrt(times + lead * self.horizon)
         deviations[0] = tuning.START_SHIFT * deviations[1]
@@ -210,7 +210,7 @@ class LocalVolTrees(ModelTrees):
 
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,
-        report: ProgressCallback = silent,
+        report: Reporter = silent,
     ) -> Chain:  # fmt: skip
         if lead:
             axis, spread = normal_axis(63, 3), max(self.deviation * np.sqrt(lead), 1e-4)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..._kernels.jit import Floats
 from ..._support.checks import require_memory
 from ..._support.limits import memory_limit
-from ..._support.progress import ProgressCallback, silent
+from ..._support.progress import Reporter, silent
 from ..._trees.stopping import BYTES_PER_VALUE
 from . import tuning
 from .valuation import Contract, Valuation
@@ -45,7 +45,7 @@ class Refinement:
 
     def __init__(self, contract: Contract, max_points: int | None) -> None:
         self.contract, self._max_points = contract, max_points
-        self._report: ProgressCallback = silent
+        self._report: Reporter = silent
         self._sizes, self._count = contract.trees.sizes, contract.trees.count
         self.valuations: dict[tuple[int, int], Valuation] = {}
         self._dates_done = 0
@@ -172,7 +172,7 @@ class Refinement:
                 return move
         return None
 
-    def run(self, atol: float, rtol: float, report: ProgressCallback) -> tuple[Assessment, bool]:
+    def run(self, atol: float, rtol: float, report: Reporter) -> tuple[Assessment, bool]:
         """Return the last assessment, and whether it is within the tolerance."""
         self._report = report
         try:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
-from ..._support.progress import ProgressCallback, silent
+from ..._support.progress import Reporter, silent
 from ..._trees.chain import Chain
 from ..._trees.stopping import Induction, Reward
 from . import tuning
@@ -67,12 +67,12 @@ class Contract:
             return self._times
         return self.trees.horizon * np.linspace(0, 1, (4 << stage) + 1) ** 2
 
-    def chain(self, size: int, stage: int, report: ProgressCallback = silent) -> Chain:
+    def chain(self, size: int, stage: int, report: Reporter = silent) -> Chain:
         parts = 1 if self.is_american else 1 << max(stage - 1, 0)
         return self.trees.chain(self.times(stage), size, (1 << stage, parts), report=report)
 
     def value(
-        self, size: int, stage: int, report: ProgressCallback = silent, payoff: Reward | None = None
+        self, size: int, stage: int, report: Reporter = silent, payoff: Reward | None = None
     ) -> Valuation:
         """Go back through one tree. ``report`` hears how many dates are done."""
         chain = self.chain(size, stage, lambda _: report(0))

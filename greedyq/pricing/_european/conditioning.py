@@ -21,7 +21,7 @@ from scipy import optimize, special
 
 from ..._cubature.adaptive import integrate_alternatives
 from ..._cubature.estimate import Estimate
-from ..._cubature.integrand import Budgeted
+from ..._cubature.integrand import BudgetedIntegrand
 from ..._kernels.cubature.basket import SCRATCH_ROWS, ConditionedBasket, conditional_values
 from ..._kernels.jit import Floats
 from ..._laws.scalar import standard_normals
@@ -211,7 +211,7 @@ def value_basket(
     elif budget < _LEAST_FOR_CHOICE:
         groups, dim = [groups[0][:1]], groups[0][0].others.shape[1]
     groups = [kept for group in groups if (kept := [b for b in group if b.others.shape[1] == dim])]
-    shared = Budgeted(np.asarray, np.asarray, atol, rtol, budget - spent, len(strikes))
+    shared = BudgetedIntegrand(np.asarray, np.asarray, atol, rtol, budget - spent, len(strikes))
     if dim == 0:
         result = _closed_form(groups[0][-1], rows)
     else:
