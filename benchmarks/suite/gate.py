@@ -30,6 +30,12 @@ def _ripple(x: np.ndarray) -> np.ndarray:
     return np.cos(x.sum(axis=1) * 3 / np.sqrt(x.shape[1]))
 
 
+def _skip_without_trees() -> None:
+    """Skip a benchmark on a commit from before trees and matched grids, where it cannot run."""
+    if "tree" not in gq.__all__:
+        raise NotImplementedError
+
+
 def _workload(engine: str, n: int) -> Work:
     """Return a function that runs an engine's job. Most have n points or evaluations."""
     data = normal_data(sized(10**6, 5000))
@@ -67,6 +73,8 @@ class Cost:
     unit = "peers"
 
     def setup(self, engine: str) -> None:
+        if engine in ("matched", "tree", *exercise.JOBS):
+            _skip_without_trees()
         _workload(engine, 300)()
 
     def track_cost(self, engine: str) -> float:
@@ -137,3 +145,5 @@ class Accuracy:
 
     def track_matched(self) -> float:
         return float(np.median(exercise.basket_errors(2, sized(1024), 10)["matched"]))
+
+    track_early_exercise.setup = track_matched.setup = _skip_without_trees
