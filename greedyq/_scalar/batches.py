@@ -42,7 +42,6 @@ from .._kernels.scalar.weights import write_transfers, write_weights
 from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
 from .._support.locks import cached_property
-from .._support.pages import prefaulted
 from .._support.threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120  # the memory that a sequence is taken to need, when a size is checked
@@ -273,15 +272,8 @@ class Batches(OwnsArrays):
         atoms, needed = self.atoms, -(-n // self._sides)
         # A few points per atom bring the error to 0, so a huge n needs no more room than that.
         self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
-        # Reflection maps memory of its own, and would have to wait for the prefaulting thread.
-        stop = 0 if atoms or self._sides > 1 else n
-        with prefaulted(list[Any](self.linked), self._placed, stop):
-            self._run_batches(n, report)
-
-    def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
-        """Run batches until n points are ready, beginning with one that was interrupted."""
-        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + STACK_SIZE)
-        while self.ready < n:
+        work_space, scratch = new_work_space(), np.empty(2 * atoms + STACK_SIZE)
+        while self.ready < n:  # a batch that was interrupted is finished first
             if self._batch is None or self._batch.start < FIRST + self._placed:
                 self._batch = None
                 self._batch = self._open_batch()
