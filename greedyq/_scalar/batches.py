@@ -272,8 +272,12 @@ class Batches(OwnsArrays):
         atoms, needed = self.atoms, -(-n // self._sides)
         # A few points per atom bring the error to 0, so a huge n needs no more room than that.
         self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
-        work_space, scratch = new_work_space(), np.empty(2 * atoms + STACK_SIZE)
-        while self.ready < n:  # a batch that was interrupted is finished first
+        self._run_batches(n, report)
+
+    def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
+        """Run batches until n points are ready, beginning with one that was interrupted."""
+        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + STACK_SIZE)
+        while self.ready < n:
             if self._batch is None or self._batch.start < FIRST + self._placed:
                 self._batch = None
                 self._batch = self._open_batch()
