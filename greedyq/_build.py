@@ -46,7 +46,7 @@ def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
 
 
 def begin(
-    law: Any, *, r: float = 2, rule: str = "gain", method: str = "auto",
+    law: Any, r: float = 2, rule: str = "gain", method: str = "auto",
     start: ArrayLike | None = None, rng: Any = None, samples: int | None = None,
     norm: float = 2, transform: Any = None,
 ) -> Sequence:  # fmt: skip
@@ -60,15 +60,13 @@ def begin(
     if (exact := check_method(law, method, rule)) is not None:
         if rng is not None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
             seed_from(rng)  # no seed is needed, but an invalid one is an error for every law
-        return ScalarSequence(
-            GreedyPoints(exact, r, rule, None if given is None else given[:, 0]), distance
-        )
+        greedy = GreedyPoints(exact, r, rule, None if given is None else given[:, 0])
+        return ScalarSequence(greedy, distance)
     sampling = sampling_for(law, r, rng, samples, distance)
     sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
-    return SampledSequence(
-        sampling, "lloyd" if method == "auto" else method, given, sampling.unit()
-    )
+    method = "lloyd" if method == "auto" else method
+    return SampledSequence(sampling, method, given, sampling.unit())
 
 
 def sequence(
@@ -171,17 +169,7 @@ def sequence(
     189
     """
     n, error = check_target(n, error)
-    seq = begin(
-        law,
-        r=r,
-        rule=rule,
-        method=method,
-        start=start,
-        rng=rng,
-        samples=samples,
-        norm=norm,
-        transform=transform,
-    )
+    seq = begin(law, r, rule, method, start, rng, samples, norm, transform)
     given = 0 if start is None else np.size(start) // seq.dim
     if n is not None and given > n:
         raise ValueError(f"n = {n} is less than the {given} points in start")

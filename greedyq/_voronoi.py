@@ -35,9 +35,7 @@ def measure(
     """
     if law.exact is not None:
         return in_distance(scalar_voronoi(points.ravel(), law.exact, r), distance)
-    if distance.p < 1:
-        raise ValueError(
-            f"cells cannot be measured for norm {distance.p:g}: make the product again"
-        )
+    if (p := distance.p) < 1:
+        raise ValueError(f"cells cannot be measured for norm {p:g}: make the product again")
     sampling = sampling or Sampling(as_sampled(law), r, seed=0, distance=distance)
     return sampled_voronoi(points.reshape(len(points), -1), sampling)

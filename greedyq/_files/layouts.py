@@ -37,16 +37,12 @@ def _csv_rows(block: Floats) -> bytes:
 
 
 def _fixed_width_rows(block: Floats) -> bytes:
-    return (
-        ("%25.16e" * block.shape[1] + "\n") * len(block) % tuple(block.ravel().tolist())
-    ).encode()
+    row = "%25.16e" * block.shape[1] + "\n"
+    return (row * len(block) % tuple(block.ravel().tolist())).encode()
 
 
 def _write_rows(
-    file: BinaryIO,
-    columns: list[Floats],
-    format_rows: Callable[[Floats], bytes],
-    report: Reporter,
+    file: BinaryIO, columns: list[Floats], format_rows: Callable[[Floats], bytes], report: Reporter
 ) -> None:
     """Write arrays side by side, a chunk of rows at a time, and report the rows done."""
     for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
@@ -139,13 +135,12 @@ def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], flo
         dim = int(label[2]) if width - 3 <= int(label[2]) <= width - 2 else dim
     weights, points = rows[:-1, 0].copy(), rows[:-1, 1 : 1 + dim].copy()
     _require_unit_sum(path, weights, 1e-3)
-    if weights.min() < 0 or rows[:, 1 + dim :].min() < 0:
+    means = rows[:, 1 + dim :]
+    if weights.min() < 0 or means.min() < 0:
         raise ValueError(
             f"{name} is not in the N_d_nopti layout: it has a negative weight or error"
         )
-    listed = {
-        s: weights * column for s, column in zip((2.0, 1.0), rows[:-1, 1 + dim :].T, strict=False)
-    }
+    listed = {s: weights * mean for s, mean in zip((2.0, 1.0), means[:-1].T, strict=False)}
     for total, stated in zip(listed.values(), last[1 + dim :], strict=True):
         if not abs(total.sum() - stated) <= 0.02 * stated:
             raise ValueError(

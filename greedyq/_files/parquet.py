@@ -19,7 +19,7 @@ from .streams import FilePath, name_of
 
 _KEY = b"greedyq"  # the key under which a grid's metadata is stored in the file's schema
 _NUMBERS_PER_GROUP = 1 << 21  # in a row group, which is written at once
-_REQUIRED_KEYS = ("r", "order", "voronoi", "law", "n", "dim", "error")  # of a grid's metadata
+_REQUIRED_KEYS = {"r", "order", "voronoi", "law", "n", "dim", "error"}  # of a grid's metadata
 
 
 def require_pyarrow() -> Any:
@@ -42,18 +42,15 @@ def _checksum(points: Floats, weights: Floats) -> int:
 
     Other programs keep a file's metadata when they change its columns. This detects that.
     """
-    return zlib.crc32(
-        np.ascontiguousarray(weights).data, zlib.crc32(np.ascontiguousarray(points).data)
-    )
+    of_points = zlib.crc32(np.ascontiguousarray(points).data)
+    return zlib.crc32(np.ascontiguousarray(weights).data, of_points)
 
 
 def write(points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Reporter) -> None:
     """Write a grid with the same columns as in CSV, and its metadata as JSON in the schema."""
     arrow, names = require_pyarrow(), column_names(points)
-    described = {
-        _KEY: json.dumps(meta | {"greedyq": __version__, "checksum": _checksum(points, weights)})
-    }
-    schema = arrow.schema([(name, arrow.float64()) for name in names], described)
+    meta = meta | {"greedyq": __version__, "checksum": _checksum(points, weights)}
+    schema = arrow.schema([(name, arrow.float64()) for name in names], {_KEY: json.dumps(meta)})
     options = {"use_dictionary": False, "compression": "none"}  # the floats barely compress
     with arrow.parquet.ParquetWriter(file, schema, **options) as writer:
         for part in slices(len(points), _NUMBERS_PER_GROUP // len(names) + 1):
@@ -125,9 +122,7 @@ def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
     points, weights = points_and_weights(path, file.names, values)
     try:
         meta = json.loads((file.schema.metadata or {})[_KEY])
-        is_own = meta.keys() >= set(_REQUIRED_KEYS) and meta["checksum"] == _checksum(
-            points, weights
-        )
+        is_own = meta.keys() >= _REQUIRED_KEYS and meta["checksum"] == _checksum(points, weights)
     except (LookupError, ValueError, AttributeError):
         is_own = False
     return points, weights, meta if is_own else None

@@ -55,17 +55,13 @@ class NearestPoints(OwnsArrays):
 
     def _by_brute_force(self, queries: Floats) -> Longs | None:
         (n, dim), origin = self._points.shape, self._origin
-        queries, norm = (
-            read_only(np.require(queries, requirements=["C", "A"])),
-            self._distance.for_kernels,
-        )
+        queries = read_only(np.require(queries, requirements=["C", "A"]))
+        points, norm = self._points, self._distance.for_kernels
         numbers, found = np.arange(n, dtype=np.int32), np.empty(len(queries), np.int64)
 
         def search(part: slice) -> bool:
             room = aligned(((dim + 2) * LEAF + n * dim,), np.float32)
-            return nearest_points(
-                queries[part], self._points, *norm, origin, numbers, room, found[part]
-            )
+            return nearest_points(queries[part], points, *norm, origin, numbers, room, found[part])
 
         step = max(_PER_CALL // (n * dim), _LEAST_PER_CALL)
         return found if all(in_parallel(search, slices(len(queries), step))) else None

@@ -354,11 +354,8 @@ class Sequence(Storable):
             self._save(path, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
-        meta = (
-            self._options()
-            | self._distance.description()
-            | {"law": self._law.state(self.r, arrays)}
-        )
+        meta = self._options() | self._distance.description()
+        meta["law"] = self._law.state(self.r, arrays)
         arrays.update(sizes=self.sizes, errors=self.errors)
         meta |= self._stored_state(arrays)
         return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}

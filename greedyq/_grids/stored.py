@@ -34,10 +34,9 @@ class StoredCells(Cells):
         listed: dict[float, Floats],
         centroids: Floats | None = None,
     ) -> None:
-        if law is not None and law.dim != points[0].size:
-            raise ValueError(
-                f"law has dimension {law.dim} but the file's points have {points[0].size}"
-            )
+        dim = points[0].size
+        if law is not None and law.dim != dim:
+            raise ValueError(f"law has dimension {law.dim} but the file's points have {dim}")
         self.points, self.r, self.law = points, r, law
         self._measure, self._listed, self._centroids = measure, listed, centroids
 
@@ -60,9 +59,8 @@ class StoredCells(Cells):
         return self._measured(f"errors of order {s:g}").moments(s)
 
     def centroids(self) -> Floats:
-        return (
-            self._measured("centroids").centroids() if self._centroids is None else self._centroids
-        )
+        listed = self._centroids
+        return self._measured("centroids").centroids() if listed is None else listed
 
 
 def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) -> Grid:

@@ -52,11 +52,8 @@ def _from_spec(spec: ScipySpec) -> Law:
     if isinstance(spec.family, CLASSIC):
         return classic_law(spec)
     # A multivariate normal or Student law may have a singular matrix, unless the user says not.
-    singular = (
-        {"allow_singular": True}
-        if hasattr(spec.family, "logpdf") and not isinstance(spec.family, type)
-        else {}
-    )
+    is_multivariate = hasattr(spec.family, "logpdf") and not isinstance(spec.family, type)
+    singular = {"allow_singular": True} if is_multivariate else {}
     try:
         made = spec.family(*spec.args, **singular | spec.kwargs)
     except (TypeError, ValueError) as error:
@@ -68,9 +65,8 @@ def _independent(laws: Any) -> Law:
     """Return the joint law of a list of independent laws, each in any public form."""
     if len(laws) == 0:
         raise ValueError("law is an empty list: give one law per coordinate")
-    if not isinstance(laws[0], str | ScipySpec) and (
-        np.isscalar(laws[0]) or isinstance(laws[0], list | tuple | np.ndarray)
-    ):
+    is_data = np.isscalar(laws[0]) or isinstance(laws[0], list | tuple | np.ndarray)
+    if is_data and not isinstance(laws[0], str | ScipySpec):
         raise TypeError("law is a list of numbers: wrap data in gq.Empirical(data)")
     blocks: list[Law] = []
     seen: dict[Any, Law] = {}  # equal coordinates share one law, and so one table

@@ -9,7 +9,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -56,6 +56,10 @@ class Law(OwnsArrays, ABC):
 
     dim: int
     is_scalar: bool
+    # The data, if the law is a data set for the sampled engine. Each row holds the coordinates and
+    # then a weight; the weights need not sum to 1. The sampled engine and `integrate` use the rows
+    # to sum over the law exactly.
+    rows: Floats | None = None
 
     def __init__(self, name: str, text: str | None = None) -> None:
         self.name, self.text = name, text
@@ -76,15 +80,6 @@ class Law(OwnsArrays, ABC):
         """The law of each coordinate if they are independent and have tables, and otherwise None.
 
         Product grids need it, and the default methods for the density are built on it.
-        """
-        return None
-
-    @property
-    def rows(self) -> Floats | None:
-        """The data, if the law is a data set for the sampled engine, and otherwise None.
-
-        Each row holds the coordinates and then a weight; the weights need not sum to 1. The sampled
-        engine and `integrate` use the rows to sum over the law exactly.
         """
         return None
 
@@ -188,16 +183,16 @@ class Law(OwnsArrays, ABC):
         """
 
 
-def combinations(laws: Sequence[Law], most: int) -> list[tuple[float, list[Law]]]:
+def joint_parts(laws: Sequence[Law], most: int) -> list[tuple[float, list[Any]]]:
     """Return every way to choose one of the `Law.parts` of each of some independent laws.
 
     Each entry holds the product of the chosen weights, and the chosen parts. The list is empty if
-    it would have more than ``most`` entries.
+    there is only one way, or if there are more than ``most``.
     """
     distinct = {id(law): law for law in laws}
     split = {key: law.parts(most) for key, law in distinct.items()}
     choices = [split[id(law)] for law in laws]
-    if math.prod(map(len, choices)) > most:
+    if not 1 < math.prod(map(len, choices)) <= most:
         return []
     return [
         (math.prod(weight for weight, _ in choice), [law for _, law in choice])

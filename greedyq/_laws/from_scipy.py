@@ -24,7 +24,7 @@ from .multivariate.elliptical import EllipticalLaw, square_root
 from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
 from .tabulate.lattice import LatticeSource
 from .tabulate.source import Source, Vectorised
-from .text import ScipySpec, is_in_catalogue, listing, spell
+from .text import ScipySpec, has_text, is_in_catalogue, listing
 
 CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 
@@ -137,7 +137,7 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     # A histogram's bins are only a hint: without them its jumps are found by search.
     bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
     ppf = _AtShapes(family, "ppf", shapes)
-    is_plain = type(family).pdf is stats.rv_continuous.pdf and "pdf" not in vars(family)
+    is_plain = type(family).pdf is stats.rv_continuous.pdf
     if is_plain and isinstance(pdf, _AtShapes) and is_in_catalogue(family):
         pdf = _UncheckedPdf(pdf, lo, hi)
     source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
@@ -164,14 +164,13 @@ def _middle(family: Any, shapes: list[Any]) -> float:
 
 def _discrete(family: Any, shapes: list[Any], name: str, lo: float, hi: float) -> LatticeSource:
     """Describe a classic discrete family with loc 0, whose support runs from lo to hi."""
+    scipys_pmf = _AtShapes(family, "pmf", shapes)
     if is_in_catalogue(family):
-        return LatticeSource(
-            name, _AtShapes(family, "pmf", shapes), lo, hi, partial(_middle, family, shapes)
-        )
+        return LatticeSource(name, scipys_pmf, lo, hi, partial(_middle, family, shapes))
     pmf, cdf, _ = _formulas(family, shapes, "pmf")
     if pmf is None and not _defines(family, "cdf"):
         raise ValueError(f"the law {name} must define _pmf or _cdf")
-    return LatticeSource(name, pmf or _AtShapes(family, "pmf", shapes), lo, hi, cdf=cdf)
+    return LatticeSource(name, pmf or scipys_pmf, lo, hi, cdf=cdf)
 
 
 def classic_law(spec: ScipySpec) -> ScalarLaw:
@@ -181,7 +180,7 @@ def classic_law(spec: ScipySpec) -> ScalarLaw:
     """
     family = spec.family
     parameters, name = _bind(spec)
-    text = spell(family, parameters)
+    text = name if has_text(family) else None
     loc, scale = parameters.pop("loc", 0.0), parameters.pop("scale", 1.0)
     shapes = list(parameters.values())
     if not (np.isfinite(loc) and 0 < scale < np.inf):
@@ -232,26 +231,21 @@ def new_style_law(law: Any) -> Law:
     return ContinuousLaw(source)
 
 
-class _RowSampler:
-    """Draws from a frozen multivariate law, with one flat row for each draw.
+def _draw_rows(law: Any, name: str, rng: np.random.Generator, size: int) -> Any:
+    """Draw from a frozen multivariate law, with one flat row for each draw.
 
     A matrix is flattened row by row, and the members of a tuple are put side by side.
     """
-
-    def __init__(self, law: Any, name: str) -> None:
-        self.law, self.name = law, name
-
-    def __call__(self, rng: np.random.Generator, size: int) -> Any:
-        try:
-            draws = self.law.rvs(size=size, random_state=rng)
-            parts = draws if isinstance(draws, tuple) else (draws,)
-            if size > 1 and any(np.shape(part)[:1] != (size,) for part in parts):
-                raise ValueError("it does not give one row per draw")
-        except ValueError as error:
-            raise ValueError(
-                f"cannot draw from {self.name}; its parameters must describe one law: {error}"
-            ) from None
-        return np.hstack([np.reshape(part, (size, -1)) for part in parts])
+    try:
+        draws = law.rvs(size=size, random_state=rng)
+        parts = draws if isinstance(draws, tuple) else (draws,)
+        if size > 1 and any(np.shape(part)[:1] != (size,) for part in parts):
+            raise ValueError("it does not give one row per draw")
+    except ValueError as error:
+        raise ValueError(
+            f"cannot draw from {name}; its parameters must describe one law: {error}"
+        ) from None
+    return np.hstack([np.reshape(part, (size, -1)) for part in parts])
 
 
 def _moments_by_formula(law: Any) -> Moments:
@@ -264,12 +258,11 @@ def multivariate_law(law: Any) -> Law:
     if name == "multivariate_normal":
         return EllipticalLaw(finite_array(law.mean, "mean"), square_root(law.cov, "the covariance"))
     if name == "multivariate_t":
-        return EllipticalLaw(
-            finite_array(law.loc, "loc"), square_root(law.shape, "the shape matrix"), float(law.df)
-        )
+        loc, factor = finite_array(law.loc, "loc"), square_root(law.shape, "the shape matrix")
+        return EllipticalLaw(loc, factor, float(law.df))
     if not hasattr(law, "rvs") or "size" not in inspect.signature(law.rvs).parameters:
         raise ValueError(f"scipy cannot draw from {name} in bulk: give it as a gq.Sampler")
-    drawn = DrawnLaw(name, _RowSampler(law, name))
+    drawn = DrawnLaw(name, partial(_draw_rows, law, name))
     if name in ("dirichlet", "multinomial", "multivariate_hypergeom"):
         drawn.formulas = partial(_moments_by_formula, law)
     # scipy marks a moment that does not exist by NaN or None.

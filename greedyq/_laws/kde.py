@@ -1,6 +1,5 @@
 """The law that a Gaussian kernel density estimate describes: data plus normal noise."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._support.threads import slices
 from .base import Law, Moments
 from .multivariate.elliptical import EllipticalLaw, square_root
 from .multivariate.empirical import DataLaw
-from .multivariate.sampled import TransformedLaw
+from .multivariate.sampled import CubeMap, TransformedLaw
 from .scalar import ScalarLaw, merge_ties
 from .tabulate.extent import Extent
 from .tabulate.panel_fit import fit_density
@@ -77,9 +76,7 @@ class KdeLaw(TransformedLaw):
     def reach(self, directions: Floats) -> Floats:
         return self.data.reach(directions) + self.noise.reach(directions)
 
-    def transform(
-        self, r: float, among: int | None = None
-    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(self, r: float, among: int | None = None) -> CubeMap:
         """Pick a row with the cube's first coordinate, and make the noise from the others.
 
         Only the choice of row uses importance sampling. Applied to the noise, it would only make

@@ -133,9 +133,8 @@ def add_tables(parts: list[Tabulated], weights: Floats, r: float) -> Tabulated:
     mass = np.append(powers @ MEANS * (hi - lo), mass)
     lo, hi = np.append(lo, x), np.append(hi, x)
     powers, order = np.pad(powers, ((0, len(x)), (0, 0))), np.lexsort((hi, lo))
-    return Tabulated(
-        assemble(lo[order], hi[order], mass[order], powers[order], r, loc, unit), bound
-    )
+    table = assemble(lo[order], hi[order], mass[order], powers[order], r, loc, unit)
+    return Tabulated(table, bound)
 
 
 class MixtureLaw(ScalarLaw):
@@ -144,14 +143,11 @@ class MixtureLaw(ScalarLaw):
     def __init__(self, name: str, laws: Sequence[ScalarLaw], weights: Floats) -> None:
         super().__init__(name)
         self.laws, self.weights = laws, weights
+        self.is_finite = all(law.is_finite for law in laws)
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         parts = [law.tabulated(r, deep=floor == DEEPEST) for law in self.laws]
         return add_tables(parts, self.weights, r)
-
-    @property
-    def is_finite(self) -> bool:
-        return all(law.is_finite for law in self.laws)
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         try:

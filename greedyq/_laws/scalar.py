@@ -9,23 +9,13 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from .base import Factorisation, Law, Moments
+from .tabulate import tables
 from .tabulate.density import tabulate
 from .tabulate.extent import infinite_moment
 from .tabulate.lattice import LatticeSource, tabulate_lattice
 from .tabulate.source import Source
 from .tabulate.standard_normal import tabulate_normal
-from .tabulate.tables import (
-    DEEPEST,
-    ErrorBound,
-    Tabulated,
-    assemble,
-    atom_table,
-    centre,
-    floor_for,
-    gauss_nodes,
-    moments,
-    with_order,
-)
+from .tabulate.tables import DEEPEST, ErrorBound, Tabulated
 
 
 class ScalarLaw(Law):
@@ -37,6 +27,9 @@ class ScalarLaw(Law):
     dim = 1
     is_scalar = True
     normal: tuple[float, float] | None = None  # mean and standard deviation, if the law is normal
+    # Whether the law has finitely many atoms, all in its table, and no other mass. `integrate` can
+    # then sum over the law exactly.
+    is_finite = False
 
     def __init__(self, name: str, text: str | None = None) -> None:
         super().__init__(name, text)
@@ -48,7 +41,7 @@ class ScalarLaw(Law):
         A table normally omits the tails that no sequence can feel. A ``deep`` one keeps as much of
         them as floating point can hold.
         """
-        key = (float(r), DEEPEST if deep else floor_for(r))
+        key = (float(r), DEEPEST if deep else tables.floor_for(r))
         if key not in self._tables:
             self._tables[key] = self._tabulate(*key)
         return self._tables[key]
@@ -74,14 +67,6 @@ class ScalarLaw(Law):
         return self.normal is not None
 
     @property
-    def is_finite(self) -> bool:
-        """Whether the law has finitely many atoms, all in its table, and no other mass.
-
-        `integrate` can then sum over the law exactly.
-        """
-        return False
-
-    @property
     def ppf(self) -> Callable[[Floats], Floats] | None:
         """The quantile function if there is one that needs no table, and otherwise None.
 
@@ -96,8 +81,8 @@ class ScalarLaw(Law):
         if self.normal:
             return Moments(np.array(self.normal[:1]), np.array([self.normal[1:]]))
         table = self.tabulated(2.0).table
-        mean, everywhere = np.array([centre(table)]), np.array([np.inf])
-        variance = moments(table, mean, -everywhere, everywhere)[2]
+        mean, everywhere = np.array([tables.centre(table)]), np.array([np.inf])
+        variance = tables.moments(table, mean, -everywhere, everywhere)[2]
         return Moments(table.loc + table.scale * mean, table.scale * np.sqrt(variance)[:, None])
 
     def reach(self, directions: Floats) -> Floats:
@@ -107,7 +92,7 @@ class ScalarLaw(Law):
 
     def discretised(self, order: float) -> tuple[Floats, Floats]:
         table = self.tabulated(order).table
-        x, mass = gauss_nodes(table)
+        x, mass = tables.gauss_nodes(table)
         return table.loc + table.scale * x, mass / mass.sum()
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
@@ -185,15 +170,12 @@ class LatticeLaw(ScalarLaw):
     def __init__(self, lattice: LatticeSource, text: str | None = None, loc: float = 0.0) -> None:
         super().__init__(lattice.name, text)
         self.lattice, self.loc = lattice, loc
+        self.is_finite = lattice.is_short
         # Cleared for a law read from a file, which must open even if the law would be refused.
         self.is_strict = True
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         return tabulate_lattice(self.lattice, r, self.loc, self.is_strict)
-
-    @property
-    def is_finite(self) -> bool:
-        return self.lattice.is_short
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         if self.text:  # the table can be huge, and the text rebuilds it
@@ -220,16 +202,14 @@ def merge_ties(values: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
 class AtomicLaw(ScalarLaw):
     """A law on finitely many weighted values. ``atoms`` is the pair (values, masses)."""
 
+    is_finite = True
+
     def __init__(self, name: str, values: Floats, weights: Floats | None) -> None:
         super().__init__(name)
         self.atoms = merge_ties(values, weights)
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        return Tabulated(atom_table(*self.atoms, r), ErrorBound())
-
-    @property
-    def is_finite(self) -> bool:
-        return True
+        return Tabulated(tables.atom_table(*self.atoms, r), ErrorBound())
 
 
 class StoredLaw(ScalarLaw):
@@ -243,15 +223,12 @@ class StoredLaw(ScalarLaw):
         super().__init__(name, original.text if original else None)
         self._stored, self._original = stored, original
         self.normal = original.normal if original else None
+        self.is_finite = original.is_finite if original else len(stored.table.panel) == 0
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
         if self._original is not None and r != self._stored.table.r:
             return self._original.tabulated(r, deep=floor == DEEPEST)
-        return self._stored._replace(table=with_order(self._stored.table, r))
-
-    @property
-    def is_finite(self) -> bool:
-        return self._original.is_finite if self._original else len(self._stored.table.panel) == 0
+        return self._stored._replace(table=tables.with_order(self._stored.table, r))
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
         return split_atoms(self, self._stored.table.r)
@@ -280,7 +257,7 @@ class _WithoutAtoms(ScalarLaw):
         kept = table.lo < table.hi
         total = table.mass[kept].sum()
         pieces = table.lo[kept], table.hi[kept], table.mass[kept] / total, table.panel[kept] / total
-        return Tabulated(assemble(*pieces, r, table.loc, table.scale), error_bound)
+        return Tabulated(tables.assemble(*pieces, r, table.loc, table.scale), error_bound)
 
 
 def split_atoms(law: ScalarLaw, r: float) -> list[tuple[float, Law]]:

@@ -85,9 +85,8 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             ]
             return IndependentLaw([laws[i] for i in about["axes"]], is_scalar=about["scalar"])
         case "elliptical":
-            return EllipticalLaw(
-                arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], about["df"] or np.inf
-            )
+            df = about["df"] or np.inf
+            return EllipticalLaw(arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], df)
         case "data":
             return DataLaw.from_rows(arrays[f"{prefix}_rows"], about["scalar"])
         case "kde":
@@ -119,9 +118,8 @@ def _agree(stored: Law, given: Law, r: float) -> bool:
         return np.allclose(weights[0], weights[1], atol=0) and all(_agree(*p, r) for p in pairs)
     if isinstance(stored, IndependentLaw):
         parts = given.axes or []
-        return len(parts) == stored.dim and all(
-            _agree(a, b, r) for a, b in zip(stored.axes, parts, strict=True)
-        )
+        axes = zip(stored.axes, parts, strict=True)
+        return len(parts) == stored.dim and all(_agree(a, b, r) for a, b in axes)
     first, second = _summary(stored, r), _summary(given, r)
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-7, atol=0)
 

@@ -121,14 +121,12 @@ def _settings(family: Any) -> set[str]:
     return {name for name in shared if not name.startswith("_") and own[name] != defaults[name]}
 
 
-def spell(family: Any, parameters: dict[str, Any]) -> str | None:
-    """Return the text of a classic law, or None if text could not rebuild it.
+def has_text(family: Any) -> bool:
+    """Tell whether text can rebuild the laws of a classic family.
 
-    That is so for a user's own family, and for one of scipy's whose options have been changed.
+    It cannot for a user's own family, nor for one of scipy's whose options have been changed.
     """
-    if not is_in_catalogue(family) or _settings(family):
-        return None
-    return str(family.name) + (f"({listing(parameters)})" if parameters else "")
+    return is_in_catalogue(family) and not _settings(family)
 
 
 def with_defaults(spec: ScipySpec) -> ScipySpec:

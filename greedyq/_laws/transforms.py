@@ -68,10 +68,7 @@ def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
     varies = std > 0
     if not varies.any():  # one atom, for which any scale will do
         return np.eye(law.dim), moments.mean, np.eye(law.dim)
-    matrix, inverse = (
-        np.eye(law.dim)[varies] / std[varies, None],
-        np.diag(std)[:, varies],
-    )
+    matrix, inverse = np.eye(law.dim)[varies] / std[varies, None], np.diag(std)[:, varies]
     if name == "whiten":
         axes, sizes, _ = np.linalg.svd(matrix @ moments.root, full_matrices=False)
         # Data far from 0 has large rounding errors, which must not count as variance.
@@ -102,9 +99,7 @@ def distance_for(law: Law, norm: Any, transform: Any) -> Distance:
         return Distance(p, *_from_moments(law, given))
     origin = np.zeros(1)
     if law.exact is None:
-        rows = law.rows
-        rows = (
-            as_sampled(law).sample(np.random.SeedSequence(0), _PILOT, 0.0) if rows is None else rows
-        )
+        if (rows := law.rows) is None:
+            rows = as_sampled(law).sample(np.random.SeedSequence(0), _PILOT, 0.0)
         origin = np.quantile(rows[:, :-1], 0.5, axis=0, method="lower")
     return Distance(p, given, origin, _inverse(given))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
 from .._support.arrays import read_only
-from .._support.checks import finite_array
+from .._support.checks import finite_array, require_callable
 
 
 class Density:
@@ -56,8 +56,7 @@ class Density:
         support: tuple[float, float],
         breakpoints: ArrayLike = (),
     ) -> None:
-        if not callable(pdf):
-            raise TypeError(f"pdf must be callable, not {type(pdf).__name__}")
+        require_callable(pdf, "pdf")
         try:
             lo, hi = map(float, support)
         except (TypeError, ValueError):
@@ -123,10 +122,8 @@ def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:
     masses = finite_array(weights, "weights")
     if masses.shape != (count,):
         raise ValueError(f"weights must have shape ({count},), one per {item}, not {masses.shape}")
-    if masses.min() < 0:
-        raise ValueError(
-            f"weights must not be negative, but weight {masses.argmin()} is {masses.min()}"
-        )
+    if (least := masses.min()) < 0:
+        raise ValueError(f"weights must not be negative, but weight {masses.argmin()} is {least}")
     if masses.max() == 0:
         raise ValueError("weights are all zero, so the law has no mass")
     return masses
@@ -209,8 +206,7 @@ class Sampler:
     """
 
     def __init__(self, draw: Callable[[np.random.Generator, int], ArrayLike]) -> None:
-        if not callable(draw):
-            raise TypeError(f"draw must be callable, not {type(draw).__name__}")
+        require_callable(draw, "draw")
         self.draw = draw
 
     def __repr__(self) -> str:

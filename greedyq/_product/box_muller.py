@@ -75,11 +75,9 @@ def _polar_distortions(radii: Floats, turns: Floats, lengths: tuple[Longs, Longs
     nodes = chebyshev.chebpts1(20)
     series = chebyshev.chebfit(nodes, [along(0.5 * _SERIES_END * (1 + u)) for u in nodes], 19)
     series = chebyshev.chebint(series, lbnd=-1, scl=0.5 * _SERIES_END)
-    gauss = np.polynomial.legendre.leggauss(16)
-    to_right_angle: Any = sum(
-        np.pi / 12 * w * along(_SERIES_END + np.pi / 12 * (1 + u))
-        for u, w in zip(*gauss, strict=True)
-    )
+    gauss = zip(*np.polynomial.legendre.leggauss(16), strict=True)
+    half = np.pi / 12  # half of the interval from pi / 3 to pi / 2
+    to_right_angle: Any = sum(half * w * along(_SERIES_END + half * (1 + u)) for u, w in gauss)
     out = np.empty(len(lengths[0]))
     for step, (m, k) in enumerate(zip(*lengths, strict=True)):
         if step == 0 or k != lengths[1][step - 1]:
@@ -110,11 +108,8 @@ class BoxMullerSequence(ProductSequence):
     def __init__(self, dim: int, circular: bool = False) -> None:
         pairs = (dim + 1) // 2
         law = IndependentLaw([named_scalar("norm")] * dim)
-        super().__init__(
-            law,
-            [named_scalar("expon"), named_scalar("uniform")] * pairs,
-            np.tile([2, 2 * np.pi], pairs),
-        )
+        axes = [named_scalar("expon"), named_scalar("uniform")] * pairs
+        super().__init__(law, axes, np.tile([2, 2 * np.pi], pairs))
         if circular:
             self._axes[1::2] = [CircularPoints().extend(1)] * pairs
         self._place, self._is_circular = partial(_to_normal, dim), circular
@@ -133,10 +128,8 @@ class BoxMullerSequence(ProductSequence):
                 if 2 * pair + 1 < self.dim:
                     total += _polar_distortions(np.sqrt(2 * values[0]), values[1], (m, k))
                 else:  # the last pair of an odd dimension gives only its cosines
-                    require_memory(
-                        BYTES_PER_AXIS_POINT * int(m[-1] * k[-1]),
-                        "the error of so long an odd axis",
-                    )
+                    memory = BYTES_PER_AXIS_POINT * int(m[-1] * k[-1])
+                    require_memory(memory, "the error of so long an odd axis")
                     pair_steps = steps[steps // 2 == pair] % 2
                     ordering = Ordering(pair_steps, values, partial(_to_normal, 1))
                     cosines = ordering.collect(ordering.points_at)[:, 0]

@@ -90,14 +90,12 @@ class ProductGrid(Grid):
         self,
         ordering: Ordering,
         axis_weights: list[Floats],
-        dim: int,
         error: float,
         r: float,
         cells: Cells,
         order: int,
     ) -> None:
-        self._ordering, self._axis_weights = ordering, axis_weights
-        self._dim, self._cells = dim, cells
+        self._ordering, self._axis_weights, self._cells = ordering, axis_weights, cells
         self.error, self.r, self.order = float(error), r, order
 
     def __len__(self) -> int:
@@ -105,7 +103,7 @@ class ProductGrid(Grid):
 
     @property
     def dim(self) -> int:
-        return self._dim
+        return self.law.dim
 
     @cached_property
     def _points(self) -> Floats:
@@ -129,7 +127,7 @@ class ProductGrid(Grid):
             if len(x) == 1 and moments.root.any():
                 raise ValueError(
                     f"too few points to match the covariance of {boxes.law.name}: axis {k} of "
-                    f"the product of shape {tuple(map(len, old.values))} has only one"
+                    f"the product of shape {old.shape} has only one"
                 )
             values.append(matched_points(x, self._axis_weights[k], moments, law.name))
         warn_if_outside(list(zip(values, boxes.law.axes, strict=True)))
@@ -138,12 +136,10 @@ class ProductGrid(Grid):
         error = joint_error([a.error for a in axes], self.r)
         moved = Boxes(boxes.law, ordering, axes, boxes.distance)
         moved.has_voronoi_weights = False
-        return ProductGrid(
-            ordering, self._axis_weights, self._dim, error, self.r, moved, self.order
-        )
+        return ProductGrid(ordering, self._axis_weights, error, self.r, moved, self.order)
 
     def _chunks(self) -> Iterator[tuple[Floats, Floats]]:
-        if len(self) * self._dim <= 4 * CHUNK:  # small enough to list once and keep
+        if len(self) * self.dim <= 4 * CHUNK:  # small enough to list once and keep
             yield self._points, self._weights
             return
         for _, indices in self._ordering.chunks():

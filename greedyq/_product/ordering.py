@@ -30,16 +30,16 @@ class Ordering(OwnsArrays):
         self, steps: Longs, values: list[Floats], place: Callable[[Floats], Floats]
     ) -> None:
         self.steps, self.values, self.place = steps, values, place
-        self.size = math.prod(map(len, values))
+        self.shape = tuple(map(len, values))
+        self.size = math.prod(self.shape)
 
     def chunks(self) -> Iterator[tuple[slice, Ints]]:
         """Yield slices of the points, each with their indices on the axes, of shape (axes, m)."""
         axes = len(self.values)
         for part in slices(self.size, max(CHUNK // axes, 1)):
             out = np.empty((axes, part.stop - part.start), np.int32)
-            slab_indices(
-                self.steps, part.start, np.ones(axes, np.int64), np.empty(axes, np.int64), out
-            )
+            scratch = np.ones(axes, np.int64), np.empty(axes, np.int64)
+            slab_indices(self.steps, part.start, *scratch, out)
             yield part, out
 
     def collect(self, compute: Callable[[Ints], Floats]) -> Floats:

@@ -6,7 +6,7 @@ stores only the axes and the list of steps.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -35,10 +35,6 @@ _MOST_SAVED = 1 << 25  # with more coordinates than this, an .npz holds the axes
 _TIE_TOLERANCE = 1e-7
 
 
-def _as_is(points: Floats) -> Floats:
-    return points
-
-
 def _scalar(points: Floats) -> Floats:
     return points[:, 0]
 
@@ -63,7 +59,7 @@ class ProductSequence(Sequence):
         self._steps: list[int] = []  # the axis to which each step added a point
         self._size = 1
         self._points_cache: Floats = np.empty(0)
-        self._place = _scalar if law.is_scalar else _as_is
+        self._place: Callable[[Floats], Floats] = _scalar if law.is_scalar else np.asarray
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -135,9 +131,9 @@ class ProductSequence(Sequence):
     def _require_room(self, n: int, longest: int | None = None) -> None:
         if n >= 1 << 62:
             raise ValueError(f"n = {n:,} exceeds the limit of 2**62 points")
-        continuous = sum(len(axis.table.panel) > 0 for axis in self._axes)
+        continuous = any(len(axis.table.panel) > 0 for axis in self._axes)
         longest = longest or round(n ** (1 / len(self._axes)))
-        require_memory(BYTES_PER_AXIS_POINT * longest * bool(continuous), f"n = {n:,}")
+        require_memory(BYTES_PER_AXIS_POINT * longest * continuous, f"n = {n:,}")
 
     def _grow(self, n: int, report: Reporter, shape: tuple[int, ...] | None = None) -> str | None:
         self._require_room(n, max(shape) if shape else None)
@@ -159,14 +155,11 @@ class ProductSequence(Sequence):
 
     def _ordering(self, n: int) -> Ordering:
         """Return the `Ordering` of the last grid with at most n points."""
-        count = (
-            len(self._steps)
-            if n == self._size
-            else int(np.searchsorted(self.sizes, n, "right")) - 1
-        )
-        values = [
-            axis.points(m) for axis, m in zip(self._axes, self._shape_after(count), strict=True)
-        ]
+        count = len(self._steps)
+        if n != self._size:
+            count = int(np.searchsorted(self.sizes, n, "right")) - 1
+        shape = self._shape_after(count)
+        values = [axis.points(m) for axis, m in zip(self._axes, shape, strict=True)]
         return Ordering(np.array(self._steps[:count], np.int64), values, self._place)
 
     def _points(self, n: int) -> Floats:
@@ -177,10 +170,8 @@ class ProductSequence(Sequence):
 
     def _weights(self, n: int) -> Floats:
         ordering = self._ordering(n)
-        axis_weights = [
-            axis.weights(len(x)) for axis, x in zip(self._axes, ordering.values, strict=True)
-        ]
-        return ordering.collect(lambda i: look_up(axis_weights, i).prod(axis=0))
+        weights = [axis.weights(m) for axis, m in zip(self._axes, ordering.shape, strict=True)]
+        return ordering.collect(lambda i: look_up(weights, i).prod(axis=0))
 
     def _cells(self, ordering: Ordering, axes: list[Grid], error: float) -> Cells:
         """Return the cells of a grid, given the grids of its axes and its error."""
@@ -188,7 +179,7 @@ class ProductSequence(Sequence):
 
     def _grid(self, n: int, order: int) -> Grid:
         ordering = self._ordering(n)
-        lengths = list(zip(self._axes, map(len, ordering.values), strict=True))
+        lengths = list(zip(self._axes, ordering.shape, strict=True))
         axes = [
             Grid(axis.points(m), axis.weights(m), axis.errors[m - 1], self.r, axis.cells(m))
             for axis, m in lengths
@@ -199,32 +190,28 @@ class ProductSequence(Sequence):
             check_cancellation(math.prod(np.abs(w).sum() for w in axis_weights), order)
         error = self.errors[len(ordering.steps)]
         cells = self._cells(ordering, axes, error)
-        return ProductGrid(ordering, axis_weights, self.dim, error, self.r, cells, order)
+        return ProductGrid(ordering, axis_weights, error, self.r, cells, order)
 
     def integrals(self, f: Integrand) -> Floats:
         # f is evaluated on chunks of whole lines along the longest axis. The kernel takes the axes
         # sorted by length, and adds each line to the cubature of every step.
         ordering = self._ordering(self._size)
-        order = np.argsort([-len(x) for x in ordering.values], kind="stable")  # longest axis first
-        shape = np.array([len(ordering.values[k]) for k in order], np.int64)
+        order = np.argsort([-m for m in ordering.shape], kind="stable")  # longest axis first
+        shape = np.array(ordering.shape, np.int64)[order]
         donors = np.zeros((len(order), shape[0], 2), np.int32)
         masses = np.zeros(donors.shape)
-        for rank, k in enumerate(order):
-            donors[rank, : shape[rank]], masses[rank, : shape[rank]] = self._axes[k].transfers(
-                shape[rank]
-            )
+        for rank, (k, m) in enumerate(zip(order, shape, strict=True)):
+            donors[rank, :m], masses[rank, :m] = self._axes[k].transfers(m)
         steps, sums, tail = np.argsort(order)[ordering.steps], None, ()
-        for lines in slices(
-            ordering.size // int(shape[0]), max(CHUNK // (len(order) * int(shape[0])), 1)
-        ):
+        longest = int(shape[0])
+        for lines in slices(ordering.size // longest, max(CHUNK // (len(order) * longest), 1)):
             rest = np.arange(lines.start, lines.stop)
             block = np.empty((len(rest), shape[0], len(order)))
             block[:, :, order[0]] = ordering.values[order[0]]
             for k, length in zip(order[1:], shape[1:], strict=True):
                 block[:, :, k], rest = ordering.values[k][rest % length, None], rest // length
-            values = evaluate(
-                f, ordering.place(block.reshape(-1, len(order))), tail if lines.start else None
-            )
+            rows = block.reshape(-1, len(order))
+            values = evaluate(f, ordering.place(rows), tail if lines.start else None)
             if sums is None:
                 tail = values.shape[1:]
                 sums = np.zeros((len(order), len(steps) + 1, values[0].size))
@@ -275,6 +262,5 @@ def grow_to_shape(seq: ProductSequence, shape: tuple[int, ...]) -> ProductSequen
 
 def restore_product(law: IndependentLaw, meta: Meta, arrays: Arrays) -> ProductSequence:
     """Rebuild a product sequence from a file's metadata and arrays."""
-    return ProductSequence(law, law.axes, np.array(meta["scales"], float), meta["r"])._resume(
-        meta, arrays
-    )
+    scales = np.array(meta["scales"], float)
+    return ProductSequence(law, law.axes, scales, meta["r"])._resume(meta, arrays)

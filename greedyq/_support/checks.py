@@ -95,9 +95,8 @@ def real_number(value: Any, name: str, least: float = -np.inf, *, strict: bool =
     if not np.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}")
     if number < least or (strict and number == least):
-        raise ValueError(
-            f"{name} must be {'above' if strict else 'at least'} {least:g}, not {value}"
-        )
+        relation = "above" if strict else "at least"
+        raise ValueError(f"{name} must be {relation} {least:g}, not {value}")
     return number
 
 
@@ -172,9 +171,9 @@ def point_array(value: Any, name: str, dim: int, least: int = 1) -> Floats:
     return points
 
 
-def require_callable(f: Any) -> None:
+def require_callable(f: Any, name: str = "f") -> None:
     if not callable(f):
-        raise TypeError(f"f must be callable, not {type(f).__name__}")
+        raise TypeError(f"{name} must be callable, not {type(f).__name__}")
 
 
 def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) -> Floats:
@@ -204,10 +203,8 @@ def checked_values(
             f"{name} must return shape ({m},) or ({m}, k) for {m} points, not {raw.shape}: "
             "it has to be vectorised"
         )
-    if tail not in (None, raw.shape[1:]):
-        raise ValueError(
-            f"{name} changed shape: a value had shape {tail} and now has {raw.shape[1:]}"
-        )
+    if tail not in (None, shape := raw.shape[1:]):
+        raise ValueError(f"{name} changed shape: a value had shape {tail} and now has {shape}")
     values = np.array(raw, dtype=np.float64, order="C")
     if not np.isfinite(values).all() and (faults := ~(np.isfinite(values).T | may_fail).T).any():
         where = tuple(np.argwhere(faults)[0])

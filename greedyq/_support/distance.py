@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._kernels.jit import Floats
 from .arrays import OwnsArrays, read_only
 from .locks import cached_property
 from .threads import in_parallel, slices
 
-Floats = NDArray[np.float64]
 # Squared distances within this relative amount count as tied, since rounding may have parted them.
 _TIE_TOLERANCE = 1e-12
 _ROWS_AT_ONCE = 1 << 13  # rows that one thread multiplies by a matrix at a time
@@ -106,9 +105,8 @@ class Distance(OwnsArrays):
 
     def description(self) -> dict[str, Any]:
         """Return the metadata that `restore_distance` needs, which is empty if Euclidean."""
-        about: dict[str, Any] = (
-            {} if self.p == 2 else {"norm": self.p if self.p < np.inf else "inf"}
-        )
+        p = self.p if self.p < np.inf else "inf"
+        about: dict[str, Any] = {} if p == 2 else {"norm": p}
         if self.matrix is not None:
             parts = {"matrix": self.matrix, "origin": self.origin, "inverse": self.inverse}
             about["transform"] = {name: array.tolist() for name, array in parts.items()}
@@ -126,11 +124,7 @@ def restore_distance(meta: dict[str, Any]) -> Distance:
     if parts is None:
         return Distance(p)
     matrix, origin, inverse = (np.array(parts[k], float) for k in ("matrix", "origin", "inverse"))
-    if (
-        not matrix.shape
-        == inverse.T.shape
-        == (len(matrix), meta["dim"])
-        == (len(matrix), *origin.shape)
-    ):
+    shape = (len(matrix), meta["dim"])
+    if not (matrix.shape == inverse.T.shape == shape and origin.shape == shape[1:]):
         raise ValueError("its transform does not fit its points")
     return Distance(p, matrix, origin, inverse)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 Reporter = Callable[[int], None]  # takes the count done so far
@@ -39,6 +40,8 @@ def progress_bar(
     # A delayed bar with no label counts points. It also waits for the first 500 of them, whose
     # time is mostly compilation.
     delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
+    scaled = total is None or total > 9999
+    new_bar = partial(tqdm, desc=label, total=total, unit=unit, unit_scale=scaled, delay=delay)
     bars: list[tqdm[Any]] = []
     with ExitStack() as stack:
 
@@ -47,16 +50,7 @@ def progress_bar(
             if bars:
                 bars[0].update(max(count - bars[0].n, 0))
             elif count >= least:
-                scaled = total is None or total > 9999
-                bar = tqdm(
-                    desc=label,
-                    total=total,
-                    initial=count,
-                    unit=unit,
-                    unit_scale=scaled,
-                    delay=delay,
-                )
-                bars.append(stack.enter_context(bar))
+                bars.append(stack.enter_context(new_bar(initial=count)))
 
         report(done)
         yield report

@@ -1,26 +1,18 @@
 """Sampled laws that are made of others: mixtures, and independent blocks of coordinates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats, Longs
-from ..base import (
-    Factorisation,
-    Law,
-    Moments,
-    combinations,
-    joint_moments,
-    joint_reach,
-    mixed_parts,
-)
+from ..base import Factorisation, Law, Moments, joint_moments, joint_parts, joint_reach, mixed_parts
 from ..scalar import AtomicLaw, ScalarLaw
 from .drawn import DrawnLaw
 from .empirical import DataLaw, moments_of_rows
 from .independent import IndependentLaw
-from .sampled import SampledLaw, TransformedLaw, sobol_sample
+from .sampled import CubeMap, SampledLaw, TransformedLaw, sobol_sample
 
 
 def _seeds(seed: np.random.SeedSequence, count: int) -> list[np.random.SeedSequence]:
@@ -105,10 +97,8 @@ class BlockLaw(SampledLaw):
         return joint_reach(self.laws, directions)
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
-        found = combinations(self.laws, most)
-        if len(found) < 2:
-            return [(1.0, self)]
-        return [(weight, BlockLaw([as_sampled(law) for law in laws])) for weight, laws in found]
+        found = joint_parts(self.laws, most)
+        return [(w, BlockLaw(list(map(as_sampled, laws)))) for w, laws in found] or [(1.0, self)]
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         """Sample the blocks, and multiply their weights.
@@ -168,9 +158,7 @@ def _repeat(weights: Floats, size: int, rng: np.random.Generator) -> tuple[Longs
     return picks, (weights / copies)[picks] * (size / weights.sum())
 
 
-def _side_by_side(
-    transforms: list[tuple[int, Callable[[Floats], tuple[Floats, Floats]]]], u: Floats
-) -> tuple[Floats, Floats]:
+def _side_by_side(transforms: list[tuple[int, CubeMap]], u: Floats) -> tuple[Floats, Floats]:
     """Apply each (inputs, transform) to its own columns of u; return joint points and weights."""
     cubes = np.split(u, np.cumsum([inputs for inputs, _ in transforms])[:-1], axis=1)
     results = [f(cube) for (_, f), cube in zip(transforms, cubes, strict=True)]

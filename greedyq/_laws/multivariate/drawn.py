@@ -25,7 +25,10 @@ class _SamplerLaw(SampledLaw):
     seed, by which the function is recognised when the user passes it again.
     """
 
-    signature: Floats
+    def __init__(self, name: str, signature: Floats) -> None:
+        super().__init__(name)
+        self.signature = signature
+        self.is_scalar, self.dim = signature.ndim == 1, signature[0].size
 
     def _many_draws(self) -> Floats:
         size = max(_NUMBERS_FOR_MOMENTS // self.dim, _CHUNK)
@@ -60,12 +63,10 @@ class DrawnLaw(_SamplerLaw):
     formulas: Callable[[], Moments] | None = None  # gives the exact moments, if they are known
 
     def __init__(self, name: str, draw: Callable[[np.random.Generator, int], Any]) -> None:
-        super().__init__(name)
         self.draw = draw
         self._shape: tuple[int, ...] | None = None
-        self.signature = self._checked(np.random.default_rng(0), 7)
+        super().__init__(name, self._checked(np.random.default_rng(0), 7))
         self._shape = self.signature.shape[1:]
-        self.is_scalar, self.dim = self._shape == (), int(np.prod(self._shape))
 
     def require_moment(self, s: float) -> None:
         if s >= self.tail_index:
@@ -120,11 +121,6 @@ class DrawnLaw(_SamplerLaw):
 
 class AbsentLaw(_SamplerLaw):
     """A sampler's law that was read from a file. It cannot draw, since the function is absent."""
-
-    def __init__(self, name: str, signature: Floats) -> None:
-        super().__init__(name)
-        self.signature = signature
-        self.is_scalar, self.dim = signature.ndim == 1, signature[0].size
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
         raise ValueError(

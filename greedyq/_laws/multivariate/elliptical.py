@@ -1,6 +1,5 @@
 """Multivariate normal and Student laws."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..base import Factorisation, Moments
 from ..scalar import NormalLaw, ScalarLaw, standard_normals
 from ..tabulate.extent import infinite_moment
 from ..text import listing
-from .sampled import TransformedLaw
+from .sampled import CubeMap, TransformedLaw
 
 SINGLE_PRECISION = 1e-6  # what a correlation may be off by, if it was computed in float32
 
@@ -67,9 +66,7 @@ class EllipticalLaw(TransformedLaw):
     def reach(self, directions: Floats) -> Floats:
         return np.where((directions @ self.factor).any(axis=1), np.inf, directions @ self.mean)
 
-    def transform(
-        self, r: float, among: int | None = None
-    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(self, r: float, among: int | None = None) -> CubeMap:
         """Make a standard normal vector, and stretch its radius to that of the proposal law.
 
         A power of a normal density is normal with a larger variance, and a power of a Student
@@ -85,10 +82,9 @@ class EllipticalLaw(TransformedLaw):
             proposal_df = max((df + d) * d / (d + r) - d, min(df, 0.2))
             level = special.expit(np.linspace(-30, 30, 2001))
             log_from = 0.5 * np.log(2 * special.gammaincinv(d / 2, level))
-            odds = special.betaincinv(d / 2, proposal_df / 2, level) / special.betaincinv(
-                proposal_df / 2, d / 2, level[::-1]
-            )
-            log_to = 0.5 * np.log(df * odds)
+            below = special.betaincinv(d / 2, proposal_df / 2, level)
+            above = special.betaincinv(proposal_df / 2, d / 2, level[::-1])  # 1 - below
+            log_to = 0.5 * np.log(df * (below / above))
             slopes = np.diff(log_to) / np.diff(log_from)
 
         def apply(u: Floats) -> tuple[Floats, Floats]:
@@ -164,8 +160,5 @@ class EllipticalLaw(TransformedLaw):
 
     def state(self, r: float, arrays: Arrays, prefix: str = "law") -> Meta:
         arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"] = self.mean, self.factor
-        return {
-            "kind": "elliptical",
-            "name": self.name,
-            "df": None if self.df == np.inf else self.df,
-        }
+        df = None if self.df == np.inf else self.df
+        return {"kind": "elliptical", "name": self.name, "df": df}

@@ -57,6 +57,7 @@ class DataLaw(SampledLaw):
     Rows of weight 0 are dropped, and equal points are merged.
     """
 
+    rows: Floats
     is_importance_sampled = True  # `sample` favours the outlying rows
 
     def __init__(self, data: Floats, weights: Floats | None) -> None:
@@ -73,19 +74,15 @@ class DataLaw(SampledLaw):
             rows = rows[np.lexsort(rows[:, :-1].T)]
             starts = np.append(0, 1 + np.flatnonzero((rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)))
             rows = np.column_stack([rows[starts, :-1], np.add.reduceat(rows[:, -1], starts)])
-        self._rows = rows
+        self.rows = rows
         self._importance: dict[float, Floats] = {}  # by order
 
     @classmethod
     def from_rows(cls, rows: Floats, is_scalar: bool) -> "DataLaw":
         """Make a law with exactly these rows in this order, since its samples depend on both."""
         law = cls(rows[:1, 0] if is_scalar else rows[:1, :-1], None)
-        law._rows = np.array(rows, np.float64)
+        law.rows = np.array(rows, np.float64)
         return law
-
-    @property
-    def rows(self) -> Floats:
-        return self._rows
 
     def is_singular(self, r: float) -> bool:
         return True

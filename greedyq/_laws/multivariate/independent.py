@@ -1,8 +1,6 @@
 """Laws whose coordinates are independent, each with a table."""
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +8,11 @@ from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats
 from ..._kernels.tables.quantile import panel_quantiles
 from ..._kernels.tables.table import Table
-from ..base import Factorisation, Law, Moments, combinations, joint_moments, joint_reach
+from ..base import Factorisation, Law, Moments, joint_moments, joint_parts, joint_reach
 from ..scalar import ScalarLaw, standardised
 from ..tabulate.symmetry import first_point
 from .elliptical import EllipticalLaw
-from .sampled import TransformedLaw
+from .sampled import CubeMap, TransformedLaw
 
 _LOW_ORDER = 0.05  # the order of the table from which a law with no mean is drawn
 
@@ -79,10 +77,8 @@ class IndependentLaw(TransformedLaw):
         return np.diag(std) if len(std) == self.dim else None
 
     def parts(self, most: int) -> list[tuple[float, Law]]:
-        found: list[tuple[float, Any]] = combinations(self.axes, most)
-        if len(found) < 2:
-            return [(1.0, self)]
-        return [(weight, IndependentLaw(axes, is_scalar=self.is_scalar)) for weight, axes in found]
+        found, scalar = joint_parts(self.axes, most), self.is_scalar
+        return [(w, IndependentLaw(axes, is_scalar=scalar)) for w, axes in found] or [(1.0, self)]
 
     def moments(self) -> Moments:
         return joint_moments(self.axes)
@@ -99,9 +95,7 @@ class IndependentLaw(TransformedLaw):
         tables = [axis.tabulated(r).table for axis in self.axes]
         return np.array([table.loc + table.scale * first_point(table)[0] for table in tables])
 
-    def transform(
-        self, r: float, among: int | None = None
-    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(self, r: float, among: int | None = None) -> CubeMap:
         normals = [axis.normal for axis in self.axes if axis.normal]
         if len(normals) == self.dim:
             mean, std = np.array(normals).T

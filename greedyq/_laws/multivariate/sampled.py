@@ -16,6 +16,8 @@ from ..._kernels.jit import Floats
 from ..._support.threads import in_parallel, slices, thread_count
 from ..base import Law
 
+# Maps points of the unit cube, with shape (n, inputs), to points of shape (n, dim) and n weights.
+CubeMap = Callable[[Floats], tuple[Floats, Floats]]
 _CHUNK = 1 << 16  # Sobol' points that one thread maps at a time
 _FINE_SAMPLE = 1 << 18  # samples in the rule that `discretised` returns
 
@@ -70,12 +72,9 @@ class TransformedLaw(SampledLaw):
     is_importance_sampled = True
 
     @abstractmethod
-    def transform(
-        self, r: float, among: int | None = None
-    ) -> Callable[[Floats], tuple[Floats, Floats]]:
+    def transform(self, r: float, among: int | None = None) -> CubeMap:
         """Return the map from the open unit cube to the proposal law for order r.
 
-        The map takes shape (n, inputs), and returns points of shape (n, dim) and their n weights.
         `sample` calls it from several threads at once. With r = 0 the proposal is the law itself.
         Raise a ValueError if the r-th moment is infinite.
 
@@ -91,9 +90,8 @@ class TransformedLaw(SampledLaw):
 
 
 def sobol_sample(
-    transform: Callable[[Floats], tuple[Floats, Floats]], inputs: int, dim: int,
-    seed: np.random.SeedSequence, size: int,
-) -> Floats:  # fmt: skip
+    transform: CubeMap, inputs: int, dim: int, seed: np.random.SeedSequence, size: int
+) -> Floats:
     """Map ``size`` scrambled Sobol' points by a transform; return rows as `SampledLaw.sample`."""
     rows = np.empty((size, dim + 1))
     engine = qmc.Sobol(inputs, rng=np.random.default_rng(seed.generate_state(4)))

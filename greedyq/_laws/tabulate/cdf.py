@@ -138,8 +138,7 @@ def _refine(source: Source, edges: Floats, r: float) -> Floats:
         rows = np.column_stack([lo, hi, mass, error, powers])
         done = np.concatenate([done, rows[final & (mass > 0)]])
         lo, hi = lo[~final], hi[~final]
-        if len(lo):
-            lo, hi = split_evenly(lo, hi, np.full(len(lo), 4))
+        lo, hi = split_evenly(lo, hi, np.full(len(lo), 4))
     return done[np.argsort(done[:, 0])]
 
 

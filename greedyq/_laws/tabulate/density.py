@@ -5,10 +5,8 @@ and the panels fall short, the missing mass is sought and the fit is repeated. I
 the cdf is fitted instead.
 """
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -50,13 +48,9 @@ def _quantiles_beyond(source: Source, panels: DensityPanels) -> Floats:
     for tail, sign, end in ((source.cdf, 1, panels.lo[:1]), (source.sf, -1, panels.hi[-1:])):
         if tail is not None and len(end) and (lost := real_values(tail, end, "cdf")[0]) > 1e-30:
             levels = sign * lost * np.linspace(0.1, 0.9, 9)
-            x = invert(partial(_signed, tail, sign), levels, source.lo, source.hi)
+            x = invert(lambda t: sign * tail(t), levels, source.lo, source.hi)  # noqa: B023
             clues.append(x[source(x) > 0])  # with no density, the "mass" is a rounding error
     return np.concatenate(clues)
-
-
-def _signed(function: Callable[[Floats], Any], sign: int, x: Floats) -> Any:
-    return sign * function(x)
 
 
 def _highest_of_each_cluster(source: Source, poles: Floats) -> Floats:
@@ -134,11 +128,8 @@ def _panels(source: Source, r: float, floor: float) -> DensityPanels:
             return panels._replace(noise=np.maximum(panels.noise, abs(total - 1) * panels.height))
         fault = f"the density of {source.name} integrates to {total:.9g}, not 1"
         if source.cdf is not None:  # a fit of the cdf cannot miss any mass
-            try:
+            with suppress(NoMassError):
                 panels = fit_cdf(source, r, floor)
-            except NoMassError:
-                pass
-            else:
                 if not (source.is_scipys and _is_the_density(source, panels)):
                     warn(f"{fault}; its cdf was used instead")
                 return panels

@@ -39,15 +39,11 @@ def _probes(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats
     """Spread points geometrically about 0, the breakpoints and the ends of the support."""
     lo, hi = source.lo, source.hi
     steps = np.exp2(np.arange(octaves[0] * per_octave, octaves[1] * per_octave) / per_octave)
+    evenly = []
     if hi - lo < np.inf:
         steps = (hi - lo) * steps[steps < 0.5]
-        parts = [
-            lo + steps,
-            hi - steps,
-            lo + (hi - lo) * np.arange(16 * per_octave) / (16 * per_octave),
-        ]
-    else:
-        parts = [lo + steps, hi - steps]
+        evenly = [lo + (hi - lo) * np.arange(16 * per_octave) / (16 * per_octave)]
+    parts = [lo + steps, hi - steps, *evenly]
     if lo < 0 < hi or (not source.is_normalised and lo != 0 != hi):
         parts += [steps, -steps]
     parts += [p + sign * steps[::8] for p in source.breakpoints[:64] for sign in (-1, 1)]
@@ -144,9 +140,9 @@ def _least_width(source: Source, centre: float, r: float) -> float:
 
 
 def _follow_tail(
-    source: Source, centre: float, width: float, sign: int, r: float, floor: float, known: float
+    source: Source, centre: float, width: float, sign: int, r: float, floor: float, least: float
 ) -> tuple[Floats, Floats, float]:
-    """Step into the tail on the side ``sign`` until it is negligible and ``known`` away at least.
+    """Step into the tail on the side ``sign``, past the distance ``least``, until negligible.
 
     The distance from the centre grows by sqrt(2) at each step. Return the distances, the logarithm
     of the part of the r-th moment near each, and the logarithm of the part beyond the last, all
@@ -166,19 +162,16 @@ def _follow_tail(
         # A step spans about log(2) / 2 = 0.35 times its distance.
         log_moment = np.append(log_moment, np.log(0.35 * values * width) + (r + 1) * np.log(steps))
         negligible = log_moment[-2:].max() < np.log(floor) + max(log_moment.max(), -1e300)
-        if (negligible or log_moment.max() == -np.inf) and steps[-1] * width > known:
+        if (negligible or log_moment.max() == -np.inf) and steps[-1] * width > least:
             break
     matters = np.flatnonzero(log_moment > np.log(floor) + log_moment.max(initial=-np.inf))
-    last = max(matters[-1] if len(matters) else 0, np.searchsorted(distance, known / width))
+    last = max(matters[-1] if len(matters) else 0, np.searchsorted(distance, least / width))
     if len(distance) == 0 or (last >= len(distance) - 1 and limit == room):
         return np.append(distance, room), np.append(log_moment, -np.inf), -np.inf
     last = min(last, len(distance) - 1)
     ends_early = last + 1 == len(distance) or log_moment[last + 1] == -np.inf
     if ends_early and last >= 16 and np.isfinite(log_moment[last - 16 : last + 1]).all():
-        slope, earlier = (
-            (log_moment[last] - log_moment[last - 8]) / 8,
-            (log_moment[last - 8] - log_moment[last - 16]) / 8,
-        )
+        earlier, slope = np.diff(log_moment[last - 16 : last + 1 : 8]) / 8
         # A power law that drops to 0 this far out has underflowed, not ended, so extrapolate it.
         far = last >= 60 or last + 1 == len(distance)
         if far and abs(slope - earlier) < 0.1 * (1 + abs(slope)):
@@ -210,10 +203,8 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
     log_moments = [np.log(mass) + r * np.log(np.abs(x - centre) / width + 0.5)]
     ends, missing = [], -np.inf
     for sign, end in ((-1, source.lo), (1, source.hi)):
-        farthest = float((sign * (known - centre)).max())
-        distance, log_moment, left_out = _follow_tail(
-            source, centre, width, sign, r, floor, farthest
-        )
+        least = float((sign * (known - centre)).max())
+        distance, log_moment, left_out = _follow_tail(source, centre, width, sign, r, floor, least)
         reached = distance[-1] == (end - centre) * sign / width
         ends.append(end if reached else centre + sign * width * distance[-1])
         parts.append(centre + sign * width * distance[:-1])

@@ -156,9 +156,8 @@ def _find_centres(law: LatticeSource, start: float) -> tuple[Floats, Floats]:
     k = k[(law.lo <= k) & (k <= law.hi) & (np.abs(k) < _LARGEST)]
     mass = law(k)
     around = np.pad(mass, 4)
-    is_peak = (mass >= np.maximum(around[3:-5], around[5:-3])) & (
-        mass > 1.001 * 0.5 * (around[:-8] + around[8:])
-    )
+    is_peak = mass >= np.maximum(around[3:-5], around[5:-3])
+    is_peak &= mass > 1.001 * 0.5 * (around[:-8] + around[8:])
     centres: list[float] = []
     for x in k[is_peak][np.argsort(-mass[is_peak], kind="stable")]:
         if len(centres) < _MOST_CENTRES and all(abs(x - c) > 1 << 16 for c in centres):
@@ -189,7 +188,7 @@ def _list_all(law: LatticeSource, r: float, search: bool) -> _Listing:
     return _Listing(law, r, *_find_centres(law, start))
 
 
-def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool = True) -> Tabulated:
+def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool) -> Tabulated:
     """Tabulate the law of ``loc + K``, where ``law`` describes K.
 
     If ``strict``, missing mass is sought, and one of scipy's own laws is refused if it still does

@@ -61,12 +61,9 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
     # Taylor's formula carries the values back to the exact nodes.
     rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
     if len(rounded):
-        seen, shift = (
-            clean[rounded],
-            (x[rounded] - lo[rounded, None]) / half[rounded] - (1 + _NODES),
-        )
+        shift = (x[rounded] - lo[rounded, None]) / half[rounded] - (1 + _NODES)
         shift[np.abs(shift).max(axis=1) >= 4e-3] = 0.0  # too coarse to be put right
-        moved = seen
+        moved = seen = clean[rounded]
         for _ in range(1 if np.abs(shift).max() < 1e-8 else 3):
             slope = moved @ _DIFFERENTIATE
             moved = seen - shift * (slope + 0.5 * shift * (slope @ _DIFFERENTIATE))
@@ -158,10 +155,8 @@ class _Fitter:
         # A failed panel is stuck if it cannot be split. If it still has mass, it may hold a pole.
         stuck = kept & ~good & ((width <= 32 * resolution) | at_limit)
         noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
-        peaked = np.flatnonzero(
-            stuck & (not at_limit) & (fit.highest * width > 1e-13 * extent.mass)
-        )
-        self.poles += [self._highest_point(lo[i], hi[i]) for i in peaked[:64]]
+        peaked = stuck & (not at_limit) & (fit.highest * width > 1e-13 * extent.mass)
+        self.poles += [self._highest_point(lo[i], hi[i]) for i in np.flatnonzero(peaked)[:64]]
         powers = fit.series @ TO_POWERS
         # Where the polynomial is far off and splitting cannot help, use the mean value instead.
         flat = (stuck | noisy) & ~(relative < 1e-2)
@@ -169,9 +164,8 @@ class _Fitter:
             powers[flat] = 0.0
             powers[flat, 0] = np.nan_to_num(values[flat, 1:-1]).mean(axis=1)
         final = kept & (good | stuck | noisy)
-        self.done.append(
-            (lo[final], hi[final], powers[final], np.where(good, 0.0, fit.error)[final])
-        )
+        noise = np.where(good, 0.0, fit.error)
+        self.done.append((lo[final], hi[final], powers[final], noise[final]))
         again = np.flatnonzero(kept & ~final)
         if len(again) == 0:
             return lo[again], hi[again]
@@ -185,24 +179,20 @@ class _Fitter:
         Raise if a density that need not be normalised is not finite over an interval that matters.
         For a normalised one, the check of the total reveals any loss.
         """
-        bad = np.isnan(values)
+        bad, highest = np.isnan(values), np.nan_to_num(values).max(axis=1)
         wide = hi - lo > 1e-9 * np.maximum(self.extent.width, np.abs(lo))
         stretch = wide & (bad[:, 1:-1].sum(axis=1) > 1)
         # Excuse the outermost panels: formulas overflow far into a tail, where there is no mass.
         inside = (lo > self.extent.edges[1]) & (hi < self.extent.edges[-2])
         inside |= (lo <= self.source.lo) | (hi >= self.source.hi) | (len(self.extent.edges) < 6)
         if not self.source.is_normalised:
-            inside |= (
-                np.nanmax(np.nan_to_num(values), axis=1) * (hi - lo) > 1e-12 * self.extent.mass
-            )
+            inside |= highest * (hi - lo) > 1e-12 * self.extent.mass
             for i in np.flatnonzero(stretch & inside)[:1]:
                 x = lo[i] + 0.5 * (hi[i] - lo[i]) * (1 + _NODES[1 + bad[i, 1:].argmax()])
                 raise ValueError(
                     f"the density of {self.source.name} is NaN or infinite near x = {x:.6g}"
                 )
-        return np.asarray(
-            bad.any(axis=1) & ~bad.all(axis=1) & (np.nan_to_num(values).max(axis=1) > 1e-100)
-        )
+        return np.asarray(bad.any(axis=1) & ~bad.all(axis=1) & (highest > 1e-100))
 
     def _noisy(
         self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
@@ -254,10 +244,8 @@ class _Fitter:
     def _sliver(self, anchor: Floats | float) -> Floats:
         """Return the distance from an anchor within which the density is not fitted."""
         ulp = np.spacing(np.abs(anchor))
-        sliver = np.where(
-            anchor == 0, self.finest, np.minimum(2.0**22 * ulp, 1e-7 * self.extent.spread)
-        )
-        return np.maximum(sliver, np.maximum(4 * ulp, 1e-300))
+        sliver = np.minimum(2.0**22 * ulp, 1e-7 * self.extent.spread)
+        return np.maximum(np.where(anchor == 0, self.finest, sliver), np.maximum(4 * ulp, 1e-300))
 
     def _grade(self, anchor: float, other: float) -> Floats:
         """Return geometric edges from ``other`` to an anchor's sliver, and add that to ``done``.
@@ -267,9 +255,8 @@ class _Fitter:
         mass is uncertain and there is a cdf, the cdf gives it.
         """
         source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
-        near = anchor + sign * min(float(self._sliver(anchor)), length / 4) * np.array(
-            [1.0, 2.0, 4.0]
-        )
+        sliver = min(float(self._sliver(anchor)), length / 4)
+        near = anchor + sign * sliver * np.array([1.0, 2.0, 4.0])
         d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
         exponents = np.diff(np.log(f)) / np.diff(np.log(d))
         p, mass, error = 0.0, f[0] * d[0], f[0] * d[0]
@@ -284,9 +271,8 @@ class _Fitter:
         if error > 1e-13 and source.cdf is not None:
             tail = source.cdf if anchor < self.extent.centre else source.sf or source.cdf
             mass, error = abs(float(tail(near[0]) - tail(anchor))), 0.0
-        end = anchor + sign * max(
-            d[0] * min(2 * (1 + p) / (2 + p), 1.0), np.spacing(abs(anchor)), 1e-3 * d[0]
-        )
+        width = d[0] * min(2 * (1 + p) / (2 + p), 1.0)  # at a pole, twice the centroid's distance
+        end = anchor + sign * max(width, np.spacing(abs(anchor)), 1e-3 * d[0])
         if mass > self.floor * self.extent.mass:
             powers = np.zeros((1, TERMS))
             powers[0, 0] = mass / abs(end - anchor)

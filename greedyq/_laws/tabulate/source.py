@@ -1,6 +1,7 @@
 """The functions that describe a continuous scalar law, and how to call them safely."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -121,12 +122,10 @@ class Source:
         """Return the quantiles from ``ppf``, or else by bisection on the cdf."""
         assert self.cdf is not None
         if self.ppf is not None:
-            try:
+            with suppress(Exception):  # a root-finder can fail in any way, even for a valid law
                 x = np.asarray(self.ppf(levels), dtype=np.float64)
                 if x.shape == levels.shape and np.isfinite(x).all():
                     return np.clip(x, self.lo, self.hi)
-            except Exception:  # a root-finder can fail in any way, and the law still be fine
-                pass
         return invert(self.cdf, levels, self.lo, self.hi)
 
 

@@ -41,11 +41,7 @@ def tabulate_normal(r: float, floor: float, loc: float, scale: float) -> Tabulat
     normal_series(edges, _MONIC, np.empty((SCRATCH_ROWS, count)), series, mass)
     total = 2 * math.fsum(mass.tolist())
     powers = series[:TERMS].T / total
-    powers, mass = (
-        np.concatenate([powers[::-1] * _SIGNS, powers]),
-        np.concatenate([mass[::-1], mass]),
-    )
+    powers = np.concatenate([powers[::-1] * _SIGNS, powers])
+    mass = np.concatenate([mass[::-1], mass]) / total
     edges = np.concatenate([-edges[:0:-1], edges])
-    return Tabulated(
-        assemble(edges[:-1], edges[1:], mass / total, powers, r, loc, scale), ErrorBound()
-    )
+    return Tabulated(assemble(edges[:-1], edges[1:], mass, powers, r, loc, scale), ErrorBound())

@@ -101,9 +101,8 @@ def assemble(
     panel[:, :TERMS] = coefficients[:, :TERMS]
     leaves = 1 << (len(lo) // (QUADRATIC_BLOCK if r == 2 else BLOCK)).bit_length()
     tree = np.zeros((2 * leaves, QUADRATIC_ROW if r == 2 else SERIES_ROW))
-    table = Table(
-        lo, hi, mass, panel, tree, float(r), float(loc), float(scale), bool(r != 2) or None
-    )
+    general = None if r == 2 else True
+    table = Table(lo, hi, mass, panel, tree, float(r), float(loc), float(scale), general)
     summarise_panels(table)
     (build_quadratic_tree if r == 2 else build_series_tree)(table)
     return table
@@ -118,9 +117,8 @@ def noise_bound(
     """
     # A panel's share of e_r^r is proportional to the integral of density^(1 / (r + 1)) over it.
     part, relative = (mass / width) ** (1 / (r + 1)) * width, np.minimum(relative, 1.0)
-    return ErrorBound(
-        float(relative @ part / part.sum()), float(relative @ (mass * (1 + distance**r)))
-    )
+    noise = relative @ (mass * (1 + distance**r))
+    return ErrorBound(float(relative @ part / part.sum()), float(noise))
 
 
 def panel_table(panels: DensityPanels, r: float, loc: float, scale: float) -> Tabulated:
@@ -203,9 +201,7 @@ def centre(table: Table) -> float:
     def totals(x: float) -> Floats:
         return moments(table, np.array([x]), np.array([-np.inf]), np.array([np.inf]))[:, 0]
 
-    i = int(
-        table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15)
-    )
+    i = table.mass.argmax() if table.r == 2 else np.cumsum(table.mass).searchsorted(0.5 - 1e-15)
     x = float(0.5 * table.lo[i] + 0.5 * table.hi[i])
     if table.lo[i] == table.hi[i] and (table.r == 1 or len(table.lo) == 1):
         return x
