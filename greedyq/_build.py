@@ -259,8 +259,8 @@ def optimal(
     nested. It is the global optimum for a log-concave scalar density and :math:`r \ge 1`, and
     in general only a local one.
 
-    A scalar density is solved by damped Newton steps that each cost O(n), and its points come
-    sorted. Other laws get Lloyd's method, started from greedy points.
+    For a scalar density the grid is found by damped Newton steps that each cost O(n), and its
+    points come sorted. For other laws it is found by Lloyd's method, started from greedy points.
 
     Parameters
     ----------

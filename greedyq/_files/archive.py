@@ -18,7 +18,7 @@ Arrays = dict[str, Any]  # a file's arrays, by name
 
 
 class RefusalError(ValueError):
-    """The error for a file that is not what was asked for, which `opened` does not call damaged."""
+    """The error for a file that is refused for a reason other than damage; see `opened`."""
 
 
 def write(file: BinaryIO, meta: Meta, arrays: Arrays, version: int) -> None:

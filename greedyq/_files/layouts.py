@@ -20,7 +20,7 @@ from .._support.threads import slices
 from .bulk import read_table
 from .streams import FilePath, name_of
 
-_NUMBERS_AT_ONCE = 1 << 15  # formatted between one write, and report of progress, and the next
+_NUMBERS_AT_ONCE = 1 << 15  # numbers that are formatted and written at a time
 
 
 def _csv_rows(block: Floats) -> bytes:

@@ -16,7 +16,7 @@ from .._support.threads import in_parallel, slices, thread_count
 _BRUTE_FORCE_POINTS = 600  # up to 600 * 2^d points, trying them all is faster than a k-d tree
 # With fewer pairs of a query and a point, scipy's tree is used, which needs no kernel compiled.
 _BRUTE_FORCE_PAIRS = 1 << 15
-_MOST_POWER = 16  # for a higher finite p, the tree's sums of p-th powers could leave the floats
+_MOST_POWER = 16  # for a higher finite p, the tree's p-th powers could overflow or underflow
 _PER_CALL = 1 << 27  # coordinates that one call of the kernel compares
 _LEAST_PER_CALL = 512  # queries in one call, however many the points are
 
@@ -26,7 +26,7 @@ class NearestPoints(OwnsArrays):
 
     def __init__(self, points: Floats, distance: Distance) -> None:
         self._distance, points = distance, distance.images(points)
-        # Coordinates on an extreme scale are brought near 1, so that their squares survive.
+        # Coordinates on an extreme scale are brought near 1, so that their squares stay in range.
         exponent = int(np.frexp(np.abs(points / 2 - points[0] / 2).max())[1])
         self._shift = -exponent if abs(exponent) > 30 else 0
         self._points = np.ldexp(points, self._shift, order="C")
@@ -40,7 +40,7 @@ class NearestPoints(OwnsArrays):
         return np.median(self._points, axis=0)
 
     def __call__(self, queries: Floats) -> Longs | None:
-        """Return the number of each query's nearest point, or None if a distance is not finite."""
+        """Return the index of each query's nearest point, or None if a distance is not finite."""
         n, dim = self._points.shape
         if self._distance.matrix is not None and not np.isfinite(queries).all():
             return None

@@ -69,7 +69,7 @@ def _sum(parts: list[_PiecewiseDensity], cuts: Floats) -> _PiecewiseDensity:
 
 
 def _with_masses(lo: Floats, hi: Floats, mass: Floats, powers: Floats) -> list[_PiecewiseDensity]:
-    """Return densities to be added, which give the panels [lo, hi] their shapes and masses.
+    """Return densities whose sum has, on each panel [lo, hi], the given polynomial shape and mass.
 
     The ends have been rounded in moving to the mixture's units, so each polynomial is rescaled to
     its mass. A panel whose width has rounded to nothing becomes a flat one of the least width.

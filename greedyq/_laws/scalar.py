@@ -38,8 +38,8 @@ class ScalarLaw(Law):
     def tabulated(self, r: float, *, deep: bool = False) -> Tabulated:
         """Return the table for order r with its error bound. Each table is built once.
 
-        A table normally omits the tails that no sequence can feel. A ``deep`` one keeps as much of
-        them as floating point can hold.
+        A table normally omits tails that are too light to affect a sequence. A ``deep`` one keeps
+        as much of them as floating point can hold.
         """
         key = (float(r), DEEPEST if deep else tables.floor_for(r))
         if key not in self._tables:
@@ -63,7 +63,7 @@ class ScalarLaw(Law):
 
     @property
     def fills_the_line(self) -> bool:
-        """Whether the support is known to be unbounded on both sides. The hybrid bound asks."""
+        """Whether the support is known to be unbounded on both sides, for the hybrid bound."""
         return self.normal is not None
 
     @property

@@ -29,8 +29,9 @@ from .grid import sampled_cells
 from .ordering import Ordering
 from .sequence import BYTES_PER_AXIS_POINT, ProductSequence
 
-# Half the angle between neighbouring rays is at most this, or else at least a right angle, which
-# happens only with fewer than four rays.
+# The end of the range of angles that the Chebyshev series in `_polar_distortions` covers. Half the
+# angle between neighbouring rays is at most this, or else at least a right angle, which happens
+# only with fewer than four rays.
 _SERIES_END = np.pi / 3
 
 

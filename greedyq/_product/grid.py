@@ -73,7 +73,8 @@ def sampled_cells(
 ) -> SampleCells:
     """Return the Euclidean Voronoi cells of an ordering's points, measured with the seed 0.
 
-    Their moments of order r are rescaled to sum to ``error ** r``.
+    Their moments of order r are rescaled to sum to ``error ** r``. If only other orders will be
+    asked for, ``error`` may be NaN.
     """
     sampling = Sampling(law, r, seed=0)
     sampling.check_memory(ordering.size)

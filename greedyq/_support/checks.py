@@ -27,8 +27,8 @@ _PACKAGE = str(Path(__file__).parent.parent) + os.sep
 class AccuracyWarning(UserWarning):
     """The warning that a result may be less accurate, or have fewer points, than was asked for.
 
-    It is the category of every warning that greedyq issues. The result is still returned, and the
-    message gives the cause.
+    It is the category of every warning that greedyq issues about a result. The result is still
+    returned, and the message gives the cause.
 
     Examples
     --------

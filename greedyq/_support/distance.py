@@ -9,7 +9,7 @@ from .arrays import OwnsArrays, read_only
 from .locks import cached_property
 from .threads import in_parallel, slices
 
-# Squared distances within this relative amount count as tied, since rounding may have parted them.
+# Squared distances within this relative amount count as tied, since they may differ by rounding.
 _TIE_TOLERANCE = 1e-12
 _ROWS_AT_ONCE = 1 << 13  # rows that one thread multiplies by a matrix at a time
 

@@ -37,8 +37,8 @@ def progress_bar(
         return
     from tqdm.auto import tqdm
 
-    # A delayed bar with no label counts points. It also waits for the first 500 of them, whose
-    # time is mostly compilation.
+    # A delayed bar with no label is that of a growing sequence. It also waits for the first 500
+    # points, whose time is mostly compilation.
     delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
     scaled = total is None or total > 9999
     new_bar = partial(tqdm, desc=label, total=total, unit=unit, unit_scale=scaled, delay=delay)

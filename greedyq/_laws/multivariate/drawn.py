@@ -35,7 +35,7 @@ class _SamplerLaw(SampledLaw):
         return self.sample(np.random.SeedSequence(0), size, 0.0)
 
     def moments(self) -> Moments:
-        """Estimate the moments from draws. Warn if a variance is uncertain, and raise if very."""
+        """Estimate the moments from draws. Warn if a variance is uncertain by 2%; raise at 30%."""
         self.require_moment(2)
         rows = self._many_draws()
         found = moments_of_rows(rows)
@@ -89,7 +89,7 @@ class DrawnLaw(_SamplerLaw):
         return x
 
     def sample(self, seed: np.random.SeedSequence, size: int, r: float) -> Floats:
-        """Return random draws, thinned towards the centre if r > 0 and the dimension is at most 4.
+        """Return random draws, thinned near the centre if r > 0 and the dimension is at most 4.
 
         Thinning stands in for importance sampling, which would need the density. It keeps all of
         the outermost 1/64 of the draws, one in 4 of the others in the outermost 1/8, and one in 16

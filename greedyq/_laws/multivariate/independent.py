@@ -45,7 +45,7 @@ class Quantiles:
 
 
 def _table_for(axis: ScalarLaw, r: float) -> Table:
-    """Return the table to sample for order r. For r = 0, take a low order that the law has."""
+    """Return the table to sample for order r. For r = 0, use order 1, or else `_LOW_ORDER`."""
     if r == 0:
         with suppress(ValueError):
             return axis.tabulated(1).table

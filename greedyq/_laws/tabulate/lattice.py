@@ -192,7 +192,8 @@ def tabulate_lattice(law: LatticeSource, r: float, loc: float, strict: bool) -> 
     """Tabulate the law of ``loc + K``, where ``law`` describes K.
 
     If ``strict``, missing mass is sought, and one of scipy's own laws is refused if it still does
-    not sum to 1. Otherwise the first listing is rescaled, with a warning if it is short.
+    not sum to 1. Any other law that does not sum to 1 is rescaled, with a warning unless the
+    noise of its pmf explains the difference.
     """
     with np.errstate(all="ignore"):
         listing = _list_all(law, r, strict)

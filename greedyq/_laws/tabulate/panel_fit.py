@@ -143,7 +143,7 @@ class _Fitter:
         relative = fit.error / fit.lowest
         goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
         good = relative <= goal
-        # A panel with a kink is good once it is so narrow that no cell's mass can feel its error.
+        # A panel with a kink is good once it is so narrow that its error changes no cell's mass.
         good |= (relative < 1e-4) & (relative * width < 1e-17 * min(extent.width, extent.spread))
         kept = share > self.floor
         if (good | ~kept).all() and not np.isnan(values).any():
@@ -236,7 +236,7 @@ class _Fitter:
                 even[i] = False
         # The error of a smooth fit falls as the tenth power of the width.
         parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
-        if depth > 1 and len(lo) <= 4:  # a lone kink or jump: close in fast
+        if depth > 1 and len(lo) <= 4:  # an isolated kink or jump, which many parts locate faster
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
         starts, stops = zip(split_evenly(lo[even], hi[even], parts[even]), *graded, strict=True)
         return np.concatenate(starts), np.concatenate(stops)

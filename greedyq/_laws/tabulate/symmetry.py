@@ -24,8 +24,8 @@ def is_symmetric(table: Table, centre: float) -> bool:
     """Tell whether a table is symmetric about ``centre``.
 
     Intervals on one side are compared with their mirror images, in mass and in the signed moment of
-    `moments`. A law with atoms never counts as symmetric: equally good points are common there, and
-    the left one is taken on both sides of the centre.
+    `moments`. A law with atoms never counts as symmetric: a gap then often has several best
+    points, and taking the leftmost breaks the symmetry.
     """
     halves = moments(table, np.full(2, centre), *np.array([[-np.inf, centre], [centre, np.inf]]))
     if not (np.ptp(np.abs(halves), axis=1) <= 100 * _TOLERANCE * halves[:, 1]).all():

@@ -78,8 +78,8 @@ class DensityPanels(NamedTuple):
 def floor_for(r: float) -> float:
     """Return the share of the r-th moment that a table may omit.
 
-    The gain of the n-th point is of order n^-(r + 1). The floor is 1e-12 of that for n = 1e8, so no
-    sequence of up to 1e8 points can feel the omission.
+    The gain of the n-th point is of order n^-(r + 1). The floor is 1e-12 of that for n = 1e8, so
+    the omission affects no sequence of up to 1e8 points.
     """
     return max(10.0 ** -min(8 * (r + 1) + 12, 300), DEEPEST)
 
