@@ -2,8 +2,9 @@
 
 A cell's inertia can then have kinks, at which a plain step may raise it. So each point multiplies
 its step by a length of its own, and moves only if that lowers the inertia of its cell. After a
-failure the length shrinks, and the next direction is the shortest vector between the step that
-failed and the step from where it led, at most halfway to that one. This follows a kink.
+failure the length shrinks, and the direction changes so as to follow the kink. Let s be the step
+that failed, and s' Lloyd's step from the point that was tried. The next direction is the shortest
+of the vectors s + t (s' - s) with 0 <= t <= 1/2.
 """
 
 import numpy as np

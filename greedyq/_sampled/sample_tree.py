@@ -98,7 +98,7 @@ def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> Sampl
 
 
 def new_search(tree: SampleTree) -> Fields:
-    """Return the fields of a `Search`. It is sized for the worst case, and little is touched."""
+    """Return the fields of a `Search` with room for every sample to be a hit."""
     size, dim = len(tree.rows), tree.dim
     return tuple(
         Search(

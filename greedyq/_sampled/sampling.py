@@ -18,7 +18,8 @@ from .._support.distance import EUCLIDEAN, Distance
 from .._support.locks import cached_property
 from .sample_tree import build_tree
 
-TRAINING, VALIDATION, _SCALING = range(3)  # a sample's role, which is part of its seed
+# A sample's role, which is part of its seed. The third kind serves to find the unit and the atoms.
+TRAINING, VALIDATION, _SCALING = range(3)
 
 
 class _Size(NamedTuple):

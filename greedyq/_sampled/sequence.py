@@ -34,7 +34,7 @@ class SampledSequence(Sequence):
         self._trainer = Trainer(sampling, unit, sampling.distance.images(start), method == "clvq")
         self._validation = Validation(sampling, unit)
         self._known = start  # under a transform: the fitted images that have been mapped back
-        self._checked = 0.0  # the size at which the sample last proved large enough
+        self._checked = 0.0  # the size at which the sample last proved large enough; inf if not
 
     @property
     def errors(self) -> Floats:

@@ -15,7 +15,7 @@ from .sample_tree import assign, by_cell, total_inertia
 from .sampling import TRAINING, Sampling
 from .training import Trainer
 
-_STEPS = 1000  # the most in one iteration
+_STEPS = 1000  # the most steps of Lloyd's method from one start
 # Steps are lengthened by this factor, which speeds up the slow drift of the points, until the last
 # _WINDOW steps together lower the inertia by less than the share _LEAST_PROGRESS.
 _OVER_RELAXATION = 1.8

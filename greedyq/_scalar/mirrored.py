@@ -93,7 +93,7 @@ class MirroredBatches(Batches):
         self._reflect(np.empty(0), 0.0)
 
     def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
-        self._wanted = n
+        self._wanted = n  # `_close_batch` reflects at once when this size is near
         self._reflect_waiting()  # after an interruption
         super()._run_batches(n, report)
 

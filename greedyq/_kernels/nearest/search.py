@@ -5,7 +5,7 @@ letting a_i replace the nearest so far, a, if
 
     |s - a_i|^2 < tie_factor |s - a|^2.
 
-So a tie goes to the earlier point. The factor is 1, or 1 less a tie tolerance of 1e-12 where
+So a tie goes to the earlier point. The factor is 1, or 1 minus a tie tolerance of 1e-12 where
 rounding could part equal distances: under a transform, and for p other than 1, 2 and infinity.
 
 Most rows need only one exact distance. The leaf's float32 copy gives each row a winner a, and the

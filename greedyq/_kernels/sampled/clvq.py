@@ -19,12 +19,14 @@ The iterate z starts at x. It *wins* a sample if 0 < |s_j - z| < D_j, and moves 
              win and then every STEP_PERIOD wins: m = 1, 9, 17, ...,
     mean_w = the mean weight over all wins so far, this one included,
     R      = the radius of the cell of x (see neighbourhood.py),
-    g(z)   = the gradient of |z|^2 / 2, which is z in the Euclidean norm,
+    g(z)   = the gradient of |z|^2 / 2, which is z in the Euclidean norm; for p = inf, each
+             coordinate that ties for the largest is kept whole, and the others are 0,
     kappa  = max(d^(2/p - 1), 1) in the l^p norm and dimension d, so 1 in the Euclidean norm.
 
 The result is the mean of z after each win in the second half of the draws, weighted by w_j
-(Ruppert-Polyak averaging). If points must lie in a subspace, it is projected onto that. It replaces
-x only if its gain is higher. No run is made if the gain of x or R is 0.
+(Ruppert-Polyak averaging), or x if there is no such win. If points must lie in a subspace, it is
+projected onto that. It replaces x only if its gain is higher. No run is made if R is 0, or if x
+has no gain. The constants in capitals are in tuning.py.
 """
 
 import numpy as np

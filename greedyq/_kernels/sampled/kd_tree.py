@@ -48,7 +48,7 @@ class SampleTree(NamedTuple):
     dim: int
     r: float
     p: Norm
-    tie_factor: float  # 1 less the tie tolerance: a new point must come within this share of D^2
+    tie_factor: float  # a new point captures a sample if its squared distance is below this * D^2
     span: Floats  # the matrix that projects onto the subspace in which points must lie
     is_confined: bool  # whether there is such a subspace; if not, ``span`` is not read
 

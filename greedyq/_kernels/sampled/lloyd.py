@@ -10,7 +10,8 @@ samples of the neighbourhood with |s_j - x| < D_j. One step is that of iterative
     step(x) = (c / kappa) * (sum over C(x) of u_j g(s_j - x)) / (sum over C(x) of u_j),
 
     u_j   = w_j |s_j - x|^(r-2); a sample at x itself has u_j = 0, unless r = 2,
-    g(z)  = the gradient of |z|^2 / 2, which is z in the Euclidean norm,
+    g(z)  = the gradient of |z|^2 / 2, which is z in the Euclidean norm; for p = inf, the
+            coordinates that tie for the largest share it equally,
     c     = d / (d + r - 2) for r > 2 in dimension d, and otherwise 1 (see damping.py),
     kappa = max(d^(2/p - 1), 1) in the l^p norm, so 1 in the Euclidean norm.
 
@@ -19,6 +20,7 @@ The step is 0 if the sum of the u_j is. If points must lie in a subspace, it is 
 The iteration tries x + L step(x), where x is the trial with the highest gain so far. L is
 OVER_RELAXATION until a trial fails to raise that gain by the factor ``progress``, and then 1 until
 another fails. At most LLOYD_STEPS trials are evaluated, of which the start is the first.
+Those two constants are in tuning.py, where each `Effort` also sets ``progress``.
 """
 
 from ..jit import Floats, helper, spliced

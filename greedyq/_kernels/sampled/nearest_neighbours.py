@@ -5,13 +5,13 @@ it, and so gains, as follows (`find_cell`):
 
     |s_j - x|^2 < tie_factor D_j^2,    G(x) = sum over those samples of w_j (D_j^r - |s_j - x|^r).
 
-So a tie goes to the earlier point. The factor is 1, or 1 less a tie tolerance of 1e-12 where
+So a tie goes to the earlier point. The factor is 1, or 1 minus a tie tolerance of 1e-12 where
 rounding could part equal distances: under a transform, and for p other than 1, 2 and infinity.
 Section 4.1 of the paper observes, on the line, that a new point changes only the cells beside it.
 This search, which finds the change in any dimension, is ours.
 
 The k-d tree holds the samples, not the points. `find_hits` walks down it in float32, and finds the
-*hits* of x: a set that includes every sample with
+*hits* of x: a set that includes every sample with D_j > 0 and
 
     |s_j - x|^2 < stretch D_j^2 + slack.
 

@@ -55,7 +55,7 @@ class Scratch(NamedTuple):
     slopes: Floats  # dim + 1 rows of BLOCK; see `_block_norms`
     lanes: Floats  # one row of BLOCK, in which powers are taken
     origin: Floats  # where the candidate was when the pass began
-    trial: Floats  # the point that is being evaluated
+    trial: Floats  # the point that is being evaluated; CLVQ's mean of its iterates
     step: Floats  # Lloyd's step from ``trial``; CLVQ's iterate
     best_step: Floats  # Lloyd's step from the best trial; CLVQ's direction
 

@@ -7,9 +7,10 @@ nearest_neighbours.py). From each earlier point a_i, a *donor*, it takes the *tr
     m_ni = sum of w_j over the captured samples that a_i owned.
 
 The weights of the points become p_i - m_ni for i < n, and p_n = sum over i of m_ni. Section 4.1 of
-the paper gives this update on the line, where the only transfers are p- and p+, from the two
-neighbours. The form for a sample in any dimension is ours. Only the transfers are recorded here:
-the weights at any size and the recursive cubature are computed from them.
+the paper has this update in its recursive cubature on the line, where the only transfers are p- and
+p+, from the two neighbours. The form for a sample in any dimension is ours. This file records the
+transfers and keeps no weights. ``_sampled/validation.py`` finds those backwards: it sums the cells
+at a later size, and adds the transfers since then back to their donors.
 
 Each captured sample then gets the owner a_n and D_j = |s_j - a_n|, and the inertia is recorded:
 

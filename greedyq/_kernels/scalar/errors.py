@@ -11,6 +11,7 @@ gains from e_1^r would lose all digits, because e_n^r falls like n^-r.
 
 What is stored for point k is min(scale * e_k, the stored error of point m). The factor converts
 from the table's units, and the minimum keeps rounding from raising the error between batches.
+For a symmetric law this file sums only the left side's e_k^r, and mirror.py finds the errors.
 """
 
 import numpy as np

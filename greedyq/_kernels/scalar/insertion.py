@@ -8,18 +8,22 @@ x = argmax G and the gain G(x), where P is the law and
 One insertion has three steps.
 
 1. Choose the gap with the largest *key*. By default the key is the gain, which makes x the point
-   that lowers e_r^r most. Under the inertia rule, which is that of section 4.1, it is the inertia.
-   Keys that agree to a relative tolerance are tied, and the leftmost of tied gaps goes first.
+   that lowers e_r^r most. Under the inertia rule it is the inertia. Keys that agree to a relative
+   tolerance are tied, and the leftmost of tied gaps goes first (order.py). A gap in which rounding
+   leaves no room or no gain is never chosen. Record G(x) for errors.py.
 2. Link x into the list of points, between a and b. No point moves in memory.
-3. Evaluate the two *children* (a, x) and (x, b). No other gap has changed. Record G(x) for
-   errors.py, and the masses of the children's four halves for weights.py.
+3. Evaluate the two *children* (a, x) and (x, b). No other gap has changed. Record the masses of
+   the children's four halves for weights.py.
+
+Section 4.1 has r = 2, and states steps 2 and 3. It does not say how the gap is chosen.
 
 Step 1 does not scan the gaps. A child's key never exceeds its parent's, so insertions can go in
 *batches*. The caller lists the best gaps in order (ranking.py), and may evaluate their children
 ahead. A child whose key is high enough to be split in this batch waits on a heap. The next gap is
 then at the head of the list or at the top of the heap.
 
-Points that the user gives skip steps 1 and 2: see `link_start` and `_adopt`.
+The first point, and any others that the user gives, are not chosen here. `link_start` links them,
+and `_adopt` records their gains and does step 3.
 """
 
 from typing import NamedTuple

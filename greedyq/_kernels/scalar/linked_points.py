@@ -23,7 +23,7 @@ class LinkedPoints(NamedTuple):
     """
 
     point: Floats
-    error: Floats  # e_r of the points up to and including this one
+    error: Floats  # e_r of the points up to and including this one; but see mirror.py
     left: Ints  # the entry of its left neighbour a at the time when it was inserted
     right: Ints  # the entry of its right neighbour b at that time
     halves: Floats  # a row with the masses of the four half gaps between a and b

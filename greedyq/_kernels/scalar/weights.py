@@ -13,11 +13,12 @@ It does not keep weights up to date. Two O(n) passes over the records give, for 
 `write_transfers`  p-(x) = R(a) before x - R(a) after x = P((a + x) / 2 < X <= (a + b) / 2),
                    p+(x) = L(b) before x - L(b) after x = P((a + b) / 2 < X <= (x + b) / 2).
 
-Section 4.1 of the paper goes forwards instead: w(a) -= p-, w(b) -= p+ and w(x) = p- + p+, from
-a first point of weight 1. In exact arithmetic the weights are equal. In floating point the repeated
-subtraction would ruin small weights, so p- and p+ serve only the recursive cubature.
+Section 4.1 of the paper computes the three changed weights again at each insertion. Its recursive
+cubature amounts to w(a) -= p-, w(b) -= p+ and w(x) = p- + p+. In floating point that repeated
+subtraction would ruin small weights, so p- and p+ serve only the cubature.
 
-An atom exactly halfway between two points counts for the one that was inserted first.
+An atom exactly halfway between two points counts for the one that was inserted first. For a
+symmetric law, such as the normal, `mirrored_weights` in mirror.py replaces `write_weights`.
 """
 
 import numpy as np
