@@ -12,7 +12,7 @@ from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .._support.distance import EUCLIDEAN
 from .full_lloyd import lloyd_steps, steps_in_tree
-from .sample_tree import assign, by_cell, costs, has_underflowed, total_inertia, weights_of
+from .sample_tree import assign, by_cell, has_underflowed, total_inertia, weights_of
 from .sampling import VALIDATION, Sampling
 
 _PROMISED = 0.003  # the relative uncertainty of an error, above which the user is warned
@@ -64,7 +64,7 @@ class SampleCells(Cells):
     def moments(self, s: float) -> Floats:
         if s > self.sampling.r:
             self.sampling.law.require_moment(s)
-        inertia = by_cell(self.tree(), costs(self.tree(), s), len(self.points))
+        inertia = by_cell(self.tree(), self.tree().squared_distance ** (s / 2), len(self.points))
         if s == self.sampling.r and inertia.any():
             return inertia * (np.float64(self.error) ** s / inertia.sum())
         return inertia * np.float64(self.unit) ** s
@@ -87,16 +87,14 @@ class SampleCells(Cells):
 
 def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
     """Return the grid on points of shape (n, dim), with weights and error from a sample."""
-    n = len(points)
+    n, r = len(points), sampling.r
     sampling.check_memory(n)
     cells = SampleCells(sampling, points, sampling.unit(), np.nan)
     tree = cells.tree()
     if has_underflowed(tree):
-        raise ValueError(
-            f"the distances span too wide a range for their powers of order {tree.r:g}"
-        )
-    cells.error = cells.unit * total_inertia(tree) ** (1 / sampling.r)
+        raise ValueError(f"the distances span too wide a range for their powers of order {r:g}")
+    cells.error = cells.unit * total_inertia(tree) ** (1 / r)
     check_sample(sampling, tree, n)
     weights = by_cell(tree, 1.0, n)
     shaped = points[:, 0] if sampling.law.is_scalar else points
-    return Grid(shaped, weights / weights.sum(), cells.error, sampling.r, cells)
+    return Grid(shaped, weights / weights.sum(), cells.error, r, cells)

@@ -10,7 +10,7 @@ of the vectors s + t (s' - s) with 0 <= t <= 1/2.
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._support.distance import norms
+from .._support.distance import Distance, norms
 from .full_lloyd import Owners, cell_sums, lloyd_steps
 
 _LONGER, _SHORTER = 1.3, 0.5  # the factors on a step length after a success, and after a failure
@@ -20,13 +20,13 @@ _LONGEST = 4.0
 class Descent:
     """A sample, and the step lengths of n points that descend on it.
 
-    Each of ``rows`` is a sample's coordinates followed by its weight. ``span`` projects onto the
-    subspace in which points must lie, if there is one.
+    Each of ``rows`` is a sample's coordinates followed by its weight. ``distance`` gives the norm,
+    and the subspace in which points must lie, if there is one.
     """
 
-    def __init__(self, rows: Floats, n: int, r: float, p: float, span: Floats | None) -> None:
+    def __init__(self, rows: Floats, n: int, r: float, distance: Distance) -> None:
         self.x, self.weights = np.asfortranarray(rows[:, :-1]), rows[:, -1].copy()
-        self.r, self.p, self.span, self.lengths = r, p, span, np.ones(n)
+        self.r, self.p, self.span, self.lengths = r, distance.p, distance.span, np.ones(n)
 
     def _inertias_and_steps(self, points: Floats, owner: Owners) -> tuple[Floats, Floats]:
         """Return each cell's inertia, and Lloyd's step for its point."""

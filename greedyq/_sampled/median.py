@@ -13,12 +13,9 @@ from .sample_tree import assign, total_inertia
 _STEPS, _TOLERANCE = 200, 1e-9
 # A descent first takes _ROUGH_TRIALS steps on a thinned sample of about _ROUGH_ENTRIES coordinates.
 _ROUGH_ENTRIES, _ROUGH_TRIALS = 1 << 13, 60
-_STARTS, _FINALISTS = (
-    256,
-    4,
-)  # for r < 1: samples tried as starts, and those that are descended from
-# It then takes from 4 to _FINE_TRIALS steps on the whole sample, as many as read this many entries.
+# It then takes _MOST_FINE_ENTRIES / entries steps on the whole sample, but from 4 to _FINE_TRIALS.
 _FINE_TRIALS, _MOST_FINE_ENTRIES = 60, 1 << 20
+_STARTS, _FINALISTS = 256, 4  # for r < 1: the samples compared as starts, and the best ones kept
 
 
 def _by_lloyd(tree: SampleTree) -> Floats:
@@ -57,15 +54,14 @@ def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
         return float(np.einsum("i,i->", among[:, -1], norms(among[:, :-1] - x, p) ** r))
 
     def descend(x: Floats, among: Floats, trials: int) -> Floats:
-        return Descent(among, 1, r, p, distance.span).improve(x[None], None, trials)[0]
+        return Descent(among, 1, r, distance).improve(x[None], None, trials)[0]
 
     whole = rows if (p, r) == (1, 1) else few  # for p = r = 1 this start is the exact answer
     middle = np.quantile(whole[:, :-1], 0.5, axis=0, weights=whole[:, -1], method="inverted_cdf")
     starts = [middle if distance.span is None else distance.span @ middle]
     if r < 1:
-        starts += sorted(_thinned(rows, _STARTS)[:, :-1], key=lambda x: inertia(x, few))[
-            :_FINALISTS
-        ]
+        tried = _thinned(rows, _STARTS)[:, :-1]
+        starts += sorted(tried, key=lambda x: inertia(x, few))[:_FINALISTS]
     starts += [descend(x, few, _ROUGH_TRIALS) for x in starts]
     best = min(starts, key=lambda x: inertia(x, rows))
     best = descend(best, rows, int(np.clip(_MOST_FINE_ENTRIES // rows.size, 4, _FINE_TRIALS)))

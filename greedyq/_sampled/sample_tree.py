@@ -146,8 +146,3 @@ def weights_of(tree: SampleTree) -> Floats:
 def by_cell(tree: SampleTree, values: Floats | float, n: int) -> Floats:
     """Sum weight times value over each of n cells."""
     return np.bincount(tree.owner, weights_of(tree) * values, n).astype(np.float64)
-
-
-def costs(tree: SampleTree, s: float) -> Floats:
-    """Return D^s for each sample, where D is the distance to its nearest point."""
-    return tree.squared_distance ** (s / 2)

@@ -117,12 +117,9 @@ class Sampling:
             size = _TRAINING_FROM_DIM_7.for_cells(cells)
         if law.rows is not None:
             size = self.samples or size
-            return (
-                size if role == TRAINING and len(law.rows) > _SUBSET_FROM * size else len(law.rows)
-            )
-        if (
-            not law.is_importance_sampled
-        ):  # random draws are noisier, and seldom reach the outer cells
+            is_subset = role == TRAINING and len(law.rows) > _SUBSET_FROM * size
+            return size if is_subset else len(law.rows)
+        if not law.is_importance_sampled:  # random draws are noisier, and rare in the outer cells
             size *= 8 if law.dim == 1 and role == VALIDATION else 2
         return self.samples or size
 

@@ -118,14 +118,8 @@ class SampledSequence(Sequence):
         return read_only(sums.reshape(values.shape))
 
     def _options(self) -> Meta:
-        samples, seed = self._sampling.samples, self._sampling.seed
-        return {
-            "kind": "sampled",
-            "r": self.r,
-            "method": self.method,
-            "samples": samples,
-            "seed": seed,
-        }
+        sampling = {"samples": self._sampling.samples, "seed": self._sampling.seed}
+        return {"kind": "sampled", "r": self.r, "method": self.method, **sampling}
 
     def _stored_state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)

@@ -45,33 +45,27 @@ def _iterate(
     Return the inertia, the points, and whether that happened within `_STEPS` steps.
     """
     n, relaxation, history = len(points), _OVER_RELAXATION, [np.inf] * _WINDOW
-    distance, descent = sampling.distance, None
-    if distance.p != 2 or sampling.r < 1:
-        descent = Descent(tree.rows, n, sampling.r, distance.p, distance.span)
+    descent: Descent | None = None
     for _ in range(_STEPS):
         assign(tree, points)
         inertia, alive = float(total_inertia(tree)), by_cell(tree, 1.0, len(points)) > 0
         if not alive.all():  # a point that has lost its whole cell is placed again
-            points = _greedy(sampling, unit, points[alive], n)
-            descent = descent and Descent(
-                tree.rows, len(points), sampling.r, distance.p, distance.span
-            )
+            points, descent = _greedy(sampling, unit, points[alive], n), None
             continue
         if inertia == 0 or (relaxation == 1 and inertia >= history[-1] * (1 - tolerance)):
             return inertia, points, True
-        if descent is not None:
+        if sampling.distance.p != 2 or sampling.r < 1:
             if inertia >= history[-_WINDOW] * (1 - _WINDOW * max(tolerance, _WITH_KINKS)):
                 return inertia, points, True
             history.append(inertia)
+            descent = descent or Descent(tree.rows, len(points), sampling.r, sampling.distance)
             descent.lengths = descent.lengths.clip(_LEAST_LENGTH)
             points = descent.improve(points, tree.owner, 1)
             continue
         # Over-relaxation must end for the points to reach their centroids. It is not used at all
         # with fewer than 8 samples per cell.
-        if (
-            inertia >= min(history[-_WINDOW] * (1 - _LEAST_PROGRESS), history[-1])
-            or len(tree.rows) < 8 * n
-        ):
+        has_stalled = inertia >= min(history[-_WINDOW] * (1 - _LEAST_PROGRESS), history[-1])
+        if has_stalled or len(tree.rows) < 8 * n:
             relaxation = 1.0
         history.append(inertia)
         points = points + relaxation * steps_in_tree(tree, points, sampling.r)
@@ -87,16 +81,14 @@ def optimal_sampled(sampling: Sampling, n: int) -> Grid:
         tree = sampling.tree(TRAINING, n, unit)
         halfway = 0.5 * (points[0] + points[1:][-3:])
         starts = [points, *(_greedy(sampling, unit, first[None], n) for first in halfway)]
-        points = min(
-            (_iterate(sampling, unit, tree, x, _ROUGHLY) for x in starts), key=lambda t: t[0]
-        )[1]
+        results = (_iterate(sampling, unit, tree, x, _ROUGHLY) for x in starts)
+        _, points, _ = min(results, key=lambda result: result[0])
     # On data the iteration can converge exactly. On a sample, noise hides the last digits.
-    exact = law.rows is not None and sampling.r == 2
-    whole = replace(sampling, samples=len(law.rows)) if exact and law.rows is not None else sampling
+    whole, tolerance = sampling, _WITHIN_NOISE
+    if law.rows is not None and sampling.r == 2:
+        whole, tolerance = replace(sampling, samples=len(law.rows)), _EXACTLY
     tree = whole.tree(TRAINING, max(n, _LEAST_CELLS), unit)
-    _, points, settled = _iterate(
-        sampling, unit, tree, points, _EXACTLY if exact else _WITHIN_NOISE
-    )
+    _, points, settled = _iterate(sampling, unit, tree, points, tolerance)
     if not settled:
         warn(f"the {n:,}-point grid for {law.name} has not become stationary")
     if len(points) < n:

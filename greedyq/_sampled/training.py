@@ -58,11 +58,8 @@ class Trainer(OwnsArrays):
         """Add the state's arrays to ``arrays``, and return its metadata, for `resume`."""
         arrays.update({f"candidate_{k}": array for k, array in self.candidates._asdict().items()})
         arrays["fitted"] = self.points[: len(self)]
-        return {
-            "draws": int(self.counters[DRAWS]),
-            "fitted_on": int(self.fitted_on[0]),
-            "layout": _LAYOUT,
-        }
+        draws, fitted_on = int(self.counters[DRAWS]), int(self.fitted_on[0])
+        return {"draws": draws, "fitted_on": fitted_on, "layout": _LAYOUT}
 
     def resume(self, meta: Meta, arrays: Arrays) -> None:
         """Restore a stored state. Its indices are checked here, since kernels do not check them."""
@@ -109,12 +106,10 @@ class Trainer(OwnsArrays):
             self.tree = None
             tree = self.sampling.tree(TRAINING, len(self) + 1, self.unit)
             if len(self) == 0:
-                known = self.sampling.median()
-                self.points = (
-                    sample_median(tree, self.sampling.distance)
-                    if known is None
-                    else known[None] / self.unit
-                )
+                if (known := self.sampling.median()) is None:
+                    self.points = sample_median(tree, self.sampling.distance)
+                else:
+                    self.points = known[None] / self.unit
                 self.counters[PLACED] = 1
             if self.candidates.anchor.max(initial=0) >= len(tree.rows):
                 raise ValueError("the stored candidates do not belong to this law's sample")
@@ -129,14 +124,9 @@ class Trainer(OwnsArrays):
         """Return for each thread the last three arguments of `refine`, which are work space."""
         size, dim = len(tree.rows) + BLOCK, tree.dim
         lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, (dim + 1) * BLOCK, BLOCK, *[dim] * 4
-        return [
-            (
-                new_search(tree),
-                tuple(Scratch(*(aligned((length,)) for length in lengths))),
-                aligned((GROUP, 2), np.int64),
-            )
-            for _ in range(min(thread_count(), tuning.MOST_THREADS))
-        ]
+        threads = range(min(thread_count(), tuning.MOST_THREADS))
+        spaces = [Scratch(*(aligned((length,)) for length in lengths)) for _ in threads]
+        return [(new_search(tree), tuple(space), aligned((GROUP, 2), np.int64)) for space in spaces]
 
     def _effort(self) -> tuning.Effort:
         """Return the tuning that suits the dimension, the norm and the number of points."""
@@ -148,9 +138,8 @@ class Trainer(OwnsArrays):
         effort = effort if dim < tuning.HIGH_DIMENSION else tuning.IF_HIGH
         if dim == 2 or self.sampling.distance.p in (1, 2, np.inf):
             return effort
-        return effort._replace(
-            progress=tuning.PROGRESS_WITH_POWERS, trust_share=tuning.TRUST_WITH_POWERS
-        )
+        progress, trust_share = tuning.PROGRESS_WITH_POWERS, tuning.TRUST_WITH_POWERS
+        return effort._replace(progress=progress, trust_share=trust_share)
 
     def _refine(self, tree: SampleTree, scratch: list[Fields]) -> None:
         """Refine all rough candidates. None affects another, so threads change no result."""
@@ -172,9 +161,8 @@ class Trainer(OwnsArrays):
     def _place(self, tree: SampleTree, search: Fields) -> None:
         """Place a few more points, and propose the candidates that follow from them."""
         size, live = len(self), np.flatnonzero(self.candidates.status != FREE)
-        quota = min(
-            1 + size // tuning.POINTS_PER_NEW_POINT, self.sampling.last(TRAINING, size + 1) - size
-        )
+        left_on_sample = self.sampling.last(TRAINING, size + 1) - size
+        quota = min(1 + size // tuning.POINTS_PER_NEW_POINT, left_on_sample)
         corners, early = self._effort()[:2]
         draws = min(1 + early // (size + 1), tuning.MOST_DRAWS_PER_POINT)
         if len(live) == 0:  # at the start, or after given points: look everywhere
@@ -182,11 +170,8 @@ class Trainer(OwnsArrays):
         needed = len(live) + quota * corners + (quota if len(live) else 1) * draws
         self.candidates = each(lambda array: enlarged(array, needed), self.candidates)
         self.points = enlarged(self.points, size + quota)
-        ranked = live[
-            _best_first(
-                self.candidates.gain[live], tuning.RANKED_PER_POINT * quota + tuning.RANKED_EXTRA
-            )
-        ]
+        count = tuning.RANKED_PER_POINT * quota + tuning.RANKED_EXTRA
+        ranked = live[_best_first(self.candidates.gain[live], count)]
         free, points = np.flatnonzero(self.candidates.status == FREE), self.points[: size + quota]
         slots = tuple(self.candidates)
         place(tuple(tree), slots, ranked, free, corners, draws, points, self.counters, search)

@@ -50,8 +50,7 @@ class Validation(OwnsArrays):
         return int(self.transfers.entered[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        closing = self._latest_weights()
-        return vars(self) | {"tree": None, "_closing": closing}
+        return vars(self) | {"tree": None, "_closing": self._latest_weights()}
 
     def inertias(self, n: int) -> Floats:
         """Return the r-th power of the error after each of the first n points."""

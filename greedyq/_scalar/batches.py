@@ -78,13 +78,11 @@ def _guess_least(key: Floats, wanted: int) -> float:
     """Estimate from a sample a key that a little over ``wanted`` gaps reach; 0 takes them all."""
     if len(key) <= max(2 * wanted, KEYS_SAMPLED):
         return 0.0
+    count = KEYS_SAMPLED if len(key) > 16 * KEYS_SAMPLED else FEW_KEYS_SAMPLED
     # The stride is odd, because gaps and their mirror images alternate in the array.
-    sample = key[
-        :: len(key) // (KEYS_SAMPLED if len(key) > 16 * KEYS_SAMPLED else FEW_KEYS_SAMPLED) | 1
-    ]
+    sample = key[:: len(key) // count | 1].copy()
     rank = len(sample) * wanted // len(key)
     rank = max(len(sample) - 1 - rank - int(SAMPLE_MARGIN * rank**0.5), 0)
-    sample = sample.copy()
     sample.partition(rank)
     return max(0.0, sample.item(rank))
 
@@ -206,17 +204,15 @@ class Batches(OwnsArrays):
         present error, and their ends are rounded at the magnitude of the points.
         """
         size, width = self._extent, self._error_after(self._placed)
-        noise = (
-            ROUNDING_PER_WIDTH * (self.table.r + 1) * size / width if 0 < width < np.inf else 0.0
-        )
+        rounding = ROUNDING_PER_WIDTH * (self.table.r + 1) * size
+        noise = rounding / width if 0 < width < np.inf else 0.0
         return min(max(noise, TIE), WIDEST_TIE)
 
     def _open_batch(self) -> Batch | None:
         """Sort the gaps that are to be split next into a batch; return None if there are none."""
         size = FIRST + self._placed
         wanted = self._batch_end(self._placed) - self._placed
-        if size + wanted > len(self.linked.point):
-            self._reserve(self._placed + 1)
+        self._reserve(self._placed + 1)
         key = (self.linked.inertia if self.by_inertia else self.linked.gain)[:size]
         # The sort packs each gap's index into the low bits of its key, so keys that differ only in
         # those bits must count as tied.

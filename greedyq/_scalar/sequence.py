@@ -26,10 +26,8 @@ class ScalarSequence(Sequence):
 
     @property
     def errors(self) -> Floats:
-        errors = self._greedy.errors[: self._size]
-        return read_only(
-            errors if self.transform is None else errors * self._distance.on_the_line()
-        )
+        errors, distance = self._greedy.errors[: self._size], self._distance
+        return read_only(errors if self.transform is None else errors * distance.on_the_line())
 
     def _points(self, n: int) -> Floats:
         with self._lock:
@@ -88,6 +86,5 @@ class ScalarSequence(Sequence):
 
 def restore_scalar(law: ScalarLaw, meta: Meta, arrays: Arrays) -> ScalarSequence:
     """Rebuild a sequence from what `_options` and `_stored_state` stored."""
-    return ScalarSequence(
-        restore_points(law, meta["r"], meta["rule"], arrays), restore_distance(meta)
-    )
+    greedy = restore_points(law, meta["r"], meta["rule"], arrays)
+    return ScalarSequence(greedy, restore_distance(meta))

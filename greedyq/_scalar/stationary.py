@@ -140,10 +140,8 @@ def optimal_scalar(law: ScalarLaw, n: int, r: float) -> Grid:
         x, distortion, converged = _newton(table, _companded(table, n))
         # With several modes there are several stationary grids: the greedy start may win.
         greedy = _greedy(law, r, n)
-        if (
-            n <= _BOTH_STARTS_UP_TO
-            or moments(table, greedy, *_bounds(greedy))[2].sum() < distortion
-        ):
+        is_short = n <= _BOTH_STARTS_UP_TO
+        if is_short or moments(table, greedy, *_bounds(greedy))[2].sum() < distortion:
             other = _newton(table, greedy)
             if other[1] < distortion * (1 - 1e-12):
                 x, _, converged = other

@@ -57,9 +57,8 @@ def rank_in_float32(copy32: Singles, start: int, near: Shortlist, out: Singles) 
     winner = filled(np.float32(0.0), LEAF)
     best = second = filled(np.float32(np.inf), LEAF)
     for j in range(near.size):
-        squares = copy32_squares(
-            copy32, start, near.points32, near.places[j] * near.dim, near.dim, near.p, False
-        )
+        at = near.places[j] * near.dim
+        squares = copy32_squares(copy32, start, near.points32, at, near.dim, near.p, False)
         winner = where(squares < best, j, winner)
         best, second = smaller(squares, best), smaller(larger(squares, best), second)
     store(out, 0, winner)
@@ -69,11 +68,9 @@ def rank_in_float32(copy32: Singles, start: int, near: Shortlist, out: Singles) 
 @helper
 def _measure_all(rows: Floats, at: int, near: Shortlist) -> tuple[int, float]:
     """Return the nearest point to the row at ``rows[at]``, and its squared distance."""
-    nearest, least = 0, np.inf
+    nearest, least, dim = 0, np.inf, near.dim
     for j in range(near.size):
-        square = squared_distance(
-            rows, at, near.points, near.members[j] * near.dim, near.dim, near.p
-        )
+        square = squared_distance(rows, at, near.points, near.members[j] * dim, dim, near.p)
         if square < least * near.tie_factor:
             nearest, least = near.members[j], square
     return nearest, least
@@ -116,9 +113,8 @@ def nearest_points(
     for j in range(len(points)):
         for k in range(dim):
             points32[j * dim + k] = coordinate32(points[j, k] - origin[k])
-    near = Shortlist(
-        raw(points), points32, raw(numbers), raw(numbers), len(points), dim, p, tie_factor
-    )
+    members = raw(numbers)
+    near = Shortlist(raw(points), points32, members, members, len(points), dim, p, tie_factor)
     for first in range(0, len(queries), LEAF):
         rows, count = raw(queries[first:]), min(LEAF, len(queries) - first)
         write_copy32(rows, dim, count, raw(origin), dim, copy32)

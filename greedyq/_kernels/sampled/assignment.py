@@ -113,9 +113,8 @@ def _assign_leaf(tree: SampleTree, leaf: int, near: Shortlist, ranks: Singles) -
     first, rounding = first_sample(tree, leaf), margin_of(tree, leaf // FAN)
     rank_in_float32(tree.copy32, copy32_row(tree, leaf, wide(0)), near, ranks)
     for i in range(LEAF):
-        owner, square = confirm_nearest(
-            tree.rows, (first + i) * (tree.dim + 1), near, ranks, i, rounding
-        )
+        at = (first + i) * (tree.dim + 1)
+        owner, square = confirm_nearest(tree.rows, at, near, ranks, i, rounding)
         give(tree, first + i, owner, square if weight_of(tree, first + i) > 0.0 else 0.0)
     refresh(tree, leaf)
 

@@ -73,13 +73,12 @@ def next_corner(tree: SampleTree, count: int, last: int, search: Search) -> int:
     ``search`` lists the cell's ``count`` samples, and its ``squares`` hold those squared distances,
     which are updated here for ``last``: the previous corner, or `NO_SAMPLE` on the first call.
     """
-    chosen, best, squares, width = NO_SAMPLE, 0.0, search.squares, tree.dim + 1
+    chosen, best, squares = NO_SAMPLE, 0.0, search.squares
+    rows, width = tree.rows, tree.dim + 1
     for j in range(count):
         sample = wide(search.samples[j])
         if last != NO_SAMPLE:
-            square = squared_distance(
-                tree.rows, sample * width, tree.rows, last * width, tree.dim, tree.p
-            )
+            square = squared_distance(rows, sample * width, rows, last * width, tree.dim, tree.p)
             squares[j] = square if square < squares[j] else squares[j]
         if weight_of(tree, sample) * squares[j] > best:
             chosen, best = sample, weight_of(tree, sample) * squares[j]

@@ -147,9 +147,8 @@ def _scan_leaf(tree: SampleTree, leaf: int, queries: int, stretch: float, search
     limits, start = leaf_squares(tree, leaf) * stretch, copy32_row(tree, leaf, wide(0))
     while queries:
         query, queries = _take_first(queries)
-        squares = copy32_squares(
-            tree.copy32, start, search.local, query * tree.dim, tree.dim, tree.p, True
-        )
+        row = query * tree.dim
+        squares = copy32_squares(tree.copy32, start, search.local, row, tree.dim, tree.p, True)
         hits = bits(squares <= limits + _slack(tree, leaf // FAN, search, query))
         at = _hits_at(query, search.found[query])
         search.hits[at], search.hits[at + 1] = leaf, hits

@@ -142,10 +142,9 @@ def slack_for(radius: float, trust_share: float) -> float:
 @helper
 def gather(tree: SampleTree, query: int, search: Search, scratch: Scratch) -> Neighbourhood:
     """Copy a query's hits to a neighbourhood. ``search.samples`` gets their numbers in the tree."""
-    size, dim, data = list_hits(tree, query, search), tree.dim, scratch.data
-    near = Neighbourhood(
-        data, size, dim, tree.r, tree.p, scratch.slopes, tree.span, tree.is_confined
-    )
+    size, dim = list_hits(tree, query, search), tree.dim
+    data, slopes = scratch.data, scratch.slopes
+    near = Neighbourhood(data, size, dim, tree.r, tree.p, slopes, tree.span, tree.is_confined)
     for row in range(dim + EXTRA_ROWS):
         store(data, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
     for j in range(near.size):

@@ -12,8 +12,6 @@ distance to the end of the gap on that side. A point at the distance d from that
 on those atoms. The gain of the run is the sum of this over the two halves.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..jit import Floats, helper, spliced
@@ -25,19 +23,11 @@ from .tuning import LEAST_SHRINK, SHORT_SWEEP, TIE_IN_GAP
 _MOST_CORRECTIONS = 20  # of a centroid; each one restores up to 16 digits
 
 
-class _Sweep(NamedTuple):
-    """The runs to try: the atoms i..j - 1, as i rises to ``i_stop`` and j to ``j_stop``."""
-
-    i: int
-    i_stop: int
-    j: int
-    j_stop: int
-
-
 @spliced
-def _shortened(table: Pieces, gap: Gap, split: int, stop: int) -> _Sweep:
-    """Return a sweep that leaves out runs which cannot be the best.
+def _shortened(table: Pieces, gap: Gap, split: int, stop: int) -> tuple[int, int, int, int]:
+    """Return (i, i_stop, j, j_stop), a sweep that leaves out runs which cannot be the best.
 
+    The runs to try are the atoms i..j - 1, as i rises to ``i_stop`` and j to ``j_stop``.
     Lloyd's map is monotone (see best_point.py), so its iterates from the first and the last atom
     enclose all its fixed points. They are followed while each step shortens the sweep enough.
     ``split`` is the first atom of the gap's right half.
@@ -52,17 +42,13 @@ def _shortened(table: Pieces, gap: Gap, split: int, stop: int) -> _Sweep:
         x0 += max(moment / mass - margin, 0.0) if mass > 0.0 else 0.0
         mass, moment, _ = whole_quadratic(table, x1, i_stop, j_stop)
         x1 += min(moment / mass + margin, 0.0) if mass > 0.0 else 0.0
-        i, i_stop = (
-            locate(table, 0.5 * (a + x0), i, i_stop),
-            locate(table, 0.5 * (a + x1), i, i_stop),
-        )
-        j, j_stop = (
-            locate(table, 0.5 * (x0 + b), j, j_stop),
-            locate(table, 0.5 * (x1 + b), j, j_stop),
-        )
+        lo0, lo1 = 0.5 * (a + x0), 0.5 * (a + x1)
+        hi0, hi1 = 0.5 * (x0 + b), 0.5 * (x1 + b)
+        i, i_stop = locate(table, lo0, i, i_stop), locate(table, lo1, i, i_stop)
+        j, j_stop = locate(table, hi0, j, j_stop), locate(table, hi1, j, j_stop)
         if i_stop - i + j_stop - j > LEAST_SHRINK * events:
             break
-    return _Sweep(i, i_stop, j, j_stop)
+    return i, i_stop, j, j_stop
 
 
 @spliced

@@ -128,11 +128,8 @@ def _peak(table: Pieces, gap: Gap, cell: _Cell | None, x0: float, x1: float) -> 
     if cell is None:
         return fixed_point(table, gap, x0, x1) if x0 < 0.5 * (x0 + x1) < x1 else np.nan
     a, b, first, last = gap  # V' is r times the signed moment
-    if (
-        not moments(table, x0, a, b, first, last)[1]
-        >= 0
-        >= moments(table, x1, a, b, first, last)[1]
-    ):
+    rises_at_x0 = moments(table, x0, a, b, first, last)[1] >= 0
+    if not (rises_at_x0 and moments(table, x1, a, b, first, last)[1] <= 0):
         return np.nan
     for _ in range(_BISECTIONS):
         x = 0.5 * (x0 + x1)

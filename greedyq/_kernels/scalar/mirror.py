@@ -87,14 +87,10 @@ def mirrored_weights(state: Fields, places: Ints, room: Floats, weights: Floats)
             if (place[2 * x + IMAGE] < n) != (side == IMAGE):
                 resume = x if x < resume else resume
                 continue
-            sides[2 * left[x] + 1], sides[2 * x] = (
-                halves[half(x, RIGHT_OF_A)],
-                halves[half(x, LEFT_OF_X)],
-            )
-            sides[2 * x + 1], sides[2 * right[x]] = (
-                halves[half(x, RIGHT_OF_X)],
-                halves[half(x, LEFT_OF_B)],
-            )
+            sides[2 * left[x] + 1] = halves[half(x, RIGHT_OF_A)]
+            sides[2 * x] = halves[half(x, LEFT_OF_X)]
+            sides[2 * x + 1] = halves[half(x, RIGHT_OF_X)]
+            sides[2 * right[x]] = halves[half(x, LEFT_OF_B)]
         for x in range(FIRST + 1, len(places)):
             if place[2 * x + side] < n:
                 out[place[2 * x + side]] = sides[2 * x] + sides[2 * x + 1]

@@ -109,13 +109,8 @@ def _fetch(table: Pieces, linked: LinkedPoints, gaps: Ints, count: int, s: Float
             s[_VALID + j] = column(table, i, VALID_LO)
             s[_VALID + PAIRS + j], s[_PANEL_NUMBER + j] = column(table, i, VALID_HI), i + 1
     for j in range(PAIRS):
-        a, x, b, lo, hi = (
-            s[_A + j],
-            s[_B + j],
-            s[_B + PAIRS + j],
-            s[_VALID + j],
-            s[_VALID + PAIRS + j],
-        )
+        a, x, b = s[_A + j], s[_B + j], s[_B + PAIRS + j]
+        lo, hi = s[_VALID + j], s[_VALID + PAIRS + j]
         grain = ROUNDING_PER_WIDTH * (table.offset + abs(x))
         s[_FITS + j] = (lo <= a) & (x <= hi) & (x - a > grain)
         s[_FITS + PAIRS + j] = (lo <= x) & (b <= hi) & (b - x > grain)

@@ -34,11 +34,8 @@ def _select(keys: Floats, least: float, shift: int, packed: Longs) -> int:
     for first in range(0, whole, _LANES):
         chosen = bits(load(value, first, _LANES) > least)
         while chosen:
-            packed[count], chosen, count = (
-                first + lowest_bit(chosen),
-                chosen & chosen - 1,
-                count + 1,
-            )
+            packed[count], count = first + lowest_bit(chosen), count + 1
+            chosen &= chosen - 1
     for i in range(whole, len(keys)):
         packed[count] = i
         count += value[i] > least

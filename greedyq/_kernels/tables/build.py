@@ -75,9 +75,8 @@ def summarise_panels(table: Table) -> None:
         # Half the slope of the log density, on the left and on the right half of the panel.
         rise, slope = np.log(middle / start) / width, np.log(end / middle) / width
         concave = slope <= rise + _FLAT / width and rise <= previous_slope + _FLAT / width
-        joined = i == 0 or (
-            table.hi[i - 1] == table.lo[i] and abs(start / previous_end - 1) < _JUMP
-        )
+        is_continuous = abs(start / previous_end - 1) < _JUMP
+        joined = i == 0 or (table.hi[i - 1] == table.lo[i] and is_continuous)
         nonconcave += 0.0 if concave and joined else 1.0
         m0 = m1 = m2 = 0.0
         for k in range(len(NODES)):
@@ -137,23 +136,18 @@ def build_quadratic_tree(table: Table) -> None:
                 d = table.lo[i] - tree[node, START] + (table.panel[i, OFFSET] if panels else 0.0)
                 spread += table.mass[i] * (d - offset) * (d - offset)
                 spread += table.panel[i, SPREAD] if panels else 0.0
-            tree[node, NODE_MASS], tree[node, NODE_OFFSET], tree[node, NODE_SPREAD] = (
-                mass,
-                offset,
-                spread,
-            )
         elif count:
             side = int(tree[2 * node + 1, NODE_MASS] > tree[2 * node, NODE_MASS])
             heavy, light = tree[2 * node + side], tree[2 * node + 1 - side]
             mass = heavy[NODE_MASS] + light[NODE_MASS]
             d = light[START] - heavy[START] + light[NODE_OFFSET] - heavy[NODE_OFFSET]
-            tree[node, START], tree[node, NODE_MASS] = heavy[START], mass
-            tree[node, NODE_OFFSET] = heavy[NODE_OFFSET] + d * (light[NODE_MASS] / mass)
-            tree[node, NODE_SPREAD] = (
-                heavy[NODE_SPREAD]
-                + light[NODE_SPREAD]
-                + heavy[NODE_MASS] * (light[NODE_MASS] / mass) * d * d
-            )
+            tree[node, START], share = heavy[START], light[NODE_MASS] / mass
+            offset = heavy[NODE_OFFSET] + d * share
+            spread = heavy[NODE_SPREAD] + light[NODE_SPREAD] + heavy[NODE_MASS] * share * d * d
+        else:
+            continue
+        row = tree[node]
+        row[NODE_MASS], row[NODE_OFFSET], row[NODE_SPREAD] = mass, offset, spread
 
 
 @kernel
