@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.jit import Floats, Ints, Longs
+from .._kernels.scalar import tuning
 from .._kernels.scalar.errors import write_errors
 from .._kernels.scalar.gap_evaluation import LOOKAHEAD, evaluations_size, search_children
 from .._kernels.scalar.insertion import CURSOR, SIZE, Batch, insert, link_start
@@ -22,22 +23,6 @@ from .._kernels.scalar.linked_points import FIRST, HIGH_END, LinkedPoints
 from .._kernels.scalar.narrow_gaps import evaluate_children, new_work_space
 from .._kernels.scalar.ranking import COUNTS, rank_gaps
 from .._kernels.scalar.series_maps import linear_maps
-from .._kernels.scalar.tuning import (
-    FEW_KEYS_SAMPLED,
-    FIRST_BATCH,
-    FIRST_BATCH_OF_ATOMS,
-    KEYS_SAMPLED,
-    LEAST_ATOMS_FOR_THREADS,
-    LEAST_FOR_LANES,
-    LEAST_FOR_THREADS,
-    LEAST_GROWTH,
-    ROUNDING_PER_WIDTH,
-    SAMPLE_MARGIN,
-    SHORT_BATCH,
-    STACK_SIZE,
-    TIE,
-    WIDEST_TIE,
-)
 from .._kernels.scalar.weights import write_transfers, write_weights
 from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
@@ -55,12 +40,12 @@ def schedule(first: int, short: int) -> list[int]:
     points they grow more slowly, so that few points are computed beyond the size asked for.
     """
     stops = [first]
-    while stops[-1] < 1 << 32:
-        stops.append(stops[-1] + max(min(stops[-1] * 4 // 5, short), stops[-1] // LEAST_GROWTH))
+    while (size := stops[-1]) < 1 << 32:
+        stops.append(size + max(min(size * 4 // 5, short), size // tuning.LEAST_GROWTH))
     return stops
 
 
-_STOPS_FOR_ATOMS = schedule(FIRST_BATCH_OF_ATOMS, SHORT_BATCH)
+_STOPS_FOR_ATOMS = schedule(tuning.FIRST_BATCH_OF_ATOMS, tuning.SHORT_BATCH)
 
 
 def _allocate(n: int) -> LinkedPoints:
@@ -76,13 +61,13 @@ def _allocate(n: int) -> LinkedPoints:
 
 def _guess_least(key: Floats, wanted: int) -> float:
     """Estimate from a sample a key that a little over ``wanted`` gaps reach; 0 takes them all."""
-    if len(key) <= max(2 * wanted, KEYS_SAMPLED):
+    if len(key) <= max(2 * wanted, tuning.KEYS_SAMPLED):
         return 0.0
-    count = KEYS_SAMPLED if len(key) > 16 * KEYS_SAMPLED else FEW_KEYS_SAMPLED
+    count = tuning.KEYS_SAMPLED if len(key) > 16 * tuning.KEYS_SAMPLED else tuning.FEW_KEYS_SAMPLED
     # The stride is odd, because gaps and their mirror images alternate in the array.
     sample = key[:: len(key) // count | 1].copy()
     rank = len(sample) * wanted // len(key)
-    rank = max(len(sample) - 1 - rank - int(SAMPLE_MARGIN * rank**0.5), 0)
+    rank = max(len(sample) - 1 - rank - int(tuning.SAMPLE_MARGIN * rank**0.5), 0)
     sample.partition(rank)
     return max(0.0, sample.item(rank))
 
@@ -109,7 +94,7 @@ class Batches(OwnsArrays):
     can be split any more. `MirroredBatches` overrides the steps that differ for a symmetric law.
     """
 
-    _stops = schedule(FIRST_BATCH, SHORT_BATCH)
+    _stops = schedule(tuning.FIRST_BATCH, tuning.SHORT_BATCH)
     _sides = 1  # the points of the sequence that each linked point stands for
 
     def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:
@@ -123,7 +108,7 @@ class Batches(OwnsArrays):
         state.piece[:] = np.searchsorted(table.hi, state.point, "right")
         state.gain[HIGH_END], state.inertia[HIGH_END], state.error[:FIRST] = 0.0, 0.0, np.inf
         link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
-        self._batch: Batch | None = self._new_batch(_NO_GAPS, 0.0, TIE, FIRST, stop)
+        self._batch: Batch | None = self._new_batch(_NO_GAPS, 0.0, tuning.TIE, FIRST, stop)
 
     @property
     def ready(self) -> int:
@@ -204,9 +189,9 @@ class Batches(OwnsArrays):
         present error, and their ends are rounded at the magnitude of the points.
         """
         size, width = self._extent, self._error_after(self._placed)
-        rounding = ROUNDING_PER_WIDTH * (self.table.r + 1) * size
+        rounding = tuning.ROUNDING_PER_WIDTH * (self.table.r + 1) * size
         noise = rounding / width if 0 < width < np.inf else 0.0
-        return min(max(noise, TIE), WIDEST_TIE)
+        return min(max(noise, tuning.TIE), tuning.WIDEST_TIE)
 
     def _open_batch(self) -> Batch | None:
         """Sort the gaps that are to be split next into a batch; return None if there are none."""
@@ -229,7 +214,7 @@ class Batches(OwnsArrays):
         order = np.argsort(self.linked.piece[gaps])  # from left to right, as atoms lie in memory
 
         def search(share: Longs) -> None:
-            scratch = np.empty(2 * len(self.table.lo) + STACK_SIZE)
+            scratch = np.empty(2 * len(self.table.lo) + tuning.STACK_SIZE)
             search_children(law, state, gaps, share, scratch, evaluations)
 
         # Searches for r != 2 are long, and short calls let Ctrl-C through.
@@ -245,9 +230,10 @@ class Batches(OwnsArrays):
         law, state, plan = tuple(table), tuple(self.linked), tuple(batch)
         # Gaps on panels are evaluated ahead in vector lanes. Gaps of atoms need the general
         # search, and are evaluated ahead only if that is worth threads.
-        in_bulk = count >= LEAST_FOR_LANES
+        in_bulk = count >= tuning.LEAST_FOR_LANES
         if self.atoms:
-            in_bulk = count >= LEAST_FOR_THREADS and self.atoms > LEAST_ATOMS_FOR_THREADS
+            has_many_atoms = self.atoms > tuning.LEAST_ATOMS_FOR_THREADS
+            in_bulk = has_many_atoms and count >= tuning.LEAST_FOR_THREADS
         evaluations = np.empty(evaluations_size(min(count, LOOKAHEAD)) if in_bulk else 0)
         resume = min(batch.counts.item(CURSOR), max(count - 1, 0)) // LOOKAHEAD * LOOKAHEAD
         for start in range(resume, max(count, 1), LOOKAHEAD):
@@ -272,7 +258,7 @@ class Batches(OwnsArrays):
 
     def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
         """Run batches until n points are ready, beginning with one that was interrupted."""
-        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + STACK_SIZE)
+        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + tuning.STACK_SIZE)
         while self.ready < n:
             if self._batch is None or self._batch.start < FIRST + self._placed:
                 self._batch = None

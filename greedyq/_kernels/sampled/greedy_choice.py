@@ -9,6 +9,7 @@ ends at the first candidate that a rival, once refined, might beat.
 import numpy as np
 
 from ..jit import Fields, Floats, Longs, kernel, raw, spliced, wide
+from . import tuning
 from .candidates import (
     FREE,
     NO_SAMPLE,
@@ -23,17 +24,6 @@ from .hashing import random_bits
 from .kd_tree import ROOT, SampleTree, raw_tree
 from .nearest_neighbours import GROUP, Search, capture, enter, find_cell, find_hits, raw_search
 from .neighbourhood import copy_point
-from .tuning import (
-    CROWDED_BELOW,
-    HOPELESS,
-    LEAST_GAIN_SHARE,
-    LOSS_BY_DIM_SQUARED,
-    MOST_LEAD,
-    PLACING_PER_CALL,
-    QUERIES_PER_POINT,
-    RECOVERY,
-    SIZE_PER_LEAD,
-)
 
 PLACED, DRAWS = range(2)  # in ``counters``: the points so far, and the state of `random_bits`
 
@@ -41,7 +31,8 @@ PLACED, DRAWS = range(2)  # in ``counters``: the points so far, and the state of
 @spliced
 def _is_crowded_out(tree: SampleTree, candidates: Candidates, c: int) -> bool:
     """Tell whether a point has been placed close to candidate c since it was refined."""
-    return tree.squared_distance[candidates.anchor[c]] < CROWDED_BELOW * candidates.clearance[c]
+    square = tree.squared_distance[candidates.anchor[c]]
+    return square < tuning.CROWDED_BELOW * candidates.clearance[c]
 
 
 @kernel
@@ -61,14 +52,14 @@ def place(
     size = before = counters[PLACED]
     used, work, rival, group, group_end = 0, 0, 0.0, 0, 0
     # A rival may be better by this factor, and yet wait for a later round.
-    lead = 1.0 + min(size / SIZE_PER_LEAD, MOST_LEAD)
+    lead = 1.0 + min(size / tuning.SIZE_PER_LEAD, tuning.MOST_LEAD)
     # In many dimensions each new point takes a little of every candidate's gain, but hardly
     # changes its best position. A larger loss is therefore allowed there.
-    least_share = max(1.0 - LOSS_BY_DIM_SQUARED * dim * dim, LEAST_GAIN_SHARE)
+    least_share = max(1.0 - tuning.LOSS_BY_DIM_SQUARED * dim * dim, tuning.LEAST_GAIN_SHARE)
     for i in range(len(ranked)):
         c = ranked[i]
         x, old_gain = raw(candidates.position[c]), candidates.gain[c]
-        if size == len(points) or old_gain * lead < rival or work * dim > PLACING_PER_CALL:
+        if size == len(points) or old_gain * lead < rival or work * dim > tuning.PLACING_PER_CALL:
             break
         if candidates.status[c] == OUTDATED:
             candidates.status[c], rival = ROUGH, max(rival, old_gain)
@@ -77,7 +68,7 @@ def place(
             candidates.status[c] = FREE
             continue
         if i >= group_end:  # search for the next few candidates together
-            count = min(QUERIES_PER_POINT * (len(points) - size), GROUP, len(ranked) - i)
+            count = min(tuning.QUERIES_PER_POINT * (len(points) - size), GROUP, len(ranked) - i)
             group, group_end = i, i + count
             for query in range(count):
                 other = ranked[i + query]
@@ -88,8 +79,8 @@ def place(
         count, gain = find_cell(tree, i - group, x, search)
         work += count
         if gain < old_gain * least_share:
-            candidates.status[c] = ROUGH if gain > HOPELESS * old_gain else FREE
-            rival = max(rival, min(old_gain, RECOVERY * gain))
+            candidates.status[c] = ROUGH if gain > tuning.HOPELESS * old_gain else FREE
+            rival = max(rival, min(old_gain, tuning.RECOVERY * gain))
             continue
         candidates.status[c] = FREE
         if count == 0:

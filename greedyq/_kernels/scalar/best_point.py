@@ -17,19 +17,11 @@ from ..jit import Floats, helper, spliced
 from ..powers import power
 from ..tables.moments import moments
 from ..tables.table import HIGHEST, LOWEST, NONCONCAVE, Pieces, column, is_atom, locate
+from . import tuning
 from .atom_sweep import sweep_atoms
 from .concave import search_concave
 from .gap import Candidate, Gap
 from .peaks import better, fixed_point, is_smooth_between, signed_moment
-from .tuning import (
-    END_GAP_REACH,
-    EXCLUSION_MARGIN,
-    FINEST_INTERVAL,
-    FLAT_RATIO,
-    MOST_PIECES_SCANNED,
-    ONE_PEAK_INTERVAL,
-    SNAP_TO_ATOM,
-)
 
 
 @spliced
@@ -41,7 +33,7 @@ def _only_peak(
     i and j are the pieces that `locate` gives for x0 and x1.
     """
     a, b, first, last = gap
-    middle, margin = 0.5 * (x0 + x1), EXCLUSION_MARGIN * (x1 - x0)
+    middle, margin = 0.5 * (x0 + x1), tuning.EXCLUSION_MARGIN * (x1 - x0)
     k = locate(table, 0.5 * (a + middle), first, last)
     if table.atomic and locate(table, 0.5 * (middle + b), first, last) == k + 1:
         x = table.lo[k]  # a cell with one atom: land on it exactly
@@ -50,7 +42,7 @@ def _only_peak(
     # In a table with panels too, G can peak sharply at an atom, so try such atoms themselves.
     for k in range(i - 1, j + 1 if j - i <= 2 and not table.atomic else 0):
         if is_atom(table, k) and abs(table.lo[k] - middle) <= 0.5 * (x1 - x0) + margin:
-            x = np.nan if abs(x - table.lo[k]) <= SNAP_TO_ATOM * (x1 - x0) else x
+            x = np.nan if abs(x - table.lo[k]) <= tuning.SNAP_TO_ATOM * (x1 - x0) else x
             if np.isnan(x) or table.r < 2.0:
                 best = better(table, gap, table.lo[k], best)
     return better(table, gap, x, best)
@@ -70,16 +62,16 @@ def _bisect(
     while top:
         top -= 2
         x0, x1 = stack[top], stack[top + 1]
-        margin = EXCLUSION_MARGIN * (x1 - x0)
+        margin = tuning.EXCLUSION_MARGIN * (x1 - x0)
         if (
             signed_moment(table, gap, x0, x1 + margin) > 0.0
             or signed_moment(table, gap, x1, x0 - margin) < 0.0
         ):
             continue
         middle = 0.5 * (x0 + x1)
-        is_finest = not x0 < middle < x1 or x1 - x0 < FINEST_INTERVAL * width
+        is_finest = not x0 < middle < x1 or x1 - x0 < tuning.FINEST_INTERVAL * width
         i, j = locate(table, x0, first, last), locate(table, x1, first, last)
-        is_short = x1 - x0 <= width / ONE_PEAK_INTERVAL and (table.r >= 2.0 or j - i <= 2)
+        is_short = x1 - x0 <= width / tuning.ONE_PEAK_INTERVAL and (table.r >= 2.0 or j - i <= 2)
         if table.atomic and table.r == 1.0:  # G is convex between atoms
             if is_finest or j - i <= 1:
                 for k in range(max(i - 1, first), j):
@@ -107,7 +99,7 @@ def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
     before = column(table, gap.first - 1, NONCONCAVE) if gap.first else 0.0
     if column(table, stop - 1, NONCONCAVE) == before:
         return True
-    if stop - gap.first > MOST_PIECES_SCANNED:
+    if stop - gap.first > tuning.MOST_PIECES_SCANNED:
         return False
     lowest, highest, covered = np.inf, 0.0, gap.a
     for i in range(gap.first, stop):
@@ -116,7 +108,7 @@ def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
         lowest = min(lowest, column(table, i, LOWEST))
         highest = max(highest, column(table, i, HIGHEST))
         covered = table.hi[i]
-    return bool(covered >= gap.b and highest < FLAT_RATIO * lowest)
+    return bool(covered >= gap.b and highest < tuning.FLAT_RATIO * lowest)
 
 
 @spliced
@@ -147,7 +139,7 @@ def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     elif table.atomic and table.r == 2.0:
         return sweep_atoms(table, gap, stop, scratch)
     elif not table.atomic and _has_one_peak(table, gap, stop):
-        reach = END_GAP_REACH * length
+        reach = tuning.END_GAP_REACH * length
         x = fixed_point(table, gap, max(x0, end - reach), min(x1, end + reach))
     if not np.isnan(x):
         return better(table, gap, x, best)

@@ -25,18 +25,9 @@ import numpy as np
 from ..jit import Floats, helper, inline, kernel, raw, spliced, wide
 from ..tables.moments import moments
 from ..tables.table import Pieces, Table, is_atom, locate, pieces
+from . import tuning
 from .gap import Candidate, Gap, gain_at
 from .peaks import fixed_point, is_smooth_between
-from .tuning import (
-    FINEST_INTERVAL,
-    MEDIAN_HALVINGS,
-    MEDIAN_SEEDS,
-    MOST_WAITING,
-    ONE_PEAK_INTERVAL,
-    PROBE_MARGIN,
-    TIE_IN_CELL,
-    TIE_IN_GAP,
-)
 
 _BISECTIONS = 64  # for a root in a cell: more than a float has bits
 
@@ -112,11 +103,11 @@ def _edge_within(table: Pieces, gap: Gap, cell: _Cell | None, x0: float, x1: flo
 def _has_one_peak(table: Pieces, gap: Gap, cell: _Cell | None, interval: _Interval) -> bool:
     """Tell whether an interval within one panel is short enough to have at most one peak."""
     if cell is not None:
-        return interval.halvings == MEDIAN_HALVINGS
+        return interval.halvings == tuning.MEDIAN_HALVINGS
     a, b, x0, x1 = gap.a, gap.b, interval.x0, interval.x1
     width = min(b - a, 2.0 * min(x1 - a, b - x0))
-    return x1 - x0 < FINEST_INTERVAL * width or (
-        x1 - x0 <= width / ONE_PEAK_INTERVAL
+    return x1 - x0 < tuning.FINEST_INTERVAL * width or (
+        x1 - x0 <= width / tuning.ONE_PEAK_INTERVAL
         and is_smooth_between(table, gap, 0.5 * (a + x0), 0.5 * (a + x1))
         and is_smooth_between(table, gap, 0.5 * (x0 + b), 0.5 * (x1 + b))
     )
@@ -162,15 +153,15 @@ def search_concave(
         return np.nan, 0.0
     # To be searched, an interval's bound must reach ``slack`` times the best value.
     if cell is None:
-        nothing, slack, probe_margin = 0.0, 1.0 - 2 * TIE_IN_GAP, PROBE_MARGIN
+        nothing, slack, probe_margin = 0.0, 1.0 - 2 * tuning.TIE_IN_GAP, tuning.PROBE_MARGIN
     else:  # V is negative
-        nothing, slack, probe_margin = cell.floor, 1.0 + TIE_IN_CELL, 0.0
+        nothing, slack, probe_margin = cell.floor, 1.0 + tuning.TIE_IN_CELL, 0.0
     best = probe = (np.nan, nothing)
     v0, v1 = _value(table, gap, cell, x0), _value(table, gap, cell, x1)
     for x, v in (x0, v0), (x1, v1):
         probe = _preferred(cell, x, v, probe, 0.0)
         if is_atom(table, locate(table, x, gap.first, gap.last) - 1):
-            best = _preferred(cell, x, v, best, TIE_IN_GAP)
+            best = _preferred(cell, x, v, best, tuning.TIE_IN_GAP)
     _write(stack, wide(0), _Interval(x0, v0, x1, v1, 0.0))
     waiting = wide(1)
     while waiting:
@@ -185,17 +176,17 @@ def search_concave(
             if table.atomic:  # V is convex between atoms
                 continue
             x, halvings = 0.5 * (x0 + x1), halvings + 1.0
-            is_final = not x0 < x < x1 or waiting > MOST_WAITING
+            is_final = not x0 < x < x1 or waiting > tuning.MOST_WAITING
             is_final = is_final or _has_one_peak(table, gap, cell, interval)
         if cell is not None and not table.atomic:  # beside a pole, V is flat over many panels
-            is_final = is_final or bound <= max(v0, v1) * (1.0 - TIE_IN_CELL)
+            is_final = is_final or bound <= max(v0, v1) * (1.0 - tuning.TIE_IN_CELL)
         if is_final:
             x = _peak(table, gap, cell, x0, x1)
             if np.isnan(x):
                 continue
         v, piece = _value(table, gap, cell, x), locate(table, x, gap.first, gap.last) - 1
         if is_final or (is_atom(table, piece) and table.lo[piece] == x):
-            best = _preferred(cell, x, v, best, TIE_IN_GAP)
+            best = _preferred(cell, x, v, best, tuning.TIE_IN_GAP)
         if not is_final:
             probe = _preferred(cell, x, v, probe, 0.0)
             # The part with the higher outer end goes on top, to be searched first.
@@ -220,9 +211,9 @@ def write_medians(
         ends, value, cap = Gap(lo[j], hi[j], zero, table.size), -np.inf, np.inf
         first, stop = locate(cuts, lo[j], zero, cuts.size), locate(cuts, hi[j], zero, cuts.size)
         x0, x1 = cuts.lo[first], cuts.lo[stop - 1]
-        for i in range(first, stop, 1 + (stop - first) // MEDIAN_SEEDS):
+        for i in range(first, stop, 1 + (stop - first) // tuning.MEDIAN_SEEDS):
             value = max(value, -moments(table, cuts.lo[i], lo[j], hi[j], zero, table.size)[2])
         for _ in range(2):
-            cell = _Cell(cuts, np.nextafter(value * (1.0 + TIE_IN_CELL), -np.inf), cap)
+            cell = _Cell(cuts, np.nextafter(value * (1.0 + tuning.TIE_IN_CELL), -np.inf), cap)
             out[j], value = search_concave(table, table.general, ends, cell, x0, x1, raw(stack))
-            cap = value * (1.0 + TIE_IN_CELL)
+            cap = value * (1.0 + tuning.TIE_IN_CELL)

@@ -23,16 +23,10 @@ from ..powers import power
 from ..simd import prefetch
 from ..tables.polynomial import TERMS, Polynomial, load, recentre
 from ..tables.table import VALID_HI, VALID_LO, Pieces, Table, column, locate, pieces
+from . import tuning
 from .gap_evaluation import BEST, GAIN, GROUP, INERTIA, LANES, MASS_A, MASS_B, PAIRS
 from .linked_points import LinkedPoints, raw_linked
 from .series_maps import MIDDLE_GAIN, RIGHT_MASS, SLOPE, SLOPE_TERMS, WHOLE_INERTIA
-from .tuning import (
-    LEAST_FOR_PREFETCH,
-    MOST_NEWTON_STEP,
-    MOST_OFFSET,
-    MOST_VARIATION,
-    ROUNDING_PER_WIDTH,
-)
 
 # Where each field begins in the work space. It has a number for each lane, or for each pair.
 _A, _B = 0, LANES  # the ends of the child
@@ -111,7 +105,7 @@ def _fetch(table: Pieces, linked: LinkedPoints, gaps: Ints, count: int, s: Float
     for j in range(PAIRS):
         a, x, b = s[_A + j], s[_B + j], s[_B + PAIRS + j]
         lo, hi = s[_VALID + j], s[_VALID + PAIRS + j]
-        grain = ROUNDING_PER_WIDTH * (table.offset + abs(x))
+        grain = tuning.ROUNDING_PER_WIDTH * (table.offset + abs(x))
         s[_FITS + j] = (lo <= a) & (x <= hi) & (x - a > grain)
         s[_FITS + PAIRS + j] = (lo <= x) & (b <= hi) & (b - x > grain)
     if table.r == 2.0:
@@ -147,7 +141,7 @@ def _expand(s: Floats, maps: Floats, one: int) -> None:
     for i in range(LANES):
         c, w = load(s, _C + i, LANES * one), 0.5 * (s[_B + i] - s[_A + i])
         variation = abs(c[1]) + abs(c[2]) + abs(c[3]) + abs(c[4]) + abs(c[5])
-        s[_FITS + i] = s[_FITS + i] if variation < MOST_VARIATION * c[0] else 0.0
+        s[_FITS + i] = s[_FITS + i] if variation < tuning.MOST_VARIATION * c[0] else 0.0
         s[_MIDDLE + i] = _even(to_gain, c)
         s[_OUT + INERTIA + i] = s[_SIZE + i] * _even(to_inertia, c)
         s[_OUT + MASS_A + i] = w * (_even(to_mass, c) - _odd(to_mass, c))
@@ -162,7 +156,7 @@ def _maximise(s: Floats, r: float, one: int) -> None:
         inverse = -1.0 / g[1]
         y, second = g[0] * inverse, g[2] * inverse
         s[_Y + i] = y + y * y * (second + y * (g[3] * inverse + 2.0 * second * second))
-    limit = MOST_OFFSET / max(1.0, 0.25 * r)
+    limit = tuning.MOST_OFFSET / max(1.0, 0.25 * r)
     for i in range(LANES):  # Newton's step
         g, y = load(s, _G + i, LANES * one), s[_Y + i]
         y2 = y * y
@@ -170,7 +164,8 @@ def _maximise(s: Floats, r: float, one: int) -> None:
         curvature = g[1] + 2.0 * y * g[2] + y2 * (3.0 * g[3] + 4.0 * y * g[4] + 5.0 * y2 * g[5])
         step = (g[0] + y * g[1] + y2 * higher) / curvature
         s[_Y + i] = y - step
-        s[_FITS + i] = s[_FITS + i] if (abs(y) < limit) & (abs(step) < MOST_NEWTON_STEP) else 0.0
+        is_accurate = (abs(y) < limit) & (abs(step) < tuning.MOST_NEWTON_STEP)
+        s[_FITS + i] = s[_FITS + i] if is_accurate else 0.0
     for i in range(LANES):  # G(y) - G(0), by integrating the series
         g, y, w = load(s, _G + i, LANES * one), s[_Y + i], 0.5 * (s[_B + i] - s[_A + i])
         y2 = y * y
@@ -191,7 +186,7 @@ def evaluate_children(
     """
     table, linked = pieces(Table(*law)), raw_linked(LinkedPoints(*state))
     s, out = raw(work_space), raw(evaluations)
-    is_long = len(state[0]) > LEAST_FOR_PREFETCH
+    is_long = len(state[0]) > tuning.LEAST_FOR_PREFETCH
     one = wide(1)  # with literal strides, Numba would compile `load` again for each
     for start in range(0, len(gaps), PAIRS):
         _fetch(table, linked, raw(gaps[start:]), min(PAIRS, len(gaps) - start), s)
