@@ -40,14 +40,6 @@ def full_sum(f: BudgetedIntegrand, points: Floats, weights: Floats) -> Estimate:
     return _finish(f, value, np.zeros_like(value))
 
 
-def _sobol(f: BudgetedIntegrand, check_points: CheckPoints) -> Iterator[Rule]:
-    """Yield the Sobol' rule, unless the budget leaves it no points."""
-    wanted = min(tuning.CHECK_POINTS, max(f.budget // tuning.SOBOL_SHARE, 64))
-    check_points.fill(min(wanted, len(check_points) + f.left))
-    if len(check_points):
-        yield SobolRule(f, check_points)
-
-
 def _candidates(
     f: BudgetedIntegrand, laws: list[ScalarLaw], maps: list[ProbitMap], rng: Any
 ) -> Iterator[Rule]:
@@ -57,31 +49,30 @@ def _candidates(
     in the probits. Starting a rule spends evaluations, so each is started only when it is asked
     for.
     """
-    check_points, tables = (
-        CheckPoints(f, maps, rng),
-        [s.table for s in maps if s.table and s.is_atomic],
-    )
+    check_points = CheckPoints(f, maps, rng)
+    tables = [each.table for each in maps if each.table and each.is_atomic]
+    is_finite = all(law.is_finite for law in laws)
     is_line = len(laws) == 1 and not tables
     if len(tables) == len(laws):
-        atoms = AtomSum(f, tables, all(law.is_finite for law in laws))
+        atoms = AtomSum(f, tables, is_finite)
         if atoms.start():
             yield atoms
     if is_line and not f.smooth and f.left >= tuning.LEAST_FOR_PANELS:
         yield PanelRule(f, maps[0])
-    if tables and not all(law.is_finite for law in laws):
+    if tables and not is_finite:
         f.truncation_error = beyond_the_tables(f, maps)
     if f.left:
         may_recur = (is_line and not f.smooth) or not all(law.normal for law in laws)
         grid = SparseGrid(f, plan_for(laws), may_recur)
         yield grid if f.smooth else CheckedGrid(grid, check_points)
-    yield from _sobol(f, check_points)
-    has_nonlinear_map = any(
-        not (law.normal or s.is_atomic) for law, s in zip(laws, maps, strict=True)
-    )
-    if has_nonlinear_map and f.left >= tuning.LEAST_FOR_SECOND_GRID:
-        yield CheckedGrid(
-            SparseGrid(f, plan_for(laws, in_probits=True), may_recur=True), check_points
-        )
+    wanted = min(tuning.CHECK_POINTS, max(f.budget // tuning.SOBOL_SHARE, 64))
+    check_points.fill(min(wanted, len(check_points) + f.left))
+    if len(check_points):
+        yield SobolRule(f, check_points)
+    is_nonlinear = (not (law.normal or m.is_atomic) for law, m in zip(laws, maps, strict=True))
+    if any(is_nonlinear) and f.left >= tuning.LEAST_FOR_SECOND_GRID:
+        grid = SparseGrid(f, plan_for(laws, in_probits=True), may_recur=True)
+        yield CheckedGrid(grid, check_points)
 
 
 def integrate_axes(f: BudgetedIntegrand, laws: list[ScalarLaw], rng: Any) -> Estimate:
@@ -119,5 +110,5 @@ def _result(rule: Rule, diverges: Any = False) -> Estimate:
     # tolerance, so that a true constant converges.
     tolerance = f.tolerance(rule.value)
     rare = 3 * (np.abs(rule.value) + (rule.value == 0)) / f.tally.requested
-    trust = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant
-    return _finish(f, rule.value, np.where(diverges, np.inf, np.maximum(rule.error, trust)))
+    floor = np.where(tolerance > 0, np.minimum(rare, 0.5 * tolerance), rare) * rule.is_constant
+    return _finish(f, rule.value, np.where(diverges, np.inf, np.maximum(rule.error, floor)))

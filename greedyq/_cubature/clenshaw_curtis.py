@@ -27,7 +27,7 @@ _NARROWEST = 4096 * EPS  # relative width below which rounding displaces a panel
 class QuadraturePanels(NamedTuple):
     """Integrated panels, a row for each. All fields but ``cuts`` have f's columns."""
 
-    cuts: Floats  # the lower end, two probits at which to split (equal to halve), the upper end
+    cuts: Floats  # the lower end, two probits to split at (equal for a halving), the upper end
     value: Floats
     error: Floats
     rounding: Floats  # the part of the error that no split removes
@@ -76,17 +76,17 @@ def measure(
     rounding = np.where((last < 4 * noise) | is_narrowest[:, None], error, 0.0)
     worst = f.ratios(size.sum(axis=0), error).argmax(axis=1)
     cuts = _cuts(z, values[np.arange(len(z)), :, worst])
-    return QuadraturePanels(
-        cuts, _WEIGHTS @ terms, error + density_error * size, rounding + density_error * size
-    )
+    of_density = density_error * size
+    return QuadraturePanels(cuts, _WEIGHTS @ terms, error + of_density, rounding + of_density)
 
 
 def tail_mean(values: Floats, ratio: float) -> tuple[Floats, Floats]:
     """Return the mean of f over a tail of probability p, and the error of that mean.
 
-    ``values`` has four rows: f at the tail probabilities u = p ratio^k, for k = 0 to 3. The model f
-    = a + b u^-power is fitted to the first three, which gives the mean, and to the last three. The
-    error is a multiple of the difference, and is infinite if both powers are about 1 or more.
+    ``values`` has four rows: f at the tail probabilities u = p ratio^k, for k = 0 to 3. The model
+    f = a + b u^-power is fitted to the first three, which gives the mean, and to the last three.
+    The error is a multiple of the difference between the two fits' means. It is infinite if both
+    powers are about 1 or more.
     """
     steps = -np.diff(values, axis=0)
     with np.errstate(all="ignore"):

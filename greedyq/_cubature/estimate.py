@@ -38,8 +38,5 @@ class Estimate(NamedTuple):
 
 def check_accuracy_options(atol: float, rtol: float, max_evals: int) -> tuple[float, float, int]:
     """Check the two tolerances and the budget of an integration, and return them."""
-    return (
-        real_number(atol, "atol", 0),
-        real_number(rtol, "rtol", 0),
-        positive_integer(max_evals, "max_evals"),
-    )
+    atol, rtol = real_number(atol, "atol", 0), real_number(rtol, "rtol", 0)
+    return atol, rtol, positive_integer(max_evals, "max_evals")

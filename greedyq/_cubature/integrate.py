@@ -50,12 +50,9 @@ def _integrate_parts(
     spent = 0
     for done, (weight, law) in enumerate(parts):
         # A part on which f is 0 can meet no relative tolerance, so its atol is kept positive.
-        share = (
-            max(atol / (weight * len(parts)), 1e-280),
-            rtol,
-            (budget - spent) // (len(parts) - done),
-        )
-        result = _integrate_whole(f, law, is_scalar, share, rng)
+        own_atol = max(atol / (weight * len(parts)), 1e-280)
+        own_budget = (budget - spent) // (len(parts) - done)
+        result = _integrate_whole(f, law, is_scalar, (own_atol, rtol, own_budget), rng)
         value, error = value + weight * result.value, error + weight * result.error
         spent += result.evaluations
     converged = bool(np.all(error <= np.maximum(atol, rtol * np.abs(value))))

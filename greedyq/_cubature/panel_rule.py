@@ -48,9 +48,7 @@ class PanelRule(Rule):
         # An uneven start keeps the nodes off the median and other round numbers.
         bulk = special.ndtri((np.arange(1, count) - 0.137) / (count - 0.2))
         outer = np.linspace(0, 1, count // 7 + 4)[1:]
-        lower, upper = (
-            end + (np.sign(end) * tuning.CORE_PROBIT - end) * outer for end in bulk[[0, -1]]
-        )
+        lower, upper = (z + (np.sign(z) * tuning.CORE_PROBIT - z) * outer for z in bulk[[0, -1]])
         edges = np.unique(np.clip(np.concatenate([lower, bulk, upper]), *probit_map.reach))
         if len(edges) < count // 2:  # most of the mass lies within rounding of an end
             edges = np.unique(np.append(edges, np.linspace(edges[0], edges[-1], count // 2)))
@@ -116,10 +114,8 @@ class PanelRule(Rule):
 
     def _replace(self, rows: Longs, new: QuadraturePanels) -> None:
         """Remove the panels in ``rows``, and append new ones."""
-        pairs = zip(self._panels, new, strict=True)
-        self._panels = QuadraturePanels(
-            *(np.concatenate([np.delete(a, rows, 0), b]) for a, b in pairs)
-        )
+        kept = (np.delete(field, rows, 0) for field in self._panels)
+        self._panels = QuadraturePanels(*map(np.concatenate, zip(kept, new, strict=True)))
 
     def _split(self, rows: Longs) -> None:
         cuts = self._panels.cuts[rows]
@@ -134,9 +130,8 @@ class PanelRule(Rule):
         """
         span = self._highest - self._lowest
         span = np.where(span > 0, span, np.abs(self._highest) + (self._highest == 0))
-        masses = [
-            special.ndtr(-abs(t.probit)) * (t.probit not in self._map.reach) for t in self._tails
-        ]
+        reach = self._map.reach
+        masses = [special.ndtr(-abs(t.probit)) * (t.probit not in reach) for t in self._tails]
         return np.array([t.error + m * span for t, m in zip(self._tails, masses, strict=True)])
 
     def _add_up(self) -> None:

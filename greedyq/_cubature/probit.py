@@ -24,9 +24,7 @@ from .._laws.tabulate.tables import DEEPEST, ErrorBound, moments
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
 _ROUNDINGS = 4096  # within so many ulps of an end, rounding spoils the distance to that end
 _LEAST_PPF_TAIL = 1e-13  # the least tail probability p that a quantile function of 1 - p resolves
-_UNDERFLOW_MARGIN = (  # a tail is trusted down to this multiple of the mass that underflowed
-    1e4  # times the mass that underflow spoils: the tail whose quantiles that shifts
-)
+_UNDERFLOW_MARGIN = 1e4  # a tail is trusted down to this multiple of the mass that underflowed
 _NEAR_START = 0.01  # the share of the first panel's mass within which `_from_the_start` applies
 
 
@@ -125,9 +123,8 @@ class ProbitMap:
                 if power := self._powers[side]:
                     x[near] = end + (1 + 2 * side) * _end_width(table, side) * share ** (1 / power)
                 elif end == side == 0 < table.hi[0]:
-                    x[near] = np.where(
-                        share < _NEAR_START, _from_the_start(table, share, x[near]), x[near]
-                    )
+                    refined = _from_the_start(table, share, x[near])
+                    x[near] = np.where(share < _NEAR_START, refined, x[near])
         # An integrand may be infinite at an end of the support, unless an atom is there.
         ends = table.loc + table.scale * np.array([table.lo[0], table.hi[-1]])
         is_atom = table.lo[[0, -1]] == table.hi[[0, -1]]

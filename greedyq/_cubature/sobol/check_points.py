@@ -26,8 +26,7 @@ class CheckPoints:
     draws: NetPoints  # the pooled points, without those at which f is not finite
     masses: Floats  # the probability that each point stands for
     log_weights: Floats  # each net's log importance weights at all the points, a row for each net
-    # The unexplained residual of the last sparse grid that was checked, at the points drawn by
-    # then.
+    # From the last check of a sparse grid: its unexplained residual at the points drawn by then.
     unexplained: Floats | None = None
 
     def __init__(self, f: BudgetedIntegrand, maps: list[ProbitMap], rng: Any) -> None:
@@ -79,10 +78,8 @@ class CheckPoints:
         draws = NetPoints(*map(np.concatenate, zip(*self._kept, strict=True)))
         is_known = np.isfinite(draws.values).all(axis=1)
         self.draws = NetPoints(*(array[is_known] for array in draws))
-        self._kept = [self.draws]
-        self.log_weights = np.array(
-            [net.proposal.log_weights(self.draws.probits) for net in self.nets]
-        )
+        self._kept, z = [self.draws], self.draws.probits
+        self.log_weights = np.array([net.proposal.log_weights(z) for net in self.nets])
         densities = special.logsumexp(np.log(self._counts)[:, None] - self.log_weights, axis=0)
         self.masses = np.exp(-densities)
 

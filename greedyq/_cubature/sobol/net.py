@@ -21,7 +21,7 @@ from .proposals import Proposal
 _BLOCKS = 256  # a net with enough points has between this many blocks and twice as many
 _NUMBERS = 1 << 20  # the most coordinates that are drawn at once, which bounds the memory
 _HALF_GRAIN = 2.0**-31  # moves Sobol' points, which have 30 bits, off 0
-MOST_POINTS = 1 << 30
+MOST_POINTS = 1 << 30  # the length of the Sobol' sequence
 
 
 class NetPoints(NamedTuple):
@@ -100,13 +100,10 @@ class Net:
         before, most = len(self), 1 << max(_NUMBERS // len(self._maps), 1).bit_length() - 1
         while True:
             if len(self._means) == 2 * _BLOCKS:
-                self._block, self._means = (
-                    2 * self._block,
-                    0.5 * (self._means[::2] + self._means[1::2]),
-                )
-            count = min(
-                (min(size, MOST_POINTS) - len(self)) // self._block, 2 * _BLOCKS - len(self._means)
-            )
+                self._block *= 2
+                self._means = 0.5 * (self._means[::2] + self._means[1::2])
+            wanted = (min(size, MOST_POINTS) - len(self)) // self._block
+            count = min(wanted, 2 * _BLOCKS - len(self._means))
             if count <= 0:
                 return len(self) > before
             # scipy wants the first draw to be a power of 2
@@ -117,9 +114,8 @@ class Net:
                 sums.append(terms.reshape(-1, piece, terms.shape[1]).sum(axis=1))
                 if keep is not None:
                     keep.append(draws)
-            means = (
-                np.concatenate(sums).reshape(count, -1, sums[0].shape[1]).sum(axis=1) / self._block
-            )
+            by_block = np.concatenate(sums).reshape(count, -1, terms.shape[1])
+            means = by_block.sum(axis=1) / self._block
             self._means = np.concatenate([self._means, means]) if len(self) else means
 
     @property

@@ -100,9 +100,8 @@ def aligned(z: Floats, y: Floats, masses: Floats) -> Proposal | None:
         if (length := np.linalg.norm(start)) > 0:
             direction = _single_index(z, y, masses, start / length)
             order = (z @ direction).argsort()
-            unexplained = (
-                0.5 * np.sqrt(masses[order][1:] * masses[order][:-1]) @ np.diff(y[order]) ** 2
-            )
+            pair_masses = np.sqrt(masses[order][1:] * masses[order][:-1])
+            unexplained = 0.5 * pair_masses @ np.diff(y[order]) ** 2
             if unexplained < least:
                 best, least = direction, unexplained
     return None if best is None else Proposal(np.zeros(dim), np.ones(dim), _starting_with(best))
@@ -115,8 +114,8 @@ def _fitted(z: Floats, shares: Floats, along: Proposal | None) -> Iterator[tuple
     stretched along one direction: the diagonal, the mean, or the first axis of ``along``. The
     others are shifted and scaled coordinate by coordinate.
     """
-    # count is the effective sample size
-    dim, mean, count = z.shape[1], shares @ z, 1 / (shares @ shares)
+    dim, mean = z.shape[1], shares @ z
+    count = 1 / (shares @ shares)  # the effective sample size
     zeros, ones = np.zeros(dim), np.ones(dim)
     rotations = [(_starting_with(ones), 0)]
     if mean.any():

@@ -36,11 +36,9 @@ class SobolRule(Rule):
         """
         check_points, net = self._check_points, self._check_points.nets[k]
         densities = np.exp(np.minimum(-check_points.log_weights[k], 600.0))
-        y, (least, greatest) = check_points.departures, net.extremes
+        y, (low, high) = check_points.departures, net.extremes
         with np.errstate(over="ignore"):
-            beyond = np.abs(
-                y - np.clip(y, *(np.outer(densities, end) for end in (least, greatest)))
-            )
+            beyond = np.abs(y - np.clip(y, np.outer(densities, low), np.outer(densities, high)))
         chances = check_points.masses * densities
         order = chances.argsort()
         thin = order[chances[order].cumsum() < 3 / len(net)]

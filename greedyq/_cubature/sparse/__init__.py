@@ -7,6 +7,6 @@
     column_sums.py          the few sums of f's columns that are interpolated
     interpolant_check.py    the comparison of the interpolant with f between the nodes
 
-`_kernels/cubature/index_set.py` defines indices and the active set, and `error_estimate.py` beside
-it the probes.
+Indices and the active set are defined in `_kernels/cubature/index_set.py`, and probes in
+`_kernels/cubature/error_estimate.py`.
 """

@@ -45,9 +45,8 @@ def verdict(values: Floats, interpolant: Floats, active_size: Floats, masses: Fl
     residuals = np.maximum(residuals - noise, 0.0)
     unexplained = np.maximum(residuals - tuning.EXPLAINED_RESIDUAL * active_size, 0.0)
     mean_residual = masses @ residuals
-    share = np.minimum(
-        0.5, tuning.ROUGHNESS * mean_residual / np.maximum(variation, mean_residual + 1e-300)
-    )
+    scale = np.maximum(variation, mean_residual + 1e-300)
+    share = np.minimum(0.5, tuning.ROUGHNESS * mean_residual / scale)
     return Verdict(tuning.MISSED_SAFETY * masses @ unexplained, share * mean_residual, unexplained)
 
 
@@ -73,10 +72,9 @@ class CheckedGrid(Rule):
         f, check_points = self.f, self._check_points
         spare = f.left if f.left < 2 * tuning.LEAST_CHECK_POINTS else f.left // 2
         check_points.fill(min(tuning.CHECK_POINTS, len(check_points) + spare))
-        while (
-            len(check_points)
-            and not np.ptp(check_points.draws.values[:, f.controlled], axis=0).all()
-        ):
+        while len(check_points):
+            if np.ptp(check_points.draws.values[:, f.controlled], axis=0).all():
+                return
             size = 2 * len(check_points)  # look for a rarer event on which f differs
             if size > min(f.left, tuning.CONSTANCY_POINTS) or size * f.atol > 12:
                 return
@@ -115,9 +113,8 @@ class CheckedGrid(Rule):
             # does not make the value worse, so ``overstatement`` discounts it in a comparison.
             error += 3 * self._check_points.span / count if count else grid.span + (grid.span == 0)
         self._report(grid.value, error)
-        self.overstatement = tuning.GRID_OVERSTATEMENT * max(
-            self.error_ratio / max(likely, 1e-3), 1
-        )
+        inflation = max(self.error_ratio / max(likely, 1e-3), 1)
+        self.overstatement = tuning.GRID_OVERSTATEMENT * inflation
 
     def _update(self) -> None:
         """Run the check if it is due, and report."""

@@ -10,8 +10,7 @@ from ..._laws.tabulate.tables import gauss_nodes
 
 _DEGREE = 31  # the highest polynomial degree that is tried
 MOST_NORM = 1.6  # the limit on sum |w|: a larger one buys degree, but amplifies roughness in f
-# over n^2, limits the summed change of n weights, so that a fine rule stays local
-_MOST_CHANGE = 300
+_MOST_CHANGE = 300  # n weights may change by this over n^2 in all, so that a fine rule stays local
 _MOST_NORM_FOR_NORMAL = 1.2  # the limit on sum |w| in `fit_to_normal`
 _FEW_NODES = 64  # a table with at most so many atoms or nodes needs no smaller rule
 # `fit_to_normal` fits the waves AMPLITUDE exp(-DECAY w) exp(i w x + (x / BELL_WIDTH)^2 / 2), for
@@ -20,12 +19,7 @@ _FREQUENCIES, _AMPLITUDE, _DECAY, _BELL_WIDTH = np.arange(0, 23, 0.1), 0.3, 1.3,
 # It also fits Hermite polynomials. Up to EXACT_DEGREE they are normalised and weighted by
 # EXACT_WEIGHT, so as to be nearly exact. From there to LAST_DEGREE they are weighted as in the
 # expansion of exp(GROWTH x).
-_EXACT_DEGREE, _EXACT_WEIGHT, _GROWTH, _LAST_DEGREE = (
-    8,
-    1e4,
-    1.4,
-    40,
-)  # low degrees, and then exp(1.4 x)
+_EXACT_DEGREE, _EXACT_WEIGHT, _GROWTH, _LAST_DEGREE = 8, 1e4, 1.4, 40
 
 
 def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
@@ -67,10 +61,8 @@ def raise_degree(x: Floats, weights: Floats, gauss: tuple[Floats, Floats]) -> Fl
             q -= np.einsum("i,ij->j", np.einsum("ij,j->i", basis[:k, :n], q[:n]), basis[:k])
         basis[k] = q = q / np.sqrt(np.sum(q[:n] ** 2))
         trial = trial + q[:n] * (gauss[1] @ q[n:] - np.sum(trial * q[:n]))
-        if (
-            np.abs(trial).sum() <= MOST_NORM
-            and np.abs(trial - weights).sum() <= _MOST_CHANGE / n**2
-        ):
+        change = np.abs(trial - weights).sum()
+        if np.abs(trial).sum() <= MOST_NORM and change <= _MOST_CHANGE / n**2:
             best = trial
     return best
 
@@ -92,9 +84,8 @@ def fit_to_normal(x: Floats, weights: Floats) -> Floats:
         _EXACT_WEIGHT / np.sqrt(special.factorial(degree)),
         _GROWTH**degree / special.factorial(degree),
     )
-    system = np.vstack(
-        [waves.real, waves.imag, (np.polynomial.hermite_e.hermevander(x, _LAST_DEGREE) * size).T]
-    )
+    hermite = np.polynomial.hermite_e.hermevander(x, _LAST_DEGREE) * size
+    system = np.vstack([waves.real, waves.imag, hermite.T])
     target = np.concatenate([means[:, 0], 0 * means[:, 0], size * (degree == 0)])
     scale = np.exp(-0.25 * x * x)  # keeps weights in the tails accurate in the relative sense
     left, values, right = np.linalg.svd(system * scale, full_matrices=False)

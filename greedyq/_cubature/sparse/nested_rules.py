@@ -24,8 +24,7 @@ from .least_squares import MOST_NORM, fit_to_normal, gauss_rule, raise_degree
 
 LEVELS = 16  # an axis has fewer levels than this
 _MOST_NODES = 40_000  # in one level
-# the limit for a law with over _MOST_NODES atoms, where nodes are slow to find
-_MOST_NODES_AMONG_ATOMS = 300
+_MOST_NODES_AMONG_ATOMS = 300  # for a law with over _MOST_NODES atoms, where nodes are slow to find
 # The orders r for light and for moderate tails. A higher one reaches farther, but thins the centre.
 _LIGHT_ORDER, _MIDDLE_ORDER = 10.0, 4.0
 _MODERATE = 7  # an order r is used only if the L^r spread is within so many standard deviations
@@ -49,9 +48,8 @@ class Level(NamedTuple):
 
 def _spread(table: Table) -> float:
     """Return the L^r distance of a table's law from its L^r-median."""
-    inertia = moments(table, np.array([centre(table)]), np.array([-np.inf]), np.array([np.inf]))[
-        2, 0
-    ]
+    median = np.array([centre(table)])
+    inertia = moments(table, median, np.array([-np.inf]), np.array([np.inf]))[2, 0]
     return float(table.scale * inertia ** (1 / table.r))
 
 
@@ -115,11 +113,8 @@ class NestedRules:
             for outside in (ahead < self.nodes.min(), ahead > self.nodes.max()):
                 n = max(n, old + 1 + int(outside.argmax()) if outside.any() else 0)
         x = x[:n]
-        most = (
-            _MOST_NODES_AMONG_ATOMS
-            if self.is_atomic and len(self.table.lo) > _MOST_NODES
-            else _MOST_NODES
-        )
+        has_many_atoms = self.is_atomic and len(self.table.lo) > _MOST_NODES
+        most = _MOST_NODES_AMONG_ATOMS if has_many_atoms else _MOST_NODES
         if len(x) == old or n > most or len(self.levels) == LEVELS - 1:
             self.is_finished = True
             return
@@ -131,11 +126,8 @@ class NestedRules:
             local = (higher_order_weights(cells, order) for order in orders)
             weights = next((w for w in local if np.abs(w).sum() <= MOST_NORM), weights)
             if self.law.normal and len(x) > _CORE:
-                weights = (
-                    fit_to_normal(x * self.table.scale, weights)
-                    if len(x) < _MOST_FITTED
-                    else weights
-                )
+                if len(x) < _MOST_FITTED:
+                    weights = fit_to_normal(x * self.table.scale, weights)
             elif self._gauss is not None:
                 weights = raise_degree(x - self._origin, weights, self._gauss)
         level = Level(weights / weights.sum(), np.argsort(x))

@@ -55,13 +55,10 @@ class Plan:
         # Two choices for the probability that a probe stands for: the least of its masses on the
         # axes, if f may change abruptly along one axis, and their scaled product if f is smooth.
         self.probe_masses = masses.min(axis=0), (masses * PROBES).prod(axis=0) / PROBES
-        # The state is the result of `rules` so far, and the level to which each axis is packed.
-        empty = np.zeros((len(axes), LEVELS + 1), np.int64)
-        self._state = (
-            PackedRules(empty, empty, np.empty((0, AT_PROBES + PROBES))),
-            np.full(len(axes), -1),
-            np.full(len(axes), -1),
-        )
+        empty, unknown = np.zeros((len(axes), LEVELS + 1), np.int64), np.full(len(axes), -1)
+        rules = PackedRules(empty, empty, np.empty((0, AT_PROBES + PROBES)))
+        # The two results of `rules` so far, and the level to which each axis is packed.
+        self._state = rules, unknown, unknown
 
     def rules(self, depths: Longs) -> tuple[PackedRules, Longs]:
         """Return packed rules with the levels of axis j up to ``depths[j]``, as far as they exist.
@@ -81,25 +78,18 @@ class Plan:
                         start[j, level] = sum(map(len, blocks))
                         blocks.append(self._block(j, level))
                         size[j, level] = len(blocks[-1])
-            last = np.array(
-                [len(a.levels) - 1 if a.is_finished and not a.is_exact else -1 for a in self.axes]
-            )
-            self._state = (
-                PackedRules(size, start, np.concatenate(blocks)),
-                last,
-                np.maximum(packed, depths),
-            )
-            return self._state[:2]
+            top = [len(a.levels) - 1 if a.is_finished and not a.is_exact else -1 for a in self.axes]
+            rules, last = PackedRules(size, start, np.concatenate(blocks)), np.array(top)
+            self._state = rules, last, np.maximum(packed, depths)
+            return rules, last
 
     def _block(self, j: int, level: int) -> Floats:
         """Return the rows of `PackedRules.table` for one level of axis j."""
         axis = self.axes[j]
         weights = axis.levels[level].weights
         block = np.zeros((len(weights), AT_PROBES + PROBES))
-        block[:, NODE], block[:, WEIGHT] = (
-            self.coordinates[j].points(axis.nodes[: len(weights)]),
-            weights,
-        )
+        block[:, NODE] = self.coordinates[j].points(axis.nodes[: len(weights)])
+        block[:, WEIGHT] = weights
         if level:
             block[: len(axis.levels[level - 1].weights), WEIGHT] -= axis.levels[level - 1].weights
         self._interpolate(j, level, self._probes[j], block)

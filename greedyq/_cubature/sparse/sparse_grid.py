@@ -1,6 +1,7 @@
 """A dimension-adaptive sparse grid: its refinement, its own error estimate and its interpolant.
 
-`_kernels/cubature/index_set.py` defines the terms, and `error_estimate.py` beside it the error.
+The terms are defined in `_kernels/cubature/index_set.py`, and the error estimate in
+`_kernels/cubature/error_estimate.py`.
 """
 
 from functools import lru_cache
@@ -45,9 +46,8 @@ def _extend(
     Expansion stops once there are ``wanted`` new points, and never makes more than ``most``.
     """
     dim, before = grid.level.shape[1], int(grid.counts[POINTS])
-    grid = _with_room(
-        grid, int(grid.counts[INDICES]) + min(len(chosen) * dim, wanted) + 2 * dim + 2
-    )
+    most_new = min(len(chosen) * dim, wanted) + 2 * dim + 2
+    grid = _with_room(grid, int(grid.counts[INDICES]) + most_new)
     points = np.empty((min(most, 8 * before + 8 * dim * dim + 4096), dim))
     expand(tuple(rules), tuple(grid), chosen, wanted, points)
     return grid, points[: grid.counts[POINTS] - before]
@@ -63,15 +63,13 @@ def _initial_grid(plan: Plan, most: int, least: int, full: int) -> tuple[IndexSe
     dim = len(plan.axes)
     rules = plan.rules(np.full(dim, max(least, full)))[0]
     level, backward, forward = (np.zeros((2, dim), np.int32) for _ in range(3))
-    grid = IndexSet(
-        level, backward, forward, np.zeros(2, np.int32), np.arange(2), np.ones(2, np.int64)
-    )
+    expanded = np.zeros(2, np.int32)
+    grid = IndexSet(level, backward, forward, expanded, np.arange(2), np.ones(2, np.int64))
     batches, complete = [rules.table[rules.start[:, 0], NODE][None]], True
     for depth in range(max(least, full)):
         levels = grid.level[: grid.counts[INDICES]]
-        chosen = np.flatnonzero(
-            (levels.sum(axis=1) == depth) & ((levels.max(axis=1) == depth) | (depth < full))
-        )
+        is_wanted = (levels.max(axis=1) == depth) | (depth < full)
+        chosen = np.flatnonzero((levels.sum(axis=1) == depth) & is_wanted)
         left = most - int(grid.counts[POINTS])
         grid, points = _extend(rules, grid, chosen, left + 1, left)
         complete &= bool(grid.expanded[chosen].all())
@@ -131,12 +129,9 @@ class SparseGrid(Rule):
     ) -> None:
         """Call the kernel `contribute` on this grid, with the scratch arrays that it needs."""
         dim, width = len(self.plan.axes), values.shape[1] + rules.table.shape[1] - AT_PROBES
-        scratch = (
-            np.empty((dim, width)),
-            np.empty(3 * dim, np.int64),
-            np.empty(2 * len(self), np.int64),
-        )
-        contribute(tuple(rules), tuple(self.grid), first, values, combined, out, *scratch)
+        sums = np.empty((dim, width))
+        axes, rows = np.empty(3 * dim, np.int64), np.empty(2 * len(self), np.int64)
+        contribute(tuple(rules), tuple(self.grid), first, values, combined, out, sums, axes, rows)
 
     def _find_active_set(self) -> None:
         """Mark with 1 the indices whose contributions count as error.
@@ -158,9 +153,8 @@ class SparseGrid(Rule):
         self.added, self.sizes = enlarged(self.added, room), enlarged(self.sizes, room)
         self._contribute(self.rules, first, self.values, self._combined, self.added)
         self._find_active_set()
-        assess(
-            tuple(self._scales), tuple(self.grid), self.added, self._active, first, self.sizes, out
-        )
+        scales, grid = tuple(self._scales), tuple(self.grid)
+        assess(scales, grid, self.added, self._active, first, self.sizes, out)
         value, error = self.origin + out[VALUE], out[ERROR]
         self._magnitude = np.abs(value) + self._mean_change
         rounding = 4e-16 * self._magnitude + tuning.LEAST_ERROR
@@ -186,10 +180,8 @@ class SparseGrid(Rule):
             added = np.zeros((count, chunk.stop - chunk.start))
             for c, combined in enumerate(columns):
                 self._contribute(rules, 1, none, combined, added)
-                out[:, chunk, c] = (
-                    added.sum(axis=0),
-                    np.einsum("i,ij->j", self._active, np.abs(added)),
-                )
+                out[0, chunk, c] = added.sum(axis=0)
+                out[1, chunk, c] = np.einsum("i,ij->j", self._active, np.abs(added))
 
         chunks = slices(len(points), _CHUNK) if columns.any() else []
         if len(self) > tuning.LEAST_FOR_THREADS:
@@ -205,10 +197,8 @@ class SparseGrid(Rule):
         depths = grid.level[unexpanded].sum(axis=1)
         if self.has_missed_feature:  # the sizes are no guide, so take all, the lowest levels first
             return unexpanded[depths.argsort(kind="stable")]
-        scale = f.tolerance(self.value) + 1e-16 * np.where(
-            self._magnitude > 0, self._magnitude, self.unit
-        )
-        needs = self.sizes[: len(self._active)].max(axis=1) / scale
+        rounding = 1e-16 * np.where(self._magnitude > 0, self._magnitude, self.unit)
+        needs = self.sizes[: len(self._active)].max(axis=1) / (f.tolerance(self.value) + rounding)
         needs = needs[:, f.controlled].max(axis=1)
         need, blocked = needs[unexpanded], np.flatnonzero(self._is_blocked)
         # A blocked index passes its need on to the unexpanded indices that hold it up.
@@ -218,9 +208,8 @@ class SparseGrid(Rule):
             blocks = np.maximum(levels - grid.level[k, own], 0).sum(axis=1) <= 1
             blocks &= levels.sum(axis=1) == depths
             need[blocks] = np.maximum(need[blocks], needs[k] / max(blocks.sum(), 1))
-        order = (need / (grid.offset[unexpanded + 1] - grid.offset[unexpanded])).argsort(
-            kind="stable"
-        )
+        costs = grid.offset[unexpanded + 1] - grid.offset[unexpanded]
+        order = (need / costs).argsort(kind="stable")
         passed = need[order].cumsum()
         return unexpanded[order[passed >= tuning.DEFERRED_SHARE * passed[-1:]][::-1]]
 
@@ -235,8 +224,7 @@ class SparseGrid(Rule):
         if len(points):
             values = self.f(points, self._may_recur) - self.origin
             self.values = np.concatenate([self.values, values])
-            self._combined = np.concatenate(
-                [self._combined, np.einsum("ij,j->i", values, self._coefficients)]
-            )
+            combined = np.einsum("ij,j->i", values, self._coefficients)
+            self._combined = np.concatenate([self._combined, combined])
             self.span = np.maximum(self.span, np.abs(values).max(axis=0))
         self._assess(first)
