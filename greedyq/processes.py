@@ -76,10 +76,8 @@ class Brownian(Process):
         return _described(self, self._is_scalar, "start", "vol", "drift", "corr")
 
     def _dynamics(self) -> GaussianDynamics:
-        none = np.zeros(len(self.corr))
-        return GaussianDynamics(
-            self.start, self.drift, none, none, self.vol, self.corr, self._is_scalar
-        )
+        none, is_scalar = np.zeros(len(self.corr)), self._is_scalar
+        return GaussianDynamics(self.start, self.drift, none, none, self.vol, self.corr, is_scalar)
 
 
 class OrnsteinUhlenbeck(Process):

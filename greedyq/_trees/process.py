@@ -63,8 +63,6 @@ def times_from(dates: Any) -> Floats:
         raise ValueError(f"dates must be positive, not {given.min():g}: the start is at 0 already")
     if len(faults := np.flatnonzero(np.diff(given) <= 0)):
         first, second = given[faults[0] : faults[0] + 2]
-        fault = (
-            f"{first:g} is repeated" if first == second else f"{first:g} comes before {second:g}"
-        )
-        raise ValueError(f"dates must be sorted and strictly increasing, but {fault}")
+        fault = "is repeated" if first == second else f"comes before {second:g}"
+        raise ValueError(f"dates must be sorted and strictly increasing, but {first:g} {fault}")
     return np.append(0.0, given)

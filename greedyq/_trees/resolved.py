@@ -91,17 +91,12 @@ class ResolvedInduction(Induction):
         mesh = mesh_of(axis)
         out, scratch = np.empty((len(rewards), len(axis))), np.empty(len(axis))
         for column, row in enumerate(out):
-            payoffs, rival = (
-                rewards[column, k - dates.start],
-                scratch if held is None else held[column],
-            )
+            payoffs = rewards[column, k - dates.start]
+            rival = scratch if held is None else held[column]
             exercise(axis.table, mesh.masses, payoffs, rival, held is None, scratch, row)
         if jumps is not None and (now := jumps.dates == k).any():
-            columns, places, sides = (
-                jumps.columns[now, None],
-                jumps.places[now],
-                jumps.sides[:, now],
-            )
+            columns = jumps.columns[now, None]
+            places, sides = jumps.places[now], jumps.sides[:, now]
             if held is not None:
                 indices, weights = axis.stencils(places)
                 sides = np.maximum(sides, (held[columns, indices] * weights).sum(axis=1))

@@ -138,9 +138,8 @@ class Policy:
             free = max(int(self._room // each) - len(kept), 2)
             wanted = range(k, later, 1 if later - k <= free else -(-2 * (later - k) // free))
         kept = dict(kept)
-        for date, held in induction.continuations(
-            later, kept[later].copy() if later in kept else None
-        ):
+        start = kept[later].copy() if later in kept else None
+        for date, held in induction.continuations(later, start):
             if date in wanted:
                 kept[date] = held.copy()
             if date == wanted.start:

@@ -300,9 +300,8 @@ def _axis_lengths(n: int, count: int, order: int) -> list[int]:
         return odd - 2 if odd > 3 and (odd + 3).bit_count() == 1 else odd
 
     if order > 1 and n < 3**count:
-        raise ValueError(
-            f"n must be at least {3**count} at order 3: 3 points on each of {count} axes"
-        )
+        least = 3**count
+        raise ValueError(f"n must be at least {least} at order 3: 3 points on each of {count} axes")
     lengths: list[int] = []
     for left in range(count, 0, -1):
         room = n // math.prod(lengths)

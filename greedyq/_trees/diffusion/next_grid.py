@@ -24,7 +24,7 @@ _LEAST_STD = 0.6
 _LEAST_END_MASS = 1e-12  # an end of the support that receives more becomes a point of the grid
 _MESH_BITS = 46  # of precision in the mesh, so that no bin is narrower than about a hundred ulps
 # A bin is neglected if its share of the points is below `_LEAST_SHARE` of what a normal law gives
-# to the same quantiles. Bins are stretched once the neglected ones hold `_MOST_NEGLECTED` of mass.
+# to the same quantiles. Bins are stretched once the neglected ones have the mass `_MOST_NEGLECTED`.
 _LEAST_SHARE, _MOST_NEGLECTED = 0.5, 0.01
 
 

@@ -30,8 +30,8 @@ from ..process import ScalarDynamics
 
 _NO_KURTOSIS = np.sqrt(2 / 3)  # c in the formula above
 _MOST_SHIFT = 0.6  # the largest |d|, in standard deviations; at 0.74 a variance would vanish
-# The share of its distance from an open end that a point may move. The shift d is limited likewise,
-# at either kind of end.
+# A point may move at most this share of its distance to an open end (see `Stepper`). The shift d is
+# at most this share of the mean's distance to the nearer end, open or not.
 _MOST_APPROACH = 0.5
 
 
@@ -40,7 +40,7 @@ def _stopped_mean(ratio: Floats) -> Floats:
     return ratio * special.ndtr(ratio) + np.exp(-0.5 * ratio**2) / np.sqrt(2 * np.pi)
 
 
-# A table of max(ratio + Z, 0), from which the ratio is found for a given std / mean.
+# A table of log(std / mean) of max(ratio + Z, 0), which `Stepper` inverts to find the ratio.
 _RATIOS = np.linspace(REACH, -6.0, 8001)
 _SECOND_MOMENTS = _RATIOS * _stopped_mean(_RATIOS) + special.ndtr(_RATIOS)
 _LOG_STD_OVER_MEAN = 0.5 * np.log(_SECOND_MOMENTS / _stopped_mean(_RATIOS) ** 2 - 1)
@@ -117,9 +117,8 @@ class Stepper:
         # Cov(X, f(X)) = cov_per_rise * (f(upper) - f(lower)), for any f.
         cov_per_rise = weight * (1 - weight) * (upper - lower)
         mean = np.clip(x + dt * (drift + weight * (drift_above - drift)), *self._limits(x))
-        variance = (
-            square + weight * (square_above - square) + 2 * cov_per_rise * (drift_above - drift)
-        )
+        mean_square = square + weight * (square_above - square)
+        variance = mean_square + 2 * cov_per_rise * (drift_above - drift)
         third = 3 * dt * cov_per_rise * (square_above - square)
         return self._normals(mean, np.maximum(dt * variance, 0.0), third)
 

@@ -56,10 +56,8 @@ class TimeVariation:
         self._accrued = variance / variance[-1] if variance[-1] > 0 else times[1:-1] / horizon
         # Keep the rows that vary, each scaled by its mean size so that tolerances are relative.
         values = values[np.ptp(values, axis=1) > 0, 1:-1]
-        self._times, self._values = (
-            times[1:-1],
-            values / np.abs(values[:, 1:-1]).mean(1)[:, None].clip(1e-150),
-        )
+        self._times = times[1:-1]
+        self._values = values / np.abs(values[:, 1:-1]).mean(1)[:, None].clip(1e-150)
         self.is_constant = len(values) == 0
 
     def _at(self, times: Floats) -> Floats:

@@ -45,22 +45,20 @@ class Timeline:
     def next_time(
         self, t: float, dates: tuple[float, float], stepper: Stepper, x: Floats, weights: Floats
     ) -> tuple[float, int]:
-        """Return the end of the step from t, and about how many reach the next date or jump.
+        """Return the end of the step from t, and about how many steps are left to a date or jump.
 
         ``dates`` are the two dates around t, and ``x`` and ``weights`` are the grid at t.
         """
         slack, jumps = 1e-11 * self.horizon, self._variation.jump_times
         later = jumps[(jumps > t + slack) & (jumps < dates[1] - slack)]
         end = float(later[0]) if len(later) else dates[1]
-        longest = min(
-            self.horizon / (_FEWEST_STEPS * self.fineness), (dates[1] - dates[0]) / self.parts
-        )
+        between_dates = (dates[1] - dates[0]) / self.parts
+        longest = min(self.horizon / (_FEWEST_STEPS * self.fineness), between_dates)
         nodes = 1 if self._variation.is_constant else 3
         times = gauss_time_rule(t, min(t + longest, end), nodes).times
         instants = (TimeRule(np.array([u]), np.ones(1)) for u in times)
-        pace, stiffness = np.max(
-            [self._pace(i, longest, stepper, x, weights) for i in instants], axis=0
-        )
+        paces = [self._pace(when, longest, stepper, x, weights) for when in instants]
+        pace, stiffness = np.max(paces, axis=0)
         frequency = max(1 / longest, pace * self.fineness / _MOST_PACE, stiffness / _MOST_STIFFNESS)
         if not (end - t) * frequency < _MOST_STEPS:
             raise ValueError(

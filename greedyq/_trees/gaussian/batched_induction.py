@@ -56,18 +56,16 @@ class BatchedInduction(Induction):
         weights, found = reduce(np.multiply.outer, chain.weights(k)).ravel(), []
         while k > 0:
             dates = slice(max(k - 2 * BLOCK // size, 0) + 1, k + 1)
-            rewards = self.reward(0.0, chain.states_on(dates)).reshape(
-                -1, k + 1 - dates.start, size
-            )
+            rewards = self.reward(0.0, chain.states_on(dates))
+            rewards = rewards.reshape(-1, k + 1 - dates.start, size)
             steps = slice(dates.start - 1, k)
             means = (factors.decays[steps, :1] * axis.points).reshape(-1, 1)
             deviations = factors.noises[steps, :1].repeat(len(axis), axis=0)
             matrices = axis.matrix(means, deviations).reshape(-1, len(axis), len(axis))
             for j in range(len(matrices) - 1, -1, -1):
                 k -= 1
-                values = (
-                    rewards[:, j] if held is None else np.maximum(held, rewards[:, j], out=held)
-                )
+                reward = rewards[:, j]
+                values = reward if held is None else np.maximum(held, reward, out=held)
                 if k == 0:  # which has other points
                     held = self.hold(0, values)
                     found.append(chain.mean(0, held))

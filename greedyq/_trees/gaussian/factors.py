@@ -68,9 +68,8 @@ def _moving_basis(
     """
     moving = np.flatnonzero(process.vol)
     speeds, vols = process.speed[moving], process.vol[moving]
-    covs = process.corr[np.ix_(moving, moving)] * _decay_integral(
-        np.add.outer(speeds, speeds), times[1:]
-    )
+    corr = process.corr[np.ix_(moving, moving)]
+    covs = corr * _decay_integral(np.add.outer(speeds, speeds), times[1:])
     stds = np.sqrt(np.diagonal(covs, axis1=1, axis2=2))
     eigenvalues, vectors = np.linalg.eigh(covs / stds[:, None] / stds[:, :, None])
     count = int(np.count_nonzero(eigenvalues.max(axis=0) > _NEGLIGIBLE))
@@ -86,11 +85,8 @@ def _moving_basis(
         # Order the new factors as LU pivoting does. Each then stays close to the old factor of
         # the same index, so that the rotation can be split into shears.
         order = np.argsort(linalg.lu(rotation, p_indices=True)[0]) if count > 1 else [0]
-        roots[k], decays[k], rotations[k] = (
-            roots[k] @ basis[:, order],
-            decay[order],
-            rotation[order],
-        )
+        roots[k] = roots[k] @ basis[:, order]
+        decays[k], rotations[k] = decay[order], rotation[order]
     loadings = np.zeros((len(times), len(process.vol), count))
     loadings[1:, moving] = vols[:, None] * roots
     decays = np.minimum(decays, 1.0)
@@ -103,10 +99,9 @@ def factors_of(process: GaussianDynamics, times: Floats) -> GaussianFactors:
     initial_drift = process.drift + process.speed * (process.level - start)
     means = start + initial_drift * _decay_integral(process.speed, times)
     linked = process.corr * np.outer(process.vol > 0, process.vol > 0) != 0
-    has_fixed_basis = not np.any(linked & np.not_equal.outer(process.speed, process.speed))
-    found = GaussianFactors(
-        means, *(_fixed_basis if has_fixed_basis else _moving_basis)(process, times)
-    )
+    must_rotate = np.any(linked & np.not_equal.outer(process.speed, process.speed))
+    basis = _moving_basis if must_rotate else _fixed_basis
+    found = GaussianFactors(means, *basis(process, times))
     if found.count > MOST_FACTORS:
         raise ValueError(
             f"the process has {found.count} independent factors, and the limit is {MOST_FACTORS}: "

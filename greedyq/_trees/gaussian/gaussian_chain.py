@@ -99,11 +99,8 @@ class GaussianChain(Chain):
         """Return the states of the grids of several dates, one grid after the other."""
         mean, first, *rest = self._terms(dates)
         terms = reversed([self._all_pairs(mean, first), *rest])
-        return (
-            reduce(lambda inner, outer: self._all_pairs(outer, inner), terms)
-            .reshape(self.dim, -1)
-            .T
-        )
+        states = reduce(lambda inner, outer: self._all_pairs(outer, inner), terms)
+        return states.reshape(self.dim, -1).T
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
         """Yield the grid in parts, in Fortran order, which makes sums over a row's entries fast."""

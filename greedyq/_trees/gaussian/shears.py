@@ -29,6 +29,5 @@ def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
     size, stride = len(places), math.prod(shape[j + 1 :])
     rows = np.arange(size)[:, None]
     columns = rows + (indices - rows // stride % shape[j]) * stride
-    return sparse.csr_array(
-        (weights.ravel(), columns.ravel(), 3 * np.arange(size + 1)), (size, size)
-    )
+    starts = 3 * np.arange(size + 1)
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (size, size))
