@@ -113,9 +113,8 @@ class BlackScholes(Process):
         ndarray of shape (dim,)
             The forward prices.
         """
-        return self.spot * np.exp(
-            (self.rate - self.dividend) * real_number(maturity, "maturity", 0)
-        )
+        maturity = real_number(maturity, "maturity", 0)
+        return self.spot * np.exp((self.rate - self.dividend) * maturity)
 
     def terminal(self, z: ArrayLike, maturity: float) -> Floats:
         """Map independent standard normal points to the assets' prices at a maturity.
@@ -191,10 +190,8 @@ class LocalVol(Process):
     def __init__(
         self, spot: float, vol: Coefficient | float, rate: float = 0.0, dividend: float = 0.0
     ) -> None:
-        self.spot, self.vol = (
-            real_number(spot, "spot", 0, strict=True),
-            CheckedCoefficient(vol, "vol"),
-        )
+        self.spot = real_number(spot, "spot", 0, strict=True)
+        self.vol = CheckedCoefficient(vol, "vol")
         self.rate, self.dividend = real_number(rate, "rate"), real_number(dividend, "dividend")
 
     def __repr__(self) -> str:

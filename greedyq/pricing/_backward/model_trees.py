@@ -150,10 +150,8 @@ class BlackScholesTrees(ModelTrees):
         decays, noises = np.repeat(steps[:, :, None], self.count, axis=2)
         means = np.log(self.spot) + np.outer(times, self.process.drift)
         loadings = self._root @ _rotation(self.count, size) * deviations[:, None, None]
-        factors, axes = (
-            GaussianFactors(means, loadings, decays, noises),
-            [smooth_normal_axis(size, tuning.STRETCH)] * self.count,
-        )
+        factors = GaussianFactors(means, loadings, decays, noises)
+        axes = [smooth_normal_axis(size, tuning.STRETCH)] * self.count
         return GaussianChain(self.process, times, factors, axes, _THREE_POINTS)
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
@@ -204,9 +202,8 @@ class LocalVolTrees(ModelTrees):
     def _vol(self, t: float, later: float, prices: Floats) -> Floats:
         """Return the root mean square of the volatility over a time, at fixed prices."""
         times = t + (later - t) * (np.arange(4) + 0.5) / 4
-        return np.sqrt(
-            np.mean([(self.process.vol(u, prices) / prices) ** 2 for u in times], axis=0)
-        )
+        squares = [(self.process.vol(u, prices) / prices) ** 2 for u in times]
+        return np.sqrt(np.mean(squares, axis=0))
 
     def chain(
         self, times: Floats, size: int, timeline: tuple[int, int], lead: float = 0.0,

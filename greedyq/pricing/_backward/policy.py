@@ -86,12 +86,10 @@ class ExercisePolicy:
         """Return, for each column of the payoff and row of prices, whether to exercise."""
         advantage, covered, core = self._advantage(self._near, k, prices, payoffs)
         if (beyond := ~covered & payoffs.any(axis=0)).any() and self._far is not None:
-            advantage[:, beyond] = self._advantage(
-                self._far, k, prices[beyond], payoffs[:, beyond]
-            )[0]
+            far = self._advantage(self._far, k, prices[beyond], payoffs[:, beyond])
+            advantage[:, beyond] = far[0]
         decision = worth_stopping(advantage, payoffs, self.contract.payoff)
         if (doubtful := ~core & decision.any(axis=0)).any():
-            decision[:, doubtful] &= self._beats_europeans(
-                k, prices[doubtful], payoffs[:, doubtful]
-            )
+            is_better = self._beats_europeans(k, prices[doubtful], payoffs[:, doubtful])
+            decision[:, doubtful] &= is_better
         return decision

@@ -103,9 +103,8 @@ def sensitivities(refinement: Refinement, found: Assessment) -> Sensitivities:
     reach = tuning.ROUNDED_CORNER * np.sqrt(contract.times(found.stage)[1] / contract.trees.horizon)
     is_near = contract.corners < reach
     pairs = zip(own[:2], own[2:], strict=True)
-    return Sensitivities(
-        *own[:2], *(error + (is_near * np.abs(greek).T).T for greek, error in pairs)
-    )
+    errors = (error + (is_near * np.abs(greek).T).T for greek, error in pairs)
+    return Sensitivities(*own[:2], *errors)
 
 
 def _by_best_method(refinement: Refinement, found: Assessment) -> Sensitivities:

@@ -29,7 +29,7 @@ from .._contracts import Basket
 from .._models import BlackScholes
 
 _PILOT_POINTS = 128  # evaluations that `_align` spends on each choice of the first factor
-_MOST_FROM_HALF = 0.48  # a control variate's delta is rounded to 0 or 1 if it is farther from 1/2
+_MOST_FROM_HALF = 0.48  # a control variate's delta this far from 1/2 is rounded to 0 or 1
 # For `_is_smooth`. The slopes of the assets that fall along the first factor may add up to
 # `_MOST_OPPOSED` of those that rise. If there are over `_FEW_FACTORS` other factors, they may cause
 # `_MOST_OTHER_STD` of the standard deviation that the first causes.
@@ -67,13 +67,13 @@ def _directions(root: Floats, exposure: Floats) -> Iterator[Floats]:
     # `rows @ u` is how fast each term rises along u. `least` is the slowest along the gradient,
     # and `margin` is the most that any unit vector achieves for its slowest.
     least = (rows @ gradient).min(initial=1.0)
-    steepest = _least_distance(rows, np.ones(len(rows))) if least < 0.5 else None
-    margin = 0.0 if steepest is None else 1 / np.linalg.norm(steepest)
-    for share in (0.7, 0.25) if steepest is not None else ():
-        if least < share * margin:
-            tilt = _least_distance(rows, share * margin - rows @ gradient)
-            if tilt is not None:
-                yield (gradient + tilt) / np.linalg.norm(gradient + tilt)
+    if least < 0.5 and (steepest := _least_distance(rows, np.ones(len(rows)))) is not None:
+        margin = 1 / np.linalg.norm(steepest)
+        for share in (0.7, 0.25):
+            if least < share * margin:
+                tilt = _least_distance(rows, share * margin - rows @ gradient)
+                if tilt is not None:
+                    yield (gradient + tilt) / np.linalg.norm(gradient + tilt)
     yield gradient
 
 
@@ -108,13 +108,15 @@ def _condition(
         # Far from the money, the error of a rough delta would swamp the option's time value.
         delta = np.where(np.abs(delta - 0.5) < _MOST_FROM_HALF, delta, delta.round())
         control[:, :count] = delta[:, None]
-    return ConditionedBasket(
-        padded[0], padded[1], padded[2], np.ascontiguousarray(others), strikes, separators, control
-    )
+    others = np.ascontiguousarray(others)
+    return ConditionedBasket(padded[0], padded[1], padded[2], others, strikes, separators, control)
 
 
 def _values(basket: ConditionedBasket, rows: int, z: Floats) -> Floats:
-    """Evaluate the conditional price at each row of z, with ``rows * strikes`` columns."""
+    """Evaluate the conditional price at each row of z, with ``rows * strikes`` columns.
+
+    ``rows`` is 1 for the price alone, or 1 + 2 * assets to add its derivatives.
+    """
     out = np.empty((len(z), rows, len(basket.strikes)))
     conditional_values(tuple(basket), z, np.empty((SCRATCH_ROWS, 2 * len(basket.amount))), out)
     return out.reshape(len(z), -1)
@@ -180,8 +182,8 @@ def value_basket(
     """Return the present value of a basket option, with a column for each strike.
 
     ``options`` are atol, rtol and max_evals. Row 0 of the value and of the error is the price.
-    ``with_greeks``, further rows hold its derivatives by the logarithm of each spot, and then by
-    each ``vol * sqrt(maturity)``.
+    If ``with_greeks`` is set, further rows hold its derivatives by the logarithm of each spot, and
+    then by each ``vol * sqrt(maturity)``.
     """
     discount, std = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
     if std.max() > _MOST_STD:
@@ -190,10 +192,8 @@ def value_basket(
             "give vol as a fraction, not in percent"
         )
     sign = -discount if option.put else discount  # a put is a call on minus the basket
-    amount, strikes = (
-        sign * option.weights * model.forward(maturity),
-        sign * np.atleast_1d(option.strike),
-    )
+    amount = sign * option.weights * model.forward(maturity)
+    strikes = sign * np.atleast_1d(option.strike)
     rows = 1 + 2 * model.dim if with_greeks else 1
     atol, rtol, budget = options
 
@@ -212,18 +212,17 @@ def value_basket(
         groups, dim = [groups[0][:1]], groups[0][0].others.shape[1]
     groups = [kept for group in groups if (kept := [b for b in group if b.others.shape[1] == dim])]
     shared = BudgetedIntegrand(np.asarray, np.asarray, atol, rtol, budget - spent, len(strikes))
+
+    def integrand(basket: ConditionedBasket) -> BudgetedIntegrand:
+        return shared.alternative(partial(_values, basket, rows), _is_smooth(basket))
+
     if dim == 0:
         result = _closed_form(groups[0][-1], rows)
     else:
         # Tilted factors get only the first rule, usually a sparse grid. The gradient gets every
         # rule, because Sobol' points do best on it.
-        tilted, plain = (
-            [shared.alternative(partial(_values, b, rows), _is_smooth(b)) for b in baskets]
-            for baskets in (
-                [b for group in groups for b in group[:-1]],
-                [group[-1] for group in groups],
-            )
-        )
+        tilted = [integrand(basket) for group in groups for basket in group[:-1]]
+        plain = [integrand(group[-1]) for group in groups]
         result = integrate_alternatives(tilted, plain, standard_normals(dim), rng)
     value, error = (np.array(a).reshape(rows, -1) for a in result[:2])
     value[0] = np.maximum(value[0], np.maximum(amount.sum() - strikes, 0))  # Jensen's bound

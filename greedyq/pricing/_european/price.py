@@ -73,9 +73,8 @@ def _check_grid(grid: Any, model: BlackScholes) -> None:
         second = (rule.weights @ (x * x)).mean() + (rule.error**2 / rule.dim if is_variance else 0)
         standard = np.abs(rule.weights @ x).max() < 0.4 and 0.7 < second < 1.4
     if not standard:
-        raise ValueError(
-            f"grid must be for the standard normal law{f', not {law.name}' if law else ''}"
-        )
+        instead = f", not {law.name}" if law else ""
+        raise ValueError(f"grid must be for the standard normal law{instead}")
 
 
 def _check_variance(grid: Grid) -> None:
@@ -119,9 +118,10 @@ def _discounted(
     return payoff
 
 
-def _by_strike(option: Basket, row: Floats) -> Any:
-    """Return a row of results as an array if the option has a list of strikes, or as a float."""
-    return read_only(row) if np.ndim(option.strike) else float(row[0])
+def _price_in(found: Estimate, option: Basket) -> Estimate:
+    """Return the price in a result of `value_basket`: floats, or arrays for a list of strikes."""
+    shaped: Any = read_only if np.ndim(option.strike) else np.ndarray.item
+    return found._replace(value=shaped(found.value[0]), error=shaped(found.error[0]))
 
 
 def price(
@@ -219,10 +219,8 @@ def price(
     >>> round(pricing.price(lambda s: s.max(axis=1), model, 1, atol=0.01).value, 1)
     99.8
     """
-    maturity, options = (
-        _check(option, model, maturity),
-        check_accuracy_options(atol, rtol, max_evals),
-    )
+    maturity = _check(option, model, maturity)
+    options = check_accuracy_options(atol, rtol, max_evals)
     if grid is not None:
         _check_grid(grid, model)
         rule = as_grid(grid)
@@ -230,20 +228,15 @@ def price(
         _check_variance(rule)
         return Estimate(value, value * np.nan, len(rule), False)
     if isinstance(option, Basket):
-        value, error, evaluations, converged = value_basket(
-            option, model, maturity, options, rng, with_greeks=False
-        )
-        return Estimate(
-            _by_strike(option, value[0]), _by_strike(option, error[0]), evaluations, converged
-        )
+        found = value_basket(option, model, maturity, options, rng, with_greeks=False)
+        return _price_in(found, option)
     payoff = _discounted(option, model, maturity, control_variate)
     if maturity == 0 or not model.vol.any():
         value = np.asarray(payoff(np.zeros((1, model.dim))))[0]
         return Estimate(value if value.ndim else float(value), 0 * value, 1, True)
     # Only the factors that move some asset are integrated over.
-    law = EllipticalLaw(
-        np.zeros(model.dim), np.eye(model.dim)[:, (model._lower[model.vol > 0] != 0).any(axis=0)]
-    )
+    is_used = (model._lower[model.vol > 0] != 0).any(axis=0)
+    law = EllipticalLaw(np.zeros(model.dim), np.eye(model.dim)[:, is_used])
     return integrate(payoff, law, atol=atol, rtol=rtol, max_evals=max_evals, rng=rng)
 
 
@@ -305,27 +298,16 @@ def greeks(
     >>> pricing.greeks(pricing.Spread(4), model, maturity=1).delta.round(4)
     array([ 0.5127, -0.4471])
     """
-    maturity, options = (
-        _check(option, model, maturity),
-        check_accuracy_options(atol, rtol, max_evals),
-    )
+    maturity = _check(option, model, maturity)
+    options = check_accuracy_options(atol, rtol, max_evals)
     if not isinstance(option, Basket):
         raise TypeError("greeks needs a Basket, Call, Put or Spread, not a payoff function")
-    value, error, evaluations, converged = value_basket(
-        option, model, maturity, options, rng, with_greeks=True
-    )
-    shape = (*np.shape(option.strike), model.dim)
-    deltas, vegas = slice(1, 1 + model.dim), slice(1 + model.dim, None)
-    delta, delta_error = (
-        read_only((a[deltas].T / model.spot).reshape(shape)) for a in (value, error)
-    )
-    vega, vega_error = (
-        read_only((a[vegas].T * np.sqrt(maturity)).reshape(shape)) for a in (value, error)
-    )
-    estimate = Estimate(
-        _by_strike(option, value[0]), _by_strike(option, error[0]), evaluations, converged
-    )
-    return Greeks(estimate, delta, vega, delta_error, vega_error)
+    found = value_basket(option, model, maturity, options, rng, with_greeks=True)
+    shape, dim = (*np.shape(option.strike), model.dim), model.dim
+    delta, delta_error = (a[1 : 1 + dim].T / model.spot for a in found[:2])
+    vega, vega_error = (a[1 + dim :].T * np.sqrt(maturity) for a in found[:2])
+    arrays = (read_only(a.reshape(shape)) for a in (delta, vega, delta_error, vega_error))
+    return Greeks(_price_in(found, option), *arrays)
 
 
 def running_prices(
