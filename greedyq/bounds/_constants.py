@@ -162,13 +162,8 @@ def pierce_constant(d: int, r: float = 2, delta: float = 1) -> float:
     its integral in closed form.
     """
     (d, r), delta = _dimension_and_order(d, r), real_number(delta, "delta", 0, strict=True)
-    return float(
-        (r / d) ** (1 / d)
-        * delta
-        / r
-        * (1 + r / delta) ** (1 + delta / r + 1 / d)
-        * _minimum_over_epsilon(1, d, r)
-    )
+    factor = (r / d) ** (1 / d) * delta / r * (1 + r / delta) ** (1 + delta / r + 1 / d)
+    return float(factor * _minimum_over_epsilon(1, d, r))
 
 
 def pierce_log_constant(d: int, r: float = 2, delta: float = 1) -> float:
@@ -206,10 +201,8 @@ def pierce_log_constant(d: int, r: float = 2, delta: float = 1) -> float:
     its integral in closed form.
     """
     (d, r), delta = _dimension_and_order(d, r), real_number(delta, "delta", 0, strict=True)
-    return float(
-        (r / d * (1 + d + r / delta)) ** (1 / d)
-        * _minimum_over_epsilon(1 + 1 / d + delta / r, d, r)
-    )
+    factor = (r / d * (1 + d + r / delta)) ** (1 / d)
+    return float(factor * _minimum_over_epsilon(1 + 1 / d + delta / r, d, r))
 
 
 def pierce_mismatch_constant(d: int, s: float, r: float = 2, delta: float = 1) -> float:
@@ -317,12 +310,6 @@ def zador_pierce_constant(
     for name, value in (("radial", radial), ("peakless", peakless)):
         if not 0 < real_number(value, name) <= 1:
             raise ValueError(f"{name} must lie in (0, 1], not {value}")
-    shape = (
-        2
-        * real_number(distortion, "distortion", 1) ** 2
-        * radial ** (-1 / (d + r))
-        * peakless ** (-1 / d)
-    )
-    return float(
-        shape * (r / d) ** (1 / d) / ball_side(d, check_norm(norm)) * _minimum_over_epsilon(0, d, r)
-    )
+    distortion, side = real_number(distortion, "distortion", 1), ball_side(d, check_norm(norm))
+    shape = 2 * distortion**2 * radial ** (-1 / (d + r)) * peakless ** (-1 / d)
+    return float(shape * (r / d) ** (1 / d) / side * _minimum_over_epsilon(0, d, r))

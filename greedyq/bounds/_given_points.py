@@ -220,9 +220,8 @@ def holder_gradient_bound(
             f"gradient must return {grid.dim} values per point, not {gradients.shape[1]}"
         )
     linear = np.sqrt(grid.weights @ (gradients**2).sum(axis=1)) * stationarity_defect(grid, 2)
-    return float(
-        linear + real_number(holder, "holder", 0) / (1 + rho) * grid.lp_error(1 + rho) ** (1 + rho)
-    )
+    remainder = real_number(holder, "holder", 0) / (1 + rho) * grid.lp_error(1 + rho) ** (1 + rho)
+    return float(linear + remainder)
 
 
 def koksma_hlawka_bound(
@@ -291,6 +290,5 @@ def proinov_bound(points: ArrayLike, modulus: float | Callable[[float], float]) 
     for its constant :math:`C_d`.
     """
     radius = star_discrepancy(points) ** (1 / np.size(np.asarray(points)[0]))
-    return 4 * float(
-        modulus(radius) if callable(modulus) else real_number(modulus, "modulus", 0) * radius
-    )
+    omega = modulus(radius) if callable(modulus) else real_number(modulus, "modulus", 0) * radius
+    return 4 * float(omega)

@@ -7,12 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
 from .._support.checks import Integrand
-from ._constants import (
-    ball_side,
-    mismatch_exponent,
-    phi_root,
-    pierce_mismatch_constant,
-)
+from ._constants import ball_side, mismatch_exponent, phi_root, pierce_mismatch_constant
 from ._setting import checked_setting, negative_moment, size_factor
 
 
@@ -79,13 +74,8 @@ def mismatch_bound(
     """
     law, r, distance = setting = checked_setting(law, r, norm, transform)
     d, exponent = law.dim, mismatch_exponent(law.dim, s, r)
-    constant = (
-        2 ** (1 / d)
-        * (r / d) ** (r / (d * (d + r)))
-        * phi_root(epsilon, d, r)
-        * setting.length_scale
-        / ball_side(d, distance.p)
-    )
+    factor = 2 ** (1 / d) * (r / d) ** (r / (d * (d + r))) * phi_root(epsilon, d, r)
+    constant = factor * setting.length_scale / ball_side(d, distance.p)
     high, low = (negative_moment(g, e, law, s) for e in (exponent, r / d))
     return size_factor(n, 2, d) * constant * (high ** (1 / exponent) * low) ** (1 / (d + r))
 

@@ -6,12 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.checks import Integrand
-from ._constants import (
-    ball_side,
-    phi_root,
-    pierce_constant,
-    pierce_log_constant,
-)
+from ._constants import ball_side, phi_root, pierce_constant, pierce_log_constant
 from ._setting import checked_setting, negative_moment, size_factor
 
 
@@ -73,12 +68,8 @@ def general_bound(
     """
     law, r, distance = setting = checked_setting(law, r, norm, transform)
     d = law.dim
-    constant = (
-        phi_root(epsilon, d, r)
-        * (r / d) ** (1 / d)
-        * setting.length_scale
-        / ball_side(d, distance.p)
-    )
+    factor = phi_root(epsilon, d, r) * (r / d) ** (1 / d)
+    constant = factor * setting.length_scale / ball_side(d, distance.p)
     return size_factor(n, 1, d) * constant * negative_moment(g, r / d, law, r) ** (1 / r)
 
 

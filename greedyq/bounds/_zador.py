@@ -9,10 +9,7 @@ from .._build import sequence
 from .._laws import measure
 from .._laws.base import Law
 from .._support.distance import Distance
-from ._constants import (
-    zador_constant,
-    zador_pierce_constant,
-)
+from ._constants import zador_constant, zador_pierce_constant
 from ._setting import checked_setting, size_factor
 
 
@@ -75,9 +72,8 @@ def zador_limit(law: Any, r: float = 2, *, norm: float = 2, transform: Any = Non
     law, r, distance = setting = checked_setting(law, r, norm, transform)
     if law.is_singular(r):
         return 0.0
-    return (
-        zador_constant(law.dim, r, norm=distance.p) * setting.length_scale * _density_norm(law, r)
-    )
+    constant = zador_constant(law.dim, r, norm=distance.p)
+    return constant * setting.length_scale * _density_norm(law, r)
 
 
 def _shape_constants(law: Law, r: float, distance: Distance) -> dict[str, float]:
@@ -86,8 +82,8 @@ def _shape_constants(law: Law, r: float, distance: Distance) -> dict[str, float]
     Any other law is refused, and so is a scalar law that breaks the theorem's hypotheses.
     """
     if law.ellipsoid is not None:
-        # The density falls with the norm whose balls are its level sets. `ratio` bounds the
-        # largest over the least quotient of that norm and the distance's, and C is its root.
+        # The density is a decreasing function of the norm whose balls are its level sets. Divide
+        # that norm by the distance's: `ratio` bounds the quotient's maximum over its minimum.
         axes = law.ellipsoid if distance.matrix is None else distance.matrix @ law.ellipsoid
         ratio = np.linalg.cond(axes) * len(axes) ** abs(0.5 - 1 / distance.p)
         return {"distortion": max(float(np.sqrt(ratio)), 1.0)}
@@ -170,10 +166,6 @@ def zador_pierce_bound(
     """
     law, r, distance = setting = checked_setting(law, r, norm, transform)
     size = _density_norm(law, r) * setting.length_scale
-    return (
-        zador_pierce_constant(
-            law.dim, r, norm=distance.p, **(shape or _shape_constants(law, r, distance))
-        )
-        * size
-        * size_factor(n, 1, law.dim)
-    )
+    shape = shape or _shape_constants(law, r, distance)
+    constant = zador_pierce_constant(law.dim, r, norm=distance.p, **shape)
+    return constant * size * size_factor(n, 1, law.dim)

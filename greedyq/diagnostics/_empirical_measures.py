@@ -80,11 +80,8 @@ def limit_weights(grid: Grid | Sequence) -> Floats:
     grid = as_grid(grid)
     law, r = _known_law(grid), grid.r
     cells_of(grid).distance.require_full_rank()
-    return (
-        measure.density(law, grid.points, r) ** (r / (grid.dim + r))
-        * measure.density_power(law, r)
-        / len(grid)
-    )
+    heights = measure.density(law, grid.points, r) ** (r / (grid.dim + r))
+    return heights * measure.density_power(law, r) / len(grid)
 
 
 class Distances(NamedTuple):

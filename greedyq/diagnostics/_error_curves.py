@@ -1,5 +1,6 @@
 """The error of a sequence as a function of its size, compared with that of optimal grids."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,15 +79,9 @@ def optimal_ratio(seq: Sequence, sizes: ArrayLike, *, rng: Any = 0) -> Floats:
     >>> gq.diagnostics.optimal_ratio(gq.sequence("uniform", 3), [2, 3]).round(2)
     array([1.49, 1.  ])
     """
-    options = {
-        "r": checked_sequence(seq).r,
-        "norm": seq.norm,
-        "transform": seq.transform,
-        "rng": rng,
-    }
-    return np.array(
-        [g.error / optimal(seq.law, len(g), **options).error for g in grids_at(seq, sizes)]
-    )
+    checked_sequence(seq)
+    best = partial(optimal, seq.law, r=seq.r, norm=seq.norm, transform=seq.transform, rng=rng)
+    return np.array([grid.error / best(len(grid)).error for grid in grids_at(seq, sizes)])
 
 
 def mismatch_curve(seq: Sequence, s: float, sizes: ArrayLike) -> Floats:
@@ -154,6 +149,5 @@ def best_sizes(seq: Sequence, window: float = 1.25) -> Longs:
     minima = minima[sizes[minima] * window <= sizes[-1]]
     lo = np.searchsorted(sizes, sizes[minima] / window)
     hi = np.searchsorted(sizes, sizes[minima] * window, "right")
-    return sizes[
-        [i for i, a, b in zip(minima, lo, hi, strict=True) if a + scaled[a:b].argmin() == i]
-    ]
+    best = [i for i, a, b in zip(minima, lo, hi, strict=True) if a + scaled[a:b].argmin() == i]
+    return sizes[best]

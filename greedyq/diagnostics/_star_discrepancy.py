@@ -67,9 +67,8 @@ def star_discrepancy(points: ArrayLike, weights: ArrayLike | None = None) -> flo
     axes = [np.unique(np.append(column, 1.0), return_inverse=True) for column in x.reshape(n, -1).T]
     if len(axes) == 1:
         values, rank = axes[0]
-        return discrepancy.on_the_line(
-            values, np.bincount(rank[:n], masses, len(values)).astype(float)
-        )
+        totals = np.bincount(rank[:n], masses, len(values)).astype(float)
+        return discrepancy.on_the_line(values, totals)
     if (boxes := math.prod(len(values) for values, _ in axes)) > _MOST_BOXES:
         raise ValueError(
             f"{n:,} points in dimension {len(axes)} make {boxes:.1e} boxes, "

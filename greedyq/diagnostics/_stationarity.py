@@ -48,9 +48,8 @@ def stationarity_defect(grid: Grid | Sequence, p: float = 1, *, weighted: bool =
         raise ValueError(
             f"centroids are stationary only for norm 2, and this grid has norm {grid.norm:g}"
         )
-    distances = cells_of(grid).distance.lengths(
-        (grid.centroids - grid.points).reshape(len(grid), -1)
-    )
+    steps = (grid.centroids - grid.points).reshape(len(grid), -1)
+    distances = cells_of(grid).distance.lengths(steps)
     return float(np.average(distances**p, weights=grid.weights if weighted else None) ** (1 / p))
 
 
