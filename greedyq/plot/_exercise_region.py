@@ -18,16 +18,14 @@ from ._axes import axes_or_new
 def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
     """Return the times to draw, and a row for each coordinate with its low and high end."""
     if isinstance(result, Stopping):
-        # Three standard deviations about the mean, within the grid, at the first and last step.
+        # Three standard deviations about the mean, within the grid, on the first and last date.
         tree, ends = result.tree, []
         for grid in map(tree.grid, {1, len(tree.times) - 1}):
             x = grid.points.reshape(len(grid), -1)
             mean = grid.weights @ x
             reach = 3 * np.sqrt(np.abs(grid.weights @ (x - mean) ** 2))
-            ends += [
-                np.maximum(mean - reach, x.min(axis=0)),
-                np.minimum(mean + reach, x.max(axis=0)),
-            ]
+            ends.append(np.maximum(mean - reach, x.min(axis=0)))
+            ends.append(np.minimum(mean + reach, x.max(axis=0)))
         lo, hi = np.min(ends, axis=0), np.max(ends, axis=0)
         return tree.times[1:], np.column_stack([lo - (lo == hi), hi + (lo == hi)])
     model, spot = result.model, np.atleast_1d(result.model.spot)
@@ -45,24 +43,23 @@ def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_america
     """
     middles = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
     half = np.inf if is_american else times[-1] / 160
-    edges = np.column_stack(
-        [np.maximum(middles[:-1], times - half), np.minimum(middles[1:], times + half)]
-    )
+    left, right = np.maximum(middles[:-1], times - half), np.minimum(middles[1:], times + half)
     if not is_american:
-        edges[0, 0], edges[-1, 1] = max(times[0] - half, 0.0), times[-1] + half
+        left[0], right[-1] = max(times[0] - half, 0.0), times[-1] + half
     strips = np.zeros((len(y), 2 * len(times) - 1), bool)
     strips[:, ::2] = region
     heights = np.linspace(y[0], y[-1], len(y) + 1)
-    ax.pcolormesh(edges.ravel(), heights, strips, rasterized=True, **_shading())
+    _shade(ax, np.column_stack([left, right]).ravel(), heights, strips)
     rows, dates = np.nonzero(region[1:] != region[:-1])
     size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
     ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
     ax.set_xlim(left=0)
 
 
-def _shading() -> dict[str, Any]:
-    """Return the keywords of ``pcolormesh`` that shade true values and leave false ones white."""
-    return {"cmap": ListedColormap(["white", "#c6dbef"]), "vmin": 0, "vmax": 1}
+def _shade(ax: Axes, x: Floats, y: Floats, region: Any) -> None:
+    """Shade the true entries of ``region`` on the mesh of x and y, and leave the others white."""
+    colours = ListedColormap(["white", "#c6dbef"])
+    ax.pcolormesh(x, y, region, cmap=colours, vmin=0, vmax=1, rasterized=True)
 
 
 def exercise(
@@ -141,11 +138,10 @@ def exercise(
         x, y = (np.linspace(lo, hi, 300) for lo, hi in spans)
         states = np.stack(np.meshgrid(x, y), axis=2).reshape(-1, 2)
         region, ax = decide(t, states).reshape(len(y), len(x)), axes_or_new(ax)
-        ax.pcolormesh(x, y, region, rasterized=True, **_shading())
+        _shade(ax, x, y, region)
         if region.any() and not region.all():
             ax.contour(x, y, region, levels=[0.5], colors="C0", linewidths=1.2)
         ax.set(xlabel=f"{name} 1", ylabel=f"{name} 2", title=f"t = {t:.4g}")
-    ax.legend(
-        handles=[Patch(facecolor="#c6dbef", edgecolor="C0", label="exercise")], loc="upper right"
-    )
+    key = Patch(facecolor="#c6dbef", edgecolor="C0", label="exercise")
+    ax.legend(handles=[key], loc="upper right")
     return ax

@@ -33,10 +33,8 @@ def _grid_of_dimension(grid: Grid | Sequence, dim: int, picture: str) -> Grid:
 def _colour_scale(values: np.ndarray[Any, Any]) -> dict[str, Any]:
     """Return matplotlib's keywords to colour by weight, logarithmically if weights span decades."""
     wide = values.min() > 0 and values.max() > 300 * np.quantile(values, 0.1)
-    return {
-        "cmap": "viridis",
-        "norm": LogNorm() if wide else Normalize(min(values.min(), 0), values.max()),
-    }
+    norm = LogNorm() if wide else Normalize(min(values.min(), 0), values.max())
+    return {"cmap": "viridis", "norm": norm}
 
 
 def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes:
@@ -69,12 +67,8 @@ def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes
     grid, ax = _grid_of_dimension(grid, 1, "a plot of weights"), axes_or_new(ax)
     order = np.argsort(grid.points.ravel())
     x = grid.points.ravel()[order]
-    defaults = {
-        "marker": ".",
-        "linestyle": "",
-        "markersize": float(np.clip(60 / len(x) ** 0.5, 1.5, 8)),
-        "label": f"weights, n = {len(x):,}",
-    }
+    size, label = float(np.clip(60 / len(x) ** 0.5, 1.5, 8)), f"weights, n = {len(x):,}"
+    defaults = {"marker": ".", "linestyle": "", "markersize": size, "label": label}
     ax.plot(x, grid.weights[order], **defaults | style)
     with suppress(ValueError):  # the law has no known density
         ax.plot(x, limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
@@ -123,13 +117,8 @@ def errors(seq: Sequence, ax: Axes | None = None, *, scaled: bool = False, **sty
     ax.plot(sizes, factor * seq.errors[shown], **{"label": seq.law.name} | style)
     with suppress(ValueError):  # Zador's limit is not known
         if limit := zador_limit(seq.law, seq.r, norm=seq.norm, transform=seq.transform):
-            ax.plot(
-                sizes,
-                limit * factor * sizes ** (-1 / seq.dim),
-                "k--",
-                linewidth=1,
-                label="Zador's limit",
-            )
+            curve = limit * factor * sizes ** (-1 / seq.dim)
+            ax.plot(sizes, curve, "k--", linewidth=1, label="Zador's limit")
     root = "n" if seq.dim == 1 else f"n^{{1/{seq.dim}}}"
     ax.set(xscale="log", xlabel="n", ylabel=f"${root}\\,{name}$" if scaled else f"${name}$")
     ax.set_yscale("log" if not scaled and seq.errors[0] > 0 else "linear")
@@ -145,17 +134,10 @@ def _draw_polygons(grid: Grid, ax: Any, centre: Floats, size: float, linewidth: 
     # Four far corners close every outer cell, well outside the picture.
     corners = 10.0 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
     diagram = Voronoi(np.vstack([(grid.points - centre) / size, corners]))
-    polygons = [
-        centre + size * diagram.vertices[diagram.regions[k]]
-        for k in diagram.point_region[: len(grid)]
-    ]
-    patches = PolyCollection(
-        polygons,
-        array=grid.weights,
-        edgecolors="white",
-        linewidths=linewidth,
-        **_colour_scale(grid.weights),
-    )
+    regions = [diagram.regions[k] for k in diagram.point_region[: len(grid)]]
+    polygons = [centre + size * diagram.vertices[region] for region in regions]
+    patches = PolyCollection(polygons, array=grid.weights, **_colour_scale(grid.weights))
+    patches.set(edgecolor="white", linewidth=linewidth)
     return ax.add_collection(patches)
 
 
@@ -204,20 +186,14 @@ def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
     lo, hi = grid.points.min(axis=0), grid.points.max(axis=0)
     centre, size = 0.5 * (lo + hi), float((hi - lo).max()) or 1.0
     reach = 0.55 * np.where(hi > lo, hi - lo, size)
+    lo, hi = centre - reach, centre + reach
     linewidth = float(np.clip(12 / len(grid) ** 0.5, 0.02, 1))
     if grid.norm == 2 and grid.transform is None:
         patches = _draw_polygons(grid, ax, centre, size, linewidth)
     else:
-        patches = _draw_pixels(grid, ax, centre - reach, centre + reach)
-    ax.scatter(
-        grid.points[:, 0], grid.points[:, 1], s=12 * linewidth**2, color="white", linewidths=0
-    )
-    ax.set(
-        xlim=centre[0] + reach[0] * np.array([-1, 1]),
-        ylim=centre[1] + reach[1] * np.array([-1, 1]),
-        xlabel="$x_1$",
-        ylabel="$x_2$",
-    )
+        patches = _draw_pixels(grid, ax, lo, hi)
+    ax.scatter(*grid.points.T, s=12 * linewidth**2, color="white", linewidths=0)
+    ax.set(xlim=(lo[0], hi[0]), ylim=(lo[1], hi[1]), xlabel="$x_1$", ylabel="$x_2$")
     ax.set_aspect("equal" if reach.max() < 5 * reach.min() else "auto")
     if colorbar:
         ax.figure.colorbar(patches, ax=ax, label="weight")
@@ -246,17 +222,10 @@ def cloud(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
     if space.name != "3d":
         raise ValueError("ax must be 3-D axes: make them with projection='3d'")
     # Heavy points are also drawn larger, or the light ones around them would hide them.
-    sizes = np.clip(900 / len(grid) ** 0.5, 1, 60) * (
-        0.1 + np.abs(grid.weights / grid.weights.max()) ** 0.5
-    )
-    dots = space.scatter(
-        *grid.points.T,
-        c=grid.weights,
-        s=sizes,
-        depthshade=False,
-        linewidths=0,
-        **_colour_scale(grid.weights),
-    )
+    growth = 0.1 + np.abs(grid.weights / grid.weights.max()) ** 0.5
+    sizes = np.clip(900 / len(grid) ** 0.5, 1, 60) * growth
+    style = _colour_scale(grid.weights) | {"depthshade": False, "linewidths": 0}
+    dots = space.scatter(*grid.points.T, c=grid.weights, s=sizes, **style)
     space.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$x_3$")
     space.set_box_aspect((1, 1, 1), zoom=0.9)
     if colorbar:
@@ -270,23 +239,13 @@ def figure_of(item: Grid | Sequence, show: str | None) -> Figure:
     ``show`` names one picture. If it is None, the figure has the picture that suits the dimension,
     and for a sequence also its errors.
     """
-    pictures: dict[str, Any] = {
-        "weights": weights,
-        "cells": cells,
-        "cloud": cloud,
-        "errors": errors,
-    }
-    # The first three pictures are those of dimensions 1, 2 and 3.
-    names = (
-        [show]
-        if show
-        else list(pictures)[item.dim - 1 : 3][:1] + ["errors"] * isinstance(item, Sequence)
-    )
+    pictures: dict[str, Any] = {f.__name__: f for f in (weights, cells, cloud, errors)}
+    suited = {1: ["weights"], 2: ["cells"], 3: ["cloud"]}.get(item.dim, [])
+    names = [show] if show else suited + ["errors"] * isinstance(item, Sequence)
     if not names:
         raise ValueError(f"there is no picture of a grid of dimension {item.dim}")
     figure = Figure(figsize=(5.5 * len(names), 4.5), layout="constrained")
     for k, name in enumerate(names, 1):
-        pictures[name](
-            item, figure.add_subplot(1, len(names), k, projection="3d" if name == "cloud" else None)
-        )
+        ax = figure.add_subplot(1, len(names), k, projection="3d" if name == "cloud" else None)
+        pictures[name](item, ax)
     return figure
