@@ -35,6 +35,10 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"must be a positive integer, not {text!r}")
 
 
+def _add_output(parser: argparse.ArgumentParser, metavar: str, text: str) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=text)
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of ``greedyq`` and all its subcommands."""
     parser = _Parser(
@@ -58,13 +62,11 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="write the last grid, moved to have the law's mean and covariance",
     )
-    add(
-        "-o",
-        "--output",
-        required=True,
-        metavar="FILE",
-        help="the file to write: .csv, .parquet, .npz (which can be grown) or .txt (the "
-        "N_d_nopti layout); - writes CSV to standard output",
+    _add_output(
+        generate,
+        "FILE",
+        "the file to write: .csv, .parquet, .npz (which can be grown) or .txt (the N_d_nopti "
+        "layout); - writes CSV to standard output",
     )
     add("--kind", choices=KINDS, help="the kind of sequence; default: greedy")
     add("-r", "--r", type=float, help="the order of the error, above 0; default: 2")
@@ -145,13 +147,7 @@ def build_parser() -> argparse.ArgumentParser:
     many.add_argument(
         "jobs", metavar="JOBS.toml", help="a file of [[job]] tables, each with a name, a law and n"
     )
-    many.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="DIR",
-        help="the folder for each job's NAME.npz, and for manifest.json",
-    )
+    _add_output(many, "DIR", "the folder for each job's NAME.npz, and for manifest.json")
     many.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     where = many.add_mutually_exclusive_group()
     where.add_argument(
@@ -173,13 +169,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     plot = commands.add_parser("plot", help="draw a saved sequence or grid")
     plot.add_argument("file", metavar="FILE", help="the file to draw")
-    plot.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="PICTURE",
-        help="the image to write: .png, .svg or .pdf",
-    )
+    _add_output(plot, "PICTURE", "the image to write: .png, .svg or .pdf")
     plot.add_argument(
         "--show",
         choices=("weights", "errors", "cells", "cloud"),
@@ -194,15 +184,13 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _check_output(path: Path, *inputs: str | None) -> None:
-    """Refuse, before any work is done, an output that cannot be written or is one of the inputs."""
+def _check_output(path: Path, source: str | None) -> None:
+    """Refuse, before any work is done, an output that cannot be written or is the input."""
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: it is a folder, or its folder is read-only")
-    if path.exists() and any(
-        name and os.path.exists(name) and path.samefile(name) for name in inputs
-    ):
+    if source and os.path.exists(source) and path.exists() and path.samefile(source):
         raise ValueError(f"cannot write {path}: it is the input")
 
 

@@ -39,12 +39,9 @@ def _batch(args: argparse.Namespace) -> int:
             say(f"{kind}: {outcome.name}: {outcome.message}")
     counts = Counter(outcome.status for outcome in report.outcomes)
     if not args.quiet:
-        tally = ", ".join(
-            f"{counts[status]:,} {status}" for status in ("done", "skipped", "failed")
-        )
-        print(
-            f"{tally} in {report.seconds:.1f} s; {report.points_per_second:,.0f} points per second"
-        )
+        tally = ", ".join(f"{counts[key]:,} {key}" for key in ("done", "skipped", "failed"))
+        speed = f"{report.points_per_second:,.0f} points per second"
+        print(f"{tally} in {report.seconds:.1f} s; {speed}")
     return 1 if report.failed else 0
 
 
@@ -57,27 +54,19 @@ def _facts(path: FilePath) -> dict[str, Any]:
     facts: dict[str, Any]
     if archive.is_archive(path):
         meta = archive.summary(path, verify=True)
-        facts = {
-            "kind": meta["kind"] + ("" if meta["kind"] == "grid" else " sequence"),
-            "law": meta["law"] and meta["law"]["name"],
-        }
-        facts |= {"points": meta["n"], "dimension": meta["dim"]}
+        kind = meta["kind"] + ("" if meta["kind"] == "grid" else " sequence")
+        law = meta["law"] and meta["law"]["name"]
+        facts = {"kind": kind, "law": law, "points": meta["n"], "dimension": meta["dim"]}
         keys = "shape", "circular", "r", "norm", "error", "rule", "method", "samples", "order"
         facts |= {key: meta.get(key) for key in keys}
         facts["transform"] = meta.get("transform") and _describe_matrix(meta["transform"]["matrix"])
         facts["weights"] = None if meta.get("voronoi", True) else "not those of the points' cells"
-        facts |= {
-            "format": f"npz, version {meta['version']}",
-            "written by": f"greedyq {meta['greedyq']}",
-        }
+        facts["format"] = f"npz, version {meta['version']}"
+        facts["written by"] = f"greedyq {meta['greedyq']}"
     else:
         grid = load(path)
-        facts = {
-            "kind": "grid",
-            "law": grid.law and grid.law.name,
-            "points": len(grid),
-            "dimension": grid.dim,
-        }
+        law = grid.law and grid.law.name
+        facts = {"kind": "grid", "law": law, "points": len(grid), "dimension": grid.dim}
         facts |= {} if math.isnan(grid.error) else {"r": grid.r, "error": grid.error}
         facts["norm"] = None if grid.norm == 2 else grid.norm
         facts["transform"] = None if grid.transform is None else _describe_matrix(grid.transform)
@@ -113,10 +102,8 @@ def run(args: argparse.Namespace) -> int:
     commands = {
         "generate": generate, "batch": _batch, "info": _info, "plot": _plot, "compile": compile_all
     }  # fmt: skip
-    announces_compiling = (
-        on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
-    )
-    with collected_warnings() as messages, announced() if announces_compiling else nullcontext():
+    announces = on_a_terminal() and args.command != "compile" and not vars(args).get("quiet")
+    with collected_warnings() as messages, announced() if announces else nullcontext():
         try:
             status = commands[args.command](args)
         except BrokenPipeError:

@@ -42,11 +42,12 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
     old, new = found.pop("transform"), asked.pop("transform")
     if np.shape(old) != np.shape(new) or not (old is None or _is_close(old, new)):
         raise ValueError(f"cannot resume {path}: it was made with another transform")
-    for key, value in (asked | {"circular": asked.get("circular")}).items():
+    asked.setdefault("circular", None)  # compare it even if only the file has it
+    for key, value in asked.items():
         if found.get(key) != value and (seeded or key != "seed"):
             other = "another seed" if key == "seed" else f"{key} {found.get(key)}, not {value}"
             raise ValueError(f"cannot resume {path}: it was made with {other}")
-    # A file of this kind does not hold its law, so the law is passed again.
+    # A law that is stored as the kind "sampler" cannot be restored, so it is passed again.
     return stored if archive.summary(path)["law"]["kind"] != "sampler" else load(path, job.law)
 
 
@@ -62,11 +63,7 @@ def generate(args: argparse.Namespace) -> int:
     if args.output != PIPE and format_of(output) == ".parquet":
         parquet.require_pyarrow()
     not_for_job = ("command", "output", "resume", "quiet")
-    options = {
-        key: value
-        for key, value in vars(args).items()
-        if value is not None and key not in not_for_job
-    }
+    options = {k: v for k, v in vars(args).items() if v is not None and k not in not_for_job}
     job = job_from(options | {"name": "output"}, Path(), {}, shown)
     seq = begin_job(job)
     if args.resume and output.exists():

@@ -57,10 +57,8 @@ def job_from(
     known = [*(field.name for field in fields(Job)), "data", *_DATA_OPTIONS]
     for key in options.keys() - known:
         close = difflib.get_close_matches(key.lower(), known, 1)
-        raise ValueError(
-            f"unknown option {key!r}; "
-            + (f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}")
-        )
+        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+        raise ValueError(f"unknown option {key!r}; {hint}")
     reading = {key: options.pop(key) for key in _DATA_OPTIONS if key in options}
     if ("law" in options) == ("data" in options):
         raise ValueError("give either a law or data, and not both")
@@ -70,9 +68,8 @@ def job_from(
         raise ValueError("n is missing: give n, or error, or both")
     if "data" in options:
         path, columns = folder / str(options.pop("data")), reading.get("columns", [])
-        reading["columns"] = (
-            list(map(str, columns)) if isinstance(columns, list) else str(columns).split(",")
-        )
+        columns = columns if isinstance(columns, list) else str(columns).split(",")
+        reading["columns"] = list(map(str, columns))
         if "weights" in reading:
             reading["weights"] = str(reading["weights"])
         for flag in _DATA_FLAGS:
@@ -131,31 +128,22 @@ def _expand_sweep(table: dict[str, Any]) -> list[dict[str, Any]]:
     if math.prod(map(len, axes)) > _MOST_JOBS:
         raise ValueError(f"the sweep makes more than {_MOST_JOBS:,} jobs")
     settable = {field.name for field in fields(Job)} - {"name"} | {"data"}
+    texts = [str(value) for option, value in base.items() if option != "name"]
     for key in sweep.keys() - settable:
-        if not any(
-            f"{{{key}}}" in str(value) for option, value in base.items() if option != "name"
-        ):
+        if not any(f"{{{key}}}" in text for text in texts):
             raise ValueError(f"sweep.{key} is neither an option nor used as {{{key}}} in the law")
+    setting = [key for key in sweep if key in settable and f"{{{key}}}" not in str(base.get("law"))]
+    if isinstance(name := base.get("name"), str):
+        base["name"] += "".join(f"-{key}={{{key}}}" for key in sweep if f"{{{key}}}" not in name)
     jobs = []
     for combination in itertools.product(*axes):
         values = dict(zip(sweep, combination, strict=True))
-        options = base | {
-            key: value
-            for key, value in values.items()
-            if key in settable and f"{{{key}}}" not in str(base.get("law"))
-        }
-        if isinstance(base.get("name"), str):
-            options["name"] += "".join(
-                f"-{key}={{{key}}}" for key in sweep if f"{{{key}}}" not in base["name"]
-            )
+        options = base | {key: values[key] for key in setting}
         for (option, text), key in itertools.product(options.items(), values):
             if isinstance(text, str):
                 filling = str(values[key])
-                filling = (
-                    re.sub(r"[^\w.,=+()^-]+", "", filling.replace("*", "x"))
-                    if option == "name" and key in settable
-                    else filling
-                )
+                if option == "name" and key in settable:
+                    filling = re.sub(r"[^\w.,=+()^-]+", "", filling.replace("*", "x"))
                 options[option] = options[option].replace(f"{{{key}}}", filling)
         jobs.append(options)
     return jobs
@@ -201,13 +189,8 @@ def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
         document = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{name} is not valid TOML: {error}") from None
-    tables = document.get("job")
-    if (
-        document.keys() != {"job"}
-        or not isinstance(tables, list)
-        or not tables
-        or not all(isinstance(t, dict) for t in tables)
-    ):
+    tables = document["job"] if document.keys() == {"job"} else None
+    if not (tables and isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
         raise ValueError(f"{name} must hold [[job]] tables and nothing else")
     jobs: list[Job] = []
     files: dict[str, Empirical] = {}
@@ -218,8 +201,7 @@ def read_jobs(path: str | os.PathLike[str]) -> list[Job]:
                 label = options.get("name")
                 jobs.append(job_from(options, Path(path).parent, files))
         except (TypeError, ValueError, OSError) as error:
-            raise ValueError(
-                f"{name}, job {number}{f' ({label})' if label else ''}: {error}"
-            ) from None
+            where = f"{name}, job {number}" + (f" ({label})" if label else "")
+            raise ValueError(f"{where}: {error}") from None
     check_names(jobs)
     return jobs

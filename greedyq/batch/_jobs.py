@@ -22,6 +22,7 @@ from .._support.choices import KINDS, METHODS, RULES
 _STD_RATIO = 100  # columns whose standard deviations differ by a larger factor get a warning
 _STD_ENTRIES = 1 << 23  # larger data is thinned to about this many numbers for that check
 OWN_NORM = "kind 'product' takes no other norm: its error is in the l^r norm"
+_PLAIN = re.compile(r"\w[\w .,=+()^-]*")  # the form of a job's name
 # The file names that Windows reserves for devices.
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -41,8 +42,8 @@ class Job:
         The distribution, as text such as ``"gamma(2)"`` or ``"norm^3"``, or as data. Only these
         forms can be sent to a worker and compared with an earlier run.
     n : int, optional
-        The number of points, or with `error` the most. One of the two is required. A product or
-        Box-Müller sequence stops at its last grid with at most n points.
+        The number of points, or an upper limit on it if `error` is given. One of the two is
+        required. A product or Box-Müller sequence stops at its last grid with at most n points.
     kind : {"greedy", "product", "box-muller"}, default "greedy"
         Whether to build what `greedyq.sequence`, `greedyq.product` or `greedyq.box_muller` does.
         A product needs independent scalar laws, and takes `r`, which is also its norm. Box-Müller
@@ -106,14 +107,10 @@ class Job:
     circular: bool = False
 
     def __post_init__(self) -> None:
-        name = self.name
+        name, seed = self.name, self.seed
         if not isinstance(name, str):
             raise TypeError(f"name must be text, not {name!r}")
-        if (
-            not re.fullmatch(r"\w[\w .,=+()^-]*", name)
-            or _RESERVED.fullmatch(name)
-            or len(name.encode()) > 200
-        ):
+        if not _PLAIN.fullmatch(name) or _RESERVED.fullmatch(name) or len(name.encode()) > 200:
             raise ValueError(
                 "name must be a plain file name of letters, digits and . , = + - _ ( ), "
                 f"not {name!r}"
@@ -129,12 +126,8 @@ class Job:
         order_of(self.r), check_norm(self.norm)
         for option, choices in (("kind", KINDS), ("rule", RULES), ("method", METHODS)):
             one_of(getattr(self, option), option, choices)
-        if (
-            isinstance(self.seed, bool)
-            or not isinstance(self.seed, int | np.integer)
-            or self.seed < 0
-        ):
-            raise ValueError(f"seed must be a non-negative integer, not {self.seed!r}")
+        if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+            raise ValueError(f"seed must be a non-negative integer, not {seed!r}")
         if self.samples is not None:
             positive_integer(self.samples, "samples")
         self._check_against(resolve(self.law))

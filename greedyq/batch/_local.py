@@ -63,9 +63,8 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
         for t in threading.enumerate()
         if "tqdm" not in type(t).__module__
     )
-    context = multiprocessing.get_context(
-        "fork" if can_fork and sys.platform == "linux" else "spawn"
-    )
+    method = "fork" if can_fork and sys.platform == "linux" else "spawn"
+    context = multiprocessing.get_context(method)
     stop, signal_stop = context.Pipe(duplex=False)
     threads = max(thread_count() // workers, 1)
     with (
@@ -77,7 +76,7 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
                 trials = [pool.submit(int) for _ in range(workers)]  # starts the workers
-            if context.get_start_method() == "spawn" and all(t.exception() for t in trials):
+            if method == "spawn" and all(t.exception() for t in trials):
                 raise RuntimeError(_UNGUARDED)
             yield pool
         except BaseException:

@@ -92,9 +92,8 @@ def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
         with suppress(OSError, ValueError):
             meta = archive.summary(folder / f"{job.name}.npz", verify=True)
             if meta["job"] == fingerprint(job):
-                outcomes[job.name] = Outcome(
-                    job.name, "skipped", meta["n"], meta["error"], *earlier.get(job.name, ())
-                )
+                past = earlier.get(job.name, ())
+                outcomes[job.name] = Outcome(job.name, "skipped", meta["n"], meta["error"], *past)
     return outcomes
 
 
@@ -210,9 +209,8 @@ def run(
         stack.callback(lambda: _write_manifest(target, report()))
         stack.callback(remove_partial_files)
         if todo:
-            advance = stack.enter_context(
-                progress_bar(progress, len(outcomes) - len(todo), len(outcomes), "job")
-            )
+            skipped = len(outcomes) - len(todo)
+            advance = stack.enter_context(progress_bar(progress, skipped, len(outcomes), "job"))
             if client is None:
                 results = on_processes(todo, target, count)
             else:
@@ -220,7 +218,7 @@ def run(
             next_write = 0.0
             for done, (job, result) in enumerate(stack.enter_context(closing(results)), 1):
                 outcomes[job.name] = _receive(job, result, target)
-                advance(len(outcomes) - len(todo) + done)
+                advance(skipped + done)
                 if time.monotonic() > next_write:
                     with suppress(OSError):  # the final write reports a lasting fault
                         _write_manifest(target, report())

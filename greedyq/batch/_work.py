@@ -47,11 +47,8 @@ def work(job: Job, folder: Path | None) -> Result:
             seq = begin_job(job).grow(job.n, error=job.error)
             item = seq.grid().matched() if job.matched else seq
             reached = item.error if isinstance(item, Grid) else float(seq.errors[-1])
-            with (
-                atomic(folder / f"{job.name}.npz", follow=False)
-                if folder
-                else nullcontext(buffer) as file
-            ):
+            output = atomic(folder / f"{job.name}.npz", follow=False) if folder else None
+            with output or nullcontext(buffer) as file:
                 write_archive(item, file, fingerprint(job))
     except Exception as error:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
