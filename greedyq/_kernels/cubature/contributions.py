@@ -28,10 +28,8 @@ def _list_rows(
         spots = rows[len(rows) // 2 :]  # where that index's own points fall in the full grid
         spots[0] = 0
         for a in range(count):
-            first, full = (
-                nodes_before(rules, axes[a], level[a]),
-                rules.size[axes[a], grid.level[k, axes[a]]],
-            )
+            first = nodes_before(rules, axes[a], level[a])
+            full = rules.size[axes[a], grid.level[k, axes[a]]]
             new = rules.size[axes[a], level[a]] - first
             for p in range(filled - 1, -1, -1):
                 base = spots[p] * full + first
@@ -78,10 +76,8 @@ def contribute(
                 size *= rules.size[j, grid.level[k, j]]
         _list_rows(rules, grid, k, axes, count, rows)
         digit, last = axes[count:], axes[count - 1]
-        length, start = (
-            rules.size[last, grid.level[k, last]],
-            rules.start[last, grid.level[k, last]],
-        )
+        length = rules.size[last, grid.level[k, last]]
+        start = rules.start[last, grid.level[k, last]]
         for a in range(count):
             digit[a] = 0
         sums[:count] = 0.0

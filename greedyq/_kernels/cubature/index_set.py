@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..jit import Fields, Floats, Ints, Longs, helper, kernel
 
-NODE, WEIGHT, AT_PROBES = range(3)  # columns of Rules.table
+NODE, WEIGHT, AT_PROBES = range(3)  # columns of PackedRules.table
 INDICES, POINTS = range(2)  # entries of IndexSet.counts
 
 

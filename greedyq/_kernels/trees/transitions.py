@@ -73,11 +73,8 @@ def _write_cell_weights(
     cdf, density = _at(axis, wide(_CDF), first), _at(axis, wide(_DENSITY), first)
     for k in range(_whole_lanes(stop - first)):
         j = first + k
-        point, lower, upper = (
-            entry(axis, wide(POINT), j),
-            scratch[density + k],
-            scratch[density + k + 1],
-        )
+        point = entry(axis, wide(POINT), j)
+        lower, upper = scratch[density + k], scratch[density + k + 1]
         mass = max(scratch[cdf + k + 1] - scratch[cdf + k], 0.0)
         first_moment = (mean - point) * mass + (lower - upper)
         second_moment = (mean - point) * first_moment + std * std * mass
@@ -85,10 +82,8 @@ def _write_cell_weights(
         second_moment -= (entry(axis, wide(EDGE), j + 1) - point) * upper
         below, above = neighbour_weights(axis, j, first_moment, second_moment)
         scratch[_at(axis, wide(_OWN), j)] = mass - (below + above)
-        scratch[_at(axis, wide(_TO_BELOW), j)], scratch[_at(axis, wide(_TO_ABOVE), j)] = (
-            below,
-            above,
-        )
+        scratch[_at(axis, wide(_TO_BELOW), j)] = below
+        scratch[_at(axis, wide(_TO_ABOVE), j)] = above
 
 
 @inline
