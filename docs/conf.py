@@ -42,6 +42,7 @@ numpydoc_show_class_members = False
 numpydoc_class_members_toctree = False
 toc_object_entries_show_parents = "hide"
 
+smartquotes = False  # option values and flags must be printed as they are typed
 html_theme, html_title = "furo", f"greedyq {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 
