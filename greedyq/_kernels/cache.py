@@ -2,8 +2,8 @@
 
 Numba's own cache watches only the file that defines a kernel, though a kernel holds code from
 other files too. It also keeps an index from signatures to numbered files, updates it without a
-lock, and trusts whatever file it points to. Two cold processes, or one failed write, can
-leave one signature pointing at the code of another.
+lock, and trusts whatever file it points to. Two processes that compile at once, or one failed
+write, can leave one signature pointing at the code of another.
 
 Here there is no index. A file is named after its kernel, signature and processor, and starts with a
 checksum of that name, of the source of all kernels and of its own content. A file that fails the

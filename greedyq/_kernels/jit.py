@@ -5,9 +5,9 @@ child dies once its parent has run a parallel loop. They allocate nothing, so th
 compiled without reference counting, which would otherwise cost an atomic operation per
 array per call.
 
-There is no ``fastmath``, not even fused multiply-adds, outside `reordered`. Thousands of a
-scalar law's gains agree to twelve digits, so the order of its points is the same on every
-processor only if every operation is rounded alike.
+There is no ``fastmath`` outside `reordered`, and no fused multiply-add outside that and
+`simd.multiply_add`. Thousands of a scalar law's gains agree to twelve digits, so the order of its
+points is the same on every processor only if every operation is rounded alike.
 """
 
 import gc
@@ -26,7 +26,7 @@ from .numba_internals import NO_REFERENCE_COUNTING, use_our_cache
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
-# The fields of a NamedTuple as a plain tuple. Kernels take these, and name the fields again.
+# The fields of a NamedTuple as a plain tuple. A kernel rebuilds the NamedTuple from it.
 Fields = tuple[Any, ...]
 # Casts to int64. Numba compiles a helper anew for each integer type and for each literal that it
 # is called with, so casting such arguments keeps the compiled versions down to one.
@@ -57,7 +57,7 @@ def _without_collection() -> Iterator[None]:
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk where that is possible.
 
-    The function must lie in this package, since the cache notices no edit elsewhere.
+    The function must lie in ``_kernels/``, since the cache notices no edit elsewhere.
     """
     if numba.config.DISABLE_JIT:  # compiled code overflows and divides by 0 without a warning
         return np.errstate(all="ignore")(function)
@@ -89,7 +89,7 @@ def reordered(function: _F) -> _F:
 def spliced(function: _F) -> _F:
     """Paste a helper into its caller before compiling.
 
-    Numba optimises a function again inside every function above it, so each level of
+    Numba optimises a function again inside each of its callers and theirs, so each level of
     calls that disappears shortens the first compilation.
     """
     return cast(_F, njit(inline="always", **_OPTIONS)(function))

@@ -1,9 +1,12 @@
-"""All that greedyq uses of Numba's private names, which any release of Numba may change.
+"""The private names of Numba that greedyq uses, which any release of Numba may change.
 
 They serve three ends: to store compiled code in our `cache`, to keep a fork from interrupting the
 compiler, and to compile without reference counting. If one is missing or has changed, there is a
 warning, and every process compiles its kernels again. Results stay the same. Numba's own cache is
-never switched on instead, because it can serve outdated code.
+never switched on instead, because it can serve outdated code. Without the compiler's lock, a fork
+during a compilation may also leave the child unable to compile.
+
+`jit` and `simd` generate code through Numba's low-level extension interface, which is documented.
 """
 
 import pickle
@@ -65,7 +68,7 @@ def _variant(signature: Any, codegen: Any) -> str:
 
 
 class _DispatcherCache:
-    """The object that a kernel's dispatcher asks before it compiles, and hands the result after."""
+    """A dispatcher calls `load_overload` before it compiles a kernel, and `save_overload` after."""
 
     def __init__(self, kernel: str, inactive: Any) -> None:
         self._kernel, self._inactive = kernel, inactive
@@ -101,7 +104,7 @@ def use_our_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Make the dispatcher that Numba built for a function load from and save to our `cache`."""
     module = function.__module__.removeprefix(f"{__package__}.")
     try:
-        # Read first what is replaced, since assigning to a renamed attribute would pass silently.
+        # If Numba had renamed these, the assignment would pass unnoticed, but reading them fails.
         inactive = dispatcher._cache
         inactive.load_overload, inactive.save_overload  # noqa: B018
         dispatcher._cache = _DispatcherCache(f"{module}.{function.__name__}", inactive)

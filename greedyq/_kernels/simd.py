@@ -2,8 +2,8 @@
 
 The compiler vectorises plain loops only through memory, and cannot turn a comparison into a bit
 mask. A `Vector` has a fixed number of *lanes*, which LLVM maps to whatever registers the processor
-has. Arithmetic and comparisons work lane by lane, and a number stands for itself in every lane.
-Nothing is fused or reordered unless it is asked for.
+has. Arithmetic and comparisons work lane by lane, and a plain number is repeated in every lane.
+Nothing is fused or reordered unless it is asked for. The number of lanes must be a power of two.
 
 The first half of this file tells Numba the type of each operation, and emits its LLVM instructions.
 The second half has the functions that kernels call. The body of each says in NumPy what it does,
@@ -62,8 +62,8 @@ def _vector_among(*kinds: Any) -> Any:
 
 
 def _of(dtype: Any, lanes: Any) -> Any:
-    """Return the type of a vector, or None unless the number of lanes is a constant."""
-    is_known = isinstance(lanes, types.IntegerLiteral)
+    """Return the type of a vector, or None unless ``lanes`` is a constant power of two."""
+    is_known = isinstance(lanes, types.IntegerLiteral) and lanes.literal_value.bit_count() == 1
     return _VectorType(types.unliteral(dtype), lanes.literal_value) if is_known else None
 
 
@@ -162,7 +162,9 @@ def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = builder.bitcast(builder.gep(values[0], [at]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, keep, as data
+        builder.call(
+            hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)]
+        )  # a read of data, for all caches
     return context.get_dummy_value()
 
 
@@ -271,13 +273,13 @@ def rounded(a: Vector) -> Vector:
 
 @_compiled(lambda a: a, _lanewise(_exponent))
 def exponent_of(a: Vector) -> Vector:
-    """Return the floor of the binary logarithm of positive numbers."""
+    """Return the floor of the binary logarithm of positive numbers that are not subnormal."""
     return (np.frexp(a)[1] - 1).astype(a.dtype)
 
 
 @_compiled(lambda a: a, _lanewise(_two_to))
 def two_to(a: Vector) -> Vector:
-    """Return 2 to whole powers that neither overflow nor underflow."""
+    """Return 2^a, for whole numbers a at which that is a normal floating-point number."""
     return np.exp2(a)
 
 
@@ -298,12 +300,12 @@ def where(flags: Vector, a: Vector, b: Vector) -> Vector:
 
 @_compiled(lambda a, b: _vector_among(a, b), _lanewise(_larger))
 def larger(a: Vector, b: Vector) -> Vector:
-    return np.maximum(a, b)
+    return np.where(a > b, a, b)
 
 
 @_compiled(lambda a, b: _vector_among(a, b), _lanewise(_smaller))
 def smaller(a: Vector, b: Vector) -> Vector:
-    return np.minimum(a, b)
+    return np.where(a < b, a, b)
 
 
 @_compiled(lambda a: a.dtype, _by_halves(ir.IRBuilder.fadd))
