@@ -96,6 +96,17 @@ def test_payoffs_that_are_not_monotone_in_the_only_factor(seed):
     )
 
 
+def test_a_volatility_in_percent_is_refused_on_every_route():
+    model, seq = pricing.BlackScholes(100, 20, 0.05), gq.sequence("norm", 99)
+    for route in (
+        lambda: pricing.price(lambda s: np.maximum(s - 100, 0), model, 1, atol=1e-3),
+        lambda: pricing.price(pricing.Call(100), model, 1, grid=seq.grid()),
+        lambda: pricing.running_prices(pricing.Call(100), model, 1, seq),
+    ):
+        with pytest.raises(ValueError, match="percent"):
+            route()
+
+
 def test_random_baskets_against_quantlib():
     converged, disputed = 0, []
     for seed, row in enumerate(slow_references.stored("random_baskets")):

@@ -35,7 +35,6 @@ _MOST_FROM_HALF = 0.48  # a control variate's delta this far from 1/2 is rounded
 # `_MOST_OTHER_STD` of the standard deviation that the first causes.
 _MOST_OPPOSED, _FEW_FACTORS, _MOST_OTHER_STD = 0.3, 10, 0.1
 _LEAST_FOR_CHOICE = 20_000  # the least budget at which several first factors are tried
-_MOST_STD = 15.0  # vol * sqrt(maturity) up to which no exponential overflows
 
 
 def _least_distance(rows: Floats, bounds: Floats) -> Floats | None:
@@ -186,11 +185,6 @@ def value_basket(
     then by each ``vol * sqrt(maturity)``.
     """
     discount, std = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
-    if std.max() > _MOST_STD:
-        raise ValueError(
-            f"vol * sqrt(maturity) = {std.max():g} exceeds {_MOST_STD:g}; "
-            "give vol as a fraction, not in percent"
-        )
     sign = -discount if option.put else discount  # a put is a call on minus the basket
     amount = sign * option.weights * model.forward(maturity)
     strikes = sign * np.atleast_1d(option.strike)

@@ -17,6 +17,9 @@ from .._models import BlackScholes
 from .conditioning import value_basket
 
 _MOST_VARIANCE_LOST = 0.05  # the share of the law's variance that a grid may lack with no warning
+# The largest vol * sqrt(maturity). Beyond it exponentials overflow, and the value of a call lies
+# so far out in the tail that no rule finds it.
+_MOST_STD = 15.0
 
 
 class Greeks(NamedTuple):
@@ -54,7 +57,13 @@ def _check(option: Any, model: Any, maturity: float) -> float:
             "pricing.bermudan with one date values a European option"
         )
     check_option(option, model.dim)
-    return real_number(maturity, "maturity", 0)
+    maturity = real_number(maturity, "maturity", 0)
+    if (std := model.vol.max() * np.sqrt(maturity)) > _MOST_STD:
+        raise ValueError(
+            f"vol * sqrt(maturity) = {std:g} exceeds {_MOST_STD:g}; "
+            "give vol as a fraction, not in percent"
+        )
+    return maturity
 
 
 def _check_grid(grid: Any, model: BlackScholes) -> None:
@@ -187,8 +196,8 @@ def price(
     TypeError
         If the model is a `LocalVol`. Give `bermudan` one date instead.
     ValueError
-        If `grid` is not for the standard normal law. Also if a `Basket` is priced without a grid
-        and ``vol * sqrt(maturity)`` exceeds 15, as when a volatility is given in percent.
+        If `grid` is not for the standard normal law. Also if ``vol * sqrt(maturity)`` exceeds 15,
+        as when a volatility is given in percent, or if `control_variate` does not suit the option.
 
     Warns
     -----
