@@ -1,5 +1,6 @@
 """The order of the test files, and fixtures that run the command or a fresh interpreter."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -38,6 +39,10 @@ def pytest_collection_modifyitems(items):
         return next((k for k, start in enumerate(FIRST) if name.startswith(start)), others)
 
     items.sort(key=rank)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that the collector does not scan scipy, Numba and Dask again and again
 
 
 @pytest.fixture

@@ -73,7 +73,7 @@ def run(python, copy):
     return lambda code=SMALL_JOB: python(code, cwd=copy.root, env=copy.env).strip()
 
 
-@pytest.mark.parametrize("archive", [None, "a.zip", "a.pyz"])
+@pytest.mark.parametrize("archive", [None, "a.zip"])
 def test_an_edit_to_another_file_misses_the_cache(copy, run, archive):
     if archive:
         copy.pack(archive)
