@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         "layout); - writes CSV to standard output",
     )
     add("--kind", choices=KINDS, help="the kind of sequence; default: greedy")
-    add("-r", "--r", type=float, help="the order of the error, above 0; default: 2")
+    add("-r", "--r", type=float, help="the order of the error, from 1e-6 up; default: 2")
     add(
         "--norm",
         type=float,

@@ -27,8 +27,9 @@ def _integrate_whole(
     factors = law.factors()
     if factors is None or len(factors.laws) > _MOST_AXES:
         raise ValueError(
-            f"integrate needs up to {_MOST_AXES} independent coordinates or a normal law, not "
-            f"{law.name}; use its own cubature, gq.sequence(law, n).grid().integrate(f)"
+            f"integrate needs up to {_MOST_AXES} independent coordinates, a normal law, or data "
+            f"with at most max_evals rows, not {law.name}; "
+            "use its own cubature, gq.sequence(law, n).grid().integrate(f)"
         )
     budgeted = BudgetedIntegrand(f, lambda z: factors.place(z).reshape(shape), *options)
     return integrate_axes(budgeted, factors.laws, rng)

@@ -46,11 +46,11 @@ class Job:
         required. A product or Box-Müller sequence stops at its last grid with at most n points.
     kind : {"greedy", "product", "box-muller"}, default "greedy"
         Whether to build what `greedyq.sequence`, `greedyq.product` or `greedyq.box_muller` does.
-        A product needs independent scalar laws, and takes `r`, which is also its norm. Box-Müller
-        needs a standard normal law, and takes `circular`. Neither takes `rule`, `method`,
-        `samples` or `transform`, nor another `norm`.
+        A product needs independent scalar laws, and takes `r`; its error is in the l^r norm.
+        Box-Müller needs a standard normal law, and takes `circular`. Neither takes `rule`,
+        `method`, `samples`, `transform` or a `norm` of your choice.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     rule : {"gain", "inertia"}, default "gain"
         Whether the next point goes to the gap with the largest gain, or to that with the largest
         inertia. ``"inertia"`` needs the exact method.

@@ -139,7 +139,8 @@ def lipschitz_bound(grid: Grid | Sequence, lipschitz: float) -> float:
     Raises
     ------
     ValueError
-        If the weights are not the probabilities of the cells, as in a matched grid.
+        If the weights are not the probabilities of the cells, as in a matched grid. Weights from
+        a text file are trusted to be those probabilities, and are not checked.
 
     See Also
     --------

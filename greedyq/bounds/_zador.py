@@ -103,7 +103,7 @@ def _shape_constants(law: Law, r: float, distance: Distance) -> dict[str, float]
         raise ValueError(f"this needs a density, and {law.name} has atoms")
     if radial < 1e-6 or np.any(table.hi[:-1] != table.lo[1:]):
         raise ValueError(
-            f"the density of {law.name} is not almost radially non-increasing about its median"
+            f"the density of {law.name} is not almost radially non-increasing about the first point"
         )
     # An interval holds at least the half of each ball that faces the median.
     return {"radial": radial, "peakless": 1.0 if law.exact.fills_the_line else 0.5}

@@ -64,7 +64,8 @@ def optimal_ratio(seq: Sequence, sizes: ArrayLike, *, rng: Any = 0) -> Floats:
     seq : Sequence
         The sequence to measure.
     sizes : array_like of int
-        The numbers of points at which to measure it, none above ``len(seq)``.
+        The numbers of points at which to measure it, none above ``len(seq)``. For a product, each
+        is rounded down to an entry of ``seq.sizes``.
     rng : int or numpy.random.Generator or None, default 0
         The seed of the optimal grids' samples. A scalar law with a density or atoms needs none.
 
@@ -96,7 +97,8 @@ def mismatch_curve(seq: Sequence, s: float, sizes: ArrayLike) -> Floats:
     s : float
         The order of the error to measure, above 0.
     sizes : array_like of int
-        The numbers of points at which to measure it, none above ``len(seq)``.
+        The numbers of points at which to measure it, none above ``len(seq)``. For a product, each
+        is rounded down to an entry of ``seq.sizes``.
 
     Returns
     -------

@@ -158,8 +158,8 @@ class EarlyExercise:
         """Tell, for each set of prices at a given time, whether to exercise.
 
         At maturity the answer is True wherever the payoff is not 0. Before that, the first call
-        runs a backward induction again, and keeps up to 256 MB of each tree that it uses. If a
-        tree is larger, it is fastest to ask about the times in rising order.
+        runs a backward induction again, and keeps its values for later calls. On several assets
+        they may not all fit in memory, and it is then fastest to ask in rising order of time.
 
         Parameters
         ----------

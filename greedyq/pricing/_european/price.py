@@ -330,7 +330,8 @@ def running_prices(
     """Return the price of a European option after every step of a greedy sequence.
 
     The recursive cubature formula updates the price as points are added, so the payoff is
-    evaluated once at each point. There is no error estimate.
+    evaluated once at each point. There is no error estimate, and no warning that the early prices
+    are biased by the variance that a small grid lacks.
 
     Parameters
     ----------
