@@ -4,6 +4,8 @@ Each checks its arguments and picks an engine: the scalar engine if the law is o
 be integrated, and the sampled engine otherwise.
 """
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

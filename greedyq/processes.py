@@ -4,6 +4,8 @@ If every parameter of a process is a single number, m of its states have shape (
 have shape (m, dim). Parameters are per unit of time, in whatever unit the tree's dates have.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -59,6 +59,9 @@ def test_a_public_name_is_fully_documented(name):
     assert inspect.getdoc(item), "it has no docstring"
     if not callable(item):  # a property: its summary says what it holds
         return
+    if name != "greedyq.AccuracyWarning":
+        # Without `from __future__ import annotations`, help spells out ArrayLike in 300 characters.
+        assert "_SupportsArray" not in str(inspect.signature(item))
     if name.rpartition(".")[2] in RESULTS:
         optional.add("PR01")  # the constructor's parameters
         assert NumpyDocString(inspect.getdoc(item))["Attributes"]

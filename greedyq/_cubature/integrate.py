@@ -1,5 +1,7 @@
 """The public `integrate`, which reduces a law to data sets and independent coordinates."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

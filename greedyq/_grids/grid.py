@@ -1,5 +1,7 @@
 """The public `Grid`, and variants of it whose cells are measured only on demand."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -154,7 +156,7 @@ class Grid(Storable):
         s = order_of(s, "s")
         return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
 
-    def matched(self) -> "Grid":
+    def matched(self) -> Grid:
         """Return the grid with its points moved so that it has the law's mean and covariance.
 
         For r = 2 a grid's variance falls short of the law's by about ``error ** 2``, which biases

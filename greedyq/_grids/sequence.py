@@ -3,6 +3,8 @@
 It checks arguments, holds the lock and issues warnings. An engine supplies the abstract methods.
 """
 
+from __future__ import annotations
+
 import os
 from abc import abstractmethod
 from typing import Any, BinaryIO, Self, cast

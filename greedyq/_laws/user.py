@@ -3,6 +3,8 @@
 They only check and hold their arguments. `resolve` turns them into a `Law`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The public functions that build product sequences, and the checks on their arguments."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

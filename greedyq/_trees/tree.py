@@ -1,5 +1,7 @@
 """`tree` and `Tree`: check the arguments, choose the chain and its axes, and present them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial, reduce
@@ -57,7 +59,7 @@ class Stopping:
         The tree on which the problem was solved.
     """
 
-    def __init__(self, value: Any, tree: "Tree", policy: Policy) -> None:
+    def __init__(self, value: Any, tree: Tree, policy: Policy) -> None:
         self.value, self.tree, self._policy = value, tree, policy
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Bounds for any given points, greedy or not: on the next point's gain, and on cubature errors."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Distortion mismatch: bounds on e_s for a sequence that is greedy for r < s (section 3)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

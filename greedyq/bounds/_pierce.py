@@ -1,5 +1,7 @@
 """The paper's general bound on the greedy error, and the two that need only moments (section 2)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

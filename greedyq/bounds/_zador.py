@@ -1,5 +1,7 @@
 """Zador's limit and the hybrid Zador-Pierce bound, which both use a norm of the law's density."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The points and weights of a grid, compared with their limits for optimal grids."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The error of a sequence as a function of its size, compared with that of optimal grids."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The star discrepancy: checks the points, and ranks them for `_kernels/discrepancy.py`."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

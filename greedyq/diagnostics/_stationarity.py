@@ -1,5 +1,7 @@
 """How far points are from the centroids of their cells, and how fast that distance falls."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats

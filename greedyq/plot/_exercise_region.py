@@ -1,5 +1,7 @@
 """The picture of the region in which a stopping policy exercises."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

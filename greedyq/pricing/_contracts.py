@@ -1,5 +1,7 @@
 """The contracts: options on a weighted sum of assets, and the check of any payoff."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The market models: Black-Scholes assets, and one asset with a local volatility."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np

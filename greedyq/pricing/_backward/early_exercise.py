@@ -1,5 +1,7 @@
 """Bermudan and American options: check the arguments, and present the result."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 

@@ -1,5 +1,7 @@
 """European prices and Greeks: by conditioning, by adaptive integration, or on a given grid."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
