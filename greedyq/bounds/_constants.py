@@ -45,7 +45,7 @@ def zador_constant_range(d: int, r: float = 2, *, norm: float = 2) -> tuple[floa
     d : int
         The dimension, at least 1.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the :math:`\ell^p` norm that measures distances.
 
@@ -88,7 +88,7 @@ def zador_constant(d: int, r: float = 2, *, norm: float = 2) -> float:
     d : int
         The dimension, at least 1.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the :math:`\ell^p` norm that measures distances.
 
@@ -147,7 +147,7 @@ def pierce_constant(d: int, r: float = 2, delta: float = 1) -> float:
     d : int
         The dimension, at least 1.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     delta : float, default 1
         Above 0. The bound uses the moment of order :math:`r + \delta`.
 
@@ -181,7 +181,7 @@ def pierce_log_constant(d: int, r: float = 2, delta: float = 1) -> float:
     d : int
         The dimension, at least 1.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     delta : float, default 1
         Above 0. The bound's moment has a logarithm to the power :math:`r/d + \delta`.
 
@@ -223,7 +223,7 @@ def pierce_mismatch_constant(d: int, s: float, r: float = 2, delta: float = 1) -
     s : float
         The order of the error that is bounded, strictly between r and d + r.
     r : float, default 2
-        The order that the sequence is greedy for, above 0.
+        The order that the sequence is greedy for, at least 1e-6.
     delta : float, default 1
         Above 0. It sets :math:`\beta`, the power of the logarithm in the bound's moments.
 
@@ -280,7 +280,7 @@ def zador_pierce_constant(
     d : int
         The dimension, at least 1.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     radial : float, default 1
         The M in (0, 1] such that the density h has :math:`h(y) \ge M h(x)` whenever y is no farther
         from :math:`a_1` than x, in some norm :math:`\|\cdot\|_0`. Both x and y are in a set A that

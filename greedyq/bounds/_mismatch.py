@@ -53,7 +53,7 @@ def mismatch_bound(
     epsilon : float
         The :math:`\varepsilon` for which `g` is valid, strictly between 0 and 1/3.
     r : float, default 2
-        The order that the sequence is greedy for, above 0.
+        The order that the sequence is greedy for, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the distance :math:`\|x - y\| = |T (x - y)|_p`.
     transform : array_like or {"standardize", "whiten"}, optional
@@ -113,7 +113,7 @@ def pierce_mismatch_bound(
     s : float
         The order of the error that is bounded, strictly between r and d + r.
     r : float, default 2
-        The order that the sequence is greedy for, above 0.
+        The order that the sequence is greedy for, at least 1e-6.
     delta : float, default 1
         The :math:`\delta > 0` in the power of the logarithm.
     norm : float, default 2

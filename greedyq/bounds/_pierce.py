@@ -47,7 +47,7 @@ def general_bound(
     epsilon : float
         The :math:`\varepsilon` for which `g` is valid, strictly between 0 and 1/3.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the distance :math:`\|x - y\| = |T (x - y)|_p`.
     transform : array_like or {"standardize", "whiten"}, optional
@@ -100,7 +100,7 @@ def pierce_bound(
     n : int or array_like of int
         The number of points, at least 2.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     delta : float, default 1
         The amount :math:`\delta > 0` by which the moment's order exceeds r.
     norm : float, default 2
@@ -173,7 +173,7 @@ def pierce_log_bound(
     n : int or array_like of int
         The number of points, at least 2.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     delta : float, default 1
         The amount :math:`\delta > 0` by which the logarithm's power exceeds r / d.
     norm : float, default 2

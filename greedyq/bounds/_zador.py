@@ -36,7 +36,7 @@ def zador_limit(law: Any, r: float = 2, *, norm: float = 2, transform: Any = Non
         The distribution of X, in any form that `greedyq.sequence` takes: a scipy distribution,
         text such as ``"norm^2"``, a list of independent laws, or one of greedyq's law classes.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the distance :math:`\|x - y\| = |T (x - y)|_p`.
     transform : array_like or {"standardize", "whiten"}, optional
@@ -133,7 +133,7 @@ def zador_pierce_bound(
     n : int or array_like of int
         The number of points, at least 2.
     r : float, default 2
-        The order of the error, above 0.
+        The order of the error, at least 1e-6.
     norm : float, default 2
         The p, from 1 to ``np.inf``, of the distance :math:`\|x - y\| = |T (x - y)|_p`.
     transform : array_like or {"standardize", "whiten"}, optional
