@@ -29,7 +29,13 @@ def test_no_module_touches_another_folders_private_attributes():
         (path, n) for path, n in attributes if ast.unparse(n.value) not in ("self", "super()")
     ]
     own |= {(path.parent, n.attr) for path, n in set(attributes) - set(foreign)}
-    of_others = {"_make", "_replace", "_asdict", "_exit"}  # Python's own
+    of_others = {
+        "_make",
+        "_replace",
+        "_asdict",
+        "_exit",
+        "_getvalue",
+    }  # Python and Numba document them
     assert foreign
     foreign = [(path, n) for path, n in foreign if path.name != "numba_internals.py"]
     strays = [

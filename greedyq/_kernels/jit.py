@@ -114,9 +114,29 @@ def _pointer(_: Any, array: Any) -> Any:
     return (types.CPointer(array.dtype)(array), build) if array.layout == "C" else None
 
 
-def _checked_view(array: Any) -> Any:
-    return numba.carray(_pointer(array), array.size)
+@intrinsic
+def _flattened(_: Any, array: Any) -> Any:
+    """View an array as one of a single dimension, whose indices can be checked."""
+    flat = array.copy(ndim=1)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(array)(context, builder, args[0])
+        view = context.make_array(flat)(context, builder)
+        size = source.itemsize
+        context.populate_array(
+            view,
+            data=source.data,
+            shape=[source.nitems],
+            strides=[size],
+            itemsize=size,
+            meminfo=None,
+        )
+        return view._getvalue()
+
+    return flat(array), build
 
 
-if not numba.config.DISABLE_JIT:
-    raw = inline(_checked_view) if numba.config.BOUNDSCHECK else _pointer
+if numba.config.BOUNDSCHECK:
+    raw = _flattened
+elif not numba.config.DISABLE_JIT:
+    raw = _pointer
