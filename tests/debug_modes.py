@@ -61,7 +61,8 @@ JOBS = {
     "discrepancy": lambda: [
         diagnostics.star_discrepancy(np.cos(DATA[:20, :d]) ** 2) for d in (1, 3)
     ],
-    "integrate": lambda: [gq.integrate(lambda x: np.cos(x.sum(axis=1)), "norm^3", atol=1e-3).value],
+    # The axes differ, so that rounding does not decide which of them is refined first.
+    "integrate": lambda: gq.integrate(lambda x: np.cos(x @ [1, 0.6, 0.3]), "norm^3", atol=1e-3)[:1],
     "basket": lambda: [pricing.price(pricing.Spread(5), TWO_ASSETS, 1, atol=1e-3).value],
     "Gaussian tree": lambda: on_tree(processes.OrnsteinUhlenbeck([0, 0], [1, 4], corr=0.5), 225),
     "diffusion tree": lambda: on_tree(processes.Diffusion(0, 0, 1), 31),
