@@ -10,6 +10,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A child process must import the installed greedyq, as this one does, and not a checkout that
 # happens to be its working folder.
 os.environ["PYTHONSAFEPATH"] = "1"
+# Dozens of child processes import greedyq, and would otherwise each compile it to bytecode.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import matplotlib
 import pytest

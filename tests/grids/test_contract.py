@@ -13,6 +13,7 @@ import greedyq as gq
 
 DATA = np.random.default_rng(0).gamma(2, size=(3000, 3))
 SAMPLER = gq.Sampler(lambda rng, size: rng.random((size, 2)))
+JITTED_ONE = numba.njit(lambda x: np.ones(len(x)))
 KINDS = {
     "exact": lambda n: gq.sequence(stats.gamma(2, 1, 0.5), n),
     "inertia": lambda n: gq.sequence("norm", n, rule="inertia", r=1.5),
@@ -88,8 +89,7 @@ def test_vector_and_jitted_integrands(seq):
     np.testing.assert_allclose(
         both, np.c_[seq.integrals(wave), np.ones(len(both))], rtol=0, atol=1e-13
     )
-    jitted = numba.njit(lambda x: np.ones(len(x)))
-    assert seq.grid().integrate(jitted) == pytest.approx(1)
+    assert seq.grid().integrate(JITTED_ONE) == pytest.approx(1)
 
 
 def test_growth_shows_its_progress_and_changes_nothing_before_it(seq, kind, capsys):
