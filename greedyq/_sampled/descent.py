@@ -11,7 +11,8 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._support.distance import Distance, norms
-from .full_lloyd import Owners, cell_sums, lloyd_steps
+from .full_lloyd import lloyd_steps
+from .sample_tree import Owners, cell_sums
 
 _LONGER, _SHORTER = 1.3, 0.5  # the factors on a step length after a success, and after a failure
 _LONGEST = 4.0

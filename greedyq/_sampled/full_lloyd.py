@@ -12,20 +12,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._kernels.jit import Floats, Ints, Longs
+from .._kernels.jit import Floats
 from .._kernels.sampled.damping import damping, norm_curvature
 from .._kernels.sampled.kd_tree import SampleTree
-from .sample_tree import weights_of
+from .sample_tree import Owners, cell_sums, weights_of
 
-Owners = Ints | Longs | None  # the cell of each sample, or None if there is only one cell
 _LEAST_SQUARE = 1e-200  # smaller squared distances are raised to this, so that no power overflows
-
-
-def cell_sums(values: Floats, owner: Owners, n: int) -> Floats:
-    """Sum a value of each sample over each of n cells."""
-    if owner is None:
-        return values.sum(keepdims=True)
-    return np.bincount(owner, values, n).astype(np.float64)
 
 
 def lloyd_steps(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.jit import Fields, Floats, Ints
+from .._kernels.jit import Fields, Floats, Ints, Longs
 from .._kernels.nearest.squared_distances import LEAF, Norm, Singles, coordinates32, margins
 from .._kernels.sampled.assignment import Lists, assign_leaves, refresh_parents
 from .._kernels.sampled.kd_tree import FAN, NOTHING, ROOT, SampleTree
@@ -23,6 +23,7 @@ LEAST_INERTIA = 1e-305  # an inertia below this is losing digits to underflow
 _RUNS = 16  # the first cuts divide a sample into this many runs, which threads then sort
 _ENTRIES_PER_CALL = 1 << 19  # coordinates of samples that one call of a kernel handles
 _PAIRS_PER_CALL = 1 << 23  # leaves times points times dim, in one call of `assign_leaves`
+Owners = Ints | Longs | None  # the cell of each sample, or None if there is only one cell
 
 
 def _tree_order(rows: Floats, leaves: int) -> Ints:
@@ -143,6 +144,13 @@ def weights_of(tree: SampleTree) -> Floats:
     return tree.rows[:, -1]
 
 
+def cell_sums(values: Floats, owner: Owners, n: int) -> Floats:
+    """Sum a value of each sample over each of n cells."""
+    if owner is None:
+        return values.sum(keepdims=True)
+    return np.bincount(owner, values, n).astype(np.float64)
+
+
 def by_cell(tree: SampleTree, values: Floats | float, n: int) -> Floats:
     """Sum weight times value over each of n cells."""
-    return np.bincount(tree.owner, weights_of(tree) * values, n).astype(np.float64)
+    return cell_sums(weights_of(tree) * values, tree.owner, n)
