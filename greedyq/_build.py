@@ -1,7 +1,7 @@
 """The public functions `sequence`, `voronoi` and `optimal`.
 
 Each checks its arguments and picks an engine: the scalar engine if the law is on the line and can
-be integrated, and the sampled engine otherwise.
+be integrated, and the sampled engine otherwise. The medoid engine is used only on request.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from ._laws import resolve
 from ._laws.base import Law
 from ._laws.scalar import ScalarLaw
 from ._laws.transforms import distance_for
+from ._medoid.sequence import begin_medoids, observations_of
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
 from ._scalar.cells import in_distance
@@ -33,7 +34,7 @@ Transform = ArrayLike | Literal["standardize", "whiten"] | None
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
     """Check that a method and a rule suit a law.
 
-    Return the scalar law if the scalar engine is to be used, and None for the sampled engine.
+    Return the scalar law if the scalar engine is to be used, and None for the other engines.
     """
     one_of(rule, "rule", RULES)
     if one_of(method, "method", METHODS) in ("auto", "exact") and law.exact is not None:
@@ -42,6 +43,8 @@ def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
         raise ValueError(
             f"method 'exact' needs a scalar law with a density or atoms, not {law.name}"
         )
+    if method == "medoid":
+        observations_of(law)
     if rule != "gain":
         raise ValueError(f"rule {rule!r} needs the exact scalar method; use rule='gain' here")
     return None
@@ -64,6 +67,9 @@ def begin(
             seed_from(rng)  # no seed is needed, but an invalid one is an error for every law
         greedy = GreedyPoints(exact, r, rule, None if given is None else given[:, 0])
         return ScalarSequence(greedy, distance)
+    if method == "medoid":
+        samples = None if samples is None else positive_integer(samples, "samples")
+        return begin_medoids(law, r, distance, given, seed_from(rng), samples)
     sampling = sampling_for(law, r, rng, samples, distance)
     sampling.check_memory(1)
     given = np.empty((0, law.dim)) if given is None else given
@@ -80,7 +86,7 @@ def sequence(
     norm: float = 2,
     transform: Transform = None,
     rule: Literal["gain", "inertia"] = "gain",
-    method: Literal["auto", "exact", "lloyd", "clvq"] = "auto",
+    method: Literal["auto", "exact", "lloyd", "clvq", "medoid"] = "auto",
     start: ArrayLike | None = None,
     rng: Any = None,
     samples: int | None = None,
@@ -115,13 +121,16 @@ def sequence(
         Which gap between neighbouring points gets the next point. ``"gain"`` takes the gap
         where the error falls most, as the definition demands. ``"inertia"`` takes the gap that
         contributes most to the error, and needs the exact method.
-    method : {"auto", "exact", "lloyd", "clvq"}, default "auto"
+    method : {"auto", "exact", "lloyd", "clvq", "medoid"}, default "auto"
         ``"exact"`` integrates a scalar law, and finds the globally best point. ``"lloyd"``
         (Lloyd's fixed-point iteration) and ``"clvq"`` (stochastic gradient descent) fit each
         point to a sample, and find a good local optimum. ``"auto"`` is exact where that is
-        possible, and Lloyd's method elsewhere.
+        possible, and Lloyd's method elsewhere. ``"medoid"`` takes the best row of `Empirical` data,
+        and gives its position in ``indices``; with ``r=1`` that is fast forward selection. Above
+        100,000 distinct rows, it takes the best of a sample of them.
     start : array_like of shape (m,) or (m, d), optional
         Distinct points with which the sequence begins, in this order. They count towards `n`.
+        For medoids they must be rows of the data.
     rng : int or numpy.random.Generator, optional
         Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
         will do. By default each call draws different samples.
@@ -129,6 +138,8 @@ def sequence(
         The size of the sample that points are fitted to, and of the independent sample that
         gives errors and weights. By default both grow with `n`. Data is always measured on
         every row, but may be fitted on a subset of this size. The exact method ignores it.
+        For medoids it is the number of rows drawn at each step in the search for candidates; if
+        it is at least the number of rows, every row is a candidate.
     progress : bool, default False
         Whether to show a progress bar.
 
@@ -142,8 +153,8 @@ def sequence(
     TypeError
         If neither `n` nor `error` is given.
     ValueError
-        If the law has no moment of order `r`, the method or rule does not suit the law, or
-        the size or error asked for is out of reach.
+        If the law has no moment of order `r`, the method or rule does not suit the law, a
+        medoid's `start` is not a row, or the size or error asked for is out of reach.
 
     Warns
     -----
@@ -169,6 +180,9 @@ def sequence(
     (array([0.5   , 0.1667, 0.8333]), array([0.3333, 0.3333, 0.3333]))
     >>> len(gq.sequence("norm", error=0.01))
     189
+    >>> rows = gq.sequence(gq.Empirical([9, 1, 2, 3, 8]), 2, r=1, method="medoid")
+    >>> rows.indices, rows.points, rows.weights
+    (array([3, 0]), array([3., 9.]), array([0.6, 0.4]))
     """
     n, error = check_target(n, error)
     seq = begin(law, r, rule, method, start, rng, samples, norm, transform)

@@ -12,10 +12,11 @@ from ._files.streams import FilePath, rereadable
 from ._grids.grid import Grid
 from ._grids.sequence import Sequence
 from ._grids.stored import StoredCells, restore_grid
-from ._kernels.jit import Floats
+from ._kernels.jit import Floats, Longs
 from ._laws import resolve
 from ._laws.base import Law
 from ._laws.stored import restore_law
+from ._medoid.sequence import restore_medoids
 from ._product.box_muller import restore_box_muller
 from ._product.sequence import restore_product
 from ._sampled.sequence import restore_sampled
@@ -26,6 +27,7 @@ from ._voronoi import measure
 _ENGINES: dict[str, Callable[[Any, Meta, Arrays], Sequence]] = {
     "scalar": restore_scalar,
     "sampled": restore_sampled,
+    "medoid": restore_medoids,
     "product": restore_product,
     "box-muller": restore_box_muller,
 }
@@ -41,19 +43,21 @@ def _from_archive(path: FilePath, given: Law | None) -> Sequence | Grid:
 
 
 def _from_parquet(path: FilePath, law: Law | None) -> Grid:
-    points, weights, meta = parquet.read_grid(path)
+    points, weights, indices, meta = parquet.read_grid(path)
     if meta is None:
-        return _bare_grid(points, weights, law)
-    return restore_grid(law, meta, {"points": points, "weights": weights}, measure)
+        return _bare_grid(points, weights, indices, law)
+    arrays = {"points": points, "weights": weights, "indices": indices}
+    return restore_grid(law, meta, arrays, measure)
 
 
-def _bare_grid(points: Floats, weights: Floats, law: Law | None) -> Grid:
-    """Make a grid from a file that lists only points and weights.
+def _bare_grid(points: Floats, weights: Floats, indices: Longs | None, law: Law | None) -> Grid:
+    """Make a grid from a file that lists only points, weights and perhaps indices.
 
     It is taken to have r = 2 and the Euclidean distance. Without a law its error is NaN.
     """
     cells = StoredCells(points, 2.0, law, measure, {})
-    return Grid(points, weights, np.sqrt(cells.moments(2.0).sum()) if law else np.nan, 2.0, cells)
+    error = np.sqrt(cells.moments(2.0).sum()) if law else np.nan
+    return Grid(points, weights, error, 2.0, cells, indices=indices)
 
 
 def _from_text(path: FilePath, law: Law | None) -> Grid:

@@ -91,11 +91,15 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--method",
         choices=METHODS,
-        help="integrate the law (exact), or fit points to a sample (lloyd, clvq); default: auto, "
-        "which is exact for a scalar law and otherwise lloyd",
+        help="integrate the law (exact), fit points to a sample (lloyd, clvq), or choose rows of "
+        "the data (medoid); default: auto, which is exact for a scalar law and otherwise lloyd",
     )
     add("--seed", type=int, help="the seed of the samples; default: 0")
-    add("--samples", type=_count, help="the sample size; by default it grows with n")
+    add(
+        "--samples",
+        type=_count,
+        help="the sample size, which by default grows with n; for medoids, rows drawn at each step",
+    )
     add(
         "--resume",
         action="store_true",

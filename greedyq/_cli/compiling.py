@@ -62,6 +62,12 @@ def _sampled() -> None:
         _use(begin("norm^2", norm=norm, method=method, rng=0).grow(60))
 
 
+def _medoids() -> None:
+    data = gq.Empirical(np.random.default_rng(0).random((300, 2)))
+    for norm in 2, 1:
+        _use(begin(data, norm=norm, method="medoid", rng=0, samples=4).grow(60))
+
+
 def _products() -> None:
     for seq in gq.product("norm * expon", 99), gq.box_muller(2, 99):
         _use(seq)
@@ -90,7 +96,7 @@ def _trees() -> None:
     pricing.bermudan(pricing.Spread(1), two, [1, 2], atol=0.1).exercise(1, [[9, 9]])
 
 
-_ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _products, _integrals, _trees]
+_ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _medoids, _products, _integrals, _trees]
 
 
 def _require_a_cache() -> None:

@@ -54,7 +54,7 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
 def _write_to_stdout(item: Grid | Sequence, shown: bool | float) -> None:
     """Write CSV to standard output, with no progress bar if the rows go to a terminal."""
     with progress_bar(not sys.stdout.isatty() and shown, 0, len(item), "row", "writing") as report:
-        write_csv(item.points, item.weights, sys.stdout.buffer, report)
+        write_csv(item.points, item.weights, sys.stdout.buffer, report, item.indices)
 
 
 def generate(args: argparse.Namespace) -> int:

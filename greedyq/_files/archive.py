@@ -12,7 +12,7 @@ import numpy as np
 from .._version import __version__
 from .streams import FilePath, name_of
 
-VERSION = 3  # the newest format version; a file is written in the oldest that can hold it
+VERSION = 4  # the newest format version; a file is written in the oldest that can hold it
 Meta = dict[str, Any]  # a file's metadata: any values that JSON can hold
 Arrays = dict[str, Any]  # a file's arrays, by name
 

@@ -8,19 +8,21 @@ The last row holds zeros, and then those two means over the whole law. The colum
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import orjson
 
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._support.progress import Reporter
 from .._support.threads import slices
 from .bulk import read_table
 from .streams import FilePath, name_of
 
 _NUMBERS_AT_ONCE = 1 << 15  # numbers that are formatted and written at a time
+ROW = "row"  # the heading of the last column of medoids, which holds their indices
 
 
 def _csv_rows(block: Floats) -> bytes:
@@ -36,13 +38,18 @@ def _csv_rows(block: Floats) -> bytes:
     return text.tobytes()
 
 
+def _indexed_csv_rows(block: Floats) -> bytes:
+    """Return rows of CSV whose last column holds integers."""
+    return _csv_rows(block).replace(b".0\n", b"\n")
+
+
 def _fixed_width_rows(block: Floats) -> bytes:
     row = "%25.16e" * block.shape[1] + "\n"
     return (row * len(block) % tuple(block.ravel().tolist())).encode()
 
 
 def _write_rows(
-    file: BinaryIO, columns: list[Floats], format_rows: Callable[[Floats], bytes], report: Reporter
+    file: BinaryIO, columns: list[Any], format_rows: Callable[[Floats], bytes], report: Reporter
 ) -> None:
     """Write arrays side by side, a chunk of rows at a time, and report the rows done."""
     for part in slices(len(columns[0]), _NUMBERS_AT_ONCE // sum(c[0].size for c in columns) + 1):
@@ -56,10 +63,15 @@ def column_names(points: Floats) -> list[str]:
     return [*axes, "weight"]
 
 
-def write_csv(points: Floats, weights: Floats, file: BinaryIO, report: Reporter) -> None:
-    """Write the headings, and then the coordinates and weight of each point."""
-    file.write(f"{','.join(column_names(points))}\n".encode())
-    _write_rows(file, [points, weights], _csv_rows, report)
+def write_csv(
+    points: Floats, weights: Floats, file: BinaryIO, report: Reporter, indices: Longs | None = None
+) -> None:
+    """Write the headings, and then the coordinates, weight and any index of each point."""
+    file.write(f"{','.join(column_names(points) + [ROW] * (indices is not None))}\n".encode())
+    if indices is None:
+        _write_rows(file, [points, weights], _csv_rows, report)
+    else:
+        _write_rows(file, [points, weights, indices], _indexed_csv_rows, report)
 
 
 def write_nopti(
@@ -108,10 +120,27 @@ def points_and_weights(
     return (values[:, 0] if is_scalar else values[:, :-1]).copy(), values[:, -1].copy()
 
 
-def read_csv(path: FilePath) -> tuple[Floats, Floats]:
-    """Return the points and weights that `write_csv` wrote."""
+def read_indices(headings: list[str], read: Callable[[list[int]], Floats]) -> Longs | None:
+    """Return the column of indices, if there is one. ``read`` gives the columns at some positions.
+
+    Another program's grid may have a column of that name with other content, which is ignored.
+    """
+    with suppress(ValueError):
+        values = read([headings.index(ROW)])[:, 0]
+        if np.all((values >= 0) & (values < 2.0**53) & (values == np.floor(values))):
+            return values.astype(np.int64)
+    return None
+
+
+def read_csv(path: FilePath) -> tuple[Floats, Floats, Longs | None]:
+    """Return the points, weights and indices that `write_csv` wrote."""
     sheet, columns = read_table(path, lambda sheet: grid_columns(path, sheet.names))
-    return points_and_weights(path, sheet.names, sheet.all_numbers(columns)[0])
+    points, weights = points_and_weights(path, sheet.names, sheet.all_numbers(columns)[0])
+
+    def read(chosen: list[int]) -> Floats:
+        return read_table(path, lambda _: chosen)[0].all_numbers(chosen)[0]
+
+    return points, weights, read_indices(sheet.names, read)
 
 
 def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], float]:

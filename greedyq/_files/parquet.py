@@ -8,13 +8,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._support.checks import missing_extra
 from .._support.progress import Reporter, silent
 from .._support.threads import slices
 from .._version import __version__
 from .archive import Meta
-from .layouts import column_names, grid_columns, points_and_weights
+from .layouts import ROW, column_names, grid_columns, points_and_weights, read_indices
 from .streams import FilePath, name_of
 
 _KEY = b"greedyq"  # the key under which a grid's metadata is stored in the file's schema
@@ -46,15 +46,21 @@ def _checksum(points: Floats, weights: Floats) -> int:
     return zlib.crc32(np.ascontiguousarray(weights).data, of_points)
 
 
-def write(points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Reporter) -> None:
+def write(
+    points: Floats, weights: Floats, meta: Meta, file: BinaryIO, report: Reporter,
+    indices: Longs | None = None,
+) -> None:  # fmt: skip
     """Write a grid with the same columns as in CSV, and its metadata as JSON in the schema."""
     arrow, names = require_pyarrow(), column_names(points)
     meta = meta | {"greedyq": __version__, "checksum": _checksum(points, weights)}
-    schema = arrow.schema([(name, arrow.float64()) for name in names], {_KEY: json.dumps(meta)})
+    fields = [(name, arrow.float64()) for name in names]
+    fields += [] if indices is None else [(ROW, arrow.int64())]
+    schema = arrow.schema(fields, {_KEY: json.dumps(meta)})
     options = {"use_dictionary": False, "compression": "none"}  # the floats barely compress
     with arrow.parquet.ParquetWriter(file, schema, **options) as writer:
         for part in slices(len(points), _NUMBERS_PER_GROUP // len(names) + 1):
             columns = [*points.reshape(len(points), -1)[part].T, weights[part]]
+            columns += [] if indices is None else [indices[part]]
             writer.write_table(arrow.table(columns, schema=schema))
             report(part.stop)
 
@@ -110,13 +116,14 @@ def opened(path: FilePath) -> Iterator[Columns]:
             raise ValueError(f"{name} is not a whole Parquet file: {error}") from None
 
 
-def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
-    """Return the points, the weights and the metadata that `write` wrote.
+def read_grid(path: FilePath) -> tuple[Floats, Floats, Longs | None, Meta | None]:
+    """Return the points, the weights, the indices and the metadata that `write` wrote.
 
     The metadata is None if the file has none, or if the columns have been changed since.
     """
     with opened(path) as file:
         values = file.numbers(grid_columns(path, file.names))
+        indices = read_indices(file.names, file.numbers)
     if not np.isfinite(values).all():
         raise ValueError(f"{file.name} is not a grid: it holds a null, NaN or infinity")
     points, weights = points_and_weights(path, file.names, values)
@@ -125,4 +132,4 @@ def read_grid(path: FilePath) -> tuple[Floats, Floats, Meta | None]:
         is_own = meta.keys() >= _REQUIRED_KEYS and meta["checksum"] == _checksum(points, weights)
     except (LookupError, ValueError, AttributeError):
         is_own = False
-    return points, weights, meta if is_own else None
+    return points, weights, indices, meta if is_own else None

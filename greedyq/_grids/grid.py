@@ -58,11 +58,14 @@ class Grid(Storable):
     array([1, 0, 2])
     """
 
+    _indices: Longs | None = None
+
     def __init__(
-        self, points: Floats, weights: Floats, error: float, r: float, cells: Cells, order: int = 1
-    ) -> None:
+        self, points: Floats, weights: Floats, error: float, r: float, cells: Cells, order: int = 1,
+        indices: Longs | None = None,
+    ) -> None:  # fmt: skip
         self._points, self._weights, self._cells = points, weights, cells
-        self.error, self.r, self.order = float(error), r, order
+        self.error, self.r, self.order, self._indices = float(error), r, order, indices
 
     def __len__(self) -> int:
         return len(self._points)
@@ -85,6 +88,14 @@ class Grid(Storable):
         the tree's own. Weights of higher order can be negative.
         """
         return read_only(self._weights)
+
+    @property
+    def indices(self) -> Longs | None:
+        """For medoids, each point's position in the data as it was passed; otherwise None.
+
+        Of equal rows it is the first. A matched grid has None, since its points have moved.
+        """
+        return None if self._indices is None else read_only(self._indices)
 
     @property
     def dim(self) -> int:
@@ -303,7 +314,7 @@ class Grid(Storable):
             The file to write. Its suffix picks the format:
 
             - ``.npz`` holds the points, the weights and the cells' errors and centroids.
-            - ``.csv`` holds the points and weights.
+            - ``.csv`` holds the points and weights, and for medoids the `indices` as ``row``.
             - ``.parquet`` holds those, with the error and the law's name. It needs pyarrow.
             - ``.txt``, or a name that ends in ``_nopti``, gives the ``N_d_nopti`` layout: a row
               for each point, with its weight, its coordinates and the errors of its cell.
@@ -325,6 +336,7 @@ class Grid(Storable):
 
     def _state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)
+        arrays.update({} if self._indices is None else {"indices": self._indices})
         for name, s in stored_orders(self.r).items():
             with suppress(ValueError):  # the moment is infinite, or the law is not known
                 arrays[name] = self._cells.moments(s)

@@ -119,6 +119,15 @@ class Sequence(Storable):
             return read_only(self._weights_cache)
 
     @property
+    def indices(self) -> Longs | None:
+        """For medoids, each point's position in the data as it was passed; otherwise None.
+
+        Of equal rows it is the first. The shape is (n,), and ``data[indices]`` equals `points`.
+        """
+        indices = self._indices(self._size)
+        return None if indices is None else read_only(indices)
+
+    @property
     def sizes(self) -> Longs:
         """The number of points after each step: 1, 2, ..., n, unless steps add slabs."""
         return read_only(np.arange(1, self._size + 1, dtype=np.int64))
@@ -335,7 +344,7 @@ class Sequence(Storable):
             The file to write. Its suffix picks the format:
 
             - ``.npz`` holds all that is needed to grow the sequence again.
-            - ``.csv`` holds the points and weights.
+            - ``.csv`` holds the points and weights, and for medoids the `indices` as ``row``.
             - ``.parquet`` holds those, with the error and the law's name. It needs pyarrow.
             - ``.txt``, or a name that ends in ``_nopti``, gives the ``N_d_nopti`` layout: a row
               for each point, with its weight, its coordinates and the errors of its cell.
@@ -357,10 +366,18 @@ class Sequence(Storable):
 
     def _state(self, arrays: Arrays) -> Meta:
         meta = self._options() | self._distance.description()
-        meta["law"] = self._law.state(self.r, arrays)
+        meta["law"] = self._law_state(arrays)
         arrays.update(sizes=self.sizes, errors=self.errors)
         meta |= self._stored_state(arrays)
         return meta | {"n": len(self), "dim": self.dim, "error": float(arrays["errors"][-1])}
+
+    def _law_state(self, arrays: Arrays) -> Meta:
+        """Store the law, in the form that the engine needs to resume."""
+        return self._law.state(self.r, arrays)
+
+    def _indices(self, n: int) -> Longs | None:
+        """Return the `indices` of the first n points."""
+        return None
 
     def _summary(self) -> Meta:
         return self.grid()._summary()

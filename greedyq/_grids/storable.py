@@ -7,7 +7,7 @@ from .._files import archive, parquet
 from .._files.archive import Arrays, Meta
 from .._files.layouts import write_csv
 from .._files.streams import FilePath, atomic, format_of
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._laws.stored import version_for
 from .._support.arrays import OwnsArrays
 from .._support.progress import Reporter, progress_bar
@@ -24,6 +24,9 @@ class Storable(OwnsArrays, ABC):
         @property
         def weights(self) -> Floats: ...
 
+        @property
+        def indices(self) -> Longs | None: ...
+
         def __len__(self) -> int: ...
 
     def _save(self, path: FilePath, progress: bool) -> None:
@@ -34,9 +37,11 @@ class Storable(OwnsArrays, ABC):
             if suffix == ".npz":
                 write_archive(self, file)
             elif suffix == ".csv":
-                write_csv(self.points, self.weights, file, report)
+                write_csv(self.points, self.weights, file, report, self.indices)
             elif suffix == ".parquet":
-                parquet.write(self.points, self.weights, self._summary(), file, report)
+                parquet.write(
+                    self.points, self.weights, self._summary(), file, report, self.indices
+                )
             else:
                 self._write_nopti(file, report)
 
@@ -62,4 +67,4 @@ def write_archive(item: Storable, file: BinaryIO, job: str | None = None) -> Non
     meta: Meta = item._state(arrays) | {"job": job}
     needs_3 = meta["r"] < 1 or any(key in meta for key in ("norm", "transform", "circular"))
     needs_3 |= meta["kind"] == "product" and meta["r"] != 2
-    archive.write(file, meta, arrays, 3 if needs_3 else version_for(meta["law"] or {}))
+    archive.write(file, meta, arrays, max(3 if needs_3 else 1, version_for(meta["law"] or {})))

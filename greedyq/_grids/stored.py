@@ -68,7 +68,9 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     if law is not None and law.dim != meta["dim"]:
         raise RefusalError(f"law has dimension {law.dim} but the file's points have {meta['dim']}")
     points, weights = (np.asarray(arrays[name], np.float64) for name in ("points", "weights"))
-    if weights.shape != points.shape[:1] or points.ndim not in (1, 2):
+    indices = None if arrays.get("indices") is None else np.asarray(arrays["indices"], np.int64)
+    lengths = {array.shape for array in (weights, indices) if array is not None}
+    if lengths != {points.shape[:1]} or points.ndim not in (1, 2):
         raise ValueError("its arrays do not fit together")
     if law is None and meta["law"] and meta["law"]["text"]:
         with suppress(ValueError):
@@ -77,4 +79,4 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
     cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
     cells.has_voronoi_weights, cells.distance = meta["voronoi"], restore_distance(meta)
-    return Grid(points, weights, error, r, cells, meta["order"])
+    return Grid(points, weights, error, r, cells, meta["order"], indices)

@@ -33,7 +33,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .base import Law
+from .base import Law, Observations
 from .from_scipy import CLASSIC, classic_law, multivariate_law, new_style_law
 from .kde import kde_law
 from .mixture import mix
@@ -44,7 +44,7 @@ from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, ContinuousLaw, ScalarLaw
 from .tabulate.source import Source, Vectorised
 from .text import ScipySpec, parse, with_defaults
-from .user import Density, Empirical, Mixture, Sampler
+from .user import Density, Empirical, FileRows, Mixture, Sampler
 
 
 def _from_spec(spec: ScipySpec) -> Law:
@@ -78,6 +78,16 @@ def _independent(laws: Any) -> Law:
     if len(axes := [law for law in blocks if isinstance(law, ScalarLaw)]) == len(blocks):
         return IndependentLaw(axes)
     return BlockLaw([as_sampled(law) for law in blocks])
+
+
+def _from_data(data: Empirical) -> Law:
+    """Return the law of a user's data, which also keeps the data as it was passed."""
+    values, weights = data.data, data.weights
+    name = f"{len(values):,} data values"
+    law = AtomicLaw(name, values, weights) if values.ndim == 1 else DataLaw(values, weights)
+    numbers = data.numbers if isinstance(data, FileRows) else None
+    law.observed = Observations(values, weights, numbers)
+    return law
 
 
 def _from_factors(factors: list[ScipySpec]) -> Law:
@@ -122,9 +132,7 @@ def resolve(law: Any) -> Law:
         pdf = Vectorised(law.pdf, "pdf")
         return ContinuousLaw(Source(repr(law), pdf, *law.support, law.breakpoints))
     if isinstance(law, Empirical):
-        if law.data.ndim == 1:
-            return AtomicLaw(f"{len(law.data):,} data values", law.data, law.weights)
-        return DataLaw(law.data, law.weights)
+        return _from_data(law)
     if isinstance(law, Sampler):
         return DrawnLaw(repr(law), law.draw)
     hint = "a scipy law, its name as text, a list of laws, "

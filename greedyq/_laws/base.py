@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._files.archive import Arrays, Meta
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._support.arrays import OwnsArrays
 from .tabulate.tables import density_at, gauss_nodes
 
@@ -43,6 +43,19 @@ class Moments(NamedTuple):
     root: Floats
 
 
+class Observations(NamedTuple):
+    """Data as the user passed it: in its order, with its repeats and its rows of weight 0."""
+
+    values: Floats  # of shape (m,) or (m, d)
+    weights: Floats | None
+    numbers: Longs | None  # each row's number in its file, if some rows there were left out
+
+    @property
+    def rows(self) -> Floats:
+        """The values, with shape (m, d) even if they are scalars."""
+        return self.values.reshape(len(self.values), -1)
+
+
 class Law(OwnsArrays, ABC):
     """A probability distribution whose parameters have been checked.
 
@@ -60,6 +73,7 @@ class Law(OwnsArrays, ABC):
     # then a weight; the weights need not sum to 1. The sampled engine and `integrate` use the rows
     # to sum over the law exactly.
     rows: Floats | None = None
+    observed: Observations | None = None  # if the law is a user's `Empirical`; medoids need it
 
     def __init__(self, name: str, text: str | None = None) -> None:
         self.name, self.text = name, text

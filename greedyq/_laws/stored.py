@@ -9,8 +9,8 @@ import numpy as np
 from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from . import from_text
-from .base import Law
+from . import from_text, resolve
+from .base import Law, Observations
 from .kde import KdeLaw
 from .multivariate.composite import BlockLaw, SampledMixtureLaw
 from .multivariate.drawn import AbsentLaw
@@ -20,14 +20,32 @@ from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, LatticeLaw, StoredLaw
 from .tabulate.low_order_medians import median
 from .tabulate.tables import ErrorBound, Tabulated, assemble, moments
+from .user import FileRows
 
 _Composite = BlockLaw | SampledMixtureLaw
+_FIRST_VERSION = {"mixed table": 2, "kde": 2, "blocks": 2, "mixture": 2, "observed": 4}
 
 
 def version_for(about: Meta) -> int:
     """Return the first version of the file format that can hold a law with this `Law.state`."""
-    own = 2 if about.get("kind") in ("mixed table", "kde", "blocks", "mixture") else 1
+    own = _FIRST_VERSION.get(about.get("kind", ""), 1)
     return max([own, *map(version_for, about.get("laws", []))])
+
+
+def observed_state(law: Law, arrays: Arrays) -> Meta:
+    """Do as `Law.state` does, but store the law's data as the user passed it."""
+    assert law.observed is not None
+    parts = law.observed._asdict().items()
+    arrays.update({f"law_{name}": array for name, array in parts if array is not None})
+    return {"kind": "observed", "name": law.name}
+
+
+def observed_digest(data: Observations) -> str:
+    """Return a hash of a user's data, which depends on the order of the rows too."""
+    digest = hashlib.sha256(repr(data.values.shape).encode())
+    for array in data:
+        digest.update(b"none" if array is None else np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:12]
 
 
 def restore_law(
@@ -89,6 +107,11 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             return EllipticalLaw(arrays[f"{prefix}_mean"], arrays[f"{prefix}_factor"], df)
         case "data":
             return DataLaw.from_rows(arrays[f"{prefix}_rows"], about["scalar"])
+        case "observed":
+            values, weights, numbers = (arrays.get(f"{prefix}_{k}") for k in Observations._fields)
+            if values is None or not (numbers is None or numbers.shape == values.shape[:1]):
+                raise ValueError("its law is inconsistent")
+            return resolve(FileRows(values, weights, numbers))
         case "kde":
             data = DataLaw.from_rows(arrays[f"{prefix}_rows"], False)
             return KdeLaw(about["name"], data, arrays[f"{prefix}_factor"])

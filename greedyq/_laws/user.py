@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, Longs
 from .._support.arrays import read_only
 from .._support.checks import finite_array, require_callable
 
@@ -117,6 +117,14 @@ class Empirical:
 
     def __repr__(self) -> str:
         return f"Empirical(<data of shape {self.data.shape}>)"
+
+
+class FileRows(Empirical):
+    """Data from a file. ``numbers`` gives each row's number there, unless none was left out."""
+
+    def __init__(self, data: ArrayLike, weights: ArrayLike | None, numbers: Longs | None) -> None:
+        super().__init__(data, weights)
+        self.numbers = numbers
 
 
 def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:

@@ -71,9 +71,17 @@ def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> Sampl
     Coordinates are divided by ``unit``, a power of two, and weights by their sum. Rows of weight 0
     are dropped. Owners, distances and costs are not set until `assign` is called.
     """
-    dim, total = rows.shape[1] - 1, rows[:, -1].sum()
+    total = rows[:, -1].sum()
     if not rows[:, -1].min() / total > 0:
         rows = rows[rows[:, -1] / total > 0]
+    return ordered_tree(rows, total, r, unit, distance)[0]
+
+
+def ordered_tree(
+    rows: Floats, total: float, r: float, unit: float, distance: Distance
+) -> tuple[SampleTree, Ints]:
+    """Return the tree of all the rows, whose weights sum to ``total``, and their order in it."""
+    dim = rows.shape[1] - 1
     rows, used = np.require(rows, requirements=["C", "A", "W"]), -(-len(rows) // LEAF)
     leaves, size = 1 << (used - 1).bit_length(), used * LEAF
     order, factors = _tree_order(rows, leaves), np.append(np.full(dim, 1 / unit), 1 / total)
@@ -95,7 +103,7 @@ def build_tree(rows: Floats, r: float, unit: float, distance: Distance) -> Sampl
         np.zeros(1) if span is None else span.flatten(), span is not None,
     )  # fmt: skip
     in_parallel(lambda s: write_leaf_copies(tuple(tree), leaves + s.start, leaves + s.stop), parts)
-    return tree
+    return tree, order
 
 
 def new_search(tree: SampleTree) -> Fields:

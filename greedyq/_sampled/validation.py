@@ -5,7 +5,7 @@ that one sample measures is an *epoch*. Each new point's cell takes mass from ea
 *transfers* are recorded, and give the weights at every earlier size and the recursive cubature.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,9 +16,17 @@ from .._kernels.sampled.kd_tree import SampleTree
 from .._kernels.sampled.transfers import Transfers, record_transfers
 from .._support.arrays import OwnsArrays, enlarged
 from .sample_tree import assign, by_cell, new_search, total_inertia
-from .sampling import VALIDATION, Sampling
+from .sampling import VALIDATION
 
 _DONORS_PER_POINT = 16  # transfers allotted to each new point; `measure` adds room if they run out
+
+
+class Samples(Protocol):
+    """A source of validation samples. `Sampling` is one, and documents these methods."""
+
+    def tree(self, role: int, n: int, unit: float) -> SampleTree: ...
+
+    def last(self, role: int, n: int) -> int: ...
 
 
 class Epoch(NamedTuple):
@@ -35,7 +43,7 @@ class Validation(OwnsArrays):
     Points are images divided by ``unit``, and inertias are measured on that scale.
     """
 
-    def __init__(self, sampling: Sampling, unit: float) -> None:
+    def __init__(self, sampling: Samples, unit: float) -> None:
         self.sampling, self.unit = sampling, unit
         self.transfers = Transfers(
             inertia=np.zeros(1), offsets=np.zeros(2, np.int64), donors=np.zeros(0, np.int32),
@@ -99,7 +107,7 @@ class Validation(OwnsArrays):
                 out[first - 1 : stop], stop = part[first - 1 :], first
         return out
 
-    def _tree_for_next(self, points: Floats) -> SampleTree:
+    def tree_for_next(self, points: Floats) -> SampleTree:
         """Return the sample that measures the next point, assigned to all earlier points."""
         sampling, count = self.sampling, len(self)
         if self.tree is not None and count < self._tree_serves:
@@ -119,7 +127,7 @@ class Validation(OwnsArrays):
     def measure(self, points: Floats) -> None:
         """Record the transfers and inertias of those ``points`` that are not yet measured."""
         while len(self) < len(points):
-            tree, old = self._tree_for_next(points), self.transfers
+            tree, old = self.tree_for_next(points), self.transfers
             stop = min(len(points), self.sampling.last(VALIDATION, len(self) + 1))
             room = int(old.offsets[len(self)]) + stop + _DONORS_PER_POINT * (stop - len(self))
             self.transfers = Transfers(

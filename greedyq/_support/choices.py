@@ -4,6 +4,6 @@ This module imports nothing, so that the command's parser can use it before NumP
 """
 
 RULES = ("gain", "inertia")
-METHODS = ("auto", "exact", "lloyd", "clvq")
+METHODS = ("auto", "exact", "lloyd", "clvq", "medoid")
 KINDS = ("greedy", "product", "box-muller")
 TRANSFORMS = ("standardize", "whiten")

@@ -1,12 +1,15 @@
 """Progress bars, and remarks to the user."""
 
+import itertools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
-Reporter = Callable[[int], None]  # takes the count done so far
+# Takes the count done so far. A fraction in it is the share that is done of a slow next item.
+Reporter = Callable[[float], None]
+_EARLY_COUNT, _EARLY_REPORTS = 500, 20  # of a growing sequence, whose time is mostly compilation
 
 
 def say(message: str) -> None:
@@ -19,7 +22,7 @@ def on_a_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def silent(done: int) -> None:
+def silent(done: float) -> None:
     """Report nothing."""
 
 
@@ -37,20 +40,22 @@ def progress_bar(
         return
     from tqdm.auto import tqdm
 
-    # A delayed bar with no label is that of a growing sequence. It also waits for the first 500
-    # points, whose time is mostly compilation.
-    delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
+    # A delayed bar with no label is that of a growing sequence. It also waits until either the
+    # early points or the early reports are past.
+    delay, least = (shown, 0 if label else _EARLY_COUNT) if isinstance(shown, float) else (0.0, 0)
     scaled = total is None or total > 9999
     new_bar = partial(tqdm, desc=label, total=total, unit=unit, unit_scale=scaled, delay=delay)
+    reports = itertools.count()
     bars: list[tqdm[Any]] = []
     with ExitStack() as stack:
 
-        def report(count: int) -> None:
-            count = min(count, total or count)
+        def report(reached: float) -> None:
+            count, share = int(min(reached, total or reached)), reached % 1
             if bars:
+                bars[0].set_postfix_str(f"next {share:.0%}" if share else "", refresh=False)
                 bars[0].update(max(count - bars[0].n, 0))
-            elif count >= least:
-                bars.append(stack.enter_context(new_bar(initial=count)))
+            elif count >= least or next(reports) > _EARLY_REPORTS:
+                bars.append(stack.enter_context(new_bar(initial=count, miniters=0)))
 
         report(done)
         yield report

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from .._files.data import read_data
+from .._files.data import read_data, read_numbered
 from .._files.streams import read_text
-from .._laws.user import Empirical
+from .._laws.user import Empirical, FileRows
 from .._support.checks import one_of, positive_integer, real_number
 from .._support.choices import TRANSFORMS
 from ._jobs import OWN_NORM, Job, check_names
@@ -80,9 +80,9 @@ def job_from(
         if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
             raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
         if (key := repr((path, reading))) not in files:
-            rows, weights = read_data(path, **reading, progress=progress)
+            table = read_numbered(path, **reading, progress=progress)
             try:
-                files[key] = Empirical(rows, weights)
+                files[key] = FileRows(*table)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"{path}: {error}") from None
         options["law"] = files[key]

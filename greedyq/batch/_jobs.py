@@ -13,7 +13,7 @@ from .._kernels.jit import Floats
 from .._laws import resolve
 from .._laws.base import Law
 from .._laws.transforms import check_norm, check_transform
-from .._laws.user import Empirical
+from .._laws.user import Empirical, FileRows
 from .._product.box_muller import BoxMullerSequence
 from .._product.builders import begin_product
 from .._support.checks import one_of, order_of, positive_integer, warn
@@ -54,13 +54,15 @@ class Job:
     rule : {"gain", "inertia"}, default "gain"
         Whether the next point goes to the gap with the largest gain, or to that with the largest
         inertia. ``"inertia"`` needs the exact method.
-    method : {"auto", "exact", "lloyd", "clvq"}, default "auto"
+    method : {"auto", "exact", "lloyd", "clvq", "medoid"}, default "auto"
         ``"exact"`` integrates a scalar law, while ``"lloyd"`` and ``"clvq"`` fit points to a
         sample. ``"auto"`` is exact where that is possible, and Lloyd's method elsewhere.
+        ``"medoid"`` chooses rows of the data.
     seed : int, default 0
         The seed of the samples, at least 0.
     samples : int, optional
-        The size of the samples. By default it grows with n.
+        The size of the samples. By default it grows with n. For medoids it is the number of rows
+        drawn at each step.
     error : float, optional
         Stop at the first size whose error :math:`e_r` is at most this.
     matched : bool, default False
@@ -208,6 +210,8 @@ def fingerprint(job: Job) -> str:
         digest.update(repr(job.law.data.shape).encode())
         for array in (job.law.data, job.law.weights):
             digest.update(b"" if array is None else array.data)
+        if job.method == "medoid" and isinstance(job.law, FileRows) and job.law.numbers is not None:
+            digest.update(job.law.numbers.data)
     return digest.hexdigest()
 
 

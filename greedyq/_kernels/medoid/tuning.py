@@ -1,0 +1,19 @@
+"""The tuned numbers of the medoid engine."""
+
+# These decide which rows are chosen.
+TIE_TOLERANCE = 1e-12  # gains within this relative amount of the largest one tie with it
+EXACT_ROWS = 100_000  # the most distinct rows that are all candidates; the time grows as its square
+DRAWS = 32  # rows drawn at each step beyond that; more find rarer clusters, and cost in proportion
+LLOYD_STEPS = 4  # taken from each drawn row; each costs a pass over the data
+NEAR_A_DRAW = 8  # rows that become candidates around the point where those steps end
+NEAR_THE_BEST = 32  # rows that become candidates around the best one, and around its cell's centre
+# Coordinates in a part of the data. Each part is summed alone, so this also sets the rounding.
+PART = 1 << 19
+
+# These change only the speed.
+POINTS_PER_CALL = 64  # points that share each leaf while it is in the cache
+PAIRS_PER_BATCH = 1 << 33  # points times coordinates of the data, between two reports of progress
+SHORTLIST = 1024  # the highest bounds, which are kept apart so that a step need not scan them all
+# A leaf is measured in double precision if the margin of its float32 copy would raise a bound by
+# more than this share of the leaf's inertia, as happens beside a far outlier.
+LOOSENESS = 1e-3
