@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/compare.py BASE [HEAD]
 
-Both commits are built and put through the gate benchmarks of the working tree. A cost
+Both commits are built and put through the gate benchmarks of the working tree, which
+are those in a class called Cost, Quality or Accuracy. A cost
 that looks worse is measured again, on both, so that a busy moment fails nothing.
 
 A benchmark that has no result on one of the commits fails the comparison.
@@ -21,6 +22,7 @@ from statistics import median
 
 HERE = Path(__file__).resolve().parent
 ALLOWED = {"Cost": 1.4, "Quality": 1.003, "Accuracy": 3.0}  # HEAD over BASE
+GATE = rf"^\w+\.({'|'.join(ALLOWED)})\."  # the classes with those names, in any module
 SUSPECT, ATTEMPTS = 1.25, 3  # a cost whose ratio is above the first is measured that many times
 
 
@@ -40,7 +42,7 @@ def measure(commit: str, pattern: str) -> dict[str, float | None]:
     for old in HERE.glob(f".asv/results/*/{commit[:8]}-*.json"):
         document = json.loads(old.read_text())
         document["results"] = {
-            k: v for k, v in document["results"].items() if not k.startswith("gate.")
+            k: v for k, v in document["results"].items() if not re.match(GATE, k)
         }
         old.write_text(json.dumps(document))
     asv("run", f"{commit}^!", "--show-stderr", "--bench", pattern)
@@ -83,7 +85,7 @@ def compare(base: str, head: str) -> bool:
     """Measure two commits, print a line for each benchmark, and tell whether HEAD passes."""
     runs: dict[str, list[tuple[float | None, float | None]]] = {}
     ratios: dict[str, float] = {}
-    pattern = r"^gate\."
+    pattern = GATE
     for _ in range(ATTEMPTS):
         before, after = measure(base, pattern), measure(head, pattern)
         for name in before | after:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.spatial import cKDTree
 from suite import bulk, cubature
+from suite import medoids as chosen
 from suite import versus as against
 from suite.common import (
     BASKETS,
@@ -170,6 +171,25 @@ def data() -> None:
             show(f"2^18 rows, d = {d}, n = 1,000: {name}", f"{took:9.2f} s   e_2 = {error:.4f}")
 
 
+def medoids() -> None:
+    for name in chosen.PEERS:
+        ours, theirs, agree = chosen.beside(name)
+        rows = "the same rows" if agree else "other rows"
+        show(f"100 of 5,000 walks: {name}", f"{theirs:9.2f} s, {theirs / ours:.0f} x ours, {rows}")
+    show("greedyq", f"{ours:9.2f} s")
+    took = seconds(partial(chosen.select, chosen.walks(50_000), 200))
+    show("200 of 50,000 walks", f"{took:9.2f} s")
+    took, peak = timed(partial(peak_bytes, chosen.million_rows()))
+    show("200 of 1e6 walks", f"{took:9.2f} s   {peak / 1e6:.0f} MB allocated")
+
+
+def drawn() -> None:
+    """Compare the errors of medoids from sampled candidates with the exact ones."""
+    for name in chosen.SETS:
+        ratios = chosen.sampled_over_exact(name)
+        show(name, f"{ratios.max():9.4f} at the worst prefix, {ratios[:, -1].max():.4f} at the end")
+
+
 def products() -> None:
     cube = partial(gq.product, "norm^3", shape=(32, 32, 32))
     versus("a 32 x 32 x 32 product", lambda: read_all(cube()), partial(peer, 32**3, 3))
@@ -238,10 +258,8 @@ def batch() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        f.__name__: f
-        for f in (batch, peers, scalar, multivariate, distances, data, products, baskets)
-    }
+    parts = batch, peers, scalar, multivariate, distances, data, medoids, drawn, products, baskets
+    sections = {f.__name__: f for f in parts}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(sections)}")
     for section in sys.argv[1:] or sections:

@@ -53,6 +53,8 @@ JOBS = {
     "Lloyd": on_data,
     "Lloyd, l^1 norm": lambda: on_data(norm=1),
     "CLVQ": lambda: on_data(method="clvq"),
+    "medoids": lambda: on_data(method="medoid", r=1),
+    "medoids, drawn, l^1 norm": lambda: on_data(method="medoid", norm=1, samples=1),
     "stationary": lambda: [
         gq.optimal("expon", 4).error,
         gq.optimal(gq.Empirical(DATA), 4, rng=0).error,

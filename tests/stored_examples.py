@@ -42,7 +42,15 @@ SINCE_3 = {
         [[0, 0], [1, 2]], "uniform^2", norm=1, transform=[[1, 0], [1, 3]], rng=0
     ),
 }
-FORMATS = {1: EXAMPLES, 2: SINCE_2, 3: SINCE_3}
+REPEATS = gq.Empirical(np.r_[ROWS[::2], ROWS], np.arange(90) % 4)
+SINCE_4 = {
+    "medoids": lambda: gq.sequence(REPEATS, 9, method="medoid", r=1, start=ROWS[[7]], rng=0),
+    "scalar_medoids": lambda: gq.sequence(gq.Empirical(ROWS[:, 0]), 9, method="medoid", rng=0),
+    "drawn_medoids": lambda: gq.sequence(
+        gq.Empirical(ROWS), 9, method="medoid", transform="whiten", samples=1, rng=0
+    ),
+}
+FORMATS = {1: EXAMPLES, 2: SINCE_2, 3: SINCE_3, 4: SINCE_4}
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / "data" / f"format_{VERSION}"

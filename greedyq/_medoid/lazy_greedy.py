@@ -66,7 +66,7 @@ class LazyGreedy:
 
     def _improve(self, places: Longs, kind: int) -> None:
         places = np.sort(places)  # neighbours in the tree reach the same leaves
-        found = self.passes.gains(places, kind == EXACT)
+        found = self.passes.gains(self.passes.rows(places), kind == EXACT)
         self._bounds[places] = found if kind == EXACT else np.minimum(found, self._bounds[places])
         self._kinds[places] = kind
 

@@ -26,8 +26,9 @@ class Passes:
     """
 
     def __init__(self, candidates: Candidates, is_first: bool) -> None:
-        self.tree, self.positions, self.is_first = candidates.tree, candidates.positions, is_first
-        self._diameter = candidates.diameter if is_first else 0.0
+        self.candidates = candidates
+        self.tree, self.positions, self.distance, diameter = candidates
+        self._diameter = diameter if is_first else 0.0
         leaves_in_part = FAN * max(PART // (FAN * LEAF * self.tree.dim), 1)
         self._parts = slices(len(self.tree.rows) // LEAF, leaves_in_part)
         self._fields = tuple(self.tree)
@@ -53,9 +54,9 @@ class Passes:
         in_parallel(call, product(range(len(parts)), slices(count, per_call)))
         return gains.cumsum(axis=0)[-1], pulls.cumsum(axis=0)[-1]
 
-    def gains(self, places: Longs, exactly: bool) -> Floats:
-        """Return the gains of the rows at some places, or else upper bounds on them."""
-        return self._sums(self.rows(places), exactly, False)[0]
+    def gains(self, points: Floats, exactly: bool) -> Floats:
+        """Return the gains of some points, or else upper bounds on them."""
+        return self._sums(points, exactly, False)[0]
 
     def lloyd_step(self, points: Floats) -> Floats:
         """Move each point towards the centre of the rows that it would capture."""

@@ -2,8 +2,9 @@
 
 A step draws rows in proportion to their costs. In many dimensions a drawn row is seldom a good
 point, since the best rows are the rare ones near the centre of a cell. So each draw starts a few of
-Lloyd's steps, and the rows nearest to where those end join the pool too. Then the same is done from
-the best candidate, until it stays the best.
+Lloyd's steps, and the rows nearest to where those end are proposed too. The steps are taken on a
+thinned copy of the data, and the proposals that gain most on that copy join the pool. Then Lloyd's
+steps on all the data bring in the rows around the best candidate, until it stays the best.
 
 Only the seed and exact distances decide what joins the pool, and never a float32 bound.
 """
@@ -13,8 +14,18 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels.jit import Floats, Longs
-from .._kernels.medoid.tuning import DRAWS, EXACT_ROWS, LLOYD_STEPS, NEAR_A_DRAW, NEAR_THE_BEST
-from .._sampled.sample_tree import weights_of
+from .._kernels.medoid.tuning import (
+    DRAWS,
+    EARLY_POINTS,
+    EXACT_ROWS,
+    LAST_STEPS,
+    LEAST_THINNED,
+    LLOYD_STEPS,
+    NEAR_A_DRAW,
+    NEAR_THE_BEST,
+    THINNED_PER_CELL,
+)
+from .._sampled.sample_tree import assign, ordered_tree, weights_of
 from .._support.arrays import OwnsArrays
 from .lazy_greedy import LazyGreedy
 from .passes import Passes
@@ -23,15 +34,27 @@ _NEVER = np.iinfo(np.int32).max
 
 
 def _drawn(masses: Floats, count: int, rng: np.random.Generator) -> Longs:
-    """Draw a place from each of ``count`` runs of equal mass, and add the heaviest place."""
+    """Draw a place from each of ``count`` runs of equal mass. A heavy place may come up again."""
     sums = np.cumsum(masses)
     levels = (np.arange(count) + rng.random(count)) / count * sums[-1]
-    places = np.searchsorted(sums, np.minimum(levels, np.nextafter(sums[-1], 0)), "right")
-    return np.unique(np.append(places, masses.argmax()))
+    return np.searchsorted(sums, np.minimum(levels, np.nextafter(sums[-1], 0)), "right")
 
 
-def _ascended(passes: Passes, points: Floats) -> Floats:
-    for _ in range(LLOYD_STEPS):
+def _thinned(passes: Passes, masses: Floats, points: Floats, rng: np.random.Generator) -> Passes:
+    """Return passes over a few rows, drawn by their masses and reweighted to stand for them all."""
+    size = min(max(LEAST_THINNED, THINNED_PER_CELL * len(points)), len(masses))
+    places, counts = np.unique(_drawn(masses, size, rng), return_counts=True)
+    rows = passes.tree.rows[places]
+    rows[:, -1] *= counts / (masses[places] / masses.max())
+    tree, order = ordered_tree(rows, rows[:, -1].sum(), passes.tree.r, 1.0, passes.distance)
+    if len(points):
+        assign(tree, points)
+    thinned = passes.candidates._replace(tree=tree, positions=passes.positions[places[order]])
+    return Passes(thinned, is_first=not len(points))
+
+
+def _ascended(passes: Passes, points: Floats, steps: int) -> Floats:
+    for _ in range(steps):
         points = passes.lloyd_step(points)
     return points
 
@@ -69,24 +92,33 @@ class Pool(OwnsArrays):
         self.joined[positions] = np.minimum(self.joined[positions], n)
         ranking.admit(places)
 
+    def _proposals(self, passes: Passes, points: Floats) -> Longs:
+        """Return the places of the most promising rows that this step's draws lead to."""
+        tree, rng = passes.tree, np.random.default_rng([self.seed, len(points)])
+        masses, draws = tree.cost if len(points) else weights_of(tree), self.samples or DRAWS
+        drawn = np.unique(_drawn(masses, draws, rng))
+        starts, thinned = passes.rows(drawn), _thinned(passes, masses, points, rng)
+        if len(points):
+            # In many dimensions a row may capture only itself, unlike a point halfway to its owner.
+            starts[::2] = 0.5 * starts[::2] + 0.5 * points[tree.owner[drawn[::2]]]
+        centres = _ascended(thinned, starts, LLOYD_STEPS)
+        places = np.union1d(drawn, passes.nearest(centres, NEAR_A_DRAW))
+        if len(points) >= EARLY_POINTS:
+            gains = thinned.gains(passes.rows(places), exactly=True)
+            places = places[np.argsort(-gains, kind="stable")[:draws]]
+        return np.append(places, masses.argmax())
+
     def choose(self, ranking: LazyGreedy, points: Floats, report: Callable[[float], None]) -> int:
         """Return the position of the row that comes after ``points``."""
         passes, n = ranking.passes, len(points)
-        tree, distinct = passes.tree, len(passes.positions)
-        if self.takes_all(distinct, n):
+        if self.takes_all(len(passes.positions), n):
             ranking.admit_all()
             return int(passes.positions[ranking.best(report)])
-        rng = np.random.default_rng([self.seed, n])
-        drawn = _drawn(tree.cost if n else weights_of(tree), self.samples or DRAWS, rng)
-        starts = passes.rows(drawn)
-        if n:  # in many dimensions a row may capture only itself, unlike one halfway to its owner
-            starts[::2] = 0.5 * starts[::2] + 0.5 * points[tree.owner[drawn[::2]]]
-        near = passes.nearest(_ascended(passes, starts), NEAR_A_DRAW)
-        self._admit(ranking, np.append(drawn, near), n)
+        self._admit(ranking, self._proposals(passes, points), n)
         before, best = -1, ranking.best(report)
         while best != before:
             row = passes.rows(np.array([best]))
-            centres = np.concatenate([row, _ascended(passes, row)])
+            centres = np.concatenate([row, _ascended(passes, row, LAST_STEPS)])
             self._admit(ranking, passes.nearest(centres, NEAR_THE_BEST), n)
             before, best = best, ranking.best(report)
         return int(passes.positions[best])

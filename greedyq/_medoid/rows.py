@@ -82,6 +82,7 @@ class Candidates(NamedTuple):
 
     tree: SampleTree  # their images and weights
     positions: Longs  # by place in the tree: the position of the first equal row in the data
+    distance: Distance
     diameter: float  # a positive bound on the distance between them
 
 
@@ -126,7 +127,7 @@ class RowSample(OwnsArrays):
             rows, positions = self._distinct_rows()
             tree, order = ordered_tree(rows, rows[:, -1].sum(), self.r, self.unit, self.distance)
             diameter = float(norms(np.ptp(tree.rows[:, :-1], axis=0), self.distance.p))
-            self._candidates = Candidates(tree, positions[order], diameter or 1.0)
+            self._candidates = Candidates(tree, positions[order], self.distance, diameter or 1.0)
         return self._candidates
 
     def tree(self, role: int, n: int, unit: float) -> SampleTree:

@@ -26,6 +26,7 @@ KINDS = {
     "clvq": lambda n: gq.sequence("expon * uniform", n, method="clvq", rng=1, r=3, samples=2**18),
     "student": lambda n: gq.sequence(stats.multivariate_t([0, 1], df=9), n, rng=1, start=[[0, 0]]),
     "rows": lambda n: gq.sequence(gq.Empirical(DATA, DATA[:, 1]), n, rng=1),
+    "medoids": lambda n: gq.sequence(gq.Empirical(DATA, DATA[:, 1]), n, method="medoid", r=1),
     "sampler": lambda n: gq.sequence(SAMPLER, n, rng=1, samples=2**18),
     "product": lambda n: gq.product(["norm", stats.expon(), gq.Density(np.exp, (0, 3))], n),
     "line": lambda n: gq.product("norm", n),

@@ -19,7 +19,10 @@ diameter of the data takes the place of D_j. Every rounding is allowed for upwar
 
 With the exact gain come the sums of Lloyd's step, which for r = 1 is Weiszfeld's:
 
-    x + sum of u_j (s_j - x) / sum of u_j,    u_j = w_j |s_j - x|^(r-2), over the captured rows.
+    x + sum of u_j |s_j - x| g_j / sum of u_j (g_j . g_j),    u_j = w_j |s_j - x|^(r-2).
+
+These sums are over the captured rows, and g_j is the gradient of the norm at s_j - x. In the
+Euclidean norm g_j is a unit vector, and the step leads to the mean of the s_j with the weights u_j.
 """
 
 from typing import NamedTuple
@@ -28,7 +31,7 @@ import numpy as np
 
 from ..jit import Fields, Floats, Longs, helper, inline, kernel, raw, wide
 from ..nearest.norms import quick_power
-from ..nearest.squared_distances import LEAF, Singles, copy32_squares, inflation, square32
+from ..nearest.squared_distances import LEAF, Norm, Singles, copy32_squares, inflation, square32
 from ..powers import power
 from ..sampled.kd_tree import (
     FAN,
@@ -60,7 +63,7 @@ class Work(NamedTuple):
     """The results and work space of one call. The sums must start at 0."""
 
     gains: Floats  # by point: G, or its bound
-    pulls: Floats  # by point: the sum of u_j (s_j - x), then that of u_j; empty if not wanted
+    pulls: Floats  # by point: the two sums of Lloyd's step; empty if they are not wanted
     local: Singles  # by point: its coordinates in the frame of the present parent
     reached: Longs  # by point: the set of that parent's leaves in which it may capture a row
     weights: Floats  # the weights of the present leaf
@@ -71,6 +74,26 @@ def _least_power(ratios: Vector, exponent: float) -> Vector:
     """Bound ratios ** exponent from below, for ratios of at most 1."""
     powers = ratios if exponent == 1.0 else quick_power(ratios, exponent)
     return where(ratios > _TINY, powers * (1.0 - _SLACK) - _TINY, 0.0)
+
+
+@inline
+def _add_pull(
+    tree: SampleTree, row: int, x: Floats, square: float, u: float, p: Norm, pulls: Floats, at: int
+) -> None:
+    """Add a row's terms to the sums of Lloyd's step. Its squared distance to x is ``square``."""
+    if p is None:
+        for k in range(tree.dim):
+            pulls[at + k] += u * (coordinate(tree, row, k) - x[k])
+        pulls[at + tree.dim] += u
+    else:
+        length, squared_gradient = np.sqrt(square), 0.0
+        for k in range(tree.dim):
+            apart = coordinate(tree, row, k) - x[k]
+            share = min(abs(apart) / length, 1.0)
+            slope = np.sign(apart) * (np.floor(share) if p == np.inf else power(share, p - 1.0))
+            pulls[at + k] += u * length * slope
+            squared_gradient += slope * slope
+        pulls[at + tree.dim] += u * squared_gradient
 
 
 @helper
@@ -89,10 +112,7 @@ def _exact_gain(
             cost = cost_at(tree, row, square)
             gain += -cost if is_first else tree.cost[row] - cost
             if at >= 0 and square > 0.0:
-                pull = cost / square
-                for k in range(tree.dim):
-                    pulls[at + k] += pull * (coordinate(tree, row, k) - x[k])
-                pulls[at + tree.dim] += pull
+                _add_pull(tree, row, x, square, cost / square, tree.p, pulls, at)
     return gain
 
 
