@@ -44,7 +44,7 @@ from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, ContinuousLaw, ScalarLaw
 from .tabulate.source import Source, Vectorised
 from .text import ScipySpec, parse, with_defaults
-from .user import Density, Empirical, FileRows, Mixture, Sampler
+from .user import Density, Empirical, Mixture, Sampler, row_numbers
 
 
 def _from_spec(spec: ScipySpec) -> Law:
@@ -85,8 +85,7 @@ def _from_data(data: Empirical) -> Law:
     values, weights = data.data, data.weights
     name = f"{len(values):,} data values"
     law = AtomicLaw(name, values, weights) if values.ndim == 1 else DataLaw(values, weights)
-    numbers = data.numbers if isinstance(data, FileRows) else None
-    law.observed = Observations(values, weights, numbers)
+    law.observed = Observations(values, weights, row_numbers(data))
     return law
 
 

@@ -108,10 +108,10 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
         case "data":
             return DataLaw.from_rows(arrays[f"{prefix}_rows"], about["scalar"])
         case "observed":
-            values, weights, numbers = (arrays.get(f"{prefix}_{k}") for k in Observations._fields)
-            if values is None or not (numbers is None or numbers.shape == values.shape[:1]):
+            values, numbers = arrays[f"{prefix}_values"], arrays.get(f"{prefix}_numbers")
+            if numbers is not None and numbers.shape != values.shape[:1]:
                 raise ValueError("its law is inconsistent")
-            return resolve(FileRows(values, weights, numbers))
+            return resolve(FileRows(values, arrays.get(f"{prefix}_weights"), numbers))
         case "kde":
             data = DataLaw.from_rows(arrays[f"{prefix}_rows"], False)
             return KdeLaw(about["name"], data, arrays[f"{prefix}_factor"])

@@ -127,6 +127,11 @@ class FileRows(Empirical):
         self.numbers = numbers
 
 
+def row_numbers(data: Empirical) -> Longs | None:
+    """Return the rows' numbers in their file, or None if those are just their positions."""
+    return data.numbers if isinstance(data, FileRows) else None
+
+
 def check_weights(weights: ArrayLike, count: int, item: str = "row") -> Floats:
     """Return ``count`` non-negative weights, not all 0. Messages call what is weighted ``item``."""
     masses = finite_array(weights, "weights")

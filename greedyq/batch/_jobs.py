@@ -13,7 +13,7 @@ from .._kernels.jit import Floats
 from .._laws import resolve
 from .._laws.base import Law
 from .._laws.transforms import check_norm, check_transform
-from .._laws.user import Empirical, FileRows
+from .._laws.user import Empirical, row_numbers
 from .._product.box_muller import BoxMullerSequence
 from .._product.builders import begin_product
 from .._support.checks import one_of, order_of, positive_integer, warn
@@ -210,8 +210,8 @@ def fingerprint(job: Job) -> str:
         digest.update(repr(job.law.data.shape).encode())
         for array in (job.law.data, job.law.weights):
             digest.update(b"" if array is None else array.data)
-        if job.method == "medoid" and isinstance(job.law, FileRows) and job.law.numbers is not None:
-            digest.update(job.law.numbers.data)
+        if job.method == "medoid" and (numbers_in_file := row_numbers(job.law)) is not None:
+            digest.update(numbers_in_file.data)
     return digest.hexdigest()
 
 

@@ -1,6 +1,5 @@
 """Medoids against their definition on a full matrix, and their options and errors."""
 
-import itertools
 import pickle
 import warnings
 
@@ -199,7 +198,8 @@ def test_the_bar_shows_the_share_of_a_long_step(capsys, monkeypatch):
     assert len({line[-10:] for line in shown if " 0/2 " in line and "next" in line}) > 2
 
 
-@pytest.mark.parametrize(("data", "r"), itertools.product([CLOUD, CLOUD[:, 0]], [1, 2]))
+@pytest.mark.parametrize("r", [1, 2])
+@pytest.mark.parametrize("data", [CLOUD, CLOUD[:, 0]], ids=["rows", "values"])
 def test_cells_and_diagnostics(data, r):
     seq = medoids(data, 12, r=r)
     grid, measured = seq.grid(), gq.voronoi(seq.points, gq.Empirical(data), r=r)
