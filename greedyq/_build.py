@@ -15,9 +15,11 @@ from ._grids.grid import Grid
 from ._grids.sequence import Sequence, check_target
 from ._laws import resolve
 from ._laws.base import Law
-from ._laws.scalar import ScalarLaw
+from ._laws.scalar import AtomicLaw, ScalarLaw
 from ._laws.transforms import distance_for
 from ._medoid.sequence import begin_medoids, observations_of
+from ._sampled.cells import sampled_voronoi
+from ._sampled.sampling import Sampling
 from ._sampled.sequence import SampledSequence
 from ._sampled.stationary import optimal_sampled
 from ._scalar.cells import in_distance
@@ -272,11 +274,8 @@ def optimal(
 
     The grid is stationary: each point is the best one for its own cell, which for r = 2 in the
     Euclidean distance is the cell's mean. It shows what error is possible if grids need not be
-    nested. It is the global optimum for a log-concave scalar density and :math:`r \ge 1`, and
-    in general only a local one.
-
-    For a scalar density the grid is found by damped Newton steps that each cost O(n), and its
-    points come sorted. For other laws it is found by Lloyd's method, started from greedy points.
+    nested. For :math:`r \ge 1` it is the global optimum on scalar data, on any other scalar law of
+    atoms, and on a log-concave scalar density. In general it is only a local one.
 
     Parameters
     ----------
@@ -294,11 +293,13 @@ def optimal(
         coordinate by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
         Points stay in the law's units, and errors are measured in the distance.
     rng : int or numpy.random.Generator, optional
-        Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
-        will do. By default each call draws different samples.
+        Seeds the samples, if any are drawn, and the search on data in several dimensions. Anything
+        that ``numpy.random.default_rng`` takes will do. By default each call differs.
     samples : int, optional
         The size of the sample that points are fitted to, and of the independent sample that
-        gives the error and weights, if they are drawn. By default both grow with `n`.
+        gives the error and weights, if they are drawn. By default both grow with `n`. Data is
+        always measured on every row, and for r = 2 this only sets the subset on which the search
+        begins.
 
     Returns
     -------
@@ -320,14 +321,43 @@ def optimal(
     --------
     sequence : Nested grids of every size.
 
+    Notes
+    -----
+    A scalar density takes damped Newton steps that each cost O(n). N scalar values take a few
+    passes of dynamic programming, each of O(N log N) steps whatever n is; a step costs far more
+    if r is neither 1 nor 2. In both cases the points come sorted.
+
+    On data in several dimensions, with r = 2 and ``norm=2``, this is k-means. Several searches
+    exchange points to escape poor local optima, and the best is iterated until no row changes
+    cell. Everything else uses Lloyd's method, started from greedy points.
+
     Examples
     --------
     >>> import greedyq as gq
     >>> gq.optimal("norm", 2).points.round(6)
     array([-0.797885,  0.797885])
+    >>> gq.optimal(gq.Empirical([-2, 8, 9, 10, 21, 22, 29, 31]), 4).points
+    array([-2. ,  9. , 21.5, 30. ])
     """
     n, r, law = positive_integer(n, "n"), order_of(r), resolve(law)
     distance = distance_for(law, norm, transform)
     if law.exact is not None:
         return in_distance(optimal_scalar(law.exact, n, r), distance)
-    return optimal_sampled(sampling_for(law, r, rng, samples, distance), n)
+    sampling = sampling_for(law, r, rng, samples, distance)
+    return _optimal_on_a_line(sampling, n) or optimal_sampled(sampling, n)
+
+
+def _optimal_on_a_line(sampling: Sampling, n: int) -> Grid | None:
+    """Return the global optimum for rows of data that have, or are mapped to, one coordinate.
+
+    Return None for any other law, for r < 1, and if n points can bring the error to 0.
+    """
+    law, is_column = sampling.law, sampling.law.dim == 1
+    if law.rows is None or sampling.r < 1 or not (is_column or sampling.dim == 1):
+        return None
+    values = law.rows[:, :1] if is_column else sampling.distance.images(law.rows[:, :-1])
+    line = AtomicLaw(law.name, values[:, 0], law.rows[:, -1])
+    if n >= len(line.atoms[0]):
+        return None
+    points = optimal_scalar(line, n, sampling.r).points[:, None].copy()
+    return sampled_voronoi(points if is_column else sampling.distance.points(points), sampling)

@@ -1,8 +1,10 @@
 """Stationary scalar grids, in which every point is the L^r-median of its own cell.
 
-A law with a density uses Newton's method on all points at once, and a law of atoms uses Lloyd's
-method. The *distortion* is e_r^r. A cell's *signed moment* is the integral of
-sign(t - x) |t - x|^(r-1) about its point x, or -1 / r times the distortion's derivative in x.
+A law with a density uses Newton's method on all points at once. A law of atoms gets its global
+optimum from ``partition.py`` if r >= 1, and otherwise uses Lloyd's method.
+
+The *distortion* is e_r^r. A cell's *signed moment* is the integral of sign(t - x) |t - x|^(r-1)
+about its point x, or -1 / r times the distortion's derivative in x.
 """
 
 import numpy as np
@@ -17,6 +19,7 @@ from .._laws.tabulate.tables import density_at, moments
 from .._support.checks import require_memory, warn
 from .cells import scalar_grid
 from .greedy import GreedyPoints
+from .partition import optimal_points
 
 _STEPS = 500  # the most steps of Newton's method; Lloyd's gets twenty times as many
 # A point counts as stationary within this distance of its cell's L^r-median, in L^r radii of the
@@ -25,6 +28,7 @@ _SETTLED, _NEARLY_SETTLED = 1e-11, 1e-7
 # The damping is multiplied by _RAISE after a step that fails, and divided by _LOWER after one that
 # succeeds. At _MOST_DAMPING a step is far shorter than Lloyd's, so only rounding can make it fail.
 _RAISE, _LOWER, _MOST_DAMPING = 4, 8, 1e6
+_LEAST_DISTORTION = 1e-300  # below this, underflow hides the differences between grids
 _BOTH_STARTS_UP_TO = 200  # points; beyond, the greedy start is tried only if it is already better
 
 
@@ -96,28 +100,18 @@ def _greedy(law: ScalarLaw, r: float, n: int, start: Floats | None = None) -> Fl
 
 
 def _lloyd(law: ScalarLaw, table: Table, n: int) -> tuple[Floats, bool]:
-    """Run Lloyd's method on atoms. Return the points, and whether they are stationary.
+    """Run Lloyd's method on atoms, for r < 1. Return the points, and whether they are stationary.
 
     It starts from the greedy points. A point whose cell empties is placed again greedily.
     """
     x = _greedy(law, table.r, n)
     for _ in range(20 * _STEPS):
         lo, hi = _bounds(x)
-        mass, signed, _ = moments(table, x, lo, hi)
+        mass = moments(table, x, lo, hi)[0]
         if mass.min() == 0:
             x = _greedy(law, table.r, n, x[mass > 0])
             continue
-        first, last = np.searchsorted(table.lo, lo, "right"), np.searchsorted(table.lo, hi, "right")
-        below, above = table.lo[first], table.lo[last - 1]
-        if table.r == 2:
-            below = np.clip(x + signed / mass, below, above)
-        elif table.r < 1:
-            below = concave_medians(table, lo, hi)
-        for _ in range(60 if 1 <= table.r != 2 else 0):  # bisection, to the last bit
-            middle = 0.5 * (below + above)
-            rises = moments(table, middle, lo, hi)[1] > 0
-            below, above = np.where(rises, middle, below), np.where(rises, above, middle)
-        x = below
+        x, last = concave_medians(table, lo, hi), np.searchsorted(table.lo, hi, "right")
         if np.array_equal(np.searchsorted(table.lo, _bounds(x)[1], "right"), last):
             return x, True
     return x, False
@@ -133,6 +127,10 @@ def optimal_scalar(law: ScalarLaw, n: int, r: float) -> Grid:
             warn(f"{law.name} takes only {len(x):,} values, so the grid has that many points")
     elif n == 1:
         x = _greedy(law, r, 1)
+    elif len(table.panel) == 0 and r >= 1:
+        x = optimal_points(table, n)
+        if not _LEAST_DISTORTION < moments(table, x, *_bounds(x))[2].sum() < np.inf:
+            warn(f"the distances in {law.name} span too wide a range for powers of order {r:g}")
     elif len(table.panel) == 0:
         x, converged = _lloyd(law, table, n)
     else:
