@@ -1,4 +1,8 @@
-"""Stationary grids in any dimension: Lloyd's iteration on all points, from a greedy start."""
+"""Stationary grids in any dimension: Lloyd's iteration on all points, from a greedy start.
+
+Data with r = 2 in the Euclidean norm goes to ``kmeans.py``, unless the points are so many that the
+k-d tree used here is quicker.
+"""
 
 from dataclasses import replace
 
@@ -6,13 +10,16 @@ import numpy as np
 
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
+from .._kernels.kmeans.tuning import MOST_POINTS
 from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
-from .cells import sampled_voronoi
+from .cells import SampleCells, sampled_voronoi
+from .clusters import Rows
 from .descent import Descent
 from .full_lloyd import steps_in_tree
-from .sample_tree import assign, by_cell, total_inertia
-from .sampling import TRAINING, Sampling
+from .kmeans import fit_means
+from .sample_tree import LEAST_INERTIA, assign, by_cell, total_inertia
+from .sampling import TRAINING, VALIDATION, Sampling
 from .training import Trainer
 
 _STEPS = 1000  # the most steps of Lloyd's method from one start
@@ -72,11 +79,9 @@ def _iterate(
     return inertia, points, False
 
 
-def optimal_sampled(sampling: Sampling, n: int) -> Grid:
-    """Return a stationary grid: move n greedy points until the error stops falling."""
-    sampling.check_memory(n)
-    unit, law = sampling.unit(), sampling.law
-    points = _greedy(sampling, unit, np.empty((0, sampling.dim)), n)
+def _from_greedy(sampling: Sampling, unit: float, n: int) -> tuple[Floats, bool]:
+    """Move n greedy points until the error stops falling. Return them, and whether it did stop."""
+    law, points = sampling.law, _greedy(sampling, unit, np.empty((0, sampling.dim)), n)
     if 1 < n <= _FEW and len(points) == n:
         tree = sampling.tree(TRAINING, n, unit)
         halfway = 0.5 * (points[0] + points[1:][-3:])
@@ -88,9 +93,38 @@ def optimal_sampled(sampling: Sampling, n: int) -> Grid:
     if law.rows is not None and sampling.r == 2:
         whole, tolerance = replace(sampling, samples=len(law.rows)), _EXACTLY
     tree = whole.tree(TRAINING, max(n, _LEAST_CELLS), unit)
-    _, points, settled = _iterate(sampling, unit, tree, points, tolerance)
+    return _iterate(sampling, unit, tree, points, tolerance)[1:]
+
+
+def _k_means(sampling: Sampling, unit: float, n: int) -> tuple[Grid, bool]:
+    """Return the grid that ``kmeans.py`` finds for data, and whether it is stationary."""
+    own, images, distance = sampling.law.rows, sampling.images[VALIDATION].rows, sampling.distance
+    assert own is not None and images is not None
+    factors = np.append(np.full(sampling.dim, 1 / unit), 1 / images[:, -1].sum())
+    rows = np.multiply(images, factors, order="C")
+    if not rows[:, -1].all():
+        own, rows = own[rows[:, -1] > 0], rows[rows[:, -1] > 0]
+    found = fit_means(Rows(rows, distance.for_kernels[1]), n, sampling.seed, sampling.samples)
+    points = found.points * unit if distance.is_plain else found.means_of(own[:, :-1])
+    if not (found.is_settled and distance.is_plain and found.inertia > LEAST_INERTIA):
+        return sampled_voronoi(points, sampling), found.is_settled
+    error = unit * float(np.sqrt(found.inertia))  # these very points were measured on every row
+    cells = SampleCells(sampling, points, unit, error)
+    return Grid(points, found.mass / found.mass.sum(), error, sampling.r, cells), True
+
+
+def optimal_sampled(sampling: Sampling, n: int) -> Grid:
+    """Return a stationary grid."""
+    sampling.check_memory(n)
+    unit, law = sampling.unit(), sampling.law
+    is_k_means = law.rows is not None and sampling.r == sampling.distance.p == 2
+    if is_k_means and n <= MOST_POINTS << sampling.dim:
+        grid, settled = _k_means(sampling, unit, n)
+    else:
+        points, settled = _from_greedy(sampling, unit, n)
+        grid = sampled_voronoi(sampling.points(points * unit), sampling)
     if not settled:
         warn(f"the {n:,}-point grid for {law.name} has not become stationary")
-    if len(points) < n:
-        warn(f"{len(points):,} points already bring the error for {law.name} to 0")
-    return sampled_voronoi(sampling.points(points * unit), sampling)
+    if len(grid) < n:
+        warn(f"{len(grid):,} points already bring the error for {law.name} to 0")
+    return grid
