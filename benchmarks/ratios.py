@@ -18,6 +18,7 @@ from scipy import special, stats
 from scipy.spatial import cKDTree
 from suite import bulk, cubature
 from suite import medoids as chosen
+from suite import optimal as on_data
 from suite import versus as against
 from suite.common import (
     BASKETS,
@@ -244,6 +245,18 @@ def baskets() -> None:
         )
 
 
+def optimal() -> None:
+    for kind in on_data.KINDS:
+        times, errors = on_data.over_kmeans(kind).T
+        show(
+            f"200,000 x 5, n = 20, over KMeans: {kind}",
+            f"time {np.median(times):.2f} (worst {times.max():.2f}), "
+            f"error {np.median(errors):.4f} (worst {errors.max():.4f})",
+        )
+    for job, arguments in on_data.ON_THE_LINE.items():
+        show(job, f"{in_turns(on_data.on_the_line(*arguments)).min():9.2f} s")
+
+
 def batch() -> None:
     python(MAIN_JOB)
     bulk.points_per_second(2, 50)
@@ -258,7 +271,10 @@ def batch() -> None:
 
 
 if __name__ == "__main__":
-    parts = batch, peers, scalar, multivariate, distances, data, medoids, drawn, products, baskets
+    parts = (
+        batch, peers, scalar, multivariate, distances, data, medoids, drawn, optimal, products,
+        baskets,
+    )  # fmt: skip
     sections = {f.__name__: f for f in parts}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(sections)}")
