@@ -57,8 +57,10 @@ JOBS = {
     "medoids, drawn, l^1 norm": lambda: on_data(method="medoid", norm=1, samples=1),
     "stationary": lambda: [
         gq.optimal("expon", 4).error,
-        gq.optimal(gq.Empirical(DATA), 4, rng=0).error,
+        gq.optimal(gq.Empirical(DATA), 4, r=3, rng=0).error,
     ],
+    "k-means": lambda: [gq.optimal(gq.Empirical(DATA[:150]), 4, rng=0).error],
+    "partition": lambda: [gq.optimal(gq.Empirical(DATA.ravel()), 3, r=r).error for r in (1, 2, 3)],
     "product": lambda: use(gq.product("norm * expon", 30)),
     "discrepancy": lambda: [
         diagnostics.star_discrepancy(np.cos(DATA[:20, :d]) ** 2) for d in (1, 3)

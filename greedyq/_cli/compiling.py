@@ -53,6 +53,7 @@ def _scalar() -> None:
         for law in "norm", "gamma(2)", values:
             _use(gq.sequence(law, 300, r=r))
         gq.optimal("gamma(2)", 9, r=r)
+        gq.optimal(gq.Empirical(values.data[:99]), 9, r=r)
         gq.sequence("norm * expon", 9, r=r, rng=0)
     gq.sequence("gamma(2)", 9, r=0.5)
 
@@ -60,6 +61,7 @@ def _scalar() -> None:
 def _sampled() -> None:
     for method, norm in itertools.product(("lloyd", "clvq"), (2, 1)):
         _use(begin("norm^2", norm=norm, method=method, rng=0).grow(60))
+    gq.optimal(gq.Empirical(np.random.default_rng(0).random((3000, 30))), 30, rng=0)
 
 
 def _medoids() -> None:
