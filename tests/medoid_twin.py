@@ -24,7 +24,7 @@ def greedy_medoids(data, n, weights=None, r=2, norm=2, transform=None, start=())
     w = np.ones(len(data)) if weights is None else np.asarray(weights, float)
     w, costs = w / w.sum(), lengths**r
     chosen, errors, now = [], [], None
-    while len(chosen) < n and (len(chosen) < len(start) or not errors or errors[-1] > 0):
+    while len(chosen) < n and (len(chosen) < len(start) or now is None or w @ now > 0):
         gains = ((-costs if now is None else np.maximum(now - costs, 0)) * w).sum(axis=1)
         best = np.argmax(gains >= gains.max() - TIE * abs(gains.max()))
         chosen.append(start[len(chosen)] if len(chosen) < len(start) else best)

@@ -18,23 +18,18 @@ _ENTRIES_AT_ONCE = 1 << 19  # in a block of rows, which keeps temporary arrays s
 _LARGEST_EXPONENT = 990  # no cost may exceed 2 to this power
 
 
-def _blocks(x: Floats) -> list[slice]:
-    return slices(len(x), _ENTRIES_AT_ONCE // x.shape[1] + 1)
-
-
 def first_equal(x: Floats) -> Longs:
     """Return, for each row, the position of the first row that equals it."""
-    # Equal rows have equal hashes, so only the rows that share a hash need sorting.
-    factors = np.random.default_rng(0).integers(1 << 63, size=x.shape[1], dtype=np.uint64) | 1
-    words = ((x[part] + 0.0).view(np.uint64) for part in _blocks(x))  # adding 0 turns -0 into 0
-    hashes = np.concatenate([(block ^ block >> 32) @ factors for block in words])
-    _, group, counts = np.unique(hashes, return_inverse=True, return_counts=True)
-    first, shared = np.arange(len(x)), np.flatnonzero(counts[group] > 1)
-    if len(shared):
-        shared = shared[np.lexsort(x[shared].T)]  # a stable sort
-        rows = x[shared]
-        is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
-        first[shared] = shared[is_new][np.cumsum(is_new) - 1]
+    first, left, rng = np.empty(len(x), np.int64), np.arange(len(x)), np.random.default_rng(0)
+    # Each row is compared with the first that has its hash. If they differ, it gets another hash.
+    while len(left):
+        factors = rng.integers(1 << 63, size=x.shape[1], dtype=np.uint64) | 1
+        parts = [left[part] for part in slices(len(left), _ENTRIES_AT_ONCE // x.shape[1] + 1)]
+        words = ((x[rows] + 0.0).view(np.uint64) for rows in parts)  # adding 0 turns -0 into 0
+        hashes = np.concatenate([(block ^ block >> 32) @ factors for block in words])
+        _, earliest, group = np.unique(hashes, return_index=True, return_inverse=True)
+        first[left] = left[earliest[group]]
+        left = np.concatenate([rows[(x[rows] != x[first[rows]]).any(axis=1)] for rows in parts])
     return first
 
 
@@ -56,7 +51,7 @@ def _weighted_images(data: Observations, distance: Distance, positions: Longs) -
     rows, matrix = data.rows, distance.matrix
     out = np.ones((len(positions), (rows.shape[1] if matrix is None else len(matrix)) + 1))
     with np.errstate(over="ignore", invalid="ignore"):
-        for part in _blocks(out):
+        for part in slices(len(out), _ENTRIES_AT_ONCE // rows.shape[1] + 1):
             out[part, :-1] = distance.images(rows[positions[part]])
     if not np.isfinite(out).all():
         raise ValueError("transform makes a coordinate overflow")
