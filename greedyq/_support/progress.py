@@ -1,6 +1,5 @@
 """Progress bars, and remarks to the user."""
 
-import itertools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +8,6 @@ from typing import Any
 
 # Takes the count done so far. A fraction in it is the share that is done of a slow next item.
 Reporter = Callable[[float], None]
-_EARLY_COUNT, _EARLY_REPORTS = 500, 20  # of a growing sequence, whose time is mostly compilation
 
 
 def say(message: str) -> None:
@@ -40,12 +38,11 @@ def progress_bar(
         return
     from tqdm.auto import tqdm
 
-    # A delayed bar with no label is that of a growing sequence. It also waits until either the
-    # early points or the early reports are past.
-    delay, least = (shown, 0 if label else _EARLY_COUNT) if isinstance(shown, float) else (0.0, 0)
+    # A delayed bar with no label is that of a growing sequence. It also waits for the first 500
+    # points, whose time is mostly compilation, unless a slow step reports its share.
+    delay, least = (shown, 0 if label else 500) if isinstance(shown, float) else (0.0, 0)
     scaled = total is None or total > 9999
     new_bar = partial(tqdm, desc=label, total=total, unit=unit, unit_scale=scaled, delay=delay)
-    reports = itertools.count()
     bars: list[tqdm[Any]] = []
     with ExitStack() as stack:
 
@@ -54,7 +51,7 @@ def progress_bar(
             if bars:
                 bars[0].set_postfix_str(f"next {share:.0%}" if share else "", refresh=False)
                 bars[0].update(max(count - bars[0].n, 0))
-            elif count >= least or next(reports) > _EARLY_REPORTS:
+            elif count >= least or share:
                 bars.append(stack.enter_context(new_bar(initial=count, miniters=0)))
 
         report(done)
