@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Fields, Floats, helper, inline
-from ..simd import Vector, filled, load, multiply_add, total
+from ..jit import Fields, Floats, helper, inline, wide
+from ..simd import Vector, bits, filled, load, multiply_add, total
 from .norms import CHUNK, exact_square, squared_norm_of
 
 Norm = float | None  # p, or None for the Euclidean norm
 Singles = NDArray[np.float32]
 LEAF = 64
+_AXES_PER_TEST = 16  # `copy32_within` adds this many squares between its tests for an early end
 # In float32, coordinates and squared distances are clipped to these, so that no sum overflows.
 _REACH, _FARTHEST = 1e15, 1e37
 _ROUNDING = 2.0**-24  # the unit roundoff of float32
@@ -122,3 +123,25 @@ def copy32_squares(
         apart = load(copy32, start + k * LEAF, LEAF) - x[at + k]
         squares = multiply_add(apart, apart, squares)
     return squares
+
+
+@inline
+def copy32_within(
+    copy32: Singles, start: int, x: Singles, at: int, dim: int, p: Norm, limits: Vector
+) -> int:
+    """Return a bit for each row of a leaf that may be within its limit of the point at ``x[at]``.
+
+    ``limits`` holds a squared distance for each row. The sum over the axes ends early once every
+    row has passed its limit.
+    """
+    if p is not None:
+        return bits(_copy32_norms((copy32, start, x, at), dim, p, True) <= limits)
+    squares, within = filled(np.float32(0.0), LEAF), wide(0)
+    for first in range(0, dim, _AXES_PER_TEST):
+        for k in range(first, min(first + _AXES_PER_TEST, dim)):
+            apart = load(copy32, start + k * LEAF, LEAF) - x[at + k]
+            squares = multiply_add(apart, apart, squares)
+        within = bits(squares <= limits)
+        if not within:
+            break
+    return within

@@ -3,18 +3,28 @@
 The gain has many local maxima, so the engine holds many candidates, each in a *slot* of the arrays
 of `Candidates`. A new one starts from a sample: either a far corner of the newest cell, or one
 drawn at random in proportion to its cost. ``local_ascent.py`` then *refines* it, by moving it to a
-local maximum of its gain.
+local maximum of its gain. ``_sampled/pool.py`` decides how many are proposed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, helper, wide
+from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw, spliced, wide
 from ..nearest.squared_distances import squared_distance
-from .kd_tree import FAN, ROOT, SampleTree, coordinate, first_sample, weight_of
+from .hashing import random_bits
+from .kd_tree import (
+    FAN,
+    ROOT,
+    SampleTree,
+    coordinate,
+    first_sample,
+    raw_tree,
+    square_to,
+    weight_of,
+)
 from .nearest_neighbours import Search
-from .tuning import FIRST_RADIUS, SHELL_DELAY, SHELL_FROM
+from .tuning import FIRST_RADIUS
 
 # The status of a slot: empty; not yet refined, or due to be refined again; refined; or refined on
 # an earlier training sample.
@@ -34,22 +44,34 @@ class Candidates(NamedTuple):
 
 
 @helper
-def propose(tree: SampleTree, candidates: Candidates, c: int, sample: int, points: Floats) -> None:
-    """Start the candidate in slot c at a sample.
-
-    In more than `SHELL_FROM` dimensions it starts part of the way back to the sample's owner.
-    """
-    back, owner = max(tree.dim - SHELL_FROM, 0.0) / (tree.dim + SHELL_DELAY), tree.owner[sample]
+def propose(
+    tree: SampleTree, candidates: Candidates, c: int, sample: int, points: Floats, setback: float
+) -> None:
+    """Start the candidate in slot c the share ``setback`` of the way from a sample to its owner."""
+    owner = tree.owner[sample]
     for k in range(tree.dim):
         s = coordinate(tree, sample, k)
-        candidates.position[c, k] = s + back * (points[owner, k] - s)
+        candidates.position[c, k] = s + setback * (points[owner, k] - s)
     candidates.gain[c], candidates.status[c] = 0.0, ROUGH
     candidates.anchor[c] = sample
     candidates.radius[c] = FIRST_RADIUS * np.sqrt(tree.squared_distance[sample])
 
 
-@helper
-def draw_by_inertia(tree: SampleTree, bits: int) -> int:
+@kernel
+def propose_at(
+    fields: Fields, slots: Fields, free: Longs, samples: Longs, points: Floats, setback: float
+) -> None:
+    """Start a candidate from each of the ``samples``, in the ``free`` slots.
+
+    ``fields`` and ``slots`` are the fields of a `SampleTree` and of `Candidates`.
+    """
+    tree, candidates = raw_tree(SampleTree(*fields)), Candidates(*slots)
+    for i in range(len(samples)):
+        propose(tree, candidates, free[i], samples[i], points, setback)
+
+
+@spliced
+def _draw_by_cost(tree: SampleTree, bits: int) -> int:
     """Turn 53 random bits into a sample, with probability proportional to its cost w D^r."""
     node, chosen = wide(ROOT), NO_SAMPLE
     level = bits * 2.0**-53 * tree.inertia[node]
@@ -62,6 +84,32 @@ def draw_by_inertia(tree: SampleTree, bits: int) -> int:
         if tree.cost[i] > 0.0 and (level >= 0.0 or chosen == NO_SAMPLE):
             chosen, level = i, level - tree.cost[i]
     return chosen
+
+
+@kernel
+def draw_samples(fields: Fields, counter: int, samples: Longs) -> None:
+    """Fill ``samples`` with draws in proportion to cost, which use the counters after this one."""
+    tree = raw_tree(SampleTree(*fields))
+    for i in range(len(samples)):
+        samples[i] = _draw_by_cost(tree, random_bits(counter + i + 1))
+
+
+@kernel
+def keep_unclaimed(fields: Fields, positions: Floats, ids: Longs, samples: Longs, most: int) -> int:
+    """Move to the front the first ``most`` of the ``samples`` that no candidate would capture.
+
+    The candidates are the rows ``ids`` of ``positions``. Return the number of samples kept.
+    """
+    tree, kept = raw_tree(SampleTree(*fields)), 0
+    for sample in samples:
+        if kept == most:
+            break
+        for c in ids:
+            if square_to(tree, sample, raw(positions[c])) < tree.squared_distance[sample]:
+                break
+        else:
+            samples[kept], kept = sample, kept + 1
+    return kept
 
 
 @helper

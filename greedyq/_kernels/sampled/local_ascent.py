@@ -4,6 +4,11 @@ A *pass* gathers the candidate's neighbourhood and runs the method on it. The ne
 every sample that the candidate could capture within its trust radius, which is ``trust_share``
 times the radius of its cell. Another pass follows if the candidate has moved ``regather_at`` trust
 radii or more, and its gain has risen by the factor ``progress``. `Effort` holds these numbers.
+
+In many dimensions a row of data is often farther from every other row than those are from their
+points. A candidate that starts there captures that row alone, and cannot move. It is then *retried*
+from 1/2, 3/4, 7/8, ... of the way to the row's owner, until it captures more. If it ends with less
+gain than the row alone gave, it returns to the row.
 """
 
 import numpy as np
@@ -11,7 +16,7 @@ import numpy as np
 from ..jit import Fields, Floats, Longs, kernel, raw, spliced, wide
 from ..nearest.squared_distances import squared_distance
 from ..simd import bits, largest, lowest_bit, magnitude, where
-from .candidates import FREE, NO_SAMPLE, REFINED, ROUGH, Candidates
+from .candidates import FREE, NO_SAMPLE, REFINED, ROUGH, Candidates, propose
 from .clvq import clvq
 from .kd_tree import SampleTree, raw_tree
 from .lloyd import lloyd
@@ -32,14 +37,16 @@ from .neighbourhood import (
 from .tuning import COST_OF_GATHERING, REFINING_PER_CALL, TRUST_BY_DIM, Effort
 
 _SEEDS_PER_CANDIDATE = 64  # each pass has its own seed, so this must exceed `Effort.passes`
+_SLOT, _PASSES, _RETRIES, GROUP_COLUMNS = range(4)  # the columns of ``group`` in `refine`
 
 
 @spliced
-def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
-    """Return the place in ``near`` of the nearest sample that x captures, or `NO_SAMPLE`.
+def _nearest_captured(near: Neighbourhood, x: Floats) -> tuple[int, bool]:
+    """Find the nearest sample that x captures, and tell whether all that it captures coincide.
 
-    This may also move x onto that sample. It does so if the captured samples all coincide, so that
-    their error is exactly 0; and for r < 1 if x is very near it, as the gain has a cusp there.
+    The sample is given by its place in ``near``, or is `NO_SAMPLE`. x is moved onto it if the
+    captured samples coincide, so that their error is exactly 0; and for r < 1 if x is very near it,
+    as the gain has a cusp there.
     """
     nearest, least, most, is_one_place = NO_SAMPLE, np.inf, 0.0, False
     for first in range(0, near.size, BLOCK):
@@ -56,19 +63,26 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> int:
     if is_one_place or (near.r < 1.0 and least < 1e-6 * most):
         for k in range(near.dim):
             x[k] = near_coordinate(near, nearest, k)
-    return nearest
+    return nearest, is_one_place
+
+
+@spliced
+def _enlist(group: Longs, count: int, c: int, passes: int, retries: int) -> int:
+    """Append candidate c to the ``count`` that await a pass, and return the new count."""
+    group[count, _SLOT], group[count, _PASSES], group[count, _RETRIES] = c, passes, retries
+    return count + 1
 
 
 @kernel
 def refine(
     fields: Fields, slots: Fields, ids: Longs, seed: int | None, effort_fields: Fields,
-    room: Fields, space: Fields, group: Longs,
+    points: Floats, room: Fields, space: Fields, group: Longs,
 ) -> bool:  # fmt: skip
     """Refine the rough candidates in the slots ``ids``. Return False if another call is needed.
 
     The method is Lloyd's if ``seed`` is None, and else CLVQ. The tuples are the fields of a
     `SampleTree`, `Candidates`, an `Effort`, a `Search` and a `Scratch`. ``group`` is work space,
-    with a row for each query of a search: the candidate's slot, and its passes so far.
+    with a row for each query of a search: the candidate's slot, and its passes and retries so far.
     """
     tree, candidates = raw_tree(SampleTree(*fields)), Candidates(*slots)
     search, scratch, dim = raw_search(Search(*room)), raw_scratch(Scratch(*space)), tree.dim
@@ -78,18 +92,18 @@ def refine(
         while count < GROUP and taken < len(ids) and work * dim < REFINING_PER_CALL:
             c, taken = ids[taken], taken + 1
             if candidates.status[c] == ROUGH:
-                group[count, 0], group[count, 1], candidates.gain[c] = c, 0, 0.0
-                count += 1
+                candidates.gain[c], count = 0.0, _enlist(group, count, c, 0, 0)
         if count == 0:
             return taken == len(ids)
         for query in range(count):
-            c = group[query, 0]
+            c = group[query, _SLOT]
             slack = slack_for(candidates.radius[c], trust_share)
             enter(search, query, raw(candidates.position[c]), dim, slack)
-        work += count * find_hits(tree, count, 1.0 + trust_share, search)
+        work += find_hits(tree, count, 1.0 + trust_share, search)
         entered, count = count, 0
         for query in range(entered):
-            c, done = group[query, 0], group[query, 1] + 1
+            c, retries = group[query, _SLOT], group[query, _RETRIES]
+            done = group[query, _PASSES] + 1
             near = gather(tree, query, search, scratch)
             work += COST_OF_GATHERING * near.size
             x, before = raw(candidates.position[c]), candidates.gain[c]
@@ -106,10 +120,19 @@ def refine(
             squared_move = squared_distance(x, wide(0), scratch.origin, wide(0), dim, tree.p)
             goes_on = squared_move >= trusted_move**2 and gain > before * progress
             if goes_on and done < effort.passes:
-                group[count, 0], group[count, 1], count = c, done, count + 1
+                count = _enlist(group, count, c, done, retries)
                 continue
-            anchor = _nearest_captured(near, x)
+            anchor, is_alone = _nearest_captured(near, x)
+            row = wide(candidates.anchor[c])  # in a retry, the row that was captured alone
+            if 0 < retries <= effort.retries and not is_alone and gain < tree.cost[row]:
+                propose(tree, candidates, c, row, points, 0.0)
+                count = _enlist(group, count, c, 0, effort.retries + 1)
+                continue
             if anchor != NO_SAMPLE:
-                candidates.anchor[c] = search.samples[anchor]
+                candidates.anchor[c] = row = wide(search.samples[anchor])
                 candidates.clearance[c] = near_squared_distance(near, anchor)
+            if is_alone and retries < effort.retries:
+                propose(tree, candidates, c, row, points, 1.0 - 0.5 / (1 << retries))
+                count = _enlist(group, count, c, 0, retries + 1)
+                continue
             candidates.status[c] = REFINED if gain > 0.0 else FREE

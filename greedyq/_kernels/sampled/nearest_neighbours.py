@@ -32,7 +32,7 @@ import numpy as np
 
 from ..jit import Fields, Floats, Ints, Longs, helper, inline, raw, spliced, wide
 from ..nearest.norms import squared_norm_of
-from ..nearest.squared_distances import LEAF, Norm, Singles, copy32_squares, inflation, square32
+from ..nearest.squared_distances import LEAF, Norm, Singles, copy32_within, inflation, square32
 from ..simd import Vector, bits, filled, larger, lowest_bit, multiply_add, prefetch
 from .kd_tree import (
     FAN,
@@ -142,17 +142,19 @@ def _slack(tree: SampleTree, parent: int, search: Search, query: int) -> np.floa
 
 
 @inline
-def _scan_leaf(tree: SampleTree, leaf: int, queries: int, stretch: float, search: Search) -> None:
-    """Record the hits in a leaf of each of a set of queries."""
+def _scan_leaf(tree: SampleTree, leaf: int, queries: int, stretch: float, search: Search) -> int:
+    """Record the hits in a leaf of each of a set of queries. Return the number of queries."""
     limits, start = leaf_squares(tree, leaf) * stretch, copy32_row(tree, leaf, wide(0))
+    scans = 0
     while queries:
         query, queries = _take_first(queries)
-        row = query * tree.dim
-        squares = copy32_squares(tree.copy32, start, search.local, row, tree.dim, tree.p, True)
-        hits = bits(squares <= limits + _slack(tree, leaf // FAN, search, query))
+        row, scans = query * tree.dim, scans + 1
+        own_limits = limits + _slack(tree, leaf // FAN, search, query)
+        hits = copy32_within(tree.copy32, start, search.local, row, tree.dim, tree.p, own_limits)
         at = _hits_at(query, search.found[query])
         search.hits[at], search.hits[at + 1] = leaf, hits
         search.found[query] += hits != 0  # an empty set is overwritten, which avoids a branch
+    return scans
 
 
 @inline
@@ -172,8 +174,8 @@ def _prefetch_children(tree: SampleTree, parent: int, children: int) -> None:
 
 @helper
 def find_hits(tree: SampleTree, count: int, stretch: float, search: Search) -> int:
-    """Find the hits of the first ``count`` queries. Return the number of leaves visited."""
-    pending, reaching, dim, visited = search.pending, search.reaching, tree.dim, 0
+    """Find the hits of the first ``count`` queries. Return the leaves scanned, summed over them."""
+    pending, reaching, dim, scans = search.pending, search.reaching, tree.dim, 0
     stretch *= inflation(dim)
     for query in range(count):
         search.found[query] = 0
@@ -196,11 +198,10 @@ def find_hits(tree: SampleTree, count: int, stretch: float, search: Search) -> i
             child, reached = _take_first(reached)
             node = FAN * parent + child
             if node >= tree.leaves:
-                _scan_leaf(tree, node, reaching[child], stretch, search)
-                visited += 1
+                scans += _scan_leaf(tree, node, reaching[child], stretch, search)
             else:
                 pending[top], pending[top + 1], top = node, reaching[child], top + 2
-    return visited
+    return scans
 
 
 @helper

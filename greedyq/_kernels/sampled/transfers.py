@@ -59,7 +59,7 @@ def record_transfers(
             group, group_end = index, index + queries
             for query in range(queries):
                 enter(search, query, raw(points[index + query]), tree.dim, 0.0)
-            work += queries * find_hits(tree, queries, 1.0, search)
+            work += find_hits(tree, queries, 1.0, search)
         count, _ = find_cell(tree, index - group, raw(points[index]), search)
         for j in range(count):
             sample = wide(search.samples[j])

@@ -13,7 +13,7 @@ class Effort(NamedTuple):
 
     corners: int  # candidates proposed in each new cell
     # After n points, 1 + early // (n + 1) more are proposed at random for each new point, since
-    # every choice counts while the points are few.
+    # every choice counts while the points are few. On data, ``early`` is multiplied by the stake.
     early: int
     passes: int  # the most neighbourhoods that are gathered to refine one candidate
     progress: float  # the factor by which the gain must rise to earn another step or pass
@@ -21,14 +21,20 @@ class Effort(NamedTuple):
     # neighbourhood costs in proportion to its volume; a small one must be gathered more often.
     trust_share: float
     regather_at: float  # a move of this many trust radii calls for another pass
+    retries: int = 0  # the most new starts for a candidate that captures only one row
+    setback: float = 0.0  # a candidate starts this share of the way from its sample to its owner
+    least_share: float = 1.0  # a candidate is placed only if it still has this share of its gain
 
 
 # For d = 1, for 1 < d < HIGH_DIMENSION, and for higher d.
 ON_LINE, THOROUGH = Effort(2, 24, 60, 1.000001, 0.5, 1.5), Effort(3, 240, 4, 1.001, 0.5, 1.5)
 IF_HIGH = Effort(1, 24, 2, 1.001, 0.5, 1.5)
 # QUICK replaces THOROUGH from QUICK_FROM points on, where the last part of a gain is only sampling
-# noise. Data has no such noise, and stays with THOROUGH.
+# noise.
 QUICK, QUICK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
+# For data, with 1 < d < HIGH_DIMENSION and with higher d. Its cells can drift far, from one cluster
+# across several, which takes many passes.
+ON_DATA, ON_HIGH_DATA = Effort(3, 1000, 8, 1.001, 0.5, 1.5), Effort(1, 1000, 8, 1.001, 0.5, 1.5, 3)
 # These replace ``progress`` and ``trust_share`` for d > 2 in norms other than p = 1, 2 and inf,
 # whose powers make each step several times dearer.
 PROGRESS_WITH_POWERS, TRUST_WITH_POWERS = 1.005, 0.2
@@ -45,9 +51,17 @@ STEP_PERIOD = 8  # wins between updates of the step size, each of which costs a 
 MOST_DRAWS_PER_POINT = 13  # the most random proposals for each new point
 DRAWS_PER_CELL, FIRST_DRAWS = 4, 24  # with n points and no candidate, 4 n + 24 are proposed
 FIRST_RADIUS = 0.7  # the first guess at a cell's radius, as a share of its sample's distance D
-# In many dimensions a cell's mass lies in a shell around its point. So a candidate starts the share
-# (d - SHELL_FROM) / (d + SHELL_DELAY) of the way from its sample back to that sample's owner.
+# In many dimensions a smooth law's cell has its mass in a shell around its point. So the setback is
+# (d - SHELL_FROM) / (d + SHELL_DELAY). On data it is 0, or no candidate would start in a cluster.
 SHELL_FROM, SHELL_DELAY = 3.0, 12.0
+
+# Proposing candidates on data; see ``_sampled/effort.py``. All counts are for each new point.
+MOST_AIMED, TRIES_PER_AIMED = 8, 4  # the most aimed proposals, and the draws made to find each
+LEAST_CELL_INERTIA = 0.5  # none is aimed at a cell whose inertia is below this times the best gain
+# With n points and N rows, there are as many blind proposals as the largest of BLIND_EARLY / n,
+# BLIND_BY_ROWS / N and BLIND_BY_CELL min(d, BLIND_UP_TO_DIM) n / N, but at most MOST_BLIND.
+BLIND_EARLY, BLIND_BY_ROWS, BLIND_BY_CELL, BLIND_UP_TO_DIM, MOST_BLIND = 100, 1 << 15, 4, 16, 32
+LEADERS = 1024  # the number of best candidates that are searched for duplicates and for claims
 
 # Placing points. Looser limits refine less often, and may place a slightly worse point.
 POINTS_PER_NEW_POINT = 48  # after n points, a round places at most 1 + n // 48 more
@@ -55,8 +69,8 @@ RANKED_PER_POINT, RANKED_EXTRA = 6, 16  # a round that may place k points ranks 
 # After n points, a rival may be better by the share min(n / SIZE_PER_LEAD, MOST_LEAD) and yet wait.
 MOST_LEAD, SIZE_PER_LEAD = 0.05, 2000.0
 CROWDED_BELOW = 0.4  # drop a candidate once its anchor's D^2 is below this share of its clearance
-# A candidate is placed if it has the share max(1 - LOSS_BY_DIM_SQUARED d^2, LEAST_GAIN_SHARE) of
-# its stored gain. With less it is refined again, and with the share HOPELESS or less it is dropped.
+# `Effort.least_share` is max(1 - LOSS_BY_DIM_SQUARED d^2, LEAST_GAIN_SHARE). A candidate with less
+# of its stored gain is refined again, and one with the share HOPELESS or less is dropped.
 LOSS_BY_DIM_SQUARED, LEAST_GAIN_SHARE = 0.002, 0.8
 HOPELESS = 0.3
 RECOVERY = 1.5  # the largest factor by which refining is expected to raise a gain that has fallen
