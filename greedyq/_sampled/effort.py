@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.sampled import tuning
-from .._kernels.sampled.kd_tree import SampleTree
 from .._kernels.sampled.tuning import Effort
 from .sampling import Sampling
 
@@ -31,16 +30,11 @@ class Draws(NamedTuple):
     aimed: float
 
 
-def _is_table(sampling: Sampling) -> bool:
-    """Tell whether the sample is data in several dimensions. On the line, any gap is searched."""
-    return sampling.law.rows is not None and sampling.dim > 1
-
-
 def choose_effort(sampling: Sampling, n: int, stake: float) -> Effort:
     """Return the tuning that suits the law, the norm, and the n points so far."""
     dim, is_high = sampling.dim, sampling.dim >= tuning.HIGH_DIMENSION
     apparent_dim: float = dim
-    if _is_table(sampling):
+    if sampling.law.rows is not None and dim > 1:
         effort = tuning.ON_HIGH_DATA if is_high else tuning.ON_DATA
         apparent_dim = sampling.r / max(stake, sampling.r / dim)
     else:
@@ -58,15 +52,16 @@ def choose_effort(sampling: Sampling, n: int, stake: float) -> Effort:
     return effort._replace(progress=progress, trust_share=trust_share)
 
 
-def choose_draws(sampling: Sampling, tree: SampleTree, n: int, stake: float, early: int) -> Draws:
+def choose_draws(sampling: Sampling, n: int, stake: float, early: int) -> Draws:
     """Return the random proposals for each point that is added to the n so far."""
-    if not _is_table(sampling):
+    rows, dim = sampling.law.rows, sampling.dim
+    if rows is None or dim == 1:
         return Draws(blind=min(1 + early // (n + 1), tuning.MOST_DRAWS_PER_POINT), aimed=0)
     # Proposals are cheap on a small table. They are needed if cells hold few rows, since each row
     # then adds local maxima of its own.
-    by_cell = tuning.BLIND_BY_CELL * min(tree.dim, tuning.BLIND_UP_TO_DIM) * n
-    blind = max(tuning.BLIND_EARLY / n, max(tuning.BLIND_BY_ROWS, by_cell) / len(tree.rows))
+    by_cell = tuning.BLIND_BY_CELL * min(dim, tuning.BLIND_UP_TO_DIM) * n
+    blind = max(tuning.BLIND_EARLY / n, max(tuning.BLIND_BY_ROWS, by_cell) / len(rows))
     blind, aimed = min(blind, tuning.MOST_BLIND), min(1 + early * stake / n, tuning.MOST_AIMED)
-    if tree.dim < tuning.HIGH_DIMENSION:  # refining a proposal costs less here than aiming it
+    if dim < tuning.HIGH_DIMENSION:  # refining a proposal costs less here than aiming it
         return Draws(blind=max(blind, aimed), aimed=0)
     return Draws(blind, aimed)

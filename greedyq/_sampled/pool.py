@@ -129,7 +129,7 @@ class Pool(OwnsArrays):
         sample is tried first, since an outlier is the best point when no cluster is left.
         """
         samples = np.append(tree.cost.argmax(), self.draw(tree, tuning.TRIES_PER_AIMED * count))
-        leaders = leaders[np.isin(self.slots.status[leaders], (REFINED, OUTDATED))]
+        leaders = leaders[self.slots.status[leaders] != FREE]
         least = tuning.LEAST_CELL_INERTIA * self.slots.gain[leaders].max(initial=0.0)
         samples = samples[cell_sums(tree.cost, tree.owner, n)[tree.owner[samples]] >= least]
         return samples[: keep_unclaimed(tuple(tree), self.slots.position, leaders, samples, count)]

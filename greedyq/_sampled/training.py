@@ -115,7 +115,7 @@ class Trainer(OwnsArrays):
             return
         stake = n * pool.slots.gain[leaders[0]] / total_inertia(tree)
         effort = choose_effort(sampling, n, stake)
-        draws = choose_draws(sampling, tree, n, stake, effort.early)
+        draws = choose_draws(sampling, n, stake, effort.early)
         free = pool.free_slots(quota * (effort.corners + sum(map(math.ceil, draws))))
         self.points = enlarged(self.points, n + quota)
         points, ranked = self.points[: n + quota], leaders[:count]

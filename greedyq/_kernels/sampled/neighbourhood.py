@@ -149,8 +149,8 @@ def gather(tree: SampleTree, query: int, search: Search, scratch: Scratch) -> Ne
         store(data, row_of(near, near.size & -BLOCK, row), filled(0.0, BLOCK))
     for j in range(near.size):
         sample, at = wide(search.samples[j]), row_of(near, j, wide(0))
-        for k in range(dim):
-            data[at + k * BLOCK] = coordinate(tree, sample, k)
+        for k in range(dim):  # one lane at a time, or the compiler would use slow scatter stores
+            store(data, at + k * BLOCK, filled(coordinate(tree, sample, k), 1))
         data[at + (dim + _SQUARED_DISTANCE) * BLOCK] = tree.squared_distance[sample]
         data[at + (dim + _WEIGHT) * BLOCK] = weight_of(tree, sample)
     for j in range(near.size if tree.r != 2.0 else 0):

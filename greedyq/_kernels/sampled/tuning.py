@@ -34,7 +34,7 @@ IF_HIGH = Effort(1, 24, 2, 1.001, 0.5, 1.5)
 QUICK, QUICK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
 # For data, with 1 < d < HIGH_DIMENSION and with higher d. Its cells can drift far, from one cluster
 # across several, which takes many passes.
-ON_DATA, ON_HIGH_DATA = Effort(3, 1000, 8, 1.001, 0.5, 1.5), Effort(1, 1000, 8, 1.001, 0.5, 1.5, 3)
+ON_DATA, ON_HIGH_DATA = Effort(3, 1000, 8, 1.001, 0.5, 1.5), Effort(0, 1000, 8, 1.002, 0.5, 1.5, 3)
 # These replace ``progress`` and ``trust_share`` for d > 2 in norms other than p = 1, 2 and inf,
 # whose powers make each step several times dearer.
 PROGRESS_WITH_POWERS, TRUST_WITH_POWERS = 1.005, 0.2
