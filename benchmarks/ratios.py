@@ -19,6 +19,7 @@ from scipy.spatial import cKDTree
 from suite import bulk, cubature
 from suite import medoids as chosen
 from suite import optimal as on_data
+from suite import steps as greedy_steps
 from suite import versus as against
 from suite.common import (
     BASKETS,
@@ -184,6 +185,13 @@ def medoids() -> None:
     show("200 of 1e6 walks", f"{took:9.2f} s   {peak / 1e6:.0f} MB allocated")
 
 
+def steps() -> None:
+    """Compare the errors of greedy steps on data with those of the plain greedy."""
+    for name in greedy_steps.SETS:
+        ratios = greedy_steps.over_plain(name)
+        show(name, f"{ratios.max():9.4f} at the worst prefix, {ratios[-1]:.4f} at the end")
+
+
 def drawn() -> None:
     """Compare the errors of medoids from sampled candidates with the exact ones."""
     for name in chosen.SETS:
@@ -272,8 +280,8 @@ def batch() -> None:
 
 if __name__ == "__main__":
     parts = (
-        batch, peers, scalar, multivariate, distances, data, medoids, drawn, optimal, products,
-        baskets,
+        batch, peers, scalar, multivariate, distances, data, steps, medoids, drawn, optimal,
+        products, baskets,
     )  # fmt: skip
     sections = {f.__name__: f for f in parts}
     if unknown := set(sys.argv[1:]) - set(sections):

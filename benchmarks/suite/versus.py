@@ -26,9 +26,9 @@ _SHAPES = (2.37 + k / 1000 for k in itertools.count())  # a new gamma law for ev
 
 def clustered(m: int, d: int, clusters: int, apart: float) -> Any:
     """Return m rows in clusters of unit variance, with centres drawn from N(0, apart^2 I)."""
-    rng = np.random.default_rng(0)
-    centres = apart * rng.normal(size=(clusters, d))
-    return centres[rng.integers(clusters, size=m)] + rng.normal(size=(m, d))
+    import plain_greedy
+
+    return plain_greedy.clusters(m, d, clusters, apart)
 
 
 def data_set(d: int) -> tuple[Any, int]:
