@@ -52,6 +52,14 @@ def choose_effort(sampling: Sampling, n: int, stake: float) -> Effort:
     return effort._replace(progress=progress, trust_share=trust_share)
 
 
+def choose_shortfall(sampling: Sampling, n: int) -> float:
+    """Return the share of the best gain that a step may give up, to take a tighter candidate."""
+    if sampling.law.rows is None or sampling.dim == 1:
+        return 0.0
+    by_size, by_dim = n / tuning.SIZE_PER_SHORTFALL, tuning.SHORTFALL_BY_DIM * sampling.dim
+    return min(by_size, by_dim, tuning.MOST_SHORTFALL)
+
+
 def choose_draws(sampling: Sampling, n: int, stake: float, early: int) -> Draws:
     """Return the random proposals for each point that is added to the n so far."""
     rows, dim = sampling.law.rows, sampling.dim

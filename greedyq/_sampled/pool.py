@@ -57,6 +57,7 @@ class Pool(OwnsArrays):
         self.slots = Candidates(
             position=np.empty((0, dim)), gain=np.empty(0), radius=np.empty(0),
             status=np.empty(0, np.int32), anchor=np.empty(0, np.int32), clearance=np.empty(0),
+            tightness=np.empty(0),
         )  # fmt: skip
         self.counter, self.stochastic = seed % (1 << 62), stochastic
 
@@ -71,6 +72,9 @@ class Pool(OwnsArrays):
     def resume(self, meta: Meta, arrays: Arrays, samples: int) -> None:
         """Restore a stored state. Its indices are checked here, since kernels do not check them."""
         empty, self.counter = self.slots, int(meta["draws"])
+        arrays = {
+            "candidate_tightness": np.ones(len(arrays["candidate_gain"]))
+        } | arrays  # if older
         self.slots = found = Candidates(
             *(
                 np.array(arrays[f"candidate_{name}"], array.dtype, order="C")
@@ -113,6 +117,17 @@ class Pool(OwnsArrays):
         duplicates = np.delete(places, firsts)
         self.slots.status[ranked[duplicates]] = FREE
         return np.delete(ranked, duplicates)
+
+    def handicaps(self, ranked: Longs, shortfall: float) -> Floats:
+        """Return a factor from 1 - ``shortfall`` to 1 for the gain of each ranked candidate.
+
+        A point between two clusters often gains a little more than one in either. But it is wasted
+        once each has a point of its own, and every later error is then higher. Such a point leaves
+        much of its cell's cost, so the factor favours tight candidates.
+        """
+        gains, tightness = self.slots.gain[ranked], self.slots.tightness[ranked]
+        tightest = tightness[gains >= (1 - shortfall) * gains[0]].max()
+        return ((tightness / tightest) ** tuning.HANDICAP_POWER).clip(1 - shortfall, 1)
 
     def draw(self, tree: SampleTree, count: int) -> Longs:
         """Draw samples in proportion to their cost. The tree's inertia must not be 0."""

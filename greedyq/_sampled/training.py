@@ -16,7 +16,7 @@ from .._kernels.sampled import tuning
 from .._kernels.sampled.greedy_choice import place
 from .._kernels.sampled.kd_tree import SampleTree
 from .._support.arrays import OwnsArrays, enlarged
-from .effort import choose_draws, choose_effort
+from .effort import choose_draws, choose_effort, choose_shortfall
 from .median import sample_median
 from .pool import Pool, work_spaces
 from .sample_tree import assign, total_inertia
@@ -118,12 +118,15 @@ class Trainer(OwnsArrays):
         draws = choose_draws(sampling, n, stake, effort.early)
         free = pool.free_slots(quota * (effort.corners + sum(map(math.ceil, draws))))
         self.points = enlarged(self.points, n + quota)
-        points, ranked = self.points[: n + quota], leaders[:count]
-        slots, tuned = tuple(pool.slots), tuple(effort)
-        used = place(tuple(tree), slots, ranked, free, tuned, points, self.placed, search)
+        handicaps = pool.handicaps(leaders, choose_shortfall(sampling, n))
+        order = np.argsort(-handicaps * pool.slots.gain[leaders], kind="stable")[:count]
+        used = place(
+            tuple(tree), tuple(pool.slots), leaders[order], handicaps[order], free, tuple(effort),
+            self.points[: n + quota], self.placed, search,
+        )  # fmt: skip
         if len(self) > n and total_inertia(tree) > 0:
             blind, aimed = (round(each * (len(self) - n)) for each in draws)
             samples = pool.draw(tree, blind)
             if aimed:
                 samples = np.append(samples, pool.aim(tree, len(self), aimed, leaders))
-            pool.propose(tree, samples, free[used:], points, effort.setback)
+            pool.propose(tree, samples, free[used:], self.points, effort.setback)

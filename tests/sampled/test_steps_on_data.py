@@ -30,12 +30,20 @@ def test_the_error_is_that_of_the_plain_greedy(name):
 @pytest.mark.parametrize(("method", "r"), [("lloyd", 2), ("lloyd", 1), ("clvq", 2)])
 def test_clusters_are_found_when_no_row_captures_another(method, r):
     rng = np.random.default_rng(0)
-    centres, labels = 0.7 * rng.normal(size=(8, 300)), np.arange(800) % 8
-    rows = centres[labels] + rng.normal(size=(800, 300))
-    between = cdist(rows, rows) + 1e9 * np.eye(800)
+    centres, labels = 0.7 * rng.normal(size=(8, 300)), np.arange(400) % 8
+    rows = centres[labels] + rng.normal(size=(400, 300))
+    between = cdist(rows, rows) + 1e9 * np.eye(400)
     assert np.mean(between.min(axis=0) > cdist(rows, [rows.mean(axis=0)])[:, 0]) > 0.9
     seq = gq.sequence(gq.Empirical(rows), 11, r=r, method=method, rng=0)
     assert seq.errors[-1] < 1.01 * gq.voronoi(centres, gq.Empirical(rows), r=r).error
+
+
+def test_points_in_clusters_are_preferred_to_points_between_them():
+    rows = clusters(1200, 12, 100, 3)
+    ours = [gq.sequence(gq.Empirical(rows), 90, rng=seed).errors[-1] for seed in range(5)]
+    assert np.median(ours) < np.median(
+        [plain_greedy.errors(rows, 90, seed)[-1] for seed in range(3)]
+    )
 
 
 def test_outliers_are_taken_from_the_farthest_on():

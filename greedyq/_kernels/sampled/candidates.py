@@ -41,6 +41,7 @@ class Candidates(NamedTuple):
     status: Ints
     anchor: Ints  # the nearest sample of its cell; before it is refined, the sample it came from
     clearance: Floats  # the anchor's D^2 when the candidate was last refined
+    tightness: Floats  # its gain, as a share of what the samples of its cell cost without it
 
 
 @helper

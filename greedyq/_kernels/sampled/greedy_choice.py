@@ -17,20 +17,21 @@ from .neighbourhood import copy_point
 
 
 @spliced
-def _is_crowded_out(tree: SampleTree, candidates: Candidates, c: int) -> bool:
+def _is_crowded_out(tree: SampleTree, candidates: Candidates, c: int, share: float) -> bool:
     """Tell whether a point has been placed close to candidate c since it was refined."""
     square = tree.squared_distance[candidates.anchor[c]]
-    return square < tuning.CROWDED_BELOW * candidates.clearance[c]
+    return square < share * candidates.clearance[c]
 
 
 @kernel
 def place(
-    fields: Fields, slots: Fields, ranked: Longs, free: Longs, effort_fields: Fields,
-    points: Floats, placed: Longs, room: Fields,
+    fields: Fields, slots: Fields, ranked: Longs, handicaps: Floats, free: Longs,
+    effort_fields: Fields, points: Floats, placed: Longs, room: Fields,
 ) -> int:  # fmt: skip
     """Go down the ``ranked`` candidates, and append to ``points`` those whose gain still holds.
 
     The tuples are the fields of a `SampleTree`, `Candidates`, an `Effort` and a `Search`.
+    The ranking is by gain times ``handicaps``, which has an entry for each ranked candidate.
     ``placed[0]`` counts the points, which stop when ``points`` is full. The corners of each new
     cell are proposed as candidates, in the ``free`` slots. Return the number of those.
     """
@@ -41,14 +42,15 @@ def place(
     # A rival may be better by this factor, and yet wait for a later round.
     lead = 1.0 + min(size / tuning.SIZE_PER_LEAD, tuning.MOST_LEAD)
     for i in range(len(ranked)):
-        c = ranked[i]
+        c, handicap = ranked[i], handicaps[i]
         x, old_gain = raw(candidates.position[c]), candidates.gain[c]
-        if size == len(points) or old_gain * lead < rival or work * dim > tuning.PLACING_PER_CALL:
+        must_wait = handicap * old_gain * lead < rival
+        if size == len(points) or must_wait or work * dim > tuning.PLACING_PER_CALL:
             break
         if candidates.status[c] == OUTDATED:
-            candidates.status[c], rival = ROUGH, max(rival, old_gain)
+            candidates.status[c], rival = ROUGH, max(rival, handicap * old_gain)
             continue
-        if _is_crowded_out(tree, candidates, c):
+        if _is_crowded_out(tree, candidates, c, effort.crowded_below):
             candidates.status[c] = FREE
             continue
         if i >= group_end:  # search for the next few candidates together
@@ -57,14 +59,15 @@ def place(
             for query in range(count):
                 other = ranked[i + query]
                 # A slack of -inf finds no hits, for a candidate that will be dropped anyway.
-                slack = -np.inf if _is_crowded_out(tree, candidates, other) else 0.0
+                is_out = _is_crowded_out(tree, candidates, other, effort.crowded_below)
+                slack = -np.inf if is_out else 0.0
                 enter(search, query, raw(candidates.position[other]), dim, slack)
             work += find_hits(tree, count, 1.0, search)
         count, gain = find_cell(tree, i - group, x, search)
         work += count
         if gain < old_gain * effort.least_share:
             candidates.status[c] = ROUGH if gain > tuning.HOPELESS * old_gain else FREE
-            rival = max(rival, min(old_gain, tuning.RECOVERY * gain))
+            rival = max(rival, handicap * min(old_gain, tuning.RECOVERY * gain))
             continue
         candidates.status[c] = FREE
         if count == 0:

@@ -7,8 +7,8 @@ radii or more, and its gain has risen by the factor ``progress``. `Effort` holds
 
 In many dimensions a row of data is often farther from every other row than those are from their
 points. A candidate that starts there captures that row alone, and cannot move. It is then *retried*
-from 1/2, 3/4, 7/8, ... of the way to the row's owner, until it captures more. If it ends with less
-gain than the row alone gave, it returns to the row.
+from 1/2, 3/4, 7/8, ... of the way to the row's owner, until it captures more. It returns to the row
+unless it then gains `RETRY_MUST_GAIN` times as much as that row, and as its nearest row, would.
 """
 
 import numpy as np
@@ -27,14 +27,16 @@ from .neighbourhood import (
     Scratch,
     block_row,
     block_squares,
+    cell_cost,
     copy_point,
+    gain_and_radius,
     gather,
     near_coordinate,
     near_squared_distance,
     raw_scratch,
     slack_for,
 )
-from .tuning import COST_OF_GATHERING, REFINING_PER_CALL, TRUST_BY_DIM, Effort
+from .tuning import COST_OF_GATHERING, REFINING_PER_CALL, RETRY_MUST_GAIN, TRUST_BY_DIM, Effort
 
 _SEEDS_PER_CANDIDATE = 64  # each pass has its own seed, so this must exceed `Effort.passes`
 _SLOT, _PASSES, _RETRIES, GROUP_COLUMNS = range(4)  # the columns of ``group`` in `refine`
@@ -64,6 +66,14 @@ def _nearest_captured(near: Neighbourhood, x: Floats) -> tuple[int, bool]:
         for k in range(near.dim):
             x[k] = near_coordinate(near, nearest, k)
     return nearest, is_one_place
+
+
+@spliced
+def _gain_at_sample(near: Neighbourhood, j: int, scratch: Scratch) -> float:
+    """Return the gain that a point at sample j would have on the neighbourhood."""
+    for k in range(near.dim):
+        scratch.trial[k] = near_coordinate(near, j, k)
+    return gain_and_radius(near, scratch.trial, scratch)[0]
 
 
 @spliced
@@ -124,10 +134,12 @@ def refine(
                 continue
             anchor, is_alone = _nearest_captured(near, x)
             row = wide(candidates.anchor[c])  # in a retry, the row that was captured alone
-            if 0 < retries <= effort.retries and not is_alone and gain < tree.cost[row]:
-                propose(tree, candidates, c, row, points, 0.0)
-                count = _enlist(group, count, c, 0, effort.retries + 1)
-                continue
+            if 0 < retries <= effort.retries and not is_alone and anchor != NO_SAMPLE:
+                by_a_row = max(tree.cost[row], _gain_at_sample(near, anchor, scratch))
+                if gain < RETRY_MUST_GAIN * by_a_row:
+                    propose(tree, candidates, c, row, points, 0.0)
+                    count = _enlist(group, count, c, 0, effort.retries + 1)
+                    continue
             if anchor != NO_SAMPLE:
                 candidates.anchor[c] = row = wide(search.samples[anchor])
                 candidates.clearance[c] = near_squared_distance(near, anchor)
@@ -135,4 +147,5 @@ def refine(
                 propose(tree, candidates, c, row, points, 1.0 - 0.5 / (1 << retries))
                 count = _enlist(group, count, c, 0, retries + 1)
                 continue
+            candidates.tightness[c] = gain / max(cell_cost(near, x), gain) if gain > 0.0 else 1.0
             candidates.status[c] = REFINED if gain > 0.0 else FREE

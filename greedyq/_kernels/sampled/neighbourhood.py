@@ -281,3 +281,15 @@ def gain_and_radius(near: Neighbourhood, x: Floats, scratch: Scratch) -> tuple[f
         sums, _ = add_block(near, first, x, sums, scratch.lanes)
     gain, _, radius = summed(sums)
     return gain, radius
+
+
+@spliced
+def cell_cost(near: Neighbourhood, x: Floats) -> float:
+    """Return the sum of w_j D_j^r over the cell of x, which is the most that a point could gain."""
+    costs = filled(0.0, BLOCK)
+    for first in range(0, near.size, BLOCK):
+        squares, before = block_squares(near, first, x, near.p)
+        weights = block_row(near, first, near.dim + _WEIGHT)
+        own = weights * before if near.r == 2.0 else block_row(near, first, near.dim + _COST)
+        costs = costs + where(squares < before, own, 0.0)
+    return total(costs)

@@ -21,6 +21,9 @@ class Effort(NamedTuple):
     # neighbourhood costs in proportion to its volume; a small one must be gathered more often.
     trust_share: float
     regather_at: float  # a move of this many trust radii calls for another pass
+    # A candidate is dropped unmeasured once its anchor's D^2 is below this share of its clearance.
+    # On data the rest of its cell may be another cluster, which would be left with no candidate.
+    crowded_below: float = 0.4
     retries: int = 0  # the most new starts for a candidate that captures only one row
     setback: float = 0.0  # a candidate starts this share of the way from its sample to its owner
     least_share: float = 1.0  # a candidate is placed only if it still has this share of its gain
@@ -34,11 +37,13 @@ IF_HIGH = Effort(1, 24, 2, 1.001, 0.5, 1.5)
 QUICK, QUICK_FROM = Effort(2, 0, 2, 1.001, 0.35, 2.5), 1024
 # For data, with 1 < d < HIGH_DIMENSION and with higher d. Its cells can drift far, from one cluster
 # across several, which takes many passes.
-ON_DATA, ON_HIGH_DATA = Effort(3, 1000, 8, 1.001, 0.5, 1.5), Effort(0, 1000, 8, 1.002, 0.5, 1.5, 3)
+ON_DATA = Effort(3, 1000, 8, 1.001, 0.5, 1.5, crowded_below=0.0)
+ON_HIGH_DATA = ON_DATA._replace(corners=0, progress=1.002, retries=3)
 # These replace ``progress`` and ``trust_share`` for d > 2 in norms other than p = 1, 2 and inf,
 # whose powers make each step several times dearer.
 PROGRESS_WITH_POWERS, TRUST_WITH_POWERS = 1.005, 0.2
 TRUST_BY_DIM = 1.5
+RETRY_MUST_GAIN = 2.0  # times the gain of a single row; with less, it spans clusters to no purpose
 LLOYD_STEPS = 12  # the most that are computed on one neighbourhood
 OVER_RELAXATION = 1.7  # lengthens Lloyd's steps, which converge slowly; 2 or more would not settle
 
@@ -63,12 +68,17 @@ LEAST_CELL_INERTIA = 0.5  # none is aimed at a cell whose inertia is below this 
 BLIND_EARLY, BLIND_BY_ROWS, BLIND_BY_CELL, BLIND_UP_TO_DIM, MOST_BLIND = 100, 1 << 15, 4, 16, 32
 LEADERS = 1024  # the number of best candidates that are searched for duplicates and for claims
 
+# On data, a candidate's handicap is its relative tightness to the power HANDICAP_POWER. A step
+# gives up at most the share min(n / SIZE_PER_SHORTFALL, SHORTFALL_BY_DIM d, MOST_SHORTFALL) of the
+# best gain. More gives lower errors on clusters in the long run, and higher ones at first.
+HANDICAP_POWER = 0.3
+SIZE_PER_SHORTFALL, SHORTFALL_BY_DIM, MOST_SHORTFALL = 60.0, 0.04, 0.2
+
 # Placing points. Looser limits refine less often, and may place a slightly worse point.
 POINTS_PER_NEW_POINT = 48  # after n points, a round places at most 1 + n // 48 more
 RANKED_PER_POINT, RANKED_EXTRA = 6, 16  # a round that may place k points ranks 6 k + 16 candidates
 # After n points, a rival may be better by the share min(n / SIZE_PER_LEAD, MOST_LEAD) and yet wait.
 MOST_LEAD, SIZE_PER_LEAD = 0.05, 2000.0
-CROWDED_BELOW = 0.4  # drop a candidate once its anchor's D^2 is below this share of its clearance
 # `Effort.least_share` is max(1 - LOSS_BY_DIM_SQUARED d^2, LEAST_GAIN_SHARE). A candidate with less
 # of its stored gain is refined again, and one with the share HOPELESS or less is dropped.
 LOSS_BY_DIM_SQUARED, LEAST_GAIN_SHARE = 0.002, 0.8
