@@ -16,9 +16,9 @@ from .._kernels.sampled import tuning
 from .._kernels.sampled.greedy_choice import place
 from .._kernels.sampled.kd_tree import SampleTree
 from .._support.arrays import OwnsArrays, enlarged
+from .candidate_pool import CandidatePool, work_spaces
 from .effort import choose_draws, choose_effort, choose_shortfall
 from .median import sample_median
-from .pool import Pool, work_spaces
 from .sample_tree import assign, total_inertia
 from .sampling import TRAINING, Sampling
 
@@ -33,7 +33,7 @@ class Trainer(OwnsArrays):
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
         self.sampling, self.unit, self.points = sampling, unit, start / unit
         self.placed = np.array([len(start)], np.int64)  # the number of points, which `place` raises
-        self.pool = Pool(sampling.dim, sampling.seed, stochastic)
+        self.pool = CandidatePool(sampling.dim, sampling.seed, stochastic)
         self.fitted_on = np.zeros(1, dtype=np.int64)  # the sample size at which gains were found
         self.tree: SampleTree | None = None
 

@@ -3,7 +3,7 @@
 The gain has many local maxima, so the engine holds many candidates, each in a *slot* of the arrays
 of `Candidates`. A new one starts from a sample: either a far corner of the newest cell, or one
 drawn at random in proportion to its cost. ``local_ascent.py`` then *refines* it, by moving it to a
-local maximum of its gain. ``_sampled/pool.py`` decides how many are proposed.
+local maximum of its gain. ``_sampled/effort.py`` decides how many are proposed.
 """
 
 from typing import NamedTuple

@@ -47,7 +47,7 @@ def work_spaces(tree: SampleTree) -> list[Fields]:
     ]
 
 
-class Pool(OwnsArrays):
+class CandidatePool(OwnsArrays):
     """The candidates, and the counter from which random proposals are hashed.
 
     They are refined by CLVQ if ``stochastic``, and else by Lloyd's method.
