@@ -21,8 +21,8 @@ CONTENTS = {
     "Manual": [
         f"docs/{page}"
         for page in (
-            "sequences", "laws", "distances", "command-line", "files", "cubature", "pricing",
-            "trees", "early-exercise", "theory", "paper", "performance", "glossary",
+            "sequences", "scenarios", "laws", "distances", "command-line", "files", "cubature",
+            "pricing", "trees", "early-exercise", "theory", "paper", "performance", "glossary",
         )
     ],
     "Reference": ["docs/api", "docs/reference/*"],

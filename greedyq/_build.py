@@ -126,10 +126,11 @@ def sequence(
     method : {"auto", "exact", "lloyd", "clvq", "medoid"}, default "auto"
         ``"exact"`` integrates a scalar law, and finds the globally best point. ``"lloyd"``
         (Lloyd's fixed-point iteration) and ``"clvq"`` (stochastic gradient descent) fit each
-        point to a sample, and find a good local optimum. ``"auto"`` is exact where that is
-        possible, and Lloyd's method elsewhere. ``"medoid"`` takes the best row of `Empirical` data,
-        and gives its position in ``indices``; with ``r=1`` that is fast forward selection. Above
-        100,000 distinct rows, it takes the best of a sample of them.
+        point to a sample, and find a good local optimum. On data they give up as much as a fifth
+        of a step's gain, to put the point in a cluster rather than between two. ``"auto"`` is exact
+        where that is possible, and Lloyd's method elsewhere. ``"medoid"`` takes the best row of
+        `Empirical` data, and gives its position in ``indices``; with ``r=1`` that is fast forward
+        selection. Above 100,000 distinct rows, it takes the best of a sample of them.
     start : array_like of shape (m,) or (m, d), optional
         Distinct points with which the sequence begins, in this order. They count towards `n`.
         For medoids they must be rows of the data.

@@ -96,7 +96,7 @@ class RowSample(OwnsArrays):
 
     def images(self, positions: Longs) -> Floats:
         """Return the images of some rows, divided by the unit."""
-        return self.distance.images(self.data.rows[positions]) / self.unit
+        return np.divide(self.distance.images(self.data.rows[positions]), self.unit, order="C")
 
     def _distinct_rows(self) -> tuple[Floats, Longs]:
         """Return the weighted images of the distinct rows that could be chosen, and where from."""

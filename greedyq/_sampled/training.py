@@ -31,7 +31,7 @@ class Trainer(OwnsArrays):
     """
 
     def __init__(self, sampling: Sampling, unit: float, start: Floats, stochastic: bool) -> None:
-        self.sampling, self.unit, self.points = sampling, unit, start / unit
+        self.sampling, self.unit, self.points = sampling, unit, np.divide(start, unit, order="C")
         self.placed = np.array([len(start)], np.int64)  # the number of points, which `place` raises
         self.pool = CandidatePool(sampling.dim, sampling.seed, stochastic)
         self.fitted_on = np.zeros(1, dtype=np.int64)  # the sample size at which gains were found

@@ -59,3 +59,12 @@ def test_threads_pieces_and_files_change_nothing(monkeypatch, tmp_path):
     gq.sequence(law, 7, rng=1).grow(101).save(tmp_path / "part.npz")
     monkeypatch.setenv("GREEDYQ_NUM_THREADS", "1")
     np.testing.assert_array_equal(gq.load(tmp_path / "part.npz").grow(150).points, whole.points)
+
+
+@pytest.mark.parametrize("method", ["lloyd", "medoid"])
+@pytest.mark.parametrize("transform", [None, "standardize"])
+def test_tables_stored_by_column_can_be_starts(method, transform):
+    law, start = gq.Empirical(np.asfortranarray(HOURS)), np.asfortranarray(HOURS[[5, 200, 90]])
+    seq = gq.sequence(law, 6, method=method, transform=transform, start=start, rng=0)
+    np.testing.assert_array_equal(seq.points[:3], start)
+    assert seq.errors[-1] == pytest.approx(gq.voronoi(seq.points, law, transform=transform).error)
