@@ -260,10 +260,13 @@ class Grid(Storable):
 
     @cached_property
     def _index(self) -> Any:
-        """What `quantize` searches: the sorted cells on the line, or else a `NearestPoints`."""
-        if self.dim == 1:
+        """What `quantize` searches: the sorted cells on the line, or else a `NearestPoints`.
+
+        Medoids are weighted by comparing distances, which rounds a tie otherwise than a midpoint.
+        """
+        if self.dim == 1 and self.indices is None:
             return sorted_cells(self._points.ravel())
-        return NearestPoints(self._points, self._cells.distance)
+        return NearestPoints(self._points.reshape(-1, self.dim), self._cells.distance)
 
     def quantize(self, x: ArrayLike) -> Longs:
         """Return the index of the grid point that is nearest to each given point.
@@ -291,19 +294,18 @@ class Grid(Storable):
         >>> grid.points[grid.quantize([-0.7, 1.2, 10])]
         array([-1.,  0.,  3.])
         """
-        if self.dim > 1:
-            queries = real_array(x, "x")
-            if queries.shape[-1:] != (self.dim,):
-                raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
-            if (found := self._index(queries.reshape(-1, self.dim))) is None:
-                finite_array(queries, "x")
-                raise ValueError("x lies so far from the points that a squared distance overflows")
-            return found.reshape(queries.shape[:-1])[()]
-        queries = finite_array(x, "x")
-        if queries.ndim > 1 and queries.shape[-1] == 1 == self._points.ndim - 1:
-            queries = queries[..., 0]
-        order, bounds = self._index
-        return np.asarray(order[np.searchsorted(bounds[1:-1], queries)])[()]
+        queries = real_array(x, "x") if self.dim > 1 else finite_array(x, "x")
+        if self.dim == 1 and not (queries.ndim > 1 and queries.shape[-1] == 1 < self._points.ndim):
+            queries = queries[..., None]
+        if queries.shape[-1:] != (self.dim,):
+            raise ValueError(f"x must have shape (m, {self.dim}), not {queries.shape}")
+        if not isinstance(self._index, NearestPoints):
+            order, bounds = self._index
+            return np.asarray(order[np.searchsorted(bounds[1:-1], queries[..., 0])])[()]
+        if (found := self._index(queries.reshape(-1, self.dim))) is None:
+            finite_array(queries, "x")
+            raise ValueError("x lies so far from the points that a squared distance overflows")
+        return found.reshape(queries.shape[:-1])[()]
 
     def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
         """Write the grid to a file. An existing file is replaced only once the new one is whole.

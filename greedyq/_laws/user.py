@@ -84,7 +84,8 @@ class Empirical:
         gives a scalar law, which is quantized exactly.
     weights : array_like of shape (m,), optional
         Non-negative weights, which need not sum to 1. A weight of 3 stands for three equal
-        rows, and a weight of 0 for none. By default they are equal.
+        rows, and a weight of 0 for none (though it can be chosen as a medoid). By default they
+        are equal.
 
     Attributes
     ----------

@@ -30,7 +30,7 @@ def _highest(places: Longs, keys: Floats | Longs, count: int) -> Longs:
 class LazyGreedy:
     """The bounds on the candidates' gains, by place in the tree. Other rows have the bound -inf.
 
-    It serves either the first point or all later ones, since their gains are defined differently.
+    One instance ranks the first point and another all later ones, as their gains differ in kind.
     """
 
     def __init__(self, passes: Passes) -> None:
@@ -92,7 +92,7 @@ class LazyGreedy:
                 if kinds[first] == EXACT:
                     return int(places[first])
                 wanted = is_tied & (kinds != EXACT)
-            else:  # bounds that lie under a better-known one can wait
+            else:  # skip the bounds that lie below one that is already more precise
                 wanted = (kinds == kind) & (bounds >= bounds[kinds > kind].max(initial=-np.inf))
                 kind += 1
             self._improve(_highest(places[wanted], keys[wanted], batches[kind]), kind)

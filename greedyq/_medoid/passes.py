@@ -20,9 +20,9 @@ _SEARCHED_PER_CALL = 1 << 28  # points times coordinates, in one call of `find_n
 
 
 class Passes:
-    """Measures points against the rows, given the points to which their tree is assigned.
+    """Measures points against the rows, whose tree records each row's nearest chosen point.
 
-    ``is_first`` says that there are none yet.
+    ``is_first`` says that none has been chosen yet.
     """
 
     def __init__(self, candidates: Candidates, is_first: bool) -> None:

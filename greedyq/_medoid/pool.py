@@ -3,8 +3,9 @@
 A step draws rows in proportion to their costs. In many dimensions a drawn row is seldom a good
 point, since the best rows are the rare ones near the centre of a cell. So each draw starts a few of
 Lloyd's steps, and the rows nearest to where those end are proposed too. The steps are taken on a
-thinned copy of the data, and the proposals that gain most on that copy join the pool. Then Lloyd's
-steps on all the data bring in the rows around the best candidate, until it stays the best.
+thinned copy of the data, and the proposals that gain most on that copy join the pool (for the first
+few points, all do). Then Lloyd's steps on all the data bring in the rows around the best candidate,
+until it stays the best.
 
 Only the seed and exact distances decide what joins the pool, and never a float32 bound.
 """
@@ -74,7 +75,7 @@ class Pool(OwnsArrays):
     def takes_all(self, distinct: int, n: int) -> bool:
         """Tell whether every row is a candidate for the point after the first n.
 
-        That is so for small data, and also once the draws have cost as much as it would.
+        That is so for small data, and also once the draws have cost as much as searching all rows.
         """
         if distinct <= (self.samples or EXACT_ROWS):
             return True
@@ -99,7 +100,8 @@ class Pool(OwnsArrays):
         drawn = np.unique(_drawn(masses, draws, rng))
         starts, thinned = passes.rows(drawn), _thinned(passes, masses, points, rng)
         if len(points):
-            # In many dimensions a row may capture only itself, unlike a point halfway to its owner.
+            # In many dimensions a row may capture only itself, so every second start is moved
+            # halfway to the row's nearest chosen point.
             starts[::2] = 0.5 * starts[::2] + 0.5 * points[tree.owner[drawn[::2]]]
         centres = _ascended(thinned, starts, LLOYD_STEPS)
         places = np.union1d(drawn, passes.nearest(centres, NEAR_A_DRAW))

@@ -107,8 +107,8 @@ class RowSample(OwnsArrays):
         rows[:, -1] = np.bincount(first, scaled)[positions]
         if rows[:, -1].all():
             return rows, positions
-        # A row of weight 0 that is farther from the box of the others than its diagonal loses to
-        # each of them. It is left out, since its distances could overflow.
+        # If a row of weight 0 lies more than one diagonal outside the bounding box of the weighted
+        # rows, it never gains more than they do. It is left out, since its distances could overflow.
         x, counts = rows[:, :-1], rows[:, -1:] > 0
         low, high = x.min(0, where=counts, initial=np.inf), x.max(0, where=counts, initial=-np.inf)
         with np.errstate(over="ignore"):

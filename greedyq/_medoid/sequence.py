@@ -16,7 +16,7 @@ from .._laws.base import Law, Observations
 from .._laws.multivariate.composite import as_sampled
 from .._laws.stored import observed_digest, observed_state
 from .._sampled.cells import SampleCells
-from .._sampled.sample_tree import LEAST_INERTIA, has_underflowed, total_inertia
+from .._sampled.sample_tree import LEAST_INERTIA, out_of_range, total_inertia
 from .._sampled.sampling import Sampling
 from .._sampled.validation import Validation
 from .._support.arrays import enlarged, read_only
@@ -108,9 +108,9 @@ class MedoidSequence(Sequence):
                 report(size + 1)
         finally:
             self._size = len(validation)
-        if has_underflowed(tree):
-            self._give_back(max(int(np.sum(validation.inertias(self._size) > LEAST_INERTIA)), 1))
-            return f"its distances span too wide a range for their powers of order {self.r:g}"
+        if last := validation.in_range(self._images):
+            self._give_back(last)
+            return f"its {out_of_range(self.r)}"
         return None if self._size == n else "the error is 0"
 
     def _give_back(self, n: int) -> None:

@@ -34,7 +34,7 @@ _LAYOUT = 2
 
 
 def work_spaces(tree: SampleTree) -> list[Fields]:
-    """Return for each thread the last three arguments of `refine`, of which a `Search` is first."""
+    """Return for each thread the work space of `refine`: a `Search`, a `Scratch` and a group."""
     size, dim = len(tree.rows) + BLOCK, tree.dim
     lengths = size * (dim + EXTRA_ROWS), dim * BLOCK, (dim + 1) * BLOCK, BLOCK, *[dim] * 4
     return [
@@ -72,9 +72,8 @@ class CandidatePool(OwnsArrays):
     def resume(self, meta: Meta, arrays: Arrays, samples: int) -> None:
         """Restore a stored state. Its indices are checked here, since kernels do not check them."""
         empty, self.counter = self.slots, int(meta["draws"])
-        arrays = {
-            "candidate_tightness": np.ones(len(arrays["candidate_gain"]))
-        } | arrays  # if older
+        # Older files hold no tightness.
+        arrays = {"candidate_tightness": np.ones(len(arrays["candidate_gain"]))} | arrays
         self.slots = found = Candidates(
             *(
                 np.array(arrays[f"candidate_{name}"], array.dtype, order="C")

@@ -12,7 +12,7 @@ from .._kernels.sampled.kd_tree import SampleTree
 from .._support.checks import warn
 from .._support.distance import EUCLIDEAN
 from .full_lloyd import lloyd_steps, steps_in_tree
-from .sample_tree import assign, by_cell, has_underflowed, total_inertia, weights_of
+from .sample_tree import assign, by_cell, has_underflowed, out_of_range, total_inertia, weights_of
 from .sampling import VALIDATION, Sampling
 
 _PROMISED = 0.003  # the relative uncertainty of an error, above which the user is warned
@@ -91,8 +91,8 @@ def sampled_voronoi(points: Floats, sampling: Sampling) -> Grid:
     sampling.check_memory(n)
     cells = SampleCells(sampling, points, sampling.unit(), np.nan)
     tree = cells.tree()
-    if has_underflowed(tree):
-        raise ValueError(f"the distances span too wide a range for their powers of order {r:g}")
+    if has_underflowed(tree, cells.points):
+        raise ValueError(f"the {out_of_range(r)}")
     cells.error = cells.unit * total_inertia(tree) ** (1 / r)
     check_sample(sampling, tree, n)
     weights = by_cell(tree, 1.0, n)

@@ -7,7 +7,7 @@ rest. The effort on data therefore follows the *stake*
     q = n G / e_r^r,    with n points so far, and G the best gain among the candidates.
 
 The inertia falls like n^(-q), so q is r / d for a smooth law in dimension d. Clusters raise it.
-With r / q in the place of d, data is treated as the smooth law whose error falls as fast.
+So data is held to the standard of a smooth law of dimension min(d, r / q).
 """
 
 from typing import NamedTuple
@@ -61,7 +61,10 @@ def choose_shortfall(sampling: Sampling, n: int) -> float:
 
 
 def choose_draws(sampling: Sampling, n: int, stake: float, early: int) -> Draws:
-    """Return the random proposals for each point that is added to the n so far."""
+    """Return the random proposals for each point that is added to the n so far.
+
+    ``early`` is `Effort.early`, which adds proposals while the points are few.
+    """
     rows, dim = sampling.law.rows, sampling.dim
     if rows is None or dim == 1:
         return Draws(blind=min(1 + early // (n + 1), tuning.MOST_DRAWS_PER_POINT), aimed=0)

@@ -69,6 +69,7 @@ def _by_descent(tree: SampleTree, distance: Distance) -> Floats:
     return min(nearest, best, key=lambda x: inertia(x, rows))[None].copy()
 
 
+@np.errstate(over="ignore", invalid="ignore")  # the caller refuses an inertia that is not finite
 def sample_median(tree: SampleTree, distance: Distance) -> Floats:
     """Return the L^r-median of a tree's sample, in an array of shape (1, dim)."""
     return _by_lloyd(tree) if distance.p == 2 and tree.r >= 1 else _by_descent(tree, distance)

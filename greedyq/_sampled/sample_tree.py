@@ -124,9 +124,17 @@ def total_inertia(tree: SampleTree) -> float:
     return tree.inertia[ROOT]
 
 
-def has_underflowed(tree: SampleTree) -> bool:
-    """Tell whether the inertia has underflowed, although some sample is not on a point."""
-    return bool(total_inertia(tree) <= LEAST_INERTIA and tree.squared_distance.any())
+def has_underflowed(tree: SampleTree, points: Floats) -> bool:
+    """Tell whether the inertia has underflowed, although some sample is not on its point."""
+    if total_inertia(tree) > LEAST_INERTIA:
+        return False
+    counts = weights_of(tree) > 0  # coordinates are compared, since a square can underflow too
+    return bool((tree.rows[counts, :-1] != points[tree.owner[counts]]).any())
+
+
+def out_of_range(r: float) -> str:
+    """Return the cause to give when an inertia overflows or underflows."""
+    return f"distances span too wide a range for their powers of order {r:g}"
 
 
 def assign(tree: SampleTree, points: Floats) -> None:

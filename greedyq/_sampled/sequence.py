@@ -12,7 +12,7 @@ from .._support.checks import Integrand, evaluate
 from .._support.distance import restore_distance
 from .._support.progress import Reporter
 from .cells import SampleCells, check_sample
-from .sample_tree import LEAST_INERTIA, has_underflowed
+from .sample_tree import out_of_range
 from .sampling import Sampling
 from .training import Trainer
 from .validation import Validation
@@ -78,9 +78,9 @@ class SampledSequence(Sequence):
         finally:
             self._size = len(validation)
         report(self._size)
-        if validation.tree is not None and has_underflowed(validation.tree):
-            self._give_back(max(int(np.sum(validation.inertias(self._size) > LEAST_INERTIA)), 1))
-            return f"its distances span too wide a range for their powers of order {self.r:g}"
+        if last := validation.in_range(self._measured(self._size)):
+            self._give_back(last)
+            return f"its {out_of_range(self.r)}"
         if self._size == n:
             return None
         if self.errors[-1] == 0:

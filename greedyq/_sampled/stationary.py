@@ -18,7 +18,7 @@ from .clusters import Rows
 from .descent import Descent
 from .full_lloyd import steps_in_tree
 from .kmeans import fit_means
-from .sample_tree import LEAST_INERTIA, assign, by_cell, total_inertia
+from .sample_tree import LEAST_INERTIA, assign, by_cell, total_inertia, weights_of
 from .sampling import TRAINING, VALIDATION, Sampling
 from .training import Trainer
 
@@ -44,6 +44,21 @@ def _greedy(sampling: Sampling, unit: float, start: Floats, n: int) -> Floats:
     return trainer.points[: min(n, len(trainer))].copy()
 
 
+def _onto_lone_samples(tree: SampleTree, points: Floats) -> Floats | None:
+    """Put each point whose cell holds one sample on that sample; None if all are there already.
+
+    For r other than 2, Lloyd's steps would only approach it.
+    """
+    used = np.flatnonzero(weights_of(tree))
+    owner = tree.owner[used]
+    lone = used[(np.bincount(owner)[owner] == 1) & (tree.squared_distance[used] > 0)]
+    if len(lone) == 0:
+        return None
+    points = points.copy()
+    points[tree.owner[lone]] = tree.rows[lone, :-1]
+    return points
+
+
 def _iterate(
     sampling: Sampling, unit: float, tree: SampleTree, points: Floats, tolerance: float
 ) -> tuple[float, Floats, bool]:
@@ -58,6 +73,12 @@ def _iterate(
         inertia, alive = float(total_inertia(tree)), by_cell(tree, 1.0, len(points)) > 0
         if not alive.all():  # a point that has lost its whole cell is placed again
             points, descent = _greedy(sampling, unit, points[alive], n), None
+            continue
+        if (
+            sampling.law.rows is not None
+            and (moved := _onto_lone_samples(tree, points)) is not None
+        ):
+            points = moved
             continue
         if inertia == 0 or (relaxation == 1 and inertia >= history[-1] * (1 - tolerance)):
             return inertia, points, True
@@ -113,12 +134,23 @@ def _k_means(sampling: Sampling, unit: float, n: int) -> tuple[Grid, bool]:
     return Grid(points, found.mass / found.mass.sum(), error, sampling.r, cells), True
 
 
+def _all_rows(sampling: Sampling, n: int) -> Floats | None:
+    """Return a row for each distinct image, if the law is data and there are at most n of those."""
+    rows, images = sampling.law.rows, sampling.images[VALIDATION].rows
+    if rows is None or images is None or not (len(rows) <= n or sampling.distance.is_singular):
+        return None
+    firsts = np.sort(np.unique(images[:, :-1], axis=0, return_index=True)[1])
+    return rows[firsts, :-1] if len(firsts) <= n else None
+
+
 def optimal_sampled(sampling: Sampling, n: int) -> Grid:
     """Return a stationary grid."""
     sampling.check_memory(n)
     unit, law = sampling.unit(), sampling.law
     is_k_means = law.rows is not None and sampling.r == sampling.distance.p == 2
-    if is_k_means and n <= MOST_POINTS << sampling.dim:
+    if (rows := _all_rows(sampling, n)) is not None:
+        grid, settled = sampled_voronoi(rows, sampling), True
+    elif is_k_means and n <= MOST_POINTS << sampling.dim:
         grid, settled = _k_means(sampling, unit, n)
     else:
         points, settled = _from_greedy(sampling, unit, n)

@@ -19,7 +19,7 @@ from .._support.arrays import OwnsArrays, enlarged
 from .candidate_pool import CandidatePool, work_spaces
 from .effort import choose_draws, choose_effort, choose_shortfall
 from .median import sample_median
-from .sample_tree import assign, total_inertia
+from .sample_tree import assign, out_of_range, total_inertia
 from .sampling import TRAINING, Sampling
 
 
@@ -92,6 +92,8 @@ class Trainer(OwnsArrays):
             if self.pool.slots.anchor.max(initial=0) >= len(tree.rows):
                 raise ValueError("the stored candidates do not belong to this law's sample")
             assign(tree, self.points[: len(self)])
+            if not total_inertia(tree) < np.inf:
+                raise ValueError(f"the {out_of_range(tree.r)}")
             if self.fitted_on[0] != size:
                 self.pool.outdate()
                 self.fitted_on[0] = size

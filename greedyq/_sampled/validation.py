@@ -15,7 +15,15 @@ from .._kernels.recursive_cubature import recursive_cubature
 from .._kernels.sampled.kd_tree import SampleTree
 from .._kernels.sampled.transfers import Transfers, record_transfers
 from .._support.arrays import OwnsArrays, enlarged
-from .sample_tree import assign, by_cell, new_search, total_inertia
+from .sample_tree import (
+    LEAST_INERTIA,
+    assign,
+    by_cell,
+    has_underflowed,
+    new_search,
+    out_of_range,
+    total_inertia,
+)
 from .sampling import VALIDATION
 
 _DONORS_PER_POINT = 16  # transfers allotted to each new point; `measure` adds room if they run out
@@ -148,6 +156,17 @@ class Validation(OwnsArrays):
             self._epochs = self._epochs[:1] + [e for e in self._epochs[1:] if e.first < n]
             self.transfers.entered[0] = n
             self.measure(points)
+
+    def in_range(self, points: Floats) -> int | None:
+        """Return the last size whose inertia has not underflowed, or None if none has.
+
+        ``points`` are those measured. Raise a ValueError if even the first one's has.
+        """
+        if self.tree is None or not has_underflowed(self.tree, points):
+            return None
+        if (size := int(np.sum(self.inertias(len(self)) > LEAST_INERTIA))) == 0:
+            raise ValueError(f"the {out_of_range(self.tree.r)}")
+        return size
 
     def store(self, arrays: Arrays) -> Meta:
         """Add the state's arrays to ``arrays``, and return its metadata, for `resume`."""

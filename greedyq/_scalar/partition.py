@@ -12,10 +12,12 @@ Moving the cut to the better end of the block raises the inertia by at most
 
 Give each coarse cut a rebate, equal to the larger loss of its two blocks. Then the optimal
 partition, with its cuts so moved, costs no more than any known partition into n cells. So a block
-holds none of its cuts if every path through either end of the block costs more than that.
+holds none of its cuts if every partition with a cut at either end of the block costs more than
+that. Those costs are bounded with a penalty for each cell; see ``partition/shortest_path.py``.
 
-Several cuts may move to one place. Each further one adds at most four losses and saves one penalty,
-so the bound is used only when the penalty is at least four times every loss.
+Several cuts may move to one place, and so become one. Each cut that vanishes in this way raises the
+inertia by at most four losses, but saves the penalty of one cell. The bound is therefore used only
+when the penalty is at least four times every loss.
 """
 
 import numpy as np
@@ -125,7 +127,7 @@ def optimal_points(table: Table, n: int) -> Floats:
     def solve(cuts: Longs, penalty: float) -> tuple[Longs, float]:
         return best_partition(atoms, cuts, np.zeros(len(cuts)), n, penalty)[:2]
 
-    # The first penalty is that of Zador's law, for the inertia of cells of equal loss.
+    # Start from the penalty r * inertia / n of Zador's law, on n blocks of about equal loss.
     blocks.split(n + 1)
     penalty = float(table.r * atoms.cells(blocks.cuts)[0].sum() / n)
     if blocks.hidden() > WORTH_PRUNING * FIRST_CUTS * n:

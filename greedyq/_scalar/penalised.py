@@ -107,8 +107,9 @@ def best_partition(
         width = many.cells - few.cells
         if few.cells <= trial.cells <= many.cells:
             few, many = (trial, many) if trial.cells < n else (few, trial)
-        # By Zador's law the penalty falls as n^-(r+1). Steps by that law are lengthened until they
-        # pass n, and then the power is fitted. Where that is slow, the chord's slope gets further.
+        # By Zador's law the penalty falls as n^-(r+1). Steps by that law are lengthened until n is
+        # bracketed, and then interpolated on log-log axes. If the bracket does not halve, the next
+        # penalty is the slope of the chord between its ends.
         if many.penalty == 0 or few.penalty == np.inf:
             exponent = (atoms.table.r + 1) * 2.0 ** min(max(trials - 2, 0), 99)
             penalty *= float(np.exp(np.clip(exponent * np.log(trial.cells / n), -99, 99)))

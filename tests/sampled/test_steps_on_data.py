@@ -68,3 +68,31 @@ def test_tables_stored_by_column_can_be_starts(method, transform):
     seq = gq.sequence(law, 6, method=method, transform=transform, start=start, rng=0)
     np.testing.assert_array_equal(seq.points[:3], start)
     assert seq.errors[-1] == pytest.approx(gq.voronoi(seq.points, law, transform=transform).error)
+
+
+@pytest.mark.parametrize("method", ["lloyd", "medoid"])
+def test_powers_out_of_range_are_not_taken_for_an_error_of_zero(method):
+    with pytest.raises(ValueError, match="too wide a range"):
+        gq.sequence(gq.Empirical(HOURS), 3, r=5000, method=method, rng=0)
+    with pytest.warns(gq.AccuracyWarning, match="too wide a range"):
+        seq = gq.sequence(gq.Empirical([[0, 0], [1, 1], [5, 5], [1e200, 0]]), 4, method=method)
+    assert seq.errors[-1] > 0
+
+
+@pytest.mark.parametrize("options", [{"r": 3}, {"r": 3, "norm": 1, "transform": "standardize"}])
+def test_optimal_puts_points_on_rows_that_have_a_cell_to_themselves(options):
+    law = gq.Empirical(rows := HOURS[::12, :6])
+    assert gq.optimal(law, len(rows), rng=0, **options).error == 0
+    with pytest.warns(gq.AccuracyWarning, match="already bring"):
+        assert len(gq.optimal(law, len(rows) + 1, rng=0, **options)) == len(rows)
+    grid = gq.optimal(law, len(rows) - 2, rng=0, **options)
+    cells = grid.quantize(rows)
+    is_alone = np.bincount(cells)[cells] == 1
+    np.testing.assert_allclose(grid.points[cells[is_alone]], rows[is_alone], rtol=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(-1,), (-1, 1)])
+def test_scalar_medoids_are_weighted_as_they_quantize(shape):
+    values = HOURS[:60].reshape(shape)
+    grid = gq.sequence(gq.Empirical(values), 25, method="medoid").grid()
+    np.testing.assert_allclose(grid.weights, np.bincount(grid.quantize(values)) / len(values))

@@ -64,8 +64,8 @@ class Work(NamedTuple):
 
     gains: Floats  # by point: G, or its bound
     pulls: Floats  # by point: the two sums of Lloyd's step; empty if they are not wanted
-    local: Singles  # by point: its coordinates in the frame of the present parent
-    reached: Longs  # by point: the set of that parent's leaves in which it may capture a row
+    local: Singles  # by point: its coordinates, less the centre of the tree's node being visited
+    reached: Longs  # by point: the set of that node's leaves in which it may capture a row
     weights: Floats  # the weights of the present leaf
 
 

@@ -1,4 +1,4 @@
-"""The k rows that are nearest to each of some points. Of equally near rows, the first are kept.
+"""The k rows that are nearest to each of some points. Ties go to the earlier in the tree.
 
 A leaf or row is ruled out in float32 if it lies beyond the k-th nearest row so far, even allowing
 for rounding (see ``nearest/squared_distances.py``). The others are measured exactly.
@@ -34,7 +34,7 @@ def _insert(rows: Longs, squares: Floats, k: int, row: int, square: float) -> No
 def find_nearest_rows(
     fields: Fields, points: Floats, count: int, local: Singles, rows: Longs, squares: Floats
 ) -> None:
-    """Write each point's nearest rows, among the first ``count`` of a tree, and their distances.
+    """Write each point's nearest rows, among the first ``count`` of a tree, with squared distances.
 
     ``fields`` are those of a `SampleTree`. ``rows`` and ``squares`` have k entries for each point,
     and ``squares`` must start infinite. ``local`` is work space for one point.

@@ -2,14 +2,14 @@
 
 # These decide which rows are chosen.
 TIE_TOLERANCE = 1e-12  # gains within this relative amount of the largest one tie with it
-EXACT_ROWS = 100_000  # the most distinct rows that are all candidates; the time grows as its square
+EXACT_ROWS = 100_000  # the most distinct rows that are all candidates; time is quadratic in rows
 DRAWS = 32  # rows drawn at each step beyond that; more find rarer clusters, and cost in proportion
 LLOYD_STEPS = 10  # taken from each drawn row; each costs a pass over the thinned data
 LAST_STEPS = 3  # taken from the best candidate; each costs a pass over all the data
 # The first points shape all later ones, so for this many every proposed row becomes a candidate.
 EARLY_POINTS = 12
 LEAST_THINNED, THINNED_PER_CELL = 1 << 14, 64  # rows in the thinned data; more give truer centres
-NEAR_A_DRAW = 8  # rows that are proposed around the point where those steps end
+NEAR_A_DRAW = 8  # rows that are proposed around the point where the LLOYD_STEPS end
 NEAR_THE_BEST = 16  # rows that become candidates around the best one, and around its cell's centre
 # Coordinates in a part of the data. Each part is summed alone, so this also sets the rounding.
 PART = 1 << 19

@@ -9,8 +9,9 @@ larger t. So each s is the best for one interval of t, and a queue holds those i
 and Larmore, 1987). A new s finds the start of its interval by galloping from that of the last one.
 
 Two rules keep rounding harmless. F is held without its penalties, which may dwarf the inertias, and
-the cells are counted apart. And the earlier s wins only by more than rounding, because its win at
-a distant t, where both inertias are huge, is taken as a win at every t before.
+the cells are counted apart. And an earlier s counts as better only if it leads by more than
+rounding error. Otherwise a false win at a distant t, where both inertias are huge, would be applied
+to every smaller t.
 """
 
 from typing import NamedTuple

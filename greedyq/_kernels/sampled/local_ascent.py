@@ -7,8 +7,9 @@ radii or more, and its gain has risen by the factor ``progress``. `Effort` holds
 
 In many dimensions a row of data is often farther from every other row than those are from their
 points. A candidate that starts there captures that row alone, and cannot move. It is then *retried*
-from 1/2, 3/4, 7/8, ... of the way to the row's owner, until it captures more. It returns to the row
-unless it then gains `RETRY_MUST_GAIN` times as much as that row, and as its nearest row, would.
+from 1/2, 3/4, 7/8, ... of the way to the row's owner, until it captures more. The move is kept only
+if it gains `RETRY_MUST_GAIN` times as much as a point at the starting row would, and as one at the
+row nearest to its new place. (A row's *owner* is its nearest point so far.)
 """
 
 import numpy as np
