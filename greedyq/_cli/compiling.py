@@ -61,7 +61,10 @@ def _scalar() -> None:
 def _sampled() -> None:
     for method, norm in itertools.product(("lloyd", "clvq"), (2, 1)):
         _use(begin("norm^2", norm=norm, method=method, rng=0).grow(60))
-    gq.optimal(gq.Empirical(np.random.default_rng(0).random((3000, 30))), 30, rng=0)
+    table = gq.Empirical(np.random.default_rng(0).random((3000, 30)))
+    gq.optimal(table, 30, rng=0)
+    for norm in 2, 1:
+        gq.sequence(table, 4, norm=norm, rng=0)
 
 
 def _medoids() -> None:

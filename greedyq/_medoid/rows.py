@@ -108,7 +108,7 @@ class RowSample(OwnsArrays):
         if rows[:, -1].all():
             return rows, positions
         # If a row of weight 0 lies more than one diagonal outside the bounding box of the weighted
-        # rows, it never gains more than they do. It is left out, since its distances could overflow.
+        # rows, it never gains more than they do. It is left out, lest its distances overflow.
         x, counts = rows[:, :-1], rows[:, -1:] > 0
         low, high = x.min(0, where=counts, initial=np.inf), x.max(0, where=counts, initial=-np.inf)
         with np.errstate(over="ignore"):

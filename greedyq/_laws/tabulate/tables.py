@@ -85,8 +85,11 @@ def floor_for(r: float) -> float:
 
 
 def unit_for(spread: float) -> float:
-    """Return the greatest power of two up to ``spread``, or 1 for 0. Dividing by it is exact."""
-    return float(np.ldexp(0.5, np.frexp(spread)[1])) if spread > 0 else 1.0
+    """Return the greatest power of two up to ``spread``, or 1 for 0. Dividing by it is exact.
+
+    It is never subnormal, since its reciprocal would then overflow.
+    """
+    return float(np.ldexp(0.5, max(np.frexp(spread)[1], -1021))) if spread > 0 else 1.0
 
 
 def assemble(
