@@ -121,11 +121,17 @@ class Empirical:
 
 
 class FileRows(Empirical):
-    """Data from a file. ``numbers`` gives each row's number there, unless none was left out."""
+    """Data from a file, with the ``names`` of its columns if it has a header.
 
-    def __init__(self, data: ArrayLike, weights: ArrayLike | None, numbers: Longs | None) -> None:
+    ``numbers`` gives each row's number in the file, unless no row was left out.
+    """
+
+    def __init__(
+        self, data: ArrayLike, weights: ArrayLike | None, numbers: Longs | None,
+        names: tuple[str, ...] | None = None,
+    ) -> None:  # fmt: skip
         super().__init__(data, weights)
-        self.numbers = numbers
+        self.numbers, self.columns = numbers, names
 
 
 def row_numbers(data: Empirical) -> Longs | None:
