@@ -57,7 +57,7 @@ def write(
     fields += [] if indices is None else [(ROW, arrow.int64())]
     schema = arrow.schema(fields, {_KEY: json.dumps(meta)})
     options = {"use_dictionary": False, "compression": "none"}  # the floats barely compress
-    with arrow.parquet.ParquetWriter(file, schema, **options) as writer:
+    with arrow.parquet.ParquetWriter(file, schema, write_page_checksum=True, **options) as writer:
         for part in slices(len(points), _NUMBERS_PER_GROUP // len(names) + 1):
             columns = [*points.reshape(len(points), -1)[part].T, weights[part]]
             columns += [] if indices is None else [indices[part]]
@@ -111,7 +111,7 @@ def opened(path: FilePath) -> Iterator[Columns]:
     arrow, name = require_pyarrow(), name_of(path)
     with open(path, "rb") as file:
         try:
-            yield Columns(name, arrow.parquet.ParquetFile(file))
+            yield Columns(name, arrow.parquet.ParquetFile(file, page_checksum_verification=True))
         except (arrow.ArrowException, OSError) as error:
             raise ValueError(f"{name} is not a whole Parquet file: {error}") from None
 

@@ -62,3 +62,13 @@ def test_faults(command, monkeypatch):
     assert "needs columns x" in command("info", "other.parquet")[2]
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     assert 'pip install ".[parquet]"' in command("generate", "norm", "-n", 9, "-o", "g.parquet")[2]
+
+
+def test_a_flipped_bit_in_a_stored_number_is_an_error(tmp_path):
+    path, seq = tmp_path / "g.parquet", gq.sequence("norm", 31)
+    seq.save(path)
+    damaged = bytearray(path.read_bytes())
+    damaged[damaged.index(seq.points.tobytes()) + 80] ^= 1
+    path.write_bytes(damaged)
+    with pytest.raises(ValueError, match="g.parquet is not a whole Parquet file.*checksum"):
+        gq.load(path)
