@@ -1,40 +1,31 @@
-"""Read and write Parquet files, through the optional dependency pyarrow."""
+"""Read and write grids as Parquet files, through the optional dependency pyarrow."""
 
 import json
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from .._kernels.jit import Floats, Longs
-from .._support.checks import missing_extra
-from .._support.progress import Reporter, silent
+from .._support.progress import Reporter
 from .._support.threads import slices
 from .._version import __version__
 from .archive import Meta
+from .columnar import columnar_format
+from .columnar import is_columnar as is_columnar
+from .columnar import opened as opened
+from .columnar import require_pyarrow as require_pyarrow
 from .layouts import ROW, column_names, grid_columns, points_and_weights, read_indices
-from .streams import FilePath, name_of
+from .streams import FilePath
 
 _KEY = b"greedyq"  # the key under which a grid's metadata is stored in the file's schema
 _NUMBERS_PER_GROUP = 1 << 21  # in a row group, which is written at once
 _REQUIRED_KEYS = {"r", "order", "voronoi", "law", "n", "dim", "error"}  # of a grid's metadata
 
 
-def require_pyarrow() -> Any:
-    """Return pyarrow with its Parquet module loaded, or raise an ImportError with advice."""
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise missing_extra("Parquet", "parquet") from None
-    return pyarrow
-
-
 def is_parquet(path: FilePath) -> bool:
     """Tell whether a file is, or by its name should be, Parquet."""
-    with open(path, "rb") as file:
-        return file.read(5) == b"PAR1\x15" or name_of(path).lower().endswith(".parquet")
+    return columnar_format(path) == "Parquet"
 
 
 def _checksum(points: Floats, weights: Floats) -> int:
@@ -63,57 +54,6 @@ def write(
             columns += [] if indices is None else [indices[part]]
             writer.write_table(arrow.table(columns, schema=schema))
             report(part.stop)
-
-
-class Columns:
-    """The columns of an open Parquet file.
-
-    ``name`` is the file's name for messages, and ``count`` its number of rows. ``names`` lists
-    the columns, without those in which pandas stores an unnamed index.
-    """
-
-    def __init__(self, name: str, file: Any) -> None:
-        self.name, self._file, self.schema = name, file, file.schema_arrow
-        self.names = [n for n in self.schema.names if not n.startswith("__index_level_")]
-        self.count = file.metadata.num_rows
-
-    def numbers(self, columns: list[int], report: Reporter = silent) -> Floats:
-        """Return the columns at some positions in ``names`` as floats, with NaN for a null."""
-        arrow, names = require_pyarrow(), [self.names[k] for k in columns]
-        for name in names:
-            if self.schema.names.count(name) > 1:
-                raise ValueError(f"{self.name} has several columns named {name!r}; rename one")
-            kind, types = self.schema.field(name).type, arrow.types
-            tests = types.is_floating, types.is_integer, types.is_decimal, types.is_boolean
-            if not any(test(kind) for test in tests):
-                raise ValueError(
-                    f"{self.name}, column {name!r}: it holds {kind}, not numbers; "
-                    "choose the numeric columns with --columns"
-                )
-        out, done = np.empty((self.count, len(names))), 0
-        for batch in self._file.iter_batches(columns=list(dict.fromkeys(names))):
-            for k, name in enumerate(names):
-                column = batch[name]
-                if arrow.types.is_decimal(column.type):  # a cast through text rounds correctly
-                    column = column.cast(arrow.string())
-                column = column.cast(arrow.float64(), safe=False)
-                out[done : done + len(batch), k] = column.to_numpy(zero_copy_only=False)
-            done += len(batch)
-            report(done)
-        if done != self.count:
-            raise OSError(f"it has {done:,} of its {self.count:,} rows")
-        return out
-
-
-@contextmanager
-def opened(path: FilePath) -> Iterator[Columns]:
-    """Yield a file's columns. An error from pyarrow becomes a ValueError that names the file."""
-    arrow, name = require_pyarrow(), name_of(path)
-    with open(path, "rb") as file:
-        try:
-            yield Columns(name, arrow.parquet.ParquetFile(file, page_checksum_verification=True))
-        except (arrow.ArrowException, OSError) as error:
-            raise ValueError(f"{name} is not a whole Parquet file: {error}") from None
 
 
 def read_grid(path: FilePath) -> tuple[Floats, Floats, Longs | None, Meta | None]:
