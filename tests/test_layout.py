@@ -72,9 +72,12 @@ def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
     ]
     modules = {getattr(n, "module", None) or n.names[0].name for n in inner}
     assert modules <= {
+        "bz2",
         "commands",
         "distributed",
+        "lzma",
         "matplotlib",
+        "openpyxl",
         "plot",
         "pyarrow.parquet",
         "tqdm.auto",

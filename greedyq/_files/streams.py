@@ -6,13 +6,14 @@ import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 FilePath = str | os.PathLike[str]
 PARTIAL = ".greedyq-*.partial"  # the glob pattern of files that are still being written
+CHUNK = 1 << 18  # the number of bytes that are copied at once
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,7 +49,7 @@ def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
 
 
 class _Spooled(os.PathLike[str]):
-    """The path of a temporary copy of a pipe. It opens the copy, but prints as the pipe's name."""
+    """The path of a temporary copy. It opens the copy, but prints as the original's name."""
 
     def __init__(self, name: str, copy: str) -> None:
         self.name, self.copy = name, copy
@@ -66,16 +67,43 @@ def name_of(path: FilePath) -> str:
 
 
 @contextmanager
+def spooled(name: str, content: Iterable[bytes]) -> Iterator[FilePath]:
+    """Yield the path of a temporary file with some content, which messages call ``name``."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = os.path.join(folder, os.path.basename(name))
+        with open(copy, "wb") as file:
+            file.writelines(content)
+        yield _Spooled(name, copy)
+
+
+@contextmanager
 def rereadable(path: FilePath) -> Iterator[FilePath]:
     """Yield a path that can be opened many times, even if the given one is a pipe."""
     if stat.S_ISREG(os.stat(path).st_mode):
         yield path
         return
-    with open(path, "rb") as stream, tempfile.TemporaryDirectory() as folder:
-        copy = os.path.join(folder, os.path.basename(path))
-        with open(copy, "wb") as file:
-            shutil.copyfileobj(stream, file)
-        yield _Spooled(os.fspath(path), copy)
+    with (
+        open(path, "rb") as stream,
+        spooled(os.fspath(path), iter(lambda: stream.read(CHUNK), b"")) as copy,
+    ):
+        yield copy
+
+
+@contextmanager
+def decoding(path: FilePath, kind: str) -> Iterator[None]:
+    """Turn an error in decoding a ``kind`` of file into a ValueError that names the file.
+
+    The libraries that unpack files raise errors of many classes on damaged bytes.
+    """
+    try:
+        yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{name_of(path)} is not a text file, and cannot be read as {kind}: "
+            f"{str(error) or 'it is truncated'}"
+        ) from None
 
 
 def marked_encoding(head: bytes) -> str | None:
