@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ._grids.grid import Grid
 from ._grids.sequence import Sequence, check_target
+from ._kernels.jit import Floats
 from ._laws import resolve
 from ._laws.base import Law
 from ._laws.scalar import AtomicLaw, ScalarLaw
@@ -28,9 +29,15 @@ from ._scalar.sequence import ScalarSequence
 from ._scalar.stationary import optimal_scalar
 from ._support.checks import one_of, order_of, point_array, positive_integer, seed_from
 from ._support.choices import METHODS, RULES
+from ._support.frames import by_name
 from ._voronoi import measure, sampling_for
 
 Transform = ArrayLike | Literal["standardize", "whiten"] | None
+
+
+def _points(value: Any, name: str, law: Law) -> Floats:
+    """Return points of a law with shape (m, dim). A table's columns are found by name."""
+    return point_array(by_name(value, name, law.columns), name, law.dim)
 
 
 def check_method(law: Law, method: str, rule: str) -> ScalarLaw | None:
@@ -60,7 +67,7 @@ def begin(
     """Check the options of `sequence`, and return a sequence that has yet to be grown."""
     r = order_of(r)
     law = resolve(law)
-    given = None if start is None else point_array(start, "start", law.dim)
+    given = None if start is None else _points(start, "start", law)
     if given is not None and len(np.unique(given, axis=0)) < len(given):
         raise ValueError("start holds the same point twice")
     distance = distance_for(law, norm, transform)
@@ -133,7 +140,7 @@ def sequence(
         selection. Above 100,000 distinct rows, it takes the best of a sample of them.
     start : array_like of shape (m,) or (m, d), optional
         Distinct points with which the sequence begins, in this order. They count towards `n`.
-        For medoids they must be rows of the data.
+        For medoids they must be rows of the data. A table is read as in `Grid.quantize`.
     rng : int or numpy.random.Generator, optional
         Seeds the samples, if any are drawn. Anything that ``numpy.random.default_rng`` takes
         will do. By default each call draws different samples.
@@ -188,8 +195,10 @@ def sequence(
     (array([3, 0]), array([3., 9.]), array([0.6, 0.4]))
     """
     n, error = check_target(n, error)
-    seq = begin(law, r, rule, method, start, rng, samples, norm, transform)
-    given = 0 if start is None else np.size(start) // seq.dim
+    r, law = order_of(r), resolve(law)
+    first = None if start is None else _points(start, "start", law)
+    seq = begin(law, r, rule, method, first, rng, samples, norm, transform)
+    given = 0 if first is None else len(first)
     if n is not None and given > n:
         raise ValueError(f"n = {n} is less than the {given} points in start")
     if given and error is not None:
@@ -215,7 +224,8 @@ def voronoi(
     Parameters
     ----------
     points : array_like of shape (n,) or (n, d)
-        The points, in any order. One that repeats an earlier point gets weight 0.
+        The points, in any order. One that repeats an earlier point gets weight 0. A table is
+        read as in `Grid.quantize`.
     law : str, scipy distribution, list, Density, Empirical, Mixture or Sampler
         The probability distribution of X. Text uses scipy's names, as in ``"gamma(2)"``,
         ``"norm^3"`` or ``"norm * expon"``. A list holds the laws of independent coordinates.
@@ -255,7 +265,7 @@ def voronoi(
     array([0.4, 0.6])
     """
     r, law = order_of(r), resolve(law)
-    given = point_array(points, "points", law.dim)
+    given = _points(points, "points", law)
     distance = distance_for(law, norm, transform)
     sampling = sampling_for(law, r, rng, samples, distance) if law.exact is None else None
     return measure(given, law, r, distance, sampling)

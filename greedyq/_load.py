@@ -11,8 +11,7 @@ from ._files.archive import Arrays, Meta
 from ._files.streams import FilePath, rereadable
 from ._grids.grid import Grid
 from ._grids.sequence import Sequence
-from ._grids.stored import StoredCells, restore_grid
-from ._kernels.jit import Floats, Longs
+from ._grids.stored import StoredCells, restore_grid, stored_columns
 from ._laws import resolve
 from ._laws.base import Law
 from ._laws.stored import restore_law
@@ -39,30 +38,32 @@ def _from_archive(path: FilePath, given: Law | None) -> Sequence | Grid:
         if meta["kind"] == "grid":
             return restore_grid(given, meta, arrays, measure)
         law = restore_law(meta["law"], meta["r"], arrays, given)
+        law.columns = stored_columns(meta.get("columns"), law.dim, given)
         return _ENGINES[meta["kind"]](law, meta, arrays)
 
 
 def _from_parquet(path: FilePath, law: Law | None) -> Grid:
-    points, weights, indices, meta = parquet.read_grid(path)
+    table, meta = parquet.read_grid(path)
     if meta is None:
-        return _bare_grid(points, weights, indices, law)
-    arrays = {"points": points, "weights": weights, "indices": indices}
-    return restore_grid(law, meta, arrays, measure)
+        return _bare_grid(table, law)
+    return restore_grid(law, meta | {"columns": table.names}, table._asdict(), measure)
 
 
-def _bare_grid(points: Floats, weights: Floats, indices: Longs | None, law: Law | None) -> Grid:
-    """Make a grid from a file that lists only points, weights and perhaps indices.
+def _bare_grid(table: layouts.GridTable, law: Law | None) -> Grid:
+    """Make a grid from a file that lists only points, weights and perhaps indices and names.
 
     It is taken to have r = 2 and the Euclidean distance. Without a law its error is NaN.
     """
+    points, weights, indices, names = table
     cells = StoredCells(points, 2.0, law, measure, {})
+    cells.columns = stored_columns(names, points[0].size, law)
     error = np.sqrt(cells.moments(2.0).sum()) if law else np.nan
     return Grid(points, weights, error, 2.0, cells, indices=indices)
 
 
 def _from_text(path: FilePath, law: Law | None) -> Grid:
     if Path(path).suffix.lower() == ".csv":
-        return _bare_grid(*layouts.read_csv(path), law)
+        return _bare_grid(layouts.read_csv(path), law)
     points, weights, listed, error = layouts.read_nopti(path)
     return Grid(points, weights, error, 2.0, StoredCells(points, 2.0, law, measure, listed))
 
@@ -93,7 +94,8 @@ def load(path: FilePath, law: Any = None) -> Any:
     ------
     ValueError
         If the file is damaged, holds no sequence or grid, or has a newer format than this
-        release reads. Also if `law` has the wrong dimension, or is not the law of the sequence.
+        release reads. Also if `law` has the wrong dimension, or is not the law of the sequence,
+        or has the file's column names in another order.
     OSError
         If the file cannot be opened.
     ImportError

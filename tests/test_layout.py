@@ -78,6 +78,7 @@ def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
         "lzma",
         "matplotlib",
         "openpyxl",
+        "pandas",
         "plot",
         "pyarrow.parquet",
         "tqdm.auto",

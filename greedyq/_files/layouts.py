@@ -6,23 +6,45 @@ The last row holds zeros, and then those two means over the whole law. The colum
 (the L1 column) may be missing.
 """
 
+import csv
 import re
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import orjson
 
 from .._kernels.jit import Floats, Longs
+from .._support.frames import Names
 from .._support.progress import Reporter
 from .._support.threads import slices
 from .bulk import read_table
+from .headings import (
+    ROW,
+    WEIGHT,
+    Layout,
+    csv_header,
+    is_marked_as_named,
+    layout_of,
+    standard_names,
+    without_apostrophe,
+)
 from .streams import FilePath, name_of
 
 _NUMBERS_AT_ONCE = 1 << 15  # numbers that are formatted and written at a time
-ROW = "row"  # the heading of the last column of medoids, which holds their indices
+_MOST_BREAKS = 10_000  # line breaks inside the quoted names of one header
+
+
+class GridTable(NamedTuple):
+    """What the columns of a CSV or Parquet file say about a grid."""
+
+    points: Floats
+    weights: Floats
+    indices: Longs | None
+    names: Names | None
 
 
 def _csv_rows(block: Floats) -> bytes:
@@ -57,17 +79,14 @@ def _write_rows(
         report(part.stop)
 
 
-def column_names(points: Floats) -> list[str]:
-    """Return the headings of a grid's columns: x, or x1, x2, ..., and then weight."""
-    axes = ["x"] if points.ndim == 1 else [f"x{k + 1}" for k in range(points.shape[1])]
-    return [*axes, "weight"]
-
-
 def write_csv(
-    points: Floats, weights: Floats, file: BinaryIO, report: Reporter, indices: Longs | None = None
-) -> None:
+    points: Floats, weights: Floats, file: BinaryIO, report: Reporter,
+    indices: Longs | None = None, names: Names | None = None,
+) -> None:  # fmt: skip
     """Write the headings, and then the coordinates, weight and any index of each point."""
-    file.write(f"{','.join(column_names(points) + [ROW] * (indices is not None))}\n".encode())
+    has_rows = indices is not None
+    standard = [*standard_names(points[0].size, points.ndim == 1), WEIGHT] + [ROW] * has_rows
+    file.write(f"{csv_header(names, has_rows) if names else ','.join(standard)}\n".encode())
     if indices is None:
         _write_rows(file, [points, weights], _csv_rows, report)
     else:
@@ -100,24 +119,10 @@ def _require_unit_sum(path: FilePath, weights: Floats, tolerance: float) -> None
         )
 
 
-def grid_columns(path: FilePath, headings: list[str]) -> list[int]:
-    """Return the positions, among a file's headings, of the coordinates and then the weight."""
-    names = [name.lower() for name in headings]
-    axes = [names.index(x) for x in ("x", *(f"x{k + 1}" for k in range(len(names)))) if x in names]
-    if "weight" not in names or not axes:
-        raise ValueError(
-            f"{name_of(path)} is not a greedyq grid: it needs columns x (or x1...) and weight"
-        )
-    return [*axes, names.index("weight")]
-
-
-def points_and_weights(
-    path: FilePath, headings: list[str], values: Floats
-) -> tuple[Floats, Floats]:
-    """Split the columns that `grid_columns` chose into points, and weights that sum to 1."""
-    is_scalar = values.shape[1] == 2 and "x" in map(str.lower, headings)
+def points_and_weights(path: FilePath, layout: Layout, values: Floats) -> tuple[Floats, Floats]:
+    """Split the columns of a layout into points, and weights that sum to 1."""
     _require_unit_sum(path, values[:, -1], 1e-6)
-    return (values[:, 0] if is_scalar else values[:, :-1]).copy(), values[:, -1].copy()
+    return (values[:, 0] if layout.is_scalar else values[:, :-1]).copy(), values[:, -1].copy()
 
 
 def read_indices(headings: list[str], read: Callable[[list[int]], Floats]) -> Longs | None:
@@ -132,15 +137,48 @@ def read_indices(headings: list[str], read: Callable[[list[int]], Floats]) -> Lo
     return None
 
 
-def read_csv(path: FilePath) -> tuple[Floats, Floats, Longs | None]:
-    """Return the points, weights and indices that `write_csv` wrote."""
-    sheet, columns = read_table(path, lambda sheet: grid_columns(path, sheet.names))
-    points, weights = points_and_weights(path, sheet.names, sheet.all_numbers(columns)[0])
+def _read_named_csv(path: FilePath) -> GridTable | None:
+    """Read a named file that is just as `write_csv` wrote it, or else return None.
+
+    The reader of data files would tidy the names, and might take one for a comment or a label.
+    """
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        try:
+            header = file.readline()
+            for _ in range(_MOST_BREAKS):
+                if header.count('"') % 2 == 0:
+                    break
+                header += file.readline()
+            headings = list(map(without_apostrophe, next(csv.reader([header]), [])))
+            layout = layout_of(path, headings, is_marked_as_named(header))
+            has_rows = headings[-1] == ROW
+            if not layout.names or csv_header(layout.names, has_rows) != header.rstrip("\r\n"):
+                return None
+            with warnings.catch_warnings(action="ignore"):  # of a file without rows
+                values = np.loadtxt(file, delimiter=",", comments=None, ndmin=2)
+        except (ValueError, csv.Error):
+            return None
+    if values.shape[1] != len(headings) or not np.isfinite(values).all():
+        return None
+    points, weights = points_and_weights(path, layout, values[:, layout.positions])
+    return GridTable(points, weights, read_indices(headings, lambda k: values[:, k]), layout.names)
+
+
+def read_csv(path: FilePath) -> GridTable:
+    """Read a grid that `write_csv` wrote, even if another program has saved it again."""
+    if table := _read_named_csv(path):
+        return table
+
+    def layout_in(headings: list[str]) -> Layout:
+        return layout_of(path, list(map(without_apostrophe, headings)))
 
     def read(chosen: list[int]) -> Floats:
-        return read_table(path, lambda _: chosen)[0].all_numbers(chosen)[0]
+        return read_table(path, lambda _: chosen, header=True)[0].all_numbers(chosen)[0]
 
-    return points, weights, read_indices(sheet.names, read)
+    sheet, columns = read_table(path, lambda sheet: layout_in(sheet.names).positions, header=True)
+    layout = layout_in(sheet.names)
+    points, weights = points_and_weights(path, layout, sheet.all_numbers(columns)[0])
+    return GridTable(points, weights, read_indices(sheet.names, read), layout.names)
 
 
 def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], float]:

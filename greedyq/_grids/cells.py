@@ -9,6 +9,7 @@ from .._kernels.jit import Floats, Longs
 from .._laws.base import Law
 from .._support.arrays import OwnsArrays
 from .._support.distance import EUCLIDEAN, Distance
+from .._support.frames import Names
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -24,6 +25,7 @@ class Cells(OwnsArrays, ABC):
     distance: Distance = EUCLIDEAN
     # Whether the grid's weights of order 1 are the probabilities of these cells.
     has_voronoi_weights = True
+    columns: Names | None = None  # the coordinates' names from a file, which override the law's
 
     def has_moments(self, s: float) -> bool:
         """Tell whether `moments` has what it needs for order s: the law, or stored values."""

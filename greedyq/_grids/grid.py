@@ -17,9 +17,11 @@ from .._laws.base import Law
 from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.arrays import read_only
 from .._support.checks import Integrand, evaluate, finite_array, order_of, real_array
+from .._support.frames import Names, by_name
 from .._support.locks import cached_property
 from .._support.progress import Reporter
 from .cells import Cells, sorted_cells
+from .frame import grid_frame
 from .matching import matched_points, moments_of, warn_if_outside
 from .nearest import NearestPoints
 from .storable import Storable
@@ -96,6 +98,11 @@ class Grid(Storable):
         Of equal rows it is the first. A matched grid has None, since its points have moved.
         """
         return None if self._indices is None else read_only(self._indices)
+
+    @property
+    def columns(self) -> Names | None:
+        """The names of the coordinates as a tuple, or None if the data had none."""
+        return self._cells.columns or (self.law and self.law.columns)
 
     @property
     def dim(self) -> int:
@@ -208,7 +215,7 @@ class Grid(Storable):
         points = matched_points(self._points, self._weights, moments_of(law), law.name, cause)
         warn_if_outside([(points, law)])
         cells = DeferredCells(points, law, self._cells.voronoi)
-        cells.distance = self._cells.distance
+        cells.distance, cells.columns = self._cells.distance, self.columns
         return DeferredGrid(self._weights, self.r, cells, self.order)
 
     @cached_property
@@ -273,8 +280,11 @@ class Grid(Storable):
 
         Parameters
         ----------
-        x : array_like
+        x : array_like or table
             Finite points, with shape (..., dim). For a scalar law, numbers in any shape.
+            If the grid has `columns`, they are found by name in a table, or in a row that is a
+            pandas Series, and other columns are ignored. A table that has none of those names,
+            or pandas' default labels, is read by position.
 
         Returns
         -------
@@ -285,7 +295,7 @@ class Grid(Storable):
         Raises
         ------
         ValueError
-            If `x` has the wrong shape or is not finite.
+            If `x` has the wrong shape, lacks one of the `columns`, or is not finite.
 
         Examples
         --------
@@ -294,6 +304,7 @@ class Grid(Storable):
         >>> grid.points[grid.quantize([-0.7, 1.2, 10])]
         array([-1.,  0.,  3.])
         """
+        x = by_name(x, "x", self.columns)
         queries = real_array(x, "x") if self.dim > 1 else finite_array(x, "x")
         if self.dim == 1 and not (queries.ndim > 1 and queries.shape[-1] == 1 < self._points.ndim):
             queries = queries[..., None]
@@ -307,7 +318,36 @@ class Grid(Storable):
             raise ValueError("x lies so far from the points that a squared distance overflows")
         return found.reshape(queries.shape[:-1])[()]
 
-    def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
+    def to_frame(self) -> Any:
+        """Return the points and weights as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of the coordinates, under their `columns` or else as ``x1``, ``x2``, ..., and
+            then ``weight``. A coordinate that has that name itself becomes ``weight_``. Medoids
+            are indexed by their `indices`.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> import pandas as pd, greedyq as gq
+        >>> days = pd.DataFrame({"wind": [1, 2, 3, 9], "sun": [5, 5, 5, 0]})
+        >>> gq.sequence(gq.Empirical(days), 2, method="medoid").grid().to_frame()
+             wind  sun  weight
+        row
+        2     3.0  5.0    0.75
+        3     9.0  0.0    0.25
+        """
+        return grid_frame(self.points, self.weights, self.indices, self.columns)
+
+    def save(
+        self, path: str | os.PathLike[str], *, names: bool = False, progress: bool = False
+    ) -> None:
         """Write the grid to a file. An existing file is replaced only once the new one is whole.
 
         Parameters
@@ -320,21 +360,24 @@ class Grid(Storable):
             - ``.parquet`` holds those, with the error and the law's name. It needs pyarrow.
             - ``.txt``, or a name that ends in ``_nopti``, gives the ``N_d_nopti`` layout: a row
               for each point, with its weight, its coordinates and the errors of its cell.
+        names : bool, default False
+            Whether CSV and Parquet head the coordinates with their `columns`, if they have any,
+            and not with ``x1``, ``x2``, .... An ``.npz`` file always keeps the names.
         progress : bool, default False
             Whether to show a progress bar. An ``.npz`` file never has one.
 
         Raises
         ------
         ValueError
-            If the suffix is none of these. Also if the ``N_d_nopti`` layout is asked for, and
-            the weights have a higher order, the distance is not Euclidean, or the squared
-            errors are infinite or unknown.
+            If the suffix is none of these, or the names to be written repeat. Also if the
+            ``N_d_nopti`` layout is asked for, and `names` is set, the weights have a higher
+            order, the distance is not Euclidean, or the squared errors are infinite or unknown.
 
         See Also
         --------
         load : Open the file again.
         """
-        self._save(path, progress)
+        self._save(path, names, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
         arrays.update(points=self.points, weights=self.weights)

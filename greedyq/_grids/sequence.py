@@ -18,6 +18,7 @@ from .._laws.stored import digest
 from .._support.arrays import read_only
 from .._support.checks import Integrand, one_of, positive_integer, real_number, warn
 from .._support.distance import EUCLIDEAN, Distance
+from .._support.frames import Names
 from .._support.locks import SequenceLock
 from .._support.progress import Reporter, progress_bar
 from .grid import Grid
@@ -86,6 +87,11 @@ class Sequence(Storable):
     def law(self) -> Any:
         """The probability distribution, in a form that any ``law`` argument takes."""
         return self._law
+
+    @property
+    def columns(self) -> Names | None:
+        """The names of the coordinates as a tuple, or None if the data had none."""
+        return self._law.columns
 
     @property
     def dim(self) -> int:
@@ -332,7 +338,9 @@ class Sequence(Storable):
         array([0.25  , 0.1759, 0.3241])
         """
 
-    def save(self, path: str | os.PathLike[str], *, progress: bool = False) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, names: bool = False, progress: bool = False
+    ) -> None:
         """Write the sequence to a file.
 
         An existing file is replaced only once the new one is whole. Only ``.npz`` keeps the
@@ -348,21 +356,25 @@ class Sequence(Storable):
             - ``.parquet`` holds those, with the error and the law's name. It needs pyarrow.
             - ``.txt``, or a name that ends in ``_nopti``, gives the ``N_d_nopti`` layout: a row
               for each point, with its weight, its coordinates and the errors of its cell.
+        names : bool, default False
+            Whether CSV and Parquet head the coordinates with their `columns`, if they have any,
+            and not with ``x1``, ``x2``, .... An ``.npz`` file always keeps the names.
         progress : bool, default False
             Whether to show a progress bar. An ``.npz`` file never has one.
 
         Raises
         ------
         ValueError
-            If the suffix is none of these. Also if the ``N_d_nopti`` layout is asked for, and
-            the distance is not Euclidean, or the squared errors are infinite or unknown.
+            If the suffix is none of these, or the names to be written repeat. Also if the
+            ``N_d_nopti`` layout is asked for, and `names` is set, the distance is not Euclidean,
+            or the squared errors are infinite or unknown.
 
         See Also
         --------
         load : Open the file again.
         """
         with self._lock:
-            self._save(path, progress)
+            self._save(path, names, progress)
 
     def _state(self, arrays: Arrays) -> Meta:
         meta = self._options() | self._distance.description()

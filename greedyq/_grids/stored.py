@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .._laws import from_text
 from .._laws.base import Law
 from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.distance import Distance, restore_distance
+from .._support.frames import Names, plain_name, some_of, text_of
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders
 
@@ -63,6 +65,26 @@ class StoredCells(Cells):
         return self._measured("centroids").centroids() if listed is None else listed
 
 
+def stored_columns(names: Any, dim: int, law: Law | None) -> Names | None:
+    """Return the names that a file gives its coordinates, or else those of the user's law.
+
+    A law that has one of the file's names in another place is refused.
+    """
+    given = law.columns if law else None
+    if names is None:
+        return given
+    if not isinstance(names, list | tuple) or len(names) != dim:
+        raise ValueError("its names do not fit its points")
+    own = plain_name(names)
+    texts = set(map(text_of, own))
+    for old, new in zip(map(text_of, own), map(text_of, given or ()), strict=False):
+        if old != new and new in texts:
+            raise RefusalError(
+                f"law has the columns {some_of(given or ())}, but the file has {some_of(own)}"
+            )
+    return own
+
+
 def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) -> Grid:
     """Rebuild a grid from a file's metadata and arrays, with the user's law if there is one."""
     if law is not None and law.dim != meta["dim"]:
@@ -79,4 +101,5 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
     cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
     cells.has_voronoi_weights, cells.distance = meta["voronoi"], restore_distance(meta)
+    cells.columns = stored_columns(meta.get("columns"), points[0].size, law)
     return Grid(points, weights, error, r, cells, meta["order"], indices)

@@ -86,6 +86,7 @@ def _from_data(data: Empirical) -> Law:
     name = f"{len(values):,} data values"
     law = AtomicLaw(name, values, weights) if values.ndim == 1 else DataLaw(values, weights)
     law.observed = Observations(values, weights, row_numbers(data))
+    law.columns = data.columns
     return law
 
 

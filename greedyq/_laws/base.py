@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import OwnsArrays
+from .._support.frames import Names
 from .tabulate.tables import density_at, gauss_nodes
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ class Law(OwnsArrays, ABC):
     # to sum over the law exactly.
     rows: Floats | None = None
     observed: Observations | None = None  # if the law is a user's `Empirical`; medoids need it
+    columns: Names | None = None  # the names of the coordinates, if the user's data has any
 
     def __init__(self, name: str, text: str | None = None) -> None:
         self.name, self.text = name, text

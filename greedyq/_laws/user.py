@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import read_only
 from .._support.checks import finite_array, require_callable
+from .._support.frames import Names, split_table
 
 
 class Density:
@@ -79,13 +80,15 @@ class Empirical:
 
     Parameters
     ----------
-    data : array_like of shape (m,) or (m, d)
-        Finite values, with a row for each observation; pandas objects work too. Shape (m,)
-        gives a scalar law, which is quantized exactly.
-    weights : array_like of shape (m,), optional
+    data : array_like of shape (m,) or (m, d), or a table
+        Finite values, with a row for each observation. Shape (m,) gives a scalar law, which is
+        quantized exactly. A table or series of pandas, polars or pyarrow passes its column
+        names on to sequences and grids.
+    weights : array_like of shape (m,), or the name of a column, optional
         Non-negative weights, which need not sum to 1. A weight of 3 stands for three equal
         rows, and a weight of 0 for none (though it can be chosen as a medoid). By default they
-        are equal.
+        are equal. A column that holds them is no coordinate. A pandas Series is aligned with
+        the index of pandas data.
 
     Attributes
     ----------
@@ -93,12 +96,16 @@ class Empirical:
         A read-only copy of the data.
     weights : ndarray of shape (m,) or None
         A read-only copy of the weights, not normalised, if any were given.
+    columns : tuple or None
+        The names of the coordinates. pandas' default labels 0, 1, ... do not count as names.
 
     Raises
     ------
+    TypeError
+        If a column holds dates, times, text or categories, or if the table is lazy.
     ValueError
-        If the data is empty or has a NaN, infinite or masked entry, or if a weight is negative
-        or all are 0.
+        If the data is empty or has a missing, infinite or masked entry, if a weight is negative
+        or all are 0, or if the weights cannot be aligned.
 
     Examples
     --------
@@ -107,7 +114,10 @@ class Empirical:
     array([3., 7.])
     """
 
-    def __init__(self, data: ArrayLike, weights: ArrayLike | None = None) -> None:
+    columns: Names | None = None
+
+    def __init__(self, data: Any, weights: Any = None) -> None:
+        data, weights, self.columns = split_table(data, weights)
         rows = finite_array(data, "data")
         if rows.ndim not in (1, 2):
             raise ValueError(f"data must have shape (m,) or (m, d), not {rows.shape}")

@@ -13,6 +13,7 @@ from scipy.spatial import Voronoi
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats
+from .._support.frames import text_of
 from ..bounds import zador_limit
 from ..diagnostics import limit_weights
 from ._axes import axes_or_new
@@ -28,6 +29,15 @@ def _grid_of_dimension(grid: Grid | Sequence, dim: int, picture: str) -> Grid:
     if grid.dim != dim:
         raise ValueError(f"{picture} needs points of dimension {dim}, not {grid.dim}")
     return grid
+
+
+def _axis_labels(grid: Grid) -> dict[str, str]:
+    """Return matplotlib's keywords to label an axis for each coordinate, with its name if any."""
+    labels = ["point"] if grid.dim == 1 else [f"$x_{k + 1}$" for k in range(grid.dim)]
+    if grid.columns:  # between two bare dollar signs matplotlib would expect a formula
+        labels = [text_of(name) for name in grid.columns]
+        labels = [text.replace("$", r"\$") if text.count("$") > 1 else text for text in labels]
+    return dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False))
 
 
 def _colour_scale(values: np.ndarray[Any, Any]) -> dict[str, Any]:
@@ -72,7 +82,7 @@ def weights(grid: Grid | Sequence, ax: Axes | None = None, **style: Any) -> Axes
     ax.plot(x, grid.weights[order], **defaults | style)
     with suppress(ValueError):  # the law has no known density
         ax.plot(x, limit_weights(grid)[order], color="C3", linewidth=1.2, label="limit")
-    ax.set(xlabel="point", ylabel="weight")
+    ax.set(**_axis_labels(grid), ylabel="weight")
     ax.set_ylim(top=max(ax.get_ylim()[1], 1.2 * ax.dataLim.y1))  # room for the legend
     ax.legend(loc="upper center", ncols=2, frameon=False, columnspacing=1, handletextpad=0.4)
     return ax
@@ -193,7 +203,7 @@ def cells(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
     else:
         patches = _draw_pixels(grid, ax, lo, hi)
     ax.scatter(*grid.points.T, s=12 * linewidth**2, color="white", linewidths=0)
-    ax.set(xlim=(lo[0], hi[0]), ylim=(lo[1], hi[1]), xlabel="$x_1$", ylabel="$x_2$")
+    ax.set(xlim=(lo[0], hi[0]), ylim=(lo[1], hi[1]), **_axis_labels(grid))
     ax.set_aspect("equal" if reach.max() < 5 * reach.min() else "auto")
     if colorbar:
         ax.figure.colorbar(patches, ax=ax, label="weight")
@@ -226,7 +236,7 @@ def cloud(grid: Grid | Sequence, ax: Axes | None = None, *, colorbar: bool = Tru
     sizes = np.clip(900 / len(grid) ** 0.5, 1, 60) * growth
     style = _colour_scale(grid.weights) | {"depthshade": False, "linewidths": 0}
     dots = space.scatter(*grid.points.T, c=grid.weights, s=sizes, **style)
-    space.set(xlabel="$x_1$", ylabel="$x_2$", zlabel="$x_3$")
+    space.set(**_axis_labels(grid))
     space.set_box_aspect((1, 1, 1), zoom=0.9)
     if colorbar:
         space.figure.colorbar(dots, ax=space, label="weight", shrink=0.6, pad=0.08)

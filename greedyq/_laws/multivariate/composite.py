@@ -166,12 +166,20 @@ def _side_by_side(transforms: list[tuple[int, CubeMap]], u: Floats) -> tuple[Flo
     return np.hstack(x), np.prod(weights, axis=0)
 
 
+def _of_axes(law: Law, axes: list[ScalarLaw]) -> IndependentLaw:
+    joint = IndependentLaw(axes, is_scalar=law.is_scalar)
+    joint.columns = law.columns
+    return joint
+
+
 def as_sampled(law: Law) -> SampledLaw:
     """Return any law in the form that the sampled engine takes."""
     if isinstance(law, AtomicLaw):
-        return DataLaw(*law.atoms)
+        data = DataLaw(*law.atoms)
+        data.columns = law.columns
+        return data
     if isinstance(law, ScalarLaw):
-        return IndependentLaw([law], is_scalar=True)
+        return _of_axes(law, [law])
     assert isinstance(law, SampledLaw)
     return law
 
@@ -181,4 +189,4 @@ def as_independent(law: Law) -> IndependentLaw | None:
     if isinstance(law, IndependentLaw):
         return law
     axes = law.axes
-    return None if axes is None else IndependentLaw(axes, is_scalar=law.is_scalar)
+    return None if axes is None else _of_axes(law, axes)
