@@ -68,7 +68,18 @@ def build_parser() -> argparse.ArgumentParser:
         "the file to write: .csv, .parquet, .npz (which can be grown) or .txt (the N_d_nopti "
         "layout); - writes CSV to standard output",
     )
-    add("--kind", choices=KINDS, help="the kind of sequence; default: greedy")
+    add("--names", action="store_true", help="head the columns with the data's names, not x1, x2")
+    add(
+        "--labels",
+        metavar="FILE",
+        help="also write each data row's number and its point's, both from 0, to .csv or .parquet",
+    )
+    add(
+        "--kind",
+        choices=KINDS,
+        help="the kind of sequence, or optimal for one grid whose points are optimised together; "
+        "default: greedy",
+    )
     add("-r", "--r", type=float, help="the order of the error, from 1e-6 up; default: 2")
     add(
         "--norm",
@@ -198,6 +209,29 @@ def _check_output(path: Path, source: str | None) -> None:
         raise ValueError(f"cannot write {path}: it is the input")
 
 
+def _check_result(path: Path, args: argparse.Namespace) -> None:
+    """Do as `_check_output` does, for a file that ``generate`` writes and all that it reads."""
+    _check_output(path, args.data)
+    _check_output(path, args.transform)
+    is_inside = args.data and Path(args.data).resolve() in path.resolve().parents
+    if is_inside and path.suffix.lower() == ".parquet":
+        raise ValueError(f"cannot write {path}: it would be a part of the input folder")
+
+
+def _check_labels(args: argparse.Namespace) -> None:
+    """Refuse a file of labels that cannot be written, or would replace another file in use."""
+    path, output = Path(args.labels), Path(args.output)
+    if path.suffix.lower() not in (".csv", ".txt", ".parquet"):
+        raise ValueError(
+            f"--labels needs a name that ends in .csv or .parquet, not {args.labels!r}"
+        )
+    _check_result(path, args)
+    # Names that differ only in case are one file on many systems, even before it exists.
+    is_output = os.path.realpath(path).casefold() == os.path.realpath(output).casefold()
+    if is_output or (path.exists() and output.exists() and path.samefile(output)):
+        raise ValueError(f"cannot write the labels to {path}: it is the output")
+
+
 def check_arguments(args: argparse.Namespace) -> None:
     """Refuse the faults that argparse cannot see: options in conflict, and an unusable output."""
     if args.command == "plot":
@@ -209,9 +243,17 @@ def check_arguments(args: argparse.Namespace) -> None:
         raise ValueError("--resume needs an .npz file: the other formats cannot be grown")
     if args.resume and args.matched:
         raise ValueError("--resume cannot go with --matched: a matched grid cannot be grown")
+    if args.kind == "optimal" and args.resume:
+        raise ValueError("--resume cannot go with --kind optimal: an optimal grid cannot be grown")
+    if args.kind == "optimal" and (args.n is None or args.error is not None):
+        raise ValueError("--kind optimal needs -n and takes no --error: its grid has one size")
+    if args.names and suffix == ".txt":
+        raise ValueError("--names needs .csv or .parquet: the N_d_nopti layout has no header")
+    if args.labels is not None:
+        _check_labels(args)
     if args.n is None and args.error is None:
         raise ValueError("-n is required, unless --error is given")
     if (args.law is None) == (args.data is None):
         raise ValueError("give either a law or data, and not both")
     if args.output != PIPE:
-        _check_output(Path(args.output), args.data)
+        _check_result(Path(args.output), args)

@@ -13,6 +13,7 @@ from .._files import archive
 from .._files.streams import FilePath, atomic, rereadable
 from .._load import load
 from .._support.checks import collected_warnings
+from .._support.frames import plain_name, some_of
 from .._support.progress import on_a_terminal, say
 from .compiling import announced, compile_all
 from .generate import generate
@@ -57,6 +58,7 @@ def _facts(path: FilePath) -> dict[str, Any]:
         kind = meta["kind"] + ("" if meta["kind"] == "grid" else " sequence")
         law = meta["law"] and meta["law"]["name"]
         facts = {"kind": kind, "law": law, "points": meta["n"], "dimension": meta["dim"]}
+        facts["columns"] = meta.get("columns") and some_of(plain_name(meta["columns"]))
         keys = "shape", "circular", "r", "norm", "error", "rule", "method", "samples", "order"
         facts |= {key: meta.get(key) for key in keys}
         facts["transform"] = meta.get("transform") and _describe_matrix(meta["transform"]["matrix"])
@@ -67,6 +69,7 @@ def _facts(path: FilePath) -> dict[str, Any]:
         grid = load(path)
         law = grid.law and grid.law.name
         facts = {"kind": "grid", "law": law, "points": len(grid), "dimension": grid.dim}
+        facts["columns"] = grid.columns and some_of(grid.columns)
         facts |= {} if math.isnan(grid.error) else {"r": grid.r, "error": grid.error}
         facts["norm"] = None if grid.norm == 2 else grid.norm
         facts["transform"] = None if grid.transform is None else _describe_matrix(grid.transform)

@@ -1,21 +1,24 @@
-"""The subcommand ``greedyq generate``, which builds or resumes one sequence and writes it."""
+"""The subcommand ``greedyq generate``, which builds one sequence or grid and writes it."""
 
 import argparse
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
 from .._files import archive, parquet
+from .._files.headings import named_headings
+from .._files.labels import write_labels
 from .._files.layouts import write_csv
-from .._files.streams import format_of
+from .._files.streams import atomic
 from .._grids.grid import Grid
-from .._grids.sequence import Sequence, options_of
+from .._grids.sequence import Sequence, as_grid, options_of
 from .._kernels.jit import Floats
 from .._load import load
 from .._support.progress import on_a_terminal, progress_bar, say
 from ..batch._job_files import job_from
-from ..batch._jobs import Job, begin_job
+from ..batch._jobs import Job, begin_job, columns_of, labels_of
 from .arguments import INTERRUPTED, PIPE
 
 _BAR_DELAY = 1.0  # seconds of work before a progress bar appears
@@ -51,37 +54,52 @@ def _resumed(path: Path, fresh: Sequence, job: Job, seeded: bool) -> Sequence:
     return stored if archive.summary(path)["law"]["kind"] != "sampler" else load(path, job.law)
 
 
-def _write_to_stdout(item: Grid | Sequence, shown: bool | float) -> None:
-    """Write CSV to standard output, with no progress bar if the rows go to a terminal."""
+def _write(item: Grid | Sequence, output: str, names: bool, shown: bool | float) -> None:
+    """Write a file, or CSV to standard output. Rows that go to a terminal get no progress bar."""
+    if output != PIPE:
+        item.save(output, names=names, progress=shown)  # type: ignore[arg-type]
+        return
+    columns = item.columns if names else None
     with progress_bar(not sys.stdout.isatty() and shown, 0, len(item), "row", "writing") as report:
-        write_csv(item.points, item.weights, sys.stdout.buffer, report, item.indices)
+        write_csv(item.points, item.weights, sys.stdout.buffer, report, item.indices, columns)
 
 
 def generate(args: argparse.Namespace) -> int:
-    """Build the sequence that the arguments describe, write it, and return the exit status."""
+    """Build what the arguments describe, write it, and return the exit status."""
     output, shown = Path(args.output), not args.quiet and on_a_terminal() and _BAR_DELAY
-    if args.output != PIPE and format_of(output) == ".parquet":
+    if any(Path(name or "").suffix.lower() == ".parquet" for name in (args.output, args.labels)):
         parquet.require_pyarrow()
     not_for_job = ("command", "output", "resume", "quiet")
     options = {k: v for k, v in vars(args).items() if v is not None and k not in not_for_job}
-    job = job_from(options | {"name": "output"}, Path(), {}, shown)
-    seq = begin_job(job)
-    if args.resume and output.exists():
-        seq = _resumed(output, seq, job, args.seed is not None)
-    try:
-        seq.grow(job.n, error=job.error, progress=shown)  # type: ignore[arg-type]
-    except KeyboardInterrupt:
-        if not (args.resume and len(seq)):
-            raise
-        seq.save(output)
-        say(f"interrupted; {output} holds the first {len(seq):,} points, and --resume continues")
-        return INTERRUPTED
-    grid = seq.grid().matched() if job.matched else None
-    if args.output == PIPE:
-        _write_to_stdout(grid or seq, shown)
-        return 0
-    (grid or seq).save(output, progress=shown)  # type: ignore[arg-type]
-    if not args.quiet:
-        error = grid.error if grid else seq.errors[-1]
-        print(f"{output}: {len(seq):,} points, e_{seq.r:g} = {error:.6g}")
+    job = job_from(options | {"name": "output", "labels": bool(args.labels)}, Path(), {}, shown)
+    if job.names and (names := columns_of(job)) and output.suffix.lower() != ".npz":
+        named_headings(names)  # which refuses names that repeat, before any work is done
+    built = begin_job(job)
+    if isinstance(built, Sequence):
+        if args.resume and output.exists():
+            built = _resumed(output, built, job, args.seed is not None)
+            built.law.columns = columns_of(job) or built.columns
+        try:
+            built.grow(job.n, error=job.error, progress=shown)  # type: ignore[arg-type]
+        except KeyboardInterrupt:
+            if not (args.resume and len(built)):
+                raise
+            built.save(output)
+            held = f"{output} holds the first {len(built):,} points"
+            say(f"interrupted; {held}, and --resume continues")
+            return INTERRUPTED
+    item = as_grid(built).matched() if job.matched else built
+    # The labels are put in place only once the output is, so that a failure replaces neither.
+    # A reader that closes the pipe early is no failure, and must not cost the labels.
+    with ExitStack() as pending:
+        if args.labels:
+            file = pending.enter_context(atomic(args.labels))
+            write_labels(labels_of(job, built), file, Path(args.labels).suffix)
+            file.flush()
+        if args.output == PIPE:
+            pending.close()
+        _write(item, args.output, job.names, shown)
+    if not args.quiet and args.output != PIPE:
+        error = item.error if isinstance(item, Grid) else item.errors[-1]
+        print(f"{output}: {len(item):,} points, e_{item.r:g} = {error:.6g}")
     return 0

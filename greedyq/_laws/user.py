@@ -6,6 +6,7 @@ They only check and hold their arguments. `resolve` turns them into a `Law`.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,8 @@ class FileRows(Empirical):
 
     ``numbers`` gives each row's number in the file, unless no row was left out.
     """
+
+    path: Path | None = None  # of the file, so that no result is written over it
 
     def __init__(
         self, data: ArrayLike, weights: ArrayLike | None, numbers: Longs | None,

@@ -5,5 +5,5 @@ This module imports nothing, so that the command's parser can use it before NumP
 
 RULES = ("gain", "inertia")
 METHODS = ("auto", "exact", "lloyd", "clvq", "medoid")
-KINDS = ("greedy", "product", "box-muller")
+KINDS = ("greedy", "product", "box-muller", "optimal")
 TRANSFORMS = ("standardize", "whiten")

@@ -86,6 +86,7 @@ def job_from(
             except (TypeError, ValueError) as error:
                 raise ValueError(f"{path}: {error}") from None
         options["law"] = files[key]
+        options["law"].path = path
     elif reading:
         raise ValueError(f"{next(iter(reading))} applies only to data")
     if options.get("norm") == "inf":

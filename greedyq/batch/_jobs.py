@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._build import begin, check_method
-from .._grids.sequence import Sequence, check_target
-from .._kernels.jit import Floats
+from .._build import begin, check_method, optimal
+from .._grids.grid import Grid
+from .._grids.sequence import Sequence, as_grid, check_target
+from .._kernels.jit import Floats, Longs
 from .._laws import resolve
 from .._laws.base import Law
 from .._laws.transforms import check_norm, check_transform
@@ -18,6 +19,7 @@ from .._product.box_muller import BoxMullerSequence
 from .._product.builders import begin_product
 from .._support.checks import one_of, order_of, positive_integer, warn
 from .._support.choices import KINDS, METHODS, RULES
+from .._support.frames import Names
 
 _STD_RATIO = 100  # columns whose standard deviations differ by a larger factor get a warning
 _STD_ENTRIES = 1 << 23  # larger data is thinned to about this many numbers for that check
@@ -27,9 +29,16 @@ _PLAIN = re.compile(r"\w[\w .,=+()^-]*")  # the form of a job's name
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
+def _is_plain(name: str) -> bool:
+    """Tell whether text can name a file in the output folder, on any system."""
+    return (
+        bool(_PLAIN.fullmatch(name) and not _RESERVED.fullmatch(name)) and len(name.encode()) <= 200
+    )
+
+
 @dataclass(frozen=True)
 class Job:
-    """A description of one sequence, or of its matched grid, for `run` to write to a file.
+    """A description of one sequence or grid, for `run` to write to a file.
 
     The options are checked when the job is made, and become its read-only attributes.
 
@@ -44,8 +53,9 @@ class Job:
     n : int, optional
         The number of points, or an upper limit on it if `error` is given. One of the two is
         required. A product or Box-Müller sequence stops at its last grid with at most n points.
-    kind : {"greedy", "product", "box-muller"}, default "greedy"
-        Whether to build what `greedyq.sequence`, `greedyq.product` or `greedyq.box_muller` does.
+    kind : {"greedy", "product", "box-muller", "optimal"}, default "greedy"
+        Whether to build what `greedyq.sequence`, `greedyq.product`, `greedyq.box_muller` or
+        `greedyq.optimal` does. An optimal grid takes no `error`, `rule` or `method`.
         A product needs independent scalar laws, and takes `r`; its error is in the l^r norm.
         Box-Müller needs a standard normal law, and takes `circular`. Neither takes `rule`,
         `method`, `samples`, `transform` or a `norm` of your choice.
@@ -74,6 +84,12 @@ class Job:
         by its standard deviation, and ``"whiten"`` gives the Mahalanobis distance.
     circular : bool, default False
         Quantize Box-Müller's angles on a circle, and not on an interval.
+    names : bool, default False
+        Insist that the file has the names of the data's columns. A new file always has them, so
+        this only rebuilds one that was written without them, and warns if the data has none.
+    labels : bool or str, default False
+        Also write the point of each row of the data, to ``name.labels.csv`` or to the ``.csv``
+        file of this name, in the output folder. Its columns are ``row`` and ``point``.
 
     Raises
     ------
@@ -107,12 +123,14 @@ class Job:
     norm: float = 2
     transform: Any = None
     circular: bool = False
+    names: bool = False
+    labels: bool | str = False
 
     def __post_init__(self) -> None:
         name, seed = self.name, self.seed
         if not isinstance(name, str):
             raise TypeError(f"name must be text, not {name!r}")
-        if not _PLAIN.fullmatch(name) or _RESERVED.fullmatch(name) or len(name.encode()) > 200:
+        if not _is_plain(name):
             raise ValueError(
                 "name must be a plain file name of letters, digits and . , = + - _ ( ), "
                 f"not {name!r}"
@@ -122,9 +140,20 @@ class Job:
                 f"law must be text such as 'gamma(2)', or an Empirical, not {self.law!r}"
             )
         check_target(self.n, self.error)
-        for flag in "matched", "circular":
+        for flag in "matched", "circular", "names":
             if not isinstance(value := getattr(self, flag), bool | np.bool_):
                 raise TypeError(f"{flag} must be true or false, not {value!r}")
+        is_file = isinstance(self.labels, str) and self.labels.lower().endswith(".csv")
+        if not (
+            isinstance(self.labels, bool | np.bool_) or (is_file and _is_plain(str(self.labels)))
+        ):
+            raise ValueError(
+                "labels must be true, false or the plain name of a .csv file for the output "
+                f"folder, not {self.labels!r}"
+            )
+        for option in "names", "labels":
+            if getattr(self, option) and isinstance(self.law, str):
+                raise ValueError(f"{option} applies only to data")
         order_of(self.r), check_norm(self.norm)
         for option, choices in (("kind", KINDS), ("rule", RULES), ("method", METHODS)):
             one_of(getattr(self, option), option, choices)
@@ -143,6 +172,9 @@ class Job:
         options = self.rule, self.method, self.samples, self.transform
         if self.kind == "greedy":
             check_method(law, self.method, self.rule)
+        elif self.kind == "optimal":
+            if (self.error, self.rule, self.method) != (None, "gain", "auto"):
+                raise ValueError("kind 'optimal' needs n, and takes none of error, rule and method")
         elif options != ("gain", "auto", None, None):
             raise ValueError(
                 f"kind {self.kind!r} takes none of rule, method, samples and transform"
@@ -172,14 +204,22 @@ def _suggest_standardizing(data: Floats) -> None:
         )
 
 
-def begin_job(job: Job) -> Sequence:
-    """Return the job's sequence, which has yet to be grown."""
+def begin_job(job: Job) -> Sequence | Grid:
+    """Return the job's sequence, which has yet to be grown, or else its finished optimal grid."""
+    if job.names and columns_of(job) is None:
+        warn("the data has no column names to write")
     if job.kind == "product":
         return begin_product(job.law, r=job.r)
     if job.kind == "box-muller":
         return BoxMullerSequence(resolve(job.law).dim, bool(job.circular))
     if isinstance(job.law, Empirical) and job.transform is None:
         _suggest_standardizing(job.law.data)
+    if job.kind == "optimal":
+        assert job.n is not None
+        return optimal(
+            job.law, job.n, r=job.r, norm=job.norm, transform=job.transform, rng=job.seed,
+            samples=job.samples,
+        )  # fmt: skip
     return begin(
         job.law,
         r=job.r,
@@ -192,11 +232,32 @@ def begin_job(job: Job) -> Sequence:
     )
 
 
-def fingerprint(job: Job) -> str:
+def columns_of(job: Job) -> Names | None:
+    """Return the names of the columns of a job's data, if it has any."""
+    return job.law.columns if isinstance(job.law, Empirical) else None
+
+
+def labels_of(job: Job, item: Sequence | Grid) -> Longs:
+    """Return a pair for each row of a job's data: its number in its file, and its nearest point.
+
+    ``item`` is the result before any matching, so that the labels agree with the weights.
+    """
+    assert isinstance(job.law, Empirical)
+    points, numbers = as_grid(item).quantize(job.law.data), row_numbers(job.law)
+    return np.column_stack([np.arange(len(points)) if numbers is None else numbers, points])
+
+
+def labels_name(job: Job) -> str:
+    """Return the name of the file of labels, for a job that has one."""
+    return job.labels if isinstance(job.labels, str) else f"{job.name}.labels.csv"
+
+
+def fingerprint(job: Job, labels: bytes | None = None) -> str:
     """Return a digest of all the options and data that decide a job's result.
 
     A job's file holds its digest, by which `run` knows that the file is up to date. Some options
-    enter only if they are set, so that the digests in existing files stay valid.
+    enter only if they are set, so that the digests in existing files stay valid. ``labels`` is
+    the content of the job's file of labels, which is thus up to date only with its own result.
     """
     numbers = [int(job.n or 0), float(job.r), int(job.seed), int(job.samples or 0)]
     if job.error is not None or job.matched:
@@ -210,15 +271,21 @@ def fingerprint(job: Job) -> str:
         digest.update(repr(job.law.data.shape).encode())
         for array in (job.law.data, job.law.weights):
             digest.update(b"" if array is None else array.data)
-        if job.method == "medoid" and (numbers_in_file := row_numbers(job.law)) is not None:
+        numbers_in_file = row_numbers(job.law)
+        if numbers_in_file is not None and (job.method == "medoid" or labels is not None):
             digest.update(numbers_in_file.data)
+    digest.update(labels or b"")
     return digest.hexdigest()
 
 
 def check_names(jobs: list[Job]) -> None:
     """Refuse two jobs that would write the same file, even where file names ignore case."""
-    seen = set()
+    seen, labelled = set(), set()
     for job in jobs:
         if job.name.casefold() in seen:
             raise ValueError(f"two jobs are named {job.name!r}")
         seen.add(job.name.casefold())
+        if job.labels:
+            if (name := labels_name(job)).casefold() in labelled:
+                raise ValueError(f"two jobs write their labels to {name!r}: set labels to true")
+            labelled.add(name.casefold())

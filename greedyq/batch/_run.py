@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files import archive
+from .._files.labels import holds_labels
 from .._files.streams import PARTIAL, atomic
+from .._laws.user import FileRows
 from .._support.checks import positive_integer, real_number
+from .._support.frames import plain_name
 from .._support.progress import progress_bar
 from .._support.threads import thread_count
 from ._dask import connected, on_dask
 from ._job_files import read_jobs
-from ._jobs import Job, check_names, fingerprint
+from ._jobs import Job, check_names, columns_of, fingerprint, labels_name
 from ._local import exit_if_worker_is_importing, on_processes
 from ._work import Result, describe
 
@@ -76,6 +79,17 @@ class Report(NamedTuple):
         return sum(o.points for o in self.outcomes if o.status == "done") / self.seconds
 
 
+def _check_labels(jobs: list[Job], folder: Path) -> None:
+    """Refuse to write labels over a job's data, or over any file that holds something else."""
+    laws = {job.law for job in jobs}
+    sources = {data.path.resolve() for data in laws if isinstance(data, FileRows) and data.path}
+    for path in (folder / labels_name(job) for job in jobs if job.labels):
+        if path.resolve() in sources:
+            raise ValueError(f"cannot write the labels to {path}: it is an input")
+        if path.exists() and path.stat().st_size and not holds_labels(path):
+            raise ValueError(f"cannot write the labels to {path}: it holds something else")
+
+
 def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
     """Return each job's outcome by name: skipped if its file is up to date, and otherwise pending.
 
@@ -91,20 +105,24 @@ def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
         outcomes[job.name] = Outcome(job.name, "pending")
         with suppress(OSError, ValueError):
             meta = archive.summary(folder / f"{job.name}.npz", verify=True)
-            if meta["job"] == fingerprint(job):
+            labels = (folder / labels_name(job)).read_bytes() if job.labels else None
+            # The names are not in the fingerprint, so that files from before them stay valid.
+            names = plain_name(meta["columns"]) if "columns" in meta else None
+            has_its_names = names == columns_of(job) or not (names or job.names)
+            if meta["job"] == fingerprint(job, labels) and has_its_names:
                 past = earlier.get(job.name, ())
                 outcomes[job.name] = Outcome(job.name, "skipped", meta["n"], meta["error"], *past)
     return outcomes
 
 
 def _receive(job: Job, result: Result, folder: Path) -> Outcome:
-    """Return a finished job's outcome, after writing its file if the worker sent the content."""
-    if result.content is not None:
-        try:
-            with atomic(folder / f"{job.name}.npz", follow=False) as file:
-                file.write(result.content)
-        except OSError as error:
-            result = Result(seconds=result.seconds, message=describe(error))
+    """Return a finished job's outcome, after writing any files that the worker sent."""
+    try:
+        for name, content in result.files:
+            with atomic(folder / name, follow=False) as file:
+                file.write(content)
+    except OSError as error:
+        result = Result(seconds=result.seconds, message=describe(error))
     return Outcome(job.name, "done" if result.points else "failed", *result[:4])
 
 
@@ -192,6 +210,7 @@ def run(
     if not all(isinstance(job, Job) for job in todo):
         raise TypeError("jobs must be Job objects, or the path of a job file")
     check_names(todo)
+    _check_labels(todo, target)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         target.mkdir(parents=True, exist_ok=True)

@@ -3,15 +3,17 @@
 import io
 import time
 from collections.abc import Generator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
+from .._files.labels import write_labels
 from .._files.streams import atomic
 from .._grids.grid import Grid
+from .._grids.sequence import Sequence, as_grid
 from .._grids.storable import write_archive
 from .._support.checks import collected_warnings
-from ._jobs import Job, begin_job, fingerprint
+from ._jobs import Job, begin_job, fingerprint, labels_name, labels_of
 
 Results = Generator[tuple[Job, "Result"], None, None]  # in the order in which the jobs finish
 WORKER_DIED = "its worker process died, perhaps for lack of memory"
@@ -27,7 +29,8 @@ class Result(NamedTuple):
     error: float | None = None
     seconds: float = 0.0
     message: str = ""
-    content: bytes | None = None  # the file's bytes, from a worker that has no output folder
+    # The name and bytes of each file, from a worker that has no output folder.
+    files: tuple[tuple[str, bytes], ...] = ()
 
 
 def describe(error: BaseException) -> str:
@@ -37,20 +40,31 @@ def describe(error: BaseException) -> str:
 
 
 def work(job: Job, folder: Path | None) -> Result:
-    """Run a job, and write its file into ``folder``; if that is None, return the file's bytes.
+    """Run a job, and write its files into ``folder``; if that is None, return their bytes.
 
     An exception becomes the message of a failed result.
     """
-    began, buffer = time.perf_counter(), io.BytesIO()
+    began, buffers = time.perf_counter(), dict[str, io.BytesIO]()
+
+    def output(name: str) -> AbstractContextManager[BinaryIO]:
+        if folder is None:
+            return nullcontext(buffers.setdefault(name, io.BytesIO()))
+        return atomic(folder / name, follow=False)
+
     try:
         with collected_warnings() as messages:
-            seq = begin_job(job).grow(job.n, error=job.error)
-            item = seq.grid().matched() if job.matched else seq
-            reached = item.error if isinstance(item, Grid) else float(seq.errors[-1])
-            output = atomic(folder / f"{job.name}.npz", follow=False) if folder else None
-            with output or nullcontext(buffer) as file:
-                write_archive(item, file, fingerprint(job))
+            built, labels = begin_job(job), None
+            if isinstance(built, Sequence):
+                built.grow(job.n, error=job.error)
+            item = as_grid(built).matched() if job.matched else built
+            reached = item.error if isinstance(item, Grid) else float(item.errors[-1])
+            if job.labels:
+                write_labels(labels_of(job, built), text := io.BytesIO())
+                with output(labels_name(job)) as file:
+                    file.write(labels := text.getvalue())
+            with output(f"{job.name}.npz") as file:
+                write_archive(item, file, fingerprint(job, labels))
     except Exception as error:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
-    content = None if folder else buffer.getvalue()
-    return Result(len(seq), reached, time.perf_counter() - began, "; ".join(messages), content)
+    files = tuple((name, buffer.getvalue()) for name, buffer in buffers.items())
+    return Result(len(item), reached, time.perf_counter() - began, "; ".join(messages), files)
