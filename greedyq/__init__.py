@@ -22,7 +22,8 @@ independent coordinates, or as a `Density`, `Empirical` (data), `Mixture` or `Sa
 - `load` opens a sequence or grid that was saved.
 
 The submodules are `pricing` (options), `processes` (for trees), `bounds` (theoretical error
-bounds), `diagnostics` (properties of grids), `plot` (figures) and `batch` (many jobs at once).
+bounds), `diagnostics` (properties of grids), `plot` (figures), `batch` (many jobs at once) and
+`cluster` (an estimator for scikit-learn).
 
 Bad input raises ``ValueError`` or ``TypeError``. A result that may be less accurate than was asked
 for comes with an `AccuracyWarning`.
@@ -36,7 +37,7 @@ import typing as _typing
 from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
-    from . import batch, bounds, diagnostics, plot, pricing, processes  # noqa: F401
+    from . import batch, bounds, cluster, diagnostics, plot, pricing, processes  # noqa: F401
     from ._build import optimal, sequence, voronoi
     from ._cubature.estimate import Estimate
     from ._cubature.integrate import integrate
@@ -85,11 +86,12 @@ _HOMES = _CORE | {
     "Tree": "_trees.tree",
     "tree": "_trees.tree",
 }
+_SUBMODULES = "batch", "bounds", "cluster", "diagnostics", "plot", "pricing", "processes"
 
 
 def __getattr__(name: str) -> _typing.Any:
     """Import a public name or a submodule on first use, which keeps start-up short."""
-    if name not in (*_HOMES, "batch", "bounds", "diagnostics", "plot", "pricing", "processes"):
+    if name not in (*_HOMES, *_SUBMODULES):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     with _importlib.import_module("._support.locks", __name__).IMPORTING:
         module = _importlib.import_module(f".{_HOMES.get(name, name)}", __name__)

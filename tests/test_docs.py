@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import greedyq as gq
-from greedyq import batch, bounds, diagnostics, plot, pricing, processes
+from greedyq import batch, bounds, cluster, diagnostics, plot, pricing, processes
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,7 +27,9 @@ def test_pages(page, tmp_path, monkeypatch):
     assert doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed == 0
 
 
-@pytest.mark.parametrize("module", [gq, batch, bounds, diagnostics, plot, pricing, processes])
+@pytest.mark.parametrize(
+    "module", [gq, batch, bounds, cluster, diagnostics, plot, pricing, processes]
+)
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", reference)] == []

@@ -12,7 +12,7 @@ from numpydoc.validate import validate
 import greedyq as gq
 from greedyq._trees.tree import Stopping
 
-SUBMODULES = "batch", "bounds", "diagnostics", "plot", "pricing", "processes"
+SUBMODULES = "batch", "bounds", "cluster", "diagnostics", "plot", "pricing", "processes"
 MODULES = ["greedyq", *(f"greedyq.{name}" for name in SUBMODULES)]
 # numpydoc's checks that ask for what is optional here: the summary below the opening quotes (GL01),
 # the closing ones on their own line (GL02), an extended summary, "See Also" and "Examples".
@@ -26,6 +26,7 @@ ENTRY_POINTS = {
     "Mixture Sampler Sequence Grid Tree",
     "greedyq.batch": "Job run",
     "greedyq.bounds": "zador_limit pierce_bound lipschitz_bound",
+    "greedyq.cluster": "GreedyQuantizer",
     "greedyq.diagnostics": "scaled_errors optimal_ratio star_discrepancy",
     "greedyq.plot": "weights errors cells",
     "greedyq.pricing": "BlackScholes LocalVol Basket price greeks bermudan american",
@@ -42,6 +43,7 @@ def public_names():
             for owner in item.__mro__ if inspect.isclass(item) else ():
                 if owner.__module__.startswith("greedyq."):
                     members = set(vars(owner)) - set(getattr(owner, "_fields", ()))
+                    members -= {"set_fit_request", "set_score_request"}  # scikit-learn adds them
                     for member in members:
                         value = getattr(item, member, None)
                         if not member.startswith("_") and hasattr(value, "__get__"):
