@@ -22,7 +22,7 @@ from .._support.locks import cached_property
 from .._support.progress import Reporter
 from .cells import Cells, sorted_cells
 from .frame import grid_frame
-from .matching import matched_points, moments_of, warn_if_outside
+from .matching import matched_points, moments_of, shifted_points, warn_if_outside
 from .nearest import NearestPoints
 from .storable import Storable
 
@@ -174,13 +174,19 @@ class Grid(Storable):
         s = order_of(s, "s")
         return self.error if s == self.r else float(self._cells.moments(s).sum() ** (1 / s))
 
-    def matched(self) -> Grid:
+    def matched(self, *, covariance: bool = True) -> Grid:
         """Return the grid with its points moved so that it has the law's mean and covariance.
 
         For r = 2 a grid's variance falls short of the law's by about ``error ** 2``, which biases
         the integral of a convex function. The points are moved by the affine map that restores
         the mean and covariance with the least mean squared displacement. A product is matched
         axis by axis, and so stays a product.
+
+        Parameters
+        ----------
+        covariance : bool, default True
+            If False, match only the mean, by moving every point by the same vector. That works
+            with any number of points, even fewer than there are dimensions.
 
         Returns
         -------
@@ -191,8 +197,8 @@ class Grid(Storable):
         Raises
         ------
         ValueError
-            If the law is not known or has no covariance, or if the points span fewer dimensions
-            than the law does.
+            If the law is not known or lacks the moments to be matched, or if the covariance is
+            to be matched and the points span fewer dimensions than the law does.
 
         Warns
         -----
@@ -209,10 +215,13 @@ class Grid(Storable):
         law = self.law
         if law is None:
             raise ValueError(f"matching needs the law, which the file lacks: {PASS_IT_AGAIN}")
-        cause = "too few points"
-        if self._cells.distance.is_singular:
-            cause += ", or too few directions that the transform keeps,"
-        points = matched_points(self._points, self._weights, moments_of(law), law.name, cause)
+        if covariance:
+            cause = "too few points"
+            if self._cells.distance.is_singular:
+                cause += ", or too few directions that the transform keeps,"
+            points = matched_points(self._points, self._weights, moments_of(law), law.name, cause)
+        else:
+            points = shifted_points(self._points, self._weights, law)
         warn_if_outside([(points, law)])
         cells = DeferredCells(points, law, self._cells.voronoi)
         cells.distance, cells.columns = self._cells.distance, self.columns

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._kernels.jit import Floats
 from .._laws.base import Law, Moments
+from .._laws.transforms import standard_deviations
 from .._support.checks import warn
 
 _NEGLIGIBLE = 1e-7  # a standard deviation below this fraction of the law's own counts as 0
@@ -21,12 +22,28 @@ _OUTERMOST = 256  # how many points are tested against the support's hull, beyon
 
 
 def moments_of(law: Law) -> Moments:
-    """Return a law's mean and covariance, or raise a ValueError that says why it has none."""
+    """Return a law's mean and covariance, or raise a ValueError that says why it has none.
+
+    A coordinate that varies only by rounding is given no variance.
+    """
     try:
-        return law.moments()
+        moments = law.moments()
     except ValueError as error:
         cause = str(error).partition(", so every")[0]
         raise ValueError(f"there is no covariance to match: {cause}") from None
+    return Moments(moments.mean, moments.root * (standard_deviations(law, moments) > 0)[:, None])
+
+
+def shifted_points(points: Floats, weights: Floats, law: Law) -> Floats:
+    """Return the points, all moved by the one vector that gives them the law's mean."""
+    try:
+        mean = law.expected_value()
+    except ValueError as error:
+        cause = str(error).partition(", so every")[0]
+        raise ValueError(f"there is no mean to match: {cause}") from None
+    x = points.reshape(len(points), -1)
+    origin = x[weights.argmax()]  # so that a constant coordinate stays exact
+    return (x + ((mean - origin) - weights @ (x - origin))).reshape(points.shape)
 
 
 def matched_points(
@@ -58,6 +75,7 @@ def matched_points(
             f"{cause} to match the covariance of {name}: it has rank {rank}, "
             f"and that of the grid of {len(x):,} only {kept.sum()}"
             + (", as some points weigh next to nothing" if weights.min() < _NEGLIGIBLE else "")
+            + "; matched(covariance=False) matches the mean alone"
         )
     stds, axes = np.sqrt(variances[kept]), axes[:, kept]
     target = frame[:, :rank] * varies[:, None]
@@ -79,18 +97,20 @@ def _lie_outside(points: Floats, law: Law) -> bool:
     an ellipsoid shaped like the points' covariance.
     """
     x = points.reshape(len(points), -1)
-    directions = np.vstack([np.eye(law.dim), -np.eye(law.dim)])
-    heights = np.append(x.max(axis=0), -x.min(axis=0))
-    if law.dim > 1:
-        span = np.ptp(x, axis=0)
-        z = (x - x.mean(axis=0)) / np.where(span > 0, span, np.inf)
+    (least, greatest), rounding = law.box(), 1e-13 * np.abs(x).max(axis=0)
+    is_outside_box = bool(np.any((x < least - rounding) | (x > greatest + rounding)))
+    if is_outside_box or law.dim == 1:
+        return is_outside_box
+    span = np.ptp(x, axis=0)
+    z = (x - x.mean(axis=0)) / np.where(span > 0, span, np.inf)
+    if len(z) < law.dim:  # the same normals, from the smaller of the two Gram matrices
+        normals = np.linalg.pinv(z @ z.T, 1e-12, hermitian=True) @ z
+    else:
         normals = z @ np.linalg.pinv(z.T @ z, 1e-12, hermitian=True)
-        outer = np.argsort(-np.einsum("ij,ij->i", z, normals))[:_OUTERMOST]
-        facing = normals[outer] / np.where(span > 0, span, np.inf)
-        directions = np.vstack([directions, facing])
-        heights = np.append(heights, np.einsum("ij,ij->i", facing, x[outer]))
-    rounding = 1e-13 * np.abs(directions) @ np.abs(x).max(axis=0)
-    return bool(np.any(heights > law.reach(directions) + rounding))
+    outer = np.argsort(-np.einsum("ij,ij->i", z, normals))[:_OUTERMOST]
+    facing = normals[outer] / np.where(span > 0, span, np.inf)
+    heights = np.einsum("ij,ij->i", facing, x[outer])
+    return bool(np.any(heights > law.reach(facing) + np.abs(facing) @ rounding))
 
 
 def warn_if_outside(moved: list[tuple[Floats, Law]]) -> None:

@@ -172,6 +172,17 @@ class Law(OwnsArrays, ABC):
         They are needed to match a grid, and for a ``transform`` that is given by name.
         """
 
+    def expected_value(self) -> Floats:
+        """Return the mean, for a grid that is matched to it alone.
+
+        Override this if the law can have a mean without a variance.
+        """
+        return self.moments().mean
+
+    def box(self) -> tuple[Floats, Floats]:
+        """Return the least and the greatest value of each coordinate over the support."""
+        return -self.reach(-np.eye(self.dim)), self.reach(np.eye(self.dim))
+
     @abstractmethod
     def reach(self, directions: Floats) -> Floats:
         """Return the support function: the supremum of u . x over the support, for each row u.

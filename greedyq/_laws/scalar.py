@@ -8,6 +8,7 @@ import numpy as np
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
+from .._kernels.tables.table import Table
 from .base import Factorisation, Law, Moments
 from .tabulate import tables
 from .tabulate.density import tabulate
@@ -85,9 +86,22 @@ class ScalarLaw(Law):
         variance = tables.moments(table, mean, -everywhere, everywhere)[2]
         return Moments(table.loc + table.scale * mean, table.scale * np.sqrt(variance)[:, None])
 
+    def _widest_table(self) -> Table:
+        """Return the table for order 2, or for order 1 if the variance is infinite."""
+        try:
+            return self.tabulated(2.0).table
+        except ValueError:
+            return self.tabulated(1.0).table
+
+    def expected_value(self) -> Floats:
+        if self.normal:
+            return np.array(self.normal[:1])
+        table = tables.with_order(self._widest_table(), 2.0)
+        return np.array([table.loc + table.scale * tables.centre(table)])
+
     def reach(self, directions: Floats) -> Floats:
         """Take the ends of the table, which are finite, as the ends of the support."""
-        table, u = self.tabulated(2.0).table, directions[:, 0]
+        table, u = self._widest_table(), directions[:, 0]
         return u * (table.loc + table.scale * np.where(u < 0, table.lo[0], table.hi[-1]))
 
     def discretised(self, order: float) -> tuple[Floats, Floats]:

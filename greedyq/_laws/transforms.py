@@ -19,6 +19,10 @@ from .multivariate.composite import as_sampled
 # Once every coordinate has variance 1, a principal direction with a standard deviation below this
 # is taken for rounding, and whitening leaves it out.
 _FLAT = 1e-9
+# A column whose range is below this share of its mean is constant but for rounding. That allows for
+# a sum of thousands of terms, or for text with 15 digits, and is 0.1 ms in a Unix time.
+_ROUNDING = 5e-14
+_LARGEST_WHOLE = 2.0**51  # above this, rounding alone makes most numbers whole
 _PILOT = 1024  # draws whose coordinatewise median is the origin of a given matrix
 
 
@@ -47,10 +51,18 @@ def check_transform(transform: Any, dim: int) -> str | Floats | None:
     return matrix
 
 
-def _standard_deviations(moments: Moments) -> Floats:
-    """Return each coordinate's standard deviation, or 0 if it is only the rounding of the mean."""
-    std = np.hypot.reduce(moments.root, axis=1, initial=0.0)
-    return np.where(std > 4e-16 * np.abs(moments.mean), std, 0.0)
+def standard_deviations(law: Law, moments: Moments) -> Floats:
+    """Return each coordinate's standard deviation, or 0 if it varies only by rounding.
+
+    Data is judged by the range of each column. A standard deviation would hide a real difference
+    that only a few of many rows show. Whole numbers are taken as exact.
+    """
+    std, size = np.hypot.reduce(moments.root, axis=1, initial=0.0), np.abs(moments.mean)
+    if law.rows is None and law.observed is None:
+        return np.where(std > 4e-16 * size, std, 0.0)
+    ends = np.array(law.box())
+    is_whole = (ends == np.round(ends)).all(axis=0) & (size < _LARGEST_WHOLE)
+    return np.where(is_whole | (ends[1] > ends[0] + _ROUNDING * size), std, 0.0)
 
 
 def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
@@ -64,7 +76,7 @@ def _from_moments(law: Law, name: str) -> tuple[Floats, Floats, Floats]:
     except ValueError as error:
         cause = str(error).split(", so ")[0]
         raise ValueError(f"transform={name!r} needs a variance: {cause}; give a matrix") from None
-    std = _standard_deviations(moments)
+    std = standard_deviations(law, moments)
     varies = std > 0
     if not varies.any():  # one atom, for which any scale will do
         return np.eye(law.dim), moments.mean, np.eye(law.dim)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._grids.cells import Cells
 from .._grids.grid import Grid, cells_of
-from .._grids.matching import matched_points, moments_of, warn_if_outside
+from .._grids.matching import matched_points, moments_of, shifted_points, warn_if_outside
 from .._kernels.jit import Floats, Ints
 from .._laws.multivariate.independent import IndependentLaw
 from .._sampled.cells import SampleCells
@@ -117,13 +117,16 @@ class ProductGrid(Grid):
     def _weights_at(self, indices: Ints) -> Floats:
         return look_up(self._axis_weights, indices).prod(axis=0)
 
-    def matched(self) -> Grid:
+    def matched(self, *, covariance: bool = True) -> Grid:
         boxes, old = self._cells, self._ordering
         if not isinstance(boxes, Boxes):  # a Box-Müller grid, whose axes are not its coordinates
-            return super().matched()
+            return super().matched(covariance=covariance)
         # Independent axes are matched one by one, so the result is a product again.
         values = []
         for k, (x, law) in enumerate(zip(old.values, boxes.law.axes, strict=True)):
+            if not covariance:
+                values.append(shifted_points(x, self._axis_weights[k], law))
+                continue
             moments = moments_of(law)
             if len(x) == 1 and moments.root.any():
                 raise ValueError(

@@ -176,3 +176,33 @@ def test_a_price_on_a_grid_that_lost_its_variance_warns_and_matching_mends_it():
         plain = pricing.price(option, model, 1, grid=grid).value
     matched = pricing.price(option, model, 1, grid=grid.matched()).value
     assert abs(matched - exact) < abs(plain - exact) / 4
+
+
+@pytest.mark.filterwarnings("ignore:matching has moved")
+def test_the_mean_alone_is_matched_with_few_points_or_no_variance():
+    rows = np.random.default_rng(0).exponential(size=(20, 50))
+    cases = [
+        (gq.sequence(gq.Empirical(rows), 3, method="medoid"), rows.mean(axis=0)),
+        (gq.product("expon * gamma(3)", 2), [1, 3]),
+        (gq.box_muller(2, 6), [0, 0]),
+        (gq.sequence("pareto(1.8)", 5, r=1), 1.8 / 0.8),
+    ]
+    for seq, mean in cases:
+        moved = seq.grid().matched(covariance=False)
+        np.testing.assert_allclose(moved.weights @ moved.points, mean, rtol=1e-9, atol=1e-14)
+        assert np.ptp(moved.points - seq.points, axis=0).max() < 1e-13
+        np.testing.assert_array_equal(moved.weights, seq.weights)
+    with pytest.raises(ValueError, match="no mean to match"):
+        gq.sequence("cauchy", 3, r=0.5).grid().matched(covariance=False)
+
+
+@pytest.mark.parametrize("transform", ["standardize", "whiten"])
+def test_rounding_is_not_variation_but_a_millisecond_is(transform):
+    rng = np.random.default_rng(0)
+    shares = rng.random((200, 2000))
+    total = (shares / shares.sum(axis=1, keepdims=True)).cumsum(axis=1)[:, -1]
+    seconds = 1.7e9 + 1e-3 * rng.integers(0, 2, 200)
+    rows = np.column_stack([total, seconds, 1e14 + rng.integers(0, 3, 200), rng.random(200)])
+    assert total.std() > 1e-15
+    grid = gq.voronoi(rows[:30], gq.Empirical(rows), transform=transform)
+    assert grid.transform.any(axis=0).tolist() == [False, True, True, True]

@@ -49,6 +49,9 @@ class SampledMixtureLaw(SampledLaw):
         within = [np.sqrt(w) * part.root for w, part in zip(self.weights, parts, strict=True)]
         return Moments(between.mean, np.hstack([between.root, *within]))
 
+    def expected_value(self) -> Floats:
+        return np.average([law.expected_value() for law in self.laws], 0, self.weights)
+
     def reach(self, directions: Floats) -> Floats:
         return np.max([law.reach(directions) for law in self.laws], axis=0)
 
@@ -92,6 +95,9 @@ class BlockLaw(SampledLaw):
 
     def moments(self) -> Moments:
         return joint_moments(self.laws)
+
+    def expected_value(self) -> Floats:
+        return np.hstack([law.expected_value() for law in self.laws])
 
     def reach(self, directions: Floats) -> Floats:
         return joint_reach(self.laws, directions)

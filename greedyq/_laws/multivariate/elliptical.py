@@ -63,6 +63,11 @@ class EllipticalLaw(TransformedLaw):
             raise infinite_moment(self.name, 2)
         return Moments(self.mean, self.factor / np.sqrt(1 - 2 / self.df))
 
+    def expected_value(self) -> Floats:
+        if self.df <= 1:
+            raise infinite_moment(self.name, 1)
+        return self.mean
+
     def reach(self, directions: Floats) -> Floats:
         return np.where((directions @ self.factor).any(axis=1), np.inf, directions @ self.mean)
 

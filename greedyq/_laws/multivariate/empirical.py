@@ -94,6 +94,12 @@ class DataLaw(SampledLaw):
     def moments(self) -> Moments:
         return moments_of_rows(self.rows)
 
+    def expected_value(self) -> Floats:
+        return _mean_of_rows(self.rows)
+
+    def box(self) -> tuple[Floats, Floats]:
+        return self.rows[:, :-1].min(axis=0), self.rows[:, :-1].max(axis=0)
+
     def reach(self, directions: Floats) -> Floats:
         return reach_of_rows(self.rows, directions)
 

@@ -83,6 +83,9 @@ class IndependentLaw(TransformedLaw):
     def moments(self) -> Moments:
         return joint_moments(self.axes)
 
+    def expected_value(self) -> Floats:
+        return np.hstack([axis.expected_value() for axis in self.axes])
+
     def reach(self, directions: Floats) -> Floats:
         return joint_reach(self.axes, directions)
 
