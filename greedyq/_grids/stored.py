@@ -12,7 +12,7 @@ from .._laws import from_text
 from .._laws.base import Law
 from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.distance import Distance, restore_distance
-from .._support.frames import Names, plain_name, some_of, text_of
+from .._support.frames import Names, is_reordered, plain_name, some_of
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders
 
@@ -76,12 +76,8 @@ def stored_columns(names: Any, dim: int, law: Law | None) -> Names | None:
     if not isinstance(names, list | tuple) or len(names) != dim:
         raise ValueError("its names do not fit its points")
     own = plain_name(names)
-    texts = set(map(text_of, own))
-    for old, new in zip(map(text_of, own), map(text_of, given or ()), strict=False):
-        if old != new and new in texts:
-            raise RefusalError(
-                f"law has the columns {some_of(given or ())}, but the file has {some_of(own)}"
-            )
+    if given and is_reordered(own, given):
+        raise RefusalError(f"law has the columns {some_of(given)}, but the file has {some_of(own)}")
     return own
 
 

@@ -33,6 +33,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._support.frames import is_reordered, some_of
 from .base import Law, Observations
 from .from_scipy import CLASSIC, classic_law, multivariate_law, new_style_law
 from .kde import kde_law
@@ -90,6 +91,22 @@ def _from_data(data: Empirical) -> Law:
     return law
 
 
+def _from_mixture(mixture: Mixture) -> Law:
+    """Return the law of a mixture. It has the names of its tables, if they all agree."""
+    parts = [resolve(part) for part in mixture.laws]
+    names = list(dict.fromkeys(part.columns for part in parts if part.columns))
+    for other in names[1:]:
+        if is_reordered(names[0], other):
+            raise ValueError(
+                f"one table of the mixture has the columns {some_of(names[0])}, and another has "
+                f"{some_of(other)}: put them in the same order"
+            )
+    law = mix(parts, mixture.weights)
+    if len(names) == 1 and law not in parts:
+        law.columns = names[0]
+    return law
+
+
 def _from_factors(factors: list[ScipySpec]) -> Law:
     return _independent(factors) if len(factors) > 1 else _from_spec(factors[0])
 
@@ -127,7 +144,7 @@ def resolve(law: Any) -> Law:
     if isinstance(law, stats.gaussian_kde):
         return kde_law(law)
     if isinstance(law, Mixture):
-        return mix([resolve(part) for part in law.laws], law.weights)
+        return _from_mixture(law)
     if isinstance(law, Density):
         pdf = Vectorised(law.pdf, "pdf")
         return ContinuousLaw(Source(repr(law), pdf, *law.support, law.breakpoints))

@@ -185,6 +185,13 @@ def some_of(names: Names) -> str:
     return ", ".join(map(repr, names[:12])) + ", ..." * (len(names) > 12)
 
 
+def is_reordered(first: Names, second: Names) -> bool:
+    """Tell whether two tables have some name in different places."""
+    old, new = list(map(text_of, first)), list(map(text_of, second))
+    known = set(old)
+    return any(a != b and b in known for a, b in zip(old, new, strict=False))
+
+
 def _aligned(weights: Any, index: Any) -> Any:
     """Return a pandas Series of weights in the order of the data's index.
 

@@ -13,6 +13,7 @@ from .._kernels.jit import Floats
 from .._laws import measure
 from .._laws.base import Law
 from .._support.checks import Integrand, evaluate, finite_array, point_array, real_number
+from .._support.frames import by_name
 from ..diagnostics import star_discrepancy, stationarity_defect
 
 # The search of `micro_macro_bound`. More values give a sharper bound, and take longer.
@@ -83,7 +84,9 @@ def micro_macro_bound(
     if c is not None and not 0 < real_number(c, "c") < 0.5:
         raise ValueError(f"c must lie strictly between 0 and 1/2, not {c}")
     cs, points = _C_VALUES if c is None else np.array([c]), grid.points.reshape(len(grid), -1)
-    ys = point_array(_trial_points(grid, law) if y is None else y, "y", grid.dim)
+    ys = point_array(
+        _trial_points(grid, law) if y is None else by_name(y, "y", grid.columns), "y", grid.dim
+    )
     to_grid = np.array([distance.lengths(points - row).min() for row in ys])
     masses = measure.ball_masses(law, ys, np.outer(to_grid, cs), distance, r)
     return float((((1 - cs) ** r - cs**r) * masses * to_grid[:, None] ** r).max())

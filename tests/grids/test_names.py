@@ -176,3 +176,10 @@ def test_axes_are_labelled_with_the_names():
     ax = gq.plot.cells(medoids(FRAME.set_axis(["a", "$_$"], axis=1)), Figure().add_subplot())
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("a", r"\$_\$")
     ax.figure.draw_without_rendering()
+
+
+def test_the_tables_of_a_mixture_must_agree():
+    first = gq.Empirical(FRAME[:30])
+    assert gq.voronoi(DATA[:2], gq.Mixture([first, gq.Empirical(FRAME[30:])])).columns == ("a", "b")
+    with pytest.raises(ValueError, match="same order"):
+        gq.sequence(gq.Mixture([first, gq.Empirical(FRAME[["b", "a"]])]), 2)
