@@ -121,13 +121,18 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--data",
         metavar="FILE",
-        help="a row for each observation: .npy, .parquet, or delimited text such as CSV",
+        help="a row for each observation: delimited text such as CSV, which may be compressed; "
+        ".npy, .xlsx, Feather, or Parquet in a file or a folder",
     )
     add(
         "--columns",
+        action="append",
         metavar="A,B",
-        help="the columns to use, by name or by number from 1; default: all but the weights",
+        help="the columns to use, by name, by number from 1, or as a range such as 2-25; default: "
+        "all but the weights and any leading labels",
     )
+    add("--exclude", action="append", metavar="A,B", help="columns not to use")
+    add("--sheet", help="the sheet of a workbook, by name or number; default: the first")
     add("--weights", metavar="COLUMN", help="the column that holds the rows' weights")
     add(
         "--delimiter",
@@ -150,6 +155,12 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         default=None,
         help="leave out rows with an empty, NA or NaN value, and say how many",
+    )
+    add(
+        "--missing",
+        action="append",
+        metavar="TEXT",
+        help="leave out rows with this value, such as n/e or -999, and say how many",
     )
     add(
         "--keep-totals",

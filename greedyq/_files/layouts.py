@@ -11,6 +11,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -21,7 +22,7 @@ from .._kernels.jit import Floats, Longs
 from .._support.frames import Names
 from .._support.progress import Reporter
 from .._support.threads import slices
-from .bulk import read_table
+from .body import read_columns
 from .headings import (
     ROW,
     WEIGHT,
@@ -32,7 +33,9 @@ from .headings import (
     standard_names,
     without_apostrophe,
 )
+from .records import TextFile
 from .streams import FilePath, name_of
+from .text_layout import find_layout
 
 _NUMBERS_AT_ONCE = 1 << 15  # numbers that are formatted and written at a time
 _MOST_BREAKS = 10_000  # line breaks inside the quoted names of one header
@@ -168,17 +171,11 @@ def read_csv(path: FilePath) -> GridTable:
     """Read a grid that `write_csv` wrote, even if another program has saved it again."""
     if table := _read_named_csv(path):
         return table
-
-    def layout_in(headings: list[str]) -> Layout:
-        return layout_of(path, list(map(without_apostrophe, headings)))
-
-    def read(chosen: list[int]) -> Floats:
-        return read_table(path, lambda _: chosen, header=True)[0].all_numbers(chosen)[0]
-
-    sheet, columns = read_table(path, lambda sheet: layout_in(sheet.names).positions, header=True)
-    layout = layout_in(sheet.names)
-    points, weights = points_and_weights(path, layout, sheet.all_numbers(columns)[0])
-    return GridTable(points, weights, read_indices(sheet.names, read), layout.names)
+    text = find_layout(TextFile(path), header=True)
+    read, headings = partial(read_columns, text), text.names
+    layout = layout_of(path, list(map(without_apostrophe, headings)))
+    points, weights = points_and_weights(path, layout, read(layout.positions))
+    return GridTable(points, weights, read_indices(headings, read), layout.names)
 
 
 def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], float]:
@@ -187,9 +184,12 @@ def read_nopti(path: FilePath) -> tuple[Floats, Floats, dict[float, Floats], flo
     Return the points, the weights, a dict that maps s (2, and perhaps 1) to the integrals of the
     s-th power of the distance over the cells, and the quadratic error e_2.
     """
-    sheet, columns = read_table(path, lambda sheet: list(range(sheet.width)))
-    name, rows = name_of(path), sheet.all_numbers(columns)[0]
-    last, width = rows[-1], sheet.width
+    layout = find_layout(TextFile(path), header=False)
+    name, rows = (
+        name_of(path),
+        read_columns(layout, list(range(layout.unnumbered, len(layout.kinds)))),
+    )
+    last, width = rows[-1], rows.shape[1]
     if width < 3 or len(rows) < 2 or last[: max(width - 2, 2)].any():
         raise ValueError(
             f"{name} is truncated or not in the N_d_nopti layout: "

@@ -106,30 +106,35 @@ def decoding(path: FilePath, kind: str) -> Iterator[None]:
         ) from None
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """Return UTF-16 or UTF-32 if a file's first bytes show that it is one, or else None."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), None)
-    head = head[:400]
-    if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    return encoding
+def encoding_of(path: FilePath) -> str:
+    """Return UTF-16 or UTF-32 if a file begins as one does, or else UTF-8 or Windows-1252."""
+    with open(path, "rb") as file:
+        head = file.read(400)
+        if marked := [name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)]:
+            return marked[0]
+        if head.rstrip(b"\0").count(0) > len(head) // 3:  # UTF-16 without a mark
+            return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+        file.seek(0)
+        try:
+            for _ in codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), "utf-8"):
+                pass
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def clean_text(text: str, name: str) -> str:
+    """Return decoded text without byte-order marks. ``name`` is the file's, for an error."""
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")  # DOS's end-of-file mark, or padding
+    if "\0" in text:
+        raise ValueError(f"{name} is not a text file; unpack it, or export it as CSV")
+    return text
 
 
 def read_text(path: FilePath) -> str:
-    """Return a file's text, with every line ending in LF.
-
-    The encoding is the one that `marked_encoding` finds, or else UTF-8, or else Windows-1252.
-    """
-    raw = Path(path).read_bytes()
-    encoding = marked_encoding(raw)
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode(encoding or "cp1252", "replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")  # DOS's end-of-file mark, or padding
-    if "\0" in text or raw.startswith((b"PK\3\4", b"\x1f\x8b")):  # zip or gzip
-        raise ValueError(f"{name_of(path)} is not a text file; unpack it, or export it as CSV")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """Return a file's text, with every line ending in LF."""
+    with rereadable(path) as path:
+        return clean_text(Path(path).read_text(encoding_of(path), "replace"), name_of(path))
 
 
 def format_of(path: FilePath) -> str:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files.data import read_data, read_numbered
+from .._files.data import Reading, read_data, read_file
 from .._files.streams import read_text
 from .._laws.user import Empirical, FileRows
 from .._support.checks import one_of, positive_integer, real_number
@@ -22,7 +22,8 @@ from .._support.choices import TRANSFORMS
 from ._jobs import OWN_NORM, Job, check_names
 
 _DATA_FLAGS = ("header", "skip_missing", "keep_totals")
-_DATA_OPTIONS = ("columns", "weights", "delimiter", "decimal", *_DATA_FLAGS)
+_DATA_LISTS = ("columns", "exclude", "missing")
+_DATA_OPTIONS = (*_DATA_LISTS, "weights", "sheet", "delimiter", "decimal", *_DATA_FLAGS)
 _MOST_JOBS = 1_000_000  # in one sweep
 
 
@@ -67,11 +68,12 @@ def job_from(
     if "n" not in options and "error" not in options:
         raise ValueError("n is missing: give n, or error, or both")
     if "data" in options:
-        path, columns = folder / str(options.pop("data")), reading.get("columns", [])
-        columns = columns if isinstance(columns, list) else str(columns).split(",")
-        reading["columns"] = list(map(str, columns))
-        if "weights" in reading:
-            reading["weights"] = str(reading["weights"])
+        path = folder / str(options.pop("data"))
+        for option, value in reading.items():
+            if option in _DATA_LISTS:
+                reading[option] = list(map(str, value if isinstance(value, list) else [value]))
+            elif option in ("weights", "sheet"):
+                reading[option] = str(value)
         for flag in _DATA_FLAGS:
             if reading.get(flag, False) not in (True, False):
                 raise ValueError(f"{flag} must be true or false, not {reading[flag]!r}")
@@ -80,7 +82,7 @@ def job_from(
         if (mark := reading.get("delimiter", ",")) not in ("tab", "\\t") and len(str(mark)) != 1:
             raise ValueError(f"delimiter must be one character or 'tab', not {mark!r}")
         if (key := repr((path, reading))) not in files:
-            table = read_numbered(path, **reading, progress=progress)
+            table = read_file(path, Reading(**reading, progress=progress))
             try:
                 files[key] = FileRows(*table)
             except (TypeError, ValueError) as error:

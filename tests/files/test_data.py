@@ -141,7 +141,7 @@ def test_skip_missing_says_how_many_rows(command):
         ("x\n1\noops\n2\n", ["--skip-missing"], "row 3"),
         ("NaN\n1\n2\n", [], "row 1, column 1: 'NaN' is not a finite"),
         ("x,y\n1,2\n3,4\nTotal,6\n", [], "row 4"),
-        ("id,y\na,2\nb,4\n", [], "--columns"),
+        ("x,id,y\n1,a,2\n5,b,4\n", [], "--columns"),
         ("1,5\n2,5\n3,5\n", [], "one number or two"),
         ("x;y\n1.250;2\n3;4\n", [], "thousands"),
         ("0,1\n1.5,2.5\n3.5,4.5\n", [], "--header"),

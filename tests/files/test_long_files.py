@@ -1,11 +1,11 @@
-"""Long text files have a faster reader, whose results and errors must be the plain reader's."""
+"""A long text file is read in blocks, mostly by NumPy, with a short one's results and errors."""
 
 import tracemalloc
 
 import numpy as np
 import pytest
 
-from greedyq._files import bulk
+from greedyq._files import records
 from greedyq._files.data import read_data
 from greedyq._support.checks import collected_warnings
 
@@ -65,10 +65,8 @@ def outcome(path, options):
 @pytest.mark.parametrize("seed", range(24))
 def test_both_readers_agree(seed, tmp_path, monkeypatch):
     options = write_table(tmp_path / "t.csv", np.random.default_rng(seed))
-    monkeypatch.setattr(bulk, "_LEAST_SIZE", np.inf)
     whole = outcome(tmp_path / "t.csv", options)
-    monkeypatch.setattr(bulk, "_LEAST_SIZE", 0)
-    monkeypatch.setattr(bulk, "_BLOCK", 5000)
+    monkeypatch.setattr(records, "_BLOCK", 5000)
     np.testing.assert_equal(outcome(tmp_path / "t.csv", options), whole)
 
 

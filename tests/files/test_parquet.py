@@ -47,7 +47,7 @@ def test_data_of_every_numeric_kind(command):
     )
     frame.to_parquet("d.parquet")
     job = "generate", "--data", "d.parquet", "-n", 1, "-o", "s.npz"
-    assert "column 'when': it holds timestamp" in command(*job)[2]
+    assert "column 'when': it holds timestamp" in command(*job, "--columns", "when")[2]
     job += "--columns", "price,size", "--weights", "mass"
     assert "row 2, column 3: nan" in command(*job)[2]
     assert "left out 1 of 4 rows" in command(*job, "--skip-missing")[2]
