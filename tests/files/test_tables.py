@@ -100,7 +100,7 @@ def test_a_table_is_read(mean, table, options, expected, remark):
         ("10,20,30/1.5,2.5,3.5/2.5,3.5,5.5", "", "--header"),
         ("0.25,0.5,1/1.512,2.501,3.587/2.523,3.511,5.542", "", "--header"),
         (f"{HOURS}\n{LOADS}", "", "--header"),
-        ('"7","3"/1,2/5,6', "", "--header"),
+        ('"7","3","4"/1,2,8/5,6,1', "", "--header"),
         ("wind,wind/0,1/4.5,6/7.5,8", "", "--header"),
         ("a;b/1;1.200/3;2.400", "", "--decimal"),
         (CURVES, "--header --columns 2,3,4,5", "names and positions"),
