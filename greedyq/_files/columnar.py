@@ -109,7 +109,7 @@ class _Part:
         with open(self.path, "rb") as file:
             try:
                 yield file
-            except (self._arrow.ArrowException, OSError, KeyError, UnicodeDecodeError) as error:
+            except (self._arrow.ArrowException, OSError, UnicodeDecodeError) as error:
                 problem = f"{self.name} is not a whole {self.format} file: {error}"
                 raise ValueError(problem) from None
 
