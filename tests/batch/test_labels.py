@@ -38,12 +38,7 @@ def test_each_row_gets_its_point(command, how):
         np.testing.assert_allclose(grid.points, means, atol=1e-12)
 
 
-def test_names_are_written_on_request(command, monkeypatch):
-    from greedyq.batch import _job_files
-
-    monkeypatch.setattr(
-        _job_files, "FileRows", lambda *t: gq._laws.user.FileRows(*t[:3], ("a", "b"))
-    )
+def test_names_are_written_on_request(command):
     assert command(*GENERATE, "-o", "-")[1].startswith("x1,x2,weight\n")
     assert command(*GENERATE, "--names", "-o", "-")[1].startswith("a,b,weight\n")
     assert command(*GENERATE, "--names", "-o", "a.parquet")[0] == 0
