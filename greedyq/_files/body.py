@@ -88,7 +88,7 @@ def decimal_mark(layout: TextLayout, columns: list[int]) -> str:
 
 def _float_or_nan(text: str) -> float:
     try:
-        return np.nan if "_" in text else float(text)
+        return np.nan if "_" in text or not text else float(text)
     except ValueError:
         return np.nan
 
@@ -134,8 +134,8 @@ class Body:
         if "#" in text or any(self._units.values()) or (self._texts and may_name_a_total(text)):
             return None
         lines = lines if self.mark == "." else text.translate(_DECIMAL_COMMA).split("\n")[:-1]
-        size = max(self.width, self.layout.sample[-1].size)
-        fields = [(str(k), "f8" if k in self.columns else "U4") for k in range(size)]
+        size, chosen = max(self.width, self.layout.sample[-1].size), set(self.columns)
+        fields = [(str(k), "f8" if k in chosen else "U4") for k in range(size)]
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # of blank lines
             table = np.loadtxt(
                 lines, fields, None, delimiter.strip(" ") or None, ndmin=1, quotechar='"'
@@ -203,8 +203,8 @@ class Body:
         values = np.array(list(map(_float_or_nan, texts))).reshape(-1, len(self.columns))
         is_plain = np.isfinite(values)
         looked_at = ~is_plain | (is_plain.cumsum(axis=0) == 1)  # one plain cell shows their unit
-        for i, j in np.argwhere(looked_at).tolist():
-            values[i, j] = self._number(*rows[i], self.columns[j])
+        places = zip(*(axis.tolist() for axis in np.nonzero(looked_at)), strict=True)
+        values[looked_at] = [self._number(rows[i], self.columns[j]) for i, j in places]
         kept = [rows[i] for i in np.flatnonzero(~np.isnan(values).any(axis=1))]
         notable = kept[: block.first == self.layout.first] + kept[-EDGE:] * block.is_last
         if self._texts and len(self.notable) < _MOST_NOTABLE:
@@ -216,14 +216,16 @@ class Body:
         self.notable |= {line: trimmed(cells) for line, cells in notable}
         return values, np.array([line for line, _ in rows], np.int64)
 
-    def _number(self, line: int, cells: Cells, k: int) -> float:
+    def _number(self, row: tuple[int, Cells], k: int) -> float:
         """Return the value in column k of a row, or NaN if the row is to be left out."""
-        cell = tidy(cells[k])
-        if cell in self.missing or (kind_of(cell) == MISSING and (self.skip or not trimmed(cells))):
+        (line, cells), cell = row, tidy(row[1][k])
+        if cell in self.missing or (not cell and (self.skip or not trimmed(cells))):
             return np.nan
         try:
             value, unit = to_number(cell, self.mark)
         except ValueError as error:
+            if self.skip and kind_of(cell) == MISSING:
+                return np.nan
             cause = str(error) if cell else "the value is missing"
             raise self.file.fault(
                 line, cause + self._hint(line, cell, k), self.layout.column(k)

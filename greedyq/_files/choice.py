@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -74,7 +75,7 @@ class TableColumns:
             )
         found = {key: [named[key]] if key in named else self._numbered(key) for key in keys}
         listed = [k for columns in found.values() for k in columns]
-        if twice := [k for i, k in enumerate(listed) if k in listed[:i]]:
+        if twice := [k for k, count in Counter(listed).items() if count > 1]:
             raise ValueError(f"{self.file}: column {self.label(twice[0])} is chosen twice")
         return [k for key in keys for k in found[key]]
 

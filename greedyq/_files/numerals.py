@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from functools import lru_cache
 
 # The kinds of cell, from the least like a number to the most. A faulty cell, such as inf or
 # #DIV/0!, stands where a number should.
@@ -15,7 +16,7 @@ GROUPED = {  # by separator: a number whose thousands it sets apart
     mark: re.compile(rf"[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+(\{other}\d*)?")
     for mark, other in (".,", ",.")
 }
-_ABSENT = re.compile(r"[-+]?nan|<?na>?|n\.a\.|#?n/a|null|none|[-?.]|", re.I)
+_ABSENT = re.compile(r"[-+]?nan|<?na>?|n\.a\.|#?n/a|null|none|[-?.]", re.I)
 _FAULTY = re.compile(r"[-+]?inf(inity)?|#\S+[!?]", re.I)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMERAL = re.compile(
@@ -36,6 +37,8 @@ def tidy(cell: str) -> str:
 
 def kind_of(cell: str, missing: Collection[str] = ()) -> int:
     """Classify a tidy cell. ``missing`` holds the user's own words for a missing value."""
+    if not cell:
+        return MISSING
     if _NUMERAL.fullmatch(cell) or cell.lower() in _TRUTH:
         return NUMBER
     if cell in missing or _ABSENT.fullmatch(cell):
@@ -57,6 +60,7 @@ def certain_mark(digits: str) -> str | None:
     return mark if mark in digits and not GROUPED[mark].fullmatch(digits) else None
 
 
+@lru_cache(maxsize=1 << 16)  # amounts and percentages recur
 def to_number(cell: str, mark: str) -> tuple[float, str]:
     """Return a cell's value and its unit, such as "%" or "". Raise a ValueError if it has none."""
     if cell.lower() in _TRUTH:

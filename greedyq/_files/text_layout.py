@@ -20,6 +20,7 @@ from .._support.checks import warn
 from .numerals import DATE, FAULTY, MISSING, NUMBER, TEXT, digits_of, kind_of
 from .records import SAMPLE, Cells, TextFile, is_comment, trimmed
 
+_LEAST_ROWS, _MOST_CELLS = 20, 40_000  # a wide table is judged from fewer than `SAMPLE` rows
 _LONE_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d")  # as in "about 15" or "loss 2024", but not "x1"
 _FAULTY_NUMBER = re.compile(r"^\W*\d|(?<![\w.,])\d*[.,]\d")  # "<2", "3kg" or "about 1.5"
 _MISTYPED = re.compile(r"[-+.]?\d[\d.,]*\S?\d*|.*\d[.,]\d\d.*")  # "1O.5", alone above a column
@@ -70,14 +71,15 @@ class TextLayout:
 
 
 def _top(file: TextFile, missing: Collection[str]) -> list[Row]:
-    """Return the rows that are not blank, until `SAMPLE` of them have held a number."""
+    """Return the rows that are not blank, until enough of them have held a number."""
     rows, count = [], 0
     for block in file.blocks(file.first):
         for line, written in file.rows(block):
             if cells := trimmed(written):
                 kinds, text = [kind_of(c, missing) for c in cells], block.lines[line - block.first]
                 rows.append(Row(line, cells, kinds, len(written), text.count('"')))
-                if (count := count + (NUMBER in kinds)) == SAMPLE:
+                count += NUMBER in kinds
+                if count >= min(SAMPLE, _LEAST_ROWS + _MOST_CELLS // len(cells)):
                     return rows
     return rows
 

@@ -90,7 +90,7 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     lengths = {array.shape for array in (weights, indices) if array is not None}
     if lengths != {points.shape[:1]} or points.ndim not in (1, 2):
         raise ValueError("its arrays do not fit together")
-    if law is None and meta["law"] and meta["law"]["text"]:
+    if law is None and meta["law"] and meta["law"].get("text"):
         with suppress(ValueError):
             law = from_text(meta["law"]["text"])
     r, error = meta["r"], np.nan if meta["error"] is None else meta["error"]

@@ -124,7 +124,7 @@ def optimal_scalar(law: ScalarLaw, n: int, r: float) -> Grid:
     if len(table.panel) == 0 and n >= len(table.lo):
         x = table.lo
         if n > len(x):
-            warn(f"{law.name} takes only {len(x):,} values, so the grid has that many points")
+            warn(f"the law of {law.name} takes only {len(x):,} values, so the grid has as many")
     elif n == 1:
         x = _greedy(law, r, 1)
     elif len(table.panel) == 0 and r >= 1:
