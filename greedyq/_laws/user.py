@@ -103,7 +103,7 @@ class Empirical:
     Raises
     ------
     TypeError
-        If a column holds dates, times, text or categories, or if the table is lazy.
+        If a column holds dates, times or text that is no number, or if the table is lazy.
     ValueError
         If the data is empty or has a missing, infinite or masked entry, if a weight is negative
         or all are 0, or if the weights cannot be aligned.

@@ -45,6 +45,17 @@ def text_of(name: Any) -> str:
     return "_".join(filter(None, map(text_of, name))) if isinstance(name, tuple) else str(name)
 
 
+def _is_number(cell: Any) -> bool:
+    """Tell whether a cell of a column of objects, text or categories is a number, or spells one."""
+    if not isinstance(cell, str):
+        return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def _is_default(index: Any) -> bool:
     """Tell whether a pandas index is the 0, 1, 2, ... that stands where no labels were given."""
     counts = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
@@ -106,23 +117,18 @@ class _Pandas(Frame):
     def _other_types(self, chosen: list[int]) -> dict[int, str]:
         dtypes, found = list(self.table.dtypes), {}
         for k in (k for k in chosen if dtypes[k].kind not in "biuf"):
-            if dtypes[k] != np.dtype(object) and dtypes[k].type is not Decimal:
+            cells = self.table.iloc[:, k].reset_index(drop=True).dropna()
+            if dtypes[k].kind in "mMc":
                 found[k] = str(dtypes[k])
-                continue
-            for row, cell in enumerate(column := self.table.iloc[:, k]):
-                is_number = isinstance(cell, Real | Decimal | np.bool_)
-                if isinstance(cell, np.timedelta64) or not (
-                    is_number or cell is None or cell is sys.modules["pandas"].NA
-                ):
-                    found[k] = f"{column.iloc[row]!r} in row {row} (counted from 0)"
-                    break
+            elif odd := next(((i, x) for i, x in cells.items() if not _is_number(x)), None):
+                found[k] = f"{odd[1]!r} in row {odd[0]} (counted from 0)"
         return found
 
     def _floats(self, chosen: list[int]) -> Floats:
         part = self.table.iloc[:, chosen]
-        if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in part.dtypes):
-            return part.to_numpy(np.float64)
-        return np.column_stack([x.to_numpy(np.float64, na_value=np.nan) for _, x in part.items()])
+        if all(dtype.kind in "biuf" for dtype in part.dtypes):
+            return part.to_numpy(np.float64, na_value=np.nan)
+        return part.astype(object).where(part.notna(), np.nan).to_numpy().astype(np.float64)
 
 
 class _Polars(Frame):
@@ -130,10 +136,13 @@ class _Polars(Frame):
         dtypes, polars = self.table.dtypes, sys.modules["polars"]
         allowed = polars.Boolean, polars.Null
         others = (k for k in chosen if not (dtypes[k].is_numeric() or dtypes[k] in allowed))
-        return {k: str(dtypes[k]) for k in others}
+        cells = {k: self.table.to_series(k).drop_nulls() for k in others}
+        return {k: str(dtypes[k]) for k, x in cells.items() if not all(map(_is_number, x))}
 
     def _floats(self, chosen: list[int]) -> Floats:
         columns, double = self.table.get_columns(), sys.modules["polars"].Float64
+        # A category is cast through its text, or it would give its code.
+        columns = [x.cast(str) if str(x.dtype).startswith(("Cat", "Enum")) else x for x in columns]
         return np.column_stack([columns[k].cast(double).to_numpy() for k in chosen])
 
 
@@ -141,7 +150,9 @@ class _Arrow(Frame):
     def _other_types(self, chosen: list[int]) -> dict[int, str]:
         kinds, t = self.table.schema.types, sys.modules["pyarrow"].types
         tests = t.is_floating, t.is_integer, t.is_decimal, t.is_boolean, t.is_null
-        return {k: str(kinds[k]) for k in chosen if not any(test(kinds[k]) for test in tests)}
+        others = (k for k in chosen if not any(test(kinds[k]) for test in tests))
+        cells = {k: (x.as_py() for x in self.table.column(k).drop_null()) for k in others}
+        return {k: str(kinds[k]) for k, x in cells.items() if not all(map(_is_number, x))}
 
     def _floats(self, chosen: list[int]) -> Floats:
         is_decimal = sys.modules["pyarrow"].types.is_decimal

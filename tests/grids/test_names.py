@@ -46,7 +46,7 @@ def test_a_table_gives_its_names_and_may_hold_the_weights(table):
 
 @LIBRARIES
 @pytest.mark.parametrize(
-    "cell", [dt.date(2024, 1, 2), dt.time(3), dt.datetime(2024, 1, 2), dt.timedelta(1), "1.5"]
+    "cell", [dt.date(2024, 1, 2), dt.time(3), dt.datetime(2024, 1, 2), dt.timedelta(1), "late"]
 )
 def test_a_column_of_other_things_is_named(table, cell):
     with pytest.raises(TypeError, match="column 'when' holds"):
@@ -63,9 +63,7 @@ def test_a_missing_value_is_placed(frame):
         gq.Empirical(frame)
 
 
-def test_categories_and_lazy_frames_are_refused_and_an_index_is_no_coordinate():
-    with pytest.raises(TypeError, match="'a' holds category"):
-        gq.Empirical(FRAME.astype({"a": "category"}))
+def test_lazy_frames_are_refused_and_an_index_is_no_coordinate():
     with pytest.raises(TypeError, match="collect"):
         gq.Empirical(pl.LazyFrame({"a": [1.0]}))
     assert gq.Empirical(pa.table(FRAME.iloc[[5, 1, 2]])).columns == ("a", "b")
@@ -183,3 +181,12 @@ def test_the_tables_of_a_mixture_must_agree():
     assert gq.voronoi(DATA[:2], gq.Mixture([first, gq.Empirical(FRAME[30:])])).columns == ("a", "b")
     with pytest.raises(ValueError, match="same order"):
         gq.sequence(gq.Mixture([first, gq.Empirical(FRAME[["b", "a"]])]), 2)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas])
+def test_text_and_categories_that_are_numbers_are_read(convert):
+    frame = pd.DataFrame({"a": ["1.5", "7"], "b": pd.Categorical(["30", "20"]), "c": [4, 5]})
+    data = gq.Empirical(convert(frame.astype({"c": "category"}))).data
+    assert data.tolist() == [[1.5, 30, 4], [7, 20, 5]]
+    with pytest.raises(TypeError, match="column 'b'"):
+        gq.Empirical(convert(frame.assign(b=pd.Categorical(["high", "low"]))))
