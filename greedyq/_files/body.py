@@ -15,6 +15,7 @@ from .._kernels.jit import Floats, Longs
 from .._support.checks import warn
 from .._support.progress import Reporter, silent
 from .numerals import (
+    FAULTY,
     MISSING,
     NUMBER,
     SKIP_HINT,
@@ -52,32 +53,54 @@ def _cells_in(
                 yield from ((line, k, tidy(cells[k])) for k in columns if cells[k : k + 1] > [""])
 
 
+def _without(
+    layout: TextLayout, columns: list[int], kinds: Collection[int], missing: Collection[str]
+) -> list[int]:
+    """Return those of some columns in which no cell of the whole body has one of the ``kinds``."""
+    found: set[int] = set()
+    for _, k, cell in _cells_in(layout, columns) if columns else ():
+        found |= {k} if kind_of(cell, missing) in kinds else set()
+        if len(found) == len(columns):
+            break
+    return [k for k in columns if k not in found]
+
+
 def empty_columns(layout: TextLayout, missing: Collection[str]) -> list[int]:
     """Return the columns that hold no value in any row, unless all are such."""
     empty = [k for k, kind in enumerate(layout.kinds) if kind == MISSING and NUMBER in layout.kinds]
-    for _, k, cell in _cells_in(layout, empty.copy()) if empty else ():
-        if k in empty and kind_of(cell, missing) != MISSING:
-            empty.remove(k)
-        if not empty:
-            break
-    return empty
+    return _without(layout, empty, (TEXT, FAULTY, NUMBER), missing)
+
+
+def label_columns(layout: TextLayout) -> list[int]:
+    """Return the leading columns of labels. One word over and over may be a gap above numbers."""
+    labels = layout.labels()
+    constant = [k for k in labels if len({"".join(r.cells[k : k + 1]) for r in layout.sample}) == 1]
+    gaps = set(constant) - set(_without(layout, constant, (NUMBER,), ()))
+    return [k for k in labels if k not in gaps]
 
 
 def decimal_mark(layout: TextLayout, columns: list[int]) -> str:
     """Return the mark of the first number that can be read in only one way, or the likely mark.
 
-    Every mark that is left has three digits after it, which may be decimals or thousands.
+    If no number settles it, each mark has three digits after it: decimals, or thousands.
     """
     has_semicolons = layout.file.delimiter == ";" and len(layout.kinds) > 1
-    doubtful, unmarked = None, set()
+    doubtful, unmarked, padded = None, set(), dict[int, tuple[int, str]]()
     for line, k, cell in _cells_in(layout, columns, ",." if has_semicolons else ","):
         if mark := certain_mark(digits := digits_of(cell)):
             return mark
         if "," in digits or (has_semicolons and "." in digits):
             doubtful = doubtful or (line, k, cell)
-        elif digits:
+        elif "." in digits and digits.endswith("0"):
+            padded.setdefault(k, (line, cell))
+        elif digits and "." not in digits:
             unmarked.add(k)
     if doubtful is None:
+        for k in sorted(padded.keys() & unmarked)[:1]:  # no program writes both 1.250 and 980
+            cause = (
+                f"the point in {padded[k][1]!r} was read as a decimal mark; --decimal settles that"
+            )
+            warn(str(layout.file.fault(padded[k][0], cause, layout.column(k))))
         return "."
     line, k, cell = doubtful
     if has_semicolons and "," in cell and k not in unmarked:  # a fixed number of decimals
@@ -110,7 +133,7 @@ class Body:
         self.notable: dict[int, Cells] = {}
         self._texts = [k for k, kind in enumerate(layout.kinds) if kind == TEXT]
         self._units: dict[int, str] = {}
-        self._comments: list[int] = []  # the lines of those that look like rows
+        self._comments: list[int] = []  # the line numbers of comments that look like data
         parts = [
             self._at_once(block) or self._row_by_row(block)
             for block in self.file.blocks(layout.first, report)
@@ -202,7 +225,8 @@ class Body:
         texts = texts if self.mark == "." else [text.translate(_DECIMAL_COMMA) for text in texts]
         values = np.array(list(map(_float_or_nan, texts))).reshape(-1, len(self.columns))
         is_plain = np.isfinite(values)
-        looked_at = ~is_plain | (is_plain.cumsum(axis=0) == 1)  # one plain cell shows their unit
+        # Each column's first plain number is parsed too, to record that it has no unit.
+        looked_at = ~is_plain | (is_plain & (is_plain.cumsum(axis=0) == 1))
         places = zip(*(axis.tolist() for axis in np.nonzero(looked_at)), strict=True)
         values[looked_at] = [self._number(rows[i], self.columns[j]) for i, j in places]
         kept = [rows[i] for i in np.flatnonzero(~np.isnan(values).any(axis=1))]
@@ -242,6 +266,8 @@ class Body:
         kind, hints = kind_of(cell), []
         if kind == TEXT and self.layout.kinds[k] == TEXT:
             hints.append("; choose the numeric columns with --columns or --exclude")
+        if cell and cell in (*self.layout.names, *self.layout.aliases):
+            return "; the header is repeated there"
         if kind <= TEXT and not re.search(r"\d\d|\d[.,]", cell):
             hints.append(
                 SKIP_HINT if kind == MISSING else f"; if it means missing, set --missing {cell!r}"

@@ -12,6 +12,7 @@ from .._kernels.jit import Floats, Longs
 from .._support.checks import warn
 from .numerals import tidy
 
+_INDEX = re.compile(r"Unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.1|")  # as programs name one
 _POSITIONS = re.compile(r"#?(\d+)(?:-#?(\d+))?")
 
 
@@ -99,7 +100,7 @@ class TableColumns:
             counts = (
                 len(rows) > 2 and start in (0, 1) and np.array_equal(rows[:, j], numbers + start)
             )
-            if counts or re.fullmatch(r"Unnamed: \d+(\.\d+)?", name):
+            if counts or (self.names and _INDEX.fullmatch(name)):
                 warn(
                     f"{where}: it seems to count the rows, yet is a coordinate; --exclude drops it"
                 )

@@ -12,7 +12,7 @@ from .._kernels.jit import Floats, Longs
 from .._support.checks import warn
 from .._support.progress import progress_bar
 from . import parquet
-from .body import Body, decimal_mark, empty_columns
+from .body import Body, decimal_mark, empty_columns, label_columns
 from .choice import TableColumns
 from .numerals import SKIP_HINT, tidy
 from .records import TextFile
@@ -52,7 +52,8 @@ class Reading:
     def choose(self, table: TableColumns, left_out: dict[str, list[int]]) -> list[int]:
         """Return the columns of the coordinates, and then that of the weights.
 
-        ``left_out`` has the columns that are not taken by default, under the reason to announce.
+        ``left_out`` maps each reason to the columns that are not taken by default for it. An empty
+        reason is not announced.
         """
         weight = [] if self.weights is None else table.find([self.weights])
         if len(weight) > 1:
@@ -73,8 +74,9 @@ class Reading:
         """Put NaN for the numbers that ``missing`` names, such as -999; return where they were."""
         found = np.zeros(len(values), bool)
         for text in self.missing:
-            with suppress(ValueError):
-                found |= (values == float(text.replace(",", "."))).any(axis=1)
+            with suppress(ValueError), np.errstate(over="ignore"):
+                number = float(text.replace(",", "."))  # a file may hold it in single precision
+                found |= np.isin(values, [number, float(np.float32(number)) or number]).any(axis=1)
         values[found] = np.nan
         return found
 
@@ -149,7 +151,7 @@ def _read_text(path: FilePath, how: Reading) -> _Read:
     table = TableColumns(layout.file.name, width, layout.names, layout.aliases, layout.unnumbered)
     left_out = {} if how.columns else {  # an index that has no name needs no announcement
         "": [k for k in index if not layout.names[k]],
-        _AS_LABELS: index + layout.labels(),
+        _AS_LABELS: index + label_columns(layout),
         "as empty": empty_columns(layout, missing),
     }  # fmt: skip
     used = how.choose(table, left_out)

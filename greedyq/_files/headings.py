@@ -60,7 +60,7 @@ def _standard_axes(headings: list[str]) -> list[int]:
 def csv_header(names: Names, has_rows: bool) -> str:
     """Return the first line of a named CSV file.
 
-    Names that could be taken for standard headings are told from those by `is_marked_as_named`.
+    Names that could be taken for standard headings are quoted, for `is_marked_as_named`.
     """
     texts = [
         "'" * bool(_FORMULA.match(text) and not _NUMBER.fullmatch(text)) + text

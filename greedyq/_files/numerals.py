@@ -20,7 +20,7 @@ _ABSENT = re.compile(r"[-+]?nan|<?na>?|n\.a\.|#?n/a|null|none|[-?.]", re.I)
 _FAULTY = re.compile(r"[-+]?inf(inity)?|#\S+[!?]", re.I)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMERAL = re.compile(
-    r"(?!\d\d?\.\d\d?\.\d\d)"  # which is a date
+    r"(?!\d\d?\.\d\d?\.\d\d|0[1-9]\.(19|20)\d\d$)"  # which are a date and a month
     r"(?P<before>[-+(]?|[-+(]? ?[$€£¥₹] ?|[$€£¥₹] ?[-+(])"
     r"(?P<digits>[.,]?\d([\d.,' ]*[\d.,])?([eEdD][-+]?\d+)?)"
     r"(?P<after>( ?[%$€£¥₹])?\)?|\) ?[%$€£¥₹])"

@@ -15,7 +15,7 @@ from .numerals import TEXT, kind_of, tidy
 from .streams import FilePath, clean_text, encoding_of, name_of
 
 Cells = list[str]
-SAMPLE = 400  # the lines from which the delimiter is judged, and the rows for the rest of a layout
+SAMPLE = 400  # the rows that are sampled to find the delimiter, the header and the columns' kinds
 _BLOCK = 1 << 19  # the characters in a block
 _TAIL = 100  # the least number of lines in the last block, where a footer is looked for
 _END = "\uffff"  # an extra last line, which only a quote that was left open can take in
@@ -73,6 +73,7 @@ class TextFile:
 
     def fault(self, line: int, cause: str, column: str = "") -> ValueError:
         """Return an error that names its place in the file."""
+        line -= self.first - 1  # a spreadsheet does not show the line sep=
         return ValueError(f"{self.name}, row {line}{column and f', column {column}'}: {cause}")
 
     def blocks(self, first: int, report: Reporter = silent) -> Iterator[Block]:

@@ -1,7 +1,8 @@
 """Rows of totals and averages, which spreadsheets put among the data.
 
 Their numbers look like any others. Three signs give them away: a label such as "Total", numbers
-that sum those above, and a cell that is empty or text where no other row's is.
+that sum those above, and a cell that is empty or text where no other row's is. A word in a
+column of dates is enough by itself.
 """
 
 import re
@@ -73,6 +74,8 @@ def refuse_summaries(
             (_fullness(cells, width) < neighbours.min(axis=0, initial=2)).any() and len(neighbours)
         )
         signs += line == max(notable) and any(map(_PLAIN_LABEL.fullmatch, labels))
+        is_word = kind_of(cells[0]) == TEXT and not re.search(r"\d", cells[0])
+        signs += 2 * (layout.is_dated and is_word)
         others = values[first:i] if line > top_lines[0] else values[i + 1 :]
         verdicts = (
             _adds_up(values[i, j], cells[k], others[:, j], bool(labels))

@@ -10,6 +10,7 @@ A file that has two readings is refused, with the option that settles it.
 import re
 from collections import Counter
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile, zip_longest
 from typing import NamedTuple
@@ -57,7 +58,8 @@ class TextLayout:
     names: Cells = field(default_factory=list)  # empty if there is no header
     aliases: Cells = field(default_factory=list)  # the other row of a header that has two
     has_row_names: bool = False  # whether the first column is an index that pandas or R wrote
-    unnumbered: int = 0  # 1 if the user's column numbers start after that index
+    unnumbered: int = 0  # the leading columns, 0 or 1, that the user's column numbers skip
+    is_dated: bool = False  # whether the first column holds dates
 
     def column(self, k: int) -> str:
         """Return what column k is called in messages."""
@@ -67,7 +69,8 @@ class TextLayout:
         """Return the leading columns that hold dates or text, and never a number."""
         numbered = {k for row in self.sample for k, x in enumerate(row.kinds) if x == NUMBER}
         columns = range(int(self.has_row_names), len(self.kinds))
-        return list(takewhile(lambda k: self.kinds[k] == TEXT and k not in numbered, columns))
+        leading = takewhile(lambda k: k not in numbered, columns)
+        return [k for k in leading if self.kinds[k] == TEXT]
 
 
 def _top(file: TextFile, missing: Collection[str]) -> list[Row]:
@@ -162,7 +165,7 @@ def _is_faulty_data(rows: list[Row], i: int, shape: _Shape) -> bool:
 
 
 def _resembles_data(header: Cells, below: Row) -> bool:
-    """Tell whether a header has faulty numbers above all values, or a date above a date."""
+    """Tell whether a header has a malformed number in every numeric column, or a date."""
     if len(header) == 1:
         return bool(_LONE_NUMBER.search(header[0]))
     values = [a for a, kind in zip(header, below.kinds, strict=False) if kind == NUMBER]
@@ -217,6 +220,23 @@ def _header_of_numbers(layout: TextLayout, first: Row, shape: _Shape) -> str | N
     return "a header of numbers" if is_rounder or is_alone else None
 
 
+def _question_first_row(layout: TextLayout, first: Row, shape: _Shape) -> None:
+    """Refuse a first row with text above a column of numbers, and warn of one far from the rest."""
+    for k, kind in enumerate(first.kinds[: shape.length]):
+        if kind == TEXT and shape.kinds[k] == NUMBER and NUMBER in first.kinds:
+            cause = f"{first.cells[k]!r} is not a number; if the row is the header, set --header"
+            raise layout.file.fault(first.line, f"{cause}, and otherwise --no-header", str(k + 1))
+    with suppress(ValueError), np.errstate(all="ignore"):  # unless all are plain numbers
+        rows = np.array(
+            [[c.replace(",", ".") for c in shape.values(r)] for r in layout.sample], float
+        )
+        spread = np.ptp(rows[1:], axis=0)
+        is_far = (np.abs(rows[0] - rows[1]) > 10 * spread) & (spread > 0)
+        if is_far.all() and np.ptp(rows[0]) > 0:
+            cause = "it lies far from the other rows, yet was read as data; --header or --no-header"
+            warn(str(layout.file.fault(layout.sample[0].line, f"{cause} settles that")))
+
+
 def _steps(cells: Cells) -> list[float]:
     """Return the differences between neighbouring cells if those are numbers that rise, else []."""
     if not all(re.fullmatch(r"-?\d+([.,]\d+)?", cell) for cell in cells):
@@ -247,6 +267,7 @@ def _find_body(file: TextFile, top: list[Row], header: bool | None) -> tuple[Tex
     if not (sample := sample or [row for row in rows if set(row.kinds) == {MISSING}]):
         raise ValueError(f"{file.name} holds no rows of numbers")
     shape, layout = _Shape(sample), TextLayout(file, file.first, sample, [])
+    layout.is_dated = shape.is_dated
     i = rows.index(shape.first_complete) - 1
     while i >= 0 and (not shape.is_heading(rows[i]) or _is_faulty_data(rows, i, shape)):
         i -= 1
@@ -295,6 +316,8 @@ def find_layout(
     counts = first.cells[1:] == list(map(str, range(len(first.cells) - 1)))
     is_round = _steps(first.cells[1:]) or "".join(first.cells).isdecimal()
     is_pandas = not first.cells[0] and (counts or (is_index and is_round and all(labels)))
+    if header is None and not (layout.names or is_pandas or doubt):
+        _question_first_row(layout, first, shape)
     if doubt and header is None and not (is_pandas and not layout.names):
         fault = file.fault(first.line, f"it may be {doubt}, or data; set --header or --no-header")
         if len(set(shape.values(first))) > 1 or "years" not in doubt:

@@ -252,8 +252,8 @@ def split_table(data: Any, weights: Any) -> tuple[Any, Any, Names | None]:
 def by_name(value: Any, what: str, columns: Names | None) -> Any:
     """Return a frame's points as an array whose columns are ``columns``, and all else as it is.
 
-    The frame is read by position if either side has no names, or if it has just enough columns
-    and shares no name. With several coordinates, a pandas Series is one point.
+    The frame is read by position if either side has no names, or if it has one column for each
+    coordinate and shares no name. With several coordinates, a pandas Series is one point.
     """
     if columns and len(columns) > 1 and _is_a(value, "pandas", "Series"):
         return by_name(value.to_frame().T, what, columns)[0]

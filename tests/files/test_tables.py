@@ -83,6 +83,11 @@ def mean(command):
         ("a,b\n1,n/e\n3,4\n5,6\n", "--missing n/e", [4, 5], "1 of 3 rows"),
         ("a,b/1,:/..,4/5,6", "--missing : --missing .. --skip-missing", [5, 6], "2 of 3 rows"),
         ("a,b/1,-999.0/3,4/5,6", "--missing -999", [4, 5], "1 of 3 rows"),
+        ("site,10384,10147/A,1.5,2.5/B,2.5,3.5", "--columns 2", [3462.6666667], "--header"),
+        ("land\tmw/A\t1.250/B\t980/C\t2.100", "--columns mw", [327.7833333], "--decimal"),
+        ("...1,a/7,1/3,5", "", [5, 3], "--exclude"),
+        (",,day,a/,,2024-01-02,1/,,2024-01-03,5", "", [3], "'day'"),
+        ("month,a/01.2020,1/02.2020,5", "", [3], "'month'"),
         ("day,time,a/01.02.2024,00:00,1/01.02.2024,01:00,5", "", [3], "columns 'day', 'time'"),
     ],
     ids=lambda value: str(value)[:30],
@@ -114,6 +119,12 @@ def test_a_table_is_read(mean, table, options, expected, remark):
         ("a/1/(5/2", "", "row 3"),
         ("a,b\n1,n/e\n3,4\n5,6\n", "--skip-missing", "--missing 'n/e'"),
         ("a,b/..,1/3,4/5,6", "", "--missing '..'"),
+        ("land,2019,2020,Change/DE,15,16,1/FR,3,4,1/IT,2,3,1", "--columns 2-3", "--header"),
+        ("t,a/2024-01-01,1/2024-01-02,5/2024-01-03,2/max,5", "", "row 5: 'max,5' looks like"),
+        ("t,a/capacity,50/2024-01-01,1/2024-01-02,5", "", "row 2: 'capacity,50' looks like"),
+        ("a,b\n" + "n/e,1\n" * 900 + "2,3\n", "", "--missing 'n/e'"),
+        ("a,b/1,2/a,b/5,6", "", "the header is repeated"),
+        ("sep=,/a,b/1,2/5,x/7,8", "", "row 3, column 'b'"),
         ("a,b/1,2/Note: revised/5,6", "", "row 3"),
         ("t,a/x,1/y,5/New South Wales,", "--columns a", "row 4, column 'a': the value is missing"),
     ],
@@ -151,6 +162,11 @@ def test_an_index_is_left_out_unless_chosen(mean, name):
     point, said = mean(Path(name))
     assert point == [3, 5] and "'id'" in said and "'none' as empty" in said
     assert mean(Path(name), "--columns id,b") == ([8, 5], "")
+
+
+def test_a_fill_value_in_single_precision(mean):
+    np.save("t.npy", np.float32([1, -999.9, 3, 1e20]))
+    assert mean(Path("t.npy"), "--missing=-999.9 --missing 1e20")[0] == [2]
 
 
 def test_a_workbook_in_a_batch(mean):
