@@ -125,6 +125,12 @@ class _Shape:
             self._names_dates(row) and self.fills(row)
         )
 
+    def could_hold(self, row: Row) -> bool:
+        """Tell whether a row would be at home in the body."""
+        return (
+            row.size >= self.length and TEXT not in self._under(row) and not self._names_dates(row)
+        )
+
     def fills(self, row: Row) -> bool:
         """Tell whether a row is long enough to name the columns; the last name may be empty."""
         return len(row.cells) >= self.length - (row.size >= self.length > 2)
@@ -284,6 +290,9 @@ def _find_body(file: TextFile, top: list[Row], header: bool | None) -> tuple[Tex
         if titles:
             layout.first = rows[rows.index(titles[-1]) + 1].line
     layout.sample = [row for row in sample if row.line >= layout.first]
+    if lost := [row.line for row in sample if row.line < layout.first and shape.could_hold(row)]:
+        cause = f"{len(lost):,} row(s) from here look like data, but were left out as titles"
+        warn(str(file.fault(lost[0], cause)))
     return layout, shape
 
 

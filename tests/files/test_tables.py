@@ -85,6 +85,7 @@ def mean(command):
         ("a,b/1,-999.0/3,4/5,6", "--missing -999", [4, 5], "1 of 3 rows"),
         ("site,10384,10147/A,1.5,2.5/B,2.5,3.5", "--columns 2", [3462.6666667], "--header"),
         ("land\tmw/A\t1.250/B\t980/C\t2.100", "--columns mw", [327.7833333], "--decimal"),
+        ("1,/oops/2,3/4,5", "--delimiter ,", [3, 4], "row 1: 1 row(s) from here look like data"),
         ("...1,a/7,1/3,5", "", [5, 3], "--exclude"),
         (",,day,a/,,2024-01-02,1/,,2024-01-03,5", "", [3], "'day'"),
         ("month,a/01.2020,1/02.2020,5", "", [3], "'month'"),
