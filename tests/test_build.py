@@ -141,5 +141,5 @@ def test_a_refused_growth_loses_nothing():
 
 
 def test_nothing_is_exported_by_accident():
-    submodules = {"batch", "bounds", "diagnostics", "plot", "pricing", "processes"}
+    submodules = {"batch", "bounds", "cluster", "diagnostics", "plot", "pricing", "processes"}
     assert {name for name in dir(gq) if not name.startswith("_")} - submodules == set(gq.__all__)

@@ -114,8 +114,7 @@ class SampledSequence(Sequence):
     def integrals(self, f: Integrand) -> Floats:
         values = evaluate(f, self._points(self._size))
         with self._lock:
-            sums = self._validation.running_sums(values.reshape(len(values), values[0].size))
-        return read_only(sums.reshape(values.shape))
+            return read_only(self._validation.running_sums(values))
 
     def _options(self) -> Meta:
         sampling = {"samples": self._sampling.samples, "seed": self._sampling.seed}

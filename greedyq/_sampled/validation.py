@@ -106,13 +106,14 @@ class Validation(OwnsArrays):
         """Return the cubature of each column after each point, from its values at the points."""
         _, offsets, donors, masses, _ = self.transfers
         out, stop = np.empty(values.shape), len(values)
+        values, columns = (a.reshape(stop, values[0].size) for a in (values, out))
         for index, (first, _, _) in reversed(list(enumerate(self._epochs))):
             if first <= stop:
                 # Each sample starts the recursion afresh, from its own weights.
                 part = np.empty((stop, values.shape[1]))
                 part[first - 1] = self._weights_on(index, first) @ values[:first]
                 recursive_cubature(values, offsets, donors, masses, first - 1, part)
-                out[first - 1 : stop], stop = part[first - 1 :], first
+                columns[first - 1 : stop], stop = part[first - 1 :], first
         return out
 
     def tree_for_next(self, points: Floats) -> SampleTree:
