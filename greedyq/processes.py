@@ -6,13 +6,17 @@ have shape (m, dim). Parameters are per unit of time, in whatever unit the tree'
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._kernels.jit import Floats
 from ._laws.correlation import correlated
 from ._support.checks import real_number, unmasked
 from ._trees.diffusion.coefficient import CheckedCoefficient
-from ._trees.process import Coefficient, GaussianDynamics, Process, ScalarDynamics
+from ._trees.process import Coefficient, GaussianDynamics, Process, ScalarDynamics, Shift
+from ._trees.step_function import StepFunction, constant
 
 __all__ = ["Brownian", "Diffusion", "OrnsteinUhlenbeck"]
 
@@ -24,6 +28,18 @@ def _described(process: Process, is_scalar: bool, *names: str) -> str:
         values = {name: value[0] for name, value in values.items() if name != "corr"}
     listed = ", ".join(f"{name}={value.tolist()}" for name, value in values.items())
     return f"{type(process).__name__}({listed})"
+
+
+def _shifted(vol: Floats, shift: Shift) -> StepFunction:
+    """Return constant volatilities with a shift added, which must leave none negative."""
+    if (shifted := vol + shift.vol).min() < 0:
+        raise ValueError(f"vol must not be negative, not {shifted.min()}")
+    return constant(shifted)
+
+
+def _shifted_coefficient(vol: Coefficient, added: float, t: float, x: Floats) -> Floats:
+    """Return the size of a diffusion's volatility plus a number, or 0 where that is negative."""
+    return np.maximum(np.abs(vol(t, x)) + added, 0.0)
 
 
 class Brownian(Process):
@@ -77,9 +93,9 @@ class Brownian(Process):
     def __repr__(self) -> str:
         return _described(self, self._is_scalar, "start", "vol", "drift", "corr")
 
-    def _dynamics(self) -> GaussianDynamics:
-        none, is_scalar = np.zeros(len(self.corr)), self._is_scalar
-        return GaussianDynamics(self.start, self.drift, none, none, self.vol, self.corr, is_scalar)
+    def _dynamics(self, shift: Shift) -> GaussianDynamics:
+        none, drift, vol = np.zeros(len(self.corr)), constant(self.drift), _shifted(self.vol, shift)
+        return GaussianDynamics(self.start, drift, none, none, vol, self.corr, self._is_scalar)
 
 
 class OrnsteinUhlenbeck(Process):
@@ -139,10 +155,10 @@ class OrnsteinUhlenbeck(Process):
     def __repr__(self) -> str:
         return _described(self, self._is_scalar, "start", "speed", "vol", "mean", "corr")
 
-    def _dynamics(self) -> GaussianDynamics:
-        none = np.zeros(len(self.corr))
+    def _dynamics(self, shift: Shift) -> GaussianDynamics:
+        drift, vol = constant(np.zeros(len(self.corr))), _shifted(self.vol, shift)
         return GaussianDynamics(
-            self.start, none, self.speed, self.mean, self.vol, self.corr, self._is_scalar
+            self.start, drift, self.speed, self.mean, vol, self.corr, self._is_scalar
         )
 
 
@@ -210,5 +226,7 @@ class Diffusion(Process):
     def __repr__(self) -> str:
         return f"<Diffusion from {self.start:g} on {self.support}>"
 
-    def _dynamics(self) -> ScalarDynamics:
-        return ScalarDynamics(self.start, self.drift, self.vol, self.support)
+    def _dynamics(self, shift: Shift) -> ScalarDynamics:
+        added = float(np.sum(shift.vol))
+        vol: Coefficient = partial(_shifted_coefficient, self.vol, added) if added else self.vol
+        return ScalarDynamics(self.start, self.drift, vol, self.support)

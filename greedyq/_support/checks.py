@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -187,12 +187,13 @@ def evaluate(f: Integrand, points: Floats, tail: tuple[int, ...] | None = None) 
 
 
 def checked_values(
-    result: Any, points: Floats, name: str, tail: tuple[int, ...] | None, may_fail: Any = False
-) -> Floats:
+    result: Any, points: Floats, name: str, tail: tuple[int, ...] | None, may_fail: Any = False,
+    order: Literal["C", "F"] = "C",
+) -> Floats:  # fmt: skip
     """Check what the user's function ``name`` returned for m points, and return a float64 copy.
 
     The shape must be (m,) or (m, k), and (m, *tail) if ``tail`` is given. Values must be finite,
-    except at the points where the boolean mask ``may_fail`` is true.
+    except at the points where the boolean mask ``may_fail`` is true. ``order`` is the copy's layout.
     """
     raw = np.asarray(unmasked(result, f"what {name} returns"))
     if raw.dtype.kind not in "biuf":
@@ -205,7 +206,7 @@ def checked_values(
         )
     if tail not in (None, shape := raw.shape[1:]):
         raise ValueError(f"{name} changed shape: a value had shape {tail} and now has {shape}")
-    values = np.array(raw, dtype=np.float64, order="C")
+    values = np.array(raw, dtype=np.float64, order=order)
     if not np.isfinite(values).all() and (faults := ~(np.isfinite(values).T | may_fail).T).any():
         where = tuple(np.argwhere(faults)[0])
         what = "NaN" if np.isnan(values[where]) else values[where]

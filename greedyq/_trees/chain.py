@@ -14,14 +14,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.jit import Floats, Longs
+from .._kernels.jit import Floats
 from .._kernels.trees.interpolation import interpolate
 from .._laws.base import Law
 from .._support.arrays import OwnsArrays
 from .._support.threads import slices
 from .axis import Axis
 
-BLOCK = 1 << 15  # points handed to a reward at once, few enough to stay in the cache
+BLOCK = 1 << 15  # points handed to a contract at once, few enough to stay in the cache
 
 
 class Chain(OwnsArrays, ABC):
@@ -29,7 +29,6 @@ class Chain(OwnsArrays, ABC):
 
     times: Floats
     dim: int
-    shares_axes: bool  # whether all dates have the same axes
     is_scalar: bool  # whether users see states with the shape (m,)
 
     @abstractmethod
@@ -51,14 +50,6 @@ class Chain(OwnsArrays, ABC):
     @abstractmethod
     def place(self, k: int, coordinates: Floats) -> Floats:
         """Map rows of coordinates to rows of states at ``times[k]``."""
-
-    @abstractmethod
-    def place_on_line(self, dates: Longs, coordinates: Floats) -> Floats:
-        """Map coordinates to states at several dates at once, for a chain with one axis.
-
-        ``dates`` are indices of ``times``. ``coordinates`` has a row for each date, or, if the
-        chain shares its axes, one row for all. The rows of states come date after date.
-        """
 
     @abstractmethod
     def locate(self, k: int, states: Floats) -> Floats:

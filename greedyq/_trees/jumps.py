@@ -5,29 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from .._kernels.jit import Floats, Longs
-from .._kernels.trees.exercise import find_steps
+from .._kernels.trees.subcells import find_jumps
 
 
-def steps_in(values: Floats, first: int = 0) -> tuple[Longs, Longs]:
-    """Return the row of each suspect step in ``values[:, first:]``, and the column before it."""
+def jumps_in(values: Floats, first: int = 0) -> tuple[Longs, Longs]:
+    """Return the row of each likely jump in ``values[:, first:]``, and the column before it."""
     found = np.empty((64, 2), np.int64)
-    while (count := find_steps(values, first, found)) > len(found):
+    while (count := find_jumps(values, first, found)) > len(found):
         found = np.empty((count, 2), np.int64)
     return found[:count, 0], found[:count, 1]
 
 
-def bisect(
-    f: Callable[[Floats], Floats], ends: Floats, values: Floats, halvings: int
+def narrowed(
+    f: Callable[[Floats], Floats], ends: Floats, values: Floats, parts: int, rounds: int
 ) -> tuple[Floats, Floats]:
-    """Narrow intervals to the half over which f changes more; return their middles and end values.
+    """Return the place of the jump in each of some intervals, and f just below and above it.
 
-    ``ends`` and ``values`` have two rows. f takes one point of each interval.
+    ``ends`` and ``values`` have a row for each interval, with its two ends and f there. Each round
+    cuts every interval into equal parts, and keeps the part over which f changes most. f takes and
+    returns an array with a row for each interval.
     """
-    (lo, hi), (low, high) = ends, values
-    for _ in range(halvings):
-        middle = 0.5 * (lo + hi)
-        value = f(middle)
-        is_left = np.abs(value - low) > np.abs(high - value)
-        lo, low = np.where(is_left, lo, middle), np.where(is_left, low, value)
-        hi, high = np.where(is_left, middle, hi), np.where(is_left, value, high)
-    return 0.5 * (lo + hi), np.array([low, high])
+    rows, shares = np.arange(len(ends))[:, None], np.arange(parts + 1) / parts
+    for _ in range(rounds):
+        places = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * shares
+        found = np.concatenate([values[:, :1], f(places[:, 1:-1]), values[:, 1:]], axis=1)
+        kept = np.abs(found[:, 1:] - found[:, :-1]).argmax(axis=1)[:, None] + np.arange(2)
+        ends, values = places[rows, kept], found[rows, kept]
+    return 0.5 * (ends[:, 0] + ends[:, 1]), values

@@ -1,22 +1,16 @@
-"""Optimal stopping by backward induction: V_k = max(reward_k, discounted E[V_(k+1) | X_k]).
-
-The second term is the *continuation*. On the last date there is none, and V is the reward.
-"""
+"""Optimal stopping as a step of the backward engine, V_k = max(reward_k, later_k), and its policy."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import Floats
-from .._support.checks import checked_values, require_memory
-from .._support.progress import Reporter
-from .chain import Chain
+from .._support.checks import checked_values
+from .backward import Induction, Step
 
-BYTES_PER_VALUE = 26  # three arrays during a step, and a little
 KEPT_BYTES = 1 << 28  # of continuations, once a policy is in use
-_MOST_GROWTH = 400.0  # the logarithm of the largest discount factor
 
 
 class Reward:
@@ -36,7 +30,7 @@ class Reward:
         stride = 1 + len(states) // 64
         probes = states[::stride].copy() if self._first is None else states
         x = states[:, 0] if self._is_scalar else states
-        values = checked_values(self._function(float(t), x), x, self.name, self.tail)
+        values = checked_values(self._function(float(t), x), x, self.name, self.tail, order="F")
         if values.size == 0 and len(values):
             raise ValueError(f"{self.name} returned no value for each point")
         self.tail, values = values.shape[1:], values.reshape(len(x), math.prod(values.shape[1:])).T
@@ -44,7 +38,7 @@ class Reward:
             self.lowest = min(self.lowest, values.min(initial=np.inf))
         if self._first is None:
             self._first = t, probes, values[:, ::stride].copy()
-        return np.ascontiguousarray(values)
+        return values
 
     def settle(self) -> None:
         """End the valuation, so that no decision depends on what was asked before it."""
@@ -65,62 +59,27 @@ class Reward:
         return array if self.tail else array[0]
 
 
-class Induction:
-    """One stopping problem on one chain."""
+class Stop(Step):
+    """The step of optimal stopping. On the last date the reward must be taken."""
 
-    def __init__(self, chain: Chain, reward: Reward, rate: float) -> None:
-        self.chain, self.reward, self.last = chain, reward, len(chain.times) - 1
-        if -rate * chain.times[-1] > _MOST_GROWTH:
-            raise ValueError(f"rate = {rate:g} overflows the discount over {chain.times[-1]:g}")
-        self._discounts = np.exp(-rate * np.diff(chain.times))
+    def __init__(self, reward: Reward) -> None:
+        self.reward = reward
 
-    def decide(self, k: int, held: Floats | None) -> Floats:
-        """Return V_k from the continuation, which may be overwritten."""
-        values = held
-        for part, states in self.chain.blocks(k):
-            rewards = self.reward(self.chain.times[k], states)
-            if values is None:
-                size = len(rewards) * self.chain.size(k)
-                require_memory(BYTES_PER_VALUE * size, f"a step of {size:,} values")
-                values = np.empty((len(rewards), self.chain.size(k)))
-            if held is None:
-                values[:, part] = rewards
-            else:
-                np.maximum(held[:, part], rewards, out=held[:, part])
-        assert values is not None
-        return values
-
-    def hold(self, k: int, values: Floats) -> Floats:
-        """Return the continuation at date k from V_(k+1)."""
-        held = self.chain.expect(k, values)
-        held *= self._discounts[k]
-        return held
-
-    def continuations(self, k: int, held: Floats | None) -> Iterator[tuple[int, Floats]]:
-        """Go back from date k, and yield each continuation before it is overwritten."""
-        for earlier in range(k - 1, -1, -1):
-            held = self.hold(earlier, self.decide(earlier + 1, held))
-            yield earlier, held
-
-    def means(self, k: int, held: Floats | None, report: Reporter) -> tuple[list[Floats], Floats]:
-        """Go back from date k. Return the mean of each continuation, and that at the start."""
-        found = []
-        for earlier, held in self.continuations(k, held):  # noqa: B020
-            found.append(self.chain.mean(earlier, held))
-            report(self.last - earlier)
-        assert held is not None
-        return found[::-1], held
+    def __call__(self, t: float, states: Floats, later: Floats | None) -> Floats:
+        rewards = self.reward(t, states)
+        return rewards if later is None else np.maximum(rewards, later, out=rewards)
 
 
 class Policy:
-    """Tells where to stop. Continuations are computed again when they are asked for.
+    """Decides where to stop, from continuations that are computed again when they are needed.
 
     All are kept if they fit in ``room`` bytes. Otherwise evenly spaced ones are, so that going
     through the dates in order costs a few backward passes.
     """
 
     def __init__(self, induction: Induction, room: float = KEPT_BYTES) -> None:
-        self.induction, self._room = induction, room
+        assert isinstance(induction.step, Stop)
+        self.induction, self.reward, self._room = induction, induction.step.reward, room
         self.kept: dict[int, Floats] = {}
 
     def continuation(self, k: int) -> Floats:
@@ -130,7 +89,7 @@ class Policy:
             return kept[k]
         induction = self.induction
         later = min((date for date in kept if date > k), default=induction.last)
-        each = 8 * induction.chain.size(induction.last) * math.prod(induction.reward.tail or ())
+        each = 8 * induction.chain.size(induction.last) * math.prod(self.reward.tail or ())
         if each * induction.last <= self._room:
             wanted = range(1, later)
         else:
@@ -152,7 +111,7 @@ class Policy:
 
         Beyond the grid the difference is that at its edge.
         """
-        chain, reward = self.induction.chain, self.induction.reward
+        chain, reward = self.induction.chain, self.reward
         z = chain.locate(k, states)
         inside = np.clip(z, *chain.box(k))
         held = chain.interpolate(k, self.continuation(k), inside).T

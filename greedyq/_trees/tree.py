@@ -19,13 +19,13 @@ from .._support.checks import (
     one_of,
     point_array,
     positive_integer,
-    real_number,
     require_memory,
     warn,
 )
 from .._support.progress import progress_bar
 from .._voronoi import measure
 from .axis import normal_axis
+from .backward import BYTES_PER_VALUE, Induction
 from .chain import Chain
 from .diffusion.recursive_chain import RecursiveChain
 from .diffusion.time_variation import TimeVariation
@@ -33,8 +33,9 @@ from .diffusion.timeline import Timeline
 from .gaussian import shears
 from .gaussian.factors import factors_of
 from .gaussian.gaussian_chain import GaussianChain
+from .market_data import Quote, checked_quote, forward_rates
 from .process import GaussianDynamics, Process, dynamics_of, times_from
-from .stopping import BYTES_PER_VALUE, Induction, Policy, Reward, worth_stopping
+from .stopping import Policy, Reward, Stop, worth_stopping
 
 _DEFAULT_FINENESS = 8  # of `Timeline`: at least 32 steps, and moments right to about 1e-4
 
@@ -92,7 +93,7 @@ class Stopping:
             If the reward function no longer returns what it did when the problem was solved.
         """
         induction = self._policy.induction
-        chain, reward = induction.chain, induction.reward
+        chain, reward = induction.chain, self._policy.reward
         k, states = _date_index(k, induction.last), point_array(x, "x", chain.dim, least=0)
         if k == 0 or len(states) == 0:
             return np.zeros((len(states), *(reward.tail or ())), bool)
@@ -229,7 +230,7 @@ class Tree:
         return LinearOperator((chain.size(k), chain.size(k + 1)), back, forth, back, float, forth)
 
     def stop(
-        self, reward: Callable[[float, Floats], ArrayLike], rate: float = 0.0, *,
+        self, reward: Callable[[float, Floats], ArrayLike], rate: Quote = 0.0, *,
         keep: bool = False, progress: bool = False,
     ) -> Stopping:  # fmt: skip
         r"""Solve an optimal stopping problem on the tree, by backward induction.
@@ -244,7 +245,7 @@ class Tree:
         reward : callable
             ``reward(t, x)`` takes a time and m states, shaped like the points of a grid. It
             returns the undiscounted rewards, of shape (m,), or (m, j) for j separate problems.
-        rate : float, default 0
+        rate : float or greedyq.pricing.Curve, default 0
             The continuously compounded interest rate, per unit of the tree's time.
         keep : bool, default False
             Whether to keep the continuation values of every date for the result's ``exercise``.
@@ -275,7 +276,8 @@ class Tree:
         if not callable(reward):
             raise TypeError(f"reward must be a function of (t, x), not {type(reward).__name__}")
         checked = Reward(reward, "reward", self._chain.is_scalar)
-        induction = Induction(self._chain, checked, real_number(rate, "rate"))
+        rates = forward_rates(checked_quote(rate, "rate"))
+        induction = Induction(self._chain, Stop(checked), rates, resolves=False)
         policy = Policy(induction)
         with progress_bar(bool(progress), 0, self._last, "date") as report:
             for k, held in induction.continuations(self._last, None):
@@ -315,11 +317,11 @@ def _axis_lengths(n: int, count: int, order: int) -> list[int]:
 def _gaussian_chain(process: GaussianDynamics, times: Floats, n: int, order: int) -> Chain:
     """Return the chain of a Gaussian process on at most n points, if it fits in memory."""
     factors = factors_of(process, times)
-    if not process.vol.any():
+    if not factors.loadings.any():
         return GaussianChain(process, times, factors, [normal_axis(1, order)])
     lengths = _axis_lengths(min(n, 10**30), factors.count, order)
     each = BYTES_PER_VALUE + 8 * len(process.start)
-    each += 0 if factors.rotations is None else shears.BYTES_PER_POINT
+    each += shears.BYTES_PER_POINT if factors.rotations else 0
     require_memory(each * math.prod(lengths), f"a tree of n = {n:,} points")
     return GaussianChain(process, times, factors, [normal_axis(m, order) for m in lengths])
 
@@ -399,11 +401,14 @@ def tree(
             "process must be one of greedyq.processes, or a model of greedyq.pricing, "
             f"not {type(process).__name__}"
         )
-    times, n, dynamics = times_from(dates), positive_integer(n, "n"), dynamics_of(process)
+    times, n = times_from(dates), positive_integer(n, "n")
+    dynamics = dynamics_of(process).until(times[-1])
     checked_order = int(one_of(order, "order", (1, 3)))
     fineness = _DEFAULT_FINENESS if steps is None else positive_integer(steps, "steps") / 4
     if isinstance(dynamics, GaussianDynamics):
-        return Tree(_gaussian_chain(dynamics, times, n, checked_order), checked_order)
+        if len(dynamics.dividends.times) == 0:
+            return Tree(_gaussian_chain(dynamics, times, n, checked_order), checked_order)
+        dynamics = dynamics.as_diffusion()
     if checked_order > 1 and n < 3:
         raise ValueError("n must be at least 3 at order 3")
     timeline = Timeline(TimeVariation(dynamics, times[-1]), fineness)

@@ -12,7 +12,10 @@ Examples
 1.5429
 """
 
+from .._trees.market_data import Curve
 from ._backward.early_exercise import EarlyExercise, american, bermudan
+from ._backward.rollback import rollback, swing
+from ._backward.valuation import Valuation
 from ._contracts import Basket, Call, Put, Spread
 from ._european.price import Greeks, greeks, price, running_prices
 from ._models import BlackScholes, LocalVol
@@ -21,14 +24,18 @@ __all__ = [
     "Basket",
     "BlackScholes",
     "Call",
+    "Curve",
     "EarlyExercise",
     "Greeks",
     "LocalVol",
     "Put",
     "Spread",
+    "Valuation",
     "american",
     "bermudan",
     "greeks",
     "price",
+    "rollback",
     "running_prices",
+    "swing",
 ]

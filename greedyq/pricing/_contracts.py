@@ -88,8 +88,9 @@ class Basket:
 
     def _pay(self, level: Floats) -> Floats:
         """Return the payoff for each value of the weighted sum."""
-        excess = np.subtract.outer(level, self.strike)
-        return np.maximum(-excess if self.put else excess, 0.0)
+        strike = np.asarray(self.strike)[..., None]  # a row for each, as trees keep their values
+        excess = strike - level if self.put else level - strike
+        return np.maximum(excess, 0.0, out=excess).T
 
 
 class Call(Basket):

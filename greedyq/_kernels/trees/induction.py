@@ -1,7 +1,10 @@
-"""Backward induction for one Gaussian factor and one payoff, over a run of dates.
+"""Optimal stopping for one Gaussian factor and one payoff, over a run of dates.
+
+On each date the value is the larger of the payoff and the continuation, resolved within the cells
+as in `subcells.py`. The next continuation is its discounted expectation.
 
 No row of the transition is formed. Let q be the parabola of the cell that holds the mean. At
-each edge b the parabola changes by J0 + J1 (x - b) + J2 (x - b)^2, so with s the deviation,
+each edge b the parabola changes by J0 + J1 (x - b) + J2 (x - b)^2, so with s the standard deviation,
 u = |b - mean| / s and Q = 1 - Phi(u),
 
     E v(X) = E q(X) + sum over edges of  +-J0 Q + J1 s (phi - u Q) +- J2 s^2 (Q - u (phi - u Q)),
@@ -12,13 +15,14 @@ The axis is symmetric, so the same phi and Q serve the mirror image of a point a
 
 from ..jit import Floats, inline, kernel, raw, reordered, wide
 from .cell_polynomials import EDGE, LANES, POINT, RawAxis, entry, polynomial, raw_axis
-from .exercise import write_decision
 from .normal_cdf import REACH, density_and_tail
+from .subcells import STOPPING_ROWS, write_stopped
 
 # The band, in deviations. Over a long step a price's exponential growth shifts the mass outwards.
 _LEAST_BAND, _BAND_PER_NOISE = 5.6, 3.0
 # The rows of the scratch, which is as wide as the axis's table. Changes take three: J0, J1, J2.
-_CHANGES, _MIRRORED_CHANGES, _VALUES, _MIRRORED_VALUES, _SPARE, SCRATCH_ROWS = 0, 3, 6, 7, 8, 9
+_CHANGES, _MIRRORED_CHANGES, _VALUES, _MIRRORED_VALUES, _STOPPING = 0, 3, 6, 7, 8
+SCRATCH_ROWS = _STOPPING + STOPPING_ROWS
 
 
 @inline
@@ -73,9 +77,8 @@ def _advance(axis: RawAxis, j: int, x: float) -> int:
 
 @kernel
 def go_back(
-    table: Floats, masses: Floats, payoffs: Floats, steps: Floats, is_last: bool, scratch: Floats,
-    held: Floats,
-) -> None:  # fmt: skip
+    table: Floats, masses: Floats, payoffs: Floats, steps: Floats, scratch: Floats, held: Floats
+) -> None:
     """From the continuation in ``held[-1]``, write those of the dates before it.
 
     Row k of ``payoffs`` belongs to ``held[k + 1]``, and row k of ``steps`` is the decay, the
@@ -85,15 +88,13 @@ def go_back(
     changes = raw(scratch[_CHANGES:_MIRRORED_CHANGES])
     mirrored = raw(scratch[_MIRRORED_CHANGES:_VALUES])
     for k in range(len(payoffs) - 1, -1, -1):
-        is_final, spare = is_last and k == len(payoffs) - 1, raw(scratch[_SPARE])
-        write_decision(
-            axis, raw(masses), raw(payoffs[k]), raw(held[k + 1]), is_final, spare, values
-        )
+        payoff, later = raw(payoffs[k]), raw(held[k + 1])
+        write_stopped(axis, raw(masses), payoff, later, scratch[_STOPPING:], values)
         for i in range(axis.size):
             image[i] = values[axis.size - 1 - i]
         _write_changes(axis, values, changes)
         _write_changes(axis, image, mirrored)
-        decay, noise, discount = steps[k, 0], steps[k, 1], steps[k, 2]
+        decay, noise, discount = steps[k, 0], max(steps[k, 1], 1e-100), steps[k, 2]
         reach = noise * min(_LEAST_BAND + _BAND_PER_NOISE * noise, REACH)
         first = own = last = wide(0)
         for i in range((axis.size + 1) // 2):

@@ -11,12 +11,11 @@ Every step keeps its grid and its normals. Transition matrices are computed when
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import Floats, Longs
+from ..._kernels.jit import Floats
 from ..._laws.base import Law
 from ..._laws.scalar import AtomicLaw
 from ..._support.checks import require_memory
@@ -72,20 +71,21 @@ class RecursiveChain(Chain):
     there is one point, the start of the process. ``report`` is told how many dates are done.
     """
 
-    dim, is_scalar, shares_axes = 1, True, False
+    dim = 1
 
     def __init__(
         self, process: ScalarDynamics, times: Floats, size: int, order: int, timeline: Timeline,
         start: tuple[Floats, Floats] | None = None, report: Reporter = silent,
     ) -> None:  # fmt: skip
-        self.times, self._size, self._order = times, size, order
+        self.times, self.is_scalar, self._size, self._order = times, process.is_scalar, size, order
         self._stepper = stepper = Stepper(process)
         points, weights = start or (np.array([process.start]), np.ones(1))
         self._layers = layers = [Layer(points, weights, StepLaw(np.empty(0), np.empty(0)))]
         self._layer_at = [0]  # the index of the layer at each of the times
         self.warning = ""  # the first reason to distrust a grid, if there is any
-        for k, (begin, end) in enumerate(pairwise(times), 1):
-            t = begin
+        nodes, dividends = process.dividends.among(times)
+        for begin, end, dividend in zip(nodes[:-1], nodes[1:], dividends[1:], strict=True):
+            t, k = begin, len(self._layer_at)
             while t < end:
                 stop, left = timeline.next_time(t, (begin, end), stepper, points, weights)
                 require_memory(
@@ -102,10 +102,27 @@ class RecursiveChain(Chain):
                 layers.append(Layer(points, own, step))
                 t = stop
                 report(k - 1)
+            if dividend:
+                weights = self._pay(dividend, weights)
+                points = layers[-1].points
+            if end < times[k]:
+                continue
             if not self.warning:
                 self.warning = _accuracy_warning(end, points, layers[-1].weights, weights)
             self._layer_at.append(len(layers) - 1)
             report(k)
+
+    def _pay(self, dividend: float, weights: Floats) -> Floats:
+        """Add a layer in which each price has fallen by a dividend, or to 0.
+
+        Return the ``weights`` of the layer before, moved to the new points.
+        """
+        before = self._layers[-1]
+        fallen = np.maximum(before.points - dividend, 0.0)
+        points, index = np.unique(fallen, return_inverse=True)
+        own, moved = (np.bincount(index, each).astype(float) for each in (before.weights, weights))
+        self._layers.append(Layer(points, own, StepLaw(fallen[:, None], np.zeros((len(fallen), 1)))))
+        return moved
 
     @property
     def steps(self) -> int:
@@ -142,9 +159,6 @@ class RecursiveChain(Chain):
 
     def place(self, k: int, coordinates: Floats) -> Floats:
         return coordinates.copy()
-
-    def place_on_line(self, dates: Longs, coordinates: Floats) -> Floats:
-        return coordinates.reshape(-1, 1).copy()
 
     def locate(self, k: int, states: Floats) -> Floats:
         return states

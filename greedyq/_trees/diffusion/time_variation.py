@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate, special
 
 from ..._kernels.jit import Floats
-from ..jumps import bisect, steps_in
+from ..jumps import jumps_in, narrowed
 from ..process import ScalarDynamics
 from .step_law import Stepper, TimeRule
 
@@ -46,13 +46,14 @@ class TimeVariation:
         square = stepper.coefficients(gauss_time_rule(0, horizon, 5), x)[1]
         self._x = np.concatenate([x, *stepper.two_point_law(x, horizon * square)[:2]])
         count = int(np.clip(_SAMPLES_PER_UNIT * horizon, _FEWEST_SAMPLES, _MOST_SAMPLES))
-        # The first and last times are doubled, as `steps_in` needs a sample on each side of a jump.
+        # The first and last times are doubled, as `jumps_in` needs a sample on each side of a jump.
         times = horizon * (np.arange(-1, count + 2) / count).clip(1e-9, 1 - 1e-9)
         values = self._at(times).T.copy()
         self.jump_times = self._jumps(times, values)
         values[3:] **= 2  # steps average the squared volatility
         # The share of the total variance that has accrued by each time, at the starting state.
         variance = np.append(0.0, np.cumsum(values[3, np.clip(np.arange(2, count + 2), 2, count)]))
+        self._variance, self._squares = variance * horizon / count, values[3:, 2:-2].copy()
         self._accrued = variance / variance[-1] if variance[-1] > 0 else times[1:-1] / horizon
         # Keep the rows that vary, each scaled by its mean size so that tolerances are relative.
         values = values[np.ptp(values, axis=1) > 0, 1:-1]
@@ -67,15 +68,43 @@ class TimeVariation:
 
     def _jumps(self, times: Floats, values: Floats) -> Floats:
         """Return the times at which any row of ``values`` jumps, located by bisection."""
-        rows, before = steps_in(values)
+        rows, before = jumps_in(values)
         if len(rows) == 0:
             return times[:0]
         before, one_of_each = np.unique(before, return_index=True)
-        rows, pair = rows[one_of_each], np.array([before, before + 1])
-        places, _ = bisect(
-            lambda t: self._at(t)[np.arange(len(t)), rows], times[pair], values[rows, pair], 32
-        )
-        return places
+        rows, pairs = rows[one_of_each, None], before[:, None] + np.arange(2)
+
+        def own_row(middles: Floats) -> Floats:
+            return np.take_along_axis(self._at(middles[:, 0]), rows, axis=1)
+
+        return narrowed(own_row, times[pairs], values[rows, pairs], 2, 32)[0]
+
+    def variance_by(self, t: float) -> float:
+        """Return the integral of the squared volatility up to a time, at the starting state."""
+        return float(np.interp(t, self._times, self._variance))
+
+    @property
+    def least_variance_rate(self) -> float:
+        """The least mean of the squared volatility from 0 to any time, at the starting state."""
+        return float((self._variance[1:] / self._times[1:]).min())
+
+    def gradual_changes(self, ratio: float) -> Floats:
+        """Return each time by which the squared volatility has changed by a ratio without a jump.
+
+        A change is counted from the last such time, or from the last jump.
+        """
+        times, found = self._times[1:-1], []
+        least = 0.01 * self._squares.mean(axis=1, keepdims=True) + 1e-300  # less hardly counts
+        levels = np.log(self._squares + least)
+        jumps = times.searchsorted(self.jump_times)
+        for first, stop in zip([0, *jumps], [*jumps, len(times)], strict=True):
+            while first < stop:
+                moves = np.abs(levels[:, first:stop] - levels[:, first, None]).max(axis=0)
+                if moves.max() <= np.log(ratio):
+                    break
+                first += int((moves > np.log(ratio)).argmax())
+                found.append(times[first])
+        return np.array(found)
 
     def limit_variance(self, begin: float, end: float, share: float) -> float:
         """Return the end of a step, moved earlier if it holds over ``share`` of the total variance.

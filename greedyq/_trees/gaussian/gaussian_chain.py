@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..._kernels.jit import Floats, Longs
+from ..._kernels.jit import Floats
 from ..._laws.base import Law
 from ..._laws.tree_states import gaussian_state, point_law
 from ..._support.threads import slices
@@ -40,8 +40,6 @@ class GaussianChain(Chain):
     by default is the single point 0.
     """
 
-    shares_axes = True
-
     def __init__(
         self, process: GaussianDynamics, times: Floats, factors: GaussianFactors, axes: list[Axis],
         start: Axis | None = None,
@@ -66,10 +64,15 @@ class GaussianChain(Chain):
         x = self.factors.means[k][:, None] + self.factors.loadings[k] @ coordinates.T
         return (np.exp(x) if self.process.is_logarithm else x).T
 
-    def place_on_line(self, dates: Longs, coordinates: Floats) -> Floats:
+    def place_on_dates(self, dates: slice, coordinates: Floats) -> Floats:
+        """Map the coordinates of a single factor to states of shape (dates, coordinates, dim)."""
         x = self.factors.loadings[dates].transpose(1, 0, 2) * coordinates
         x += self.factors.means[dates].T[:, :, None]
-        return (np.exp(x, out=x) if self.process.is_logarithm else x).reshape(self.dim, -1).T
+        return (np.exp(x, out=x) if self.process.is_logarithm else x).transpose(1, 2, 0)
+
+    def first_alike(self, k: int) -> int:
+        """Return the earliest date from which every step up to date k leads from ``axes`` to it."""
+        return min(k, 1)
 
     def locate(self, k: int, states: Floats) -> Floats:
         x = np.log(np.maximum(states, 1e-300)) if self.process.is_logarithm else states
@@ -79,41 +82,33 @@ class GaussianChain(Chain):
         unit[unit == 0] = np.inf
         return (x - self.factors.means[k]) / unit @ np.linalg.pinv(loadings / unit[:, None]).T
 
-    def _terms(self, dates: slice) -> list[Floats]:
+    def _terms(self, k: int) -> list[Floats]:
         """Return the terms of the state: the mean, then what each factor adds to it.
 
-        Each has the shape (dim, dates, points of the factor's axis), with one point for the mean.
-        If the state is exp(X), they are exponentiated, and are to be multiplied.
+        Each has the shape (dim, points of the factor's axis), with one point for the mean. If the
+        state is exp(X), they are exponentiated, and are to be multiplied.
         """
-        loadings = self.factors.loadings[dates].transpose(2, 1, 0)[..., None]
-        terms = [self.factors.means[dates].T[:, :, None]]
+        loadings = self.factors.loadings[k].T[..., None]
+        terms = [self.factors.means[k][:, None]]
         terms += [loading * axis.points for loading, axis in zip(loadings, self._axes, strict=True)]
         return list(map(np.exp, terms)) if self.process.is_logarithm else terms
 
     def _all_pairs(self, a: Floats, b: Floats) -> Floats:
         """Combine two terms at every pair of their points, with the points of b varying fastest."""
         combine = np.multiply if self.process.is_logarithm else np.add
-        return combine(a[..., None], b[:, :, None], order="C").reshape(*a.shape[:2], -1)
-
-    def states_on(self, dates: slice) -> Floats:
-        """Return the states of the grids of several dates, one grid after the other."""
-        mean, first, *rest = self._terms(dates)
-        terms = reversed([self._all_pairs(mean, first), *rest])
-        states = reduce(lambda inner, outer: self._all_pairs(outer, inner), terms)
-        return states.reshape(self.dim, -1).T
+        return combine(a[..., None], b[:, None], order="C").reshape(self.dim, -1)
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
         """Yield the grid in parts, in Fortran order, which makes sums over a row's entries fast."""
         if k == 0:
             yield slice(0, 1), self.process.start[None].copy()
             return
-        *terms, inner = self._terms(slice(k, k + 1))
-        while len(terms) > 1 and inner.shape[2] * terms[-1].shape[2] <= BLOCK:
+        *terms, inner = self._terms(k)
+        while len(terms) > 1 and inner.shape[1] * terms[-1].shape[1] <= BLOCK:
             inner = self._all_pairs(terms.pop(), inner)
-        outer, run = reduce(self._all_pairs, terms), inner.shape[2]
-        for part in slices(outer.shape[2], max(BLOCK // run, 1)):
-            states = self._all_pairs(outer[:, :, part], inner)[:, 0].T
-            yield slice(part.start * run, part.stop * run), states
+        outer, run = reduce(self._all_pairs, terms), inner.shape[1]
+        for part in slices(outer.shape[1], max(BLOCK // run, 1)):
+            yield slice(part.start * run, part.stop * run), self._all_pairs(outer[:, part], inner).T
 
     def _step(self, k: int, j: int) -> tuple[Floats, Floats]:
         """Return factor j's mean and standard deviation after step k, from each of its points."""
@@ -128,12 +123,8 @@ class GaussianChain(Chain):
         return [made[key] for key in keys]
 
     def _shears(self, k: int) -> range:
-        """Return the axes along which step k shears. The first two steps never rotate."""
-        return range(len(self._axes) if k > 1 and self.factors.rotations is not None else 0)
-
-    def _rotation(self, k: int) -> Floats:
-        assert self.factors.rotations is not None
-        return self.factors.rotations[k]
+        """Return the axes along which step k shears."""
+        return range(len(self._axes) if k in self.factors.rotations else 0)
 
     def expect(self, k: int, values: Floats) -> Floats:
         if len(self._axes) == 1:
@@ -141,12 +132,13 @@ class GaussianChain(Chain):
         else:
             values = along_axes(self._matrices(k), values)
         for j in self._shears(k):
-            values = np.ascontiguousarray((shear(self._axes, self._rotation(k), j) @ values.T).T)
+            matrix = shear(self._axes, self.factors.rotations[k], j)
+            values = np.ascontiguousarray((matrix @ values.T).T)
         return values
 
     def push_forward(self, k: int, weights: Floats) -> Floats:
         for j in reversed(self._shears(k)):
-            weights = weights @ shear(self._axes, self._rotation(k), j)
+            weights = weights @ shear(self._axes, self.factors.rotations[k], j)
         if len(self._axes) == 1:
             return self._axes[0].push_forward(*self._step(k, 0), weights)
         return along_axes([matrix.T for matrix in self._matrices(k)], weights)

@@ -1,1 +1,1 @@
-"""Prices of contracts with early exercise, by backward induction on trees."""
+"""Prices by backward induction on trees, refined until they meet a tolerance."""

@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._kernels.jit import Floats
-from ..._support.arrays import read_only
-from ..._support.checks import Integrand, point_array, positive_integer, real_number
+from ..._support.checks import Integrand, point_array, real_number
 from ..._support.locks import cached_property
-from ..._support.progress import progress_bar
-from ..._trees.process import GaussianDynamics, dynamics_of, times_from
+from ..._trees.process import dynamics_of, times_from
 from ..._trees.stopping import Reward
 from .._contracts import Basket, check_option
 from .._models import BlackScholes, LocalVol
-from . import tuning
-from .model_trees import BlackScholesTrees, LocalVolTrees, ModelTrees
+from .american_problem import AmericanProblem
+from .contracts import Exercise, checked_payoff
+from .corners import distances_to_corners
+from .models.market import Market
+from .models.model_trees import ModelTrees
 from .policy import ExercisePolicy
-from .refinement import Assessment, Refinement
-from .sensitivities import Sensitivities, of_payoff, sensitivities
-from .valuation import Contract
+from .problem import Problem
+from .solution import Accuracy, AmericanSolution, Expired, Solution
+from .valuation import Valuation
 
 _SAME_DATE = 1e-9  # of the maturity
 
 
-class EarlyExercise:
+class EarlyExercise(Valuation):
     """The price, Greeks and exercise policy of an option, from `bermudan` or `american`.
 
     If the payoff has k columns, as with a list of strikes, the value, the Greeks and their errors
     each gain a first axis of length k. The Greeks and the policy are computed when they are first
-    used.
+    used. The tolerance does not apply to the Greeks, but each has an estimate of its own error.
 
     Attributes
     ----------
@@ -56,101 +56,24 @@ class EarlyExercise:
     """
 
     def __init__(
-        self,
-        model: BlackScholes | LocalVol,
-        refinement: Refinement,
-        found: Assessment,
-        converged: bool,
-    ) -> None:
-        self._refinement, self._found = refinement, found
-        self._contract = contract = refinement.contract
-        trees, value = contract.trees, found.value
-        self.model, self.maturity, self.converged = model, trees.horizon, bool(converged)
-        self.dates = None if contract.is_american else read_only(contract.times(0)[1:])
-        self.points = int(found.size**trees.count)
-        contract.payoff.settle()
-        if contract.payoff.lowest >= 0:
-            value = np.maximum(value, 0.0)
-        self._is_exercised = np.zeros(len(value), bool)
-        if contract.is_american:
-            now = contract.now
-            finest = refinement.stages(found.size, found.stage, 1)[0].path[:, 0]
-            self._is_exercised = (finest < now) & (value <= now + found.error)
-            self._is_exercised &= (now != 0) | (contract.payoff.lowest < 0)
-            value = np.where(self._is_exercised, now, np.maximum(value, now))
-        self.value, self.error = self._shaped(value), self._shaped(found.error)
-
-    def __repr__(self) -> str:
-        return f"EarlyExercise(value={self.value}, error={self.error}, converged={self.converged})"
-
-    def _shaped(self, array: Floats) -> Any:
-        if self._contract.trees.is_scalar:
-            array = array.reshape(-1)
-        array = self._contract.payoff.shaped(read_only(array))
-        return array if np.ndim(array) else float(array)
-
-    @cached_property
-    def _greeks(self) -> Sensitivities:
-        if not self._is_exercised.any():
-            return sensitivities(self._refinement, self._found)
-        self._contract.payoff.check_unchanged()
-        now = of_payoff(self._contract.payoff, self._contract.trees.spot)
-        if (self._found.is_due & self._is_exercised).all():
-            return now
-        held = sensitivities(self._refinement, self._found)
-        # A spot this near the boundary may be on its other side, and gamma jumps there.
-        delta_gap, gamma_gap = (3 * np.abs(held[i] - now[i]) + held[2 + i] for i in range(2))
-        near = now._replace(
-            delta_error=now.delta_error + delta_gap, gamma_error=now.gamma_error + gamma_gap
-        )
-        cases = [self._found.is_due & self._is_exercised, self._is_exercised, ~self._is_exercised]
-        triples = zip(now, near, held, strict=True)
-        return Sensitivities(*(np.select(cases, [a.T for a in each]).T for each in triples))
-
-    @property
-    def delta(self) -> Any:
-        """The derivative of the value by each spot.
-
-        It is a float if the model was given single numbers only, and otherwise has shape (dim,).
-        """
-        return self._shaped(self._greeks.delta)
-
-    @property
-    def gamma(self) -> Any:
-        """The second derivatives of the value by the spots.
-
-        It is a float if the model was given single numbers only, and otherwise has shape
-        (dim, dim).
-        """
-        return self._shaped(self._greeks.gamma)
-
-    @property
-    def delta_error(self) -> Any:
-        """An estimate of the absolute error of `delta`, with the same shape.
-
-        It is usually how far delta moved in the last refinements. The tolerance does not apply.
-        """
-        return self._shaped(self._greeks.delta_error)
-
-    @property
-    def gamma_error(self) -> Any:
-        """An estimate of the absolute error of `gamma`, with the same shape.
-
-        It is usually how far gamma moved in the last refinements. The tolerance does not apply.
-        Very near an American option's exercise boundary, it includes the jump of gamma there.
-        """
-        return self._shaped(self._greeks.gamma_error)
+        self, solution: Solution | Expired, payoff: Reward, model: Any, maturity: float,
+        dates: Floats | None,
+    ) -> None:  # fmt: skip
+        payoff.settle()
+        if payoff.lowest >= 0:  # some weights of a tree are negative
+            solution.value = np.maximum(solution.value, 0.0)
+        super().__init__(solution, model, maturity, dates)
+        self._payoff = payoff
 
     @cached_property
     def _policy(self) -> ExercisePolicy:
-        return ExercisePolicy(self._contract, self._found)
+        assert isinstance(self._solution, Solution)
+        return ExercisePolicy(self._payoff, self._solution.problem, self._solution.found)
 
     def _date_of(self, t: float) -> int | None:
         """Return the index of the policy's date that serves a time, or None at the maturity."""
         if self.dates is None:
-            if t >= self.maturity * (1 - _SAME_DATE):
-                return None
-            return 1 + int(np.abs(self._policy.times[1:-1] - t).argmin())
+            return None if t >= self.maturity * (1 - _SAME_DATE) else self._policy.date_near(t)
         k = int(np.abs(self.dates - t).argmin())
         if abs((nearest := float(self.dates[k])) - t) > _SAME_DATE * self.maturity:
             raise ValueError(f"t = {t!r} is not an exercise date; the nearest is {nearest!r}")
@@ -168,7 +91,8 @@ class EarlyExercise:
         t : float
             The time in years: one of a Bermudan option's dates, or any time from 0 to an American
             option's maturity. An American policy is that of a Bermudan with many evenly spaced
-            dates, of which the nearest is used.
+            dates, of which the nearest is used. On the date of a cash dividend the prices are those
+            after it; ask about a slightly earlier time for the decision before it.
         prices : array_like of shape (m, dim), or (m,) for one asset
             The assets' prices at that time, which must not be negative.
 
@@ -183,52 +107,37 @@ class EarlyExercise:
             If `t` is not a time of exercise, or if the payoff function no longer returns what it
             did when the option was priced.
         """
-        t, contract = real_number(t, "t", 0), self._contract
-        rows = point_array(prices, "prices", len(contract.trees.spot), least=0)
+        t, payoff, solution = real_number(t, "t", 0), self._payoff, self._solution
+        rows = point_array(prices, "prices", self.model.dim, least=0)
         if t > self.maturity * (1 + _SAME_DATE):
             raise ValueError(f"t = {t!r} is after the maturity, {self.maturity!r}")
         if rows.min(initial=0.0) < 0:
             raise ValueError(f"prices must not be negative, not {rows.min()}")
         if len(rows) == 0:
-            return np.zeros((0, *(contract.payoff.tail or ())), bool)
-        contract.payoff.check_unchanged()
-        payoffs, k = contract.payoff(0.0, rows.copy()), self._date_of(t)
+            return np.zeros((0, *(payoff.tail or ())), bool)
+        payoff.check_unchanged()
+        payoffs, k = payoff(0.0, rows.copy()), self._date_of(t)
         if k is None:
-            return contract.payoff.shaped(payoffs != 0).T
+            return payoff.shaped(payoffs != 0).T
         decision = self._policy.decide(k, rows, payoffs)
-        if t == 0:  # at the spot itself the price has the last word
-            decision[:, np.all(rows == contract.trees.spot, axis=1)] = self._is_exercised[:, None]
-        return contract.payoff.shaped(decision).T
+        if t == 0 and isinstance(solution, AmericanSolution):  # the price decides at the spot
+            is_spot = np.all(rows == solution.problem.trees.spot, axis=1)
+            decision[:, is_spot] = solution.is_exercised[:, None]
+        return payoff.shaped(decision).T
 
 
-def _timeless(option: Integrand, t: float, prices: Floats) -> ArrayLike:
-    return option(prices)
-
-
-def _solve(
-    option: Any, model: Any, horizon: float, times: Floats | None, atol: float, rtol: float,
-    max_points: int | None, progress: bool,
-) -> EarlyExercise:  # fmt: skip
+def _check(option: Any, model: Any) -> None:
     if not isinstance(model, BlackScholes | LocalVol):
         raise TypeError(f"model must be a BlackScholes or a LocalVol, not {type(model).__name__}")
     check_option(option, model.dim)
-    atol, rtol = real_number(atol, "atol", 0), real_number(rtol, "rtol", 0)
-    max_points = None if max_points is None else positive_integer(max_points, "max_points")
-    process = dynamics_of(model)
-    trees: ModelTrees = (
-        BlackScholesTrees(process, horizon)
-        if isinstance(process, GaussianDynamics)
-        else LocalVolTrees(process, horizon)
-    )
-    if trees.deviation > tuning.MOST_DEVIATION:
-        raise ValueError(
-            f"vol * sqrt(maturity) is {trees.deviation:.3g}, beyond the limit of "
-            f"{tuning.MOST_DEVIATION:g}: is vol a lognormal one, and a fraction and not in percent?"
-        )
-    payoff = Reward(partial(_timeless, option), "the payoff", trees.is_scalar)
-    with progress_bar(bool(progress), 0, None, "date") as report:
-        refinement = Refinement(Contract(payoff, trees, model.rate, times), max_points)
-        return EarlyExercise(model, refinement, *refinement.run(atol, rtol, report))
+
+
+def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
+    """Return the right to exercise an option. A basket is convex, and so has no corner."""
+    payoff = checked_payoff(option, trees.is_scalar)
+    if needs_corners and not isinstance(option, Basket):
+        return Exercise(payoff, distances_to_corners(payoff, trees))
+    return Exercise(payoff, np.full(1, np.inf))
 
 
 def bermudan(
@@ -250,14 +159,14 @@ def bermudan(
     ----------
     option : Basket or callable
         A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
-        prices at exercise, of shape (m, dim), or (m,) if the model was given single numbers
-        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
+        prices at exercise, of shape (m, dim), or (m,) if the model was given no list.
+        It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
     model : BlackScholes or LocalVol
         The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
         if the correlation is singular.
     dates : array_like
         The exercise dates in years, positive and strictly increasing. The last is the maturity,
-        so one date makes a European option.
+        so one date makes a European option. A date sees the price after its cash dividend.
     atol : float, default 1e-3
         The absolute tolerance of the price.
     rtol : float, default 0
@@ -273,7 +182,7 @@ def bermudan(
     Returns
     -------
     EarlyExercise
-        The present ``value``, with ``delta``, ``gamma`` and the policy ``exercise(t, prices)``.
+        The present ``value``, with its Greeks and the policy ``exercise(t, prices)``.
         Its ``error`` is an estimate, not a bound. Check ``converged``, which tells whether that
         estimate meets the tolerance.
 
@@ -297,8 +206,12 @@ def bermudan(
     >>> result.converged, round(result.value, 4)
     (True, 4.4778)
     """
-    times = times_from(dates)
-    return _solve(option, model, float(times[-1]), times, atol, rtol, max_points, progress)
+    times, accuracy = times_from(dates), Accuracy.checked(atol, rtol, max_points, progress)
+    _check(option, model)
+    market = Market(model, float(times[-1]))
+    contract = _contract(option, market.trees, market.trees.count == 1)
+    solution = Solution(market, Problem(contract, market.trees, times), accuracy)
+    return EarlyExercise(solution, contract.reward, model, market.horizon, times[1:])
 
 
 def american(
@@ -315,19 +228,20 @@ def american(
 
     The value is extrapolated from Bermudan options with ever more dates. Their dates and grids are
     refined until the estimated error of the price meets the tolerance. An option that has not been
-    exercised before its maturity pays then, even a negative amount.
+    exercised before its maturity pays then, even a negative amount. It may be exercised just before
+    a cash dividend, as well as after it.
 
     Parameters
     ----------
     option : Basket or callable
         A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
-        prices at exercise, of shape (m, dim), or (m,) if the model was given single numbers
-        only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
+        prices at exercise, of shape (m, dim), or (m,) if the model was given no list.
+        It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
     model : BlackScholes or LocalVol
         The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
         if the correlation is singular.
     maturity : float
-        The time to expiry in years, which must be positive.
+        The time to expiry in years. At 0 the value is the payoff at the spot.
     atol : float, default 1e-3
         The absolute tolerance of the price.
     rtol : float, default 0
@@ -343,7 +257,7 @@ def american(
     Returns
     -------
     EarlyExercise
-        The present ``value``, with ``delta``, ``gamma`` and the policy ``exercise(t, prices)``.
+        The present ``value``, with its Greeks and the policy ``exercise(t, prices)``.
         Its ``error`` is an estimate, not a bound. Check ``converged``, which tells whether that
         estimate meets the tolerance.
 
@@ -368,5 +282,15 @@ def american(
     >>> result.exercise(0.5, [33, 36])
     array([ True, False])
     """
-    horizon = real_number(maturity, "maturity", 0, strict=True)
-    return _solve(option, model, horizon, None, atol, rtol, max_points, progress)
+    horizon = real_number(maturity, "maturity", 0)
+    accuracy = Accuracy.checked(atol, rtol, max_points, progress)
+    _check(option, model)
+    if horizon == 0:
+        process = dynamics_of(model)
+        payoff = checked_payoff(option, process.is_scalar)
+        expired = Expired(payoff, np.atleast_1d(process.start), process.is_scalar)
+        return EarlyExercise(expired, payoff, model, horizon, None)
+    market = Market(model, horizon)
+    contract = _contract(option, market.trees, True)
+    solution = AmericanSolution(market, AmericanProblem(contract, market.trees), accuracy)
+    return EarlyExercise(solution, contract.reward, model, horizon, None)

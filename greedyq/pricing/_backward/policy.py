@@ -13,54 +13,75 @@ import numpy as np
 from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
 from ..._support.threads import slices
+from ..._trees.backward import Induction
 from ..._trees.chain import BLOCK
-from ..._trees.stopping import Induction, Policy, worth_stopping
+from ..._trees.process import SAME_TIME
+from ..._trees.stopping import Policy, Reward, worth_stopping
 from . import tuning
+from .american_dates import period_ends, with_dividends
+from .american_problem import AmericanProblem, european
+from .models.model_trees import TimeSteps
+from .problem import Problem
 from .refinement import Assessment
-from .valuation import Contract
 
 _TIE = 1e-10  # a relative advantage this small is rounding
-_OFF_THE_GRID = 1e-3  # in deviations at the horizon
+_OFF_THE_GRID = 1e-3  # how far a price may be from any that a tree can reach, in standard deviations
 
 
 class ExercisePolicy:
-    """It has trees of its own, with even dates if the option is American."""
+    """Decides, for any date and prices, whether to exercise.
 
-    def __init__(self, contract: Contract, found: Assessment) -> None:
-        self.contract, trees = contract, contract.trees
-        self.times = contract.times(0)
-        if contract.is_american:
-            self.times = np.linspace(0, trees.horizon, trees.sizes.policy_dates + 1)
-        self._fineness = 1 << min(found.stage, 3)
+    It has trees of its own, which are wider than those of the price. For an American option their
+    dates are evenly spaced, with more at the dividends and at the changes of the model.
+    """
+
+    def __init__(self, payoff: Reward, problem: Problem, found: Assessment) -> None:
+        self._payoff, self._problem, self._trees = payoff, problem, problem.trees
+        trees, self._times = problem.trees, problem.times(0)
+        if isinstance(problem, AmericanProblem):
+            even = np.linspace(0, trees.horizon, trees.sizes.policy_dates + 1)
+            ends = period_ends(trees, np.append(trees.changes(), even))
+            self._times = with_dividends(ends, trees)
+        self._steps = TimeSteps(1 << min(found.stage, 3), 1)
         self._near = self._on_tree(max(found.size, trees.sizes.policy), tuning.LEAD)
 
+    def date_near(self, t: float) -> int:
+        """Return the index of the date nearest to a time, with no dividend between the two."""
+        dates, dividends = self._times[1:-1], self._trees.dividends.times * (1 - SAME_TIME)
+        is_across = dividends.searchsorted(dates, "right") != dividends.searchsorted(t, "right")
+        return 1 + int((np.abs(dates - t) + is_across * self._trees.horizon).argmin())
+
     def _on_tree(self, size: int, lead: float) -> Policy:
-        chain = self.contract.trees.chain(self.times, size, (self._fineness, 1), lead)
+        chain = self._trees.chain(self._times, size, self._steps, lead)
         # Resolving the cells would add more to a value than is at stake in one short step.
-        return Policy(Induction(chain, self.contract.payoff, self.contract.rate))
+        return Policy(Induction(chain, self._problem.contract, self._trees.rate, resolves=False))
 
     @cached_property
     def _far(self) -> Policy | None:
         """A tree on which a log-price spreads by about 1, unless the first is as wide."""
-        trees = self.contract.trees
-        if trees.steps_are_exact and trees.count in tuning.FAR_SIZES and 0 < trees.deviation < 0.8:
-            lead = min(trees.deviation**-2, tuning.MOST_FAR_LEAD)
-            return self._on_tree(tuning.FAR_SIZES[trees.count], lead)
+        trees, std = self._trees, self._trees.stds.max()
+        if trees.steps_are_exact and trees.count in tuning.FAR_SIZES and 0 < std < 0.8:
+            return self._on_tree(tuning.FAR_SIZES[trees.count], min(std**-2, tuning.MOST_FAR_LEAD))
         return None
 
     def _beats_europeans(self, k: int, prices: Floats, payoffs: Floats) -> Any:
-        contract, times, bound = self.contract, self.times, np.full(payoffs.shape, -np.inf)
+        """Tell where the payoff on date k exceeds the values of exercising on some later dates."""
+        times, bound = self._times, np.full(payoffs.shape, -np.inf)
         for later in {min(k + 4**power, len(times) - 1) for power in range(8)}:
             for part in slices(len(prices), BLOCK // 64):
-                values = contract.european(times[k], times[later], prices[part])
+                values = european(self._payoff, self._trees, times[k], times[later], prices[part])
                 bound[:, part] = np.maximum(bound[:, part], values)
         return payoffs - bound > _TIE * np.abs(payoffs)
 
     def _advantage(
         self, policy: Policy, k: int, prices: Floats, payoffs: Floats
     ) -> tuple[Floats, Any, Any]:
-        """Return the payoff less the continuation, where that is known, and the grid's core."""
-        contract, chain = self.contract, policy.induction.chain
+        """Return the payoff less the continuation at each row of prices, and two masks.
+
+        The first tells which prices the grid covers, since elsewhere the difference is not known.
+        The second tells which lie in the grid's core, where it needs no second look.
+        """
+        chain = policy.induction.chain
         z = chain.locate(k, prices)
         covered, core = np.ones((2, len(z)), bool)
         for axis, weights, x in zip(chain.axes(k), chain.weights(k), z.T, strict=True):
@@ -69,14 +90,14 @@ class ExercisePolicy:
             ends = np.cumsum(np.abs(weights)).searchsorted([tuning.CORE_TAIL, 1 - tuning.CORE_TAIL])
             lowest, highest = axis.points[np.minimum(ends, len(axis) - 1)]
             core &= (lowest <= x) & (x <= highest)
-        slack = _OFF_THE_GRID * contract.trees.deviation * prices[covered]
+        slack = _OFF_THE_GRID * self._trees.stds.max() * prices[covered]
         covered[covered] = np.all(np.abs(chain.place(k, z[covered]) - prices[covered]) <= slack, 1)
         core &= covered & (policy is self._near)
         advantage, seen = np.ones(payoffs.shape), payoffs.copy()
         # Where a grid is coarse for its step, interpolation errs by more than is at stake. It
         # errs alike on the payoff, so that is interpolated too; one fine axis loses nothing by it.
-        if (alike := covered & (~core | (contract.trees.count == 1))).any():
-            seen[:, alike] = contract.interpolated_payoff(chain, k, z[alike])
+        if (alike := covered & (~core | (self._trees.count == 1))).any():
+            seen[:, alike] = self._problem.interpolated_payments(chain, k, z[alike])
         if covered.any():
             held = chain.interpolate(k, policy.continuation(k), z[covered]).T
             advantage[:, covered] = seen[:, covered] - held - _TIE * np.abs(held)
@@ -88,7 +109,7 @@ class ExercisePolicy:
         if (beyond := ~covered & payoffs.any(axis=0)).any() and self._far is not None:
             far = self._advantage(self._far, k, prices[beyond], payoffs[:, beyond])
             advantage[:, beyond] = far[0]
-        decision = worth_stopping(advantage, payoffs, self.contract.payoff)
+        decision = worth_stopping(advantage, payoffs, self._payoff)
         if (doubtful := ~core & decision.any(axis=0)).any():
             is_better = self._beats_europeans(k, prices[doubtful], payoffs[:, doubtful])
             decision[:, doubtful] &= is_better

@@ -1,7 +1,7 @@
-"""Refine the trees of a contract, in space or in time, until the price is within a tolerance."""
+"""Refine the trees of a problem, in space or in time, until the price is within a tolerance."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,31 +9,21 @@ from numpy.typing import NDArray
 from ..._kernels.jit import Floats
 from ..._support.checks import require_memory
 from ..._support.limits import memory_limit
-from ..._support.progress import Reporter, silent
-from ..._trees.stopping import BYTES_PER_VALUE
+from ..._trees.backward import BYTES_PER_VALUE
 from . import tuning
-from .valuation import Contract, Valuation
-
-
-def _extrapolations(first: float, second: float) -> Floats:
-    """Return the weights on three stages that remove one power of the step, and those for two."""
-    once = np.array([0, -1, 2**first]) / (2**first - 1)
-    return np.array([once, once + (once - np.roll(once, -1)) / (2**second - 1)])
-
-
-_USUAL, _SLOW = _extrapolations(1, 1.5), _extrapolations(0.5, 1)
+from .problem import Problem
 
 
 class Assessment(NamedTuple):
-    """A price and its errors, with an entry for each column of the payoff."""
+    """A price and its errors, with an entry for each of its columns."""
 
     size: int
     stage: int
-    weights: Floats  # of the last stages, for each column
+    weights: Floats  # of the last stages, with a row for each column
     value: Floats
     in_space: Floats
     in_time: Floats
-    is_due: NDArray[np.bool_]  # whether it is certain that an American is exercised now
+    is_due: NDArray[np.bool_]  # whether it is certain that an American is exercised at once
 
     @property
     def error(self) -> Floats:
@@ -41,14 +31,11 @@ class Assessment(NamedTuple):
 
 
 class Refinement:
-    """The valuations so far, and the rule that judges them."""
+    """The rule that judges the trees of a problem, and chooses the next one."""
 
-    def __init__(self, contract: Contract, max_points: int | None) -> None:
-        self.contract, self._max_points = contract, max_points
-        self._report: Reporter = silent
-        self._sizes, self._count = contract.trees.sizes, contract.trees.count
-        self.valuations: dict[tuple[int, int], Valuation] = {}
-        self._dates_done = 0
+    def __init__(self, problem: Problem, max_points: int | None) -> None:
+        self.problem, self._max_points = problem, max_points
+        self._sizes, self._count = problem.sizes, problem.trees.count
         most = self._sizes.default**self._count if max_points is None else max_points
         self._ladder = [size for size in self._sizes.ladder if size**self._count <= most]
         if not self._ladder:
@@ -57,93 +44,43 @@ class Refinement:
                 f"not {max_points}"
             )
 
-    def _valuation(self, size: int, stage: int) -> Valuation:
-        if (size, stage) not in self.valuations:
-            done = self._dates_done
-            found = self.contract.value(size, stage, lambda dates: self._report(done + dates))
-            self.valuations[size, stage], self._dates_done = found, done + found.path.shape[1]
-        return self.valuations[size, stage]
-
     def smaller(self, size: int) -> list[int]:
         """Return the sizes with which one is compared, the nearest last."""
         return self._ladder[: self._ladder.index(size)][-self._sizes.compared :]
 
-    def stages(self, size: int, stage: int, count: int) -> list[Valuation]:
-        """Return the valuations of the last stages."""
-        return [self._valuation(size, s) for s in range(stage + 1 - count, stage + 1)]
-
-    def _paths(self, size: int, stage: int, count: int) -> list[Floats]:
-        """Return the paths of the last stages, on the dates that they share."""
-        paths = [found.path for found in self.stages(size, stage, count)]
-        return [path[:, :: path.shape[1] // paths[0].shape[1]] for path in paths]
-
-    def _path(self, size: int, stage: int, weights: Floats) -> Floats:
-        paths = self._paths(size, stage, weights.shape[1])
-        return np.einsum("js,sjk->jk", weights, paths) if len(paths) > 1 else paths[0]
-
-    def _extrapolated(self, size: int, stage: int) -> tuple[Floats, Floats, Any]:
-        """Return an American's weights on the last stages, their error, and where it is due now."""
-        prices = np.array([found.path[:, 0] for found in self.stages(size, stage, 4)]).T
-        rises = np.diff(prices)
-        is_slow: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
-        # With a corner near the spot the slow law sets in late, so the prices cannot rule it out.
-        is_slow = is_slow.all(axis=1) | np.isfinite(self.contract.corners)
-        once, twice = np.where(is_slow[:, None], _SLOW[:, None], _USUAL[:, None])
-        drift = tuning.DRIFT_SAFETY * np.abs((twice * rises).sum(axis=1))
-        error = np.maximum(drift, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))
-        # Well inside the exercise region a Bermudan loses in proportion to its first date.
-        losses = (self.contract.now[:, None] - prices[:, 1:]) * [1, 4, 16]
-        is_due = np.ptp(losses, axis=1) < tuning.DUE_WITHIN * losses.min(axis=1)
-        if is_due.any():  # just outside it they may do so by chance, but are smaller
-            contract = self.contract
-            first = contract.european(0.0, contract.times(stage)[1], contract.trees.spot[None])
-            is_due &= 16 * (prices[:, -1] - first[:, 0]) < tuning.DUE_WITHIN * losses[:, -1]
-        return twice, error, is_due
-
-    def _step_error(self, size: int, stage: int) -> Floats:
-        """Return the error that a diffusion's steps leave.
-
-        They are of order 2, but of order 1 beside a boundary and 1/2 across a jump of the
-        volatility. Without a jump order 1 is assumed, or less if the prices show less.
-        """
-        *coarse, finest = self._paths(size, stage, 3)
-        far, near = (np.abs(path - finest).max(axis=1) for path in coarse)
-        if self.contract.trees.is_rough:
-            return tuning.ROUGH_SAFETY * np.maximum(near / (2**0.5 - 1), far)
-        earlier, later = np.diff([path[:, 0] for path in (*coarse, finest)], axis=0)
-        ratio = np.divide(earlier, later, out=np.full(len(later), 2.0), where=earlier * later > 0)
-        return np.maximum(near / (ratio.clip(tuning.SLOWEST_RATIO, 2) - 1), far / 6)
+    def implied_error(self, size: int, other: int, difference: Floats) -> Floats:
+        """Return the error of a size that its difference from a smaller size suggests."""
+        sizes = self._sizes
+        return sizes.safety * difference / (((size + 1) / (other + 1)) ** sizes.power - 1)
 
     def assess(self, size: int, stage: int) -> Assessment:
-        """Compare a tree with those that are smaller, or have longer steps."""
-        contract, sizes = self.contract, self._sizes
-        weights = np.ones((len(self._valuation(size, stage).path), 1))
-        in_time, is_due = np.zeros(len(weights)), np.zeros(len(weights), bool)
-        if contract.is_american:
-            weights, in_time, is_due = self._extrapolated(size, stage)
-        if contract.trees.is_rough or not (contract.is_american or contract.trees.steps_are_exact):
-            in_time = in_time + self._step_error(size, stage)
-        path = self._path(size, stage, weights)
+        """Compare a tree with those that are smaller, or of earlier stages."""
+        problem = self.problem
+        weights, in_time, is_due = problem.limit_in_time(size, stage)
+        path = problem.path(size, stage, weights)
         implied = [
-            np.abs(path - self._path(other, stage, weights)).max(axis=1)
-            / (((size + 1) / (other + 1)) ** sizes.power - 1)
-            for other in self.smaller(size)
+            self.implied_error(size, m, np.abs(path - problem.path(m, stage, weights)).max(axis=1))
+            for m in self.smaller(size)
         ]
-        in_space = sizes.safety * np.max(implied or [np.full(len(path), np.inf)], axis=0)
-        value = np.where(is_due, contract.now, path[:, 0]) if is_due.any() else path[:, 0]
-        in_space = np.where(is_due, 0.0, in_space) + tuning.ROUNDING * np.abs(value) + 1e-300
-        return Assessment(size, stage, weights, value, in_space, in_time * ~is_due, is_due)
+        in_space = np.max(implied or [np.full(len(path), np.inf)], axis=0)
+        in_space = np.where(is_due, 0.0, in_space) + tuning.ROUNDING * np.abs(path[:, 0]) + 1e-300
+        return Assessment(size, stage, weights, path[:, 0], in_space, in_time, is_due)
 
-    def _with_unseen(self, found: Assessment) -> Assessment:
-        """Add what all trees so far may have missed alike."""
-        in_space = self.contract.tail_error(self._valuation(found.size, found.stage).chain)
-        in_time = self.contract.between_dates(found.stage, found.value)
+    def _with_missed(self, found: Assessment) -> Assessment:
+        """Add to the errors what all trees so far may have missed alike."""
+        in_space = self.problem.missed_in_space(self.problem.values(found.size, found.stage).chain)
+        in_time = self.problem.missed_in_time(found.stage, found.value)
         return found._replace(in_space=found.in_space + in_space, in_time=found.in_time + in_time)
+
+    def _bytes_per_point(self, found: Assessment) -> int:
+        """Return the memory that a step needs for each point of its grid."""
+        columns = len(found.value) * (self.problem.contract.shown.step or 1)
+        return BYTES_PER_VALUE * columns * (tuning.MESH_PLACES if self._count == 1 else 1)
 
     def _is_affordable(self, found: Assessment, size: int, stage: int) -> bool:
         points = size**self._count
-        needed = BYTES_PER_VALUE * points * len(found.value)
-        steps = self._valuation(found.size, found.stage).chain.steps << stage - found.stage
+        needed = self._bytes_per_point(found) * points
+        steps = self.problem.values(found.size, found.stage).chain.steps << stage - found.stage
         if self._max_points is not None:
             is_soon_done = stage == found.stage or points * steps <= self._sizes.work
             return is_soon_done and (size == found.size or needed < 0.8 * memory_limit())
@@ -156,7 +93,7 @@ class Refinement:
             length = found.size * math.exp(min(excess.max() / 6, 30.0))
             points = min(int(min(length, 1e7) ** self._count), self._max_points)
             what = f"the tolerance calls for {points:,} points, which max_points allows, and that"
-            require_memory(BYTES_PER_VALUE * points * len(found.value), what)
+            require_memory(self._bytes_per_point(found) * points, what)
 
     def _next(self, found: Assessment, tolerance: Floats) -> tuple[int, int] | None:
         """Refine whichever adds most to the error, or else the other if that still helps."""
@@ -172,26 +109,17 @@ class Refinement:
                 return move
         return None
 
-    def run(self, atol: float, rtol: float, report: Reporter) -> tuple[Assessment, bool]:
+    def run(self, atol: float, rtol: float) -> tuple[Assessment, bool]:
         """Return the last assessment, and whether it is within the tolerance."""
-        self._report = report
-        try:
-            return self._refine(atol, rtol)
-        finally:
-            self._report = silent
-
-    def _refine(self, atol: float, rtol: float) -> tuple[Assessment, bool]:
-        size = min(self._sizes.trusted, self._ladder[-1])
-        stage = 0 if self.contract.trees.steps_are_exact else tuning.FIRST_LOCAL_STAGE
-        stage = tuning.FIRST_AMERICAN_STAGE if self.contract.is_american else stage
+        size, stage = min(self._sizes.trusted, self._ladder[-1]), self.problem.first_stage
         while True:
             found = self.assess(size, stage)
             tolerance = np.maximum(atol, rtol * np.abs(found.value))
             if is_close := np.all(found.error <= tolerance):
-                found = self._with_unseen(found)
+                found = self._with_missed(found)
                 if np.all(found.error <= tolerance):
                     return found, size >= self._sizes.trusted
             self._check_memory(found, tolerance)
             if (move := self._next(found, tolerance)) is None:
-                return found if is_close else self._with_unseen(found), False
+                return found if is_close else self._with_missed(found), False
             size, stage = move

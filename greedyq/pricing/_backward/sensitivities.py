@@ -1,8 +1,12 @@
-"""Delta and gamma of a contract with early exercise.
+"""The Greeks of a refined problem, each with an estimate of its error.
 
-A tree starts from the points around the spot, so they usually come with the price. If some move
-of the spots is all but impossible for the tree, as with a correlation near 1, the contract is
-valued again at moved spots, and each entry is taken from the method that errs less.
+A tree starts from the points around the spot, so delta and gamma usually come with the price. If
+some move of the spots is all but impossible for the tree, as with a correlation near 1, the
+contract is also valued at moved spots. Vega and rho come from valuing it with shifted quotes, and
+theta from the pricing equation.
+
+Every Greek is computed on the tree that gave the price, and again on smaller trees and at the stage
+before. Their differences give its error, as they give the price's.
 """
 
 from collections.abc import Callable
@@ -12,108 +16,165 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Floats
-from ..._trees.stopping import Reward
+from ..._trees.process import Shift
 from . import tuning
-from .model_trees import from_logarithms
+from .models.market import Market
+from .models.model_trees import from_logarithms
+from .problem import Problem
 from .refinement import Assessment, Refinement
 
 
-class Sensitivities(NamedTuple):
-    """Each has a row for each column of the payoff."""
+class Greek(NamedTuple):
+    """A derivative and its error. Both have a first axis for the columns of the price."""
 
-    delta: Floats
-    gamma: Floats
-    delta_error: Floats
-    gamma_error: Floats
+    value: Floats
+    error: Floats
 
 
-def _with_errors(best: tuple[Floats, Floats], *others: tuple[Floats, Floats]) -> Sensitivities:
-    errors = (
-        np.max([np.abs(best[i] - other[i]) for other in others] or [best[i] * np.nan], axis=0)
-        for i in range(2)
-    )
-    return Sensitivities(*best, *errors)
+# Finite differences: the multiples of a shift at which the price is taken, and two rows of weights
+# for its derivative. The second is of lower order, and shows the error of the first.
+_CENTRAL = (-2, -1, 1, 2), np.array([[1, -8, 8, -1], [0, -6, 6, 0]]) / 12
+_ONE_SIDED = (0, 1, 2, 3), np.array([[-11, 18, -9, 2], [-9, 12, -3, 0]]) / 6
 
 
 def by_differences(
-    value: Callable[[Floats], Floats], spot: Floats, bump: float
+    value: Callable[[Floats], Floats], spot: Floats, bumps: Floats, is_price: bool
 ) -> tuple[Floats, Floats]:
-    """Return delta and gamma from ``value(factors)``, the values at multiples of the spots."""
+    """Return delta and gamma from ``value(spot)``, by central differences.
+
+    ``bumps`` are the moves of each component of the spot, or of its logarithm if it is a price.
+    """
     unit, pairs = np.eye(len(spot)), list(combinations(range(len(spot)), 2))
-    moves = bump * np.vstack([unit, *(unit[i] + unit[k] for i, k in pairs)])
-    middle, *rest = (value(np.exp(move)) for move in (0 * spot, *moves, *-moves))
+    moves = bumps * np.vstack([unit, *(unit[i] + unit[k] for i, k in pairs)])
+    moves = np.vstack([0 * spot, moves, -moves])
+    middle, *rest = map(value, spot * np.exp(moves) if is_price else spot + moves)
     up, down = np.split(np.array(rest).T, 2, axis=1)
-    second = (up + down - 2 * middle[:, None]) / bump**2
-    bends = second[:, None, : len(spot)] * unit
+    along = up + down - 2 * middle[:, None]
+    second = along[:, None, : len(spot)] * unit
     for place, (i, k) in enumerate(pairs, len(spot)):
-        bends[:, i, k] = bends[:, k, i] = 0.5 * (second[:, place] - second[:, i] - second[:, k])
-    return from_logarithms((up - down)[:, : len(spot)] / (2 * bump), bends, spot)
+        second[:, i, k] = second[:, k, i] = 0.5 * (along[:, place] - along[:, i] - along[:, k])
+    first, second = (up - down)[:, : len(spot)] / (2 * bumps), second / np.outer(bumps, bumps)
+    return from_logarithms(first, second, spot) if is_price else (first, second)
 
 
-def of_payoff(payoff: Reward, spot: Floats) -> Sensitivities:
-    """Return those of an option that is exercised at once."""
+def of_payoff(payoff: Callable[[float, Floats], Floats], spot: Floats) -> tuple[Greek, Greek]:
+    """Return the delta and gamma of an option that is exercised at once."""
 
-    def value(factors: Floats) -> Floats:
-        return payoff(0.0, (spot * factors)[None])[:, 0]
+    def value(prices: Floats) -> Floats:
+        return payoff(0.0, prices[None].copy())[:, 0]
 
-    return _with_errors(*(by_differences(value, spot, bump) for bump in (1e-4, 2e-4)))
-
-
-def _from_the_start(refinement: Refinement, found: Assessment) -> Sensitivities:
-    trees, count = refinement.contract.trees, found.weights.shape[1]
-
-    def greeks(size: int, stage: int) -> tuple[Floats, Floats]:
-        stages = refinement.stages(size, stage, count)
-        deltas, gammas = zip(*(trees.greeks(v.chain, v.start) for v in stages), strict=True)
-        return tuple(np.einsum("js,sj...->j...", found.weights, a) for a in (deltas, gammas))
-
-    others = [(size, found.stage) for size in refinement.smaller(found.size)[-2:]]
-    others += [(found.size, found.stage - 1)] * (found.stage > 0)
-    return _with_errors(greeks(found.size, found.stage), *(greeks(*other) for other in others))
+    near, far = (by_differences(value, spot, np.full(len(spot), h), True) for h in (1e-4, 2e-4))
+    # Rounding may leave both the same, so its own size is added.
+    rounding = 1e-15 * (np.abs(value(spot)) + np.abs(near[0]) @ spot)
+    floors = np.divide.outer(rounding, 1e-4 * spot), np.divide.outer(rounding, 1e-8 * spot * spot[:, None])
+    delta, gamma = (Greek(a, np.abs(a - b) + c) for a, b, c in zip(near, far, floors, strict=True))
+    return delta, gamma
 
 
-def _by_revaluing(refinement: Refinement, found: Assessment) -> Sensitivities:
-    contract, trees = refinement.contract, refinement.contract.trees
-    contract.payoff.check_unchanged()
-    sizes = [m for m in trees.sizes.ladder if m**trees.count <= tuning.MOST_BUMPED_POINTS]
-    size = min(max(found.size, trees.sizes.policy), sizes[-1])
-    stages = range(found.stage + 1 - found.weights.shape[1], found.stage + 1)
+class Sensitivities:
+    """Computes the Greeks of a contract that is held at time 0."""
 
-    def value(factors: Floats) -> Floats:
-        moved = Reward(lambda t, prices: contract.payoff(t, prices * factors).T, "payoff", False)
-        prices = [contract.value(size, stage, payoff=moved).path[:, 0] for stage in stages]
-        return np.einsum("js,sj->j", found.weights, prices)
+    def __init__(self, market: Market, refinement: Refinement, found: Assessment) -> None:
+        self._market, self._refinement, self._found = market, refinement, found
+        self._problem, self._trees = refinement.problem, refinement.problem.trees
 
-    bump = max(tuning.BUMP * trees.deviation, 1e-4)
-    for _ in range(1 + tuning.SMALLER_BUMPS):  # the price may have a kink within the bump
-        near, far = (by_differences(value, trees.spot, h) for h in (bump, 2 * bump))
-        delta, gamma = (a + (a - b) / 3 for a, b in zip(near, far, strict=True))
-        if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(delta).max():
-            break
-        bump /= 4
-    return _with_errors((delta, gamma), far)
+    def _weighted(self, each_stage: list[Floats]) -> Floats:
+        return np.einsum("js,sj...->j...", self._found.weights, each_stage)
 
+    def _price(self, problem: Problem, size: int, stage: int) -> Floats:
+        return problem.path(size, stage, self._found.weights)[:, 0]
 
-def sensitivities(refinement: Refinement, found: Assessment) -> Sensitivities:
-    """Return those of an option that is held."""
-    own, contract = _by_best_method(refinement, found), refinement.contract
-    if not contract.is_american:
-        return own
-    # The Bermudans round off a corner that is within reach of their first dates.
-    reach = tuning.ROUNDED_CORNER * np.sqrt(contract.times(found.stage)[1] / contract.trees.horizon)
-    is_near = contract.corners < reach
-    pairs = zip(own[:2], own[2:], strict=True)
-    errors = (error + (is_near * np.abs(greek).T).T for greek, error in pairs)
-    return Sensitivities(*own[:2], *errors)
+    def _refined(self, compute: Callable[[int, int], Floats]) -> Greek:
+        """Return ``compute(size, stage)`` for the tree of the price, with its error."""
+        (size, stage), refinement = self._found[:2], self._refinement
+        best = compute(size, stage)
+        differences = [np.abs(best - compute(other, stage)) for other in refinement.smaller(size)]
+        error = np.max(differences or [np.inf + 0 * best], axis=0)
+        if stage > 0:
+            error += tuning.MOVEMENT_SAFETY * np.abs(best - compute(size, stage - 1))
+        return Greek(best, error)
 
+    def _from_the_start(self) -> tuple[Greek, Greek]:
+        count = self._found.weights.shape[1]
 
-def _by_best_method(refinement: Refinement, found: Assessment) -> Sensitivities:
-    trees = refinement.contract.trees
-    if not trees.is_nearly_singular:
-        return _from_the_start(refinement, found)
-    bumped = _by_revaluing(refinement, found)
-    if trees.count < len(trees.spot) or trees.deviation == 0:
-        return bumped
-    own = _from_the_start(refinement, found)
-    better = [own.delta_error < bumped.delta_error, own.gamma_error < bumped.gamma_error] * 2
-    return Sensitivities(*map(np.where, better, own, bumped))
+        def greek(which: int) -> Greek:
+            def compute(size: int, stage: int) -> Floats:
+                stages = self._problem.stages(size, stage, count)
+                return self._weighted([self._trees.greeks(v.chain, v.start)[which] for v in stages])
+
+            return self._refined(compute)
+
+        return greek(0), greek(1)
+
+    def _by_revaluing(self) -> tuple[Greek, Greek]:
+        trees, found = self._trees, self._found
+        self._problem.check_unchanged()
+        sizes = [m for m in trees.sizes.ladder if m**trees.count <= tuning.MOST_BUMPED_POINTS]
+        size = min(max(found.size, trees.sizes.policy), sizes[-1])
+
+        def value(spot: Floats) -> Floats:
+            moved = self._problem.on(self._market.changed_trees(spot=spot))
+            return self._price(moved, size, found.stage)
+
+        stds = np.full(len(trees.spot), trees.stds.max()) if trees.is_price else trees.stds
+        least = 1e-4 * (1.0 if trees.is_price else np.where(stds > 0, stds, 1 + np.abs(trees.spot)))
+        bumps = np.maximum(tuning.SPOT_BUMP * stds, least)
+        for _ in range(1 + tuning.SMALLER_BUMPS):  # the price may have a kink within the bump
+            near, far = (by_differences(value, trees.spot, n * bumps, trees.is_price) for n in (1, 2))
+            best = [a + (a - b) / 3 for a, b in zip(near, far, strict=True)]
+            if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(best[0]).max():
+                break
+            bumps = bumps / 4
+        delta, gamma = (Greek(a, np.abs(a - b)) for a, b in zip(best, far, strict=True))
+        return delta, gamma
+
+    def delta_and_gamma(self) -> tuple[Greek, Greek]:
+        """Return delta and gamma, each entry from the method that errs less."""
+        if self._trees.start_quality > tuning.WEAK_FACTOR:
+            return self._from_the_start()
+        bumped = self._by_revaluing()
+        if self._trees.start_quality == 0:
+            return bumped
+        delta, gamma = (
+            Greek(*np.where(own.error < other.error, own, other))
+            for own, other in zip(self._from_the_start(), bumped, strict=True)
+        )
+        return delta, gamma
+
+    def _by_shifting(self, unit: Shift, size: float) -> Greek:
+        """Return the derivative of the price along a shift of the quotes, with steps of ``size``."""
+
+        def shift(multiple: int) -> Shift:
+            return Shift(multiple * size * unit.vol, multiple * size * unit.rate)
+
+        multiples, weights = _CENTRAL if self._market.allows(shift(-2)) else _ONE_SIDED
+        problems = [self._problem.on(self._market.changed_trees(shift(n))) for n in multiples]
+
+        def derivatives(tree_size: int, stage: int) -> Floats:
+            return weights @ [self._price(each, tree_size, stage) for each in problems] / size
+
+        best = self._refined(lambda tree_size, stage: derivatives(tree_size, stage)[0])
+        truncation = np.abs(best.value - derivatives(*self._found[:2])[1])
+        return Greek(best.value, best.error + truncation)
+
+    def vega(self) -> Greek:
+        """Return the derivative by a parallel shift of each component's quoted volatilities."""
+        self._problem.check_unchanged()
+        vols = self._trees.stds / np.sqrt(self._trees.horizon)
+        sizes = np.where(vols > 0, tuning.VOL_BUMP * vols, 1e-4)
+        found = map(self._by_shifting, map(Shift, np.eye(len(vols))), sizes)
+        return Greek(*(np.stack(part, axis=1) for part in zip(*found, strict=True)))
+
+    def rho(self) -> Greek:
+        """Return the derivative by a parallel shift of the zero rates."""
+        self._problem.check_unchanged()
+        std = min(self._trees.stds.max(), 1.0) if self._trees.is_price else 0.1
+        size = max(tuning.RATE_BUMP * std, 1e-6) / self._trees.horizon
+        return self._by_shifting(Shift(rate=1.0), size)
+
+    def theta(self, delta: Greek, gamma: Greek) -> Greek:
+        """Return rate * value - drift . delta - trace(covariance gamma) / 2, all at time 0."""
+        (drift, cov), rate = self._trees.initial_motion(), self._trees.rate.values[0]
+        value = rate * self._found.value - delta.value @ drift - 0.5 * (gamma.value * cov).sum((1, 2))
+        error = abs(rate) * self._found.error + delta.error @ np.abs(drift)
+        return Greek(value, error + 0.5 * (gamma.error * np.abs(cov)).sum((1, 2)))

@@ -1,10 +1,12 @@
-"""The tuned numbers of early exercise, each with what it trades.
+"""The tuned numbers of backward induction, each with what it trades.
 
 They were set on seeded contracts other than those of ``tests/exercise_sweep.py``. More caution
 makes a false ``converged`` rarer, and costs larger grids.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 
 class Sizes(NamedTuple):
@@ -37,33 +39,61 @@ SIZES = {  # by the number of factors
     4: Sizes(_ladder(5, 7, 9, most=255), 11, 3, 2, 1.0, 63, 1 << 29, 23, 32),
     5: Sizes(_ladder(5, 7, 9, most=95), 11, 3, 2, 1.0, 31, 1 << 29, 15, 32),
 }
-LOCAL_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
-ROUGH_SIZES = LOCAL_SIZES._replace(power=1, safety=1.5)  # where the volatility jumps with the price
+DIFFUSION_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
+ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility jumps with the state
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
-MOST_DEVIATION = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid
+MESH_PLACES = 9  # for each point of a single axis, since all its cells are resolved
+MOST_STD = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid
 
+
+def adjusted(sizes: Sizes, may_jump: bool, is_aligned: bool) -> Sizes:
+    """Return the sizes for a contract whose value may jump, or for trees that cannot be rotated.
+
+    On such trees the errors of a kink along an axis do not cancel, and those of a jump are of the
+    order of the grid's spacing.
+    """
+    if is_aligned:
+        return sizes._replace(power=1 if may_jump else 2, safety=1.5 * sizes.safety)
+    return sizes
+
+
+# Grids. Distances are in standard deviations.
 STRETCH = 1.15  # the points are those of a normal law this much wider, as payoffs grow in the tails
-START_SHIFT = 0.02  # for the Greeks, in deviations of the first date: bias against rounding
-WEAK_FACTOR = 0.05  # of the strongest; below it, differences across the factor are mostly noise
-TAIL_PROBES = 1024
-TAIL_WIDTH = {1: 2.5, 2: 2.2, 3: 2.0, 4: 1.8, 5: 1.7}  # of their law, in deviations
-
-# Time. An American option is the limit of Bermudans with 4 * 2^stage dates. Their error goes as
-# 1 / dates, or as its root if the payoff has a jump or a concave kink where it is exercised.
-FIRST_AMERICAN_STAGE, FIRST_LOCAL_STAGE, LAST_STAGE = 3, 2, 10
-SLOW_RATIO = 1.62  # of successive differences: between the one's 2 and the other's sqrt(2)
-CORNER_REACH = 2.0  # deviations within which the payoff is searched; farther ones show in the ratio
-ROUNDED_CORNER = 8.0  # deviations of the first date, within which a corner spoils the Greeks
-DRIFT_SAFETY = 2.5  # times the last change of the extrapolated value: enough even for the root
-DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
-SLOWEST_RATIO = 1.25  # that a diffusion's differences are given; the error is then four of them
-ROUGH_SAFETY = 1.5  # where the volatility jumps with the price
+TAIL_PROBES = 1024  # beyond a grid; more see a narrower payoff there, and take longer
+TAIL_WIDTH = {1: 2.5, 2: 2.2, 3: 2.0, 4: 1.8, 5: 1.7}  # of the normal law that they come from
+MOST_TAIL_DATES = 8  # that are probed, for one factor, if the payments differ from date to date
+CORNER_REACH, CORNER_PROBES = 6.0, 3072  # on each line along which a payoff is searched for corners
 ROUNDING = 1e-13  # the least error, relative to the value
+
+# Stages.
+FIRST_AMERICAN_STAGE, FIRST_DIFFUSION_STAGE, LAST_STAGE = 3, 2, 10
+MOVEMENT_SAFETY = 2.5  # times the change in the last stage; enough even for errors of order 1/2
+SLOWEST_RATIO = 1.25  # allowed for a diffusion's successive differences; the error is then 4 of them
+ROUGH_SAFETY = 1.5  # for the error in time, if the volatility jumps with the state
+
+# The dates of an American option at stage 0. More of them are slower, and see more.
+FIRST_DATES = 4  # in a period as long as the option's life
+MOST_CHANGES, LEAST_CHANGE = 64, 1e-9  # the knots of curves that end a period, and their least size
+VARIANCE_RATIO = 2.5  # a local variance that has changed by this factor ends a period
+EARLY_PERIODS = 4.0 ** np.arange(1, 11)  # the ends of the first periods, in units of `drift_time`
+EARLY_DATES = 2  # the fewest in each of those periods
+# Successive differences of the Bermudans shrink by 2 if their error is O(1 / dates), and by sqrt(2)
+# if it is O(1 / sqrt(dates)). This threshold separates the two.
+SLOW_RATIO = 1.62
+NEAR_CORNER = 2.0  # a corner of the payoff this near means the slow series; farther ones show it
+DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
+
+# Greeks. A smaller bump has less bias, and magnifies the errors of the tree more.
+START_SHIFT = 0.02  # of the points around the spot, in standard deviations of the first step
+WEAK_FACTOR = 0.05  # of the strongest; below it, differences across a factor are mostly noise
+SPOT_BUMP = 0.04  # in standard deviations at the horizon, if the spots must then be moved
+SMALLER_BUMPS, ROUGH_DELTA = 4, 0.02  # it is quartered so often, while delta's relative error is more
+MOST_BUMPED_POINTS = 1 << 18  # of the trees from the moved spots
+VOL_BUMP = 0.02  # of the volatility
+RATE_BUMP = 0.01  # how far the shifted rate moves the forward, in standard deviations
+ROUNDED_CORNER = 8.0  # standard deviations of the first date, within which a corner spoils them
 
 # Policies.
 LEAD, MOST_FAR_LEAD = 0.5, 16.0  # of the tree for likely prices, and of a coarser one for the rest
 FAR_SIZES = {1: 511, 2: 255}  # of that second tree, for the numbers of factors that can afford it
 CORE_TAIL = 0.006  # the mass at each end of an axis where a decision gets a second look
-BUMP = 0.04  # of the spots, in deviations at the horizon, where the Greeks need a new valuation
-SMALLER_BUMPS, ROUGH_DELTA = 4, 0.02  # quarter it so often, while delta's relative error is above
-MOST_BUMPED_POINTS = 1 << 18

@@ -1,0 +1,168 @@
+"""Evaluate a contract between the points of a grid, to resolve its kinks and jumps.
+
+`_kernels/trees/subcells.py` has the formula, and defines subpoints and lines. With one axis every
+cell is resolved. With several, that would cost nine times as much as the grid, so only the cells
+are resolved in which the values on the grid show a kink or a jump. A jump is then also located
+between the two subpoints around it.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import Floats, Longs
+from .._kernels.trees.subcells import (
+    STOPPING_ROWS,
+    SUBPOINTS,
+    add_residuals,
+    stop_rows,
+    write_at_subpoints,
+    write_roughness,
+)
+from .._support.threads import slices
+from .axis import Axis
+from .chain import BLOCK
+from .jumps import jumps_in, narrowed
+
+# A value on one date. It takes rows of coordinates, and the continuation there or None. Like its
+# result, the continuation has a column for each row of coordinates.
+Value = Callable[[Floats, Floats | None], Floats]
+
+# A jump is located to within this share of the distance between two subpoints. On several axes the
+# kinks of the surface of jumps leave larger errors anyway.
+_ONE_AXIS_PRECISION, _PRODUCT_PRECISION = 2.0**-18, 1 / 8
+_MOST_PARTS = 64  # into which one call of the value cuts the interval around a jump
+_LEAST_ROUGHNESS = 0.01  # of a resolved cell, over the roughest's; less is slower and more exact
+
+
+class Mesh(NamedTuple):
+    """The places on an axis at which a value is sampled."""
+
+    places: Floats  # the points, and then the subpoints of each cell
+    subpoints: Floats  # those of each cell in a row
+    upper_edges: Floats  # of the part of its cell that each subpoint stands for, likewise
+    masses: Floats  # the integrals of the interpolants L_j
+    cells: Longs  # all of them
+
+
+@lru_cache(maxsize=16)
+def mesh_of(axis: Axis) -> Mesh:
+    """Return the mesh of an axis."""
+    x, gaps = axis.points[:, None], np.diff(axis.points)
+    parts = (np.arange(SUBPOINTS) + 0.5) / SUBPOINTS - 0.5
+    sides = np.where(parts < 0, np.append(0.0, gaps)[:, None], np.append(gaps, 0.0)[:, None])
+    subpoints = x + parts * sides
+    masses = np.full(len(x), np.inf)  # the outer cells hold tails or atoms, so they are left alone
+    masses[1:-1] = np.maximum(axis.dx_weights[1:-1], 0.25 * (gaps[1:] + gaps[:-1]))
+    upper_edges = subpoints + 0.5 / SUBPOINTS * sides
+    return Mesh(np.append(x, subpoints), subpoints, upper_edges, masses, np.arange(len(x)))
+
+
+def from_mesh(axis: Axis, sampled: Floats) -> Floats:
+    """Return the corrected values at an axis's points, from rows of values on its whole mesh."""
+    mesh, values = mesh_of(axis), sampled[:, : len(axis)].copy()
+    out = values.copy()
+    add_residuals(axis.table, mesh.masses, values, mesh.cells, sampled, out)
+    return out
+
+
+def stopped(axis: Axis, payoffs: Floats, later: Floats) -> Floats:
+    """Return the corrected max(payoffs, later), for payoffs that have no jump or concave kink."""
+    out, scratch = np.empty_like(later), np.empty((STOPPING_ROWS, axis.table.shape[1]))
+    stop_rows(axis.table, mesh_of(axis).masses, payoffs, later, scratch, out)
+    return out
+
+
+def on_one_axis(axis: Axis, value: Value, later: Floats | None) -> Floats:
+    """Return the corrected values at the points of a grid with one axis."""
+    mesh, held = mesh_of(axis), None
+    if later is not None:
+        held = np.empty((len(later), len(mesh.places)))
+        held[:, : len(axis)] = later
+        write_at_subpoints(axis.table, later, mesh.cells, held)
+    sampled = value(mesh.places[:, None], held)
+    out = from_mesh(axis, sampled)
+    _add_jumps([axis], value, later, mesh.cells, sampled, out)
+    return out
+
+
+def on_rough_cells(
+    axes: list[Axis], weights: list[Floats], value: Value, later: Floats | None, values: Floats
+) -> Floats:
+    """Return the values on a product of axes, corrected along the last axis where they are rough.
+
+    ``weights`` are the probabilities of each axis's points.
+    """
+    axis, mesh, scores = axes[-1], mesh_of(axes[-1]), np.zeros(values.shape[1])
+    line_weights = reduce(np.multiply.outer, weights[:-1]).ravel()
+    write_roughness(axis.table, values, line_weights, weights[-1], scores)
+    rough = np.flatnonzero(scores > _LEAST_ROUGHNESS * scores.max())
+    del scores
+    out, lines = values.copy(), rough // len(axis)
+    # Each block holds whole lines, so that no jump falls between two blocks.
+    starts = [part.start for part in slices(len(rough), BLOCK // SUBPOINTS)]
+    for cells in np.split(rough, np.unique(lines.searchsorted(lines[starts])))[1:]:
+        held = None
+        if later is not None:
+            held = np.empty((len(later), SUBPOINTS * len(cells)))
+            write_at_subpoints(axis.table, later, cells, held)
+        sampled = value(_on_lines(axes, cells, mesh.subpoints[cells % len(axis)]), held)
+        add_residuals(axis.table, mesh.masses, values, cells, sampled, out)
+        _add_jumps(axes, value, later, cells, sampled, out)
+    return out
+
+
+def _on_lines(axes: list[Axis], cells: Longs, places: Floats) -> Floats:
+    """Return the coordinates of places on the last axis, given a row for the line of each cell."""
+    out = np.empty((len(axes), *places.shape))
+    indices = np.unravel_index(cells, [len(axis) for axis in axes])
+    for row, axis, index in zip(out[:-1], axes, indices, strict=False):
+        row[:] = axis.points[index, None]
+    out[-1] = places
+    return out.reshape(len(axes), -1).T
+
+
+def _add_jumps(
+    axes: list[Axis], value: Value, later: Floats | None, cells: Longs, sampled: Floats, out: Floats
+) -> None:
+    """Correct ``out`` for the exact places of the jumps between the subpoints of some cells.
+
+    Each row of ``sampled`` ends with the values at those subpoints. On their own, these would put
+    each jump at the edge between the parts of the cell that two subpoints stand for.
+    """
+    axis, first = axes[-1], sampled.shape[1] - SUBPOINTS * len(cells)
+    rows, before = jumps_in(sampled, first)
+    if len(rows) == 0:
+        return
+    pairs = before[:, None] + np.arange(2)
+    which, parts = np.divmod(pairs - first, SUBPOINTS)
+    around = cells[which]
+    are_adjacent = around[:, 1] - around[:, 0] <= 1
+    if not are_adjacent.any():
+        return
+    rows, pairs, parts, around = (a[are_adjacent] for a in (rows, pairs, parts, around))
+    mesh, own = mesh_of(axis), around % len(axis)
+    line_starts = around[:, :1] - own[:, :1]
+
+    def value_at(places: Floats) -> Floats:
+        held = None
+        if later is not None:
+            indices, weights = axis.stencils(places.ravel())
+            indices += line_starts.repeat(places.shape[1], axis=0)
+            held = np.einsum("jik,ik->ji", later[:, indices], weights)
+        found = value(_on_lines(axes, around[:, 0], places), held)
+        return found.reshape(-1, *places.shape)[rows, np.arange(len(rows))]
+
+    # Searching for all jumps at once takes no more values than the subpoints did.
+    precision = _ONE_AXIS_PRECISION if len(axes) == 1 else _PRODUCT_PRECISION
+    count = int(max(min(sampled.shape[1] / len(rows), _MOST_PARTS, 1 / precision), 2))
+    rounds = math.ceil(-math.log(precision, count) - 1e-9)
+    ends, sides = mesh.subpoints[own, parts], sampled[rows[:, None], pairs]
+    places, sides = narrowed(value_at, ends, sides, count, rounds)
+    missed = (sides[:, 0] - sides[:, 1]) * (places - mesh.upper_edges[own[:, 0], parts[:, 0]])
+    indices, hats = axis.stencils(places, linear=True)
+    shares = missed[:, None] * hats / mesh.masses[indices]
+    np.add.at(out, (rows[:, None], line_starts + indices), shares)

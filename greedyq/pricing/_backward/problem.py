@@ -1,0 +1,155 @@
+"""`Problem`, a contract on a model's trees: its value on each tree, and its errors in time."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._kernels.jit import Floats
+from ..._support.progress import Reporter, silent
+from ..._trees.backward import Induction
+from ..._trees.chain import Chain
+from ..._trees.step_function import discount
+from . import tuning
+from .contracts import Contract
+from .models.model_trees import ModelTrees, TimeSteps
+
+
+class TreeValues(NamedTuple):
+    """What one tree gives. Each array has a row for each column of the price.
+
+    ``path[:, k]`` is the present value of what follows date k, averaged over the grid k, so that
+    ``path[:, 0]`` is the price. Two trees may agree on the price by chance, but not on the path.
+    """
+
+    path: Floats
+    start: Floats  # the values at and around the spot
+    chain: Chain
+
+
+class TimeLimit(NamedTuple):
+    """How the last stages give a price, with a row or an entry for each of its columns."""
+
+    weights: Floats  # of the last stages, which add up to 1
+    error: Floats
+    is_due: NDArray[np.bool_]  # whether it is certain that an American is exercised at once
+
+
+class Problem:
+    """A contract with given dates, on the trees of a model.
+
+    A tree has a *size*, which is the length of each axis, and a *stage*. Each stage halves the time
+    steps of a model whose steps are not exact. ``times`` are 0 and the dates.
+    """
+
+    def __init__(self, contract: Contract, trees: ModelTrees, times: Floats) -> None:
+        self.contract, self.trees, self._times = contract, trees, times
+        self.first_stage = 0 if trees.steps_are_exact else tuning.FIRST_DIFFUSION_STAGE
+        self.sizes = tuning.adjusted(trees.sizes, contract.may_jump, trees.is_aligned)
+        self.report: Reporter = silent  # hears how many dates are done, over all trees
+        self._found: dict[tuple[int, int], TreeValues] = {}
+
+    def on(self, trees: ModelTrees) -> Self:
+        """Return the same contract, with the same dates at every stage, on other trees."""
+        other = copy.copy(self)
+        other.trees, other._found = trees, {}
+        return other
+
+    def times(self, stage: int) -> Floats:
+        """Return 0 and the dates of the trees of a stage."""
+        return self._times
+
+    def _time_steps(self, stage: int) -> TimeSteps:
+        return TimeSteps(1 << stage, 1 << max(stage - 1, 0))
+
+    def values(self, size: int, stage: int) -> TreeValues:
+        """Go back through one tree, unless that has been done."""
+        if (size, stage) not in self._found:
+            trees, shown = self.trees, self.contract.shown
+            done = sum(found.path.shape[1] for found in self._found.values())
+            steps = self._time_steps(stage)
+            chain = trees.chain(self.times(stage), size, steps, report=lambda _: self.report(done))
+            induction = Induction(chain, self.contract, trees.rate, resolves=True)
+            path, start = induction.run(lambda dates: self.report(done + dates))
+            path[:, 0] = trees.at_spot(start)
+            self._found[size, stage] = TreeValues(path[shown], start[shown], chain)
+        return self._found[size, stage]
+
+    def check_unchanged(self) -> None:
+        """Refuse to go on if the smallest tree no longer gives what it gave."""
+        tree = min(self._found)
+        before, now = self._found[tree].path, self.on(self.trees).values(*tree).path
+        if not np.allclose(now, before, 1e-6, 1e-6 * np.abs(before).max()):
+            raise ValueError(
+                "the contract or the model has changed since the result was computed; if it is a "
+                "lambda in a loop, bind the loop's variable as a default argument"
+            )
+
+    def stages(self, size: int, stage: int, count: int) -> list[TreeValues]:
+        """Return the values on the trees of the last ``count`` stages, the earliest first."""
+        return [self.values(size, each) for each in range(stage + 1 - count, stage + 1)]
+
+    def _paths(self, size: int, stage: int, count: int) -> list[Floats]:
+        """Return the paths of the last stages, on the dates of the earliest of them."""
+        found = self.stages(size, stage, count)
+        shared = found[0].chain.times[:-1]
+        return [each.path[:, each.chain.times.searchsorted(shared)] for each in found]
+
+    def path(self, size: int, stage: int, weights: Floats) -> Floats:
+        """Return the weighted sum of the paths of the last stages."""
+        if weights.shape[1] == 1:
+            return self.values(size, stage).path
+        return np.einsum("js,sjk->jk", weights, self._paths(size, stage, weights.shape[1]))
+
+    def limit_in_time(self, size: int, stage: int) -> TimeLimit:
+        """Return how the stages so far give the price, and the error that they leave."""
+        columns = len(self.values(size, stage).path)
+        error = np.zeros(columns) if self.trees.steps_are_exact else self._step_error(size, stage)
+        return TimeLimit(np.ones((columns, 1)), error, np.zeros(columns, bool))
+
+    def _step_error(self, size: int, stage: int) -> Floats:
+        """Return the error that a diffusion's time steps leave.
+
+        They are of order 2, but of order 1 beside an end of the support, and 1/2 across a jump of
+        the volatility. Without a jump order 1 is assumed, or less if the prices show less.
+        """
+        *coarse, finest = self._paths(size, stage, 3)
+        far, near = (np.abs(path - finest).max(axis=1) for path in coarse)
+        if self.trees.is_rough:
+            return tuning.ROUGH_SAFETY * np.maximum(near / (2**0.5 - 1), far)
+        earlier, later = np.diff([path[:, 0] for path in (*coarse, finest)], axis=0)
+        ratio = np.divide(earlier, later, out=np.full(len(later), 2.0), where=earlier * later > 0)
+        return np.maximum(near / (ratio.clip(tuning.SLOWEST_RATIO, 2) - 1), far / 6)
+
+    def missed_in_time(self, stage: int, value: Floats) -> Floats | float:
+        """Return what the contract may earn at times that no stage has had."""
+        return 0.0
+
+    def missed_in_space(self, chain: Chain) -> Floats:
+        """Return what the grids miss of the contract's payments beyond their reach.
+
+        Nothing else would notice a payment that is 0, or a parabola, on every grid so far. The last
+        date has the most beyond its grid, unless the drift outruns the noise, or the payments
+        differ from date to date.
+        """
+        trees, last, errors = self.trees, len(chain.times) - 1, []
+        is_swept = trees.most_carry * trees.horizon > trees.least_std
+        dates = set(chain.times.searchsorted(trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)))
+        if not self.contract.is_timeless and trees.count == 1:
+            dates |= set(range(last, 0, -math.ceil(last / tuning.MOST_TAIL_DATES)))
+        for k in sorted(dates):
+            z, weights = trees.tail(chain, k)
+            if len(z):
+                paid = self.contract(chain.times[k], chain.place(k, z), None)
+                missed = (paid - self.interpolated_payments(chain, k, z))[self.contract.shown]
+                errors.append(np.abs(missed @ weights) * discount(trees.rate, chain.times[k]))
+        return (1 + is_swept) * sum(errors, np.zeros(1))
+
+    def interpolated_payments(self, chain: Chain, k: int, z: Floats) -> Floats:
+        """Return the value with no continuation, as the grid k sees it at rows of coordinates."""
+        on_grid = Induction(chain, self.contract, self.trees.rate, resolves=False).values(k, None)
+        return chain.interpolate(k, on_grid, z).T

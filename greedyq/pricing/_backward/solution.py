@@ -1,0 +1,144 @@
+"""A problem's price once it is refined, and its Greeks, each computed when it is first needed."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._kernels.jit import Floats
+from ..._support.checks import positive_integer, real_number
+from ..._support.locks import cached_property
+from ..._support.progress import progress_bar, silent
+from . import tuning
+from .american_problem import AmericanProblem
+from .models.market import Market
+from .problem import Problem
+from .refinement import Refinement
+from .sensitivities import Greek, Sensitivities, of_payoff
+
+
+class Accuracy(NamedTuple):
+    """The arguments of a pricing function that control its refinement."""
+
+    atol: float
+    rtol: float
+    max_points: int | None
+    progress: bool
+
+    @classmethod
+    def checked(cls, atol: Any, rtol: Any, max_points: Any, progress: Any) -> Self:
+        """Check what the user passed."""
+        most = None if max_points is None else positive_integer(max_points, "max_points")
+        return cls(real_number(atol, "atol", 0), real_number(rtol, "rtol", 0), most, bool(progress))
+
+
+class Solution:
+    """The price of a contract with given dates. Arrays have a first axis for its columns."""
+
+    def __init__(self, market: Market, problem: Problem, accuracy: Accuracy) -> None:
+        refinement = Refinement(problem, accuracy.max_points)
+        with progress_bar(accuracy.progress, 0, None, "date") as problem.report:
+            self.found, self.converged = refinement.run(accuracy.atol, accuracy.rtol)
+        problem.report = silent
+        self.problem, self._held = problem, Sensitivities(market, refinement, self.found)
+        self.value, self.error = self.found.value, self.found.error
+        self.points = int(self.found.size**problem.trees.count)
+        self.is_scalar, self.has_columns = problem.trees.is_scalar, problem.contract.has_columns
+
+    @cached_property
+    def delta_and_gamma(self) -> tuple[Greek, Greek]:
+        return self._held.delta_and_gamma()
+
+    @cached_property
+    def vega(self) -> Greek:
+        return self._held.vega()
+
+    @cached_property
+    def rho(self) -> Greek:
+        return self._held.rho()
+
+    @cached_property
+    def theta(self) -> Greek:
+        return self._held.theta(*self.delta_and_gamma)
+
+
+class AmericanSolution(Solution):
+    """The price of an American option, which may be worth exercising at once."""
+
+    problem: AmericanProblem
+
+    def __init__(self, market: Market, problem: AmericanProblem, accuracy: Accuracy) -> None:
+        super().__init__(market, problem, accuracy)
+        found, now = self.found, problem.now
+        finest = problem.values(found.size, found.stage).path[:, 0]
+        self.is_exercised = found.is_due | (finest < now) & (found.value <= now + found.error)
+        self.is_exercised &= (now != 0) | (problem.payoff.lowest < 0)
+        self.value = np.where(self.is_exercised, now, np.maximum(found.value, now))
+
+    @property
+    def _is_certainly_exercised(self) -> Any:
+        return self.found.is_due & self.is_exercised
+
+    def _chosen(self, now: Greek, held: Greek) -> Greek:
+        """Return, for each column, the Greek of exercising at once or that of holding on."""
+        # A spot this near the boundary may be on its other side, and gamma jumps there.
+        near = Greek(now.value, now.error + 3 * np.abs(held.value - now.value) + held.error)
+        cases = [self._is_certainly_exercised, self.is_exercised, ~self.is_exercised]
+        triples = zip(now, near, held, strict=True)
+        return Greek(*(np.select(cases, [part.T for part in triple]).T for triple in triples))
+
+    @cached_property
+    def _of_holding(self) -> tuple[Greek, Greek]:
+        """Delta and gamma, with errors that allow for a corner of the payoff near the spot.
+
+        The Bermudans round off a corner that is within reach of their first dates.
+        """
+        problem = self.problem
+        first_date = problem.times(self.found.stage)[1] / problem.trees.horizon
+        is_near = problem.corners < tuning.ROUNDED_CORNER * np.sqrt(first_date) * problem.trees.stds.max()
+        delta, gamma = (
+            Greek(value, error + (is_near * np.abs(value).T).T)
+            for value, error in self._held.delta_and_gamma()
+        )
+        return delta, gamma
+
+    @cached_property
+    def delta_and_gamma(self) -> tuple[Greek, Greek]:
+        if not self.is_exercised.any():
+            return self._of_holding
+        self.problem.payoff.check_unchanged()
+        now = of_payoff(self.problem.payoff, self.problem.trees.spot)
+        if self._is_certainly_exercised.all():
+            return now
+        delta, gamma = map(self._chosen, now, self._of_holding)
+        return delta, gamma
+
+    def _zero_if_exercised(self, compute: Any, *shape: int) -> Greek:
+        zeros = np.zeros((len(self.value), *shape))
+        if self._is_certainly_exercised.all():
+            return Greek(zeros, zeros)
+        return self._chosen(Greek(zeros, zeros), compute())
+
+    @cached_property
+    def vega(self) -> Greek:
+        return self._zero_if_exercised(self._held.vega, len(self.problem.trees.spot))
+
+    @cached_property
+    def rho(self) -> Greek:
+        return self._zero_if_exercised(self._held.rho)
+
+    @cached_property
+    def theta(self) -> Greek:
+        return self._zero_if_exercised(lambda: self._held.theta(*self._of_holding))
+
+
+class Expired:
+    """The price of an option whose maturity is 0, with the attributes of a `Solution`."""
+
+    converged, points = True, 1
+
+    def __init__(self, payoff: Any, spot: Floats, is_scalar: bool) -> None:
+        self.value = payoff(0.0, spot[None].copy())[:, 0]
+        self.is_scalar, self.has_columns = is_scalar, bool(payoff.tail)
+        self.error, zeros = np.zeros(len(self.value)), np.zeros((len(self.value), len(spot)))
+        self.delta_and_gamma, self.vega = of_payoff(payoff, spot), Greek(zeros, zeros)
+        self.rho = self.theta = Greek(self.error, self.error)
