@@ -1,198 +1,194 @@
-"""Check ``converged`` on seeded contracts with independent prices.
+"""Check ``converged``, ``error`` and the Greeks on seeded contracts with independent prices.
 
-Usage: python tests/exercise_sweep.py [COUNT [SEED]]
+    python tests/exercise_sweep.py                     runs every case
+    python tests/exercise_sweep.py dividends swings    runs two families
+    python tests/exercise_sweep.py 412                 runs one case, and shows all of its figures
+    python tests/exercise_sweep.py --part 1/2          runs every other case, and 2/2 the rest
+    python tests/exercise_sweep.py --store [FAMILY]    computes the stored references again
 
-Geometric baskets and exchange options reduce exactly to one asset. Bermudans on one asset are
-priced by `naive_trees`, Americans by QuantLib, and CEV calls by their closed form.
+The cases are in exercise_families/. The references of seed 0 are read from a file, and those of
+other seeds are computed as the sweep goes. A result counts as wrong only if it misses by more than
+its allowance plus the reference's own accuracy.
 """
 
+import argparse
+import json
 import sys
 import time
+import traceback
+import warnings
 from collections import Counter, defaultdict
-from functools import partial
-from typing import Any, NamedTuple
+from pathlib import Path
 
-import naive_trees as naive
 import numpy as np
-import QuantLib as ql
+from exercise_families import FAMILIES, PLACES, draw
+from exercise_families.flat import KINDS
+from exercise_peers import one_asset, quantlib_process
+from naive_markets import Estimate
 
-from greedyq import pricing
+import greedyq as gq
 
+__all__ = ["FAMILIES", "KINDS", "draw", "one_asset", "quantlib_process", "stored"]
 
-class Case(NamedTuple):
-    """A contract, the tolerance to price it to, and a way to price it independently."""
-
-    kind: str
-    payoff: Any
-    model: Any
-    when: Any  # the dates, or an American's maturity
-    atol: float
-    reference: Any  # a function without arguments that returns the independent price
-
-    def run(self):
-        method = pricing.bermudan if np.ndim(self.when) else pricing.american
-        return method(self.payoff, self.model, self.when, atol=self.atol)
+PATH = Path(__file__).parent / "data" / "exercise_sweep.jsonl"
+GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+EVERY_GREEK = 11  # one case in so many has a vega, a rho and a theta; no family's cycle divides it
+MOST_FALSE, MOST_GIVEN_UP, MOST_GREEKS_BEYOND = 0.001, 0.02, 0.01
 
 
-def quantlib_process(spot, vol, rate, dividend):
-    """Return today's date and QuantLib's Black-Scholes process. Its year has 360 days."""
-    today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
-    curves = [
-        ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual360()))
-        for r in (dividend, rate)
-    ]
-    vols = ql.BlackConstantVol(today, ql.NullCalendar(), vol, ql.Actual360())
-    quote = ql.QuoteHandle(ql.SimpleQuote(spot))
-    return today, ql.BlackScholesMertonProcess(quote, *curves, ql.BlackVolTermStructureHandle(vols))
+def computed(index, seed=0):
+    """Return the reference of a case, computed now."""
+    return draw(index, seed).reference(every_greek=index % EVERY_GREEK == 0)
 
 
-def one_asset(sign, strike, spot, vol, rate, dividend, when):
-    """Return an independent price of max(sign * (S - strike), 0) with early exercise.
-
-    `when` holds the dates of a Bermudan, or is the maturity of an American. A call is priced as
-    a put, whose payoff is bounded, by swapping spot with strike and rate with dividend.
-    """
-    if sign > 0:
-        return one_asset(-1, spot, strike, vol, dividend, rate, when)
-    payoff = lambda s: np.maximum(strike - s, 0)  # noqa: E731
-    if np.ndim(when):
-        return naive.bermudan(
-            payoff, spot, vol, rate, dividend, when, 2 ** (15 if vol > 0.01 else 19)
-        )
-    if max(rate, dividend) < 0:  # there may be two boundaries, which QuantLib's engine refuses
-        dates = [when * np.linspace(0, 1, n + 1)[1:] for n in (256, 512, 1024)]
-        prices = [naive.bermudan(payoff, spot, vol, rate, dividend, d) for d in dates]
-        coarse, fine = 2 * np.array(prices[1:]) - prices[:-1]
-        return max(fine + (fine - coarse) / (2**1.5 - 1), payoff(spot))
-    today, process = quantlib_process(spot, vol * when**0.5, rate * when, dividend * when)
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.AmericanExercise(today, today + 360)
-    )
-    option.setPricingEngine(
-        ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.highPrecisionScheme())
-    )
-    return option.NPV()
+def stored():
+    """Return the stored references by index. A line holds an index, then [values, accuracies]."""
+    lines = map(json.loads, PATH.read_text().splitlines()) if PATH.exists() else []
+    return {
+        index: {name: Estimate(*map(np.array, pair)) for name, pair in reference.items()}
+        for index, reference in lines
+    }
 
 
-def correlation(rng, dim):
-    """Return a random correlation matrix. One in three is singular or nearly so."""
-    rows = rng.normal(size=(dim, dim + 1))
-    if rng.random() < 1 / 3:
-        rows = rng.choice([0, 0.003, 0.03, 0.1]) * rows + np.outer(
-            rng.choice([-1, 1], dim), rows[0]
-        )
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows @ rows.T
+def _rounded(numbers, digits):
+    """Return a number or an array as nested lists, with so many significant digits."""
+    return np.vectorize(lambda x: float(f"{x:.{digits}g}"))(numbers).tolist()
 
 
-def schedule(rng, maturity, most):
-    """Return up to `most` exercise dates, evenly or unevenly spaced, that end at the maturity."""
-    count = int(rng.choice([n for n in (1, 2, 4, 9, 12, 24, 52, 250) if n <= most]))
-    gaps = np.ones(count) if rng.random() < 0.6 else rng.exponential(size=count) ** 1.5 + 0.02
-    return maturity * np.cumsum(gaps) / gaps.sum()
+def store(indices):
+    """Compute the references of these cases, and write them to the file among the others."""
+    references = {index: entry for index, entry in stored().items() if index < len(PLACES)}
+    for index in indices:
+        began = time.perf_counter()
+        references[index] = computed(index)
+        share = np.max(references[index]["value"].accuracy) / draw(index).atol
+        print(f"{label(index)}: good to {share:.1e} atol, {time.perf_counter() - began:.2f} s")
+    with PATH.open("w") as file:
+        for index, reference in sorted(references.items()):
+            entry = {name: [_rounded(v, 11), _rounded(a, 2)] for name, (v, a) in reference.items()}
+            print(json.dumps([index, entry], separators=(",", ":")), file=file)
 
 
-KINDS = (
-    "vanilla", "vanilla", "exotic", "american", "american", "exchange", "exchange",
-    "geometric 2", "geometric 3", "geometric 4", "geometric 5", "american 2", "local",
-)  # fmt: skip
+def label(index, seed=0):
+    """Return the index, the family and the kind of a case, for the start of a line."""
+    return f"{index} {PLACES[index][0].name} ({draw(index, seed).kind})"
 
 
-def draw(index, seed=0):
-    """Return the seeded contract number `index`. The kinds take turns."""
-    rng, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
-    dim = 2 if kind == "exchange" else int(kind[-1]) if kind[-1].isdigit() else 1
-    maturity, rate = np.exp(rng.uniform(np.log(0.1), np.log(5))), rng.uniform(-0.03, 0.1)
-    spot, vol = rng.uniform(80, 120, dim), rng.uniform(0.08, 0.6, dim)
-    dividend, corr = rng.uniform(-0.02, 0.1, dim) * (rng.random() < 0.8), correlation(rng, dim)
-    sign, moneyness = int(rng.choice([-1, 1])), rng.normal(0, 0.8)
-    when = (
-        maturity if "american" in kind else schedule(rng, maturity, [250, 52, 24, 12, 9][dim - 1])
-    )
-    finest = [-5, -3.5, -3, -2.3, -2][dim - 1] + ("american" in kind or kind == "local") * 0.8
-    atol = 10 ** rng.uniform(finest, min(finest + 2.5, -1))
-    if dim == 1:
-        market = spot[0], vol[0], rate, dividend[0]
-        model, strike = (
-            pricing.BlackScholes(*market),
-            spot[0] * np.exp(moneyness * vol[0] * maturity**0.5),
-        )
-    else:
-        model = pricing.BlackScholes(spot, vol, rate, dividend, corr)
-    cov = corr * np.outer(vol, vol)
+def compared(result, name, estimate):
+    """Return a result's figure, its error, its miss and the reference's accuracy, as vectors."""
+    found = np.ravel(getattr(result, name))
+    error = np.ravel(getattr(result, "error" if name == "value" else f"{name}_error"))
+    truth, accuracy = np.ravel(estimate.value), np.ravel(estimate.accuracy)
+    return found, np.broadcast_to(error, found.shape), np.abs(found - truth), accuracy
 
-    if kind in ("vanilla", "american"):
-        payoff = (pricing.Call if sign > 0 else pricing.Put)(strike)
-        reference = partial(one_asset, sign, strike, *market, when)
-    elif kind == "exotic":
-        width = strike * rng.uniform(0.03, 0.3)
-        payoff = [
-            lambda s: 10.0 * (sign * (s - strike) > 0),
-            lambda s: np.maximum(width - np.abs(s - strike), 0),
-            lambda s: np.abs(s - strike),
-            lambda s: np.clip(sign * (s - strike), 0, width),
-        ][rng.integers(4)]
-        reference = partial(naive.bermudan, payoff, *market, when, 2**17, strike)
-    elif kind == "exchange":  # in units of the second asset, whose yield is then the rate
-        payoff, spread = (
-            pricing.Spread(0.0),
-            np.sqrt(max(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1], 1e-12)),
-        )
-        reference = partial(one_asset, 1, spot[1], spot[0], spread, dividend[1], dividend[0], when)
-    elif kind == "local":
-        power = rng.choice([0.25, 0.5, 0.75])
-        scale, when = vol[0] * spot[0] ** (1 - power), when[:: -(-len(when) // 12)]
-        local = lambda t, s: scale * s ** (power - 1)  # noqa: E731
-        model = pricing.LocalVol(spot[0], local, rate, dividend[0])
-        if len(when) < 3:
-            payoff, when = pricing.Call(strike), when[-1:]
-            reference = partial(
-                naive.cev_call, spot[0], strike, scale, power, rate, dividend[0], when[0]
-            )
+
+def check(case, reference, counts, seconds):
+    """Run a case, and add to the counts and times. Yield (is bad, words) for each figure."""
+    began = time.perf_counter()
+    result = case.run()
+    seconds.append(time.perf_counter() - began)
+    counts["converged"] += bool(np.all(result.converged))
+    if not np.all(result.converged):
+        yield True, "gave up"
+    for name, estimate in reference.items():
+        found, error, miss, accuracy = compared(result, name, estimate)
+        is_beyond = not np.all(miss <= error + accuracy)
+        counts.update({name: 1, f"{name} beyond": int(is_beyond)})
+        i = np.argmax((miss - accuracy) / (error + 1e-300))
+        words = f"{name} {found[i]:.8g} off by {miss[i]:.1e}, error {error[i]:.1e}"
+        words += f", reference to {accuracy[i]:.0e}"
+        if name != "value":
+            yield is_beyond, words
+        elif np.all(result.converged) and not np.all(miss <= case.atol + accuracy):
+            counts["false"] += 1
+            yield True, f"FALSELY CONVERGED: {words}"
         else:
-            payoff = pricing.Put(strike)
-            top = strike * np.ceil(spot[0] / strike * (1 + 6 * vol[0] * maturity**0.5) ** 1.4)
-            size = round(top / strike) * int(12000 * strike / top)  # the strike is on the mesh
-            reference = partial(
-                naive.local_vol, payoff, spot[0], local, rate, dividend[0], when, top, size, 1000
-            )
-    else:
-        shares = rng.dirichlet(np.full(dim, 3.0)) if rng.random() < 0.5 else np.full(dim, 1 / dim)
-        level, variance = np.exp(shares @ np.log(spot)), max(shares @ cov @ shares, 1e-12)
-        strike = level * np.exp(moneyness * np.sqrt(variance * maturity))
-        payoff = lambda s: np.maximum(sign * (np.exp(np.log(s) @ shares) - strike), 0)  # noqa: E731
-        carried = shares @ (dividend + vol**2 / 2) - variance / 2
-        reference = partial(one_asset, sign, strike, level, np.sqrt(variance), rate, carried, when)
-    return Case(kind, payoff, model, when, atol, reference)
+            yield is_beyond or not np.all(result.converged), words
 
 
-def main(count=390, seed=0):
+def run(index, seed, reference, is_verbose):
+    """Run a case and print what is wrong with it. Return its counts, and its time in a list."""
+    case, counts, seconds, notes = draw(index, seed), Counter(cases=1), [], []
+    counts["weak"] = int(np.max(reference["value"].accuracy) > case.atol / 10)
+    try:
+        for is_bad, words in check(case, reference, counts, seconds):
+            notes += [words] * (is_bad or is_verbose)
+    except Exception as error:
+        counts["raised"] += 1
+        notes.append(traceback.format_exc() if is_verbose else f"raised {error!r}")
+    if notes:
+        head = f"{label(index, seed)}, atol {case.atol:.1e}:"
+        print(head, ("\n  " if is_verbose else "; ").join(notes), flush=True)
+    if is_verbose:
+        print(f"  {case.function} in {case.market}\n  when: {case.when}")
+    return counts, seconds
+
+
+def report(tally, seconds):
+    """Print a row for each family. Under a Greek are the cases beyond its error, and all cases."""
+    columns = "cases", "converged", "false", "value beyond", "raised"
+    heads = [f"{head:>{len(head) + 2}}" for head in columns] + [f"{g:>9}" for g in GREEKS]
+    print(f"{'family':15}{''.join(heads)}   median    worst")
+    for name in sorted(tally, key=lambda name: name == "all"):
+        counts, times = tally[name], np.array(seconds[name] or [np.nan]) * 1e3
+        cells = [f"{counts[head]:{len(head) + 2}}" for head in columns]
+        cells += [f"{counts[g + ' beyond']}/{counts[g]}".rjust(9) for g in GREEKS]
+        print(f"{name:15}{''.join(cells)}{np.median(times):6.0f} ms{times.max():6.0f} ms")
+    if tally["all"]["weak"]:
+        print(f"{tally['all']['weak']} references are not good to a tenth of their atol.")
+
+
+def fails(counts):
+    """Return whether the counts break a limit. A case that raises an exception always does."""
+    beyond, checked = (sum(counts[greek + end] for greek in GREEKS) for end in (" beyond", ""))
+    return (
+        counts["raised"] > 0
+        or counts["false"] > MOST_FALSE * counts["cases"]
+        or counts["cases"] - counts["converged"] > MOST_GIVEN_UP * counts["cases"]
+        or beyond > MOST_GREEKS_BEYOND * checked
+    )
+
+
+def parse(arguments):
+    """Return the options of a command line, and the indices that it selects."""
+    names = [family.name for family in FAMILIES]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", help=f"indices, or any of {', '.join(names)}")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--part", default="1/1", help="K/N takes every Nth case, from the Kth")
+    parser.add_argument("--values", action="store_true", help="leave the Greeks unread")
+    parser.add_argument("--store", action="store_true", help="store references, and run nothing")
+    options = parser.parse_args(arguments)
+    if unknown := set(options.cases) - {*names, *map(str, range(len(PLACES)))}:
+        parser.error(f"no family or index is called {', '.join(sorted(unknown))}")
+    if options.store and options.seed:
+        parser.error("only the references of seed 0 are stored")
+    wanted, (part, parts) = set(options.cases or names), map(int, options.part.split("/"))
+    if not 1 <= part <= parts:
+        parser.error("--part K/N needs K from 1 to N")
+    indices = [i for i, (family, _) in enumerate(PLACES) if {family.name, str(i)} & wanted]
+    return options, indices[part - 1 :: parts]
+
+
+def main(arguments):
+    options, indices = parse(arguments)
+    if options.store:
+        return store(indices)
+    warnings.simplefilter("ignore", gq.AccuracyWarning)  # giving up is counted instead
+    references = {} if options.seed else stored()
     tally, seconds = defaultdict(Counter), defaultdict(list)
-    for index in range(count):
-        case, began = draw(index, seed), time.perf_counter()
-        result = case.run()
-        seconds[case.kind].append(time.perf_counter() - began)
-        miss = abs(result.value - case.reference())
-        is_wrong = result.converged and miss > case.atol
-        for key in (case.kind, "all"):
-            tally[key].update(
-                cases=1,
-                converged=result.converged,
-                wrong=is_wrong,
-                beyond=miss > result.error + 1e-6,
-            )
-        if is_wrong or not result.converged:
-            print(
-                f"{index} {case.kind}: atol {case.atol:.1e}, error {result.error:.1e}, "
-                f"off by {miss:.1e}"
-            )
-    print("kind          cases  converged  of those wrong  beyond their error  median time")
-    for kind, counts in sorted(tally.items()):
-        times = seconds.get(kind) or np.concatenate(list(seconds.values()))
-        figures = "{cases:5}{converged:11}{wrong:16}{beyond:20}".format(**counts)
-        print(f"{kind:14}{figures}{np.median(times) * 1e3:10.0f} ms")
-    return int(tally["all"]["wrong"] > 0.01 * tally["all"]["converged"])
+    for index in indices:
+        reference = references.get(index) or computed(index, options.seed)
+        reference = {"value": reference["value"]} if options.values else reference
+        counts, times = run(index, options.seed, reference, str(index) in options.cases)
+        for name in (PLACES[index][0].name, "all"):
+            tally[name].update(counts)
+            seconds[name] += times
+    report(tally, seconds)
+    return int(fails(tally["all"]))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(sys.argv[1:]))

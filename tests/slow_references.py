@@ -65,9 +65,9 @@ def exercise_cases():
 
 
 def early_exercise():
-    """For exercise_cases(): naive_trees.bermudan, or QuantLib's QdFpAmericanEngine."""
+    """For exercise_cases(): naive_differences.option, or naive_quadrature.bermudan."""
     for case in exercise_cases():
-        yield case.reference()
+        yield float(case.reference()["value"].value)
 
 
 SOURCES = {compute.__name__: compute for compute in (random_baskets, hard_baskets, early_exercise)}
