@@ -3,7 +3,8 @@
 The factor is the logarithm of a Black-Scholes price, or an Ornstein-Uhlenbeck process. Each date
 has Gauss-Legendre panels of its own, with an edge at every level where the value jumps or has a
 kink. If all such levels are given, the error falls geometrically as the panels are halved. A kink
-that moves, such as a boundary of exercise, leaves an error of second order.
+that moves leaves an error of second order, except that a Bermudan's boundaries of exercise are
+found on each date and become edges too.
 """
 
 from itertools import pairwise
@@ -51,7 +52,13 @@ def _transition(market, early, late):
     return decay, market.mean * (1 - decay), market.vol * np.sqrt((1 - decay**2) / 2 / market.speed)
 
 
-def _solve(step, market, dates, levels, columns, fineness):
+def _crossings(points, gains):
+    """Return where `gains` changes sign, by linear interpolation between the points."""
+    i = np.flatnonzero(np.diff(gains > 0))
+    return points[i] + (points[i + 1] - points[i]) * gains[i] / (gains[i] - gains[i + 1])
+
+
+def _solve(step, market, dates, levels, columns, payoff, fineness):
     """Return the value and the Greeks, on panels of 3 / `fineness` standard deviations."""
     is_price = isinstance(market, Market)
     cash = {t: amount for t, amount in getattr(market, "cash", ()) if t <= dates[-1]}
@@ -66,13 +73,17 @@ def _solve(step, market, dates, levels, columns, fineness):
         if paid:
             low = np.log(max(np.exp(low) - 2 * paid, 1e-3 * np.exp(low)))
         amount, width = cash.get(t, 0), 3 * min(move[2] for move in moves[k : k + 2]) / fineness
-        points, masses = _panels(low, high, factor(np.add(levels, amount)), width)
-        states = np.maximum(state(points) - amount, 1e-300) if amount else state(points)
-        later = np.zeros((len(points), columns or 1))
-        if values is not None:
-            decay, drift, std = moves[k + 1]
-            later = _expectations(decay * factor(states) + drift, std, nodes, weights, values)
-            later *= np.exp(integral(market.rate, t) - integral(market.rate, times[k + 2]))
+        edges = factor(np.add(levels, amount))
+        for is_final in (False, True)[payoff is None :]:  # a first pass finds the boundaries
+            points, masses = _panels(low, high, edges, width)
+            states = np.maximum(state(points) - amount, 1e-300) if amount else state(points)
+            later = np.zeros((len(points), columns or 1))
+            if values is not None:
+                decay, drift, std = moves[k + 1]
+                later = _expectations(decay * factor(states) + drift, std, nodes, weights, values)
+                later *= np.exp(integral(market.rate, t) - integral(market.rate, times[k + 2]))
+            if not is_final:
+                edges = np.append(edges, _crossings(points, payoff(states) - later[:, 0]))
         if t in dates:
             later = step(t, states, later if columns else later[:, 0])
         nodes, weights, values = points, masses, np.array(later, float).reshape(len(points), -1)
@@ -88,26 +99,26 @@ def _solve(step, market, dates, levels, columns, fineness):
     return {"value": value, "delta": delta, "gamma": gamma, "theta": theta}
 
 
-def rollback(step, market, dates, levels=(), columns=None, accuracy=1e-6, most_levels=7):
+def rollback(step, market, dates, levels=(), columns=None, accuracy=1e-6, payoff=None):
     """Return the reference of the contract whose value on a date is `step(t, states, later)`.
 
     `later` is the discounted expectation of the next date's value, and is zero on the last date.
     `market` is a `Market` or a scalar `Reverting`. Its cash dividends must be too small to take
     the price near 0. The panels are halved until the value reaches `accuracy`, or has been
-    computed `most_levels` times.
+    computed seven times. A Bermudan gives its `payoff`, to have its boundaries found.
     """
     history = []
-    for level in range(most_levels):
-        history.append(_solve(step, market, dates, levels, columns, 2.0 ** (level - 0.5)))
+    for level in range(7):
+        history.append(_solve(step, market, dates, levels, columns, payoff, 2.0 ** (level - 0.5)))
         if level >= 2 and np.max(settled(history)["value"].accuracy) <= accuracy:
             break
     return settled(history)
 
 
-def bermudan(payoff, market, dates, levels=(), accuracy=1e-6, most_levels=7):
+def bermudan(payoff, market, dates, levels=(), accuracy=1e-6):
     """Return the reference of a Bermudan whose payoff is never negative."""
     step = lambda t, states, later: np.maximum(payoff(states), later)  # noqa: E731
-    return rollback(step, market, dates, levels, None, accuracy, most_levels)
+    return rollback(step, market, dates, levels, None, accuracy, payoff)
 
 
 def swing(payoff, market, dates, rights, levels=(), accuracy=1e-5):

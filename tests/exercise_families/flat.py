@@ -25,8 +25,7 @@ def _exotic(rng, sign, strike, market, dates, atol):
     levels = strike - width, strike, strike + width
 
     def solve(market):
-        most_levels = 7 if len(dates) > 52 else 8 if len(dates) > 12 else 9
-        return quadrature.bermudan(payoff, market, dates, levels, atol / 20, most_levels)
+        return quadrature.bermudan(payoff, market, dates, levels, min(atol / 30, 1e-5))
 
     return Case("exotic", "bermudan", payoff, market, dates, atol, solve)
 
