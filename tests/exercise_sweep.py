@@ -79,6 +79,8 @@ def compared(result, name, estimate):
     found = np.ravel(getattr(result, name))
     error = np.ravel(getattr(result, "error" if name == "value" else f"{name}_error"))
     truth, accuracy = np.ravel(estimate.value), np.ravel(estimate.accuracy)
+    if found.size == 1:  # of a contract with several columns, the first is the one that is held
+        truth, accuracy = truth[:1], accuracy[:1]
     return found, np.broadcast_to(error, found.shape), np.abs(found - truth), accuracy
 
 

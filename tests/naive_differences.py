@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numba
 import numpy as np
-from naive_markets import Local, integral, knots, settled
+from naive_markets import Estimate, Local, integral, knots, settled
 from scipy.interpolate import CubicSpline
 
 STAGE = 2 - np.sqrt(2)  # with this share for its first stage, TR-BDF2 has a single matrix
@@ -123,8 +123,11 @@ class _Option:
         """Return today's prices on the mesh, which begin with 0, and the index of the spot."""
         low, at, high = np.arcsinh((np.insert(self.ends, 1, 0) - self.centre) / self.width)
         gap = (high - low) / FEWEST_POINTS
-        below, above = (int(np.ceil(span / gap)) * 2**level for span in (at - low, high - at))
-        logs = self.width * np.sinh(at + gap / 2**level * np.arange(-below, above + 1))
+        # Nested meshes that stand still can share the point nearest to the boundary of exercise,
+        # and then agree on a wrong value. A ratio other than 2 keeps them from being nested.
+        parts = (2.13 if self.stands else 2) ** level
+        below, above = (int(np.ceil(span / gap) * parts) for span in (at - low, high - at))
+        logs = self.width * np.sinh(at + gap / parts * np.arange(-below, above + 1))
         return np.append(0, self.market.spot * np.exp(logs - logs[below])), below + 1
 
     def payoff(self, prices):
@@ -189,6 +192,8 @@ def option(sign, strike, market, when, accuracy=1e-5, most_levels=7):
         fine = problem.solve(level)
         history.append(dict(zip(names, fine + (fine - coarse) / 3, strict=True)))
         coarse = fine
-        if level >= 3 and settled(history)["value"].accuracy <= accuracy:
+        if level >= 3 + problem.stands and settled(history)["value"].accuracy <= accuracy:
             break
-    return settled(history)
+    found, (mesh, at) = settled(history), problem.mesh(level)
+    gamma, rounding = found["gamma"], 2e-14 * found["value"].value / (mesh[at + 1] - mesh[at]) ** 2
+    return found | {"gamma": Estimate(gamma.value, gamma.accuracy + rounding * (gamma.value != 0))}
