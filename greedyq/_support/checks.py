@@ -193,7 +193,8 @@ def checked_values(
     """Check what the user's function ``name`` returned for m points, and return a float64 copy.
 
     The shape must be (m,) or (m, k), and (m, *tail) if ``tail`` is given. Values must be finite,
-    except at the points where the boolean mask ``may_fail`` is true. ``order`` is the copy's layout.
+    except at the points where the boolean mask ``may_fail`` is true. The copy has the layout
+    ``order``.
     """
     raw = np.asarray(unmasked(result, f"what {name} returns"))
     if raw.dtype.kind not in "biuf":

@@ -1,4 +1,4 @@
-"""Optimal stopping as a step of the backward engine, V_k = max(reward_k, later_k), and its policy."""
+"""The step of optimal stopping, V_k = max(reward_k, later_k), and its policy."""
 
 import math
 from collections.abc import Callable

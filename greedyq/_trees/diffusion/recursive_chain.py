@@ -121,7 +121,8 @@ class RecursiveChain(Chain):
         fallen = np.maximum(before.points - dividend, 0.0)
         points, index = np.unique(fallen, return_inverse=True)
         own, moved = (np.bincount(index, each).astype(float) for each in (before.weights, weights))
-        self._layers.append(Layer(points, own, StepLaw(fallen[:, None], np.zeros((len(fallen), 1)))))
+        fall = StepLaw(fallen[:, None], np.zeros((len(fallen), 1)))
+        self._layers.append(Layer(points, own, fall))
         return moved
 
     @property

@@ -71,7 +71,7 @@ def dividend_factors(process: GaussianDynamics, times: Floats, lead: float) -> D
     step_stds = plain.noises[:, 0] * plain_stds[1:]
     # Each quantile moves as that of a price without dividends does, which overstates the spread.
     quantiles, last = np.exp(means[0] + stds[0] * _LEVELS), 0
-    for i in np.flatnonzero(amounts[:-1]):
+    for i in np.flatnonzero(amounts[:-1]).tolist():
         moves = plain_means[i] - plain_means[last] + (plain_stds[i] - plain_stds[last]) * _LEVELS
         quantiles, last = np.maximum(quantiles * np.exp(moves) - amounts[i], 0.0), i
         mean, std, stretches[i + 1 :] = _placed(quantiles, process.start[0])

@@ -147,9 +147,11 @@ def factors_of(process: GaussianDynamics, times: Floats, lead: float = 0.0) -> G
     covs += lead * covs[-1]
     if _has_fixed_basis(process.corr, process.speed, process.vol.until(times[-1]).values):
         step_covs = covariances(process, times[:-1], times[1:])
-        own, *rest = _fixed_basis(process.corr, process.speed, covs, step_covs, steps)
+        own, decays, noises, rotations = _fixed_basis(
+            process.corr, process.speed, covs, step_covs, steps
+        )
     else:
-        own, *rest = _moving_basis(process.speed, covs[1:], steps)
+        own, decays, noises, rotations = _moving_basis(process.speed, covs[1:], steps)
     if own.shape[2] > MOST_FACTORS:
         what = "assets" if process.is_logarithm else "factors"
         raise ValueError(
@@ -158,4 +160,4 @@ def factors_of(process: GaussianDynamics, times: Floats, lead: float = 0.0) -> G
         )
     loadings = np.zeros((len(times), dim, own.shape[2]))
     loadings[:, moving] = own
-    return GaussianFactors(means, loadings, *rest)
+    return GaussianFactors(means, loadings, decays, noises, rotations)

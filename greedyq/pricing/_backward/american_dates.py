@@ -28,7 +28,7 @@ def with_dividends(times: Floats, trees: ModelTrees) -> Floats:
 
 
 def period_ends(trees: ModelTrees, changes: Floats) -> Floats:
-    """Return 0, the horizon, the times of the dividends, and the ``changes`` that differ from them."""
+    """Return 0, the horizon, the times of the dividends, and those ``changes`` that are new."""
     ends = np.union1d([0.0, trees.horizon], trees.dividends.times)
     for t in changes:
         if np.abs(ends - t).min() > _LEAST_PERIOD * trees.horizon:

@@ -25,7 +25,7 @@ from .problem import Problem
 from .refinement import Assessment
 
 _TIE = 1e-10  # a relative advantage this small is rounding
-_OFF_THE_GRID = 1e-3  # how far a price may be from any that a tree can reach, in standard deviations
+_OFF_THE_GRID = 1e-3  # standard deviations by which a price may miss those that a tree can reach
 
 
 class ExercisePolicy:

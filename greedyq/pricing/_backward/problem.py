@@ -138,7 +138,8 @@ class Problem:
         """
         trees, last, errors = self.trees, len(chain.times) - 1, []
         is_swept = trees.most_carry * trees.horizon > trees.least_std
-        dates = set(chain.times.searchsorted(trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)))
+        times = trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)
+        dates = set(chain.times.searchsorted(times))
         if not self.contract.is_timeless and trees.count == 1:
             dates |= set(range(last, 0, -math.ceil(last / tuning.MOST_TAIL_DATES)))
         for k in sorted(dates):

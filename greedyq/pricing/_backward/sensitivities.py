@@ -66,7 +66,7 @@ def of_payoff(payoff: Callable[[float, Floats], Floats], spot: Floats) -> tuple[
     near, far = (by_differences(value, spot, np.full(len(spot), h), True) for h in (1e-4, 2e-4))
     # Rounding may leave both the same, so its own size is added.
     rounding = 1e-15 * (np.abs(value(spot)) + np.abs(near[0]) @ spot)
-    floors = np.divide.outer(rounding, 1e-4 * spot), np.divide.outer(rounding, 1e-8 * spot * spot[:, None])
+    floors = (np.divide.outer(rounding, h) for h in (1e-4 * spot, 1e-8 * np.outer(spot, spot)))
     delta, gamma = (Greek(a, np.abs(a - b) + c) for a, b, c in zip(near, far, floors, strict=True))
     return delta, gamma
 
@@ -120,7 +120,8 @@ class Sensitivities:
         least = 1e-4 * (1.0 if trees.is_price else np.where(stds > 0, stds, 1 + np.abs(trees.spot)))
         bumps = np.maximum(tuning.SPOT_BUMP * stds, least)
         for _ in range(1 + tuning.SMALLER_BUMPS):  # the price may have a kink within the bump
-            near, far = (by_differences(value, trees.spot, n * bumps, trees.is_price) for n in (1, 2))
+            near = by_differences(value, trees.spot, bumps, trees.is_price)
+            far = by_differences(value, trees.spot, 2 * bumps, trees.is_price)
             best = [a + (a - b) / 3 for a, b in zip(near, far, strict=True)]
             if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(best[0]).max():
                 break
@@ -142,7 +143,7 @@ class Sensitivities:
         return delta, gamma
 
     def _by_shifting(self, unit: Shift, size: float) -> Greek:
-        """Return the derivative of the price along a shift of the quotes, with steps of ``size``."""
+        """Return the price's derivative along a shift of the quotes, with steps of ``size``."""
 
         def shift(multiple: int) -> Shift:
             return Shift(multiple * size * unit.vol, multiple * size * unit.rate)
@@ -175,6 +176,7 @@ class Sensitivities:
     def theta(self, delta: Greek, gamma: Greek) -> Greek:
         """Return rate * value - drift . delta - trace(covariance gamma) / 2, all at time 0."""
         (drift, cov), rate = self._trees.initial_motion(), self._trees.rate.values[0]
-        value = rate * self._found.value - delta.value @ drift - 0.5 * (gamma.value * cov).sum((1, 2))
+        value = rate * self._found.value - delta.value @ drift
+        value -= 0.5 * (gamma.value * cov).sum((1, 2))
         error = abs(rate) * self._found.error + delta.error @ np.abs(drift)
         return Greek(value, error + 0.5 * (gamma.error * np.abs(cov)).sum((1, 2)))

@@ -94,7 +94,8 @@ class AmericanSolution(Solution):
         """
         problem = self.problem
         first_date = problem.times(self.found.stage)[1] / problem.trees.horizon
-        is_near = problem.corners < tuning.ROUNDED_CORNER * np.sqrt(first_date) * problem.trees.stds.max()
+        first_std = np.sqrt(first_date) * problem.trees.stds.max()
+        is_near = problem.corners < tuning.ROUNDED_CORNER * first_std
         delta, gamma = (
             Greek(value, error + (is_near * np.abs(value).T).T)
             for value, error in self._held.delta_and_gamma()

@@ -40,7 +40,7 @@ SIZES = {  # by the number of factors
     5: Sizes(_ladder(5, 7, 9, most=95), 11, 3, 2, 1.0, 31, 1 << 29, 15, 32),
 }
 DIFFUSION_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
-ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility jumps with the state
+ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility jumps in space
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
 MESH_PLACES = 9  # for each point of a single axis, since all its cells are resolved
 MOST_STD = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid
@@ -68,7 +68,7 @@ ROUNDING = 1e-13  # the least error, relative to the value
 # Stages.
 FIRST_AMERICAN_STAGE, FIRST_DIFFUSION_STAGE, LAST_STAGE = 3, 2, 10
 MOVEMENT_SAFETY = 2.5  # times the change in the last stage; enough even for errors of order 1/2
-SLOWEST_RATIO = 1.25  # allowed for a diffusion's successive differences; the error is then 4 of them
+SLOWEST_RATIO = 1.25  # of a diffusion's successive differences; the error is then 4 of them
 ROUGH_SAFETY = 1.5  # for the error in time, if the volatility jumps with the state
 
 # The dates of an American option at stage 0. More of them are slower, and see more.
@@ -87,7 +87,8 @@ DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise n
 START_SHIFT = 0.02  # of the points around the spot, in standard deviations of the first step
 WEAK_FACTOR = 0.05  # of the strongest; below it, differences across a factor are mostly noise
 SPOT_BUMP = 0.04  # in standard deviations at the horizon, if the spots must then be moved
-SMALLER_BUMPS, ROUGH_DELTA = 4, 0.02  # it is quartered so often, while delta's relative error is more
+ROUGH_DELTA = 0.02  # a relative error of delta above this has that bump quartered
+SMALLER_BUMPS = 4  # the most times that this happens
 MOST_BUMPED_POINTS = 1 << 18  # of the trees from the moved spots
 VOL_BUMP = 0.02  # of the volatility
 RATE_BUMP = 0.01  # how far the shifted rate moves the forward, in standard deviations

@@ -82,7 +82,8 @@ class DiffusionTrees(ModelTrees):
         ends, gaps = x[[0, -1], None], (x[[0, -1]] - x[[1, -2]])[:, None]
         room = np.abs(np.array(self.process.support)[:, None] - ends) * (1 - 0.5**powers)
         moves = np.sign(gaps) * np.minimum(np.abs(gaps) * np.cumsum(1.1**powers), room)
-        return (ends + moves).reshape(-1, 1), np.outer(np.abs(weights[[0, -1]]), 0.3**powers).ravel()
+        masses = np.outer(np.abs(weights[[0, -1]]), 0.3**powers)
+        return (ends + moves).reshape(-1, 1), masses.ravel()
 
     def changes(self) -> Floats:
         scanned = self._variation.jump_times, self._variation.gradual_changes(tuning.VARIANCE_RATIO)
@@ -92,5 +93,5 @@ class DiffusionTrees(ModelTrees):
         """The volatility is held at its root mean square over the time, at the present price."""
         z, weights = small_rule(1)
         x, times = np.maximum(prices[:, 0], 1e-300), t + (later - t) * (np.arange(4) + 0.5) / 4
-        variances = np.mean([(self.process.vol(u, x) / x) ** 2 for u in times], axis=0) * (later - t)
-        return np.sqrt(np.minimum(variances, 9.0))[:, None, None] * z, weights
+        rates = np.mean([(self.process.vol(u, x) / x) ** 2 for u in times], axis=0)
+        return np.sqrt(np.minimum(rates * (later - t), 9.0))[:, None, None] * z, weights

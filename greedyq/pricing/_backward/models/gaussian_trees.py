@@ -67,19 +67,19 @@ class GaussianTrees(ModelTrees):
         self.stds = np.sqrt((self._root**2).sum(axis=1))
 
     @cached_property
-    def least_std(self) -> float:  # type: ignore[override]
+    def least_std(self) -> float:
         strengths = np.linalg.svd(self._root, compute_uv=False)
         return float(strengths[-1]) if self.count == len(self.spot) else 0.0
 
     @cached_property
-    def drift_time(self) -> float:  # type: ignore[override]
+    def drift_time(self) -> float:
         """Both are measured in the factors. A drift that no noise accompanies is left out."""
         speeds = self.process.drift.values @ np.linalg.pinv(self._root, 1e-7).T
         fastest = (speeds**2).sum(axis=1).max() * self.horizon
         return float(1 / fastest) if fastest > 0 else np.inf
 
     @cached_property
-    def start_quality(self) -> float:  # type: ignore[override]
+    def start_quality(self) -> float:
         if not self.stds.all():
             return 0.0
         # The components of a process may have different units, whereas logarithms have none.
