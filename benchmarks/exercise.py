@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/exercise.py
 
-A peer is another method for the same job: QuantLib's finite differences, or Longstaff-Schwartz.
+A peer is another method for the same job: QuantLib's finite differences, or simulation.
 QuantLib is tried on a list of mesh sizes, and is timed on an option that is already set up. Up
 to three meshes are shown: the smallest from which all larger ones meet the job's tolerance, the
 smallest that meets it at all (perhaps by luck), and the second largest.
@@ -14,13 +14,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import QuantLib as ql
+from scipy import special, stats
 from suite.common import Work, in_turns, peak_bytes
-from suite.exercise import JOBS, best, price
+from suite.exercise import AUTOCALL_DATES, AUTOCALL_VOLS, JOBS, MARKETS, autocall, best, price
 
 from greedyq import pricing
 
 # isort: split
-from exercise_sweep import quantlib_process  # from tests/, which the suite puts on the path
+from exercise_peers import quantlib_process  # from tests/, which the suite puts on the path
 
 
 def _revalued(option: ql.Instrument, engine: ql.PricingEngine) -> float:
@@ -56,6 +57,46 @@ def max_call(assets: int, mesh: int) -> Work:
     return partial(_revalued, option, engine)
 
 
+def dividend_put(mesh: int) -> Work:
+    """Return a function that prices the put with dividends, on `mesh` prices and time steps."""
+    today, process = quantlib_process(100, 0.3, 0.05, 0)
+    times, amounts = zip(*MARKETS["american"][0]["cash"], strict=True)
+    cash = ql.DividendVector([today + round(360 * t) for t in times], amounts)
+    payoff = ql.PlainVanillaPayoff(ql.Option.Put, 100)
+    option = ql.VanillaOption(payoff, ql.AmericanExercise(today, today + 360))
+    return partial(_revalued, option, ql.FdBlackScholesVanillaEngine(process, cash, mesh, mesh))
+
+
+def swing(mesh: int) -> Work:
+    """Return a function that prices the swing by finite differences on `mesh` prices."""
+    today, process = quantlib_process(30, 0.4, 0.05, 0.08)
+    dates = ql.SwingExercise([today + 30 * k for k in range(1, 13)])
+    option = ql.VanillaSwingOption(ql.VanillaForwardPayoff(ql.Option.Call, 30), dates, 2, 6)
+    return partial(_revalued, option, ql.FdSimpleBSSwingEngine(process, mesh // 2, mesh))
+
+
+def sobol_autocall(assets: int, paths: int, seed: int = 0) -> float:
+    """Price the autocall on scrambled Sobol' paths, built from their principal components."""
+    vols, dates = np.array(AUTOCALL_VOLS[:assets]), AUTOCALL_DATES
+    cov = np.kron(np.minimum.outer(dates, dates), (0.6 + 0.4 * np.eye(assets)) * np.outer(vols, vols))
+    variances, vectors = np.linalg.eigh(cov)
+    z = special.ndtri(stats.qmc.Sobol(len(cov), rng=seed).random(paths) + 2.0**-31)
+    moves = ((vectors * np.sqrt(variances))[:, ::-1] @ z.T).reshape(len(dates), assets, paths)
+    value = np.zeros(paths)
+    for t, move in zip(dates[::-1], moves[::-1], strict=True):
+        prices = 100 * np.exp(move.T + (0.03 - 0.02 - vols**2 / 2) * t)
+        value = np.exp(-0.03 / 2) * autocall(t, prices, value)
+    return float(value.mean())
+
+
+def paths_needed(name: str, assets: int) -> int:
+    """Return the fewest Sobol' paths whose error meets the job's tolerance in 19 runs of 20."""
+    paths, job = 1 << 14, JOBS[name]
+    while sum(abs(sobol_autocall(assets, paths, s) - job.price) > job.atol for s in range(20)) > 1:
+        paths *= 2
+    return paths
+
+
 def longstaff_schwartz(paths: int = 10**6) -> float:
     """Price the five-asset max-call by Longstaff and Schwartz's regression.
 
@@ -79,7 +120,6 @@ def longstaff_schwartz(paths: int = 10**6) -> float:
     return float(np.exp(-0.05 * dt) * cash.mean())
 
 
-# For each job, the function that sets QuantLib up and the mesh sizes to try.
 def chain_of_strikes(days: int) -> None:
     """Time 200 American puts in one call, beside QuantLib's specialised engine strike by strike."""
     strikes, model = np.linspace(70, 130, 200), pricing.BlackScholes(100, 0.25, 0.05, 0.02)
@@ -100,11 +140,14 @@ def chain_of_strikes(days: int) -> None:
     )
 
 
+# For each job, the function that sets QuantLib up and the mesh sizes to try.
 PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
     "put, 50 dates": (put, [100, 150, 200, 250, 300, 400, 500, 600, 800]),
     "max-call, 2 assets": (partial(max_call, 2), [75, 100, 125, 150, 175, 200, 250, 300]),
     "max-call, 3 assets": (partial(max_call, 3), [15, 20, 25, 30, 35, 40, 45, 50, 60]),
     "American put": (partial(put, is_american=True), [100, 200, 400, 600, 800, 1200, 1600]),
+    "put, 4 dividends": (dividend_put, [100, 200, 300, 400, 500, 600, 800, 1200, 1600]),
+    "swing": (swing, [50, 100, 150, 200, 250, 300, 400, 600, 800]),
 }
 
 
@@ -137,5 +180,9 @@ if __name__ == "__main__":
                 compare(name, f"QuantLib, mesh {meshes[place]}", make(meshes[place]))
         elif name == "max-call, 5 assets":
             compare(name, "Longstaff-Schwartz", longstaff_schwartz)
+        elif name.startswith("autocall"):
+            assets = int(name.split()[1])
+            paths = paths_needed(name, assets)
+            compare(name, f"{paths:,} Sobol' paths", partial(sobol_autocall, assets, paths))
     for days in 30, 180, 360, 720:
         chain_of_strikes(days)

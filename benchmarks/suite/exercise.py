@@ -17,6 +17,7 @@ from greedyq import pricing
 from .common import TESTS, peak_bytes
 
 KNOWN = json.loads((TESTS / "data/early_exercise.json").read_text())
+MARKETS = json.loads((TESTS / "data/markets.json").read_text())
 THIRDS = np.arange(1, 10) / 3
 
 
@@ -25,6 +26,7 @@ class Job(NamedTuple):
 
     atol: float
     price: float
+    needs: str = "bermudan"  # a name that `pricing` must have
 
 
 JOBS = {
@@ -34,7 +36,25 @@ JOBS = {
     "max-call, 5 assets": Job(1.8e-2, float(np.mean(KNOWN["max_call"]["price"]["5"]))),
     "American put": Job(1e-3, KNOWN["american"][1]["price"]),
     "CEV call": Job(1e-3, KNOWN["cev_call"]["price"][1]),
+    "put, 4 dividends": Job(1e-3, MARKETS["american"][0]["price"], "Curve"),
+    "swing": Job(1e-3, MARKETS["swing"][0]["price"], "swing"),
+    "autocall, 2 assets": Job(1e-2, MARKETS["autocall"][0]["price"], "rollback"),
+    "autocall, 3 assets": Job(1e-2, 84.12075, "rollback"),  # by tests/naive_worst_of.py
 }
+AUTOCALL_VOLS, AUTOCALL_DATES = [0.25, 0.3, 0.2], np.arange(1, 7) / 2
+
+
+def skip_if_missing(name: str) -> None:
+    """Skip a job on a commit from before the feature that it needs."""
+    if not hasattr(pricing, JOBS[name].needs):
+        raise NotImplementedError
+
+
+def autocall(t: float, prices: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Return the value of a note that pays 8 a year, once the worst asset is back at 100."""
+    worst = prices.min(axis=1)
+    held = np.where(worst < 65, worst, 100.0) if t == AUTOCALL_DATES[-1] else later
+    return np.where(worst >= 100, 100 + 8 * t, held)
 
 
 def best(prices: np.ndarray) -> np.ndarray:
@@ -48,6 +68,15 @@ def price(name: str) -> Any:
     if name.startswith("max-call"):
         model = pricing.BlackScholes([100] * int(name.split()[1]), 0.2, 0.05, 0.1)
         return pricing.bermudan(best, model, THIRDS, atol=atol)
+    if name.startswith("autocall"):
+        model = pricing.BlackScholes(100, AUTOCALL_VOLS[: int(name.split()[1])], 0.03, 0.02, 0.6)
+        return pricing.rollback(autocall, model, AUTOCALL_DATES, atol=atol)
+    if name == "swing":
+        model, months = pricing.BlackScholes(30, 0.4, 0.05, 0.08), np.arange(1, 13) / 12
+        return pricing.swing(lambda s: s - 30, model, months, (2, 6), atol=atol)
+    if name == "put, 4 dividends":
+        model = pricing.BlackScholes(100, 0.3, 0.05, cash_dividends=MARKETS["american"][0]["cash"])
+        return pricing.american(pricing.Put(100), model, 1, atol=atol)
     if name == "CEV call":
         cev = pricing.LocalVol(100, lambda t, s: 2 / np.sqrt(s), 0.05, 0.1)
         return pricing.bermudan(pricing.Call(100), cev, [1.2], atol=atol)
@@ -99,6 +128,7 @@ class EarlyExercise:
     param_names = ["job"]
 
     def setup(self, job: str) -> None:
+        skip_if_missing(job)
         price(job)
 
     def time_price(self, job: str) -> None:

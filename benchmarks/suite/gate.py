@@ -58,6 +58,19 @@ def _workload(engine: str, n: int) -> Work:
     return workloads[engine]
 
 
+def _mean_error(*features: str) -> float:
+    """Average the errors of the jobs that need these features, in units of their tolerances.
+
+    The known prices cannot resolve below 0.2.
+    """
+    errors = [
+        max(abs(exercise.price(name).value - job.price) / job.atol, 0.2)
+        for name, job in exercise.JOBS.items()
+        if job.needs in features
+    ]
+    return float(np.exp(np.log(errors).mean()))
+
+
 class Cost:
     """An engine's time, divided by the time that scipy's normal QMC takes for N points.
 
@@ -73,8 +86,10 @@ class Cost:
     unit = "peers"
 
     def setup(self, engine: str) -> None:
-        if engine in ("matched", "tree", *exercise.JOBS):
+        if engine in ("matched", "tree"):
             _skip_without_trees()
+        if engine in exercise.JOBS:
+            exercise.skip_if_missing(engine)
         _workload(engine, 300)()
 
     def track_cost(self, engine: str) -> float:
@@ -136,14 +151,13 @@ class Accuracy:
         return float(np.exp(np.log(errors).mean()))
 
     def track_early_exercise(self) -> float:
-        """Average the errors in units of tolerance. The known prices cannot resolve below 0.2."""
-        errors = [
-            max(abs(exercise.price(name).value - job.price) / job.atol, 0.2)
-            for name, job in exercise.JOBS.items()
-        ]
-        return float(np.exp(np.log(errors).mean()))
+        return _mean_error("bermudan")
+
+    def track_contracts(self) -> float:
+        return _mean_error("Curve", "swing", "rollback")
 
     def track_matched(self) -> float:
         return float(np.median(exercise.basket_errors(2, sized(1024), 10)["matched"]))
 
     track_early_exercise.setup = track_matched.setup = _skip_without_trees
+    track_contracts.setup = partial(exercise.skip_if_missing, "swing")

@@ -4,6 +4,7 @@ They were set on seeded contracts other than those of ``tests/exercise_sweep.py`
 makes a false ``converged`` rarer, and costs larger grids.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,14 @@ def adjusted(sizes: Sizes, may_jump: bool, is_aligned: bool) -> Sizes:
     return sizes
 
 
+def start_shift(size: int) -> float:
+    """Return how far a tree's first points lie from the spot, in the first step's deviations.
+
+    It falls with the size, so that comparing sizes also shows the bias of the finite differences.
+    """
+    return 0.04 / math.sqrt(size + 1)
+
+
 # Grids. Distances are in standard deviations.
 STRETCH = 1.15  # the points are those of a normal law this much wider, as payoffs grow in the tails
 TAIL_PROBES = 1024  # beyond a grid; more see a narrower payoff there, and take longer
@@ -84,7 +93,6 @@ NEAR_CORNER = 2.0  # a corner of the payoff this near means the slow series; far
 DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
 
 # Greeks. A smaller bump has less bias, and magnifies the errors of the tree more.
-START_SHIFT = 0.02  # of the points around the spot, in standard deviations of the first step
 WEAK_FACTOR = 0.05  # of the strongest; below it, differences across a factor are mostly noise
 SPOT_BUMP = 0.04  # in standard deviations at the horizon, if the spots must then be moved
 ROUGH_DELTA = 0.02  # a relative error of delta above this has that bump quartered

@@ -53,7 +53,7 @@ class DiffusionTrees(ModelTrees):
             start = self.spot * np.exp(spread * axis.points), axis.normal_weights
         else:
             first = np.append(self.dividends.times, times[1]).min()
-            shift = tuning.START_SHIFT * np.sqrt(self._variation.variance_by(first))
+            shift = tuning.start_shift(size) * np.sqrt(self._variation.variance_by(first))
             shift = max(shift, 1e-5 * (self._unit if self.is_price else self.least_std or 1.0))
             room = np.abs(self.spot - self.process.support)
             shift = min(shift, 0.4 * room[room > 0].min())

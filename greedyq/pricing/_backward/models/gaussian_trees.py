@@ -24,7 +24,11 @@ from .model_trees import (
     strongest_knots,
 )
 
-_THREE_POINTS = Axis(np.array([-1.0, 0.0, 1.0]), 3)
+
+@cache
+def start_axis(size: int) -> Axis:
+    """Return the axis at time 0, in standard deviations of the first step."""
+    return Axis(tuning.start_shift(size) * np.array([-1.0, 0.0, 1.0]), 3)
 
 
 @cache
@@ -42,9 +46,8 @@ def _rotation(count: int, size: int) -> Floats:
 
 
 def _start_around_the_spot(factors: GaussianFactors) -> None:
-    """Make the coordinates +-1 at time 0 lead to means of +-`START_SHIFT` after the first step."""
-    factors.loadings[0] = tuning.START_SHIFT * factors.loadings[1]
-    factors.decays[0] = tuning.START_SHIFT
+    """Make each coordinate at time 0 the mean of that coordinate after the first step."""
+    factors.loadings[0], factors.decays[0] = factors.loadings[1], 1.0
 
 
 class GaussianTrees(ModelTrees):
@@ -103,10 +106,10 @@ class GaussianTrees(ModelTrees):
     ) -> Chain:  # fmt: skip
         factors, axis = self._factors_on(times, lead), smooth_normal_axis(size, tuning.STRETCH)
         if isinstance(factors, DividendFactors):
-            return DividendChain(self.process, times, factors, axis, _THREE_POINTS)
+            return DividendChain(self.process, times, factors, axis, start_axis(size))
         if self._may_rotate and self.count > 1:
             factors = factors._replace(loadings=factors.loadings @ _rotation(self.count, size))
-        return GaussianChain(self.process, times, factors, [axis] * self.count, _THREE_POINTS)
+        return GaussianChain(self.process, times, factors, [axis] * self.count, start_axis(size))
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
         """Take central differences along the factors, and change to the state's coordinates."""
@@ -119,7 +122,8 @@ class GaussianTrees(ModelTrees):
         second -= start[:, middle + differences] + start[:, middle - differences]
         second *= 0.25 + 0.75 * np.eye(self.count)
         units = np.where(self.stds > 0, self.stds, 1.0)
-        inverse = np.linalg.pinv(chain.factors.loadings[0] / units[:, None]) / units
+        moves = chain.factors.loadings[0] * chain.axes(0)[0].points[-1]
+        inverse = np.linalg.pinv(moves / units[:, None]) / units
         inverse *= np.exp(-self.process.speed * chain.times[1])  # mean reversion damps a move
         first, second = first @ inverse, inverse.T @ second @ inverse
         return from_logarithms(first, second, self.spot) if self.is_price else (first, second)
