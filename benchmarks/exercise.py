@@ -78,7 +78,9 @@ def swing(mesh: int) -> Work:
 def sobol_autocall(assets: int, paths: int, seed: int = 0) -> float:
     """Price the autocall on scrambled Sobol' paths, built from their principal components."""
     vols, dates = np.array(AUTOCALL_VOLS[:assets]), AUTOCALL_DATES
-    cov = np.kron(np.minimum.outer(dates, dates), (0.6 + 0.4 * np.eye(assets)) * np.outer(vols, vols))
+    cov = np.kron(
+        np.minimum.outer(dates, dates), (0.6 + 0.4 * np.eye(assets)) * np.outer(vols, vols)
+    )
     variances, vectors = np.linalg.eigh(cov)
     z = special.ndtri(stats.qmc.Sobol(len(cov), rng=seed).random(paths) + 2.0**-31)
     moves = ((vectors * np.sqrt(variances))[:, ::-1] @ z.T).reshape(len(dates), assets, paths)

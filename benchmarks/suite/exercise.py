@@ -38,8 +38,8 @@ JOBS = {
     "CEV call": Job(1e-3, KNOWN["cev_call"]["price"][1]),
     "put, 4 dividends": Job(1e-3, MARKETS["american"][0]["price"], "Curve"),
     "swing": Job(1e-3, MARKETS["swing"][0]["price"], "swing"),
-    "autocall, 2 assets": Job(1e-2, MARKETS["autocall"][0]["price"], "rollback"),
-    "autocall, 3 assets": Job(1e-2, 84.12075, "rollback"),  # by tests/naive_worst_of.py
+    "autocall, 2 assets": Job(1e-2, 86.77175, "rollback"),  # both by tests/naive_worst_of.py
+    "autocall, 3 assets": Job(1e-2, 84.12075, "rollback"),
 }
 AUTOCALL_VOLS, AUTOCALL_DATES = [0.25, 0.3, 0.2], np.arange(1, 7) / 2
 

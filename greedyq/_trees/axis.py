@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.jit import Floats, Longs
 from .._kernels.trees import cell_polynomials as layout
-from .._kernels.trees.interpolation import write_stencils
+from .._kernels.trees.interpolation import write_interpolated, write_stencils
 from .._kernels.trees.transitions import SCRATCH_ROWS, SPARE, expect_rows, push_rows, write_rows
 from .._laws.scalar import standard_normals
 from .._scalar.greedy import GreedyPoints
@@ -117,6 +117,12 @@ class Axis(OwnsArrays):
         indices, weights = np.empty((len(x), 3), np.int64), np.empty((len(x), 3))
         write_stencils(self.table, np.array(x), linear, indices, weights)
         return indices, weights
+
+    def interpolate(self, values: Floats, x: Floats) -> Floats:
+        """Return each row of values at the places x, by the polynomials of their cells."""
+        out = np.empty((len(values), len(x)))
+        write_interpolated(self.table, np.ascontiguousarray(values), np.array(x), out)
+        return out
 
 
 @lru_cache(maxsize=64)

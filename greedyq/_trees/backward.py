@@ -37,7 +37,7 @@ class Step(ABC):
         last date. Both may be overwritten.
         """
 
-    # Two fast forms, for a chain with one axis on which cells are resolved.
+    # Two fast forms, for an induction that resolves cells. The first is for a single axis.
 
     def on_axis(self, chain: Chain, k: int, later: Floats) -> Floats | None:
         """Return the resolved values on the grid k, or None to have the step sampled for them."""

@@ -83,9 +83,9 @@ def on_one_axis(axis: Axis, value: Value, later: Floats | None) -> Floats:
         held = np.empty((len(later), len(mesh.places)))
         held[:, : len(axis)] = later
         write_at_subpoints(axis.table, later, mesh.cells, held)
-    sampled = value(mesh.places[:, None], held)
+    sampled = value(mesh.places[:, None], None if held is None else held.copy())
     out = from_mesh(axis, sampled)
-    _add_jumps([axis], value, later, mesh.cells, sampled, out)
+    _add_jumps([axis], value, later, mesh.cells, sampled, _jumps(sampled, held, len(axis)), out)
     return out
 
 
@@ -109,9 +109,10 @@ def on_rough_cells(
         if later is not None:
             held = np.empty((len(later), SUBPOINTS * len(cells)))
             write_at_subpoints(axis.table, later, cells, held)
-        sampled = value(_on_lines(axes, cells, mesh.subpoints[cells % len(axis)]), held)
+        places = _on_lines(axes, cells, mesh.subpoints[cells % len(axis)])
+        sampled = value(places, None if held is None else held.copy())
         add_residuals(axis.table, mesh.masses, values, cells, sampled, out)
-        _add_jumps(axes, value, later, cells, sampled, out)
+        _add_jumps(axes, value, later, cells, sampled, _jumps(sampled, held, 0), out)
     return out
 
 
@@ -125,16 +126,30 @@ def _on_lines(axes: list[Axis], cells: Longs, places: Floats) -> Floats:
     return out.reshape(len(axes), -1).T
 
 
+def _jumps(sampled: Floats, held: Floats | None, first: int) -> tuple[Longs, Longs]:
+    """Return `jumps_in` the sampled values, but for those of the continuation ``held``.
+
+    The continuation is smooth, yet its polynomials do not quite meet at the edges of their cells.
+    """
+    rows, before = jumps_in(sampled, first)
+    if held is None or len(rows) == 0:
+        return rows, before
+    own, passed_on = (np.abs(v[rows, before + 1] - v[rows, before]) for v in (sampled, held))
+    is_own = own > 1.01 * passed_on
+    return rows[is_own], before[is_own]
+
+
 def _add_jumps(
-    axes: list[Axis], value: Value, later: Floats | None, cells: Longs, sampled: Floats, out: Floats
-) -> None:
+    axes: list[Axis], value: Value, later: Floats | None, cells: Longs, sampled: Floats,
+    jumps: tuple[Longs, Longs], out: Floats,
+) -> None:  # fmt: skip
     """Correct ``out`` for the exact places of the jumps between the subpoints of some cells.
 
     Each row of ``sampled`` ends with the values at those subpoints. On their own, these would put
     each jump at the edge between the parts of the cell that two subpoints stand for.
     """
     axis, first = axes[-1], sampled.shape[1] - SUBPOINTS * len(cells)
-    rows, before = jumps_in(sampled, first)
+    rows, before = jumps
     if len(rows) == 0:
         return
     pairs = before[:, None] + np.arange(2)

@@ -158,7 +158,7 @@ class BlackScholes(Process):
         dim, rate = self.dim, forward_rates(self.rate, shift.rate)
         vols = map(forward_vols, self.vol, np.zeros(dim) + shift.vol)
         pieces = stacked([rate, *vols, *map(forward_rates, np.atleast_1d(self.dividend))])
-        rates, vol, yields = (pieces.values[:, part] for part in np.s_[:1, 1 : -dim, -dim:])
+        rates, vol, yields = (pieces.values[:, part] for part in np.s_[:1, 1:-dim, -dim:])
         drift, none = pieces.with_values(rates - yields - 0.5 * vol**2), np.zeros(dim)
         return GaussianDynamics(
             self.spot, drift, none, none, pieces.with_values(vol), self.corr, self._is_scalar,

@@ -4,8 +4,8 @@ On each date the value is the larger of the payoff and the continuation, resolve
 as in `subcells.py`. The next continuation is its discounted expectation.
 
 No row of the transition is formed. Let q be the parabola of the cell that holds the mean. At
-each edge b the parabola changes by J0 + J1 (x - b) + J2 (x - b)^2, so with s the standard deviation,
-u = |b - mean| / s and Q = 1 - Phi(u),
+each edge b the parabola changes by J0 + J1 (x - b) + J2 (x - b)^2. So with s the standard
+deviation, u = |b - mean| / s and Q = 1 - Phi(u),
 
     E v(X) = E q(X) + sum over edges of  +-J0 Q + J1 s (phi - u Q) +- J2 s^2 (Q - u (phi - u Q)),
 

@@ -11,6 +11,7 @@ from .cell_polynomials import (
     entry,
     neighbour_weights,
     neighbours,
+    polynomial,
     raw_axis,
 )
 
@@ -44,6 +45,18 @@ def write_stencils(table: Floats, x: Floats, linear: bool, indices: Longs, weigh
         j, under, over, below, above = _stencil(axis, x[i], linear)
         index[3 * i], index[3 * i + 1], index[3 * i + 2] = j, under, over
         weight[3 * i], weight[3 * i + 1], weight[3 * i + 2] = 1.0 - (below + above), below, above
+
+
+@kernel
+def write_interpolated(table: Floats, values: Floats, x: Floats, out: Floats) -> None:
+    """Write to ``out[row, i]`` the polynomial through ``values[row]`` on the cell of x[i]."""
+    axis = raw_axis(table)
+    for i in range(len(x)):
+        j = cell_of(axis, x[i])
+        t = x[i] - entry(axis, wide(POINT), j)
+        for row in range(len(values)):
+            value, slope, quadratic = polynomial(axis, raw(values[row]), j)
+            out[row, i] = value + t * (slope + t * quadratic)
 
 
 @kernel

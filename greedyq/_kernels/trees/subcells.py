@@ -16,6 +16,10 @@ subpoints can be interpolated. It is then kept between its values at the two nea
 step that is short for the grid the polynomial overshoots, and would otherwise add O(h^3) to the
 value on every date.
 
+At a convex kink the correction takes a few values below the payoff, and a short step leaves them
+there. Stopping would fill that trough, and so add O(h^2). It is told from a true gain by being
+narrow: where the payoff is convex, a gain counts for at most twice the gain two points away.
+
 On a product of axes this is done along the last one. A *line* is the points that differ only on
 that axis, and a cell is named by the index of its point in the whole grid.
 """
@@ -79,6 +83,14 @@ def _add_residual(
     out[over] += above * moment_above / masses[over]
 
 
+@inline
+def _is_convex(axis: RawAxis, values: Floats, j: int) -> bool:
+    """Tell whether the value at point j is at most the chord from point j - 2 to point j + 2."""
+    point = entry(axis, wide(POINT), j)
+    below, above = point - entry(axis, wide(POINT), j - 2), entry(axis, wide(POINT), j + 2) - point
+    return (values[j - 2] - values[j]) * above + (values[j + 2] - values[j]) * below >= 0.0
+
+
 @helper
 def write_stopped(
     axis: RawAxis, masses: Floats, payoffs: Floats, later: Floats, scratch: Floats, out: Floats
@@ -87,7 +99,13 @@ def write_stopped(
     gains, positive, fine = raw(scratch[0]), raw(scratch[1]), raw(scratch[2])
     for j in range(axis.size):
         gains[j] = payoffs[j] - later[j]
-        positive[j], out[j] = max(gains[j], 0.0), max(payoffs[j], later[j])
+        out[j] = max(payoffs[j], later[j])
+    for j in range(2, axis.size - 2):
+        most = 2.0 * max(payoffs[j - 2] - later[j - 2], payoffs[j + 2] - later[j + 2], 0.0)
+        if gains[j] > most and _is_convex(axis, payoffs, j):
+            gains[j], out[j] = most, later[j] + most
+    for j in range(axis.size):
+        positive[j] = max(gains[j], 0.0)
     for j in range(1, axis.size - 1):
         below, own, above = gains[j - 1], gains[j], gains[j + 1]
         if min(below, own, above) < 0.0 < max(below, own, above):

@@ -2,7 +2,8 @@
 
 Between two dividends the logarithm of the price is Gaussian, and the steps are those of a
 `GaussianChain`. At a dividend there is a grid of the price just before the fall. Its states are the
-prices after the fall, and the next step starts from those. That step is exact too.
+prices after the fall. The next step is first taken from the points of the next axis, as if they
+were its means. The result is then interpolated at the means that the fallen prices have.
 
 A fall skews the law of the logarithm, and gives mass to the price 0. So the axis is placed afresh
 after each dividend, to span some quantiles that are followed from one dividend to the next. If they
@@ -27,14 +28,15 @@ from .gaussian_chain import GaussianChain
 _REACH = 5.0  # the quantiles that an axis spans, in standard deviations of a normal law
 _LEVELS = np.linspace(-_REACH, _REACH, 41)
 _PROBABILITIES = special.ndtr(_LEVELS)
-_NEGLIGIBLE = 1e-10  # of the spot: the lowest price times the probability of a lower one
+# An axis ends where the price, times the probability of a lower one, is this share of the spot.
+_NEGLIGIBLE = 1e-10
 _MOST_SKEW = 1.5  # an axis whose lower half is longer than this times the upper is stretched
 
 
 class DividendFactors(NamedTuple):
     """The factor of a price with dividends, on *nodes*: the dates and the dividends' times."""
 
-    factors: GaussianFactors  # on the nodes; a step from a dividend does not use its decay
+    factors: GaussianFactors  # on the nodes; the decay of a step from a dividend is 1
     drifts: Floats  # the mean change of the logarithm over each step
     amounts: Floats  # the dividend at each node
     stretches: Floats  # the argument of `_stretched` for the axis of each node
@@ -80,6 +82,7 @@ def dividend_factors(process: GaussianDynamics, times: Floats, lead: float) -> D
     decays, noises = plain.decays.copy(), plain.noises.copy()
     np.divide(stds[:-1], stds[1:], out=decays[:, 0], where=stds[1:] > 0)
     np.divide(step_stds, stds[1:], out=noises[:, 0], where=stds[1:] > 0)
+    decays[amounts[:-1] > 0] = 1.0
     factors = GaussianFactors(means[:, None], stds[:, None, None], decays, noises, {})
     at_dates = nodes.searchsorted(times).tolist()
     return DividendFactors(factors, np.diff(plain_means), amounts, stretches, at_dates)
@@ -97,8 +100,10 @@ class DividendChain(GaussianChain):
         on_dates = means[nodes], loadings[nodes], decays[nodes[:-1]], noises[nodes[:-1]]
         super().__init__(process, times, GaussianFactors(*on_dates, {}), [axis], start)
         self._own, self._amounts = own, own.amounts[nodes]
-        # A step is unlike the others if it starts at a dividend, passes one, or is stretched.
-        is_unlike = (self._amounts[:-1] > 0) | (np.diff(nodes) > 1) | (own.stretches[nodes[1:]] > 0)
+        self.falls = np.flatnonzero(self._amounts).tolist()
+        # A step is unlike the others if it passes a dividend, or if one of its axes is stretched.
+        is_stretched = own.stretches[nodes] > 0
+        is_unlike = (np.diff(nodes) > 1) | is_stretched[:-1] | is_stretched[1:]
         after_unlike = np.where(is_unlike, np.arange(1, len(times)), 1)
         self._first_alike = np.maximum.accumulate(np.append(0, after_unlike))
 
@@ -117,9 +122,9 @@ class DividendChain(GaussianChain):
     def place(self, k: int, coordinates: Floats) -> Floats:
         return np.maximum(super().place(k, coordinates) - self._amounts[k], 0.0)
 
-    def place_on_dates(self, dates: slice, coordinates: Floats) -> Floats:
-        prices = super().place_on_dates(dates, coordinates)
-        return np.maximum(prices - self._amounts[dates, None, None], 0.0, out=prices)
+    def states_on(self, dates: slice) -> Floats:
+        prices = super().states_on(dates).reshape(len(self._amounts[dates]), -1)
+        return np.maximum(prices - self._amounts[dates, None], 0.0, out=prices).reshape(-1, 1)
 
     def locate(self, k: int, states: Floats) -> Floats:
         return super().locate(k, states + self._amounts[k])
@@ -137,20 +142,28 @@ class DividendChain(GaussianChain):
         highest = self._axis_at(node + 1).points[-1] + 1
         return np.clip((np.log(prices) + own.drifts[node] - means[1]) / stds[1], lowest, highest)
 
+    def _before_fall(self, node: int, values: Floats) -> Floats:
+        """Turn values at the means after a dividend into values on the grid before it.
+
+        A fall puts a kink where the price reaches 0, and moves the value's own kinks away from
+        where they were resolved. So the cells are resolved again.
+        """
+        source, target = self._axis_at(node), self._axis_at(node + 1)
+        means = self._after_fall(node, mesh_of(source).places)
+        return from_mesh(source, target.interpolate(values, means))
+
+    def before_fall(self, k: int, values: Floats) -> Floats:
+        return self._before_fall(self._own.nodes[k], values)
+
     def expect(self, k: int, values: Floats) -> Floats:
         own = self._own
         for node in range(own.nodes[k + 1] - 1, own.nodes[k] - 1, -1):
-            source, target = self._axis_at(node), self._axis_at(node + 1)
-            # A fall puts a kink where the price reaches 0, and a short step keeps the value's own
-            # kinks, which no longer lie where they were resolved. So they are resolved again.
-            is_fall = own.amounts[node] > 0
-            if is_fall:
-                means = self._after_fall(node, mesh_of(source).places)[:, None]
-            else:
-                means = own.factors.decays[node] * source.points[:, None]
+            is_fall, target = own.amounts[node] > 0, self._axis_at(node + 1)
+            source = target if is_fall else self._axis_at(node)
+            means = own.factors.decays[node] * source.points[:, None]
             values = target.expect(means, np.full(means.shape, own.factors.noises[node]), values)
-            values = from_mesh(source, values) if is_fall else values
+            values = self._before_fall(node, values) if is_fall else values
         return values
 
     def push_forward(self, k: int, weights: Floats) -> Floats:
-        raise NotImplementedError("this chain serves backward induction only")
+        return weights @ self.expect(k, np.eye(self.size(k + 1))).T

@@ -5,7 +5,7 @@ axis, and no joint transition matrix is formed. If the step also rotates the fac
 (`shears.py`) follow. Nothing of the size of a grid is kept from one call to the next.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -40,6 +40,8 @@ class GaussianChain(Chain):
     by default is the single point 0.
     """
 
+    falls: Sequence[int] = ()  # the dates of cash dividends, which only a `DividendChain` has
+
     def __init__(
         self, process: GaussianDynamics, times: Floats, factors: GaussianFactors, axes: list[Axis],
         start: Axis | None = None,
@@ -64,15 +66,13 @@ class GaussianChain(Chain):
         x = self.factors.means[k][:, None] + self.factors.loadings[k] @ coordinates.T
         return (np.exp(x) if self.process.is_logarithm else x).T
 
-    def place_on_dates(self, dates: slice, coordinates: Floats) -> Floats:
-        """Map the coordinates of a single factor to states of shape (dates, coordinates, dim)."""
-        x = self.factors.loadings[dates].transpose(1, 0, 2) * coordinates
-        x += self.factors.means[dates].T[:, :, None]
-        return (np.exp(x, out=x) if self.process.is_logarithm else x).transpose(1, 2, 0)
-
     def first_alike(self, k: int) -> int:
-        """Return the earliest date from which every step up to date k leads from ``axes`` to it."""
+        """Return the earliest date from which all dates up to k are one step apart on one grid."""
         return min(k, 1)
+
+    def before_fall(self, k: int, values: Floats) -> Floats:
+        """Finish the step back to a date in `falls`, after the part that `factors` describe."""
+        return values
 
     def locate(self, k: int, states: Floats) -> Floats:
         x = np.log(np.maximum(states, 1e-300)) if self.process.is_logarithm else states
@@ -82,33 +82,41 @@ class GaussianChain(Chain):
         unit[unit == 0] = np.inf
         return (x - self.factors.means[k]) / unit @ np.linalg.pinv(loadings / unit[:, None]).T
 
-    def _terms(self, k: int) -> list[Floats]:
+    def _terms(self, dates: slice) -> list[Floats]:
         """Return the terms of the state: the mean, then what each factor adds to it.
 
-        Each has the shape (dim, points of the factor's axis), with one point for the mean. If the
-        state is exp(X), they are exponentiated, and are to be multiplied.
+        Each has the shape (dim, dates, points of the factor's axis), with one point for the mean.
+        If the state is exp(X), they are exponentiated, and are to be multiplied.
         """
-        loadings = self.factors.loadings[k].T[..., None]
-        terms = [self.factors.means[k][:, None]]
+        loadings = self.factors.loadings[dates].T[..., None]
+        terms = [self.factors.means[dates].T[..., None]]
         terms += [loading * axis.points for loading, axis in zip(loadings, self._axes, strict=True)]
         return list(map(np.exp, terms)) if self.process.is_logarithm else terms
 
     def _all_pairs(self, a: Floats, b: Floats) -> Floats:
         """Combine two terms at every pair of their points, with the points of b varying fastest."""
         combine = np.multiply if self.process.is_logarithm else np.add
-        return combine(a[..., None], b[:, None], order="C").reshape(self.dim, -1)
+        return combine(a[..., None], b[:, :, None], order="C").reshape(*a.shape[:2], -1)
+
+    def states_on(self, dates: slice) -> Floats:
+        """Return the states of the grids of several dates after 0, one grid after the other."""
+        mean, first, *rest = self._terms(dates)
+        terms = reversed([self._all_pairs(mean, first), *rest])
+        states = reduce(lambda inner, outer: self._all_pairs(outer, inner), terms)
+        return states.reshape(self.dim, -1).T
 
     def blocks(self, k: int) -> Iterator[tuple[slice, Floats]]:
         """Yield the grid in parts, in Fortran order, which makes sums over a row's entries fast."""
         if k == 0:
             yield slice(0, 1), self.process.start[None].copy()
             return
-        *terms, inner = self._terms(k)
-        while len(terms) > 1 and inner.shape[1] * terms[-1].shape[1] <= BLOCK:
+        *terms, inner = self._terms(slice(k, k + 1))
+        while len(terms) > 1 and inner.shape[2] * terms[-1].shape[2] <= BLOCK:
             inner = self._all_pairs(terms.pop(), inner)
-        outer, run = reduce(self._all_pairs, terms), inner.shape[1]
-        for part in slices(outer.shape[1], max(BLOCK // run, 1)):
-            yield slice(part.start * run, part.stop * run), self._all_pairs(outer[:, part], inner).T
+        outer, run = reduce(self._all_pairs, terms), inner.shape[2]
+        for part in slices(outer.shape[2], max(BLOCK // run, 1)):
+            states = self._all_pairs(outer[:, :, part], inner)[:, 0].T
+            yield slice(part.start * run, part.stop * run), states
 
     def _step(self, k: int, j: int) -> tuple[Floats, Floats]:
         """Return factor j's mean and standard deviation after step k, from each of its points."""

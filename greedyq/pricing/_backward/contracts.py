@@ -23,7 +23,7 @@ class Contract(Step):
 
     shown = slice(None)  # the columns that make up the price; the others only serve these
     has_columns = False  # whether the price is an array with an entry for each of those
-    is_timeless = True  # whether the step is much the same on all dates
+    is_timeless = True  # whether all dates pay much alike, so that the tails of one stand for all
 
 
 def _at_any_time(payoff: Integrand, t: float, prices: Floats) -> ArrayLike:
@@ -38,7 +38,8 @@ def checked_payoff(payoff: Integrand, is_scalar: bool) -> Reward:
 class Exercise(Stop, Contract):
     """The right to take a payoff once, on any of the dates.
 
-    ``corners`` are the distances of `distances_to_corners`. The fast forms need a payoff with none.
+    ``corners`` are the distances of `distances_to_corners`. On one axis the fast forms need a
+    payoff with none.
     """
 
     def __init__(self, payoff: Reward, corners: Floats) -> None:
@@ -56,7 +57,9 @@ class Exercise(Stop, Contract):
         return stopped(axis, self.reward(0.0, chain.place(k, axis.points[:, None])), later)
 
     def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
-        return None if self._has_corners else stop_on_dates(induction, self.reward, k, later)
+        if self._has_corners and len(induction.chain.axes(k)) == 1:
+            return None
+        return stop_on_dates(induction, self.reward, k, later)
 
 
 class Swing(Contract):

@@ -92,7 +92,7 @@ class EarlyExercise(Valuation):
             The time in years: one of a Bermudan option's dates, or any time from 0 to an American
             option's maturity. An American policy is that of a Bermudan with many evenly spaced
             dates, of which the nearest is used. On the date of a cash dividend the prices are those
-            after it; ask about a slightly earlier time for the decision before it.
+            after it. For the last instant before it, ask about ``t * (1 - 1e-9)``.
         prices : array_like of shape (m, dim), or (m,) for one asset
             The assets' prices at that time, which must not be negative.
 

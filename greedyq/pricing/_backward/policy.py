@@ -95,7 +95,8 @@ class ExercisePolicy:
         core &= covered & (policy is self._near)
         advantage, seen = np.ones(payoffs.shape), payoffs.copy()
         # Where a grid is coarse for its step, interpolation errs by more than is at stake. It
-        # errs alike on the payoff, so that is interpolated too; one fine axis loses nothing by it.
+        # errs alike on the payoff, so that is interpolated too: with one factor everywhere, and
+        # with several outside the core.
         if (alike := covered & (~core | (self._trees.count == 1))).any():
             seen[:, alike] = self._problem.interpolated_payments(chain, k, z[alike])
         if covered.any():

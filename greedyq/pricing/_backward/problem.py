@@ -49,7 +49,9 @@ class Problem:
     def __init__(self, contract: Contract, trees: ModelTrees, times: Floats) -> None:
         self.contract, self.trees, self._times = contract, trees, times
         self.first_stage = 0 if trees.steps_are_exact else tuning.FIRST_DIFFUSION_STAGE
-        self.sizes = tuning.adjusted(trees.sizes, contract.may_jump, trees.is_aligned)
+        self.sizes = trees.sizes
+        if trees.is_aligned:
+            self.sizes = tuning.aligned(self.sizes, contract.may_jump)
         self.report: Reporter = silent  # hears how many dates are done, over all trees
         self._found: dict[tuple[int, int], TreeValues] = {}
 
@@ -71,8 +73,10 @@ class Problem:
         if (size, stage) not in self._found:
             trees, shown = self.trees, self.contract.shown
             done = sum(found.path.shape[1] for found in self._found.values())
-            steps = self._time_steps(stage)
-            chain = trees.chain(self.times(stage), size, steps, report=lambda _: self.report(done))
+            chain = trees.chain(
+                self.times(stage), size, self._time_steps(stage),
+                report=lambda _: self.report(done), may_jump=self.contract.may_jump,
+            )  # fmt: skip
             induction = Induction(chain, self.contract, trees.rate, resolves=True)
             path, start = induction.run(lambda dates: self.report(done + dates))
             path[:, 0] = trees.at_spot(start)

@@ -48,18 +48,14 @@ class Refinement:
         """Return the sizes with which one is compared, the nearest last."""
         return self._ladder[: self._ladder.index(size)][-self._sizes.compared :]
 
-    def implied_error(self, size: int, other: int, difference: Floats) -> Floats:
-        """Return the error of a size that its difference from a smaller size suggests."""
-        sizes = self._sizes
-        return sizes.safety * difference / (((size + 1) / (other + 1)) ** sizes.power - 1)
-
     def assess(self, size: int, stage: int) -> Assessment:
         """Compare a tree with those that are smaller, or of earlier stages."""
-        problem = self.problem
+        problem, sizes = self.problem, self._sizes
         weights, in_time, is_due = problem.limit_in_time(size, stage)
         path = problem.path(size, stage, weights)
-        implied = [
-            self.implied_error(size, m, np.abs(path - problem.path(m, stage, weights)).max(axis=1))
+        implied = [  # the errors that the differences from smaller sizes suggest
+            np.abs(path - problem.path(m, stage, weights)).max(axis=1)
+            * (sizes.safety / (((size + 1) / (m + 1)) ** sizes.power - 1))
             for m in self.smaller(size)
         ]
         in_space = np.max(implied or [np.full(len(path), np.inf)], axis=0)

@@ -47,15 +47,13 @@ MESH_PLACES = 9  # for each point of a single axis, since all its cells are reso
 MOST_STD = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid
 
 
-def adjusted(sizes: Sizes, may_jump: bool, is_aligned: bool) -> Sizes:
-    """Return the sizes for a contract whose value may jump, or for trees that cannot be rotated.
+def aligned(sizes: Sizes, may_jump: bool) -> Sizes:
+    """Return the sizes for trees whose axes lie along the components of the state.
 
     On such trees the errors of a kink along an axis do not cancel, and those of a jump are of the
     order of the grid's spacing.
     """
-    if is_aligned:
-        return sizes._replace(power=1 if may_jump else 2, safety=1.5 * sizes.safety)
-    return sizes
+    return sizes._replace(power=1 if may_jump else 2, safety=1.5 * sizes.safety)
 
 
 def start_shift(size: int) -> float:
@@ -72,6 +70,8 @@ TAIL_PROBES = 1024  # beyond a grid; more see a narrower payoff there, and take 
 TAIL_WIDTH = {1: 2.5, 2: 2.2, 3: 2.0, 4: 1.8, 5: 1.7}  # of the normal law that they come from
 MOST_TAIL_DATES = 8  # that are probed, for one factor, if the payments differ from date to date
 CORNER_REACH, CORNER_PROBES = 6.0, 3072  # on each line along which a payoff is searched for corners
+ROTATIONS = 64  # to choose from, for a value that may jump; with more, all sizes would turn alike
+LEVELS_FIRST = 9.0  # how much more steeply an axis should cross levels than ties of two components
 ROUNDING = 1e-13  # the least error, relative to the value
 
 # Stages.
@@ -100,9 +100,9 @@ SMALLER_BUMPS = 4  # the most times that this happens
 MOST_BUMPED_POINTS = 1 << 18  # of the trees from the moved spots
 VOL_BUMP = 0.02  # of the volatility
 RATE_BUMP = 0.01  # how far the shifted rate moves the forward, in standard deviations
-ROUNDED_CORNER = 8.0  # standard deviations of the first date, within which a corner spoils them
+ROUNDED_CORNER = 8.0  # a corner within so many deviations of the first date blurs delta and gamma
 
-# Policies.
+# Policies. A *lead* widens a tree: it starts as if the spot had spread for so many horizons.
 LEAD, MOST_FAR_LEAD = 0.5, 16.0  # of the tree for likely prices, and of a coarser one for the rest
 FAR_SIZES = {1: 511, 2: 255}  # of that second tree, for the numbers of factors that can afford it
 CORE_TAIL = 0.006  # the mass at each end of an axis where a decision gets a second look

@@ -46,7 +46,7 @@ class DiffusionTrees(ModelTrees):
 
     def chain(
         self, times: Floats, size: int, steps: TimeSteps, lead: float = 0.0,
-        report: Reporter = silent,
+        report: Reporter = silent, may_jump: bool = False,
     ) -> Chain:  # fmt: skip
         if lead:
             axis, spread = normal_axis(63, 3), max(self.least_std * np.sqrt(lead), 1e-4)

@@ -32,17 +32,35 @@ def start_axis(size: int) -> Axis:
 
 
 @cache
-def _rotation(count: int, size: int) -> Floats:
-    """Return a pseudo-random rotation of ``count`` factors, which differs from size to size.
+def _rotations(count: int, size: int) -> Floats:
+    """Return some pseudo-random rotations of ``count`` factors, which differ from size to size.
 
     A kink along an axis or a diagonal meets every line of the grid alike, and the errors add up.
     At any other angle they mostly cancel. Different sizes then also err independently.
     """
     rng = np.random.default_rng([count, size])
     if count == 2:
-        angle = rng.uniform(0.25, 0.55)
-        return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    return np.linalg.qr(rng.standard_normal((count, count)))[0]
+        angles = rng.uniform(0.25, 0.55, 1)
+        return np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).T
+    return np.linalg.qr(rng.standard_normal((tuning.ROTATIONS, count, count)))[0]
+
+
+def _across_jumps(loadings: Floats, size: int) -> Floats:
+    """Return a pseudo-random rotation whose last axis crosses the likely jumps steeply.
+
+    Cells are resolved along the last axis only. Contracts jump where one component passes a level
+    or, less often, another component. The choice depends on the correlations alone.
+    """
+    lengths = np.linalg.norm(loadings, axis=1)
+    normals = loadings[lengths > 0] / lengths[lengths > 0, None]
+    first, second = np.triu_indices(len(normals), 1)
+    between = normals[first] - normals[second]
+    lengths = np.linalg.norm(between, axis=1)
+    between = tuning.LEVELS_FIRST * between[lengths > 1e-6] / lengths[lengths > 1e-6, None]
+    rotations = _rotations(loadings.shape[1], size)
+    cosines = np.abs(np.vstack([normals, between]) @ rotations).min(axis=1)
+    best, axis = np.unravel_index(cosines.argmax(), cosines.shape)
+    return np.roll(rotations[best], -1 - axis, axis=1)
 
 
 def _start_around_the_spot(factors: GaussianFactors) -> None:
@@ -76,7 +94,7 @@ class GaussianTrees(ModelTrees):
 
     @cached_property
     def drift_time(self) -> float:
-        """Both are measured in the factors. A drift that no noise accompanies is left out."""
+        """Drift and noise are measured along the factors, so a drift with no noise is left out."""
         speeds = self.process.drift.values @ np.linalg.pinv(self._root, 1e-7).T
         fastest = (speeds**2).sum(axis=1).max() * self.horizon
         return float(1 / fastest) if fastest > 0 else np.inf
@@ -102,13 +120,14 @@ class GaussianTrees(ModelTrees):
 
     def chain(
         self, times: Floats, size: int, steps: TimeSteps, lead: float = 0.0,
-        report: Reporter = silent,
+        report: Reporter = silent, may_jump: bool = False,
     ) -> Chain:  # fmt: skip
         factors, axis = self._factors_on(times, lead), smooth_normal_axis(size, tuning.STRETCH)
         if isinstance(factors, DividendFactors):
             return DividendChain(self.process, times, factors, axis, start_axis(size))
         if self._may_rotate and self.count > 1:
-            factors = factors._replace(loadings=factors.loadings @ _rotation(self.count, size))
+            turn = _across_jumps(self._root, size) if may_jump else _rotations(self.count, size)[0]
+            factors = factors._replace(loadings=factors.loadings @ turn)
         return GaussianChain(self.process, times, factors, [axis] * self.count, start_axis(size))
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:

@@ -52,12 +52,13 @@ class ModelTrees(ABC):
     @abstractmethod
     def chain(
         self, times: Floats, size: int, steps: TimeSteps, lead: float = 0.0,
-        report: Reporter = silent,
+        report: Reporter = silent, may_jump: bool = False,
     ) -> Chain:  # fmt: skip
         """Return a tree with ``size`` points on each axis.
 
         One with a ``lead`` starts as if the spot had been spreading for so many horizons. Its first
         grids then reach the prices that an exercise policy is asked about, but it has no Greeks.
+        If the values ``may_jump``, the axes are turned to suit that, where they can be.
         """
 
     @abstractmethod
