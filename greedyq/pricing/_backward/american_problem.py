@@ -57,12 +57,16 @@ class AmericanProblem(Problem):
     def limit_in_time(self, size: int, stage: int) -> TimeLimit:
         prices = np.array([found.path[:, 0] for found in self.stages(size, stage, 4)]).T
         rises = np.diff(prices)
-        is_slow: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
+        lags: Any = (rises[:, 1:] > 0) & (rises[:, :-1] < tuning.SLOW_RATIO * rises[:, 1:])
         # With a corner near the spot the slow series sets in late, so no prices rule it out.
-        is_slow = is_slow.all(axis=1) | (self.corners < tuning.NEAR_CORNER * self.trees.stds.max())
+        is_slow = lags.all(axis=1) & np.isfinite(self.corners)
+        is_slow |= self.corners < tuning.NEAR_CORNER * self.trees.stds.max()
         once, twice = np.where(is_slow[:, None], _SLOW[:, None], _USUAL[:, None])
         movement = tuning.MOVEMENT_SAFETY * np.abs((twice * rises).sum(axis=1))
         error = np.maximum(movement, np.abs(((twice - once) * prices[:, 1:]).sum(axis=1)))
+        # Stages that lag with no corner to explain it follow neither series yet.
+        between = np.abs(prices[:, 1:] @ (_SLOW[1] - _USUAL[1]))
+        error = np.maximum(error, between * (lags[:, -1] & ~is_slow))
         if self.trees.is_rough:
             error += self._step_error(size, stage)
         is_due = self._is_due(stage, prices[:, 1:])

@@ -10,6 +10,7 @@ before. Their differences give its error, as they give the price's.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -89,7 +90,7 @@ class Sensitivities:
         (size, stage), refinement = self._found[:2], self._refinement
         best = compute(size, stage)
         differences = [np.abs(best - compute(other, stage)) for other in refinement.smaller(size)]
-        error = np.max(differences or [np.inf + 0 * best], axis=0)
+        error = tuning.GREEK_SAFETY * np.max(differences or [np.inf + 0 * best], axis=0)
         if stage > 0:
             error += tuning.MOVEMENT_SAFETY * np.abs(best - compute(size, stage - 1))
         return Greek(best, error)
@@ -112,7 +113,7 @@ class Sensitivities:
         sizes = [m for m in trees.sizes.ladder if m**trees.count <= tuning.MOST_BUMPED_POINTS]
         size = min(max(found.size, trees.sizes.policy), sizes[-1])
 
-        def value(spot: Floats) -> Floats:
+        def value(spot: Floats, size: int = size) -> Floats:
             moved = self._problem.on(self._market.changed_trees(spot=spot))
             return self._price(moved, size, found.stage)
 
@@ -126,10 +127,30 @@ class Sensitivities:
             if np.abs(near[0] - far[0]).max() <= tuning.ROUGH_DELTA * np.abs(best[0]).max():
                 break
             bumps = bumps / 4
-        delta, gamma = (Greek(a, np.abs(a - b)) for a, b in zip(best, far, strict=True))
+        smaller = partial(value, size=sizes[max(sizes.index(size) - 1, 0)])
+        coarse = by_differences(smaller, trees.spot, bumps, trees.is_price)
+        delta, gamma = (
+            Greek(own, np.abs(own - wide) + tuning.GREEK_SAFETY * np.abs(narrow - rough))
+            for own, wide, narrow, rough in zip(best, far, near, coarse, strict=True)
+        )
         return delta, gamma
 
     def delta_and_gamma(self) -> tuple[Greek, Greek]:
+        """Return delta and gamma.
+
+        The price's error is a function of the spots that varies over a standard deviation or less.
+        Its derivatives are thus a least error, where the trees agree on a Greek by chance.
+        """
+        (delta, gamma), trees = self._by_the_better_method(), self._trees
+        moves = trees.stds * trees.spot if trees.is_price else trees.stds
+        scales = np.divide(1.0, moves, out=np.zeros(len(moves)), where=moves > 0)
+        least = np.multiply.outer(np.nan_to_num(self._found.error, posinf=0.0), scales)
+        return (
+            Greek(delta.value, np.maximum(delta.error, least)),
+            Greek(gamma.value, np.maximum(gamma.error, least[..., None] * scales)),
+        )
+
+    def _by_the_better_method(self) -> tuple[Greek, Greek]:
         """Return delta and gamma, each entry from the method that errs less."""
         if self._trees.start_quality > tuning.WEAK_FACTOR:
             return self._from_the_start()

@@ -93,6 +93,7 @@ NEAR_CORNER = 2.0  # a corner of the payoff this near means the slow series; far
 DUE_WITHIN = 0.03  # how nearly losses must follow the first date for exercise now to be certain
 
 # Greeks. A smaller bump has less bias, and magnifies the errors of the tree more.
+GREEK_SAFETY = 1.5  # times a Greek's largest difference from smaller trees
 WEAK_FACTOR = 0.05  # of the strongest; below it, differences across a factor are mostly noise
 SPOT_BUMP = 0.04  # in standard deviations at the horizon, if the spots must then be moved
 ROUGH_DELTA = 0.02  # a relative error of delta above this has that bump quartered
