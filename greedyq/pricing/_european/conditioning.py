@@ -25,6 +25,9 @@ from ..._cubature.integrand import BudgetedIntegrand
 from ..._kernels.cubature.basket import SCRATCH_ROWS, ConditionedBasket, conditional_values
 from ..._kernels.jit import Floats
 from ..._laws.scalar import standard_normals
+from ..._support.arrays import read_only
+from ..._trees.market_data import forward_rates
+from ..._trees.step_function import discount
 from .._contracts import Basket
 from .._models import BlackScholes
 
@@ -182,10 +185,10 @@ def value_basket(
 
     ``options`` are atol, rtol and max_evals. Row 0 of the value and of the error is the price.
     If ``with_greeks`` is set, further rows hold its derivatives by the logarithm of each spot, and
-    then by each ``vol * sqrt(maturity)``.
+    then by each ``vol * sqrt(maturity)``. The model must have no curves: see `lognormal_model`.
     """
-    discount, std = np.exp(-model.rate * maturity), model.vol * np.sqrt(maturity)
-    sign = -discount if option.put else discount  # a put is a call on minus the basket
+    factor, std = discount(forward_rates(model.rate), maturity), model.vol * np.sqrt(maturity)
+    sign = -factor if option.put else factor  # a put is a call on minus the basket
     amount = sign * option.weights * model.forward(maturity)
     strikes = sign * np.atleast_1d(option.strike)
     rows = 1 + 2 * model.dim if with_greeks else 1
@@ -223,3 +226,9 @@ def value_basket(
     error[:, (strikes >= 0) & (amount.max() <= 0)] = 0.0  # these can never pay
     converged = bool(np.all(error[0] <= shared.tolerance(value[0])))
     return Estimate(value, error, spent + result.evaluations, converged)
+
+
+def price_in(found: Estimate, option: Basket) -> Estimate:
+    """Return the price in a result of `value_basket`: floats, or arrays for a list of strikes."""
+    shaped: Any = read_only if np.ndim(option.strike) else np.ndarray.item
+    return found._replace(value=shaped(found.value[0]), error=shaped(found.error[0]))

@@ -1,0 +1,33 @@
+"""European options on the trees of the backward engine, for any model of prices.
+
+This is the method for whatever has no closed law at the maturity. The option is a Bermudan with
+one date.
+"""
+
+from typing import Any
+
+from ..._cubature.estimate import Estimate
+from .._backward.early_exercise import american, bermudan
+from .._backward.valuation import Valuation
+from .arguments import Model
+
+# A tree evaluates something at each point of each of its many dates. It gets one point at a date
+# for this many evaluations of the budget, so that it gives up on a tolerance within seconds.
+_EVALUATIONS_PER_POINT = 100
+_FEWEST_POINTS = 9  # enough for a tree on two factors
+
+
+def value_on_trees(
+    option: Any, model: Model, maturity: float, options: tuple[float, float, int]
+) -> Valuation:
+    """Return the price and the Greeks. ``options`` are atol, rtol and max_evals."""
+    atol, rtol, budget = options
+    if maturity == 0:  # `bermudan` takes no date at 0, and the two styles are then the same
+        return american(option, model, maturity)
+    most = max(budget // _EVALUATIONS_PER_POINT, _FEWEST_POINTS)
+    return bermudan(option, model, [maturity], atol=atol, rtol=rtol, max_points=most)
+
+
+def estimate_of(result: Valuation) -> Estimate:
+    """Return a tree's price. Its evaluations are the points at a date in the finest tree."""
+    return Estimate(result.value, result.error, result.points, result.converged)
