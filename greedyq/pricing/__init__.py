@@ -17,7 +17,10 @@ from ._backward.early_exercise import EarlyExercise, american, bermudan
 from ._backward.rollback import rollback, swing
 from ._backward.valuation import Valuation
 from ._contracts import Basket, Call, Put, Spread
-from ._european.price import Greeks, greeks, price, running_prices
+from ._european.fixed_grids import running_prices
+from ._european.greeks import Greeks, greeks
+from ._european.price import price
+from ._implied.implied_vol import implied_vol
 from ._models import BlackScholes, LocalVol
 
 __all__ = [
@@ -34,6 +37,7 @@ __all__ = [
     "american",
     "bermudan",
     "greeks",
+    "implied_vol",
     "price",
     "rollback",
     "running_prices",

@@ -1,0 +1,1 @@
+"""Implied volatilities of European and American calls and puts."""
