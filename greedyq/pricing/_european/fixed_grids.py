@@ -24,7 +24,7 @@ def _model_for_grid(model: Model, maturity: float) -> BlackScholes:
     advice = "use pricing.price without a grid"
     if not isinstance(model, BlackScholes):
         raise TypeError(
-            f"on a fixed grid the model must be a BlackScholes, not {type(model).__name__}: {advice}"
+            f"on a grid the model must be a BlackScholes, not {type(model).__name__}: {advice}"
         )
     if (flat := lognormal_model(model, maturity)) is None:
         raise ValueError(

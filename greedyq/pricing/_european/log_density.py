@@ -1,6 +1,6 @@
 """The law of a lognormal price that pays cash dividends, as a Fourier series.
 
-With p the density of x = log(price), the function that is kept is w(x) = exp(x / 2) p(x). The weight
+With p the density of x = log(price), the series represents w(x) = exp(x / 2) p(x). The weight
 makes w decay on both sides however wide the law is, and gives no mass to a price of 0. Two steps
 alternate:
 
@@ -10,8 +10,8 @@ alternate:
   g and multiplies its transform at the frequency f by exp(g / 2 - v (f^2 + 1/4) / 2).
 
 w is smooth even when v is 0, so the error falls fast with the number of samples, however near
-the dividends are to each other or to the maturity. Arrays have a first axis for w and for any of its
-derivatives by parameters of the model, which take the same linear steps.
+the dividends are to each other or to the maturity. Arrays have a first axis for w and for any of
+its derivatives by parameters of the model, which take the same linear steps.
 """
 
 from typing import NamedTuple

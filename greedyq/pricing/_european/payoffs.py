@@ -73,7 +73,7 @@ def _recentred(payoff: Integrand, centres: Floats, z: Floats) -> Floats:
 
         E f(Z) = E sum_c f(Z + c) / L(Z + c),   with   L(x) = sum_c exp(c . x - |c|^2 / 2).
 
-    With a centre at 0 and one for each asset, f / L is bounded if f grows no faster than the prices.
+    With a centre at 0 and one for each asset, f / L is bounded if f grows at most like the prices.
     """
     x = (centres[:, None] + z).reshape(-1, z.shape[1])
     log_ratio = special.logsumexp(x @ centres.T - 0.5 * (centres**2).sum(axis=1), axis=1)

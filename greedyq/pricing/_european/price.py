@@ -37,8 +37,8 @@ def price(
     converges more slowly.
 
     With cash dividends a call or put is priced by carrying the density of the price from one
-    dividend to the next, which is as accurate. A payoff function with cash dividends, and any option
-    under a `LocalVol`, is priced on the trees of `bermudan`. Those seldom meet the default
+    dividend to the next, which is as accurate. A payoff function with cash dividends, and any
+    option under a `LocalVol`, is priced on the trees of `bermudan`. Those seldom meet the default
     tolerance, and take seconds to try: pass an `atol` such as 1e-3.
 
     Parameters

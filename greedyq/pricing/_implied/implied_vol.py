@@ -71,8 +71,8 @@ def implied_vol(
       of the price can move the volatility by 1e-10. Otherwise it means that the prices 1e-4 below
       and above the volatility cannot be told from the given one.
 
-    The search takes the price to rise with the volatility. That of a put can fall if a cash dividend
-    may take most of the asset's price, and the result is then NaN or one of several solutions.
+    The search takes the price to rise with the volatility. That of a put can fall if a cash
+    dividend may take most of the asset's price, and the result is then NaN or one of two roots.
 
     Examples
     --------

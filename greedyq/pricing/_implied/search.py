@@ -1,7 +1,7 @@
 """The search for the volatility at which a price that is known only approximately meets a target.
 
-The price must rise with the volatility. Secant steps, kept inside a bracket, ask for each price to a
-tolerance in proportion to the vega. A root is accepted only if the prices at `ACCURACY` below and
+The price must rise with the volatility. Secant steps, kept inside a bracket, ask for each price to
+a tolerance in proportion to the vega. A root is accepted only if the prices at `ACCURACY` below and
 above it lie on either side of the target by more than their errors. So a vega that is too small,
 as where an American option is exercised at once, gives NaN and not a wrong volatility.
 """
@@ -63,7 +63,8 @@ def search(pricer: Pricer, target: float, vol: float, vega: float, most: float) 
             root = min(max(vol + np.clip(step, -_NEAR, _NEAR), low), high, most)
             below, above = trial(max(root - ACCURACY, 0.0)), trial(root + ACCURACY)
             if below.excess < -below.error and above.excess > above.error:
-                return root
+                share = below.excess / (below.excess - above.excess)
+                return below.vol + share * (above.vol - below.vol)
             vega, vol = _secant(below, above, vega), root
             if abs(now.excess) <= now.error and tolerance() > 0.7 * asked:
                 break  # the prices cannot tell these volatilities apart, nor be made more accurate
