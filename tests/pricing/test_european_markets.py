@@ -206,7 +206,7 @@ def test_a_fixed_grid_refuses_what_it_cannot_price(model, error, cause):
         running_prices(Call(100), model, 1, seq)
 
 
-@pytest.mark.parametrize("std", [5, 12, 15])
+@pytest.mark.parametrize("std", [8, 12, 15])
 def test_a_payoff_function_finds_the_mean_of_a_wide_law(std):
     found = price(lambda s: s.max(axis=1), BlackScholes([100, 90], std, 0.05), 1, atol=0.02)
     assert found.converged and found.evaluations <= 100_000

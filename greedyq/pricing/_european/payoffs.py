@@ -22,7 +22,7 @@ from .conditioning import price_in, value_basket
 
 # An asset whose vol * sqrt(maturity) exceeds this gets points of its own in `_recentred`. A lower
 # threshold spends evaluations on assets whose mean the rules find anyway.
-_WIDE_STD = 3.0
+_WIDE_STD = 5.0
 
 
 def check_control_variate(option: Any) -> None:
