@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
     @property
     def frequencies(self) -> Floats:
-        return 2 * np.pi / self.width * np.arange(self.coefficients.shape[1])
+        return np.arange(self.coefficients.shape[1], dtype=np.float64) * (2 * np.pi / self.width)
 
 
 def diffused(samples: Samples, growth: float, variance: float) -> Series:

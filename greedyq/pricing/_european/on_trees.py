@@ -4,7 +4,10 @@ This is the method for whatever has no closed law at the maturity. The option is
 one date.
 """
 
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..._cubature.estimate import Estimate
 from .._backward.early_exercise import american, bermudan
@@ -15,6 +18,7 @@ from .arguments import Model
 # for this many evaluations of the budget, so that it gives up on a tolerance within seconds.
 _EVALUATIONS_PER_POINT = 100
 _FEWEST_POINTS = 9  # enough for a tree on two factors
+_MOST_GAIN = 30.0  # the factor by which doubling the points can be hoped to divide the error
 
 
 def value_on_trees(
@@ -24,8 +28,12 @@ def value_on_trees(
     atol, rtol, budget = options
     if maturity == 0:  # `bermudan` takes no date at 0, and the two styles are then the same
         return american(option, model, maturity)
-    most = max(budget // _EVALUATIONS_PER_POINT, _FEWEST_POINTS)
-    return bermudan(option, model, [maturity], atol=atol, rtol=rtol, max_points=most)
+    most = max(budget // _EVALUATIONS_PER_POINT, 2 * _FEWEST_POINTS)
+    value = partial(bermudan, option, model, [maturity], atol=atol, rtol=rtol)
+    # The largest tree takes most of the time, so it is built only if it may meet the tolerance.
+    found = value(max_points=most // 2)
+    is_hopeless = np.any(found.error > _MOST_GAIN * np.maximum(atol, rtol * np.abs(found.value)))
+    return found if found.converged or is_hopeless else value(max_points=most)
 
 
 def estimate_of(result: Valuation) -> Estimate:

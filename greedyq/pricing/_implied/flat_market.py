@@ -18,7 +18,7 @@ from .black import implied_stds, log_slope
 from .search import ACCURACY, search
 
 _BLACK_ACCURACY = 1e-10  # a volatility that rounding alone can move by more is not determined
-_MOST_POINTS = 1023  # of an American's trees; more determine a few more volatilities, in minutes
+_MOST_POINTS = 511  # of an American's trees; more determine a few more volatilities, far slower
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
 _FALLBACK_STD = 0.3  # the first guess of vol * sqrt(maturity) where Black's formula has none
@@ -66,7 +66,7 @@ class FlatMarket:
     def _ceilings(self, strikes: Floats, is_american: bool) -> Floats:
         """Return upper bounds of the prices: the most that the strike or the asset can be worth."""
         rate = self._rate if self._is_put else self._yield
-        earlier = np.append(0.0, rate.knots) if is_american else []
+        earlier = np.append(0.0, rate.knots) if is_american else np.empty(0)
         most = discount(rate, np.append(earlier, self._maturity)).max()
         return most * (strikes if self._is_put else np.full(len(strikes), self._spot))
 

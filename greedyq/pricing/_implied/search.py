@@ -66,7 +66,8 @@ def search(pricer: Pricer, target: float, vol: float, vega: float, most: float) 
                 share = below.excess / (below.excess - above.excess)
                 return below.vol + share * (above.vol - below.vol)
             vega, vol = _secant(below, above, vega), root
-            if abs(now.excess) <= now.error and tolerance() > 0.7 * asked:
+            is_finest = now.error > asked or tolerance() > 0.7 * asked
+            if abs(now.excess) <= now.error and is_finest:
                 break  # the prices cannot tell these volatilities apart, nor be made more accurate
         elif low < vol + step < min(high, 2 * vol):
             vol = min(vol + step, most)
