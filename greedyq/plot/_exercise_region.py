@@ -12,9 +12,29 @@ from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
+from .._trees.market_data import forward_vols, paid_dividends
 from .._trees.tree import Stopping
-from ..pricing import EarlyExercise, LocalVol
+from ..pricing import BlackScholes, EarlyExercise, LocalVol
 from ._axes import axes_or_new
+
+_STEPS = 200  # into which the life of an American option is cut
+_INSTANT = 1e-9  # how long before a cash dividend the policy is asked, relative to the time
+
+
+def _log_stds(model: BlackScholes | LocalVol, maturity: float) -> Floats:
+    """Return roughly the standard deviation of each log-price at the maturity."""
+    times = (np.arange(_STEPS) + 0.5) / _STEPS * maturity
+    if isinstance(model, LocalVol):
+        vols = np.transpose([model.vol(t, np.array([model.spot])) for t in times.tolist()])
+    else:
+        vols = np.array([forward_vols(quote).at(times) for quote in model.vol])
+    return np.sqrt(np.mean(vols**2, axis=1) * maturity)
+
+
+def _american_times(maturity: float, dividend_times: Floats) -> Floats:
+    """Return evenly spaced times, with those of the cash dividends and the instant before each."""
+    own = np.minimum(dividend_times, maturity)
+    return np.union1d(np.linspace(0, maturity, _STEPS + 1), [own * (1 - _INSTANT), own])
 
 
 def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
@@ -30,18 +50,21 @@ def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
             ends.append(np.minimum(mean + reach, x.max(axis=0)))
         lo, hi = np.min(ends, axis=0), np.max(ends, axis=0)
         return tree.times[1:], np.column_stack([lo - (lo == hi), hi + (lo == hi)])
-    model, spot = result.model, np.atleast_1d(result.model.spot)
-    vol = model.vol(0.0, spot) if isinstance(model, LocalVol) else model.vol
-    reach = np.clip(2.5 * vol * np.sqrt(result.maturity), 0.1, 1.2)
-    times = np.linspace(0, result.maturity, 201) if result.dates is None else result.dates
-    return times, spot[:, None] * np.exp(np.outer(reach, [-1, 1]))
+    model, spot, maturity = result.model, np.atleast_1d(result.model.spot), result.maturity
+    dividends = paid_dividends(model.cash_dividends).until(maturity)
+    reach = np.exp(np.clip(2.5 * _log_stds(model, maturity), 0.1, 1.2))
+    lowest = np.maximum(spot - dividends.amounts.sum(), spot / 10) / reach
+    times = _american_times(maturity, dividends.times) if result.dates is None else result.dates
+    return times, np.column_stack([lowest, spot * reach])
 
 
 def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_american: bool) -> None:
     """Shade the exercise region of a scalar state against time, and dot its boundary.
 
     ``region[i, j]`` tells whether the policy exercises in the state ``y[i]`` at ``times[j]``. Each
-    date gets a narrow strip. For an American option the strips widen until they meet.
+    date gets a narrow strip. For an American option the strips widen until they meet. A call may
+    be exercised only at the instant before a cash dividend. That strip can be thinner than a
+    pixel, so it also gets a line.
     """
     middles = np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
     half = np.inf if is_american else times[-1] / 160
@@ -52,6 +75,9 @@ def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_america
     strips[:, ::2] = region
     heights = np.linspace(y[0], y[-1], len(y) + 1)
     _shade(ax, np.column_stack([left, right]).ravel(), heights, strips)
+    for j in np.flatnonzero(np.isclose(times[:-1], times[1:] * (1 - _INSTANT), _INSTANT / 2, 0)):
+        ends = heights[np.flatnonzero(np.diff(region[:, j], prepend=False, append=False))]
+        ax.vlines(np.full(len(ends) // 2, times[j]), ends[::2], ends[1::2], "C0", linewidth=1.2)
     rows, dates = np.nonzero(region[1:] != region[:-1])
     size = float(np.clip(60 / len(times) ** 0.5, 3, 9))
     ax.plot(times[dates], (y[rows] + y[rows + 1]) / 2, "C0.", markersize=size, clip_on=False)
@@ -71,6 +97,7 @@ def exercise(
     """Shade the states in which a policy exercises, and draw the boundary of that region.
 
     A state of dimension 1 is drawn against time. One of dimension 2 is drawn at a single time.
+    An American option is also drawn at the instant before each cash dividend, as a line.
 
     Parameters
     ----------
@@ -91,6 +118,11 @@ def exercise(
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
+
+    Raises
+    ------
+    ValueError
+        If the state has more than two dimensions, or if an option on one asset has the maturity 0.
     """
     if not isinstance(result, EarlyExercise | Stopping):
         raise TypeError(
@@ -101,6 +133,11 @@ def exercise(
     if dim > 2 or (dim == 1 and t is not None):
         raise ValueError(f"a plot of exercise needs one dimension, or two with a time t, not {dim}")
     times, ends = _default_ranges(result)
+    if dim == 1 and times[-1] == 0:
+        raise ValueError(
+            "an option of maturity 0 cannot be drawn against time: it is exercised at once, "
+            "wherever its payoff is not 0"
+        )
     if limits is not None:
         ends = np.atleast_2d(finite_array(limits, "limits"))
         if ends.shape not in ((1, 2), (dim, 2)) or np.any(ends[:, 0] >= ends[:, 1]):
@@ -121,7 +158,9 @@ def exercise(
     spans = np.broadcast_to(ends, (dim, 2)).tolist()
     name = "state" if isinstance(result, Stopping) else "price"
     if dim == 1:
-        times = times[:: -(len(times) // 400 + 1)][::-1]  # at most 400, with the last among them
+        is_american = times[0] == 0
+        if not is_american:  # keep at most 400 dates, with the last among them
+            times = times[:: -(len(times) // 400 + 1)][::-1]
         y = np.linspace(spans[0][0], spans[0][1], 2000)
         region = np.array([decide(time, y) for time in times]).T
         if limits is None and name == "price" and np.all(region[:, 0] == region[0, 0]):
@@ -133,7 +172,7 @@ def exercise(
                 y = np.linspace(min(y[0], 0.9 * edge), max(y[-1], 1.1 * edge), len(y))
                 region = np.array([decide(time, y) for time in times]).T
         ax = axes_or_new(ax)
-        _shade_over_time(ax, times, y, region, times[0] == 0)
+        _shade_over_time(ax, times, y, region, is_american)
         ax.set(xlabel="time", ylabel=name)
     else:
         t = float(times[(len(times) - 1) // 2]) if t is None else t
