@@ -99,6 +99,8 @@ def _trees() -> None:
         pricing.american(pricing.Put(9), model, 1, atol=0.1).exercise(0.5, [9])
     two = pricing.BlackScholes([9, 9], 0.2, 0.05)
     pricing.bermudan(pricing.Spread(1), two, [1, 2], atol=0.1).exercise(1, [[9, 9]])
+    for model in pricing.BlackScholes([9], 0.2, cash_dividends=[(1.5, 1)]), two:
+        pricing.rollback(lambda t, s, later: later + (s.min(axis=1) > 8), model, [1, 2], atol=0.1)
 
 
 _ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _medoids, _products, _integrals, _trees]
