@@ -20,6 +20,7 @@ MODES = "NUMBA_BOUNDSCHECK", "NUMBA_DISABLE_JIT"
 DATA = np.random.default_rng(0).normal(size=(300, 3))
 ONE_ASSET = pricing.BlackScholes(100, 0.2, 0.05)
 TWO_ASSETS = pricing.BlackScholes([100, 90], 0.2, 0.05, [0.1, 0], 0.3)
+DIVIDENDS = [(0.25, 2), (0.4, 90)]  # one on a date, and one that may take the price to 0
 
 
 def use(seq):
@@ -43,6 +44,26 @@ def on_tree(process, n):
 def bermudan(option, model):
     result = pricing.bermudan(option, model, [0.25, 0.5, 0.75, 1], atol=0.1)
     return [result.value, *np.ravel(result.delta)]
+
+
+def knock_out(model, max_points):
+    def step(t, prices, later):
+        worst = prices.reshape(len(prices), -1).min(axis=1)
+        return np.where(worst > 85, later + worst, 0)
+
+    result = pricing.rollback(step, model, [0.5, 1], atol=0, max_points=max_points)
+    return [result.value, *np.ravel(result.delta)]
+
+
+def swing():
+    result = pricing.swing(lambda s: s - 100, ONE_ASSET, [0.25, 0.5, 0.75, 1], (1, 2), atol=0.1)
+    return [result.value, result.delta]
+
+
+def with_dividends(kind):
+    model = kind(100, 0.2, pricing.Curve([0.3, 1], [0.03, 0.05]), cash_dividends=DIVIDENDS)
+    result = pricing.bermudan(pricing.Put(100), model, [0.1, 0.25, 0.5], atol=0, max_points=31)
+    return [result.value, result.delta]
 
 
 JOBS = {
@@ -72,6 +93,14 @@ JOBS = {
     "diffusion tree": lambda: on_tree(processes.Diffusion(0, 0, 1), 31),
     "Bermudan, one asset": lambda: bermudan(pricing.Put(100), ONE_ASSET),
     "Bermudan, two assets": lambda: bermudan(pricing.Spread(5), TWO_ASSETS),
+    "Bermudan, two strikes": lambda: [
+        *pricing.bermudan(pricing.Put([95, 105]), ONE_ASSET, [0.5, 1], atol=0.1).value
+    ],
+    "barrier, one asset": lambda: knock_out(ONE_ASSET, 63),
+    "barrier, two assets": lambda: knock_out(TWO_ASSETS, 31**2),
+    "swing": swing,
+    "cash dividends": lambda: with_dividends(pricing.BlackScholes),
+    "cash dividends, local volatility": lambda: with_dividends(pricing.LocalVol),
 }
 
 
