@@ -31,8 +31,9 @@ def black(sign, strike, forward, variance):
 
 def check(result, expected, atol, accuracy=0.0):
     """Check that a result converged to `atol`, and is within its error plus the reference's."""
-    assert result.converged and np.all(result.error <= atol)
-    assert np.all(np.abs(result.value - expected) <= result.error + accuracy)
+    words = f"{result} should be {expected}, which is accurate to {accuracy}"
+    assert result.converged and np.all(result.error <= atol), words
+    assert np.all(np.abs(result.value - expected) <= result.error + accuracy), words
 
 
 def check_reference(result, reference, atol=1e-3):
