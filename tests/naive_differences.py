@@ -20,15 +20,18 @@ STAGE = 2 - np.sqrt(2)  # with this share for its first stage, TR-BDF2 has a sin
 FEWEST_POINTS, FEWEST_STEPS = 250, 50
 
 
+# Numba takes seconds to compile array expressions and allocations, so the kernels have plain loops.
 @numba.njit(error_model="numpy")
-def _solve_above(down, up, from_below, from_above, right, floor):
+def _solve_above(down, up, from_below, from_above, right, floor, a, b):
     """Solve the linear complementarity problem of one implicit stage, whose obstacle is `floor`.
 
     A Brennan-Schwartz sweep is exact on one side of an interval of exercise, and too low on the
-    other. So the greater of the sweeps in the two directions copes with two boundaries.
+    other. So the greater of the sweeps in the two directions copes with two boundaries. The
+    solution replaces `right`, and `a` and `b` are scratch.
     """
     n = len(right)
-    a, b = right * from_below, right * from_above
+    for i in range(n):
+        a[i], b[i] = right[i] * from_below[i], right[i] * from_above[i]
     for i in range(1, n):
         j = n - 1 - i
         a[i] += down[i] * from_below[i] * a[i - 1]
@@ -38,14 +41,14 @@ def _solve_above(down, up, from_below, from_above, right, floor):
         j = n - 1 - i
         a[j] = max(a[j] + up[j] * from_below[j] * a[j + 1], floor[j])
         b[i] = max(b[i] + down[i] * from_above[i] * b[i - 1], floor[i])
-    return np.maximum(a, b)
+    for i in range(n):
+        right[i] = max(a[i], b[i])
 
 
 @numba.njit(error_model="numpy")
-def _step(values, mesh, variance, carry, midway_floor, floor):
-    """Return undiscounted values one step earlier. `variance` and `carry` are the step's totals."""
-    n = len(mesh)
-    down, up, right = np.zeros(n), np.zeros(n), values.copy()
+def _write_step(values, mesh, variance, carry, midway_floor, floor, zeros, right):
+    """Turn `right`, a copy of `values`, into the result of `_step`. `zeros` is scratch."""
+    n, down, up, a, b = len(mesh), zeros[0], zeros[1], zeros[2], zeros[3]
     for i in range(1, n - 1):
         below, above = mesh[i] - mesh[i - 1], mesh[i + 1] - mesh[i]
         drift = carry * mesh[i]
@@ -56,15 +59,23 @@ def _step(values, mesh, variance, carry, midway_floor, floor):
         right[i] += down[i] * (values[i - 1] - values[i]) + up[i] * (values[i + 1] - values[i])
     down[-1] = -STAGE / 2 * carry * mesh[-1] / (mesh[-1] - mesh[-2])
     right[-1] += down[-1] * (values[-2] - values[-1])
-    from_below, from_above = np.ones(n), np.ones(n)  # the reciprocals of the pivots
-    from_above[-1] = 1 / (1 + down[-1])
+    from_below, from_above = zeros[4], zeros[5]  # the reciprocals of the pivots
+    from_below[0], from_above[-1] = 1.0, 1 / (1 + down[-1])
     for i in range(1, n):
         j = n - 1 - i
         from_below[i] = 1 / (1 + down[i] + up[i] - down[i] * up[i - 1] * from_below[i - 1])
         from_above[j] = 1 / (1 + down[j] + up[j] - up[j] * down[j + 1] * from_above[j + 1])
-    midway = _solve_above(down, up, from_below, from_above, right, midway_floor)
-    right = (midway - (1 - STAGE) ** 2 * values) / (STAGE * (2 - STAGE))
-    return _solve_above(down, up, from_below, from_above, right, floor)
+    _solve_above(down, up, from_below, from_above, right, midway_floor, a, b)
+    for i in range(n):
+        right[i] = (right[i] - (1 - STAGE) ** 2 * values[i]) / (STAGE * (2 - STAGE))
+    _solve_above(down, up, from_below, from_above, right, floor, a, b)
+
+
+def _step(values, mesh, variance, carry, midway_floor, floor):
+    """Return undiscounted values one step earlier. `variance` and `carry` are the step's totals."""
+    out = values.copy()
+    _write_step(values, mesh, variance, carry, midway_floor, floor, np.zeros((6, len(mesh))), out)
+    return out
 
 
 def _joined(first, second, switch):

@@ -18,19 +18,26 @@ REACH = 7.5  # in standard deviations
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
+# Numba takes seconds to compile `searchsorted` and array expressions, so the caller has those.
 @numba.njit(error_model="numpy", fastmath=True)
-def _expectations(means, std, nodes, weights, values):
-    """Return the expectation of each column of `values` under a normal law with each mean."""
-    found = np.zeros((len(means), values.shape[1]))
+def _write_normal_means(means, std, starts, stops, nodes, weights, values, found):
+    """Fill the zeros of `found` with the expectations, each over the nodes in its own range."""
     for i in range(len(means)):
-        mean, total = min(max(means[i], nodes[0]), nodes[-1]), 0.0
-        low = np.searchsorted(nodes, mean - (REACH + std) * std)
-        for j in range(low, np.searchsorted(nodes, mean + (REACH + std) * std)):
-            mass = weights[j] * np.exp(-0.5 * ((nodes[j] - mean) / std) ** 2)
+        total = 0.0
+        for j in range(starts[i], stops[i]):
+            mass = weights[j] * np.exp(-0.5 * ((nodes[j] - means[i]) / std) ** 2)
             total += mass
             for column in range(values.shape[1]):
                 found[i, column] += mass * values[j, column]
-        found[i] /= total
+        for column in range(values.shape[1]):
+            found[i, column] /= total
+
+
+def _expectations(means, std, nodes, weights, values):
+    """Return the expectation of each column of `values` under a normal law with each mean."""
+    means, found = means.clip(nodes[0], nodes[-1]), np.zeros((len(means), values.shape[1]))
+    starts, stops = (nodes.searchsorted(means + side * (REACH + std) * std) for side in (-1, 1))
+    _write_normal_means(means, std, starts, stops, nodes, weights, values.copy(order="C"), found)
     return found
 
 
