@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy import optimize
+from valuation_checks import black
 
 import greedyq as gq
 from greedyq import diagnostics, plot
+from greedyq.pricing import BlackScholes, Call, Curve, LocalVol, Put, Spread, american, bermudan
 
 
 @pytest.fixture
@@ -56,3 +59,34 @@ def test_cells_in_another_distance():
     places = np.stack(np.meshgrid(x0 + (x1 - x0) * steps, y0 + (y1 - y0) * steps), axis=-1)
     nearest = np.abs((places[:, :, None] - points) @ shear.T).sum(axis=3).argmin(axis=2)
     assert shown.count() > 300 and np.ma.allequal(shown, grid.weights[nearest])
+
+
+def test_a_call_is_drawn_as_exercised_just_before_a_dividend_and_at_the_maturity(ax):
+    vols, rates = Curve([0.2, 1], [0.3, 0.25]), Curve([0.3, 1], [0.02, 0.04])
+    model = BlackScholes(100, vols, rates, cash_dividends=[(0.4321, 6), (0.7, 6)])
+    plot.exercise(american(Call(95), model, 0.5, atol=0.1), ax)
+    variance, growth = 0.0679 * (0.25**2 - 0.2 * 0.3**2) / 0.8, np.exp(0.0679 * 0.034 / 0.7)
+
+    def gain(s):  # after the dividend the call is European
+        return s - 95 - black(1, 95, (s - 6) * growth, variance) / growth
+
+    edge, (times, prices) = optimize.brentq(gain, 95, 200), ax.lines[0].get_data()
+    assert times == pytest.approx([0.5, 0.4321]) and prices == pytest.approx([95, edge], abs=0.1)
+    (line,) = ax.collections[1].get_segments()
+    assert line == pytest.approx(np.array([[0.4321, edge], [0.4321, ax.get_ylim()[1]]]), abs=0.1)
+
+
+@pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
+def test_the_range_of_prices_follows_the_total_variance_and_the_dividends(ax, kind):
+    model = kind(100, Curve([0.125, 0.25], [0.1, 0.4]), cash_dividends=[(0.1, 20)])
+    plot.exercise(bermudan(Put(100), model, [0.25], atol=1), ax)
+    assert ax.get_ylim() == pytest.approx([80 * np.exp(-2.5 * 0.2), 100 * np.exp(2.5 * 0.2)])
+
+
+def test_at_maturity_0_only_two_assets_can_be_drawn(ax):
+    with pytest.raises(ValueError, match="maturity 0"):
+        plot.exercise(american(Put(100), BlackScholes(100, 0.2), 0), ax)
+    model = BlackScholes([100, 95], [Curve([1], [0.3]), 0.2])
+    plot.exercise(american(Spread(2), model, 0), ax)
+    first, second = ax.collections[1].get_paths()[0].vertices.T
+    assert first - second == pytest.approx(2, abs=0.1)
