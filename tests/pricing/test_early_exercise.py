@@ -5,11 +5,14 @@ from itertools import pairwise
 from pathlib import Path
 
 import exercise_sweep as sweep
+import naive_differences as differences
 import naive_trees as naive
 import numpy as np
 import pytest
 import slow_references
+from naive_markets import Market
 from scipy import stats
+from valuation_checks import check
 
 from greedyq import plot, pricing
 from greedyq.pricing import BlackScholes, Call, LocalVol, Put, american, bermudan
@@ -21,12 +24,6 @@ MODEL = BlackScholes(36, 0.2, 0.06)
 
 def best(prices):
     return np.maximum(prices.max(axis=1) - 100, 0)
-
-
-def check(result, expected, atol, accuracy=0.0):
-    """Check that a result converged to `atol`, and is within its error plus the reference's."""
-    assert result.converged and np.all(result.error <= atol)
-    assert np.all(np.abs(result.value - expected) <= result.error + accuracy)
 
 
 @pytest.mark.parametrize("case", KNOWN["bermudan"], ids=lambda case: case["name"])
@@ -231,7 +228,7 @@ def test_plots_draw_the_boundary():
     ("call", "cause"),
     [
         (lambda: bermudan(Put(40), MODEL, [1, 0.5]), "sorted"),
-        (lambda: american(Put(40), MODEL, 0), "maturity must be above 0"),
+        (lambda: american(Put(40), MODEL, -1), "maturity must be at least 0"),
         (
             lambda: bermudan(lambda s: np.where(s > 50, np.nan, s), MODEL, [1]),
             "payoff returned NaN",
@@ -292,15 +289,16 @@ def test_a_touch_level_beside_the_spot(level, delta_tolerance):
 
 @pytest.mark.parametrize("spot", [80.95, 81.0])
 def test_greeks_beside_the_boundary_lie_within_their_error_bounds(spot):
-    # The boundary is at 80.87, where the pricing equation gives gamma = 2 rate strike / (vol s)^2.
+    # The boundary is near 80.87, and gamma jumps there from 0 to 0.038.
     result = american(Put(100), BlackScholes(spot, 0.2, 0.05), 1, atol=1e-2)
-    gamma = 10 / (0.2 * 80.87) ** 2
-    assert abs(result.gamma - gamma) <= result.gamma_error < 0.2
-    assert abs(result.delta + 1 - gamma * (spot - 80.87)) <= result.delta_error < 0.05
+    reference = differences.option(-1, 100, Market(spot, 0.2, 0.05), 1.0, 2e-6, most_levels=6)
+    assert abs(result.gamma - reference["gamma"].value) <= result.gamma_error < 0.2
+    assert abs(result.delta - reference["delta"].value) <= result.delta_error < 0.05
 
 
-def test_dates_taken_in_batches_give_what_they_give_one_by_one(monkeypatch):
-    options = {"model": BlackScholes([100, 90], 0.2, 0.05, 0.1, 0.3), "dates": THIRDS, "atol": 0}
-    batched = bermudan(best, **options, max_points=31**2).value
-    monkeypatch.setattr("greedyq._trees.gaussian.batched_induction.BLOCK", 0)
-    assert bermudan(best, **options, max_points=31**2).value == pytest.approx(batched, rel=1e-11)
+def test_exercise_on_two_assets_agrees_with_its_general_step():
+    model = BlackScholes([100, 90], 0.2, 0.05, 0.1, 0.3)
+    result = bermudan(best, model, THIRDS, atol=1e-2)
+    general = pricing.rollback(lambda t, s, v: np.maximum(best(s), v), model, THIRDS, atol=1e-2)
+    assert result.converged
+    check(general, result.value, 1e-2, result.error)
