@@ -1,8 +1,5 @@
 """The reference solvers agree with published prices, closed forms, QuantLib and each other."""
 
-import json
-from pathlib import Path
-
 import naive_differences as differences
 import naive_quadrature as quadrature
 import naive_worst_of as worst_of
@@ -12,15 +9,9 @@ from exercise_families.steps import autocall, knock_in, knock_out
 from exercise_sweep import FAMILIES, draw, one_asset, stored
 from naive_markets import Assets, Curve, Local, Market, Reverting, bumped
 from scipy import stats
+from valuation_checks import MARKETS, market_of
 
-MARKETS = json.loads((Path(__file__).parent / "data" / "markets.json").read_text())
 QUARTERS = np.array([0.25, 0.5, 0.75, 1.0])
-
-
-def market_of(entry):
-    terms = [entry[name] for name in ("vol", "rate", "dividend")]
-    terms = [Curve(*term) if isinstance(term, list) else term for term in terms]
-    return Market(entry["spot"], *terms, entry.get("cash", ()))
 
 
 def assert_agree(first, second):
@@ -116,7 +107,7 @@ def test_knock_outs_and_their_parity_with_knock_ins(entry):
 def test_a_swing():
     (entry,) = MARKETS["swing"]
     payoff = lambda s: s - entry["strike"]  # noqa: E731
-    found = quadrature.swing(payoff, market_of(entry), entry["dates"], entry["rights"])
+    found = quadrature.swing(payoff, market_of(entry), entry["dates"], entry["rights"], (), 1e-4)
     assert found["value"].value == pytest.approx(entry["price"], abs=1e-4)
 
 

@@ -101,7 +101,8 @@ def test_a_tree_beyond_memory_is_refused():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_very_skewed_law_keeps_points_where_its_mass_is(sign):
     support = sorted([0, sign * np.inf])
-    tree = gq.tree(Diffusion(sign * 100, 0, lambda t, x: np.abs(x), support), [10], steps=16)
+    process = Diffusion(sign * 100, 0, lambda t, x: 10**0.5 * np.abs(x), support)
+    tree = gq.tree(process, [1], steps=16)
     put = tree.stop(lambda t, x: np.maximum(100 - sign * x, 0)).value
     assert put == pytest.approx(100 * (2 * stats.norm.cdf(10**0.5 / 2) - 1), abs=0.3)
     assert tree.grid(1).weights.min() > -1e-3
