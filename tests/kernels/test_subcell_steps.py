@@ -115,7 +115,7 @@ def test_a_resolved_jump_has_its_mass_and_first_moment_wherever_it_falls(level):
     axis = Axis(np.linspace(-2, 2, 41), 3)
 
     def box(z, later):
-        return 1.0 * ((z.T > -0.777) & (z.T < level))
+        return 1.0 * ((z > -0.777) & (z < level)).T
 
     masses = axis.dx_weights * on_one_axis(axis, box, None)[0]
     assert masses.sum() == pytest.approx(level + 0.777, abs=1e-6)

@@ -100,12 +100,13 @@ def quoted(kind):
 
 @pytest.mark.parametrize("model", [quoted(BlackScholes), quoted(LocalVol), model_of(PAIR)])
 def test_a_model_comes_back_from_its_pickle_and_its_repr(model):
-    def price(own):
-        return bermudan(pricing.Basket([1] * own.dim, 100), own, [0.5], atol=1).value
+    def points(own):
+        return gq.tree(own, [0.45], 15).grid(1).points
 
     assert "Curve([0.3, 0.6, 1.5], [0.35, 0.28, 0.26])" in repr(model)
+    expected = pytest.approx(points(model), rel=1e-10)
     for copy in pickle.loads(pickle.dumps(model)), eval(repr(model), dict(vars(pricing))):
-        assert repr(copy) == repr(model) and price(copy) == pytest.approx(price(model), rel=1e-10)
+        assert repr(copy) == repr(model) and points(copy) == expected
 
 
 def test_a_curve_keeps_its_own_quotes():

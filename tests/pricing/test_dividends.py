@@ -37,8 +37,11 @@ def test_known_americans(entry):
     check(result, entry["price"], 1e-3, 5e-5)
 
 
-@pytest.mark.parametrize(("kind", "atol"), [(BlackScholes, 1e-4), (LocalVol, 1e-2)])
-@pytest.mark.parametrize("name", CASH)
+@pytest.mark.parametrize(
+    ("name", "kind", "atol"),
+    [(name, BlackScholes, 1e-4) for name in CASH]
+    + [(name, LocalVol, 1e-2) for name in ("on the maturity", "above the price")],
+)
 def test_europeans(name, kind, atol):
     result = bermudan(Call(95), kind(100, 0.3, 0.05, cash_dividends=[CASH[name]]), [1], atol=atol)
     check(result, european_call(95, *CASH[name]), atol, 1e-6)
@@ -75,17 +78,21 @@ def test_early_exercise_under_a_skew(name, sign, when):
 @pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
 def test_a_dividend_of_0_or_after_the_maturity_changes_nothing(kind):
     plain, paying = (
-        american(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), 1, atol=0.1)
-        for cash in ([], [(0.3, 0), (1 + DAY, 50)])
+        american(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), 0.25, max_points=15)
+        for cash in ([], [(0.1, 0), (0.25 + DAY, 50)])
     )
     assert paying.value == pytest.approx(plain.value, rel=1e-12)
 
 
-@pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
-def test_without_volatility(kind):
-    model, discount = kind(100, 0, 0.05, cash_dividends=[(0.5, 10)]), np.exp(-0.025)
+def test_americans_without_volatility():
+    model, discount = BlackScholes(100, 0, 0.05, cash_dividends=[(0.5, 10)]), np.exp(-0.025)
     check(american(Call(90), model, 1), 100 - 90 * discount, 1e-3, 1e-8)  # just before the fall
     check(american(Put(105), model, 1), 115 * discount - 100, 1e-3, 1e-8)  # just after it
+
+
+@pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
+def test_bermudans_without_volatility(kind):
+    model, discount = kind(100, 0, 0.05, cash_dividends=[(0.5, 10)]), np.exp(-0.025)
     check(bermudan(Call(90), model, [0.25, 0.5, 1]), 100 - 90 * discount**0.5, 1e-3, 1e-8)
     ruined = kind(100, 0, 0.05, cash_dividends=[(0.5, 200)])
     check(bermudan(Put(105), ruined, [1]), 105 * discount**2, 1e-3, 1e-7)

@@ -33,7 +33,8 @@ def test_one_forced_right_is_a_bermudan_that_may_end_at_a_loss():
 
 
 @pytest.mark.parametrize(
-    ("kind", "most", "atol"), [(BlackScholes, 6, 1e-3), (BlackScholes, 99, 1e-3), (LocalVol, 6, 0.03)]
+    ("kind", "most", "atol"),
+    [(BlackScholes, 6, 1e-3), (BlackScholes, 99, 1e-3), (LocalVol, 6, 0.03)],
 )
 def test_a_right_for_every_date_is_a_strip_of_calls(kind, most, atol):
     result = swing(lambda s: s - 31, kind(*MARKET[:4]), DATES, (0, most), atol=atol)

@@ -151,7 +151,11 @@ def references():
     return stored()
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+# The other two families are slow, and test_hard_americans.py and test_rollback.py have their like.
+QUICK = [family for family in FAMILIES if family.name not in ("spikes", "asset_barriers")]
+
+
+@pytest.mark.parametrize("family", QUICK, ids=lambda family: family.name)
 def test_the_first_price_of_each_family_of_the_sweep(family, references):
     index = PLACES.index((family, 0))
     case, (price, accuracy) = draw(index), references[index]["value"]
