@@ -62,7 +62,7 @@ def swing():
 
 def with_dividends(kind):
     model = kind(100, 0.2, pricing.Curve([0.3, 1], [0.03, 0.05]), cash_dividends=DIVIDENDS)
-    result = pricing.bermudan(pricing.Put(100), model, [0.1, 0.25, 0.5], atol=0, max_points=31)
+    result = pricing.bermudan(pricing.Put(100), model, [0.1, 0.25, 0.5], atol=9, max_points=15)
     return [result.value, result.delta]
 
 
