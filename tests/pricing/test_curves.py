@@ -101,7 +101,7 @@ def quoted(kind):
 @pytest.mark.parametrize("model", [quoted(BlackScholes), quoted(LocalVol), model_of(PAIR)])
 def test_a_model_comes_back_from_its_pickle_and_its_repr(model):
     def points(own):
-        return gq.tree(own, [0.45], 15).grid(1).points
+        return gq.tree(own, [0.45], 15).grid(1).points.ravel()
 
     assert "Curve([0.3, 0.6, 1.5], [0.35, 0.28, 0.26])" in repr(model)
     expected = pytest.approx(points(model), rel=1e-10)

@@ -78,7 +78,7 @@ def test_early_exercise_under_a_skew(name, sign, when):
 @pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
 def test_a_dividend_of_0_or_after_the_maturity_changes_nothing(kind):
     plain, paying = (
-        american(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), 0.25, max_points=15)
+        american(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), 0.25, atol=1)
         for cash in ([], [(0.1, 0), (0.25 + DAY, 50)])
     )
     assert paying.value == pytest.approx(plain.value, rel=1e-12)

@@ -22,9 +22,11 @@ def slope(f, h=1e-5):
     return (f(h) - f(-h)) / (2 * h)
 
 
-@pytest.mark.parametrize(("kind", "atol"), [(BlackScholes, 1e-3), (LocalVol, 1e-2)])
-def test_europeans_against_black_and_scholes(kind, atol):
-    def price(spot=100, vol=0.3, rate=0.05, t=0.75):
+@pytest.mark.parametrize(
+    ("kind", "maturity", "atol"), [(BlackScholes, 0.75, 1e-3), (LocalVol, 0.25, 1e-2)]
+)
+def test_europeans_against_black_and_scholes(kind, maturity, atol):
+    def price(spot=100, vol=0.3, rate=0.05, t=maturity):
         forward = spot * np.exp((rate - 0.02) * t)
         return np.exp(-rate * t) * black(1, [90, 110], forward, vol**2 * t)
 
@@ -33,9 +35,9 @@ def test_europeans_against_black_and_scholes(kind, atol):
         delta=slope(lambda h: price(spot=100 + h), 1e-3),
         vega=slope(lambda h: price(vol=0.3 + h)),
         rho=slope(lambda h: price(rate=0.05 + h)),
-        theta=slope(lambda h: price(t=0.75 - h)),
+        theta=slope(lambda h: price(t=maturity - h)),
     )
-    result = bermudan(Call([90, 110]), kind(100, 0.3, 0.05, 0.02), [0.75], atol=atol)
+    result = bermudan(Call([90, 110]), kind(100, 0.3, 0.05, 0.02), [maturity], atol=atol)
     check_reference(result, reference, atol)
 
 
@@ -144,6 +146,13 @@ def test_a_result_has_a_repr_and_keeps_its_greeks_in_a_pickle(function, argument
     assert repr(copy) == repr(result) == type(result).__name__ + figures
     for name in NAMES:
         assert getattr(copy, name) == pytest.approx(getattr(result, name), rel=1e-9), name
+
+
+def test_a_policy_survives_a_pickle_before_and_after_its_first_use():
+    result = bermudan(Put(100), BlackScholes(100, 0.2, 0.05, cash_dividends=[(0.4, 1)]), [0.5, 1])
+    for _ in range(2):
+        for own in pickle.loads(pickle.dumps(result)), result:
+            assert own.exercise(0.5, [60, 99]).tolist() == [True, False]
 
 
 @pytest.fixture(scope="module")
