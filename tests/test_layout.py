@@ -6,16 +6,14 @@ from pathlib import Path
 import greedyq as gq
 
 PACKAGE = Path(gq.__file__).parent
-TREES = {
-    path.relative_to(PACKAGE): ast.parse(path.read_text(encoding="utf-8"))
+NODES = [
+    (path.relative_to(PACKAGE), list(ast.walk(ast.parse(path.read_text(encoding="utf-8")))))
     for path in PACKAGE.rglob("*.py")
-}
+]
 
 
 def nodes(*kinds):
-    return [
-        (path, n) for path, tree in TREES.items() for n in ast.walk(tree) if isinstance(n, kinds)
-    ]
+    return [(path, n) for path, own in NODES for n in own if isinstance(n, kinds)]
 
 
 def is_private(name):
