@@ -75,10 +75,12 @@ def test_early_exercise_under_a_skew(name, sign, when):
     check(result, price, 1e-2, accuracy)
 
 
-@pytest.mark.parametrize("kind", [BlackScholes, LocalVol])
-def test_a_dividend_of_0_or_after_the_maturity_changes_nothing(kind):
+@pytest.mark.parametrize(
+    ("kind", "price", "when"), [(BlackScholes, american, 0.25), (LocalVol, bermudan, [0.2, 0.25])]
+)
+def test_a_dividend_of_0_or_after_the_maturity_changes_nothing(kind, price, when):
     plain, paying = (
-        american(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), 0.25, atol=1)
+        price(Put(100), kind(100, 0.3, 0.05, cash_dividends=cash), when, atol=1)
         for cash in ([], [(0.1, 0), (0.25 + DAY, 50)])
     )
     assert paying.value == pytest.approx(plain.value, rel=1e-12)
