@@ -19,7 +19,7 @@ MODULES = ["greedyq", *(f"greedyq.{name}" for name in SUBMODULES)]
 OPTIONAL = {"GL01", "GL02", "ES01", "SA01", "EX01"}
 # Users are handed these, and never call their constructors.
 RESULTS = {"Grid", "Sequence", "Tree", "EarlyExercise", "Estimate", "Greeks", "Distances",
-           "Outcome", "Report", "Stopping"}  # fmt: skip
+           "Outcome", "Report", "Stopping", "Valuation"}  # fmt: skip
 # A user starts from these, so each needs an example.
 ENTRY_POINTS = {
     "greedyq": "sequence product box_muller voronoi optimal integrate tree load Density Empirical "
@@ -29,7 +29,7 @@ ENTRY_POINTS = {
     "greedyq.cluster": "GreedyQuantizer",
     "greedyq.diagnostics": "scaled_errors optimal_ratio star_discrepancy",
     "greedyq.plot": "weights errors cells",
-    "greedyq.pricing": "BlackScholes LocalVol Basket price greeks bermudan american",
+    "greedyq.pricing": "BlackScholes LocalVol Basket price greeks bermudan american rollback swing",
     "greedyq.processes": "Brownian OrnsteinUhlenbeck Diffusion",
 }
 
