@@ -3,6 +3,8 @@
 `x` holds the sorted points of one axis, and `count` is the number of subpoints in a cell.
 """
 
+from itertools import product
+
 import numpy as np
 
 
@@ -34,7 +36,16 @@ def residual_shares(x, masses, values, j, fine):
 
 def stopped(x, masses, payoffs, later, count):
     """Return max(payoffs, later), corrected in the cells around each change of the gain's sign."""
-    gains, out = payoffs - later, np.maximum(payoffs, later)
+    gains = payoffs - later
+    chords = payoffs[:-4] + (payoffs[4:] - payoffs[:-4]) * (x[2:-2] - x[:-4]) / (x[4:] - x[:-4])
+    caps = np.where(payoffs[2:-2] <= chords, 2 * np.maximum(gains[:-4], gains[4:]).clip(0), np.inf)
+    gains[2:-2] = np.minimum(gains[2:-2], caps)
+    out = later + gains.clip(0)
+    for j, side in product(range(2, len(x) - 2), (1, -1)):
+        if gains[j + side] <= 0 < gains[j - side * np.arange(3)].min():
+            beyond = j + side * np.array([1, 2])
+            excess = payoffs[beyond] - parabola(x, payoffs, j - side)(x[beyond])
+            gains[beyond] -= excess * (excess > 0.05 * abs(payoffs[j] - payoffs[j - side]))
     for j in range(1, len(x) - 1):
         if gains[j - 1 : j + 2].min() < 0 < gains[j - 1 : j + 2].max():
             others = np.repeat(gains[[j - 1, j + 1]], count // 2)

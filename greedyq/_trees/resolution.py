@@ -17,6 +17,7 @@ from .._kernels.jit import Floats, Longs
 from .._kernels.trees.subcells import (
     STOPPING_ROWS,
     SUBPOINTS,
+    add_kinks,
     add_residuals,
     stop_rows,
     write_at_subpoints,
@@ -64,8 +65,9 @@ def mesh_of(axis: Axis) -> Mesh:
 def from_mesh(axis: Axis, sampled: Floats) -> Floats:
     """Return the corrected values at an axis's points, from rows of values on its whole mesh."""
     mesh, values = mesh_of(axis), sampled[:, : len(axis)].copy()
-    out = values.copy()
-    add_residuals(axis.table, mesh.masses, values, mesh.cells, sampled, out)
+    out, fine = values.copy(), sampled.copy()
+    add_kinks(mesh.subpoints.ravel(), fine)
+    add_residuals(axis.table, mesh.masses, values, mesh.cells, fine, out)
     return out
 
 

@@ -168,7 +168,7 @@ class BlackScholes(Process):
     def _flat(self, maturity: float) -> BlackScholes:
         """Return the model with no curves whose prices at the maturity have the same law.
 
-        It also has the same discount factor to the maturity. Cash dividends are left out.
+        It also has the same discount factor to the maturity. Cash dividends play no part in it.
         """
         if not any(isinstance(q, Curve | tuple) for q in (self.vol, self.rate, self.dividend)):
             return self

@@ -120,3 +120,14 @@ def test_a_resolved_jump_has_its_mass_and_first_moment_wherever_it_falls(level):
     masses = axis.dx_weights * on_one_axis(axis, box, None)[0]
     assert masses.sum() == pytest.approx(level + 0.777, abs=1e-6)
     assert masses @ axis.points == pytest.approx((level**2 - 0.777**2) / 2, abs=1e-4)
+
+
+@pytest.mark.parametrize("level", np.linspace(0.3, 0.3125, 6))  # across the part of one subpoint
+def test_a_resolved_kink_has_its_mass_wherever_it_falls(level):
+    axis = Axis(np.linspace(-2, 2, 41), 3)
+
+    def ramp(z, later):
+        return np.maximum(z - level, 0).T
+
+    mass = axis.dx_weights @ on_one_axis(axis, ramp, None)[0]
+    assert mass == pytest.approx((2 - level) ** 2 / 2, abs=1e-9)  # midpoint sums miss by 1e-5

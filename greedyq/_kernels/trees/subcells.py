@@ -10,11 +10,15 @@ sees, as an addition to its value:
 where L_j is the interpolant of 1 at j and 0 elsewhere. That restores the mass and the first
 moment of R, which are nearly all that the next expectation depends on.
 
+The integrals are midpoint sums. A kink where the slope changes by S, at u d from the middle of a
+part of length d, leaves them short by S d^2 ((1/2 - |u|)^2 / 2 - 1/24). `add_kinks` adds that.
+
 For optimal stopping, V = later + max(gain, 0), where the gain is the payoff less the continuation.
-If the gain is smooth where it changes sign, only max(gain, 0) needs resolving, and the gain at the
-subpoints can be interpolated. It is then kept between its values at the two nearest points. After a
-step that is short for the grid the polynomial overshoots, and would otherwise add O(h^3) to the
-value on every date.
+Only max(gain, 0) needs resolving, and the gain at the subpoints can be interpolated, since it is
+smooth where it changes sign. A convex kink of the payoff may lie just beyond, so there the payoff
+is extended from the side on which it is taken. The gain is then kept between its values at the two
+nearest points. After a step that is short for the grid the polynomial overshoots, and would
+otherwise add O(h^3) to the value on every date.
 
 At a convex kink the correction takes a few values below the payoff, and a short step leaves them
 there. Stopping would fill that trough, and so add O(h^2). It is told from a true gain by being
@@ -24,12 +28,15 @@ On a product of axes this is done along the last one. A *line* is the points tha
 that axis, and a cell is named by the index of its point in the whole grid.
 """
 
+import math
+
 from ..jit import Floats, Longs, helper, inline, kernel, raw, wide
 from .cell_polynomials import POINT, RawAxis, entry, polynomial, raw_axis
 
 # Half of them lie on each side of a cell's point, at the middles of equal parts of the gap to the
 # next point. A kink's error falls as the square of their number.
 SUBPOINTS = 8
+_LEAST_KINK = 0.05
 STOPPING_ROWS = 3  # of the scratch array of `write_stopped`, which is as wide as the axis's table
 
 
@@ -91,6 +98,20 @@ def _is_convex(axis: RawAxis, values: Floats, j: int) -> bool:
     return (values[j - 2] - values[j]) * above + (values[j + 2] - values[j]) * below >= 0.0
 
 
+@inline
+def _extend_past_kink(axis: RawAxis, payoffs: Floats, j: int, side: int, gains: Floats) -> None:
+    """Lower the two gains on one side of point j to those of the payoff on its other side.
+
+    A change of less than `_LEAST_KINK` times the payoff's last step is only that of extrapolating.
+    """
+    value, slope, quadratic = polynomial(axis, payoffs, j - side)
+    for i in range(j + side, j + 3 * side, side):
+        t = entry(axis, wide(POINT), i) - entry(axis, wide(POINT), j - side)
+        excess = payoffs[i] - (value + t * (slope + t * quadratic))
+        if excess > _LEAST_KINK * abs(payoffs[j] - value):
+            gains[i] -= excess
+
+
 @helper
 def write_stopped(
     axis: RawAxis, masses: Floats, payoffs: Floats, later: Floats, scratch: Floats, out: Floats
@@ -104,6 +125,10 @@ def write_stopped(
         most = 2.0 * max(payoffs[j - 2] - later[j - 2], payoffs[j + 2] - later[j + 2], 0.0)
         if gains[j] > most and _is_convex(axis, payoffs, j):
             gains[j], out[j] = most, later[j] + most
+    for j in range(2, axis.size - 2):
+        side = 1 if gains[j - 1] > gains[j + 1] else -1
+        if gains[j + side] <= 0.0 < min(gains[j], gains[j - side], gains[j - 2 * side]):
+            _extend_past_kink(axis, payoffs, j, side, gains)
     for j in range(axis.size):
         positive[j] = max(gains[j], 0.0)
     for j in range(1, axis.size - 1):
@@ -153,6 +178,33 @@ def add_residuals(
             own, total = raw(values[row, line:]), raw(out[row, line:])
             start = first + SUBPOINTS * i
             _add_residual(axis, raw(masses), own, cells[i] - line, sampled, start, total)
+
+
+@inline
+def _change_of_slope(places: Floats, values: Floats, i: int) -> float:
+    after = (values[i + 1] - values[i]) / (places[i + 1] - places[i])
+    return after - (values[i] - values[i - 1]) / (places[i] - places[i - 1])
+
+
+@kernel
+def add_kinks(subpoints: Floats, fine: Floats) -> None:
+    """Correct the values at the subpoints of a whole axis, with which each row of ``fine`` ends.
+
+    A kink between two subpoints changes the slope at both, in one direction, and not beside them.
+    """
+    x = raw(subpoints)
+    for row in range(len(fine)):
+        values = raw(fine[row, fine.shape[1] - len(subpoints) :])
+        before = left = right = math.nan  # no kink until known
+        for i in range(SUBPOINTS // 2, len(subpoints) - SUBPOINTS):
+            after, change = _change_of_slope(x, values, i + 2), left + right
+            opposed = abs(left) + abs(right) - abs(change)  # as on the two sides of a jump
+            is_kink = abs(change) > 8.0 * (abs(before) + abs(after) + opposed)
+            if is_kink and abs(left) > abs(after) and abs(right) >= abs(before):
+                u = min(abs(left), abs(right)) / abs(change)
+                missed = change * (x[i + 1] - x[i]) * (0.5 * (0.5 - u) ** 2 - 1.0 / 24.0)
+                values[i + (abs(right) > abs(left))] += missed
+            before, left, right = left, right, after
 
 
 @kernel

@@ -105,7 +105,7 @@ class Refinement:
                 return move
         return None
 
-    def run(self, atol: float, rtol: float) -> tuple[Assessment, bool]:
+    def run(self, atol: Floats | float, rtol: float) -> tuple[Assessment, bool]:
         """Return the last assessment, and whether it is within the tolerance."""
         size, stage = min(self._sizes.trusted, self._ladder[-1]), self.problem.first_stage
         while True:

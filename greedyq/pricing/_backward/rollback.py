@@ -98,7 +98,7 @@ def rollback(
     ...     return np.where(prices > 95, alive, 0)
     >>> result = pricing.rollback(knock_out, pricing.BlackScholes(100, 0.2, 0.1), dates, atol=1e-4)
     >>> result.converged, round(result.value, 4), round(result.delta, 3)
-    (True, 6.6316, 1.023)
+    (True, 6.6316, 0.929)
     """
     require_callable(step, "step")
     times, accuracy = times_from(dates), Accuracy.checked(atol, rtol, max_points, progress)

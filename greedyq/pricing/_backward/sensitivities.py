@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Floats
+from ..._support.locks import cached_property
 from ..._trees.process import Shift
 from . import tuning
 from .models.market import Market
@@ -76,18 +77,18 @@ class Sensitivities:
     """Computes the Greeks of a contract that is held at time 0."""
 
     def __init__(self, market: Market, refinement: Refinement, found: Assessment) -> None:
-        self._market, self._refinement, self._found = market, refinement, found
+        self._market, self._refinement, self.found = market, refinement, found
         self._problem, self._trees = refinement.problem, refinement.problem.trees
 
     def _weighted(self, each_stage: list[Floats]) -> Floats:
-        return np.einsum("js,sj...->j...", self._found.weights, each_stage)
+        return np.einsum("js,sj...->j...", self.found.weights, each_stage)
 
     def _price(self, problem: Problem, size: int, stage: int) -> Floats:
-        return problem.path(size, stage, self._found.weights)[:, 0]
+        return problem.path(size, stage, self.found.weights)[:, 0]
 
     def _refined(self, compute: Callable[[int, int], Floats]) -> Greek:
         """Return ``compute(size, stage)`` for the tree of the price, with its error."""
-        (size, stage), refinement = self._found[:2], self._refinement
+        (size, stage), refinement = self.found[:2], self._refinement
         best = compute(size, stage)
         differences = [np.abs(best - compute(other, stage)) for other in refinement.smaller(size)]
         error = tuning.GREEK_SAFETY * np.max(differences or [np.inf + 0 * best], axis=0)
@@ -96,7 +97,7 @@ class Sensitivities:
         return Greek(best, error)
 
     def _from_the_start(self) -> tuple[Greek, Greek]:
-        count = self._found.weights.shape[1]
+        count = self.found.weights.shape[1]
 
         def greek(which: int) -> Greek:
             def compute(size: int, stage: int) -> Floats:
@@ -108,7 +109,7 @@ class Sensitivities:
         return greek(0), greek(1)
 
     def _by_revaluing(self) -> tuple[Greek, Greek]:
-        trees, found = self._trees, self._found
+        trees, found = self._trees, self.found
         self._problem.check_unchanged()
         sizes = [m for m in trees.sizes.ladder if m**trees.count <= tuning.MOST_BUMPED_POINTS]
         size = min(max(found.size, trees.sizes.policy), sizes[-1])
@@ -135,8 +136,9 @@ class Sensitivities:
         )
         return delta, gamma
 
+    @cached_property
     def delta_and_gamma(self) -> tuple[Greek, Greek]:
-        """Return delta and gamma.
+        """Delta and gamma.
 
         The price's error is a function of the spots that varies over a standard deviation or less.
         Its derivatives are thus a least error, where the trees agree on a Greek by chance.
@@ -144,7 +146,7 @@ class Sensitivities:
         (delta, gamma), trees = self._by_the_better_method(), self._trees
         moves = trees.stds * trees.spot if trees.is_price else trees.stds
         scales = np.divide(1.0, moves, out=np.zeros(len(moves)), where=moves > 0)
-        least = np.multiply.outer(np.nan_to_num(self._found.error, posinf=0.0), scales)
+        least = np.multiply.outer(np.nan_to_num(self.found.error, posinf=0.0), scales)
         return (
             Greek(delta.value, np.maximum(delta.error, least)),
             Greek(gamma.value, np.maximum(gamma.error, least[..., None] * scales)),
@@ -176,7 +178,7 @@ class Sensitivities:
             return weights @ [self._price(each, tree_size, stage) for each in problems] / size
 
         best = self._refined(lambda tree_size, stage: derivatives(tree_size, stage)[0])
-        truncation = np.abs(best.value - derivatives(*self._found[:2])[1])
+        truncation = np.abs(best.value - derivatives(*self.found[:2])[1])
         return Greek(best.value, best.error + truncation)
 
     def vega(self) -> Greek:
@@ -197,7 +199,7 @@ class Sensitivities:
     def theta(self, delta: Greek, gamma: Greek) -> Greek:
         """Return rate * value - drift . delta - trace(covariance gamma) / 2, all at time 0."""
         (drift, cov), rate = self._trees.initial_motion(), self._trees.rate.values[0]
-        value = rate * self._found.value - delta.value @ drift
+        value = rate * self.found.value - delta.value @ drift
         value -= 0.5 * (gamma.value * cov).sum((1, 2))
-        error = abs(rate) * self._found.error + delta.error @ np.abs(drift)
+        error = abs(rate) * self.found.error + delta.error @ np.abs(drift)
         return Greek(value, error + 0.5 * (gamma.error * np.abs(cov)).sum((1, 2)))

@@ -1,5 +1,6 @@
 """A problem's price once it is refined, and its Greeks, each computed when it is first needed."""
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -30,6 +31,10 @@ class Accuracy(NamedTuple):
         most = None if max_points is None else positive_integer(max_points, "max_points")
         return cls(real_number(atol, "atol", 0), real_number(rtol, "rtol", 0), most, bool(progress))
 
+    def of(self, values: Floats) -> Floats:
+        """Return the tolerance of each of some prices."""
+        return np.maximum(self.atol, self.rtol * np.abs(values))
+
 
 class Solution:
     """The price of a contract with given dates. Arrays have a first axis for its columns."""
@@ -39,14 +44,39 @@ class Solution:
         with progress_bar(accuracy.progress, 0, None, "date") as problem.report:
             self.found, self.converged = refinement.run(accuracy.atol, accuracy.rtol)
         problem.report = silent
-        self.problem, self._held = problem, Sensitivities(market, refinement, self.found)
+        self.problem, self._market, self._max_points = problem, market, accuracy.max_points
+        self._refinement, self._tolerance = refinement, accuracy.of(self.found.value)
         self.value, self.error = self.found.value, self.found.error
         self.points = int(self.found.size**problem.trees.count)
         self.is_scalar, self.has_columns = problem.trees.is_scalar, problem.contract.has_columns
 
     @cached_property
+    def _held(self) -> Sensitivities:
+        """The Greeks of holding the contract, on finer trees than the price's if delta needs them.
+
+        A price may be within its tolerance only because it is small, and yet be steep in the spot.
+        """
+        found, moves = self.found, tuning.SPOT_MOVE * np.abs(self.problem.trees.spot)
+        most = max(self.points, min(tuning.MOST_GREEK_POINTS, self._max_points or math.inf))
+        held = Sensitivities(self._market, self._refinement, found)
+        for _ in range(tuning.GREEK_REFINEMENTS if self.converged else 0):
+            delta = held.delta_and_gamma[0]
+            is_rough = delta.error.max(axis=1) > tuning.ROUGH_DELTA * np.abs(delta.value).max(
+                axis=1
+            )
+            if not np.any(is_rough & (delta.error @ moves > self._tolerance)):
+                break
+            self.problem.check_unchanged()
+            finer = Refinement(self.problem, int(most))
+            found, is_met = finer.run(np.where(is_rough, found.error / 8, self._tolerance), 0.0)
+            held = Sensitivities(self._market, finer, found)
+            if not is_met:
+                break
+        return held
+
+    @cached_property
     def delta_and_gamma(self) -> tuple[Greek, Greek]:
-        return self._held.delta_and_gamma()
+        return self._held.delta_and_gamma
 
     @cached_property
     def vega(self) -> Greek:
@@ -93,12 +123,12 @@ class AmericanSolution(Solution):
         The Bermudans round off a corner that is within reach of their first dates.
         """
         problem = self.problem
-        first_date = problem.times(self.found.stage)[1] / problem.trees.horizon
+        first_date = problem.times(self._held.found.stage)[1] / problem.trees.horizon
         first_std = np.sqrt(first_date) * problem.trees.stds.max()
         is_near = problem.corners < tuning.ROUNDED_CORNER * first_std
         delta, gamma = (
             Greek(value, error + (is_near * np.abs(value).T).T)
-            for value, error in self._held.delta_and_gamma()
+            for value, error in self._held.delta_and_gamma
         )
         return delta, gamma
 

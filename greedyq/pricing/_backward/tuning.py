@@ -98,6 +98,9 @@ WEAK_FACTOR = 0.05  # of the strongest; below it, differences across a factor ar
 SPOT_BUMP = 0.04  # in standard deviations at the horizon, if the spots must then be moved
 ROUGH_DELTA = 0.02  # a relative error of delta above this has that bump quartered
 SMALLER_BUMPS = 4  # the most times that this happens
+# Trees are refined further for a delta that rough, if its error times this move of the spot exceeds
+# the price's tolerance. Each time, the error of the price is divided by 8.
+SPOT_MOVE, GREEK_REFINEMENTS, MOST_GREEK_POINTS = 0.01, 3, 1023
 MOST_BUMPED_POINTS = 1 << 18  # of the trees from the moved spots
 VOL_BUMP = 0.02  # of the volatility
 RATE_BUMP = 0.01  # how far the shifted rate moves the forward, in standard deviations
