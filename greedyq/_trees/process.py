@@ -109,6 +109,29 @@ class GaussianDynamics(NamedTuple):
         return ScalarDynamics(self.start[0], drift, vol, (0.0, np.inf), *market)
 
 
+class HestonDynamics(NamedTuple):
+    """The equations of a price S and its variance v, whose noises have the correlation rho:
+
+    dS / S = carry(t) dt + sqrt(v) dW,    dv = kappa (theta - v) dt + xi sqrt(v) dB.
+    """
+
+    start: float  # the price
+    v0: float
+    kappa: float
+    theta: float
+    xi: float  # always positive
+    rho: float
+    rate: StepFunction
+    carry: StepFunction
+    dividends: CashDividends
+    is_scalar: bool = True  # whether users see the prices alone, or states of price and variance
+
+    def until(self, horizon: float) -> HestonDynamics:
+        """Return the equations without what happens after the horizon."""
+        carry = self.carry.until(horizon)
+        return self._replace(carry=carry, dividends=self.dividends.until(horizon))
+
+
 def times_price(rate: StepFunction, t: float, prices: Floats) -> Floats:
     """Return rate(t) * prices, the coefficient of dS that goes with one of dS / S."""
     return rate.at(t) * prices
@@ -122,7 +145,7 @@ class Shift(NamedTuple):
 
 
 NO_SHIFT = Shift()
-Dynamics = GaussianDynamics | ScalarDynamics
+Dynamics = GaussianDynamics | ScalarDynamics | HestonDynamics
 
 
 class Process(ABC):

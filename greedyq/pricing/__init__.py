@@ -20,6 +20,7 @@ from ._contracts import Basket, Call, Put, Spread
 from ._european.fixed_grids import running_prices
 from ._european.greeks import Greeks, greeks
 from ._european.price import price
+from ._heston import Heston
 from ._implied.implied_vol import implied_vol
 from ._models import BlackScholes, LocalVol
 
@@ -30,6 +31,7 @@ __all__ = [
     "Curve",
     "EarlyExercise",
     "Greeks",
+    "Heston",
     "LocalVol",
     "Put",
     "Spread",

@@ -53,8 +53,15 @@ def _with_curves(numbers: Floats, quotes: Any) -> Any:
     return tuple(quote if isinstance(quote, Curve) else number for quote, number in pairs)
 
 
-def _dividends_in_repr(pairs: Floats) -> str:
+def dividends_in_repr(pairs: Floats) -> str:
+    """Return the keyword ``cash_dividends`` as it ends a model's repr, or nothing."""
     return f", cash_dividends={list(map(tuple, np.asarray(pairs).tolist()))}" * (len(pairs) > 0)
+
+
+def carry_of(rate: StepFunction, dividend: Quote) -> StepFunction:
+    """Return the rate of growth of one asset's forward, with values of shape (1,)."""
+    both = stacked([rate, forward_rates(dividend)])
+    return both.with_values(both.values[:, :1] - both.values[:, 1:])
 
 
 class BlackScholes(Process):
@@ -151,7 +158,7 @@ class BlackScholes(Process):
         return (
             f"BlackScholes(spot={self.spot.tolist()}, vol={vol}, rate={self.rate}, "
             f"dividend={dividend}, corr={self.corr.tolist()}"
-            f"{_dividends_in_repr(self.cash_dividends)})"
+            f"{dividends_in_repr(self.cash_dividends)})"
         )
 
     def _dynamics(self, shift: Shift) -> GaussianDynamics:
@@ -306,15 +313,14 @@ class LocalVol(Process):
     def __repr__(self) -> str:
         return (
             f"LocalVol({self.spot}, {self.vol.given!r}, rate={self.rate}, dividend={self.dividend}"
-            f"{_dividends_in_repr(self.cash_dividends)})"
+            f"{dividends_in_repr(self.cash_dividends)})"
         )
 
     def _dynamics(self, shift: Shift) -> ScalarDynamics:
         rate, vol, added = forward_rates(self.rate, shift.rate), self.vol, float(np.sum(shift.vol))
         if isinstance(quoted := getattr(vol, "given", None), _QuotedVol):
             vol, added = CheckedCoefficient(_QuotedVol(quoted.curve, added), "vol"), 0.0
-        both = stacked([rate, forward_rates(self.dividend)])
-        carry = both.with_values(both.values[:, :1] - both.values[:, 1:])
+        carry = carry_of(rate, self.dividend)
         return ScalarDynamics(
             self.spot, partial(times_price, carry), partial(_price_vol, vol, added), (0.0, np.inf),
             rate, paid_dividends(self.cash_dividends), carry=carry,

@@ -1,0 +1,1 @@
+"""Trees of Heston's model, on an axis of variances and one of prices."""
