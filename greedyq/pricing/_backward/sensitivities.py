@@ -33,10 +33,11 @@ class Greek(NamedTuple):
     error: Floats
 
 
-# Finite differences: the multiples of a shift at which the price is taken, and two rows of weights
-# for its derivative. The second is of lower order, and shows the error of the first.
-_CENTRAL = (-2, -1, 1, 2), np.array([[1, -8, 8, -1], [0, -6, 6, 0]]) / 12
-_ONE_SIDED = (0, 1, 2, 3), np.array([[-11, 18, -9, 2], [-9, 12, -3, 0]]) / 6
+# Finite differences: the multiples of a shift at which the price is taken, and rows of weights. The
+# first row gives the derivative. The others are higher differences, which show its error, and that
+# of a kink within the shifts, as an American's price has at a rate of 0.
+_CENTRAL = range(-2, 3), np.array([[1, -8, 0, 8, -1], [1, -2, 0, 2, -1], [6, -24, 36, -24, 6]]) / 12
+_ONE_SIDED = range(4), np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
 
 
 def by_differences(
@@ -172,13 +173,16 @@ class Sensitivities:
             return Shift(multiple * size * unit.vol, multiple * size * unit.rate)
 
         multiples, weights = _CENTRAL if self._market.allows(shift(-2)) else _ONE_SIDED
-        problems = [self._problem.on(self._market.changed_trees(shift(n))) for n in multiples]
+        problems = [
+            self._problem.on(self._market.changed_trees(shift(n))) if n else self._problem
+            for n in multiples
+        ]
 
         def derivatives(tree_size: int, stage: int) -> Floats:
             return weights @ [self._price(each, tree_size, stage) for each in problems] / size
 
         best = self._refined(lambda tree_size, stage: derivatives(tree_size, stage)[0])
-        truncation = np.abs(best.value - derivatives(*self.found[:2])[1])
+        truncation = np.abs(derivatives(*self.found[:2])[1:]).sum(axis=0)
         return Greek(best.value, best.error + truncation)
 
     def vega(self) -> Greek:

@@ -102,8 +102,8 @@ SMALLER_BUMPS = 4  # the most times that this happens
 # the price's tolerance. Each time, the error of the price is divided by 8.
 SPOT_MOVE, GREEK_REFINEMENTS, MOST_GREEK_POINTS = 0.01, 3, 1023
 MOST_BUMPED_POINTS = 1 << 18  # of the trees from the moved spots
-VOL_BUMP = 0.02  # of the volatility
-RATE_BUMP = 0.01  # how far the shifted rate moves the forward, in standard deviations
+VOL_BUMP = 0.01  # of the volatility
+RATE_BUMP = 3e-4  # how far the shifted rate moves the forward, in standard deviations
 ROUNDED_CORNER = 8.0  # a corner within so many deviations of the first date blurs delta and gamma
 
 # Policies. A *lead* widens a tree: it starts as if the spot had spread for so many horizons.
