@@ -30,16 +30,18 @@ class Axis(OwnsArrays):
     A *source* is a point from which a step starts. Methods take ``means`` and ``stds`` with a row
     for each source. After the step its law is the mixture, with equal weights, of the normals in
     that row; mass beyond an end of the support is put at that end.
-
-    ``table`` holds the points, the edges of the cells and the coefficients of the polynomials, in
-    the form that the kernels read.
     """
 
     def __init__(
         self, points: Floats, order: int, support: tuple[float, float] = (-np.inf, np.inf)
     ) -> None:
-        m, self.order, self.points = len(points), order, points
-        self.table = table = np.zeros((layout.ROWS, m + 1 + layout.LANES))
+        self.points, self.order, self._support = points, order, support
+
+    @cached_property
+    def table(self) -> Floats:
+        """The points, the edges of the cells and the polynomials, in the form that kernels read."""
+        m, points, order, support = len(self), self.points, self.order, self._support
+        table = np.zeros((layout.ROWS, m + 1 + layout.LANES))
         table[layout.POINT, :m] = points
         table[layout.EDGE, 0] = max(support[0], -layout.INFINITE_EDGE)
         table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
@@ -55,6 +57,7 @@ class Axis(OwnsArrays):
         elif order > 1 and m == 2:  # two points only fix a line
             table[layout.ABOVE_1, 0] = 1 / (points[1] - points[0])
             table[layout.BELOW_1, 1] = -table[layout.ABOVE_1, 0]
+        return table
 
     def __len__(self) -> int:
         return len(self.points)

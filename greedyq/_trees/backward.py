@@ -18,7 +18,7 @@ from .._kernels.jit import Floats
 from .._support.checks import require_memory
 from .._support.progress import Reporter
 from .chain import Chain
-from .resolution import on_one_axis, on_rough_cells
+from .resolution import on_all_cells, on_rough_cells
 from .step_function import StepFunction, discount
 
 BYTES_PER_VALUE = 26  # three arrays during a step, and a little
@@ -37,7 +37,7 @@ class Step(ABC):
         last date. Both may be overwritten.
         """
 
-    # Two fast forms, for an induction that resolves cells. The first is for a single axis.
+    # Two fast forms, for an induction that resolves cells. The first is for one that sees one axis.
 
     def on_axis(self, chain: Chain, k: int, later: Floats) -> Floats | None:
         """Return the resolved values on the grid k, or None to have the step sampled for them."""
@@ -52,7 +52,7 @@ class Induction:
     """The backward induction of one step on one chain.
 
     If ``resolves`` is set, kinks and jumps are resolved between the points (`resolution.py`):
-    always on one axis, and on several if the step may jump. That makes the result more accurate,
+    always if the step sees one axis, and otherwise if it may jump. That makes the result more accurate,
     but the values at the points are then no longer those of the step.
     """
 
@@ -84,9 +84,9 @@ class Induction:
     def values(self, k: int, later: Floats | None) -> Floats:
         """Return V_k on the grid k from the continuation there, which may be overwritten."""
         axes, value = self.chain.axes(k), partial(self._value_at, k)
-        if self.resolves and len(axes) == 1:
+        if self.resolves and (len(axes) == 1 or self.chain.is_layered):
             values = None if later is None else self.step.on_axis(self.chain, k, later)
-            return on_one_axis(axes[0], value, later) if values is None else values
+            return on_all_cells(axes, value, later) if values is None else values
         if self.resolves and self.step.may_jump:
             values = self._on_points(k, later, None)
             return on_rough_cells(axes, self.chain.weights(k), value, later, values)

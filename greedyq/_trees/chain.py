@@ -3,7 +3,8 @@
 The grid k belongs to ``times[k]``, and the grid 0 is the start. Each grid is a product of axes,
 listed so that the last axis varies fastest. A point's *coordinates* are its values on those axes,
 and its *state* is the value of the process there. For a Gaussian process the coordinates are
-independent standard normal factors; for a scalar diffusion the one coordinate is the state.
+independent standard normal factors; for a scalar diffusion the one coordinate is the state. For
+Heston's model they are the variance and the log-price.
 
 An array of ``values`` on a grid has a row for each function and a column for each point.
 """
@@ -11,6 +12,7 @@ An array of ``values`` on a grid has a row for each function and a column for ea
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -30,6 +32,7 @@ class Chain(OwnsArrays, ABC):
     times: Floats
     dim: int
     is_scalar: bool  # whether users see states with the shape (m,)
+    is_layered = False  # whether a contract sees only the last of several coordinates
 
     @abstractmethod
     def axes(self, k: int) -> list[Axis]:
@@ -37,7 +40,10 @@ class Chain(OwnsArrays, ABC):
 
     @abstractmethod
     def weights(self, k: int) -> list[Floats]:
-        """Return the weights of each axis at ``times[k]``; a point's weight is their product."""
+        """Return weights for each axis at ``times[k]``, whose products average a function.
+
+        They give its expectation, unless `joint_weights` is overridden.
+        """
 
     @abstractmethod
     def law(self, k: int) -> Law:
@@ -79,12 +85,20 @@ class Chain(OwnsArrays, ABC):
             out[part] = block
         return out
 
+    def joint_weights(self, k: int) -> Floats:
+        """Return the probability of each point of the grid k."""
+        return reduce(np.multiply.outer, self.weights(k)).ravel()
+
+    def line(self, k: int) -> Floats:
+        """Return the states that a contract sees along the last axis, if it sees no other."""
+        return self.place(k, self.axes(k)[0].points[:, None])
+
     def shaped(self, states: Floats) -> Floats:
         """Give rows of states the shape that users see."""
         return states[:, 0] if self.is_scalar else states
 
     def mean(self, k: int, values: Floats) -> Floats:
-        """Return the expectation of each row of values, under the weights of the grid k."""
+        """Return the average of each row of values, under the `weights` of the grid k."""
         for weights in reversed(self.weights(k)):
             values = values.reshape(-1, len(weights)) @ weights
         return values

@@ -1,7 +1,7 @@
 """Evaluate a contract between the points of a grid, to resolve its kinks and jumps.
 
-`_kernels/trees/subcells.py` has the formula, and defines subpoints and lines. With one axis every
-cell is resolved. With several, that would cost nine times as much as the grid, so only the cells
+`_kernels/trees/subcells.py` has the formula, and defines subpoints and lines. If a contract sees
+one axis, every cell is resolved. If it sees several, that would cost nine times as much as the grid, so only the cells
 are resolved in which the values on the grid show a kink or a jump. A jump is then also located
 between the two subpoints around it.
 """
@@ -32,9 +32,9 @@ from .jumps import jumps_in, narrowed
 # result, the continuation has a column for each row of coordinates.
 Value = Callable[[Floats, Floats | None], Floats]
 
-# A jump is located to within this share of the distance between two subpoints. On several axes the
-# kinks of the surface of jumps leave larger errors anyway.
-_ONE_AXIS_PRECISION, _PRODUCT_PRECISION = 2.0**-18, 1 / 8
+# A jump is located to within this share of the distance between two subpoints. Where jumps cross the
+# lines of a grid obliquely, their errors mostly cancel, and a rough place is enough.
+_ALIGNED_PRECISION, _OBLIQUE_PRECISION = 2.0**-18, 1 / 8
 _MOST_PARTS = 64  # into which one call of the value cuts the interval around a jump
 _LEAST_ROUGHNESS = 0.01  # of a resolved cell, over the roughest's; less is slower and more exact
 
@@ -46,10 +46,9 @@ class Mesh(NamedTuple):
     subpoints: Floats  # those of each cell in a row
     upper_edges: Floats  # of the part of its cell that each subpoint stands for, likewise
     masses: Floats  # the integrals of the interpolants L_j
-    cells: Longs  # all of them
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def mesh_of(axis: Axis) -> Mesh:
     """Return the mesh of an axis."""
     x, gaps = axis.points[:, None], np.diff(axis.points)
@@ -59,35 +58,48 @@ def mesh_of(axis: Axis) -> Mesh:
     masses = np.full(len(x), np.inf)  # the outer cells hold tails or atoms, so they are left alone
     masses[1:-1] = np.maximum(axis.dx_weights[1:-1], 0.25 * (gaps[1:] + gaps[:-1]))
     upper_edges = subpoints + 0.5 / SUBPOINTS * sides
-    return Mesh(np.append(x, subpoints), subpoints, upper_edges, masses, np.arange(len(x)))
+    return Mesh(np.append(x, subpoints), subpoints, upper_edges, masses)
 
 
-def from_mesh(axis: Axis, sampled: Floats) -> Floats:
-    """Return the corrected values at an axis's points, from rows of values on its whole mesh."""
-    mesh, values = mesh_of(axis), sampled[:, : len(axis)].copy()
-    out, fine = values.copy(), sampled.copy()
-    add_kinks(mesh.subpoints.ravel(), fine)
-    add_residuals(axis.table, mesh.masses, values, mesh.cells, fine, out)
+def from_mesh(axis: Axis, sampled: Floats, lines: int = 1) -> Floats:
+    """Return the corrected values at the points of some lines, from rows of values on their mesh.
+
+    Each row has the values at the points of all lines, and then those at their subpoints.
+    """
+    mesh, size = mesh_of(axis), lines * len(axis)
+    values, fine = sampled[:, :size].copy(), sampled[:, size:].copy()
+    out = values.copy()
+    add_kinks(mesh.subpoints.ravel(), fine.reshape(-1, mesh.subpoints.size))
+    add_residuals(axis.table, mesh.masses, values, np.arange(size), fine, out)
     return out
 
 
 def stopped(axis: Axis, payoffs: Floats, later: Floats) -> Floats:
-    """Return the corrected max(payoffs, later), for payoffs that have no jump or concave kink."""
-    out, scratch = np.empty_like(later), np.empty((STOPPING_ROWS, axis.table.shape[1]))
-    stop_rows(axis.table, mesh_of(axis).masses, payoffs, later, scratch, out)
-    return out
+    """Return the corrected max(payoffs, later), for payoffs that have no jump or concave kink.
+
+    Each row of ``later`` may hold several lines, on all of which that row of payoffs is the same.
+    """
+    held = later.reshape(-1, len(axis))
+    out, scratch = np.empty_like(held), np.empty((STOPPING_ROWS, axis.table.shape[1]))
+    stop_rows(axis.table, mesh_of(axis).masses, payoffs, held, scratch, out)
+    return out.reshape(later.shape)
 
 
-def on_one_axis(axis: Axis, value: Value, later: Floats | None) -> Floats:
-    """Return the corrected values at the points of a grid with one axis."""
-    mesh, held = mesh_of(axis), None
+def on_all_cells(axes: list[Axis], value: Value, later: Floats | None) -> Floats:
+    """Return the corrected values on a grid, for a value that varies roughly on its last axis."""
+    axis, mesh, size = axes[-1], mesh_of(axes[-1]), math.prod(map(len, axes))
+    cells, places, held = np.arange(size), mesh.places[:, None], None
+    if len(axes) > 1:
+        own = axis.points[:, None], mesh.subpoints
+        places = np.vstack([_on_lines(axes, cells, each[cells % len(axis)]) for each in own])
     if later is not None:
-        held = np.empty((len(later), len(mesh.places)))
-        held[:, : len(axis)] = later
-        write_at_subpoints(axis.table, later, mesh.cells, held)
-    sampled = value(mesh.places[:, None], None if held is None else held.copy())
-    out = from_mesh(axis, sampled)
-    _add_jumps([axis], value, later, mesh.cells, sampled, _jumps(sampled, held, len(axis)), out)
+        held = np.empty((len(later), len(places)))
+        held[:, :size] = later
+        write_at_subpoints(axis.table, later, cells, held)
+    sampled = value(places, None if held is None else held.copy())
+    out = from_mesh(axis, sampled, size // len(axis))
+    jumps = _jumps(sampled, held, size)
+    _add_jumps(axes, value, later, cells, sampled, jumps, _ALIGNED_PRECISION, out)
     return out
 
 
@@ -114,7 +126,8 @@ def on_rough_cells(
         places = _on_lines(axes, cells, mesh.subpoints[cells % len(axis)])
         sampled = value(places, None if held is None else held.copy())
         add_residuals(axis.table, mesh.masses, values, cells, sampled, out)
-        _add_jumps(axes, value, later, cells, sampled, _jumps(sampled, held, 0), out)
+        jumps = _jumps(sampled, held, 0)
+        _add_jumps(axes, value, later, cells, sampled, jumps, _OBLIQUE_PRECISION, out)
     return out
 
 
@@ -143,7 +156,7 @@ def _jumps(sampled: Floats, held: Floats | None, first: int) -> tuple[Longs, Lon
 
 def _add_jumps(
     axes: list[Axis], value: Value, later: Floats | None, cells: Longs, sampled: Floats,
-    jumps: tuple[Longs, Longs], out: Floats,
+    jumps: tuple[Longs, Longs], precision: float, out: Floats,
 ) -> None:  # fmt: skip
     """Correct ``out`` for the exact places of the jumps between the subpoints of some cells.
 
@@ -157,7 +170,7 @@ def _add_jumps(
     pairs = before[:, None] + np.arange(2)
     which, parts = np.divmod(pairs - first, SUBPOINTS)
     around = cells[which]
-    are_adjacent = around[:, 1] - around[:, 0] <= 1
+    are_adjacent = (around[:, 1] - around[:, 0] <= 1) & (np.ptp(around // len(axis), axis=1) == 0)
     if not are_adjacent.any():
         return
     rows, pairs, parts, around = (a[are_adjacent] for a in (rows, pairs, parts, around))
@@ -174,7 +187,6 @@ def _add_jumps(
         return found.reshape(-1, *places.shape)[rows, np.arange(len(rows))]
 
     # Searching for all jumps at once takes no more values than the subpoints did.
-    precision = _ONE_AXIS_PRECISION if len(axes) == 1 else _PRODUCT_PRECISION
     count = int(max(min(sampled.shape[1] / len(rows), _MOST_PARTS, 1 / precision), 2))
     rounds = math.ceil(-math.log(precision, count) - 1e-9)
     ends, sides = mesh.subpoints[own, parts], sampled[rows[:, None], pairs]

@@ -12,7 +12,7 @@ from greedyq._kernels.trees import induction, subcells
 from greedyq._kernels.trees.subcells import SUBPOINTS
 from greedyq._trees.axis import Axis, normal_axis
 from greedyq._trees.jumps import jumps_in
-from greedyq._trees.resolution import mesh_of, on_one_axis
+from greedyq._trees.resolution import mesh_of, on_all_cells
 
 RNG, SIZE, LINES = np.random.default_rng(5), 12, 4
 X = np.cumsum(RNG.uniform(0.2, 0.6, SIZE)) - 2.5
@@ -117,7 +117,7 @@ def test_a_resolved_jump_has_its_mass_and_first_moment_wherever_it_falls(level):
     def box(z, later):
         return 1.0 * ((z > -0.777) & (z < level)).T
 
-    masses = axis.dx_weights * on_one_axis(axis, box, None)[0]
+    masses = axis.dx_weights * on_all_cells([axis], box, None)[0]
     assert masses.sum() == pytest.approx(level + 0.777, abs=1e-6)
     assert masses @ axis.points == pytest.approx((level**2 - 0.777**2) / 2, abs=1e-4)
 
@@ -129,5 +129,5 @@ def test_a_resolved_kink_has_its_mass_wherever_it_falls(level):
     def ramp(z, later):
         return np.maximum(z - level, 0).T
 
-    mass = axis.dx_weights @ on_one_axis(axis, ramp, None)[0]
+    mass = axis.dx_weights @ on_all_cells([axis], ramp, None)[0]
     assert mass == pytest.approx((2 - level) ** 2 / 2, abs=1e-9)  # midpoint sums miss by 1e-5

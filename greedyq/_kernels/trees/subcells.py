@@ -145,10 +145,10 @@ def write_stopped(
 def stop_rows(
     table: Floats, masses: Floats, payoffs: Floats, later: Floats, scratch: Floats, out: Floats
 ) -> None:
-    """Call `write_stopped` for each row of ``payoffs``, ``later`` and ``out``."""
-    axis, own = raw_axis(table), raw(masses)
+    """Call `write_stopped` for each row of ``later``. A run of them may share a row of payoffs."""
+    axis, own, run = raw_axis(table), raw(masses), len(out) // len(payoffs)
     for row in range(len(out)):
-        write_stopped(axis, own, raw(payoffs[row]), raw(later[row]), scratch, raw(out[row]))
+        write_stopped(axis, own, raw(payoffs[row // run]), raw(later[row]), scratch, raw(out[row]))
 
 
 @kernel
@@ -188,13 +188,13 @@ def _change_of_slope(places: Floats, values: Floats, i: int) -> float:
 
 @kernel
 def add_kinks(subpoints: Floats, fine: Floats) -> None:
-    """Correct the values at the subpoints of a whole axis, with which each row of ``fine`` ends.
+    """Correct the values at the subpoints of a whole axis, which each row of ``fine`` holds.
 
     A kink between two subpoints changes the slope at both, in one direction, and not beside them.
     """
     x = raw(subpoints)
     for row in range(len(fine)):
-        values = raw(fine[row, fine.shape[1] - len(subpoints) :])
+        values = raw(fine[row])
         before = left = right = math.nan  # no kink until known
         for i in range(SUBPOINTS // 2, len(subpoints) - SUBPOINTS):
             after, change = _change_of_slope(x, values, i + 2), left + right

@@ -28,10 +28,10 @@ def _extrapolations(first: float, second: float) -> Floats:
 _USUAL, _SLOW = _extrapolations(1, 1.5), _extrapolations(0.5, 1)
 
 
-def european(payoff: Reward, trees: ModelTrees, t: float, later: float, prices: Floats) -> Floats:
-    """Return rough values at time t of exercising at a later time, at each row of prices."""
-    points, weights = trees.later_prices(t, later, prices)
-    values = payoff(0.0, points.reshape(-1, prices.shape[1]))
+def european(payoff: Reward, trees: ModelTrees, t: float, later: float, states: Floats) -> Floats:
+    """Return rough values at time t of exercising at a later time, at each row of states."""
+    points, weights = trees.later_prices(t, later, states)
+    values = payoff(0.0, points.reshape(-1, len(trees.spot)))
     now, then = discount(trees.rate, [t, later])
     return values.reshape(len(values), -1, len(weights)) @ weights * (then / now)
 

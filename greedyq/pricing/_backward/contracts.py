@@ -53,8 +53,7 @@ class Exercise(Stop, Contract):
     def on_axis(self, chain: Chain, k: int, later: Floats) -> Floats | None:
         if self._has_corners:
             return None
-        (axis,) = chain.axes(k)
-        return stopped(axis, self.reward(0.0, chain.place(k, axis.points[:, None])), later)
+        return stopped(chain.axes(k)[-1], self.reward(0.0, chain.line(k)), later)
 
     def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
         if self._has_corners and len(induction.chain.axes(k)) == 1:

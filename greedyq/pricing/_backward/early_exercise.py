@@ -13,6 +13,7 @@ from ..._support.locks import cached_property
 from ..._trees.process import dynamics_of, times_from
 from ..._trees.stopping import Reward
 from .._contracts import Basket, check_option
+from .._heston import Heston
 from .._models import BlackScholes, LocalVol
 from .american_problem import AmericanProblem
 from .contracts import Exercise, checked_payoff
@@ -127,8 +128,8 @@ class EarlyExercise(Valuation):
 
 
 def _check(option: Any, model: Any) -> None:
-    if not isinstance(model, BlackScholes | LocalVol):
-        raise TypeError(f"model must be a BlackScholes or a LocalVol, not {type(model).__name__}")
+    if not isinstance(model, BlackScholes | LocalVol | Heston):
+        raise TypeError(f"model must be a BlackScholes, LocalVol or Heston, not {type(model).__name__}")
     check_option(option, model.dim)
 
 
@@ -209,7 +210,7 @@ def bermudan(
     times, accuracy = times_from(dates), Accuracy.checked(atol, rtol, max_points, progress)
     _check(option, model)
     market = Market(model, float(times[-1]))
-    contract = _contract(option, market.trees, market.trees.count == 1)
+    contract = _contract(option, market.trees, market.trees.seen_count == 1)
     solution = Solution(market, Problem(contract, market.trees, times), accuracy)
     return EarlyExercise(solution, contract.reward, model, market.horizon, times[1:])
 

@@ -79,7 +79,7 @@ class Problem:
             )  # fmt: skip
             induction = Induction(chain, self.contract, trees.rate, resolves=True)
             path, start = induction.run(lambda dates: self.report(done + dates))
-            path[:, 0] = trees.at_spot(start)
+            path[:, 0] = trees.at_spot(chain, start)
             self._found[size, stage] = TreeValues(path[shown], start[shown], chain)
         return self._found[size, stage]
 
@@ -144,7 +144,7 @@ class Problem:
         is_swept = trees.most_carry * trees.horizon > trees.least_std
         times = trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)
         dates = set(chain.times.searchsorted(times))
-        if not self.contract.is_timeless and trees.count == 1:
+        if not self.contract.is_timeless and trees.seen_count == 1:
             dates |= set(range(last, 0, -math.ceil(last / tuning.MOST_TAIL_DATES)))
         for k in sorted(dates):
             z, weights = trees.tail(chain, k)

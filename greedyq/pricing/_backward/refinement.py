@@ -35,12 +35,12 @@ class Refinement:
 
     def __init__(self, problem: Problem, max_points: int | None) -> None:
         self.problem, self._max_points = problem, max_points
-        self._sizes, self._count = problem.sizes, problem.trees.count
-        most = self._sizes.default**self._count if max_points is None else max_points
-        self._ladder = [size for size in self._sizes.ladder if size**self._count <= most]
+        self._sizes, self._points = problem.sizes, problem.trees.points
+        most = self._points(self._sizes.default) if max_points is None else max_points
+        self._ladder = [size for size in self._sizes.ladder if self._points(size) <= most]
         if not self._ladder:
             raise ValueError(
-                f"max_points must be at least {3**self._count}, for 3 points on each factor, "
+                f"max_points must be at least {self._points(3)}, for 3 points on each factor, "
                 f"not {max_points}"
             )
 
@@ -71,10 +71,10 @@ class Refinement:
     def _bytes_per_point(self, found: Assessment) -> int:
         """Return the memory that a step needs for each point of its grid."""
         columns = len(found.value) * (self.problem.contract.shown.step or 1)
-        return BYTES_PER_VALUE * columns * (tuning.MESH_PLACES if self._count == 1 else 1)
+        return BYTES_PER_VALUE * columns * tuning.MESH_PLACES ** (self.problem.trees.seen_count == 1)
 
     def _is_affordable(self, found: Assessment, size: int, stage: int) -> bool:
-        points = size**self._count
+        points = self._points(size)
         needed = self._bytes_per_point(found) * points
         steps = self.problem.values(found.size, found.stage).chain.steps << stage - found.stage
         if self._max_points is not None:
@@ -87,7 +87,7 @@ class Refinement:
         if self._max_points is not None and np.isfinite(found.in_space).all():
             excess = np.log(found.in_space) - np.log(np.maximum(tolerance, 1e-300))
             length = found.size * math.exp(min(excess.max() / 6, 30.0))
-            points = min(int(min(length, 1e7) ** self._count), self._max_points)
+            points = min(self._points(int(min(length, 1e7))), self._max_points)
             what = f"the tolerance calls for {points:,} points, which max_points allows, and that"
             require_memory(self._bytes_per_point(found) * points, what)
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
+from ..._trees.chain import Chain
 from ..._trees.process import Shift
 from . import tuning
 from .models.market import Market
@@ -97,17 +98,18 @@ class Sensitivities:
             error += tuning.MOVEMENT_SAFETY * np.abs(best - compute(size, stage - 1))
         return Greek(best, error)
 
+    def _on_the_start(self, f: Callable[[Chain, Floats], Floats]) -> Greek:
+        """Return a function of a tree and of its values at time 0, with its error."""
+
+        def compute(size: int, stage: int) -> Floats:
+            stages = self._problem.stages(size, stage, self.found.weights.shape[1])
+            return self._weighted([f(each.chain, each.start) for each in stages])
+
+        return self._refined(compute)
+
     def _from_the_start(self) -> tuple[Greek, Greek]:
-        count = self.found.weights.shape[1]
-
-        def greek(which: int) -> Greek:
-            def compute(size: int, stage: int) -> Floats:
-                stages = self._problem.stages(size, stage, count)
-                return self._weighted([self._trees.greeks(v.chain, v.start)[which] for v in stages])
-
-            return self._refined(compute)
-
-        return greek(0), greek(1)
+        delta = self._on_the_start(lambda *tree: self._trees.greeks(*tree)[0])
+        return delta, self._on_the_start(lambda *tree: self._trees.greeks(*tree)[1])
 
     def _by_revaluing(self) -> tuple[Greek, Greek]:
         trees, found = self._trees, self.found
@@ -206,4 +208,6 @@ class Sensitivities:
         value = rate * self.found.value - delta.value @ drift
         value -= 0.5 * (gamma.value * cov).sum((1, 2))
         error = abs(rate) * self.found.error + delta.error @ np.abs(drift)
-        return Greek(value, error + 0.5 * (gamma.error * np.abs(cov)).sum((1, 2)))
+        error += 0.5 * (gamma.error * np.abs(cov)).sum((1, 2))
+        hidden = self._on_the_start(self._trees.hidden_drift)
+        return Greek(value - hidden.value, error + hidden.error)

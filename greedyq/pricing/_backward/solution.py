@@ -47,7 +47,7 @@ class Solution:
         self.problem, self._market, self._max_points = problem, market, accuracy.max_points
         self._refinement, self._tolerance = refinement, accuracy.of(self.found.value)
         self.value, self.error = self.found.value, self.found.error
-        self.points = int(self.found.size**problem.trees.count)
+        self.points = problem.trees.points(self.found.size)
         self.is_scalar, self.has_columns = problem.trees.is_scalar, problem.contract.has_columns
 
     @cached_property

@@ -42,6 +42,8 @@ SIZES = {  # by the number of factors
 }
 DIFFUSION_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
 ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility jumps in space
+HESTON_SIZES = Sizes(_ladder(5, 7, most=4095), 47, 2, 3, 3.0, 511, 1 << 27, 191, 128)
+HESTON_STRETCH, HIGH_RHO = 1.1, 0.85
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
 MESH_PLACES = 9  # for each point of a single axis, since all its cells are resolved
 MOST_STD = 6.0  # of a log-price; beyond, the mean of a price lies outside every grid

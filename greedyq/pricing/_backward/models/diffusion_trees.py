@@ -61,7 +61,7 @@ class DiffusionTrees(ModelTrees):
         timeline = Timeline(self._variation, *steps)
         return RecursiveChain(self.process, times, size, 3, timeline, start, report)
 
-    def at_spot(self, start: Floats) -> Floats:
+    def at_spot(self, chain: Chain, start: Floats) -> Floats:
         return start[:, self._spot_index]
 
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
@@ -89,9 +89,9 @@ class DiffusionTrees(ModelTrees):
         scanned = self._variation.jump_times, self._variation.gradual_changes(tuning.VARIANCE_RATIO)
         return np.sort(np.concatenate([*scanned, strongest_knots(self.rate)]))
 
-    def _log_moves(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
+    def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
         """The volatility is held at its root mean square over the time, at the present price."""
         z, weights = small_rule(1)
-        x, times = np.maximum(prices[:, 0], 1e-300), t + (later - t) * (np.arange(4) + 0.5) / 4
+        x, times = np.maximum(states[:, 0], 1e-300), t + (later - t) * (np.arange(4) + 0.5) / 4
         rates = np.mean([(self.process.vol(u, x) / x) ** 2 for u in times], axis=0)
         return np.sqrt(np.minimum(rates * (later - t), 9.0))[:, None, None] * z, weights

@@ -130,6 +130,13 @@ class GaussianTrees(ModelTrees):
             factors = factors._replace(loadings=factors.loadings @ turn)
         return GaussianChain(self.process, times, factors, [axis] * self.count, start_axis(size))
 
+    def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
+        """A log-price spreads by about 1 on it. There is none if a tree with a lead is as wide."""
+        if self.count not in tuning.FAR_SIZES or not 0 < (std := self.stds.max()) < 0.8:
+            return None
+        lead = min(std**-2, tuning.MOST_FAR_LEAD)
+        return self.chain(times, tuning.FAR_SIZES[self.count], steps, lead)
+
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
         """Take central differences along the factors, and change to the state's coordinates."""
         assert isinstance(chain, GaussianChain)
@@ -169,7 +176,7 @@ class GaussianTrees(ModelTrees):
         columns = [*carry.values.T, *(0.5 * vols.T**2)]
         return strongest_knots(stacked([self.rate, *map(carry.with_values, columns)]))
 
-    def _log_moves(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
+    def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
         z, weights = small_rule(self.count)
         (cov,) = covariances(self.process, np.array([t]), np.array([later]))
         if len(cov) == 1:

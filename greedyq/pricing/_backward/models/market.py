@@ -7,10 +7,18 @@ import numpy as np
 
 from ...._kernels.jit import Floats
 from ...._trees.market_data import checked_quote, forward_rates
-from ...._trees.process import NO_SHIFT, GaussianDynamics, Process, Shift, dynamics_of
+from ...._trees.process import (
+    NO_SHIFT,
+    GaussianDynamics,
+    HestonDynamics,
+    Process,
+    Shift,
+    dynamics_of,
+)
 from .. import tuning
 from .diffusion_trees import DiffusionTrees
 from .gaussian_trees import GaussianTrees
+from .heston_trees import HestonTrees
 from .model_trees import ModelTrees
 
 
@@ -47,6 +55,8 @@ class Market:
             process = process if spot is None else process._replace(start=spot)
             return GaussianTrees(process, self.horizon, rate)
         process = process if spot is None else process._replace(start=float(np.sum(spot)))
+        if isinstance(process, HestonDynamics):
+            return HestonTrees(process, self.horizon, rate)
         return DiffusionTrees(process, self.horizon, rate)
 
     def allows(self, shift: Shift) -> bool:

@@ -37,6 +37,7 @@ class ModelTrees(ABC):
     stds: Floats  # of each component of the state at the horizon, roughly
     least_std: float  # likewise, of the combination of components that moves least
     drift_time: float  # how long the drift takes to move the state as far as the noise does
+    hidden = np.empty(0)  # the factors at time 0 that no contract sees, such as a variance
     is_rough = False  # whether the volatility jumps with the state
     is_aligned = False  # whether the axes of every tree lie along the components of the state
     # How far the first step can move the state in its hardest direction, relative to its easiest.
@@ -65,13 +66,30 @@ class ModelTrees(ABC):
     def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
         """Return delta and gamma, for each row of values on a tree's grid at time 0."""
 
-    def at_spot(self, start: Floats) -> Floats:
+    @property
+    def seen_count(self) -> int:
+        """The number of factors that a contract sees."""
+        return self.count - len(self.hidden)
+
+    def points(self, size: int) -> int:
+        """Return the number of points at a date in a tree of some size."""
+        return int(size**self.count)
+
+    def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
+        """Return a tree for the states beyond those of a tree with a lead, if there is one."""
+        return None
+
+    def at_spot(self, chain: Chain, start: Floats) -> Floats:
         """Return the value at the spot, for each row of values on a tree's grid at time 0."""
         return start[:, start.shape[1] // 2]
 
     @abstractmethod
     def initial_motion(self) -> tuple[Floats, Floats]:
         """Return the drift and the covariance of the state per unit of time, at time 0."""
+
+    def hidden_drift(self, chain: Chain, start: Floats) -> Floats:
+        """Return the terms of the pricing equation at time 0 that involve the hidden factors."""
+        return np.zeros(len(start))
 
     @abstractmethod
     def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
@@ -84,10 +102,10 @@ class ModelTrees(ABC):
         """Return the times at which the rates or the volatility change much or abruptly."""
 
     @abstractmethod
-    def _log_moves(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
+    def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
         """Return a small rule for the moves of the logarithms of prices, without their drift.
 
-        The moves have the shape (rows of prices or 1, points, dim), and the weights (points,).
+        The moves have the shape (rows of states or 1, points, dim), and the weights (points,).
         """
 
     @property
@@ -100,12 +118,13 @@ class ModelTrees(ABC):
         assert self._carry is not None
         return forward_prices(prices, self._carry, self.dividends, t, ends)
 
-    def later_prices(self, t: float, later: float, prices: Floats) -> tuple[Floats, Floats]:
+    def later_prices(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
         """Return a small rule for the prices at a later time, whose means are the forwards.
 
-        The prices have the shape (rows of ``prices``, points, dim), and the weights (points,).
+        A row of ``states`` is the prices, and then any hidden factors. The later prices have the
+        shape (rows of states, points, assets), and the weights (points,).
         """
-        moves, weights = self._log_moves(t, later, prices)
+        (moves, weights), prices = self._log_moves(t, later, states), states[:, : len(self.spot)]
         ratios = np.exp(moves - moves.max(axis=1, keepdims=True))
         ratios /= (weights @ ratios)[:, None]
         return self.forwards(t, prices, np.array([later]))[0][:, None] * ratios, weights

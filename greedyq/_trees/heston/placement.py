@@ -1,0 +1,134 @@
+"""Where the axes of a Heston tree lie at each time.
+
+Every axis is an increasing image of greedy points z of N(0, 1), which gives it about the density of
+points that suits its own law, and keeps its gaps smooth.
+
+The square root of the variance is nearly a normal variable, cut off at 0. The axis of variances is
+the squares of the points of that law.
+
+The log-price x, and y = x - rho (v - E v) / xi, have tails that may be far heavier than a normal
+law's. Their points are centre + scale (z + b z^3), with one b for each sign of z. It is such that
+the point of z = `_LEVEL` is Chernoff's bound for the quantile of that level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._kernels.jit import Floats
+from ..process import HestonDynamics, forward_prices
+from .moments import log_moments, reverted, total_variance
+
+_LEVEL = 4.5
+_MOST_REACH = 12.0  # of a logarithm at that level; payoffs are flat or linear in the price beyond
+_LEAST_STD = 1e-7
+_LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
+_PEAK = 0.3  # the power of a tail's excess by which the centre narrows; heavy tails go with a peak
+_TIMES = 3.0 ** np.arange(-9, 1)  # at which the tails are measured, relative to the last
+_POWERS = 2.0 ** np.arange(-10, 5.1, 0.5)  # of Chernoff's bound, relative to a normal law's best
+_LEAST_NET = 0.03  # of the highest price: where an axis is centred if dividends take its centre
+_WIDE_SCALE, _WIDE_VOL = 0.5, 0.3  # the least spreads of x and of sqrt(v), on a tree for any state
+
+
+class LogAxes(NamedTuple):
+    """The axes of x or of y, with an entry for each of some times."""
+
+    centres: Floats
+    scales: Floats
+    shapes: list[tuple[float, float]]  # b for z < 0 and for z > 0, rounded so that few differ
+
+
+def cubic(z: Floats, shape: tuple[float, float]) -> Floats:
+    """Return z + b z^3."""
+    return z + np.where(z < 0, *shape) * z**3
+
+
+def _reaches(process: HestonDynamics, times: Floats, shear: float) -> Floats:
+    """Return a scale of x - shear (v - E v), and its bounds below and above the mean, as rows."""
+    total = total_variance(process, times)[:, None]
+    std = np.maximum(np.sqrt(total), _LEAST_STD)
+    p = np.array([-1.0, 1.0])[:, None, None] * _LEVEL / std * _POWERS
+    centred = log_moments(process, times[:, None], p, -shear * p) + 0.5 * total * p
+    bounds = np.minimum(((centred + 0.5 * _LEVEL**2) / np.abs(p)).min(axis=2), _MOST_REACH)
+    own = np.sqrt((np.abs(centred.sum(axis=0)) / p[1] ** 2)[:, 3])  # the standard deviation
+    scale = np.minimum(np.minimum(own, std[:, 0]), bounds.min(axis=0) / _LEVEL)
+    scale = np.maximum(scale, _LEAST_SHARE * std[:, 0])
+    bounds = np.maximum(bounds, _LEVEL * scale)
+    return np.array([scale * (_LEVEL * scale / bounds.max(axis=0)) ** _PEAK, *bounds])
+
+
+class Placement:
+    """The axes of all trees of one process up to a horizon.
+
+    With a ``lead``, each axis is as wide as it otherwise is that much later, and y reaches every x
+    from any likely variance. If ``is_wide``, the axes reach far beyond the likely states.
+    """
+
+    def __init__(
+        self, process: HestonDynamics, horizon: float, lead: float = 0.0, is_wide: bool = False
+    ) -> None:
+        self._process, self._lead, self._is_wide = process, lead, is_wide
+        self._times = (horizon + lead) * _TIMES
+        shear = process.rho / process.xi
+        x, y = (_reaches(process, self._times, each) for each in (0.0, shear))
+        if is_wide:
+            x = np.maximum(x, _WIDE_SCALE * np.array([[1.0], [_LEVEL], [_LEVEL]]))
+        if lead:
+            middle, std = self._volatilities(self._times - lead)
+            sheared = np.minimum(abs(shear) * 3 * std * (2 * middle + 3 * std), _MOST_REACH)
+            y = x + sheared * np.array([[0.1], [1.0], [1.0]])
+        self._relative = np.log(np.array([x, y]) / self._std(self._times))
+
+    def _std(self, times: Floats) -> Floats:
+        return np.maximum(np.sqrt(total_variance(self._process, times)), _LEAST_STD)
+
+    def _volatilities(self, times: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and standard deviation of the normal law that sqrt(v) is nearly."""
+        process = self._process
+        drift = max(process.kappa * process.theta - 0.25 * process.xi**2, 0.0)
+        times = np.maximum(times, 0.0)
+        middle = process.v0 * np.exp(-process.kappa * times) + drift * reverted(process, times)
+        std = 0.5 * process.xi * np.sqrt(reverted(process, times + self._lead))
+        return np.sqrt(middle), np.maximum(std, _WIDE_VOL * self._is_wide)
+
+    def variances(self, times: Floats, z: Floats) -> Floats:
+        """Return the points of the axis of variances, with a row for each of some positive times.
+
+        A quantizer's points are spread as the cube root of the density, which for a normal law is
+        one that is sqrt(3) times as wide. Their levels in that law are those of z.
+        """
+        middle, std = (column[:, None] for column in self._volatilities(times))
+        above = special.ndtr(middle / (3**0.5 * std)) * special.ndtr(-z / 3**0.5)
+        return np.asarray((middle - 3**0.5 * std * special.ndtri(above)) ** 2)
+
+    def logarithms(self, times: Floats) -> list[LogAxes]:
+        """Return the axes of x and of y at some positive times, before any dividend due then."""
+        process, later = self._process, times + self._lead
+        grown = np.log(process.start) + process.carry.integral(times)[:, 0]
+        centres, found = grown - 0.5 * total_variance(process, times), []
+        paid = np.zeros(len(times))
+        if len(process.dividends.times):  # a price too high to reach 0 shows what they grow to
+            high = np.array([1e3 * (process.start + process.dividends.amounts.sum())])
+            net = forward_prices(high, process.carry, process.dividends, 0.0, times * (1 - 1e-11))
+            paid = np.maximum(np.exp(grown) * high / process.start - net[:, 0], 0.0)
+        for rows in self._relative:
+            relative = [np.interp(np.log(later), np.log(self._times), row) for row in rows]
+            found.append(_log_axes(centres, *(np.exp(relative) * self._std(later)), paid))
+        return found
+
+
+def _log_axes(
+    centres: Floats, scales: Floats, below: Floats, above: Floats, paid: Floats
+) -> LogAxes:
+    """Return the axes for prices from which the dividends so far, ``paid``, are still to be taken."""
+    if paid.any():
+        low, middle, high = np.exp([centres - below, centres, centres + above])
+        high = np.maximum(high - paid, 1e-10 * high)
+        net = np.maximum(middle - paid, _LEAST_NET * np.minimum(high, middle))
+        below = np.log(net / np.maximum(low - paid, net * np.exp(-_MOST_REACH)))
+        centres, above = np.log(net), np.log(high / net)
+        scales = np.minimum(scales * middle / net, np.minimum(below, above) / _LEVEL)
+    b = (np.array([below, above]) / (_LEVEL * scales) - 1) / _LEVEL**2
+    rounded = (2 ** (np.round(3 * np.log2(1 + _LEVEL**2 * b)) / 3) - 1) / _LEVEL**2
+    return LogAxes(centres, scales, list(zip(*rounded.tolist(), strict=True)))

@@ -1,0 +1,125 @@
+"""The trees of Heston's model. Contracts see the price alone; the variance is a hidden factor."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...._kernels.jit import Floats
+from ...._support.progress import Reporter, silent
+from ...._trees.axis import Axis, smooth_normal_axis
+from ...._trees.chain import Chain
+from ...._trees.heston.heston_chain import HestonChain
+from ...._trees.heston.moments import reverted, total_variance
+from ...._trees.heston.placement import Placement
+from ...._trees.heston.splitting import Splitting, least_frequency, split
+from ...._trees.process import HestonDynamics
+from ...._trees.step_function import StepFunction, stacked
+from .. import tuning
+from .model_trees import ModelTrees, TimeSteps, from_logarithms, small_rule, strongest_knots
+
+
+class HestonTrees(ModelTrees):
+    """The trees of Heston's model, whose size is the number of prices at a date."""
+
+    count, steps_are_exact, sizes = 2, False, tuning.HESTON_SIZES
+
+    def __init__(self, process: HestonDynamics, horizon: float, rate: StepFunction) -> None:
+        super().__init__(process, horizon, rate)
+        self.process, self._placement = process, Placement(process, horizon)
+        self.least_std = math.sqrt(total_variance(process, horizon))
+        self.stds, self.hidden = np.array([self.least_std]), np.array([process.v0])
+        carry = self.most_carry
+        self.drift_time = self.least_std**2 / horizon / carry**2 if self.least_std * carry else np.inf
+        self._steps: dict[tuple[bytes, TimeSteps], Splitting] = {}
+        self._axes: dict[tuple[int, tuple[float, float]], Axis] = {}
+
+    def _lengths(self, size: int) -> tuple[int, int]:
+        """Return the numbers of variances and of prices."""
+        return size if abs(self.process.rho) > tuning.HIGH_RHO else max(size // 2, 3), size
+
+    def points(self, size: int) -> int:
+        return math.prod(self._lengths(size))
+
+    def _normals(self, size: int) -> tuple[Axis, Axis]:
+        variances, prices = (smooth_normal_axis(n, tuning.HESTON_STRETCH) for n in self._lengths(size))
+        return variances, prices
+
+    def _split(self, times: Floats, steps: TimeSteps) -> Splitting:
+        """Return the time steps, which trees of all sizes share."""
+        if (key := (times.tobytes(), steps)) not in self._steps:
+            frequency = steps.fineness * least_frequency(self.process, self.horizon)
+            self._steps[key] = split(self.process, times, frequency, steps.parts)
+        return self._steps[key]
+
+    def chain(
+        self, times: Floats, size: int, steps: TimeSteps, lead: float = 0.0,
+        report: Reporter = silent, may_jump: bool = False,
+    ) -> Chain:  # fmt: skip
+        process, own, normals = self.process, self._split(times, steps), self._normals(size)
+        if lead:
+            placement = Placement(process, self.horizon, lead * self.horizon)
+            return HestonChain(process, times, own, placement, normals)
+        # The grid at time 0 is three variances and three prices, within reach of the first step.
+        t, moves = own.times[1], tuning.start_shift(size) * np.array([-1.0, 0.0, 1.0])
+        variance = max(total_variance(process, t), 1e-10)
+        spread = moves * process.xi * math.sqrt(variance)
+        variances = process.v0 + spread + spread[2] * (process.v0 < spread[2])
+        start = variances, moves * math.sqrt(variance)
+        return HestonChain(process, times, own, self._placement, normals, start, self._axes)
+
+    def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
+        """The correlation is dropped, since y cannot follow variances far from their mean."""
+        process = self.process._replace(rho=0.0)
+        placement = Placement(process, self.horizon, tuning.LEAD * self.horizon, is_wide=True)
+        own = split(process, times, least_frequency(process, self.horizon), 1)
+        return HestonChain(process, times, own, placement, self._normals(self.sizes.policy))
+
+    def _on_the_start(self, chain: Chain, start: Floats) -> Floats:
+        """Return the derivatives of orders 0 to 2 by v and by log S, with those two axes last."""
+
+        def derivatives(offsets: Floats) -> Floats:
+            unit, orders = offsets[2] - offsets[1], np.arange(3)
+            inverse = np.linalg.inv((offsets[:, None] / unit) ** orders)
+            return inverse * (np.array([1, 1, 2]) / unit**orders)[:, None]
+
+        variances, moves = (axis.points for axis in chain.axes(0))
+        by_variance = derivatives(variances - self.process.v0)
+        values = start.reshape(-1, 3, 3)
+        return by_variance @ values @ derivatives(moves).T
+
+    def at_spot(self, chain: Chain, start: Floats) -> Floats:
+        line = np.abs(chain.axes(0)[0].points - self.process.v0).argmin()
+        return start[:, 3 * line + 1]
+
+    def greeks(self, chain: Chain, start: Floats) -> tuple[Floats, Floats]:
+        found = self._on_the_start(chain, start)
+        return from_logarithms(found[:, 0, 1:2], found[:, :1, 2:], self.spot)
+
+    def initial_motion(self) -> tuple[Floats, Floats]:
+        return self.spot * self.process.carry.values[0], self.process.v0 * self.spot[None] ** 2
+
+    def hidden_drift(self, chain: Chain, start: Floats) -> Floats:
+        found, (_, v0, kappa, theta, xi, rho, *_) = self._on_the_start(chain, start), self.process
+        diffusion = v0 * xi * (0.5 * xi * found[:, 2, 0] + rho * found[:, 1, 1])
+        return kappa * (theta - v0) * found[:, 1, 0] + diffusion
+
+    def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
+        """Go on from each end of the axis of prices, with the mass of the normal points there."""
+        variances, axis = chain.axes(k)
+        z = self._normals(len(axis))[1].points[-1] + 0.25 * np.arange(9)
+        masses = -np.diff(special.ndtr(-z))
+        x = np.outer(axis.points[[0, -1]], (z[1:] / z[0]) ** 2).ravel()
+        return np.column_stack([np.full(len(x), np.median(variances.points)), x]), np.tile(masses, 2)
+
+    def changes(self) -> Floats:
+        carry = self.process.carry
+        return strongest_knots(stacked([self.rate, carry.with_values(carry.values[:, 0])]))
+
+    def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
+        """The variance is held at its mean over the time, from each state's or else from v0."""
+        (z, weights), process = small_rule(1), self.process
+        now = states[:, 1] if states.shape[1] > 1 else self.hidden
+        span = reverted(process, later - t)
+        total = now * span + process.theta * max(later - t - span, 0.0)
+        return np.sqrt(np.minimum(total, 9.0))[:, None, None] * z, weights
