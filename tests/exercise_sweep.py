@@ -130,12 +130,12 @@ def report(tally, seconds):
     """Print a row for each family. Under a Greek are the cases beyond its error, and all cases."""
     columns = "cases", "converged", "false", "value beyond", "raised"
     heads = [f"{head:>{len(head) + 2}}" for head in columns] + [f"{g:>9}" for g in GREEKS]
-    print(f"{'family':15}{''.join(heads)}   median    worst")
+    print(f"{'family':17}{''.join(heads)}   median    worst")
     for name in sorted(tally, key=lambda name: name == "all"):
         counts, times = tally[name], np.array(seconds[name] or [np.nan]) * 1e3
         cells = [f"{counts[head]:{len(head) + 2}}" for head in columns]
         cells += [f"{counts[g + ' beyond']}/{counts[g]}".rjust(9) for g in GREEKS]
-        print(f"{name:15}{''.join(cells)}{np.median(times):6.0f} ms{times.max():6.0f} ms")
+        print(f"{name:17}{''.join(cells)}{np.median(times):6.0f} ms{times.max():6.0f} ms")
     if tally["all"]["weak"]:
         print(f"{tally['all']['weak']} references are not good to a tenth of their atol.")
 

@@ -76,6 +76,30 @@ class Market(NamedTuple):
         return change / instant - variance * self.spot**2 * gamma / 2
 
 
+class Heston(NamedTuple):
+    """One asset whose variance follows a square-root process. `cash` is as in `Market`."""
+
+    spot: float
+    v0: float
+    kappa: float
+    theta: float
+    xi: float
+    rho: float
+    rate: Any = 0.0
+    dividend: Any = 0.0
+    cash: Any = ()
+
+    @property
+    def feller(self):
+        """Feller's ratio. Below 1, the variance can touch 0."""
+        return 2 * self.kappa * self.theta / self.xi**2
+
+    def std(self, t):
+        """Return the square root of the mean of the variance's integral up to `t`."""
+        memory = -np.expm1(-self.kappa * t) / self.kappa
+        return np.sqrt(self.theta * t + (self.v0 - self.theta) * memory)
+
+
 class Reverting(NamedTuple):
     """An Ornstein-Uhlenbeck process on one or more factors, and the rate that discounts."""
 
@@ -166,7 +190,7 @@ def settled(history):
     return found
 
 
-def _derivative(price, bump):
+def derivative(price, bump):
     """Return the derivative at 0 of `price`, which maps a shift to an estimate."""
     near, far = (
         combined((0.5 / h, price(h)), (-0.5 / h, price(-h))) for h in (bump, 2 * bump)
@@ -188,8 +212,8 @@ def bumped(solve, market):
     def with_rate(shift):
         return solve(market._replace(rate=shifted(market.rate, shift)))["value"]
 
-    vegas = [_derivative(lambda h, i=i: with_vol(i, h), least / 100) for i in range(len(vols))]
+    vegas = [derivative(lambda h, i=i: with_vol(i, h), least / 100) for i in range(len(vols))]
     return {
         "vega": Estimate(*map(np.array, zip(*vegas, strict=True))),
-        "rho": _derivative(with_rate, min(5e-4, least / 100)),
+        "rho": derivative(with_rate, min(5e-4, least / 100)),
     }

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import americans, flat, markets, rollbacks
+from . import americans, flat, heston, markets, rollbacks
 
 
 class Family(NamedTuple):
@@ -38,6 +38,7 @@ FAMILIES = (
     Family(rollbacks.worst_of, 12),
     Family(rollbacks.factors, 32),
     Family(rollbacks.swings, 44),
+    Family(heston.heston_europeans, 240),
 )
 PLACES = [(family, number) for family in FAMILIES for number in range(family.count)]
 

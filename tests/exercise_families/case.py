@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import naive_differences as differences
 import numpy as np
-from naive_markets import Assets, Curve, Local, Reverting, bumped
+from naive_markets import Assets, Curve, Heston, Local, Reverting, bumped
 
 from greedyq import pricing, processes
 
@@ -15,7 +15,7 @@ class Case(NamedTuple):
     kind: str
     function: str  # the name of the function in `pricing`
     contract: Any  # that function's payoff or step
-    market: Any  # a Market, Assets or Reverting
+    market: Any  # a Market, Heston, Assets or Reverting
     when: Any  # the dates, or an American's maturity
     atol: float
     solve: Any  # maps a market like this case's to the contract's reference
@@ -34,6 +34,8 @@ class Case(NamedTuple):
         found = self.solve(self.market)
         if not every_greek or isinstance(self.market, Reverting):
             return {name: found[name] for name in ("value", "delta", "gamma")}
+        if isinstance(self.market, Heston):  # its solvers return every Greek that they can find
+            return found
         if isinstance(self.market.vol, Local) or np.size(self.market.spot) > 3:
             return found
         return found | bumped(self.solve, self.market)
@@ -54,6 +56,8 @@ def model_of(market):
     if isinstance(market, Assets):
         return pricing.BlackScholes(market.spot, _quoted(market.vol), *rates, market.corr)
     cash = {"cash_dividends": list(market.cash)} if market.cash else {}
+    if isinstance(market, Heston):
+        return pricing.Heston(*market[:6], *rates, **cash)
     if isinstance(market.vol, Local):
         return pricing.LocalVol(market.spot, market.vol.function, *rates, **cash)
     return pricing.BlackScholes(market.spot, _quoted(market.vol), *rates, **cash)
