@@ -1,7 +1,8 @@
 """Calls and puts in Heston's model, from QuantLib. Nothing here imports greedyq.
 
-QuantLib counts whole days, so the unit of time is changed to make every maturity one year of `DAYS`
-days. That multiplies the variances, kappa, xi and the rates by the maturity, and leaves prices alone.
+QuantLib counts whole days, so the unit of time is changed to make every maturity one year of
+`DAYS` days. That multiplies the variances, kappa, xi and the rates by the maturity, and leaves
+prices alone.
 """
 
 import numpy as np
