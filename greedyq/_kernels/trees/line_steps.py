@@ -1,17 +1,26 @@
 """A normal step along each line of a grid, whose mean and variance depend on the line.
 
 A *line* is the points of a grid that share a variance. On line l, the step from the source x leads
-to a normal law with the mean x + means[l] and the standard deviation stds[l]. Beyond the ends of
-the axis a function keeps its value at the end, so the two ends are two more edges in the sum of
-`edge_sums.py`.
+to a normal X with the mean x + means[l] and the standard deviation s = stds[l].
+
+As in `edge_sums.py`, the parabolas of a function v change by J0 + J1 (x - b) + J2 (x - b)^2 at each
+edge b. Beyond the ends of the axis v keeps its value at the end, so the ends are two more edges.
+Let q be the parabola below all edges that X can reach. With d = b - mean, and the density phi and
+the upper tail Q of N(0, 1) at d / s,
+
+    E v(X) = E q(X) + sum over edges of  J0 Q + J1 M + J2 (s^2 Q - d M),    M = s phi - d Q.
+
+Neighbouring sources reach much the same edges, so `LANES` of them take that sum together.
 """
 
-from ..jit import Floats, inline, kernel, raw, reordered, wide
-from .cell_polynomials import LANES, POINT, RawAxis, entry, polynomial, raw_axis
-from .edge_sums import advance, at_edge, beyond_edge, in_own_cell, write_changes
+from ..jit import Floats, inline, kernel, raw, wide
+from ..simd import Vector, filled, load, magnitude, multiply_add, store, where
+from .cell_polynomials import EDGE, LANES, POINT, RawAxis, entry, polynomial, raw_axis
+from .edge_sums import write_changes
+from .normal_cdf import rough_density_and_tail
 
-SCRATCH_ROWS = 3
-_BAND = 5.8  # standard deviations; an edge beyond adds under 1e-8 of its changes
+SCRATCH_ROWS = 4  # the three changes, and room for one vector
+_BAND = 5.6  # standard deviations; an edge beyond adds about 1e-8 of its changes
 
 
 @inline
@@ -22,14 +31,26 @@ def _write_changes_at_ends(axis: RawAxis, values: Floats, changes: Floats) -> No
     changes[axis.stride + axis.size], changes[2 * axis.stride + axis.size] = -slope, -quadratic
 
 
-@reordered
-def _across_edges(
-    axis: RawAxis, changes: Floats, first: int, stop: int, mean: float, std: float
-) -> float:
-    total, scale = 0.0, 1.0 / std
-    for k in range((stop - first + LANES - 1) & -LANES):  # the extra edges add next to nothing
-        total += at_edge(axis, changes, first + k, beyond_edge(axis, first + k, mean, std, scale))
-    return total
+@inline
+def _below_edge(axis: RawAxis, values: Floats, edge: int, means: Vector, std: float) -> Vector:
+    """Return E q(X), for the parabola q just below an edge, or above the last."""
+    j = min(max(edge - 1, 0), axis.size - 1)
+    value, slope, quadratic = polynomial(axis, values, j)
+    if j != edge - 1:
+        slope = quadratic = 0.0
+    t = means - entry(axis, wide(POINT), j)
+    return value + std * std * quadratic + t * (slope + t * quadratic)
+
+
+@inline
+def _at_edge(axis: RawAxis, changes: Floats, edge: int, means: Vector, std: float) -> Vector:
+    d = entry(axis, wide(EDGE), edge) - means
+    density, tail = rough_density_and_tail(magnitude(d) * (1.0 / std))
+    tail = where(d < 0.0, 1.0 - tail, tail)
+    excess = std * density - d * tail
+    quadratic = changes[2 * axis.stride + edge]
+    of_excess = multiply_add(d, -quadratic, changes[axis.stride + edge])
+    return multiply_add(excess, of_excess, tail * (changes[edge] + std * std * quadratic))
 
 
 @kernel
@@ -39,26 +60,25 @@ def expect_on_lines(
 ) -> None:  # fmt: skip
     """Write to ``out[line, i]`` the expectation of ``values[line]`` from source i.
 
-    The sources must be sorted, and the axis's support must end at its outer points. The scratch
-    must start as zeros.
+    The sources must be sorted, and the axis's support must end at its outer points. The scratch is
+    as wide as the axis's table, and must start as zeros.
     """
-    axis, changes = raw_axis(table), raw(scratch)
-    lowest, highest = entry(axis, wide(POINT), wide(0)), entry(axis, wide(POINT), axis.size - 1)
+    axis, changes, lanes = raw_axis(table), raw(scratch[:3]), raw(scratch[3])
+    starts, last = raw(sources), len(sources) - 1
     for line in range(len(means)):
-        given, found = raw(values[line]), raw(out[line])
+        given, found, std = raw(values[line]), raw(out[line]), max(stds[line], 1e-100)
         write_changes(axis, given, changes)
         _write_changes_at_ends(axis, given, changes)
-        std = max(stds[line], 1e-100)
-        first = own = last = wide(0)
-        for i in range(len(sources)):
-            mean = sources[i] + means[line]
-            low, high = mean - _BAND * std, mean + _BAND * std
-            first, own = advance(axis, first, low), advance(axis, own, mean)
-            last = advance(axis, last, high)
-            if lowest < mean <= highest:
-                found[i] = in_own_cell(axis, given, own, mean, std)
-            else:
-                found[i] = given[own]
-            if lowest < high and low <= highest:
-                edges = first + (lowest < low), last + 1 + (highest < high)
-                found[i] += _across_edges(axis, changes, edges[0], edges[1], mean, std)
+        first = wide(0)
+        for i in range(0, len(sources), LANES):
+            for lane in range(LANES):
+                lanes[lane] = starts[min(i + lane, last)] + means[line]
+            low, high = lanes[0] - _BAND * std, lanes[LANES - 1] + _BAND * std
+            while first <= axis.size and entry(axis, wide(EDGE), first) < low:
+                first += 1
+            own, edge, total = load(lanes, 0, LANES), first, filled(0.0, LANES)
+            while edge <= axis.size and entry(axis, wide(EDGE), edge) <= high:
+                total, edge = total + _at_edge(axis, changes, edge, own, std), edge + 1
+            store(lanes, 0, total + _below_edge(axis, given, first, own, std))
+            for lane in range(min(LANES, last + 1 - i)):
+                found[i + lane] = lanes[lane]

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from ..jit import reordered
+from ..jit import Floats, inline, reordered
+from ..simd import Vector, multiply_add, smaller
 
 REACH = 7.5  # the standard deviations at which a normal is cut off; the mass beyond is 3e-14
 _POLE = 5.0  # Mills's ratio is nearly a polynomial in _POLE / (_POLE + u)
@@ -21,14 +22,16 @@ def _mills_ratio(t: float) -> float:
     return math.sqrt(math.pi / 2) * math.erfc(u / math.sqrt(2)) * math.exp(u * u / 2)
 
 
-# The coefficients, highest power first, of Mills's ratio in t and of phi^(1/32) in u^2.
-_MILLS, _DENSITY_ROOT = (
-    Chebyshev.interpolate(f, degree, domain).convert(kind=Polynomial).coef[::-1].copy()
-    for f, degree, domain in (
-        (np.vectorize(_mills_ratio), 14, [_POLE / (_POLE + REACH), 1]),
-        (lambda square: np.exp(-square / 64) / (2 * np.pi) ** (1 / 64), 10, [0, REACH**2]),
-    )
-)
+def _coefficients(degrees: tuple[int, int]) -> list[Floats]:
+    """Return those of Mills's ratio in t and of phi^(1/32) in u^2, the highest power first."""
+    functions = np.vectorize(_mills_ratio), lambda s: np.exp(-s / 64) / (2 * np.pi) ** (1 / 64)
+    domains = [_POLE / (_POLE + REACH), 1], [0, REACH**2]
+    fits = map(Chebyshev.interpolate, functions, degrees, domains)
+    return [fit.convert(kind=Polynomial).coef[::-1].copy() for fit in fits]
+
+
+_MILLS, _DENSITY_ROOT = _coefficients((14, 10))
+_ROUGH_MILLS, _ROUGH_DENSITY_ROOT = _coefficients((9, 7))
 
 
 @reordered
@@ -41,4 +44,20 @@ def density_and_tail(u: float) -> tuple[float, float]:
         density *= density
     for k in range(len(_MILLS)):
         ratio = ratio * t + _MILLS[k]
+    return density, density * ratio
+
+
+@inline
+def rough_density_and_tail(u: Vector) -> tuple[Vector, Vector]:
+    """Return phi(u) and 1 - Phi(u) to a relative 2e-8, for a vector of u >= 0."""
+    u = smaller(u, REACH)
+    square, t = u * u, _POLE / (_POLE + u)
+    density = multiply_add(square, _ROUGH_DENSITY_ROOT[0], _ROUGH_DENSITY_ROOT[1])
+    ratio = multiply_add(t, _ROUGH_MILLS[0], _ROUGH_MILLS[1])
+    for k in range(2, len(_ROUGH_DENSITY_ROOT)):
+        density = multiply_add(density, square, _ROUGH_DENSITY_ROOT[k])
+    for _ in range(5):
+        density = density * density
+    for k in range(2, len(_ROUGH_MILLS)):
+        ratio = multiply_add(ratio, t, _ROUGH_MILLS[k])
     return density, density * ratio

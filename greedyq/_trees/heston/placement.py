@@ -22,6 +22,7 @@ from .moments import log_moments, reverted, total_variance
 
 _LEVEL = 4.5
 _MOST_REACH = 12.0  # of a logarithm at that level; payoffs are flat or linear in the price beyond
+_MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
 _LEAST_STD = 1e-7
 _LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
 _PEAK = 0.3  # the power of a tail's excess by which the centre narrows; heavy tails go with a peak
@@ -54,7 +55,7 @@ def _reaches(process: HestonDynamics, times: Floats, shear: float) -> Floats:
     own = np.sqrt((np.abs(centred.sum(axis=0)) / p[1] ** 2)[:, 3])  # the standard deviation
     scale = np.minimum(np.minimum(own, std[:, 0]), bounds.min(axis=0) / _LEVEL)
     scale = np.maximum(scale, _LEAST_SHARE * std[:, 0])
-    bounds = np.maximum(bounds, _LEVEL * scale)
+    bounds = _MARGIN * np.maximum(bounds, _LEVEL * scale)
     return np.array([scale * (_LEVEL * scale / bounds.max(axis=0)) ** _PEAK, *bounds])
 
 

@@ -26,7 +26,7 @@ from ..._kernels.jit import Floats
 from ..process import HestonDynamics
 from .moments import mean_variance, reverted, total_variance
 
-_FEWEST_STEPS, _PACE = 4.0, 0.25  # of `least_frequency`; larger ones start with finer trees
+_FEWEST_STEPS, _PACE = 2.0, 0.25  # of `least_frequency`; larger ones start with finer trees
 _MOST_TILT = 0.5  # of the exponent at which the mean of a price would be infinite
 
 
