@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -33,8 +33,9 @@ from .diffusion.timeline import Timeline
 from .gaussian import shears
 from .gaussian.factors import factors_of
 from .gaussian.gaussian_chain import GaussianChain
+from .heston.fixed_size import heston_chain
 from .market_data import Quote, checked_quote, forward_rates
-from .process import GaussianDynamics, Process, dynamics_of, times_from
+from .process import GaussianDynamics, HestonDynamics, Process, dynamics_of, times_from
 from .stopping import Policy, Reward, Stop, worth_stopping
 
 _DEFAULT_FINENESS = 8  # of `Timeline`: at least 32 steps, and moments right to about 1e-4
@@ -165,7 +166,7 @@ class Tree:
         """
         chain, k = self._chain, _date_index(k, self._last)
         require_memory(8 * (chain.dim + 2) * chain.size(k), f"listing {chain.size(k):,} points")
-        law, weights = chain.law(k), reduce(np.multiply.outer, chain.weights(k)).ravel()
+        law, weights = chain.law(k), chain.joint_weights(k)
         cells = DeferredCells(chain.shaped(chain.states(k)), law, partial(measure, law=law, r=2.0))
         return DeferredGrid(weights, 2.0, cells, self.order)
 
@@ -339,9 +340,9 @@ def tree(
 
     Parameters
     ----------
-    process : Brownian, OrnsteinUhlenbeck, Diffusion, BlackScholes or LocalVol
+    process : Brownian, OrnsteinUhlenbeck, Diffusion, BlackScholes, LocalVol or Heston
         A process of `greedyq.processes`, or a model of `greedyq.pricing`, whose state is its
-        prices.
+        prices. That of ``Heston`` is the price and the variance, and needs an `n` of thousands.
     dates : array_like
         The times after 0 at which there is a grid, positive and strictly increasing. They may be
         uneven, or very close. Their unit is that of the process: years for a pricing model.
@@ -353,9 +354,9 @@ def tree(
         probabilities. Order 3 integrates a parabola on each cell. It is far more accurate, above
         all when dates are close, but some of its transition weights are negative.
     steps : int, optional
-        The least number of time steps that a ``Diffusion`` or ``LocalVol`` takes up to the last
-        date; by default 32. More are taken where the coefficients change fast, and those too grow
-        in proportion to `steps`. For smooth coefficients the error in time falls as
+        The least number of time steps that a ``Diffusion``, ``LocalVol`` or ``Heston`` takes up to
+        the last date; by default 32. More are taken where the coefficients change fast, and those
+        too grow in proportion to `steps`. For smooth coefficients the error in time falls as
         ``1 / steps**2``. Gaussian processes ignore it.
     progress : bool, default False
         Whether to show a progress bar while a diffusion's grids are built.
@@ -405,6 +406,8 @@ def tree(
     dynamics = dynamics_of(process).until(times[-1])
     checked_order = int(one_of(order, "order", (1, 3)))
     fineness = _DEFAULT_FINENESS if steps is None else positive_integer(steps, "steps") / 4
+    if isinstance(dynamics, HestonDynamics):
+        return Tree(heston_chain(dynamics, times, n, checked_order, 2 * fineness), checked_order)
     if isinstance(dynamics, GaussianDynamics):
         if len(dynamics.dividends.times) == 0:
             return Tree(_gaussian_chain(dynamics, times, n, checked_order), checked_order)

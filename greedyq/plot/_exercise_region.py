@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,19 +12,34 @@ from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
+from .._trees.heston.moments import mean_variance, reverted
 from .._trees.market_data import forward_vols, paid_dividends
+from .._trees.process import HestonDynamics, dynamics_of
 from .._trees.tree import Stopping
-from ..pricing import BlackScholes, EarlyExercise, LocalVol
+from ..pricing import BlackScholes, EarlyExercise, Heston, LocalVol
 from ._axes import axes_or_new
 
 _STEPS = 200  # into which the life of an American option is cut
 _INSTANT = 1e-9  # how long before a cash dividend the policy is asked, relative to the time
 
 
-def _log_stds(model: BlackScholes | LocalVol, maturity: float) -> Floats:
+def _heston(model: Heston) -> HestonDynamics:
+    return cast(HestonDynamics, dynamics_of(model))
+
+
+def _highest_variance(model: Heston, maturity: float) -> float:
+    """Return a variance that is rarely passed by the maturity, and at least twice the usual."""
+    std = 0.5 * model.xi * np.sqrt(reverted(_heston(model), maturity))  # of the volatility
+    usual = max(model.v0, mean_variance(_heston(model), maturity), 1e-4)
+    return float(max((np.sqrt(usual) + 1.5 * std) ** 2, 2 * usual))
+
+
+def _log_stds(model: BlackScholes | LocalVol | Heston, maturity: float) -> Floats:
     """Return roughly the standard deviation of each log-price at the maturity."""
     times = (np.arange(_STEPS) + 0.5) / _STEPS * maturity
-    if isinstance(model, LocalVol):
+    if isinstance(model, Heston):
+        vols = np.sqrt([mean_variance(_heston(model), times)])
+    elif isinstance(model, LocalVol):
         vols = np.transpose([model.vol(t, np.array([model.spot])) for t in times.tolist()])
     else:
         vols = np.array([forward_vols(quote).at(times) for quote in model.vol])
@@ -55,7 +70,10 @@ def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
     reach = np.exp(np.clip(2.5 * _log_stds(model, maturity), 0.1, 1.2))
     lowest = np.maximum(spot - dividends.amounts.sum(), spot / 10) / reach
     times = _american_times(maturity, dividends.times) if result.dates is None else result.dates
-    return times, np.column_stack([lowest, spot * reach])
+    ends = np.column_stack([lowest, spot * reach])
+    if isinstance(model, Heston):
+        ends = np.vstack([ends, [0.0, _highest_variance(model, maturity)]])
+    return times, ends
 
 
 def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_american: bool) -> None:
@@ -96,7 +114,8 @@ def exercise(
 ) -> Axes:  # fmt: skip
     """Shade the states in which a policy exercises, and draw the boundary of that region.
 
-    A state of dimension 1 is drawn against time. One of dimension 2 is drawn at a single time.
+    A state of dimension 1 is drawn against time. One of dimension 2 is drawn at a single time,
+    as is the price and the variance of `greedyq.pricing.Heston`.
     An American option is also drawn at the instant before each cash dividend, as a line.
 
     Parameters
@@ -129,7 +148,8 @@ def exercise(
             "a plot of exercise needs the result of pricing.bermudan, pricing.american or "
             f"Tree.stop, not a {type(result).__name__}"
         )
-    dim = result.tree.dim if isinstance(result, Stopping) else result.model.dim
+    is_heston = isinstance(result, EarlyExercise) and isinstance(result.model, Heston)
+    dim = result.tree.dim if isinstance(result, Stopping) else result.model.dim + is_heston
     if dim > 2 or (dim == 1 and t is not None):
         raise ValueError(f"a plot of exercise needs one dimension, or two with a time t, not {dim}")
     times, ends = _default_ranges(result)
@@ -153,7 +173,8 @@ def exercise(
             when = int(np.abs(result.tree.times - time).argmin())
             if not np.isclose(result.tree.times[when], time, rtol=1e-9, atol=0):
                 raise ValueError(f"t = {time!r} is not one of the tree's dates")
-        return result.exercise(when, states).reshape(len(states), -1)[:, column]
+        given = states.T if is_heston else [states]  # the prices, and then the variances
+        return result.exercise(when, *given).reshape(len(states), -1)[:, column]
 
     spans = np.broadcast_to(ends, (dim, 2)).tolist()
     name = "state" if isinstance(result, Stopping) else "price"
@@ -182,7 +203,8 @@ def exercise(
         _shade(ax, x, y, region)
         if region.any() and not region.all():
             ax.contour(x, y, region, levels=[0.5], colors="C0", linewidths=1.2)
-        ax.set(xlabel=f"{name} 1", ylabel=f"{name} 2", title=f"t = {t:.4g}")
+        labels = ("price", "variance") if is_heston else (f"{name} 1", f"{name} 2")
+        ax.set(xlabel=labels[0], ylabel=labels[1], title=f"t = {t:.4g}")
     key = Patch(facecolor="#c6dbef", edgecolor="C0", label="exercise")
     ax.legend(handles=[key], loc="upper right")
     return ax

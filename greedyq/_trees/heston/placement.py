@@ -17,9 +17,11 @@ import numpy as np
 from scipy import special
 
 from ..._kernels.jit import Floats
+from ..axis import Axis, smooth_normal_axis
 from ..process import HestonDynamics, forward_prices
 from .moments import log_moments, reverted, total_variance
 
+_STD = 1.05  # of the normal law of z; a little over 1, since payoffs grow in the tails
 _LEVEL = 4.5
 _MOST_REACH = 12.0  # of a logarithm at that level; payoffs are flat or linear in the price beyond
 _MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
@@ -38,6 +40,19 @@ class LogAxes(NamedTuple):
     centres: Floats
     scales: Floats
     shapes: list[tuple[float, float]]  # b for z < 0 and for z > 0, rounded so that few differ
+
+
+def variance_count(size: int, rho: float) -> int:
+    """Return the odd number of variances that goes with ``size`` prices.
+
+    The stronger the correlation, the more of the price's noise is that of the variance.
+    """
+    return max(2 * round((0.25 + 0.7 * abs(rho) ** 3) * (size + 1) / 2) - 1, 3)
+
+
+def normal_axes(size: int, rho: float) -> tuple[Axis, Axis]:
+    """Return the points z for the variances and for ``size`` prices."""
+    return smooth_normal_axis(variance_count(size, rho), _STD), smooth_normal_axis(size, _STD)
 
 
 def cubic(z: Floats, shape: tuple[float, float]) -> Floats:
@@ -73,9 +88,9 @@ class Placement:
         self._times = (horizon + lead) * _TIMES
         shear = process.rho / process.xi
         x, y = (_reaches(process, self._times, each) for each in (0.0, shear))
-        if is_wide:
-            x = np.maximum(x, _WIDE_SCALE * np.array([[1.0], [_LEVEL], [_LEVEL]]))
-        if lead:
+        if lead:  # even a thin tail is then as wide as a normal one
+            least = np.maximum(self._std(self._times), _WIDE_SCALE * is_wide)
+            x = np.maximum(x, least * np.array([[0.5], [_LEVEL], [_LEVEL]]))
             middle, std = self._volatilities(self._times - lead)
             sheared = np.minimum(abs(shear) * 3 * std * (2 * middle + 3 * std), _MOST_REACH)
             y = x + sheared * np.array([[0.1], [1.0], [1.0]])

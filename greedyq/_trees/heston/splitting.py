@@ -90,7 +90,10 @@ def split(process: HestonDynamics, times: Floats, frequency: float, parts: int) 
     convexity = per_variance * means[:-1] - shape * (np.log1p(-tilt) + tilt)
     growth = np.diff(process.carry.integral(nodes)[:, 0])
     level = growth - convexity + (after - noise * (before + after)) / 2
-    entering = [level, -decay * exponent - per_variance - noise * w / 2], [noise * before, noise * w]
+    entering = (
+        [level, -decay * exponent - per_variance - noise * w / 2],
+        [noise * before, noise * w],
+    )
     laws = np.column_stack([decay, np.full(len(dt), shape), scale]).tolist()
     normal_parts = (np.array(part).transpose(2, 0, 1).copy() for part in (entering, leaving))
     return Splitting(nodes, means, dividends, np.exp(growth), *normal_parts, laws, on_prices)
@@ -104,7 +107,10 @@ def simulate(
     for i, (decay, shape, scale) in enumerate(steps.variance_laws[:node]):
         entering = steps.entering[i] @ [np.ones(size), v - steps.mean_variances[i]]
         v = scale * rng.gamma(shape + rng.poisson(np.minimum(decay * v / scale, 9e18)))
-        mean, variance = entering + steps.leaving[i] @ [np.ones(size), v - steps.mean_variances[i + 1]]
+        mean, variance = entering + steps.leaving[i] @ [
+            np.ones(size),
+            v - steps.mean_variances[i + 1],
+        ]
         prices *= np.exp(rng.normal(mean, np.sqrt(np.maximum(variance, 0.0))))
         prices = np.maximum(prices - steps.dividends[i + 1], 0.0)
     return np.column_stack([prices, v])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._kernels.jit import Floats
-from ..._support.checks import Integrand, point_array, real_number
+from ..._support.checks import Integrand, finite_array, point_array, real_number
 from ..._support.locks import cached_property
 from ..._trees.process import dynamics_of, times_from
 from ..._trees.stopping import Reward
@@ -48,7 +48,7 @@ class EarlyExercise(Valuation):
         be trusted.
     points : int
         The number of points at a date in the finest tree.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         The model, as given.
     maturity : float
         The last time of exercise, in years.
@@ -80,7 +80,30 @@ class EarlyExercise(Valuation):
             raise ValueError(f"t = {t!r} is not an exercise date; the nearest is {nearest!r}")
         return k + 1 if k + 1 < len(self.dates) else None
 
-    def exercise(self, t: float, prices: ArrayLike) -> NDArray[np.bool_]:
+    def _states(self, prices: ArrayLike, variance: ArrayLike | None) -> Floats:
+        """Check the arguments of `exercise`, and return rows of the prices and any variance."""
+        rows = point_array(prices, "prices", self.model.dim, least=0)
+        if rows.min(initial=0.0) < 0:
+            raise ValueError(f"prices must not be negative, not {rows.min()}")
+        if not isinstance(self.model, Heston):
+            if variance is not None:
+                raise TypeError(f"variance is for Heston only, not {type(self.model).__name__}")
+            return rows
+        if variance is None:
+            raise TypeError("under Heston the decision depends on the variance: pass variance=")
+        given = finite_array(variance, "variance")
+        if given.ndim > 1 or (given.size != 1 and len(rows) not in (1, given.size)):
+            raise ValueError(
+                f"variance must be one number, or one for each of the {len(rows)} prices, "
+                f"not of shape {given.shape}"
+            )
+        if given.min(initial=0.0) < 0:
+            raise ValueError(f"variance must not be negative, not {given.min()}")
+        return np.column_stack(np.broadcast_arrays(rows[:, 0], given))
+
+    def exercise(
+        self, t: float, prices: ArrayLike, variance: ArrayLike | None = None
+    ) -> NDArray[np.bool_]:
         """Tell, for each set of prices at a given time, whether to exercise.
 
         At maturity the answer is True wherever the payoff is not 0. Before that, the first call
@@ -96,6 +119,8 @@ class EarlyExercise(Valuation):
             after it. For the last instant before it, ask about ``t * (1 - 1e-9)``.
         prices : array_like of shape (m, dim), or (m,) for one asset
             The assets' prices at that time, which must not be negative.
+        variance : float or array_like of shape (m,), optional
+            The variance at that time, which `Heston` needs and no other model takes.
 
         Returns
         -------
@@ -109,27 +134,28 @@ class EarlyExercise(Valuation):
             did when the option was priced.
         """
         t, payoff, solution = real_number(t, "t", 0), self._payoff, self._solution
-        rows = point_array(prices, "prices", self.model.dim, least=0)
+        rows = self._states(prices, variance)
         if t > self.maturity * (1 + _SAME_DATE):
             raise ValueError(f"t = {t!r} is after the maturity, {self.maturity!r}")
-        if rows.min(initial=0.0) < 0:
-            raise ValueError(f"prices must not be negative, not {rows.min()}")
         if len(rows) == 0:
             return np.zeros((0, *(payoff.tail or ())), bool)
         payoff.check_unchanged()
-        payoffs, k = payoff(0.0, rows.copy()), self._date_of(t)
+        payoffs, k = payoff(0.0, rows[:, : self.model.dim].copy()), self._date_of(t)
         if k is None:
             return payoff.shaped(payoffs != 0).T
         decision = self._policy.decide(k, rows, payoffs)
         if t == 0 and isinstance(solution, AmericanSolution):  # the price decides at the spot
-            is_spot = np.all(rows == solution.problem.trees.spot, axis=1)
+            trees = solution.problem.trees
+            is_spot = np.all(rows == np.append(trees.spot, trees.hidden), axis=1)
             decision[:, is_spot] = solution.is_exercised[:, None]
         return payoff.shaped(decision).T
 
 
 def _check(option: Any, model: Any) -> None:
     if not isinstance(model, BlackScholes | LocalVol | Heston):
-        raise TypeError(f"model must be a BlackScholes, LocalVol or Heston, not {type(model).__name__}")
+        raise TypeError(
+            f"model must be a BlackScholes, LocalVol or Heston, not {type(model).__name__}"
+        )
     check_option(option, model.dim)
 
 
@@ -143,7 +169,7 @@ def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
 
 def bermudan(
     option: Basket | Integrand,
-    model: BlackScholes | LocalVol,
+    model: BlackScholes | LocalVol | Heston,
     dates: ArrayLike,
     *,
     atol: float = 1e-3,
@@ -162,7 +188,7 @@ def bermudan(
         A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
         prices at exercise, of shape (m, dim), or (m,) if the model was given no list.
         It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
         if the correlation is singular.
     dates : array_like
@@ -217,7 +243,7 @@ def bermudan(
 
 def american(
     option: Basket | Integrand,
-    model: BlackScholes | LocalVol,
+    model: BlackScholes | LocalVol | Heston,
     maturity: float,
     *,
     atol: float = 1e-3,
@@ -238,7 +264,7 @@ def american(
         A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
         prices at exercise, of shape (m, dim), or (m,) if the model was given no list.
         It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         The assets and the interest rate. There may be at most 5 assets, or 5 independent factors
         if the correlation is singular.
     maturity : float

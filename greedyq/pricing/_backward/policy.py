@@ -14,7 +14,7 @@ from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
 from ..._support.threads import slices
 from ..._trees.backward import Induction
-from ..._trees.chain import BLOCK
+from ..._trees.chain import BLOCK, Chain
 from ..._trees.process import SAME_TIME
 from ..._trees.stopping import Policy, Reward, worth_stopping
 from . import tuning
@@ -29,7 +29,9 @@ _OFF_THE_GRID = 1e-3  # standard deviations by which a price may miss those that
 
 
 class ExercisePolicy:
-    """Decides, for any date and prices, whether to exercise.
+    """Decides, for any date and state, whether to exercise.
+
+    A state is the prices, and then any hidden factors of the model.
 
     It has trees of its own, which are wider than those of the price. For an American option their
     dates are evenly spaced, with more at the dividends and at the changes of the model.
@@ -43,7 +45,8 @@ class ExercisePolicy:
             ends = period_ends(trees, np.append(trees.changes(), even))
             self._times = with_dividends(ends, trees)
         self._steps = TimeSteps(1 << min(found.stage, 3), 1)
-        self._near = self._on_tree(max(found.size, trees.sizes.policy), tuning.LEAD)
+        size = max(found.size, trees.sizes.policy)
+        self._near = self._on(trees.chain(self._times, size, self._steps, tuning.LEAD))
 
     def date_near(self, t: float) -> int:
         """Return the index of the date nearest to a time, with no dividend between the two."""
@@ -51,67 +54,65 @@ class ExercisePolicy:
         is_across = dividends.searchsorted(dates, "right") != dividends.searchsorted(t, "right")
         return 1 + int((np.abs(dates - t) + is_across * self._trees.horizon).argmin())
 
-    def _on_tree(self, size: int, lead: float) -> Policy:
-        chain = self._trees.chain(self._times, size, self._steps, lead)
+    def _on(self, chain: Chain) -> Policy:
         # Resolving the cells would add more to a value than is at stake in one short step.
         return Policy(Induction(chain, self._problem.contract, self._trees.rate, resolves=False))
 
     @cached_property
     def _far(self) -> Policy | None:
-        """A tree on which a log-price spreads by about 1, unless the first is as wide."""
-        trees, std = self._trees, self._trees.stds.max()
-        if trees.steps_are_exact and trees.count in tuning.FAR_SIZES and 0 < std < 0.8:
-            return self._on_tree(tuning.FAR_SIZES[trees.count], min(std**-2, tuning.MOST_FAR_LEAD))
-        return None
+        chain = self._trees.wide_chain(self._times, self._steps)
+        return None if chain is None else self._on(chain)
 
-    def _beats_europeans(self, k: int, prices: Floats, payoffs: Floats) -> Any:
+    def _beats_europeans(self, k: int, states: Floats, payoffs: Floats) -> Any:
         """Tell where the payoff on date k exceeds the values of exercising on some later dates."""
         times, bound = self._times, np.full(payoffs.shape, -np.inf)
         for later in {min(k + 4**power, len(times) - 1) for power in range(8)}:
-            for part in slices(len(prices), BLOCK // 64):
-                values = european(self._payoff, self._trees, times[k], times[later], prices[part])
+            for part in slices(len(states), BLOCK // 64):
+                values = european(self._payoff, self._trees, times[k], times[later], states[part])
                 bound[:, part] = np.maximum(bound[:, part], values)
         return payoffs - bound > _TIE * np.abs(payoffs)
 
     def _advantage(
-        self, policy: Policy, k: int, prices: Floats, payoffs: Floats
+        self, policy: Policy, k: int, states: Floats, payoffs: Floats
     ) -> tuple[Floats, Any, Any]:
-        """Return the payoff less the continuation at each row of prices, and two masks.
+        """Return the payoff less the continuation at each row of states, and two masks.
 
-        The first tells which prices the grid covers, since elsewhere the difference is not known.
+        The first tells which states the grid covers, since elsewhere the difference is not known.
         The second tells which lie in the grid's core, where it needs no second look.
         """
         chain = policy.induction.chain
-        z = chain.locate(k, prices)
+        z = chain.locate(k, states)
         covered, core = np.ones((2, len(z)), bool)
-        for axis, weights, x in zip(chain.axes(k), chain.weights(k), z.T, strict=True):
+        each_axis = zip(chain.axes(k), chain.weights(k), z.T, chain.box(k)[0], strict=True)
+        for axis, weights, x, end in each_axis:
             margin = 3 * (len(axis) > 60)  # the outer points of a long axis have one-sided errors
-            covered &= (axis.points[margin] <= x) & (x <= axis.points[-1 - margin])
+            first = end if end < axis.points[0] else axis.points[margin]  # as variances reach 0
+            covered &= (first <= x) & (x <= axis.points[-1 - margin])
             ends = np.cumsum(np.abs(weights)).searchsorted([tuning.CORE_TAIL, 1 - tuning.CORE_TAIL])
             lowest, highest = axis.points[np.minimum(ends, len(axis) - 1)]
             core &= (lowest <= x) & (x <= highest)
-        slack = _OFF_THE_GRID * self._trees.stds.max() * prices[covered]
-        covered[covered] = np.all(np.abs(chain.place(k, z[covered]) - prices[covered]) <= slack, 1)
+        slack = _OFF_THE_GRID * self._trees.stds.max() * states[covered]
+        covered[covered] = np.all(np.abs(chain.place(k, z[covered]) - states[covered]) <= slack, 1)
         core &= covered & (policy is self._near)
         advantage, seen = np.ones(payoffs.shape), payoffs.copy()
         # Where a grid is coarse for its step, interpolation errs by more than is at stake. It
         # errs alike on the payoff, so that is interpolated too: with one factor everywhere, and
         # with several outside the core.
-        if (alike := covered & (~core | (self._trees.count == 1))).any():
+        if (alike := covered & (~core | (self._trees.seen_count == 1))).any():
             seen[:, alike] = self._problem.interpolated_payments(chain, k, z[alike])
         if covered.any():
             held = chain.interpolate(k, policy.continuation(k), z[covered]).T
             advantage[:, covered] = seen[:, covered] - held - _TIE * np.abs(held)
         return advantage, covered, core
 
-    def decide(self, k: int, prices: Floats, payoffs: Floats) -> Any:
-        """Return, for each column of the payoff and row of prices, whether to exercise."""
-        advantage, covered, core = self._advantage(self._near, k, prices, payoffs)
+    def decide(self, k: int, states: Floats, payoffs: Floats) -> Any:
+        """Return, for each column of the payoff and row of states, whether to exercise."""
+        advantage, covered, core = self._advantage(self._near, k, states, payoffs)
         if (beyond := ~covered & payoffs.any(axis=0)).any() and self._far is not None:
-            far = self._advantage(self._far, k, prices[beyond], payoffs[:, beyond])
+            far = self._advantage(self._far, k, states[beyond], payoffs[:, beyond])
             advantage[:, beyond] = far[0]
         decision = worth_stopping(advantage, payoffs, self._payoff)
         if (doubtful := ~core & decision.any(axis=0)).any():
-            is_better = self._beats_europeans(k, prices[doubtful], payoffs[:, doubtful])
+            is_better = self._beats_europeans(k, states[doubtful], payoffs[:, doubtful])
             decision[:, doubtful] &= is_better
         return decision

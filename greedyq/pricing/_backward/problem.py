@@ -118,16 +118,18 @@ class Problem:
     def _step_error(self, size: int, stage: int) -> Floats:
         """Return the error that a diffusion's time steps leave.
 
-        They are of order 2, but of order 1 beside an end of the support, and 1/2 across a jump of
-        the volatility. Without a jump order 1 is assumed, or less if the prices show less.
+        It is of order 2 in the step, but of order 1 beside an end of the support, and 1/2 across a
+        jump of the volatility. Without a jump, the order is that which the prices show, up to the
+        model's ``step_ratio``.
         """
         *coarse, finest = self._paths(size, stage, 3)
         far, near = (np.abs(path - finest).max(axis=1) for path in coarse)
         if self.trees.is_rough:
             return tuning.ROUGH_SAFETY * np.maximum(near / (2**0.5 - 1), far)
+        most = self.trees.step_ratio
         earlier, later = np.diff([path[:, 0] for path in (*coarse, finest)], axis=0)
         ratio = np.divide(earlier, later, out=np.full(len(later), 2.0), where=earlier * later > 0)
-        return np.maximum(near / (ratio.clip(tuning.SLOWEST_RATIO, 2) - 1), far / 6)
+        return np.maximum(near / (ratio.clip(tuning.SLOWEST_RATIO, most) - 1), far / (3 * most))
 
     def missed_in_time(self, stage: int, value: Floats) -> Floats | float:
         """Return what the contract may earn at times that no stage has had."""

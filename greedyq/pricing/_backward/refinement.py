@@ -71,7 +71,9 @@ class Refinement:
     def _bytes_per_point(self, found: Assessment) -> int:
         """Return the memory that a step needs for each point of its grid."""
         columns = len(found.value) * (self.problem.contract.shown.step or 1)
-        return BYTES_PER_VALUE * columns * tuning.MESH_PLACES ** (self.problem.trees.seen_count == 1)
+        return (
+            BYTES_PER_VALUE * columns * tuning.MESH_PLACES ** (self.problem.trees.seen_count == 1)
+        )
 
     def _is_affordable(self, found: Assessment, size: int, stage: int) -> bool:
         points = self._points(size)

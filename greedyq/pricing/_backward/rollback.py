@@ -45,7 +45,7 @@ def rollback(
         the next date's value from each of them, discounted to `t`, and is zeros on the last date.
         The step is called many times on each date, and on any prices. So each row of its result
         must depend on that row of its arguments only, and it must keep no state.
-    model : BlackScholes, LocalVol or process
+    model : BlackScholes, LocalVol, Heston or process
         A model of this module, or one of `greedyq.processes`, with at most 5 independent factors.
     dates : array_like
         The dates on which the step is applied, positive and strictly increasing. For a model of
@@ -149,7 +149,7 @@ def swing(
         or (m,) if the model was given no list. It returns the undiscounted payoffs, of shape (m,),
         or (m, k) for k options at once. A `Call` or `Put` never pays less than 0, so for a
         purchase at a fixed price write ``lambda s: s - strike``.
-    model : BlackScholes, LocalVol or process
+    model : BlackScholes, LocalVol, Heston or process
         A model of this module, or one of `greedyq.processes`, with at most 5 independent factors.
     dates : array_like
         The dates on which a right may be used, positive and strictly increasing. For a model of

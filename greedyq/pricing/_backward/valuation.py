@@ -31,7 +31,7 @@ class Valuation:
         be trusted.
     points : int
         The number of points at a date in the finest tree.
-    model : BlackScholes, LocalVol or process
+    model : BlackScholes, LocalVol, Heston or process
         The model, as given.
     maturity : float
         The last date.
@@ -79,8 +79,9 @@ class Valuation:
         """The derivative of the value by each asset's volatility, with the shape of `delta`.
 
         It is per unit of volatility: divide by 100 for the change per percentage point. All quotes
-        of a `Curve` move together, and so does a local volatility at all times and prices. It
-        costs about four more valuations for each asset.
+        of a `Curve` move together, and so does a local volatility at all times and prices. Under
+        `Heston` it is the derivative by the square root of ``v0``. It costs about four more
+        valuations for each asset.
         """
         return self._shaped(self._solution.vega.value)
 
@@ -97,9 +98,9 @@ class Valuation:
     def theta(self) -> Any:
         """The change of the value per year that passes, with the shape of `value`.
 
-        The spot stays as it is, and so do the contract's dates, the dividends, the forward rates
-        and the forward variances on the calendar. It is the rate of change at time 0, and so knows
-        nothing of the fall in the price at a dividend that is due tomorrow.
+        The spot and Heston's variance stay as they are. The contract's dates, the dividends, the
+        forward rates and the forward variances keep their places on the calendar. It is the rate of
+        change at time 0, and so leaves out the jump in value when a dividend is paid.
         """
         return self._shaped(self._solution.theta.value)
 

@@ -7,11 +7,11 @@ from scipy import special
 
 from ...._kernels.jit import Floats
 from ...._support.progress import Reporter, silent
-from ...._trees.axis import Axis, smooth_normal_axis
+from ...._trees.axis import Axis
 from ...._trees.chain import Chain
 from ...._trees.heston.heston_chain import HestonChain
 from ...._trees.heston.moments import reverted, total_variance
-from ...._trees.heston.placement import Placement
+from ...._trees.heston.placement import Placement, normal_axes, variance_count
 from ...._trees.heston.splitting import Splitting, least_frequency, split
 from ...._trees.process import HestonDynamics
 from ...._trees.step_function import StepFunction, stacked
@@ -22,28 +22,25 @@ from .model_trees import ModelTrees, TimeSteps, from_logarithms, small_rule, str
 class HestonTrees(ModelTrees):
     """The trees of Heston's model, whose size is the number of prices at a date."""
 
-    count, steps_are_exact, sizes = 2, False, tuning.HESTON_SIZES
+    count, steps_are_exact, step_ratio = 2, False, tuning.HESTON_RATIO
 
     def __init__(self, process: HestonDynamics, horizon: float, rate: StepFunction) -> None:
         super().__init__(process, horizon, rate)
         self.process, self._placement = process, Placement(process, horizon)
         self.least_std = math.sqrt(total_variance(process, horizon))
         self.stds, self.hidden = np.array([self.least_std]), np.array([process.v0])
-        carry = self.most_carry
-        self.drift_time = self.least_std**2 / horizon / carry**2 if self.least_std * carry else np.inf
+        level, carry = self.least_std**2 / horizon, self.most_carry
+        self.drift_time = level / carry**2 if level * carry else np.inf
+        is_wild = process.xi**2 * reverted(process, 2 * horizon) / 2 > tuning.WILD_VARIANCE * level
+        self.sizes = tuning.WILD_SIZES if is_wild else tuning.HESTON_SIZES
         self._steps: dict[tuple[bytes, TimeSteps], Splitting] = {}
         self._axes: dict[tuple[int, tuple[float, float]], Axis] = {}
 
-    def _lengths(self, size: int) -> tuple[int, int]:
-        """Return the numbers of variances and of prices."""
-        return size if abs(self.process.rho) > tuning.HIGH_RHO else max(size // 2, 3), size
-
     def points(self, size: int) -> int:
-        return math.prod(self._lengths(size))
+        return size * variance_count(size, self.process.rho)
 
     def _normals(self, size: int) -> tuple[Axis, Axis]:
-        variances, prices = (smooth_normal_axis(n, tuning.HESTON_STRETCH) for n in self._lengths(size))
-        return variances, prices
+        return normal_axes(size, self.process.rho)
 
     def _split(self, times: Floats, steps: TimeSteps) -> Splitting:
         """Return the time steps, which trees of all sizes share."""
@@ -69,8 +66,12 @@ class HestonTrees(ModelTrees):
         return HestonChain(process, times, own, self._placement, normals, start, self._axes)
 
     def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
-        """The correlation is dropped, since y cannot follow variances far from their mean."""
-        process = self.process._replace(rho=0.0)
+        """If xi is small the correlation is weakened, which then changes a decision little.
+
+        Otherwise y, which holds rho / xi times the variance, would spread too far for a grid.
+        """
+        most = tuning.MOST_FAR_SHEAR * self.process.xi
+        process = self.process._replace(rho=min(max(self.process.rho, -most), most))
         placement = Placement(process, self.horizon, tuning.LEAD * self.horizon, is_wide=True)
         own = split(process, times, least_frequency(process, self.horizon), 1)
         return HestonChain(process, times, own, placement, self._normals(self.sizes.policy))
@@ -110,16 +111,22 @@ class HestonTrees(ModelTrees):
         z = self._normals(len(axis))[1].points[-1] + 0.25 * np.arange(9)
         masses = -np.diff(special.ndtr(-z))
         x = np.outer(axis.points[[0, -1]], (z[1:] / z[0]) ** 2).ravel()
-        return np.column_stack([np.full(len(x), np.median(variances.points)), x]), np.tile(masses, 2)
+        return np.column_stack([np.full(len(x), np.median(variances.points)), x]), np.tile(
+            masses, 2
+        )
 
     def changes(self) -> Floats:
         carry = self.process.carry
         return strongest_knots(stacked([self.rate, carry.with_values(carry.values[:, 0])]))
 
     def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
-        """The variance is held at its mean over the time, from each state's or else from v0."""
+        """The variance is held at its mean over the time, from v0 or from each state's own.
+
+        A policy gives states their own, and needs a lower bound whatever the skew. So only a share
+        of the variance then counts.
+        """
         (z, weights), process = small_rule(1), self.process
-        now = states[:, 1] if states.shape[1] > 1 else self.hidden
+        now, share = (states[:, 1], 0.25) if states.shape[1] > 1 else (self.hidden, 1.0)
         span = reverted(process, later - t)
         total = now * span + process.theta * max(later - t - span, 0.0)
-        return np.sqrt(np.minimum(total, 9.0))[:, None, None] * z, weights
+        return np.sqrt(np.minimum(share * total, 9.0))[:, None, None] * z, weights

@@ -34,6 +34,7 @@ class ModelTrees(ABC):
     count: int  # of factors
     sizes: tuning.Sizes
     steps_are_exact: bool
+    step_ratio = 2.0  # if they are not, the most that halving them is trusted to divide errors by
     stds: Floats  # of each component of the state at the horizon, roughly
     least_std: float  # likewise, of the combination of components that moves least
     drift_time: float  # how long the drift takes to move the state as far as the noise does
