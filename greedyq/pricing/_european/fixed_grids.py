@@ -114,7 +114,7 @@ def running_prices(
     Raises
     ------
     TypeError
-        If the model is not a `BlackScholes`.
+        If the model is not a `BlackScholes`. Use `price` for a `LocalVol` or a `Heston`.
     ValueError
         If a cash dividend is paid by the maturity. Use `price` then.
 

@@ -10,10 +10,12 @@ from ..._cubature.estimate import Estimate, check_accuracy_options
 from ..._kernels.jit import Floats
 from ..._support.arrays import read_only
 from .._contracts import Basket
-from .._models import BlackScholes, LocalVol
-from .arguments import checked_maturity, pays_cash
+from .._heston import Heston
+from .._models import BlackScholes
+from .arguments import Model, checked_maturity, pays_cash
 from .cash_dividends import value_with_dividends
 from .conditioning import price_in
+from .heston_fourier import value_by_fourier
 from .on_trees import estimate_of, value_on_trees
 from .quoted_vega import value_with_quoted_vegas
 
@@ -31,7 +33,8 @@ class Greeks(NamedTuple):
         The derivative of the price by each asset's spot.
     vega : ndarray
         The derivative of the price by each asset's volatility. It is per unit of volatility:
-        divide by 100 for the change per percentage point.
+        divide by 100 for the change per percentage point. Under `Heston` the volatility is
+        ``sqrt(v0)``.
     delta_error : ndarray
         An estimate of the absolute error of each delta. The tolerance does not apply to it.
     vega_error : ndarray
@@ -47,7 +50,7 @@ class Greeks(NamedTuple):
 
 def greeks(
     option: Basket,
-    model: BlackScholes | LocalVol,
+    model: Model,
     maturity: float,
     *,
     atol: float = 1e-8,
@@ -62,14 +65,18 @@ def greeks(
 
     A vega moves all quotes of that asset's `Curve` together. If correlated assets have curves of
     different shapes, this also moves their correlation at the maturity, and each vega costs four
-    more valuations. Under a `LocalVol` everything comes from the trees of `bermudan`, which seldom
-    meet the default tolerance: pass an `atol` such as 1e-3.
+    more valuations. Under `Heston` the vega is the derivative by ``sqrt(v0)``, with the other
+    parameters held.
+
+    Under a `LocalVol`, and under `Heston` with a cash dividend by the maturity, everything comes
+    from the trees of `bermudan`, which seldom meet the default tolerance: pass an `atol` such as
+    1e-3.
 
     Parameters
     ----------
     option : Basket
         A `Basket`, `Call`, `Put` or `Spread`. A payoff function is not accepted.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         The assets and the interest rate. Cash dividends after the maturity are ignored.
     maturity : float
         The time to expiry in years, at least 0.
@@ -81,7 +88,8 @@ def greeks(
         price.
     max_evals : int, default 100000
         The most points at which the integrand is evaluated. Running out is not an exception:
-        ``converged`` is then False. A tree may have a hundredth as many points at each date.
+        ``converged`` is then False. A tree may have a hundredth as many points at each date, or
+        two thirds as many under `Heston`.
     rng : int, numpy.random.Generator or None, default 0
         The seed that scrambles any Sobol' points. The default is fixed, so results repeat.
 
@@ -113,8 +121,11 @@ def greeks(
     options = check_accuracy_options(atol, rtol, max_evals)
     if not isinstance(option, Basket):
         raise TypeError("greeks needs a Basket, Call, Put or Spread, not a payoff function")
-    if isinstance(model, BlackScholes):
-        if pays_cash(model, maturity):
+    has_cash = pays_cash(model, maturity)
+    if isinstance(model, BlackScholes) or (isinstance(model, Heston) and not has_cash):
+        if isinstance(model, Heston):
+            found = value_by_fourier(option, model, maturity, options, with_greeks=True)
+        elif has_cash:
             found = value_with_dividends(option, model, maturity, options, with_greeks=True)
         else:
             found = value_with_quoted_vegas(option, model, maturity, options, rng)

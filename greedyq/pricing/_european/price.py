@@ -9,18 +9,20 @@ from ..._grids.grid import Grid
 from ..._grids.sequence import Sequence
 from ..._support.checks import Integrand
 from .._contracts import Basket
-from .._models import BlackScholes, LocalVol
-from .arguments import checked_maturity, lognormal_model
+from .._heston import Heston
+from .._models import BlackScholes
+from .arguments import Model, checked_maturity, lognormal_model, pays_cash
 from .cash_dividends import value_with_dividends
 from .conditioning import price_in, value_basket
 from .fixed_grids import price_on_grid
+from .heston_fourier import value_by_fourier
 from .on_trees import estimate_of, value_on_trees
 from .payoffs import check_control_variate, discounted_payoff, integrate_payoff
 
 
 def price(
     option: Basket | Integrand,
-    model: BlackScholes | LocalVol,
+    model: Model,
     maturity: float,
     *,
     atol: float = 1e-8,
@@ -37,9 +39,13 @@ def price(
     converges more slowly.
 
     With cash dividends a call or put is priced by carrying the density of the price from one
-    dividend to the next, which is as accurate. A payoff function with cash dividends, and any
-    option under a `LocalVol`, is priced on the trees of `bermudan`. Those seldom meet the default
-    tolerance, and take seconds to try: pass an `atol` such as 1e-3.
+    dividend to the next, which is as accurate. Under `Heston` a call or put with no cash dividend
+    by the maturity comes from the characteristic function, to about 1e-14 of the spot, and all
+    strikes share its evaluations.
+
+    The rest is priced on the trees of `bermudan`: a payoff function with cash dividends, any option
+    under a `LocalVol`, and a payoff function or cash dividends under `Heston`. Trees seldom meet
+    the default tolerance, and take seconds to try: pass an `atol` such as 1e-3.
 
     Parameters
     ----------
@@ -47,7 +53,7 @@ def price(
         A `Basket`, `Call`, `Put` or `Spread`, or a payoff function. The function takes m sets of
         prices at maturity, of shape (m, dim), or (m,) if the model was given single numbers
         only. It returns the undiscounted payoffs, of shape (m,), or (m, k) for k options at once.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         The assets and the interest rate. Cash dividends after the maturity are ignored.
     maturity : float
         The time to expiry in years, at least 0.
@@ -59,7 +65,8 @@ def price(
         price.
     max_evals : int, default 100000
         The most points at which the integrand is evaluated. Running out is not an exception:
-        ``converged`` is then False. A tree may have a hundredth as many points at each date.
+        ``converged`` is then False. A tree may have a hundredth as many points at each date, or
+        two thirds as many under `Heston`.
     grid : Grid or Sequence, optional
         A grid for the standard normal law in the model's dimension. If it is given, the price is
         the weighted sum of the discounted payoff over its points, and the tolerances play no
@@ -84,7 +91,7 @@ def price(
     Raises
     ------
     TypeError
-        If `grid` is given with a `LocalVol`.
+        If `grid` is given with a `LocalVol` or a `Heston`.
     ValueError
         If `grid` is not for the standard normal law, or is given with cash dividends. Also if
         ``vol * sqrt(maturity)`` exceeds 15, or 6 on a tree, as when a volatility is given in
@@ -118,6 +125,12 @@ def price(
 
     >>> round(pricing.price(lambda s: s.max(axis=1), model, 1, atol=0.01).value, 1)
     99.8
+
+    Three strikes under a stochastic variance:
+
+    >>> heston = pricing.Heston(100, v0=0.0175, kappa=1.5768, theta=0.0398, xi=0.5751, rho=-0.5711)
+    >>> round(float(pricing.price(pricing.Call([90, 100, 110]), heston, 1).value[1]), 6)
+    5.785155
     """
     maturity = checked_maturity(option, model, maturity)
     options = check_accuracy_options(atol, rtol, max_evals)
@@ -135,5 +148,8 @@ def price(
         return price_in(found, option)
     elif isinstance(model, BlackScholes):
         found = value_with_dividends(option, model, maturity, options, with_greeks=False)
+        return price_in(found, option)
+    elif isinstance(model, Heston) and not pays_cash(model, maturity):
+        found = value_by_fourier(option, model, maturity, options, with_greeks=False)
         return price_in(found, option)
     return estimate_of(value_on_trees(option, model, maturity, options))
