@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike
 from ..._support.arrays import read_only
 from ..._support.checks import real_array, real_number
 from .._contracts import Basket, Call, Put
-from .._european.arguments import check_model
-from .._models import BlackScholes, LocalVol
+from .._european.arguments import Model, check_model
 from .flat_market import FlatMarket
 
 
 def implied_vol(
     price: ArrayLike,
     option: Call | Put,
-    model: BlackScholes | LocalVol,
+    model: Model,
     maturity: float,
     *,
     american: bool = False,
@@ -34,7 +33,7 @@ def implied_vol(
         The present value of the option, or one for each strike. It may be NaN for a missing quote.
     option : Call or Put
         The option, with one strike or k of them. One strike may have k prices, as a bid and an ask.
-    model : BlackScholes or LocalVol
+    model : BlackScholes, LocalVol or Heston
         A model of one asset, which gives the spot, the interest rate, the dividend yield and the
         cash dividends. The rate and the yield may be curves. Its own volatility is not used.
     maturity : float
