@@ -120,7 +120,8 @@ def test_certain_prices_have_the_greeks_of_no_volatility(changes, maturity):
     assert found.price.converged
     assert found.price.value == pytest.approx(exact.price.value)
     assert found.delta == pytest.approx(exact.delta)
-    assert found.vega == pytest.approx(exact.vega)
+    rising = pricing.greeks(pricing.Call(STRIKES), pricing.BlackScholes(100, 1e-6), maturity)
+    assert found.vega == pytest.approx(rising.vega)  # the derivative from the right
 
 
 @pytest.mark.parametrize("weight", [1, -2.5, 0])
