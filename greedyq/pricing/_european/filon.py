@@ -31,7 +31,7 @@ Complexes = NDArray[np.complex128]
 Transform = Callable[[Floats], tuple[Complexes, Complexes]]
 
 _ORDER = 24  # nodes in a panel: enough for rounding level on [a, 2 a] if f has a pole near 0
-_ENDS = 2.0 ** np.arange(-1, 60)  # of the panels before any is halved
+_ENDS: Floats = 2.0 ** np.arange(-1, 60)  # of the panels before any is halved
 _NEGLIGIBLE = 1e-17  # an error of the integral, for an f whose size near 0 is about 1
 _ROUNDING = 4e-16  # the relative error of f, and of each term of its phase
 _NOISE = 16.0  # the last coefficients of P may be this many times the rounding of its values
@@ -72,7 +72,7 @@ class _Panels(NamedTuple):
     exponent: Floats  # the mean modulus of the exponent, weighted by |f|; it magnifies rounding
 
     def where(self, is_kept: NDArray[np.bool_]) -> "_Panels":
-        return _Panels(*(part[is_kept] for part in self))
+        return self._make(part[is_kept] for part in self)
 
 
 def _interpolated(transform: Transform, centre: Floats, radius: Floats) -> _Panels:
@@ -102,7 +102,7 @@ def _panels(transform: Transform, budget: int) -> tuple[_Panels, int]:
     new, spent = _interpolated(transform, ends[:count] - radius, radius), len(ends) + count * _ORDER
     last = new.where(np.array([-1]))
     tail = last._replace(coefficients=0 * last.coefficients, error=tails[None, :, count - 1])
-    done = []
+    done: list[_Panels] = []
     while True:
         noise = _NOISE * _ROUNDING * new.mass[:, 0] * (1 + new.exponent)
         is_rough = new.error[:, 0] > _NEGLIGIBLE + noise
@@ -115,7 +115,7 @@ def _panels(transform: Transform, budget: int) -> tuple[_Panels, int]:
         new, spent = _interpolated(transform, halves, np.tile(radius, 2)), spent + cost
 
 
-def _power_series(coefficients: Complexes, x: Floats) -> Complexes:
+def _power_series(coefficients: Complexes | Floats, x: Floats) -> Complexes:
     """Return the sums of c_j (i x)^j, with the axes of the panels, the rows and the frequencies."""
     powers = np.ones((coefficients.shape[-1], *x.shape))
     for j in range(1, len(powers)):
