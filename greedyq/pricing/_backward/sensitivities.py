@@ -18,6 +18,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._support.locks import cached_property
+from ..._trees.chain import Chain
 from ..._trees.process import Shift
 from . import tuning
 from .models.market import Market
@@ -33,10 +34,11 @@ class Greek(NamedTuple):
     error: Floats
 
 
-# Finite differences: the multiples of a shift at which the price is taken, and two rows of weights
-# for its derivative. The second is of lower order, and shows the error of the first.
-_CENTRAL = (-2, -1, 1, 2), np.array([[1, -8, 8, -1], [0, -6, 6, 0]]) / 12
-_ONE_SIDED = (0, 1, 2, 3), np.array([[-11, 18, -9, 2], [-9, 12, -3, 0]]) / 6
+# Finite differences: the multiples of a shift at which the price is taken, and rows of weights. The
+# first row gives the derivative. The others are higher differences, which show its error, and that
+# of a kink within the shifts, as an American's price has at a rate of 0.
+_CENTRAL = range(-2, 3), np.array([[1, -8, 0, 8, -1], [1, -2, 0, 2, -1], [6, -24, 36, -24, 6]]) / 12
+_ONE_SIDED = range(4), np.array([[-11, 18, -9, 2], [-2, 6, -6, 2]]) / 6
 
 
 def by_differences(
@@ -96,17 +98,18 @@ class Sensitivities:
             error += tuning.MOVEMENT_SAFETY * np.abs(best - compute(size, stage - 1))
         return Greek(best, error)
 
+    def _on_the_start(self, f: Callable[[Chain, Floats], Floats]) -> Greek:
+        """Return a function of a tree and of its values at time 0, with its error."""
+
+        def compute(size: int, stage: int) -> Floats:
+            stages = self._problem.stages(size, stage, self.found.weights.shape[1])
+            return self._weighted([f(each.chain, each.start) for each in stages])
+
+        return self._refined(compute)
+
     def _from_the_start(self) -> tuple[Greek, Greek]:
-        count = self.found.weights.shape[1]
-
-        def greek(which: int) -> Greek:
-            def compute(size: int, stage: int) -> Floats:
-                stages = self._problem.stages(size, stage, count)
-                return self._weighted([self._trees.greeks(v.chain, v.start)[which] for v in stages])
-
-            return self._refined(compute)
-
-        return greek(0), greek(1)
+        delta = self._on_the_start(lambda *tree: self._trees.greeks(*tree)[0])
+        return delta, self._on_the_start(lambda *tree: self._trees.greeks(*tree)[1])
 
     def _by_revaluing(self) -> tuple[Greek, Greek]:
         trees, found = self._trees, self.found
@@ -172,13 +175,16 @@ class Sensitivities:
             return Shift(multiple * size * unit.vol, multiple * size * unit.rate)
 
         multiples, weights = _CENTRAL if self._market.allows(shift(-2)) else _ONE_SIDED
-        problems = [self._problem.on(self._market.changed_trees(shift(n))) for n in multiples]
+        problems = [
+            self._problem.on(self._market.changed_trees(shift(n))) if n else self._problem
+            for n in multiples
+        ]
 
         def derivatives(tree_size: int, stage: int) -> Floats:
             return weights @ [self._price(each, tree_size, stage) for each in problems] / size
 
         best = self._refined(lambda tree_size, stage: derivatives(tree_size, stage)[0])
-        truncation = np.abs(best.value - derivatives(*self.found[:2])[1])
+        truncation = np.abs(derivatives(*self.found[:2])[1:]).sum(axis=0)
         return Greek(best.value, best.error + truncation)
 
     def vega(self) -> Greek:
@@ -202,4 +208,6 @@ class Sensitivities:
         value = rate * self.found.value - delta.value @ drift
         value -= 0.5 * (gamma.value * cov).sum((1, 2))
         error = abs(rate) * self.found.error + delta.error @ np.abs(drift)
-        return Greek(value, error + 0.5 * (gamma.error * np.abs(cov)).sum((1, 2)))
+        error += 0.5 * (gamma.error * np.abs(cov)).sum((1, 2))
+        hidden = self._on_the_start(self._trees.hidden_drift)
+        return Greek(value - hidden.value, error + hidden.error)
