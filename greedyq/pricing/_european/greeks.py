@@ -89,7 +89,7 @@ def greeks(
     max_evals : int, default 100000
         The most points at which the integrand is evaluated. Running out is not an exception:
         ``converged`` is then False. A tree may have a hundredth as many points at each date, or
-        two thirds as many under `Heston`.
+        half as many under `Heston`.
     rng : int, numpy.random.Generator or None, default 0
         The seed that scrambles any Sobol' points. The default is fixed, so results repeat.
 

@@ -20,7 +20,7 @@ from .arguments import Model
 _EVALUATIONS_PER_POINT = 100
 # Heston's trees have two factors, so twice the size is four times the points. The default budget
 # then allows 127 prices at a date at first, and 255, which take seconds, if they may be enough.
-_EVALUATIONS_PER_HESTON_POINT = 1.5
+_EVALUATIONS_PER_HESTON_POINT = 2
 _FEWEST_POINTS = 9  # enough for a tree on two factors
 _MOST_GAIN = 30.0  # the factor by which doubling the size can be hoped to divide the error
 
@@ -33,7 +33,7 @@ def value_on_trees(
     if maturity == 0:  # `bermudan` takes no date at 0, and the two styles are then the same
         return american(option, model, maturity)
     if isinstance(model, Heston):
-        allowed, growth = int(budget / _EVALUATIONS_PER_HESTON_POINT), 4
+        allowed, growth = budget // _EVALUATIONS_PER_HESTON_POINT, 4
     else:
         allowed, growth = budget // _EVALUATIONS_PER_POINT, 2
     most = max(allowed, growth * _FEWEST_POINTS)

@@ -66,7 +66,7 @@ def price(
     max_evals : int, default 100000
         The most points at which the integrand is evaluated. Running out is not an exception:
         ``converged`` is then False. A tree may have a hundredth as many points at each date, or
-        two thirds as many under `Heston`.
+        half as many under `Heston`.
     grid : Grid or Sequence, optional
         A grid for the standard normal law in the model's dimension. If it is given, the price is
         the weighted sum of the discounted payoff over its points, and the tolerances play no
