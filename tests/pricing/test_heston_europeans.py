@@ -191,3 +191,18 @@ def test_implied_vol_takes_the_market_of_a_heston_model(cash):
     puts = pricing.Put([90, 110])
     quotes = pricing.price(puts, pricing.BlackScholes(100, 0.31, **market), 1).value
     assert pricing.implied_vol(quotes, puts, heston(**market), 1) == pytest.approx(0.31, abs=1e-4)
+
+
+def test_a_payoff_function_is_priced_on_trees():
+    found = pricing.price(lambda s: np.maximum(100 - s, 0), heston(), 1, atol=1e-3)
+    assert found.converged
+    assert abs(found.value - pricing.price(pricing.Put(100), heston(), 1).value) <= found.error
+
+
+def test_a_cash_dividend_on_the_maturity_moves_the_strike():
+    found = pricing.greeks(pricing.Call(100), heston(cash_dividends=[(1, 3.0)]), 1, atol=1e-3)
+    exact = pricing.greeks(pricing.Call(103), heston(), 1)
+    assert found.price.converged
+    assert abs(found.price.value - exact.price.value) <= found.price.error
+    assert abs(found.delta - exact.delta) <= found.delta_error
+    assert abs(found.vega - exact.vega) <= found.vega_error
