@@ -15,7 +15,7 @@ f may have several rows, which share their exponential factor. The first row cho
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -31,7 +31,7 @@ Complexes = NDArray[np.complex128]
 Transform = Callable[[Floats], tuple[Complexes, Complexes]]
 
 _ORDER = 24  # nodes in a panel: enough for rounding level on [a, 2 a] if f has a pole near 0
-_ENDS: Floats = 2.0 ** np.arange(-1, 60)  # of the panels before any is halved
+_ENDS: Floats = np.ldexp(1.0, np.arange(-1, 60))  # of the panels before any is halved
 _NEGLIGIBLE = 1e-17  # an error of the integral, for an f whose size near 0 is about 1
 _ROUNDING = 4e-16  # the relative error of f, and of each term of its phase
 _NOISE = 16.0  # the last coefficients of P may be this many times the rounding of its values
@@ -72,7 +72,8 @@ class _Panels(NamedTuple):
     exponent: Floats  # the mean modulus of the exponent, weighted by |f|; it magnifies rounding
 
     def where(self, is_kept: NDArray[np.bool_]) -> "_Panels":
-        return self._make(part[is_kept] for part in self)
+        parts: list[Any] = [part[is_kept] for part in self]
+        return _Panels(*parts)
 
 
 def _interpolated(transform: Transform, centre: Floats, radius: Floats) -> _Panels:
