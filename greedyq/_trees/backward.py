@@ -52,8 +52,8 @@ class Induction:
     """The backward induction of one step on one chain.
 
     If ``resolves`` is set, kinks and jumps are resolved between the points (`resolution.py`):
-    always if the step sees one axis, and otherwise if it may jump. That makes the result more accurate,
-    but the values at the points are then no longer those of the step.
+    always if the step sees one axis, and otherwise if it may jump. That makes the result more
+    accurate, but the values at the points are then no longer those of the step.
     """
 
     def __init__(self, chain: Chain, step: Step, rate: StepFunction, resolves: bool) -> None:

@@ -1,9 +1,9 @@
 """Evaluate a contract between the points of a grid, to resolve its kinks and jumps.
 
 `_kernels/trees/subcells.py` has the formula, and defines subpoints and lines. If a contract sees
-one axis, every cell is resolved. If it sees several, that would cost nine times as much as the grid, so only the cells
-are resolved in which the values on the grid show a kink or a jump. A jump is then also located
-between the two subpoints around it.
+one axis, every cell is resolved. If it sees several, that would cost nine times as much as the
+grid, so only the cells are resolved in which the values on the grid show a kink or a jump. A jump
+is then also located between the two subpoints around it.
 """
 
 import math
@@ -32,8 +32,8 @@ from .jumps import jumps_in, narrowed
 # result, the continuation has a column for each row of coordinates.
 Value = Callable[[Floats, Floats | None], Floats]
 
-# A jump is located to within this share of the distance between two subpoints. Where jumps cross the
-# lines of a grid obliquely, their errors mostly cancel, and a rough place is enough.
+# A jump is located to within this share of the distance between two subpoints. Where jumps cross
+# the lines of a grid obliquely, their errors mostly cancel, and a rough place is enough.
 _ALIGNED_PRECISION, _OBLIQUE_PRECISION = 2.0**-18, 1 / 8
 _MOST_PARTS = 64  # into which one call of the value cuts the interval around a jump
 _LEAST_ROUGHNESS = 0.01  # of a resolved cell, over the roughest's; less is slower and more exact

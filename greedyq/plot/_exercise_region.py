@@ -70,10 +70,10 @@ def _default_ranges(result: EarlyExercise | Stopping) -> tuple[Floats, Floats]:
     reach = np.exp(np.clip(2.5 * _log_stds(model, maturity), 0.1, 1.2))
     lowest = np.maximum(spot - dividends.amounts.sum(), spot / 10) / reach
     times = _american_times(maturity, dividends.times) if result.dates is None else result.dates
-    ends = np.column_stack([lowest, spot * reach])
+    ranges = np.column_stack([lowest, spot * reach])
     if isinstance(model, Heston):
-        ends = np.vstack([ends, [0.0, _highest_variance(model, maturity)]])
-    return times, ends
+        ranges = np.vstack([ranges, [0.0, _highest_variance(model, maturity)]])
+    return times, ranges
 
 
 def _shade_over_time(ax: Axes, times: Floats, y: Floats, region: Any, is_american: bool) -> None:

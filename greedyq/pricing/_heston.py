@@ -37,7 +37,7 @@ class Heston(Process):
     :math:`2 \kappa \theta \ge \xi^2` need not hold, so the variance may touch 0. A payoff function
     is called with prices of shape (m,). In `greedyq.tree` the state is the price and the variance.
 
-    The ``vega`` of a result is its derivative by :math:`\sqrt{v_0}`, with the other parameters held.
+    The ``vega`` of a result is its derivative by :math:`\sqrt{v_0}`, with all else held fixed.
 
     Parameters
     ----------

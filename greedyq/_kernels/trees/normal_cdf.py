@@ -5,6 +5,7 @@ density times Mills's ratio. Both are right to a relative 3e-13 for u up to `REA
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -24,9 +25,9 @@ def _mills_ratio(t: float) -> float:
 
 def _coefficients(degrees: tuple[int, int]) -> list[Floats]:
     """Return those of Mills's ratio in t and of phi^(1/32) in u^2, the highest power first."""
-    functions = np.vectorize(_mills_ratio), lambda s: np.exp(-s / 64) / (2 * np.pi) ** (1 / 64)
+    functions: Any = np.vectorize(_mills_ratio), lambda s: np.exp(-s / 64) / (2 * np.pi) ** (1 / 64)
     domains = [_POLE / (_POLE + REACH), 1], [0, REACH**2]
-    fits = map(Chebyshev.interpolate, functions, degrees, domains)
+    fits: Any = map(Chebyshev.interpolate, functions, degrees, domains)
     return [fit.convert(kind=Polynomial).coef[::-1].copy() for fit in fits]
 
 

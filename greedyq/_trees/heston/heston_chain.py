@@ -13,12 +13,13 @@ discounted price is therefore a martingale to rounding.
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._kernels.jit import Floats
-from ..._kernels.trees import line_steps, variance_step
+from ..._kernels.trees import variance_step
 from ..._laws.base import Law
 from ..._laws.multivariate.drawn import DrawnLaw
 from ..._laws.tree_states import point_law
@@ -27,11 +28,9 @@ from ..axis import Axis
 from ..chain import BLOCK, Chain
 from ..process import HestonDynamics
 from ..resolution import from_mesh, mesh_of
+from .line_step import LineStep
 from .placement import LogAxes, Placement, cubic
 from .splitting import Splitting, simulate
-
-_FEW_FUNCTIONS = 4  # for more, it is faster to form the weights of each point once
-_POINTS_PER_CALL = 1 << 15  # of the kernel, which bounds its time
 
 
 class Placed(NamedTuple):
@@ -43,37 +42,6 @@ class Placed(NamedTuple):
 
     def logarithms(self, coordinates: Floats | None = None) -> Floats:
         return self.centre + self.scale * (self.axis.points if coordinates is None else coordinates)
-
-
-class LineStep(NamedTuple):
-    """A normal step along each line of a grid, in the coordinate of the axis that it leads to."""
-
-    axis: Axis
-    sources: Floats
-    means: Floats  # added to the sources, on each line
-    stds: Floats
-
-    def _on_lines(self) -> Iterator[tuple[Floats, Floats]]:
-        for mean, std in zip(self.means, self.stds, strict=True):
-            yield (self.sources + mean)[:, None], np.full((len(self.sources), 1), std)
-
-    def expect(self, values: Floats) -> Floats:
-        """Go back from values of the shape (functions, lines, points)."""
-        if len(values) > _FEW_FUNCTIONS:
-            lines = zip(self._on_lines(), values.transpose(1, 0, 2).copy(), strict=True)
-            return np.stack([self.axis.expect(*law, own) for law, own in lines], axis=1)
-        table, out = self.axis.table, np.empty((*values.shape[:2], len(self.sources)))
-        scratch = np.zeros((line_steps.SCRATCH_ROWS, table.shape[1]))
-        for given, found in zip(values, out, strict=True):
-            for part in slices(len(given), max(_POINTS_PER_CALL // len(self.sources), 1)):
-                law = self.sources, self.means[part], self.stds[part]
-                line_steps.expect_on_lines(table, *law, scratch, given[part], found[part])
-        return out
-
-    def push_forward(self, weights: Floats) -> Floats:
-        """The transpose of `expect`."""
-        lines = zip(self._on_lines(), weights.transpose(1, 0, 2), strict=True)
-        return np.stack([self.axis.push_forward(*law, own) for law, own in lines], axis=1)
 
 
 class HestonChain(Chain):
@@ -198,8 +166,8 @@ class HestonChain(Chain):
         sources, table = self._variances[node].points, self._variances[node + 1].table
         out = np.zeros((len(sources), len(self._variances[node + 1])))
         scratch = np.empty((variance_step.SCRATCH_ROWS, table.shape[1]))
-        law = self._steps.variance_laws[node]
-        variance_step.write_variance_rows(table, sources, *law, scratch, out)
+        decay, shape, scale = self._steps.variance_laws[node]
+        variance_step.write_variance_rows(table, sources, decay, shape, scale, scratch, out)
         return out
 
     def _part(self, node: int, first: int, last: int, prices: Floats) -> LineStep:
@@ -218,7 +186,7 @@ class HestonChain(Chain):
         """Return the first and last node of each way from one grid of prices to the next."""
         first, last = self._nodes[k : k + 2]
         ends = [first, *(np.flatnonzero(self._steps.dividends[first + 1 : last]) + first + 1), last]
-        return list(zip(ends[:-1], ends[1:], strict=True))
+        return list(pairwise(ends))
 
     def _sources(self, node: int) -> tuple[Floats, bool]:
         """Return the prices from which steps start at a node, and whether they are on its mesh.
@@ -235,7 +203,7 @@ class HestonChain(Chain):
         values = values.reshape(len(values), *map(len, self.axes(k + 1)))
         for first, last in reversed(self._legs(k)):
             (later, slopes), (prices, is_mesh) = self._slopes(last, values), self._sources(first)
-            order = np.argsort(prices, kind="stable") if is_mesh else slice(None)
+            order: Any = np.argsort(prices, kind="stable") if is_mesh else slice(None)
             values = values - slopes * later
             for node in range(last, first - 1, -1):
                 if node < last:

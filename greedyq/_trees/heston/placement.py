@@ -130,14 +130,15 @@ class Placement:
             paid = np.maximum(np.exp(grown) * high / process.start - net[:, 0], 0.0)
         for rows in self._relative:
             relative = [np.interp(np.log(later), np.log(self._times), row) for row in rows]
-            found.append(_log_axes(centres, *(np.exp(relative) * self._std(later)), paid))
+            scales, below, above = np.exp(relative) * self._std(later)
+            found.append(_log_axes(centres, scales, below, above, paid))
         return found
 
 
 def _log_axes(
     centres: Floats, scales: Floats, below: Floats, above: Floats, paid: Floats
 ) -> LogAxes:
-    """Return the axes for prices from which the dividends so far, ``paid``, are still to be taken."""
+    """Return the axes of the log-prices, once the dividends ``paid`` so far are taken off."""
     if paid.any():
         low, middle, high = np.exp([centres - below, centres, centres + above])
         high = np.maximum(high - paid, 1e-10 * high)

@@ -44,7 +44,6 @@ class Splitting(NamedTuple):
     entering: Floats
     leaving: Floats
     variance_laws: list[list[float]]  # the decay, shape and scale of `write_variance_rows`
-    on_prices: list[int]  # the nodes that have a grid of prices: the dates and the dividends
 
 
 def least_frequency(process: HestonDynamics, horizon: float) -> float:
@@ -72,9 +71,9 @@ def split(process: HestonDynamics, times: Floats, frequency: float, parts: int) 
     """Return the steps up to the last of some times. `_cut_up` explains the other arguments."""
     kappa, theta, xi, rho = process.kappa, process.theta, process.xi, process.rho
     ends, amounts = process.dividends.among(times)
-    nodes, on_prices = _cut_up(ends, frequency, parts)
+    nodes, at_ends = _cut_up(ends, frequency, parts)
     dividends = np.zeros(len(nodes))
-    dividends[on_prices] = amounts
+    dividends[at_ends] = amounts
     dt, means = np.diff(nodes), mean_variance(process, nodes)
     decay, span, x = np.exp(-kappa * dt), reverted(process, dt), np.maximum(kappa * dt, 1e-3)
     w = span / (1 + decay)
@@ -95,8 +94,8 @@ def split(process: HestonDynamics, times: Floats, frequency: float, parts: int) 
         [noise * before, noise * w],
     )
     laws = np.column_stack([decay, np.full(len(dt), shape), scale]).tolist()
-    normal_parts = (np.array(part).transpose(2, 0, 1).copy() for part in (entering, leaving))
-    return Splitting(nodes, means, dividends, np.exp(growth), *normal_parts, laws, on_prices)
+    enters, leaves = (np.array(part).transpose(2, 0, 1).copy() for part in (entering, leaving))
+    return Splitting(nodes, means, dividends, np.exp(growth), enters, leaves, laws)
 
 
 def simulate(

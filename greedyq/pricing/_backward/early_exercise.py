@@ -12,9 +12,9 @@ from ..._support.checks import Integrand, finite_array, point_array, real_number
 from ..._support.locks import cached_property
 from ..._trees.process import dynamics_of, times_from
 from ..._trees.stopping import Reward
+from .._any_model import Model, check_model
 from .._contracts import Basket, check_option
 from .._heston import Heston
-from .._models import BlackScholes, LocalVol
 from .american_problem import AmericanProblem
 from .contracts import Exercise, checked_payoff
 from .corners import distances_to_corners
@@ -152,10 +152,7 @@ class EarlyExercise(Valuation):
 
 
 def _check(option: Any, model: Any) -> None:
-    if not isinstance(model, BlackScholes | LocalVol | Heston):
-        raise TypeError(
-            f"model must be a BlackScholes, LocalVol or Heston, not {type(model).__name__}"
-        )
+    check_model(model)
     check_option(option, model.dim)
 
 
@@ -169,7 +166,7 @@ def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
 
 def bermudan(
     option: Basket | Integrand,
-    model: BlackScholes | LocalVol | Heston,
+    model: Model,
     dates: ArrayLike,
     *,
     atol: float = 1e-3,
@@ -243,7 +240,7 @@ def bermudan(
 
 def american(
     option: Basket | Integrand,
-    model: BlackScholes | LocalVol | Heston,
+    model: Model,
     maturity: float,
     *,
     atol: float = 1e-3,

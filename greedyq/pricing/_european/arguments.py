@@ -1,26 +1,17 @@
 """The checks that all European functions share, and the choice between their methods."""
 
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from ..._support.checks import real_number
 from ..._trees.market_data import paid_dividends
+from .._any_model import Model, check_model
 from .._contracts import check_option
-from .._heston import Heston
-from .._models import BlackScholes, LocalVol
+from .._models import BlackScholes
 
 # The largest vol * sqrt(maturity). Beyond it exponentials overflow.
 MOST_STD = 15.0
-
-Model = BlackScholes | LocalVol | Heston
-
-
-def check_model(model: Any) -> None:
-    """Refuse anything that is not a model of prices."""
-    if not isinstance(model, Model):
-        *others, last = (f"a {kind.__name__}" for kind in get_args(Model))
-        raise TypeError(f"model must be {', '.join(others)} or {last}, not {type(model).__name__}")
 
 
 def checked_maturity(option: Any, model: Any, maturity: float) -> float:

@@ -11,9 +11,10 @@ from ..._grids.grid import Grid, total_variance
 from ..._grids.sequence import Sequence, as_grid
 from ..._kernels.jit import Floats
 from ..._support.checks import Integrand, warn
+from .._any_model import Model
 from .._contracts import Basket
 from .._models import BlackScholes
-from .arguments import Model, checked_maturity, lognormal_model
+from .arguments import checked_maturity, lognormal_model
 from .payoffs import discounted_payoff
 
 _MOST_VARIANCE_LOST = 0.05  # the share of the law's variance that a grid may lack with no warning

@@ -9,10 +9,11 @@ import numpy as np
 from ..._cubature.estimate import Estimate, check_accuracy_options
 from ..._kernels.jit import Floats
 from ..._support.arrays import read_only
+from .._any_model import Model
 from .._contracts import Basket
 from .._heston import Heston
 from .._models import BlackScholes
-from .arguments import Model, checked_maturity, pays_cash
+from .arguments import checked_maturity, pays_cash
 from .cash_dividends import value_with_dividends
 from .conditioning import price_in
 from .heston_fourier import value_by_fourier

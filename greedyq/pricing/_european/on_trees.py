@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._cubature.estimate import Estimate
+from .._any_model import Model
 from .._backward.early_exercise import american, bermudan
 from .._backward.valuation import Valuation
 from .._heston import Heston
-from .arguments import Model
 
 # A tree evaluates something at each point of each of its many dates. It gets one point at a date
 # for this many evaluations of the budget, so that it gives up on a tolerance within seconds.

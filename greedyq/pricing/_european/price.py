@@ -8,10 +8,11 @@ from ..._cubature.estimate import Estimate, check_accuracy_options
 from ..._grids.grid import Grid
 from ..._grids.sequence import Sequence
 from ..._support.checks import Integrand
+from .._any_model import Model
 from .._contracts import Basket
 from .._heston import Heston
 from .._models import BlackScholes
-from .arguments import Model, checked_maturity, lognormal_model, pays_cash
+from .arguments import checked_maturity, lognormal_model, pays_cash
 from .cash_dividends import value_with_dividends
 from .conditioning import price_in, value_basket
 from .fixed_grids import price_on_grid

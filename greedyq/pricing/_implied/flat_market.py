@@ -8,10 +8,11 @@ from ..._kernels.jit import Floats
 from ..._trees.market_data import Quote, forward_rates
 from ..._trees.process import dynamics_of, forward_prices
 from ..._trees.step_function import discount
+from .._any_model import Model
 from .._backward import tuning
 from .._backward.early_exercise import american
 from .._contracts import Basket
-from .._european.arguments import MOST_STD, Model, pays_cash
+from .._european.arguments import MOST_STD, pays_cash
 from .._european.price import price
 from .._models import BlackScholes
 from .black import implied_stds, log_slope

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..._support.arrays import read_only
 from ..._support.checks import real_array, real_number
+from .._any_model import Model, check_model
 from .._contracts import Basket, Call, Put
-from .._european.arguments import Model, check_model
 from .flat_market import FlatMarket
 
 
