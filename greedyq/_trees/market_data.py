@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import reprlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._kernels.jit import Floats
 from .._support.arrays import read_only
-from .._support.checks import finite_array, real_number
+from .._support.checks import finite_array, real_array, real_number, unmasked
 from .process import CashDividends, increasing_times
 from .step_function import StepFunction, constant
 
 _ROUNDING = 1e-12  # a total variance that falls by this relative amount counts as level
+YIELD_OR_CASH = "it is a yield, and (date, amount) pairs go in cash_dividends"
 
 
 def _one_for_each(times: Floats, values: ArrayLike, name: str) -> Floats:
@@ -117,7 +120,8 @@ def checked_quote(value: Any, name: str) -> Quote:
     try:
         return real_number(value, name)
     except TypeError:
-        raise TypeError(f"{name} must be a real number or a Curve, not {value!r}") from None
+        advice = f": {YIELD_OR_CASH}" if name == "dividend" and isinstance(value, Iterable) else ""
+        raise TypeError(f"{name} must be a real number or a Curve, not {value!r}{advice}") from None
 
 
 def _slopes(times: Floats, totals: Floats) -> StepFunction:
@@ -152,16 +156,22 @@ def forward_vols(quote: Quote, shift: float = 0.0) -> StepFunction:
 
 def checked_dividends(value: Any, dim: int = 1) -> Floats:
     """Check the ``cash_dividends`` of a model of ``dim`` assets; return rows of date and amount."""
-    pairs = finite_array(() if value is None else value, "cash_dividends")
+    wanted = "cash_dividends must be a list of (date, amount) pairs"
+    given = unmasked(list(value) if isinstance(value, Iterator) else value, "cash_dividends")
+    try:
+        pairs = real_array(() if given is None else given, "cash_dividends")
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{wanted} of numbers, not {reprlib.repr(given)}") from None
+    pairs = finite_array(pairs, "cash_dividends")
     if pairs.size == 0:
         return read_only(np.empty((0, 2)))
     if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ValueError(
-            f"cash_dividends must be a list of (date, amount) pairs, not of shape {pairs.shape}"
-        )
+        raise ValueError(f"{wanted}, not of shape {pairs.shape}")
     if dim > 1:
         raise ValueError(f"cash_dividends need a model of one asset, not of {dim}")
-    times, amounts = increasing_times(pairs[:, 0], "the dates of cash_dividends"), pairs[:, 1]
+    advice = "leave that dividend out, and take it off the spot if the spot still includes it"
+    times = increasing_times(pairs[:, 0], "the dates of cash_dividends", advice)
+    amounts = pairs[:, 1]
     if amounts.min() < 0:
         raise ValueError(
             f"cash_dividends must not be negative, not {amounts.min():g} "

@@ -164,13 +164,16 @@ def dynamics_of(process: Process, shift: Shift = NO_SHIFT) -> Dynamics:
     return process._dynamics(shift)
 
 
-def increasing_times(value: Any, name: str) -> Floats:
-    """Check that a value is a non-empty list of positive, strictly increasing times."""
+def increasing_times(value: Any, name: str, advice: str = "the start is at 0 already") -> Floats:
+    """Check that a value is a non-empty list of positive, strictly increasing times.
+
+    ``advice`` ends the message about a time that is not positive.
+    """
     given = np.atleast_1d(finite_array(value, name))
     if given.ndim != 1 or len(given) == 0:
         raise ValueError(f"{name} must be a non-empty list of times, not of shape {given.shape}")
     if given.min() <= 0:
-        raise ValueError(f"{name} must be positive, not {given.min():g}: the start is at 0 already")
+        raise ValueError(f"{name} must be positive, not {given.min():g}: {advice}")
     if len(faults := np.flatnonzero(np.diff(given) <= 0)):
         first, second = given[faults[0] : faults[0] + 2]
         fault = "is repeated" if first == second else f"comes before {second:g}"

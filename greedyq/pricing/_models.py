@@ -14,6 +14,7 @@ from .._support.checks import real_number, unmasked
 from .._support.locks import cached_property
 from .._trees.diffusion.coefficient import CheckedCoefficient
 from .._trees.market_data import (
+    YIELD_OR_CASH,
     Curve,
     Quote,
     checked_dividends,
@@ -53,6 +54,13 @@ def _with_curves(numbers: Floats, quotes: Any) -> Any:
     return tuple(quote if isinstance(quote, Curve) else number for quote, number in pairs)
 
 
+def _refuse_pairs(dividend: Any) -> None:
+    """Refuse cash dividends that were passed as the yields."""
+    rows = dividend.tolist() if isinstance(dividend, np.ndarray) else dividend
+    if isinstance(rows, list | tuple) and any(np.shape(row) == (2,) for row in rows):
+        raise ValueError(f"dividend must not hold pairs: {YIELD_OR_CASH}")
+
+
 def dividends_in_repr(pairs: Floats) -> str:
     """Return the keyword ``cash_dividends`` as it ends a model's repr, or nothing."""
     return f", cash_dividends={list(map(tuple, np.asarray(pairs).tolist()))}" * (len(pairs) > 0)
@@ -72,8 +80,8 @@ class BlackScholes(Process):
     .. math:: dS_i / S_i = (r - q_i) \, dt + \sigma_i \, dW_i.
 
     Each of `spot`, `vol` and `dividend` is one value for all assets, or a list with one for each.
-    If no parameter is a list the model is *scalar*, and a payoff function is called with prices of
-    shape (m,). Otherwise they have shape (m, dim), even for one asset.
+    If none of them is a list and `corr` is no matrix, the model is *scalar*, and a payoff function
+    is called with prices of shape (m,). Otherwise they have shape (m, dim), even for one asset.
 
     Parameters
     ----------
@@ -125,6 +133,7 @@ class BlackScholes(Process):
         *,
         cash_dividends: ArrayLike = (),
     ) -> None:
+        _refuse_pairs(dividend)
         given = correlated(
             "asset", corr, spot=spot, vol=_without_curves(vol), dividend=_without_curves(dividend)
         )

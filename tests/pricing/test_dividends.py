@@ -147,7 +147,8 @@ def test_a_tree_has_the_forwards_and_a_true_transpose(kind):
         ([(0.2, 1), (0.5, -1)], "must not be negative, not -1 on the date 0.5"),
         ([(0.5, 1), (0.2, 1)], "sorted.*0.5 comes before 0.2"),
         ([(0.5, 1), (0.5, 1)], "0.5 is repeated"),
-        ([(0, 1)], "must be positive"),
+        ([(0, 1)], "must be positive.*take it off the spot"),
+        ([(0.2, 1), (0.5,)], r"\(date, amount\) pairs"),
         ([(0.5, np.nan)], "NaN"),
         ((0.5, 1), r"\(date, amount\) pairs"),
     ],
@@ -155,6 +156,22 @@ def test_a_tree_has_the_forwards_and_a_true_transpose(kind):
 def test_bad_input(kind, cash, cause):
     with pytest.raises(ValueError, match=f"cash_dividends.*{cause}"):
         kind(100, 0.2, cash_dividends=cash)
+
+
+def test_cash_dividends_may_be_an_iterator():
+    model = BlackScholes(100, 0.2, cash_dividends=zip([0.2, 0.7], [1, 2], strict=True))
+    assert model.cash_dividends.tolist() == [[0.2, 1], [0.7, 2]]
+
+
+def test_a_dict_of_cash_dividends_is_told_the_right_form():
+    with pytest.raises(TypeError, match=r"\(date, amount\) pairs"):
+        BlackScholes(100, 0.2, cash_dividends={0.5: 1})
+
+
+@pytest.mark.parametrize(("kind", "error"), [(BlackScholes, ValueError), (LocalVol, TypeError)])
+def test_pairs_given_as_the_yield_are_sent_to_cash_dividends(kind, error):
+    with pytest.raises(error, match="pairs go in cash_dividends"):
+        kind(100, 0.2, dividend=[(0.5, 1)])
 
 
 def test_several_assets_take_no_cash_dividends():
