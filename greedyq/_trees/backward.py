@@ -2,8 +2,11 @@
 
 ``later`` is the *continuation*. The last date has none, and the continuation at time 0 is the
 result. A `Step` is all that the engine knows of a contract, and a `Chain` all that it knows of a
-model. A contract may have several values at each point, which are called its *columns* because
-users see them so. Here each is a row of an array, as in `chain.py`.
+model.
+
+A contract may have several values at each point, such as one for each strike. They are called
+its *columns*, because users get them as the columns of an array of shape (points, columns). The
+engine, like `chain.py`, stores the transpose: its arrays have the shape (columns, points).
 """
 
 from __future__ import annotations
@@ -44,7 +47,11 @@ class Step(ABC):
         return None
 
     def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
-        """Return the continuations of some dates just before k, in order of time, or None."""
+        """Go back over several dates at once, from the continuation ``later`` on date k.
+
+        Return the continuations on the dates k - n to k - 1, for an n of the step's own choice. Or
+        return None, and the engine goes back one date in the plain way.
+        """
         return None
 
 
@@ -106,7 +113,10 @@ class Induction:
             yield k, run
 
     def continuations(self, k: int, later: Floats | None) -> Iterator[tuple[int, Floats]]:
-        """Go back from date k, and yield each date with its continuation, soon overwritten."""
+        """Go back from date k, and yield the index of each earlier date with its continuation.
+
+        The next step may overwrite that array, so a caller who keeps it must copy it.
+        """
         for first, run in self._runs(k, later):
             yield from zip(range(first + len(run) - 1, -1, -1), run[::-1], strict=False)
 

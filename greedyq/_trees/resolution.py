@@ -28,23 +28,27 @@ from .axis import Axis
 from .chain import BLOCK
 from .jumps import jumps_in, narrowed
 
-# A value on one date. It takes rows of coordinates, and the continuation there or None. Like its
-# result, the continuation has a column for each row of coordinates.
+# A contract's value on one date, as a function ``value(coordinates, later)`` of m places on or off
+# the grid. ``coordinates`` has the shape (m, axes). The result has the shape (columns, m), and so
+# has the continuation ``later`` at those places, which is None on the last date.
 Value = Callable[[Floats, Floats | None], Floats]
 
 # A jump is located to within this share of the distance between two subpoints. Where jumps cross
 # the lines of a grid obliquely, their errors mostly cancel, and a rough place is enough.
 _ALIGNED_PRECISION, _OBLIQUE_PRECISION = 2.0**-18, 1 / 8
 _MOST_PARTS = 64  # into which one call of the value cuts the interval around a jump
-_LEAST_ROUGHNESS = 0.01  # of a resolved cell, over the roughest's; less is slower and more exact
+# A cell is resolved if its roughness exceeds this share of the largest on the grid. A smaller share
+# resolves more cells, which is slower and more accurate.
+_LEAST_ROUGHNESS = 0.01
 
 
 class Mesh(NamedTuple):
     """The places on an axis at which a value is sampled."""
 
     places: Floats  # the points, and then the subpoints of each cell
-    subpoints: Floats  # those of each cell in a row
-    upper_edges: Floats  # of the part of its cell that each subpoint stands for, likewise
+    subpoints: Floats  # with a row for each cell
+    # Each subpoint is the middle of a part of its cell. These are the upper ends of those parts.
+    upper_edges: Floats
     masses: Floats  # the integrals of the interpolants L_j
 
 
@@ -142,9 +146,11 @@ def _on_lines(axes: list[Axis], cells: Longs, places: Floats) -> Floats:
 
 
 def _jumps(sampled: Floats, held: Floats | None, first: int) -> tuple[Longs, Longs]:
-    """Return `jumps_in` the sampled values, but for those of the continuation ``held``.
+    """Return the jumps that the contract makes in the sampled values, in the form of `jumps_in`.
 
-    The continuation is smooth, yet its polynomials do not quite meet at the edges of their cells.
+    The continuation ``held`` is smooth, but its polynomials do not quite meet at the edges of their
+    cells. A value that equals it shows those false jumps too. So a jump is kept only if it is
+    larger than the change of ``held`` between the same two subpoints.
     """
     rows, before = jumps_in(sampled, first)
     if held is None or len(rows) == 0:

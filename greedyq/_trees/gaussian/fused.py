@@ -36,7 +36,11 @@ def _on_one_factor(
 def _on_equal_factors(
     chain: GaussianChain, first: int, payoffs: Floats, discounts: Floats, held: Floats
 ) -> None:
-    """Go back with one matrix for all factors, and one call of a kernel for all those matrices."""
+    """Go back on factors that all take the same steps.
+
+    Each date then needs a single transition matrix, which is applied along every axis. The matrices
+    of all the dates are built first, in one call of a kernel.
+    """
     axis, dates = chain.axes(first)[0], slice(first, first + len(payoffs))
     means = (chain.factors.decays[dates, :1] * axis.points).reshape(-1, 1)
     stds = chain.factors.noises[dates, :1].repeat(len(axis), axis=0)
@@ -47,8 +51,9 @@ def _on_equal_factors(
 
 
 def stop_on_dates(induction: Induction, payoff: Reward, k: int, later: Floats) -> Floats | None:
-    """Return the continuations of some dates just before k, or None if neither form can serve.
+    """Return the continuations on the dates ``first`` to k - 1, or None if neither form can serve.
 
+    ``first`` is as early as the steps are alike and the values of the run fit in two blocks.
     Each form fills ``held`` from its last row. Row i belongs to the date ``first`` + i, and row i
     of ``payoffs`` and of ``discounts`` to the step from there to the next date.
     """

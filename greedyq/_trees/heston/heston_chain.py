@@ -2,8 +2,9 @@
 
 A step (`splitting.py`) acts along one axis at a time, so no joint transition is formed. On a date
 the second axis holds the log-price x before that date's dividend, so that a contract's kinks and
-jumps lie across it. Between dates it holds y, and the part that leaves y in one step is merged with
-the part that enters it in the next. `placement.py` places the axes.
+jumps lie across it. Between dates it holds y = x - rho (v - E v) / xi, which shares no noise with
+the variance v. There the last part of one step and the first part of the next are both normal, and
+are taken as one. `placement.py` places the axes.
 
 Beyond an axis a function keeps its value at the end. That does not suit one that grows with the
 price, whose upper tail may be very heavy. So the multiple of the price that has the function's
@@ -90,7 +91,11 @@ class HestonChain(Chain):
         return [self._variances[self._nodes[k]], self._placed(self._x, self._nodes[k]).axis]
 
     def weights(self, k: int) -> list[Floats]:
-        """Return weights on the middle line alone, which are those of a normal law of x there."""
+        """Return rough weights for each axis, since the true weights are not a product.
+
+        All the mass is put on the middle variance, and x gets a normal law given that variance.
+        They serve to compare trees and to find a grid's core. `joint_weights` has the true ones.
+        """
         node, (variances, axis) = self._nodes[k], self.axes(k)
         line = np.zeros(len(variances))
         line[len(line) // 2] = 1.0
@@ -154,7 +159,10 @@ class HestonChain(Chain):
         return super().interpolate(k, values, inside) + beyond
 
     def _line_step(self, node: int, sources: Floats, law: Floats, target: Placed) -> LineStep:
-        """Return the step from logarithms at a node, by a normal ``law`` of `Splitting`."""
+        """Return the normal step from the log-prices ``sources`` at a node to the axis ``target``.
+
+        ``law`` gives its mean and variance as affine functions of v - E v, as in `Splitting`.
+        """
         u = self._variances[node].points - self._steps.mean_variances[node]
         means, variances = law[:, :1] + law[:, 1:] * u
         axis, centre, scale = target
@@ -171,7 +179,11 @@ class HestonChain(Chain):
         return out
 
     def _part(self, node: int, first: int, last: int, prices: Floats) -> LineStep:
-        """Return the step along the lines at a node, on the way from ``prices`` at ``first``."""
+        """Return the step along the lines at one node of the leg from ``first`` to ``last``.
+
+        It leads from ``prices`` to y at the first node, from y to x at the last, and from y to y
+        at those between.
+        """
         steps = self._steps
         if node == first:
             sources, law = np.log(np.maximum(prices, 1e-300)), steps.entering[node]
@@ -183,7 +195,10 @@ class HestonChain(Chain):
         return self._line_step(node, sources, law, self._placed(self._y, node + 1))
 
     def _legs(self, k: int) -> list[tuple[int, int]]:
-        """Return the first and last node of each way from one grid of prices to the next."""
+        """Return the first and last node of each *leg* from date k to the next.
+
+        A dividend needs a grid of prices, so each one between the two dates ends a leg.
+        """
         first, last = self._nodes[k : k + 2]
         ends = [first, *(np.flatnonzero(self._steps.dividends[first + 1 : last]) + first + 1), last]
         return list(pairwise(ends))
@@ -192,7 +207,8 @@ class HestonChain(Chain):
         """Return the prices from which steps start at a node, and whether they are on its mesh.
 
         A fall puts a kink where the price reaches 0, and moves the value's own kinks away from
-        where they were resolved. So a tree for prices resolves the cells again.
+        where they were resolved. So the pricing functions, whose ``process.is_scalar`` is set, take
+        the step from the whole mesh and resolve the cells again. `tree` does not.
         """
         if self._steps.dividends[node] and self.process.is_scalar:
             places = mesh_of(self._placed(self._x, node).axis).places

@@ -7,8 +7,9 @@ The square root of the variance is nearly a normal variable, cut off at 0. The a
 the squares of the points of that law.
 
 The log-price x, and y = x - rho (v - E v) / xi, have tails that may be far heavier than a normal
-law's. Their points are centre + scale (z + b z^3), with one b for each sign of z. It is such that
-the point of z = `_LEVEL` is Chernoff's bound for the quantile of that level.
+law's. Their points are centre + scale (z + b z^3), with one b for each sign of z. Each b is chosen
+so that |z| = `_LEVEL` maps a little beyond Chernoff's bound on the quantile of x or y whose tail is
+as likely as a normal law's beyond `_LEVEL` standard deviations.
 """
 
 from typing import NamedTuple
@@ -27,10 +28,15 @@ _MOST_REACH = 12.0  # of a logarithm at that level; payoffs are flat or linear i
 _MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
 _LEAST_STD = 1e-7
 _LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
-_PEAK = 0.3  # the power of a tail's excess by which the centre narrows; heavy tails go with a peak
+# A law with heavy tails also has a sharp peak. If a tail reaches c times as far as a normal one,
+# the scale is divided by c to this power, which puts more points in the centre.
+_PEAK = 0.3
 _TIMES = 3.0 ** np.arange(-9, 1)  # at which the tails are measured, relative to the last
-_POWERS = 2.0 ** np.arange(-10, 5.1, 0.5)  # of Chernoff's bound, relative to a normal law's best
-_LEAST_NET = 0.03  # of the highest price: where an axis is centred if dividends take its centre
+# The exponents that are tried in Chernoff's bound, as multiples of the best one for a normal law.
+_POWERS = 2.0 ** np.arange(-10, 5.1, 0.5)
+# Dividends may exceed the price at an axis's centre. The centre then stays at this share of that
+# price, or of the highest price net of the dividends if that is less.
+_LEAST_NET = 0.03
 _WIDE_SCALE, _WIDE_VOL = 0.5, 0.3  # the least spreads of x and of sqrt(v), on a tree for any state
 
 
@@ -77,8 +83,10 @@ def _reaches(process: HestonDynamics, times: Floats, shear: float) -> Floats:
 class Placement:
     """The axes of all trees of one process up to a horizon.
 
-    With a ``lead``, each axis is as wide as it otherwise is that much later, and y reaches every x
-    from any likely variance. If ``is_wide``, the axes reach far beyond the likely states.
+    A ``lead`` is a time, and widens the axes for an exercise policy. The axes at t then have the
+    width that they otherwise have at t + lead, and that of y is stretched to hold every price on
+    the axis of x together with any likely variance. If ``is_wide``, the axes reach far beyond the
+    likely states.
     """
 
     def __init__(
@@ -100,7 +108,7 @@ class Placement:
         return np.maximum(np.sqrt(total_variance(self._process, times)), _LEAST_STD)
 
     def _volatilities(self, times: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and standard deviation of the normal law that sqrt(v) is nearly."""
+        """Return the mean and standard deviation of a normal law that approximates sqrt(v)."""
         process = self._process
         drift = max(process.kappa * process.theta - 0.25 * process.xi**2, 0.0)
         times = np.maximum(times, 0.0)
@@ -112,7 +120,8 @@ class Placement:
         """Return the points of the axis of variances, with a row for each of some positive times.
 
         A quantizer's points are spread as the cube root of the density, which for a normal law is
-        one that is sqrt(3) times as wide. Their levels in that law are those of z.
+        one that is sqrt(3) times as wide. So sqrt(v) is put at the quantiles of that wider law, cut
+        off at 0, whose probabilities are those of z under N(0, 3).
         """
         middle, std = (column[:, None] for column in self._volatilities(times))
         above = special.ndtr(middle / (3**0.5 * std)) * special.ndtr(-z / 3**0.5)
@@ -124,7 +133,9 @@ class Placement:
         grown = np.log(process.start) + process.carry.integral(times)[:, 0]
         centres, found = grown - 0.5 * total_variance(process, times), []
         paid = np.zeros(len(times))
-        if len(process.dividends.times):  # a price too high to reach 0 shows what they grow to
+        # ``paid`` is the dividends so far, grown at the carry. It is what they take off the forward
+        # of a price so high that they cannot bring it to 0.
+        if len(process.dividends.times):
             high = np.array([1e3 * (process.start + process.dividends.amounts.sum())])
             net = forward_prices(high, process.carry, process.dividends, 0.0, times * (1 - 1e-11))
             paid = np.maximum(np.exp(grown) * high / process.start - net[:, 0], 0.0)

@@ -6,13 +6,15 @@ variable. With I the integral of v over the step, its mean and variance are
     growth - I / 2 + rho (u' - u + kappa (I - E I)) / xi    and    (1 - rho^2) I.
 
 I is replaced by h(v) + h(v'), where h(v) = w v + theta (dt / 2 - w) and w = tanh(kappa dt / 2) /
-kappa. That is the trapezoidal rule, with the weights that are exact for a Gaussian v. What I varies
-about it is added to the variance. The change of x is then the sum of one normal variable that
-depends on v, and one that depends on v'. So a step has three parts:
+kappa. That is the trapezoidal rule, with the weights that are exact for a Gaussian v. The variance
+of I given v and v' is left out by that rule, so its effect is added to the variance of x. The
+change of x is then the sum of one normal variable that depends on v, and one that depends on v'.
+Between the two, the log-price is close to y = x - rho u / xi, which shares no noise with v. So a
+step has three parts:
 
-- it *enters* y by the first normal variable, at the old variance;
+- the *entering* part adds the first normal variable, at the old variance, and leads from x to y;
 - the variance takes its exact step, at a fixed y;
-- it *leaves* y for x by the second normal variable, at the new variance.
+- the *leaving* part adds the second normal variable, at the new variance, and leads back to x.
 
 This is Strang's splitting, of weak order 2. The mean of the first part is set so that the forward
 is exact.
@@ -49,7 +51,8 @@ class Splitting(NamedTuple):
 def least_frequency(process: HestonDynamics, horizon: float) -> float:
     """Return the steps in a unit of time that the coarsest tree takes.
 
-    The error of a step grows with how far it lets the variance revert, and vary about its level.
+    A step must be short beside the time 1 / kappa in which the variance reverts, and shorter
+    the larger its relative volatility xi / sqrt(v) is, where v is its mean over the horizon.
     """
     level = max(total_variance(process, horizon) / horizon, 1e-4)
     return max(_FEWEST_STEPS / horizon, _PACE * (process.kappa + process.xi / level**0.5))

@@ -22,8 +22,10 @@ from .models.model_trees import ModelTrees, TimeSteps
 class TreeValues(NamedTuple):
     """What one tree gives. Each array has a row for each column of the price.
 
-    ``path[:, k]`` is the present value of what follows date k, averaged over the grid k, so that
-    ``path[:, 0]`` is the price. Two trees may agree on the price by chance, but not on the path.
+    The *path* is a list of prices, one for time 0 and for each date but the last; it is no sample
+    path. ``path[:, k]`` is the price today of the contract without its first k dates: the mean of
+    the continuation over the grid k, discounted to time 0. So ``path[:, 0]`` is the price itself.
+    Trees are compared on the whole path, since two may agree on a single price by chance.
     """
 
     path: Floats
@@ -32,7 +34,11 @@ class TreeValues(NamedTuple):
 
 
 class TimeLimit(NamedTuple):
-    """How the last stages give a price, with a row or an entry for each of its columns."""
+    """The estimate of the price as the time steps tend to 0, from the stages so far.
+
+    It is a weighted sum of the prices of the last stages: an extrapolation from three for an
+    American, and otherwise the last alone. Each field has a first axis for the price's columns.
+    """
 
     weights: Floats  # of the last stages, which add up to 1
     error: Floats
@@ -110,7 +116,7 @@ class Problem:
         return np.einsum("js,sjk->jk", weights, self._paths(size, stage, weights.shape[1]))
 
     def limit_in_time(self, size: int, stage: int) -> TimeLimit:
-        """Return how the stages so far give the price, and the error that they leave."""
+        """Return the weights with which the last stages make the price, and its error in time."""
         columns = len(self.values(size, stage).path)
         error = np.zeros(columns) if self.trees.steps_are_exact else self._step_error(size, stage)
         return TimeLimit(np.ones((columns, 1)), error, np.zeros(columns, bool))
@@ -136,11 +142,16 @@ class Problem:
         return 0.0
 
     def missed_in_space(self, chain: Chain) -> Floats:
-        """Return what the grids miss of the contract's payments beyond their reach.
+        """Return an estimate of the error from payments in the tails, beyond the ends of the grids.
 
-        Nothing else would notice a payment that is 0, or a parabola, on every grid so far. The last
-        date has the most beyond its grid, unless the drift outruns the noise, or the payments
-        differ from date to date.
+        A tree extrapolates there. If a payment starts only beyond every grid so far, all the trees
+        miss it alike, and comparing them shows nothing. So at some points in the tails the true
+        payment is compared with the extrapolated one, and the difference is weighted by their
+        probabilities and discounted.
+
+        The last date is always checked, and usually matters most. Some earlier ones are too if the
+        drift moves the state farther than the noise does, or if a contract on one factor has
+        payments that differ from date to date.
         """
         trees, last, errors = self.trees, len(chain.times) - 1, []
         is_swept = trees.most_carry * trees.horizon > trees.least_std

@@ -1,9 +1,10 @@
 """The Greeks of a refined problem, each with an estimate of its error.
 
-A tree starts from the points around the spot, so delta and gamma usually come with the price. If
-some move of the spots is all but impossible for the tree, as with a correlation near 1, the
-contract is also valued at moved spots. Vega and rho come from valuing it with shifted quotes, and
-theta from the pricing equation.
+A tree starts from the points around the spot, so delta and gamma usually come with the price. But
+those points lie along the factors. With a correlation near 1, one factor has almost no variance, so
+the points barely differ in its direction and differences between them are mostly noise. The
+contract is then also valued at moved spots. Vega and rho come from valuing it with shifted quotes,
+and theta from the pricing equation.
 
 Every Greek is computed on the tree that gave the price, and again on smaller trees and at the stage
 before. Their differences give its error, as they give the price's.
@@ -68,7 +69,8 @@ def of_payoff(payoff: Callable[[float, Floats], Floats], spot: Floats) -> tuple[
         return payoff(0.0, prices[None].copy())[:, 0]
 
     near, far = (by_differences(value, spot, np.full(len(spot), h), True) for h in (1e-4, 2e-4))
-    # Rounding may leave both the same, so its own size is added.
+    # The error is the gap between the results of the two bumps. That gap can be 0 although both are
+    # off by rounding, so a bound on the rounding error of a finite difference is added.
     rounding = 1e-15 * (np.abs(value(spot)) + np.abs(near[0]) @ spot)
     floors = (np.divide.outer(rounding, h) for h in (1e-4 * spot, 1e-8 * np.outer(spot, spot)))
     delta, gamma = (Greek(a, np.abs(a - b) + c) for a, b, c in zip(near, far, floors, strict=True))
@@ -141,10 +143,11 @@ class Sensitivities:
 
     @cached_property
     def delta_and_gamma(self) -> tuple[Greek, Greek]:
-        """Delta and gamma.
+        """Delta and gamma, with a floor under their errors in case the trees agree by chance.
 
-        The price's error is a function of the spots that varies over a standard deviation or less.
-        Its derivatives are thus a least error, where the trees agree on a Greek by chance.
+        As a function of the spot, the price's error e changes by about its own size over one
+        standard deviation s, or sooner. So delta's error is taken to be at least e / s, and gamma's
+        at least e / s^2.
         """
         (delta, gamma), trees = self._by_the_better_method(), self._trees
         moves = trees.stds * trees.spot if trees.is_price else trees.stds

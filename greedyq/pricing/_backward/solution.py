@@ -110,7 +110,8 @@ class AmericanSolution(Solution):
 
     def _chosen(self, now: Greek, held: Greek) -> Greek:
         """Return, for each column, the Greek of exercising at once or that of holding on."""
-        # A spot this near the boundary may be on its other side, and gamma jumps there.
+        # If exercise seems best but is not certain, the spot may in truth lie just outside the
+        # exercise region. Gamma jumps at the boundary, so the error covers the Greek of holding.
         near = Greek(now.value, now.error + 3 * np.abs(held.value - now.value) + held.error)
         cases = [self._is_certainly_exercised, self.is_exercised, ~self.is_exercised]
         triples = zip(now, near, held, strict=True)
@@ -120,7 +121,10 @@ class AmericanSolution(Solution):
     def _of_holding(self) -> tuple[Greek, Greek]:
         """Delta and gamma, with errors that allow for a corner of the payoff near the spot.
 
-        The Bermudans round off a corner that is within reach of their first dates.
+        An American's price can have a kink at a corner, such as a cap. A Bermudan cannot be
+        exercised before its first date, so its price is smooth there, over a few standard
+        deviations of the move up to that date. For a spot that near a corner the Bermudans' Greeks
+        may be quite wrong, so each Greek's own size is added to its error.
         """
         problem = self.problem
         first_date = problem.times(self._held.found.stage)[1] / problem.trees.horizon

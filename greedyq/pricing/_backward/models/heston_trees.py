@@ -66,9 +66,10 @@ class HestonTrees(ModelTrees):
         return HestonChain(process, times, own, self._placement, normals, start, self._axes)
 
     def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
-        """If xi is small the correlation is weakened, which then changes a decision little.
+        """Return a policy's tree for unlikely states, with |rho| at most `MOST_FAR_SHEAR` times xi.
 
-        Otherwise y, which holds rho / xi times the variance, would spread too far for a grid.
+        The coordinate y holds rho / xi times the variance, and would otherwise spread too far for
+        a grid. The bound acts only if xi is small, when rho changes a decision little.
         """
         most = tuning.MOST_FAR_SHEAR * self.process.xi
         process = self.process._replace(rho=min(max(self.process.rho, -most), most))
@@ -106,7 +107,10 @@ class HestonTrees(ModelTrees):
         return kappa * (theta - v0) * found[:, 1, 0] + diffusion
 
     def tail(self, chain: Chain, k: int) -> tuple[Floats, Floats]:
-        """Go on from each end of the axis of prices, with the mass of the normal points there."""
+        """Return points beyond both ends of the axis of prices, at the median variance.
+
+        Their probabilities are those of the normal law beyond the outermost of its greedy points.
+        """
         variances, axis = chain.axes(k)
         z = self._normals(len(axis))[1].points[-1] + 0.25 * np.arange(9)
         masses = -np.diff(special.ndtr(-z))
@@ -120,10 +124,10 @@ class HestonTrees(ModelTrees):
         return strongest_knots(stacked([self.rate, carry.with_values(carry.values[:, 0])]))
 
     def _log_moves(self, t: float, later: float, states: Floats) -> tuple[Floats, Floats]:
-        """The variance is held at its mean over the time, from v0 or from each state's own.
+        """Return normal moves, whose variance is the expected integral of v from t to ``later``.
 
-        A policy gives states their own, and needs a lower bound whatever the skew. So only a share
-        of the variance then counts.
+        v starts from v0, unless the states include a variance, as a policy's do. A policy needs a
+        lower bound on a European price whatever the skew, so it gets a quarter of the integral.
         """
         (z, weights), process = small_rule(1), self.process
         now, share = (states[:, 1], 0.25) if states.shape[1] > 1 else (self.hidden, 1.0)
