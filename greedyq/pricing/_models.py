@@ -57,7 +57,9 @@ def _with_curves(numbers: Floats, quotes: Any) -> Any:
 def _refuse_pairs(dividend: Any) -> None:
     """Refuse cash dividends that were passed as the yields."""
     rows = dividend.tolist() if isinstance(dividend, np.ndarray) else dividend
-    if isinstance(rows, list | tuple) and any(np.shape(row) == (2,) for row in rows):
+    if not isinstance(rows, list | tuple):
+        return
+    if any(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
         raise ValueError(f"dividend must not hold pairs: {YIELD_OR_CASH}")
 
 
