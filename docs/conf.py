@@ -22,8 +22,8 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             "sequences", "scenarios", "laws", "distances", "command-line", "files", "cubature",
-            "pricing", "trees", "early-exercise", "markets", "contracts", "theory", "paper",
-            "performance", "glossary",
+            "pricing", "trees", "early-exercise", "markets", "contracts", "heston", "theory",
+            "paper", "performance", "glossary",
         )
     ],
     "Reference": ["docs/api", "docs/reference/*"],
