@@ -5,8 +5,8 @@ to a normal X with the mean x + means[l] and the standard deviation s = stds[l].
 
 As in `edge_sums.py`, the parabolas of a function v change by J0 + J1 (x - b) + J2 (x - b)^2 at each
 edge b. Beyond the ends of the axis v keeps its value at the end, so the ends are two more edges.
-Let q be the parabola below all edges that X can reach. With d = b - mean, and the density phi and
-the upper tail Q of N(0, 1) at d / s,
+Let q be the parabola of the cell just below the lowest edge that X can reach. With d = b - E X, and
+the density phi and the upper tail Q of N(0, 1) at d / s,
 
     E v(X) = E q(X) + sum over edges of  J0 Q + J1 M + J2 (s^2 Q - d M),    M = s phi - d Q.
 

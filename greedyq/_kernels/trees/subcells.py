@@ -10,19 +10,28 @@ sees, as an addition to its value:
 where L_j is the interpolant of 1 at j and 0 elsewhere. That restores the mass and the first
 moment of R, which are nearly all that the next expectation depends on.
 
-The integrals are midpoint sums. A kink where the slope changes by S, at u d from the middle of a
-part of length d, leaves them short by S d^2 ((1/2 - |u|)^2 / 2 - 1/24). `add_kinks` adds that.
+The integrals are midpoint sums, in which each subpoint stands for a part of its cell. Let a part
+have the length d, and hold a kink at which the slope changes by S. If the kink's distance from the
+subpoint is u d, with u from 0 to 1/2, the sum is short by S d^2 ((1/2 - u)^2 / 2 - 1/24).
+`add_kinks` adds that.
 
 For optimal stopping, V = later + max(gain, 0), where the gain is the payoff less the continuation.
 Only max(gain, 0) needs resolving, and the gain at the subpoints can be interpolated, since it is
-smooth where it changes sign. A convex kink of the payoff may lie just beyond, so there the payoff
-is extended from the side on which it is taken. The gain is then kept between its values at the two
-nearest points. After a step that is short for the grid the polynomial overshoots, and would
-otherwise add O(h^3) to the value on every date.
+smooth where it changes sign. Two things would spoil that interpolation:
 
-At a convex kink the correction takes a few values below the payoff, and a short step leaves them
-there. Stopping would fill that trough, and so add O(h^2). It is told from a true gain by being
-narrow: where the payoff is convex, a gain counts for at most twice the gain two points away.
+- The payoff may have a convex kink, such as a strike, within two points outside the stopping
+  region. A parabola through that kink would misplace the region's boundary. So at those points the
+  payoff is replaced by its extrapolation from inside the region.
+- After a step that is short for the grid, the parabola of the gain overshoots, which would add
+  O(h^3) to the value on every date. So the gain at a subpoint is kept between its values at the two
+  nearest points.
+
+The correction itself can make a false gain. Around a convex kink it lowers a few values below the
+payoff, and a short step hardly smooths them. On the date before, the continuation is then below the
+payoff at those points. Stopping there would undo the correction, and add O(h^2). Such a false gain
+is only a point or two wide, whereas a true stopping region is wider. So where the payoff is convex,
+the gain is capped at twice the larger of the gains two points to the left and to the right, or at 0
+if both are negative.
 
 On a product of axes this is done along the last one. A *line* is the points that differ only on
 that axis, and a cell is named by the index of its point in the whole grid.
@@ -100,9 +109,13 @@ def _is_convex(axis: RawAxis, values: Floats, j: int) -> bool:
 
 @inline
 def _extend_past_kink(axis: RawAxis, payoffs: Floats, j: int, side: int, gains: Floats) -> None:
-    """Lower the two gains on one side of point j to those of the payoff on its other side.
+    """Take a convex kink of the payoff out of the gains at the points j + side and j + 2 side.
 
-    A change of less than `_LEAST_KINK` times the payoff's last step is only that of extrapolating.
+    Point j is the last of the stopping region, and ``side``, which is 1 or -1, leads out of it. The
+    payoff's parabola through the last three points of the region is extrapolated to those two, and
+    each gain is lowered by the true payoff's excess over it. Extrapolating a smooth payoff leaves a
+    small excess too. So one is ignored unless it is over `_LEAST_KINK` times the payoff's change
+    from point j - side to point j.
     """
     value, slope, quadratic = polynomial(axis, payoffs, j - side)
     for i in range(j + side, j + 3 * side, side):
