@@ -1,6 +1,8 @@
 """Print the early-exercise table of docs/performance.md, timing each job beside its peer.
 
-Usage: python benchmarks/exercise.py
+Usage: python benchmarks/exercise.py [JOB...]
+
+A job is the name of a line, such as "Heston Bermudan". Without any, every line is printed.
 
 A peer is another method for the same job: QuantLib's finite differences, or simulation.
 QuantLib is tried on a list of mesh sizes, and is timed on an option that is already set up. Up
@@ -8,20 +10,38 @@ to three meshes are shown: the smallest from which all larger ones meet the job'
 smallest that meets it at all (perhaps by luck), and the second largest.
 """
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 from scipy import special, stats
 from suite.common import Work, in_turns, peak_bytes
-from suite.exercise import AUTOCALL_DATES, AUTOCALL_VOLS, JOBS, MARKETS, autocall, best, price
+from suite.exercise import (
+    AUTOCALL_DATES,
+    AUTOCALL_VOLS,
+    HESTON_AMERICANS,
+    HESTON_BERMUDAN,
+    JOBS,
+    MARKETS,
+    autocall,
+    best,
+    heston_parameters,
+    price,
+)
 
 from greedyq import pricing
 
 # isort: split
-from exercise_peers import quantlib_process  # from tests/, which the suite puts on the path
+# These are in tests/, which the suite puts on the path.
+from exercise_peers import quantlib_process
+from heston_peers import DAYS, TODAY, quantlib_model
+from naive_markets import Heston
+
+STRIKES = "200 American strikes"  # the one line that is not in JOBS
 
 
 def _revalued(option: ql.Instrument, engine: ql.PricingEngine) -> float:
@@ -73,6 +93,28 @@ def swing(mesh: int) -> Work:
     dates = ql.SwingExercise([today + 30 * k for k in range(1, 13)])
     option = ql.VanillaSwingOption(ql.VanillaForwardPayoff(ql.Option.Call, 30), dates, 2, 6)
     return partial(_revalued, option, ql.FdSimpleBSSwingEngine(process, mesh // 2, mesh))
+
+
+def _heston_put(case: dict[str, Any], steps: int, prices: int, variances: int) -> Work:
+    """Return a function that prices a Heston put of markets.json by finite differences."""
+    model = quantlib_model(Heston(*heston_parameters(case)), case["maturity"])
+    if count := case["dates"]:
+        exercise = ql.BermudanExercise([TODAY + DAYS * k // count for k in range(1, count + 1)])
+    else:
+        exercise = ql.AmericanExercise(TODAY, TODAY + DAYS)
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, case["strike"]), exercise)
+    return partial(_revalued, option, ql.FdHestonVanillaEngine(model, steps, prices, variances))
+
+
+def heston_bermudan(mesh: int) -> Work:
+    """Return a function that prices the Heston Bermudan on `mesh` prices."""
+    return _heston_put(HESTON_BERMUDAN, 20 * max(round(mesh / 80), 1), mesh, mesh // 4)
+
+
+def heston_americans(mesh: int) -> Work:
+    """Return a function that prices the five Heston Americans one by one, on `mesh` prices."""
+    puts = [_heston_put(case, 2 * mesh, mesh, mesh // 4) for case in HESTON_AMERICANS]
+    return lambda: [work() for work in puts]
 
 
 def sobol_autocall(assets: int, paths: int, seed: int = 0) -> float:
@@ -137,7 +179,7 @@ def chain_of_strikes(days: int) -> None:
     error, times = np.abs(ours().value - theirs()).max(), in_turns(ours, theirs, least=5)
     own, peer = np.median(times, axis=0)
     print(
-        f"200 American strikes, {days} days: off by {error:.1e} in {own:.2f} s; "
+        f"{STRIKES}, {days} days: off by {error:.1e} in {own:.2f} s; "
         f"QdFp {peer * 1e3:.0f} ms; ratio {np.median(times[:, 0] / times[:, 1]):.3g}"
     )
 
@@ -150,41 +192,57 @@ PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
     "American put": (partial(put, is_american=True), [100, 200, 400, 600, 800, 1200, 1600]),
     "put, 4 dividends": (dividend_put, [100, 200, 300, 400, 500, 600, 800, 1200, 1600]),
     "swing": (swing, [50, 100, 150, 200, 250, 300, 400, 600, 800]),
+    "Heston Bermudan": (heston_bermudan, [100, 150, 200, 250, 300, 400, 500, 600]),
+    "Heston Americans": (heston_americans, [50, 75, 100, 150, 200, 250, 300]),
 }
 
 
 def compare(name: str, label: str, peer: Work) -> None:
     """Print the peer's error and time on the job `name`, and our time over the peer's."""
     times = in_turns(partial(price, name), peer, budget=3, least=3)
-    ratio, error = np.median(times[:, 0] / times[:, 1]), abs(peer() - JOBS[name].price)
+    ratio, error = np.median(times[:, 0] / times[:, 1]), JOBS[name].miss(peer())
     time = np.median(times[:, 1]) * 1e3
     print(
         f"  {label}: off by {error:.1e} in {time:.1f} ms; ratio {ratio:.3g}, or 1/{1 / ratio:.3g}"
     )
 
 
+def line(name: str) -> None:
+    """Print our value, error, time and memory on the job `name`, and then its peers'."""
+    job, result, work = JOBS[name], price(name), partial(price, name)
+    time, memory = np.median(in_turns(work, least=3)) * 1e3, peak_bytes(work) / 1e6
+    values = ", ".join(f"{value:.6f}" for value in np.ravel(result.value))
+    print(
+        f"{name}: {values}, off by {job.miss(result.value):.1e} "
+        f"(error {np.max(result.error):.1e}) in {time:.1f} ms and {memory:.0f} MB"
+    )
+    if name in PEERS:
+        make, meshes = PEERS[name]
+        meets = np.array([job.miss(make(mesh)()) <= job.atol for mesh in meshes])
+        # From this index on, every mesh meets the tolerance.
+        steady = len(meets) - np.cumprod(meets[::-1]).sum()
+        for place in dict.fromkeys([min(steady, len(meets) - 1), meets.argmax(), len(meets) - 2]):
+            compare(name, f"QuantLib, mesh {meshes[place]}", make(meshes[place]))
+    elif name == "max-call, 5 assets":
+        compare(name, "Longstaff-Schwartz", longstaff_schwartz)
+    elif name.startswith("autocall"):
+        assets = int(name.split()[1])
+        paths = paths_needed(name, assets)
+        compare(name, f"{paths:,} Sobol' paths", partial(sobol_autocall, assets, paths))
+
+
+def main(names: list[str]) -> None:
+    """Print the lines with these names, or every line if there are none."""
+    known = [*JOBS, STRIKES]
+    if unknown := [name for name in names if name not in known]:
+        sys.exit(f"exercise.py: no job is called {unknown[0]!r}. The jobs are {known}")
+    for name in names or known:
+        if name == STRIKES:
+            for days in 30, 180, 360, 720:
+                chain_of_strikes(days)
+        else:
+            line(name)
+
+
 if __name__ == "__main__":
-    for name, job in JOBS.items():
-        result, work = price(name), partial(price, name)
-        time, memory = np.median(in_turns(work, least=3)) * 1e3, peak_bytes(work) / 1e6
-        print(
-            f"{name}: {result.value:.6f}, off by {abs(result.value - job.price):.1e} "
-            f"(error {result.error:.1e}) in {time:.1f} ms and {memory:.0f} MB"
-        )
-        if name in PEERS:
-            make, meshes = PEERS[name]
-            meets = np.array([abs(make(mesh)() - job.price) <= job.atol for mesh in meshes])
-            # From this index on, every mesh meets the tolerance.
-            steady = len(meets) - np.cumprod(meets[::-1]).sum()
-            for place in dict.fromkeys(
-                [min(steady, len(meets) - 1), meets.argmax(), len(meets) - 2]
-            ):
-                compare(name, f"QuantLib, mesh {meshes[place]}", make(meshes[place]))
-        elif name == "max-call, 5 assets":
-            compare(name, "Longstaff-Schwartz", longstaff_schwartz)
-        elif name.startswith("autocall"):
-            assets = int(name.split()[1])
-            paths = paths_needed(name, assets)
-            compare(name, f"{paths:,} Sobol' paths", partial(sobol_autocall, assets, paths))
-    for days in 30, 180, 360, 720:
-        chain_of_strikes(days)
+    main(sys.argv[1:])

@@ -18,6 +18,8 @@ from .common import TESTS, peak_bytes
 
 KNOWN = json.loads((TESTS / "data/early_exercise.json").read_text())
 MARKETS = json.loads((TESTS / "data/markets.json").read_text())
+HESTON_BERMUDAN = next(case for case in MARKETS["heston"] if case["name"] == "Bermudan, 0.53")
+HESTON_AMERICANS = [case for case in MARKETS["heston"] if case["dates"] is None]
 THIRDS = np.arange(1, 10) / 3
 
 
@@ -25,8 +27,19 @@ class Job(NamedTuple):
     """The tolerance that a contract is priced to, and its known price."""
 
     atol: float
-    price: float
+    price: Any  # a list, if the job has several contracts
     needs: str = "bermudan"  # a name that `pricing` must have
+
+    def miss(self, value: Any) -> float:
+        """Return the distance of a value from the known price, or the largest of several."""
+        return float(np.abs(np.subtract(value, self.price)).max())
+
+
+class Results(NamedTuple):
+    """The values of several contracts that are priced one by one, and their error estimates."""
+
+    value: np.ndarray
+    error: np.ndarray
 
 
 JOBS = {
@@ -40,6 +53,8 @@ JOBS = {
     "swing": Job(1e-3, MARKETS["swing"][0]["price"], "swing"),
     "autocall, 2 assets": Job(1e-2, 86.77175, "rollback"),  # both by tests/naive_worst_of.py
     "autocall, 3 assets": Job(1e-2, 84.12075, "rollback"),
+    "Heston Bermudan": Job(3e-4, HESTON_BERMUDAN["price"], "Heston"),
+    "Heston Americans": Job(1e-4, [case["price"] for case in HESTON_AMERICANS], "Heston"),
 }
 AUTOCALL_VOLS, AUTOCALL_DATES = [0.25, 0.3, 0.2], np.arange(1, 7) / 2
 
@@ -62,6 +77,20 @@ def best(prices: np.ndarray) -> np.ndarray:
     return np.maximum(prices.max(axis=1) - 100, 0)
 
 
+def heston_parameters(case: dict[str, Any]) -> list[float]:
+    """Return the arguments of `pricing.Heston` for one of the puts in markets.json."""
+    return [case[name] for name in ("spot", "v0", "kappa", "theta", "xi", "rho", "rate")]
+
+
+def heston_put(case: dict[str, Any], atol: float) -> Any:
+    """Price one of the Heston puts in markets.json."""
+    put, model = pricing.Put(case["strike"]), pricing.Heston(*heston_parameters(case))
+    if case["dates"] is None:
+        return pricing.american(put, model, case["maturity"], atol=atol)
+    dates = np.linspace(0, case["maturity"], case["dates"] + 1)[1:]
+    return pricing.bermudan(put, model, dates, atol=atol)
+
+
 def price(name: str) -> Any:
     """Price a job's contract from scratch. Only the normal law's greedy points are reused."""
     atol = JOBS[name].atol
@@ -71,6 +100,11 @@ def price(name: str) -> Any:
     if name.startswith("autocall"):
         model = pricing.BlackScholes(100, AUTOCALL_VOLS[: int(name.split()[1])], 0.03, 0.02, 0.6)
         return pricing.rollback(autocall, model, AUTOCALL_DATES, atol=atol)
+    if name == "Heston Bermudan":
+        return heston_put(HESTON_BERMUDAN, atol)
+    if name == "Heston Americans":
+        results = [heston_put(case, atol) for case in HESTON_AMERICANS]
+        return Results(*np.transpose([(result.value, result.error) for result in results]))
     if name == "swing":
         model, months = pricing.BlackScholes(30, 0.4, 0.05, 0.08), np.arange(1, 13) / 12
         return pricing.swing(lambda s: s - 30, model, months, (2, 6), atol=atol)
@@ -135,7 +169,7 @@ class EarlyExercise:
         price(job)
 
     def track_error(self, job: str) -> float:
-        return abs(price(job).value - JOBS[job].price)
+        return JOBS[job].miss(price(job).value)
 
     def track_memory(self, job: str) -> int:
         return peak_bytes(lambda: price(job))

@@ -64,7 +64,7 @@ def _mean_error(*features: str) -> float:
     The known prices cannot resolve below 0.2.
     """
     errors = [
-        max(abs(exercise.price(name).value - job.price) / job.atol, 0.2)
+        max(job.miss(exercise.price(name).value) / job.atol, 0.2)
         for name, job in exercise.JOBS.items()
         if job.needs in features
     ]
@@ -156,8 +156,12 @@ class Accuracy:
     def track_contracts(self) -> float:
         return _mean_error("Curve", "swing", "rollback")
 
+    def track_heston(self) -> float:
+        return _mean_error("Heston")
+
     def track_matched(self) -> float:
         return float(np.median(exercise.basket_errors(2, sized(1024), 10)["matched"]))
 
     track_early_exercise.setup = track_matched.setup = _skip_without_trees
     track_contracts.setup = partial(exercise.skip_if_missing, "swing")
+    track_heston.setup = partial(exercise.skip_if_missing, "Heston Bermudan")
