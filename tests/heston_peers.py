@@ -32,7 +32,7 @@ def quantlib_model(market, maturity):
     return ql.HestonModel(ql.HestonProcess(*curves, quote, *scaled, market.rho))
 
 
-def _payoff(sign, strike):
+def quantlib_payoff(sign, strike):
     """Return QuantLib's call if `sign` is 1, and its put if `sign` is -1."""
     return ql.PlainVanillaPayoff(ql.Option.Call if sign > 0 else ql.Option.Put, strike)
 
@@ -48,7 +48,7 @@ def _analytic(sign, strike, market, maturity, elapsed=0.0):
         for term in (market.rate, market.dividend)
     )
     model = quantlib_model(market._replace(rate=rate, dividend=dividend), left)
-    option = ql.VanillaOption(_payoff(sign, strike), ql.EuropeanExercise(TODAY + DAYS))
+    option = ql.VanillaOption(quantlib_payoff(sign, strike), ql.EuropeanExercise(TODAY + DAYS))
     engine, rules, prices = ql.AnalyticHestonEngine, ql.FourierIntegration, []
     for contour, rule in (
         (engine.AngledContour, rules.expSinh(1e-13)),

@@ -93,7 +93,7 @@ def _joined(first, second, switch):
     return values
 
 
-def _greater(first, second):
+def greater(first, second):
     """Return the greater of two sets of values, with corrected kinks."""
     return _joined(first, second, first - second)
 
@@ -153,11 +153,11 @@ class _Option:
             fallen, at_zero, slope = prices - amount, values[0], (values[1] - values[0]) / prices[1]
             values = CubicSpline(prices, values)(fallen.clip(0)) + slope * fallen.clip(None, 0)
         if t in self.dates:
-            values = _greater(self.payoff(prices - amount), values)
+            values = greater(self.payoff(prices - amount), values)
         if amount:
             at_zero = max(at_zero, self.payoff(0)) if t in self.dates else at_zero
             values = _joined(values, np.full(len(prices), at_zero), prices - amount)
-            values = _greater(self.payoff(prices), values) if self.is_american else values
+            values = greater(self.payoff(prices), values) if self.is_american else values
         return values
 
     def solve(self, level):

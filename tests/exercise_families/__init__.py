@@ -39,6 +39,7 @@ FAMILIES = (
     Family(rollbacks.factors, 32),
     Family(rollbacks.swings, 44),
     Family(heston.heston_europeans, 240),
+    Family(heston.heston_exercise, 72),
 )
 PLACES = [(family, number) for family in FAMILIES for number in range(family.count)]
 
