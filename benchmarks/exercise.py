@@ -193,7 +193,7 @@ PEERS: dict[str, tuple[Callable[[int], Work], list[int]]] = {
     "put, 4 dividends": (dividend_put, [100, 200, 300, 400, 500, 600, 800, 1200, 1600]),
     "swing": (swing, [50, 100, 150, 200, 250, 300, 400, 600, 800]),
     "Heston Bermudan": (heston_bermudan, [100, 150, 200, 250, 300, 400, 500, 600]),
-    "Heston Americans": (heston_americans, [50, 75, 100, 150, 200, 250, 300]),
+    "Heston Americans": (heston_americans, [100, 150, 200, 250, 300, 350, 400]),
 }
 
 
