@@ -34,8 +34,8 @@ def on_data(**options):
     return use(gq.sequence(gq.Empirical(DATA), 6, rng=0, **options))
 
 
-def on_tree(process, n):
-    tree = gq.tree(process, [0.5, 1], n)
+def on_tree(process, n, steps=None):
+    tree = gq.tree(process, [0.5, 1], n, steps=steps)
     later = np.cos(tree.grid(2).points).reshape(len(tree.grid(2)), -1)[:, 0]
     spread = tree.transition(1).T @ tree.grid(1).weights
     return [tree.grid(1).weights @ tree.expect(1, later), spread @ later]
@@ -64,6 +64,12 @@ def with_dividends(kind):
     model = kind(100, 0.2, pricing.Curve([0.3, 1], [0.03, 0.05]), cash_dividends=DIVIDENDS)
     result = pricing.bermudan(pricing.Put(100), model, [0.1, 0.25, 0.5], atol=9, max_points=15)
     return [result.value, result.delta]
+
+
+def heston():
+    model = pricing.Heston(100, 0.04, 2, 0.04, 0.5, -0.5, 0.05, cash_dividends=[(0.7, 2)])
+    calm = pricing.Heston(100, 0.04, 2, 0.04, 0.01, -0.5)  # whose variance is nearly normal
+    return [*knock_out(model, 100), *on_tree(calm, 50, steps=2)]
 
 
 JOBS = {
@@ -101,6 +107,7 @@ JOBS = {
     "swing": swing,
     "cash dividends": lambda: with_dividends(pricing.BlackScholes),
     "cash dividends, local volatility": lambda: with_dividends(pricing.LocalVol),
+    "Heston": heston,
 }
 
 

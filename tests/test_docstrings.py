@@ -29,7 +29,8 @@ ENTRY_POINTS = {
     "greedyq.cluster": "GreedyQuantizer",
     "greedyq.diagnostics": "scaled_errors optimal_ratio star_discrepancy",
     "greedyq.plot": "weights errors cells",
-    "greedyq.pricing": "BlackScholes LocalVol Basket price greeks bermudan american rollback swing",
+    "greedyq.pricing": "BlackScholes LocalVol Heston Basket price greeks bermudan american "
+    "rollback swing",
     "greedyq.processes": "Brownian OrnsteinUhlenbeck Diffusion",
 }
 

@@ -101,6 +101,8 @@ def _trees() -> None:
     pricing.bermudan(pricing.Spread(1), two, [1, 2], atol=0.1).exercise(1, [[9, 9]])
     for model in pricing.BlackScholes([9], 0.2, cash_dividends=[(1.5, 1)]), two:
         pricing.rollback(lambda t, s, later: later + (s.min(axis=1) > 8), model, [1, 2], atol=0.1)
+    heston = pricing.Heston(9, 0.04, 2, 0.04, 0.3, -0.5, 0.05, cash_dividends=[(0.3, 1)])
+    pricing.bermudan(pricing.Put(9), heston, [0.2, 0.4], atol=0.1).exercise(0.2, [8], 0.04)
 
 
 _ENGINES: list[Callable[[], None]] = [_scalar, _sampled, _medoids, _products, _integrals, _trees]
