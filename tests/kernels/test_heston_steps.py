@@ -75,7 +75,9 @@ def test_a_step_of_the_variance_has_two_exact_moments(law):
     rows = variance_rows(VARIANCES, SOURCES, *law, 3)
     mean, variance = twins.variance_moments(SOURCES, *law)
     found = [rows @ VARIANCES**power for power in range(3)]
-    assert np.array(found) == pytest.approx(np.array([mean**0, mean, variance + mean**2]), abs=1e-12)
+    assert np.array(found) == pytest.approx(
+        np.array([mean**0, mean, variance + mean**2]), abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("order", [1, 3])
@@ -97,7 +99,18 @@ def test_a_step_along_lines_is_a_dense_transition_on_each(count, order):
     line_steps.expect_on_lines(table, sources, means, stds, scratch, values, out)
     for found, mean, std, own in zip(out, means, stds, values, strict=True):
         expected = twins.line_rows(X, sources + mean, max(std, 1e-30), order) @ own
-        assert found == pytest.approx(expected, abs=1e-6), std
+        # The kernel's normal tail is right to 2e-8. It multiplies std^2 times the changes of
+        # curvature, which for these random values add up to over 50.
+        assert found == pytest.approx(expected, abs=1e-6 * max(std**2, 1)), std
+
+
+@pytest.mark.parametrize("std", [0.01, 1, 30])
+def test_a_step_of_any_length_keeps_its_accuracy_on_a_kink_and_a_jump(std):
+    x, sources = np.linspace(-5, 5, 63), np.linspace(-6, 6, 13)
+    values = np.array([np.maximum(x - 0.11, 0), x > 0.11])
+    step = LineStep(Axis(x, 3, (-5, 5)), sources, np.zeros(1), np.full(1, float(std)))
+    expected = values @ twins.line_rows(x, sources, std, 3).T
+    assert step.expect(values[:, None])[:, 0] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("functions", [1, 6])  # many functions share the weights of each source

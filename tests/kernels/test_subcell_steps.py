@@ -131,3 +131,12 @@ def test_a_resolved_kink_has_its_mass_wherever_it_falls(level):
 
     mass = axis.dx_weights @ on_all_cells([axis], ramp, None)[0]
     assert mass == pytest.approx((2 - level) ** 2 / 2, abs=1e-9)  # midpoint sums miss by 1e-5
+
+
+def test_only_a_kink_between_subpoints_is_corrected():
+    x = (np.arange(6 * SUBPOINTS) + 0.5) / (6 * SUBPOINTS)
+    rows = np.array([np.abs(x - 0.43), -np.abs(x - 0.51), np.exp(x), x + (x > 0.43)])
+    fine = rows.copy()
+    subcells.add_kinks(x, fine)
+    assert np.count_nonzero(fine != rows, axis=1).tolist() == [1, 1, 0, 0]
+    assert fine[:2].mean(axis=1) == close([(0.43**2 + 0.57**2) / 2, -(0.51**2 + 0.49**2) / 2])

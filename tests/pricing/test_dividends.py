@@ -86,6 +86,24 @@ def test_a_dividend_of_0_or_after_the_maturity_changes_nothing(kind, price, when
     assert paying.value == pytest.approx(plain.value, rel=1e-12)
 
 
+def test_rho_beside_the_rate_at_which_interest_on_the_strike_equals_the_dividends():
+    # That rate is 0.0368. The price has a kink there, and a wider difference gives -171.9.
+    market, bump = Market(100, 0.35, 0.037, 0, [(0.08 + k / 4, 1.2) for k in range(8)]), 5e-5
+    high, low = (
+        differences.option(-1, 130, market._replace(rate=0.037 + h), 2.0, 0, 5)["value"].value
+        for h in (bump, -bump)
+    )
+    result = american(Put(130), model_of(market), 2)
+    assert abs(result.rho - (high - low) / (2 * bump)) <= result.rho_error < 1
+
+
+@pytest.mark.parametrize(("strike", "amount"), [(95, 60), (100, 45), (103, 30), (103, 60)])
+def test_a_dividend_so_large_that_a_call_is_exercised_from_its_strike_on(strike, amount):
+    market = Market(100, 0.25, 0.04, 0, [(0.55, amount)])
+    price, accuracy = differences.option(1, strike, market, QUARTERS)["value"]
+    check(bermudan(Call(strike), model_of(market), QUARTERS, atol=1e-4), price, 1e-4, accuracy)
+
+
 def test_americans_without_volatility():
     model, discount = BlackScholes(100, 0, 0.05, cash_dividends=[(0.5, 10)]), np.exp(-0.025)
     check(american(Call(90), model, 1), 100 - 90 * discount, 1e-3, 1e-8)  # just before the fall

@@ -86,7 +86,10 @@ class TestADeterministicVariance:
 
     @staticmethod
     def markets(xi, cash=()):
-        market, times = Heston(100, 0.09, 3, 0.04, xi, -0.6, RATES, 0.01, cash), np.arange(1, 21) / 80
+        market, times = (
+            Heston(100, 0.09, 3, 0.04, xi, -0.6, RATES, 0.01, cash),
+            np.arange(1, 21) / 80,
+        )
         vols = Curve(times, market.std(times) / np.sqrt(times))
         return model_of(market), Market(100, vols, RATES, 0.01, cash)
 

@@ -41,6 +41,15 @@ def test_a_right_for_every_date_is_a_strip_of_calls(kind, most, atol):
     check(result, DISCOUNTS @ black(1, 31, FORWARDS, 0.4**2 * DATES), atol)
 
 
+def test_rho_of_forced_purchases_at_a_rate_near_0():
+    # At any positive rate the last four dates are best, and at any negative one the first four.
+    months = np.arange(1, 13) / 12
+    result = swing(lambda s: s - 100, BlackScholes(100, 0.3, 0.001), months, rights=(4, 4))
+    paid = 100 * np.exp(-0.001 * months[-4:])
+    check(result, 400 - paid.sum(), 1e-3)
+    assert abs(result.rho - months[-4:] @ paid) <= result.rho_error < result.rho / 100
+
+
 def test_a_strip_on_two_assets():
     model = BlackScholes([30, 31], [0.4, 0.3], 0.05, [0.08, 0.05], 0.5)
     price = DISCOUNTS @ black(1, 31, FORWARDS, (0.4**2 + 0.3**2 - 0.4 * 0.3) * DATES)

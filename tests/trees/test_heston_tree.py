@@ -91,8 +91,9 @@ def test_at_order_1_the_transitions_are_probabilities():
 
 
 def test_order_1_warns_of_steps_too_short_for_its_cells():
+    model = model_of(MARKET._replace(xi=0.1, rho=0))  # so that only its own steps move the price
     with pytest.warns(gq.AccuracyWarning, match="too short for cells of order 1"):
-        gq.tree(MODEL, DATES, 60, order=1, steps=64)
+        gq.tree(model, DATES, 60, order=1, steps=64)
 
 
 def test_stopping_prices_a_known_bermudan():
@@ -115,7 +116,7 @@ def test_the_policy_stops_where_the_reward_exceeds_a_european(tree, variance):
 
 def test_a_grids_law_draws_the_price_and_the_variance():
     grid = gq.tree(model_of(MARKET._replace(cash=[(0.1, 5)])), [0.25], 200, steps=2).grid(1)
-    rows = grid._law.sample(np.random.SeedSequence(0), 40_000, 0.0)[:, :2]
+    rows = grid.law.sample(np.random.SeedSequence(0), 40_000, 0.0)[:, :2]
     mean, variance = twins.variance_moments(*MARKET[1:5], 0.25)
     assert rows.mean(axis=0) == pytest.approx([100 * np.exp(0.01) - 5 * np.exp(0.006), mean], 0.02)
     assert rows[:, 0].mean() == pytest.approx(grid.weights @ grid.points[:, 0], abs=0.25)
