@@ -139,4 +139,7 @@ def test_only_a_kink_between_subpoints_is_corrected():
     fine = rows.copy()
     subcells.add_kinks(x, fine)
     assert np.count_nonzero(fine != rows, axis=1).tolist() == [1, 1, 0, 0]
-    assert fine[:2].mean(axis=1) == close([(0.43**2 + 0.57**2) / 2, -(0.51**2 + 0.49**2) / 2])
+    # What is left is the Euler-Maclaurin term of the slopes at the ends, as for a smooth function.
+    ends = 2 / (24 * len(x) ** 2)
+    integrals = np.array([0.43**2 + 0.57**2, -(0.51**2) - 0.49**2]) / 2
+    assert fine[:2].mean(axis=1) == close(integrals - [ends, -ends])

@@ -1,6 +1,7 @@
 """`gq.tree` of Heston's model, against the moments of its law and QuantLib's Europeans."""
 
 import pickle
+import warnings
 
 import heston_twins as twins
 import numpy as np
@@ -90,10 +91,15 @@ def test_at_order_1_the_transitions_are_probabilities():
     assert np.exp(-0.025) * grid.weights @ put(0.5, grid.points) == pytest.approx(price, rel=0.03)
 
 
-def test_order_1_warns_of_steps_too_short_for_its_cells():
-    model = model_of(MARKET._replace(xi=0.1, rho=0))  # so that only its own steps move the price
-    with pytest.warns(gq.AccuracyWarning, match="too short for cells of order 1"):
-        gq.tree(model, DATES, 60, order=1, steps=64)
+@pytest.mark.parametrize(("xi", "rho", "n"), [(0.66, -0.6, 9), (0.3, -0.9, 60), (0.3, -0.9, 2000)])
+def test_order_1_keeps_the_spread_of_the_price_or_warns(xi, rho, n):
+    market, forward = MARKET._replace(xi=xi, rho=rho), 100 * np.exp(0.01)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        grid = gq.tree(model_of(market), DATES, n, order=1, steps=64).grid(2)
+    straddle = 2 * np.exp(0.0125) * european(1, forward, market, 0.25)["value"].value
+    is_biased = abs(grid.weights @ np.abs(grid.points[:, 0] - forward) / straddle - 1) > 0.1
+    assert any("too short for cells of order 1" in str(w.message) for w in caught) == is_biased
 
 
 def test_stopping_prices_a_known_bermudan():
