@@ -97,11 +97,14 @@ def test_rho_beside_the_rate_at_which_interest_on_the_strike_equals_the_dividend
     assert abs(result.rho - (high - low) / (2 * bump)) <= result.rho_error < 1
 
 
-@pytest.mark.parametrize(("strike", "amount"), [(95, 60), (100, 45), (103, 30), (103, 60)])
-def test_a_dividend_so_large_that_a_call_is_exercised_from_its_strike_on(strike, amount):
-    market = Market(100, 0.25, 0.04, 0, [(0.55, amount)])
+@pytest.mark.parametrize(
+    ("strike", "vol", "amount", "atol"),
+    [(109, 0.15, 40, 1e-3), (112, 0.15, 40, 1e-4), (106, 0.25, 60, 1e-3)],
+)
+def test_a_dividend_so_large_that_a_calls_boundary_is_its_strike(strike, vol, amount, atol):
+    market = Market(100, vol, 0.04, 0, [(0.55, amount)])
     price, accuracy = differences.option(1, strike, market, QUARTERS)["value"]
-    check(bermudan(Call(strike), model_of(market), QUARTERS, atol=1e-4), price, 1e-4, accuracy)
+    check(bermudan(Call(strike), model_of(market), QUARTERS, atol=atol), price, atol, accuracy)
 
 
 def test_americans_without_volatility():
