@@ -33,6 +33,7 @@ def _coefficients(degrees: tuple[int, int]) -> list[Floats]:
 
 _MILLS, _DENSITY_ROOT = _coefficients((14, 10))
 _ROUGH_MILLS, _ROUGH_DENSITY_ROOT = _coefficients((9, 7))
+_ROUGH_MILLS *= 0.5 / (_ROUGH_DENSITY_ROOT[-1] ** 32 * _ROUGH_MILLS.sum())  # no jump of Phi at 0
 
 
 @reordered
@@ -50,7 +51,7 @@ def density_and_tail(u: float) -> tuple[float, float]:
 
 @inline
 def rough_density_and_tail(u: Vector) -> tuple[Vector, Vector]:
-    """Return phi(u) and 1 - Phi(u) to a relative 2e-8, for a vector of u >= 0."""
+    """Return phi(u) and 1 - Phi(u) to a relative 3e-8, for a vector of u >= 0."""
     u = smaller(u, REACH)
     square, t = u * u, _POLE / (_POLE + u)
     density = multiply_add(square, _ROUGH_DENSITY_ROOT[0], _ROUGH_DENSITY_ROOT[1])

@@ -12,6 +12,7 @@ from .placement import Placement, normal_axes, variance_count
 from .splitting import least_frequency, split
 
 _SIZES = sorted({3} | {(odd << k) - 1 for odd in (1, 3, 5, 7) for k in range(1, 40)} - {1})
+_ACCURATE_POINTS = 2000  # of the tree of order 3 by which one of order 1 is judged
 _MOST_BIAS = 0.1  # the relative error of the price's spread that passes without a warning
 
 
@@ -36,11 +37,11 @@ def heston_chain(
     process = process._replace(is_scalar=False)
     steps = split(process, times, fineness * least_frequency(process, times[-1]), 1)
     placement, normals = Placement(process, times[-1]), normal_axes(size, process.rho)
-    chain = HestonChain(process, times, steps, placement, normals)
     if order > 1:
-        return chain
+        return HestonChain(process, times, steps, placement, normals)
     constant = Axis(normals[0].points, 1), Axis(normals[1].points, 1)
-    right, chain = _spread(chain), HestonChain(process, times, steps, placement, constant)
+    chain = HestonChain(process, times, steps, placement, constant)
+    right = _spread(heston_chain(process, times[[0, -1]], _ACCURATE_POINTS, 3, 2.0))
     if abs((own := _spread(chain)) - right) > _MOST_BIAS * right:
         warn(
             f"the steps are too short for cells of order 1: at t = {times[-1]:g} the price is on "

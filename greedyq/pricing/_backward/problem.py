@@ -83,6 +83,9 @@ class Problem:
                 self.times(stage), size, self._time_steps(stage),
                 report=lambda _: self.report(done), may_jump=self.contract.may_jump,
             )  # fmt: skip
+            earlier = self._found.get((size, stage - 1))
+            if earlier and earlier.chain.steps == chain.steps:  # the dates alone set the steps
+                return self._found.setdefault((size, stage), earlier)
             induction = Induction(chain, self.contract, trees.rate, resolves=True)
             path, start = induction.run(lambda dates: self.report(done + dates))
             path[:, 0] = trees.at_spot(chain, start)

@@ -50,6 +50,11 @@ class Solution:
         self.points = problem.trees.points(self.found.size)
         self.is_scalar, self.has_columns = problem.trees.is_scalar, problem.contract.has_columns
 
+    @property
+    def _may_refine(self) -> bool:
+        """Whether finer trees than the price's can be expected to give a better delta."""
+        return self.converged
+
     @cached_property
     def _held(self) -> Sensitivities:
         """The Greeks of holding the contract, on finer trees than the price's if delta needs them.
@@ -59,7 +64,7 @@ class Solution:
         found, moves = self.found, tuning.SPOT_MOVE * np.abs(self.problem.trees.spot)
         most = max(self.points, min(tuning.MOST_GREEK_POINTS, self._max_points or math.inf))
         held = Sensitivities(self._market, self._refinement, found)
-        for _ in range(tuning.GREEK_REFINEMENTS if self.converged else 0):
+        for _ in range(tuning.GREEK_REFINEMENTS if self._may_refine else 0):
             delta = held.delta_and_gamma[0]
             is_rough = delta.error.max(axis=1) > tuning.ROUGH_DELTA * np.abs(delta.value).max(
                 axis=1
@@ -103,6 +108,11 @@ class AmericanSolution(Solution):
         self.is_exercised = found.is_due | (finest < now) & (found.value <= now + found.error)
         self.is_exercised &= (now != 0) | (problem.payoff.lowest < 0)
         self.value = np.where(self.is_exercised, now, np.maximum(found.value, now))
+
+    @property
+    def _may_refine(self) -> bool:
+        """With a corner in the payoff, delta converges too slowly in the number of dates."""
+        return self.converged and not np.isfinite(self.problem.corners).any()
 
     @property
     def _is_certainly_exercised(self) -> Any:

@@ -20,7 +20,7 @@ class Sizes(NamedTuple):
     ladder: tuple[int, ...]
     trusted: int  # the first whose error is believed; shorter ones serve as comparisons
     compared: int
-    power: int
+    power: float
     safety: float
     default: int  # the longest unless ``max_points`` is given
     work: int  # and then also the most points times steps, which bounds the time
@@ -42,9 +42,9 @@ SIZES = {  # by the number of factors
 }
 DIFFUSION_SIZES = Sizes(_ladder(7, most=16383), 127, 2, 3, 7.0, 2047, 1 << 19, 255, 128)
 ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility jumps in space
-HESTON_SIZES = Sizes(_ladder(5, 7, most=4095), 63, 2, 3, 2.0, 511, 1 << 28, 191, 128)
+HESTON_SIZES = Sizes(_ladder(5, 7, most=4095), 63, 2, 3.5, 2.3, 511, 1 << 28, 191, 128)
 # Heston's trees converge less evenly if the variance's own variance exceeds this times its square.
-WILD_VARIANCE, WILD_SIZES = 1.5, HESTON_SIZES._replace(compared=3, safety=4.0)
+WILD_VARIANCE, WILD_SIZES = 1.5, HESTON_SIZES._replace(compared=3, power=3, safety=4.0)
 HESTON_RATIO = 3.0  # halving Heston's time steps divides their error by 4; this leaves a margin
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
 MESH_PLACES = 9  # for each point of a single axis, since all its cells are resolved
