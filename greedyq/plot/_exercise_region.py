@@ -129,7 +129,7 @@ def exercise(
         The time to draw, in two dimensions only. By default it is the middle date.
     limits : array_like, shape (2,) or (d, 2), optional
         The low and high end of every coordinate, or of each. By default they follow the spread
-        of the state.
+        of the state. Under `greedyq.pricing.Heston` a single pair is for the price alone.
     column : int, default 0
         The index of the payoff to draw, if there are several.
 
@@ -159,7 +159,8 @@ def exercise(
             "wherever its payoff is not 0"
         )
     if limits is not None:
-        ends = np.atleast_2d(finite_array(limits, "limits"))
+        given = np.atleast_2d(finite_array(limits, "limits"))
+        ends = np.vstack([given, ends[1:]]) if is_heston and given.shape == (1, 2) else given
         if ends.shape not in ((1, 2), (dim, 2)) or np.any(ends[:, 0] >= ends[:, 1]):
             wanted = "a low and a high end" + ", or a pair for each coordinate" * (dim > 1)
             raise ValueError(f"limits must be {wanted}, not {limits!r}")

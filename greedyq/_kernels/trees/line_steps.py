@@ -3,12 +3,12 @@
 A *line* is the points of a grid that share a variance. On line l, the step from the source x leads
 to a normal X with the mean x + means[l] and the standard deviation s = stds[l].
 
-As in `edge_sums.py`, the parabolas of a function v change by J0 + J1 (x - b) + J2 (x - b)^2 at each
-edge b. Beyond the ends of the axis v keeps its value at the end, so the ends are two more edges.
+As in `edge_sums.py`, the parabolas of a function f change by J0 + J1 (x - b) + J2 (x - b)^2 at each
+edge b. Beyond the ends of the axis f keeps its value at the end, so the ends are two more edges.
 Let q be the parabola of the cell just below the lowest edge that X can reach. With d = b - E X, and
 the density phi and the upper tail Q of N(0, 1) at d / s,
 
-    E v(X) = E q(X) + sum over edges of  J0 Q + J1 M + J2 (s^2 Q - d M),    M = s phi - d Q.
+    E f(X) = E q(X) + sum over edges of  J0 Q + J1 M + J2 (s^2 Q - d M),    M = s phi - d Q.
 
 Neighbouring sources reach much the same edges, so `LANES` of them take that sum together.
 """
@@ -19,7 +19,7 @@ from .cell_polynomials import EDGE, LANES, POINT, RawAxis, entry, polynomial, ra
 from .edge_sums import write_changes
 from .normal_cdf import rough_density_and_tail
 
-SCRATCH_ROWS = 4  # the three changes, and room for one vector
+SCRATCH_ROWS = 4  # J0, J1 and J2 at each edge, and a row for `LANES` means or results
 _BAND = 5.6  # standard deviations; an edge beyond adds about 1e-8 of its changes
 
 

@@ -21,7 +21,7 @@ from .cell_polynomials import EDGE, POINT, RawAxis, entry, neighbour_weights, ne
 from .normal_cdf import REACH, density_and_tail
 
 _MOST_SHAPE = 60.0
-_TERMS = 128  # of the sum; a Poisson variable of mean `_MOST_SHAPE` exceeds them with odds of 1e-13
+_TERMS = 128  # of the sum over m; the terms left out have a probability of at most 1e-13
 _CERTAIN = 320.0  # P(a + m, x) is 1 from this x on, for every term of the sum
 # The rows of the scratch, which is as wide as the axis's table: three partial moments at each edge,
 # and then P(a + m, x) for each m.
@@ -33,7 +33,7 @@ SCRATCH_ROWS = _GAMMAS + _TERMS + 2
 def _write_gammas(axis: RawAxis, shape: float, scale: float, scratch: Floats) -> None:
     """Write P(a + m, x) at each inner edge, by P(a + 1, x) = P(a, x) - x^a exp(-x) / Gamma(a + 1).
 
-    Each is the sum of all later terms, so that a small one keeps its relative accuracy.
+    P(a + m, x) is summed from the subtracted terms of m, m + 1, ..., with no cancellation.
     """
     log_gamma = math.lgamma(shape + 1.0)
     for j in range(1, axis.size):

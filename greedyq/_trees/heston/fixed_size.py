@@ -12,7 +12,8 @@ from .placement import Placement, normal_axes, variance_count
 from .splitting import least_frequency, split
 
 _SIZES = sorted({3} | {(odd << k) - 1 for odd in (1, 3, 5, 7) for k in range(1, 40)} - {1})
-_ACCURATE_POINTS = 2000  # of the tree of order 3 by which one of order 1 is judged
+_ACCURATE_POINTS = 2000  # a tree of order 3 with so many is trusted, and judges those of order 1
+_MOST_NEGATIVE = 0.1  # the sum of a grid's negative weights that passes without a warning
 _MOST_BIAS = 0.1  # the relative error of the price's spread that passes without a warning
 
 
@@ -24,6 +25,16 @@ def _spread(chain: HestonChain) -> float:
     for k in range(last - 1, -1, -1):
         values = chain.expect(k, values)
     return float(values.item())
+
+
+def _check_weights(chain: HestonChain) -> None:
+    """Warn if the weights on the last date are far from being probabilities."""
+    negative = -np.minimum(chain.joint_weights(len(chain.times) - 1), 0.0).sum()
+    if negative > _MOST_NEGATIVE:
+        warn(
+            f"the grid at t = {chain.times[-1]:g} is too coarse for its law, and has negative "
+            f"weights that add up to {-negative:.2g}: raise n"
+        )
 
 
 def heston_chain(
@@ -38,7 +49,10 @@ def heston_chain(
     steps = split(process, times, fineness * least_frequency(process, times[-1]), 1)
     placement, normals = Placement(process, times[-1]), normal_axes(size, process.rho)
     if order > 1:
-        return HestonChain(process, times, steps, placement, normals)
+        chain = HestonChain(process, times, steps, placement, normals)
+        if n < _ACCURATE_POINTS:
+            _check_weights(chain)
+        return chain
     constant = Axis(normals[0].points, 1), Axis(normals[1].points, 1)
     chain = HestonChain(process, times, steps, placement, constant)
     right = _spread(heston_chain(process, times[[0, -1]], _ACCURATE_POINTS, 3, 2.0))

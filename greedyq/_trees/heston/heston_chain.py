@@ -1,10 +1,10 @@
 """The chain of Heston's model, on a product of an axis of variances and an axis of log-prices.
 
 A step (`splitting.py`) acts along one axis at a time, so no joint transition is formed. On a date
-the second axis holds the log-price x before that date's dividend, so that a contract's kinks and
-jumps lie across it. Between dates it holds y = x - rho (v - E v) / xi, which shares no noise with
-the variance v. There the last part of one step and the first part of the next are both normal, and
-are taken as one. `placement.py` places the axes.
+the axis of log-prices holds x, the log-price before that date's dividend. A strike or a barrier is
+then at the same place for every variance. Between dates that axis holds y = x - rho (v - E v) / xi,
+which shares no noise with the variance v. Where two steps meet between dates, the normal parts that
+end the one and begin the other are taken as one. `placement.py` places the axes.
 
 Beyond an axis a function keeps its value at the end. That does not suit one that grows with the
 price, whose upper tail may be very heavy. So the multiple of the price that has the function's
@@ -46,7 +46,7 @@ class Placed(NamedTuple):
 
 
 class HestonChain(Chain):
-    """A chain whose coordinates are the variance and the standardised log-price before any fall.
+    """A chain whose coordinates are the variance and the standardised x.
 
     ``normals`` are the greedy points of N(0, 1) for those two axes. ``start`` has the variances,
     and the moves of the log-price, that make up the grid at time 0.
@@ -102,8 +102,9 @@ class HestonChain(Chain):
         if k == 0:
             return [line, np.full(len(axis), 1 / len(axis))]
         u = variances.points[len(line) // 2] - self._steps.mean_variances[node]
-        mean, std = self.process.rho / self.process.xi * u, self._y.scales[node - 1]
-        law = np.array([[[mean]], [[std]]]) / self._x.scales[node - 1]
+        (_, centre, scale), (_, middle, std) = (self._placed(v, node) for v in (self._x, self._y))
+        mean = middle - centre + self.process.rho / self.process.xi * u
+        law = np.array([[[mean]], [[std]]]) / scale
         return [line, axis.matrix(*law)[0]]
 
     def joint_weights(self, k: int) -> Floats:
@@ -147,7 +148,7 @@ class HestonChain(Chain):
         """Return the prices before the node's dividend, and each function's slope at their top."""
         prices = np.exp(self._placed(self._x, node).logarithms())
         top = values[:, values.shape[1] // 2, -2:]
-        if self._order == 1:  # whose weights must be probabilities
+        if self._order == 1:  # taking a slope out would make some weights negative
             return prices, np.zeros((len(values), 1, 1))
         return prices, (top[:, 1] - top[:, 0])[:, None, None] / (prices[-1] - prices[-2])
 
@@ -207,8 +208,9 @@ class HestonChain(Chain):
         """Return the prices from which steps start at a node, and whether they are on its mesh.
 
         A fall puts a kink where the price reaches 0, and moves the value's own kinks away from
-        where they were resolved. So the pricing functions, whose ``process.is_scalar`` is set, take
-        the step from the whole mesh and resolve the cells again. `tree` does not.
+        where they were resolved. So the step is taken from the whole mesh, and the cells are
+        resolved again. That is only for contracts, which see the price alone (``is_scalar``); the
+        public `tree` keeps its transitions linear.
         """
         if self._steps.dividends[node] and self.process.is_scalar:
             places = mesh_of(self._placed(self._x, node).axis).places

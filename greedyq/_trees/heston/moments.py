@@ -45,6 +45,7 @@ def _riccati(
 ) -> tuple[Complexes, Complexes, Complexes, Complexes]:
     """Return the A and B of `log_moments`, and the d and w of their formulas.
 
+    `log_moments` has the equation for B', and defines b.
     With s = p^2 - p, d^2 = b^2 - xi^2 s, the root L = (b - d) / xi^2 = s / (b + d) of B',
     E = (1 - exp(-d t)) / d, and w = xi^2 (L - q) E / 2,
 
@@ -81,7 +82,7 @@ def affine_exponents(
 
 
 def log_moments(process: HestonDynamics, t: Floats, p: Floats, q: Floats) -> Floats:
-    """Return log E exp(p X + q (v - E v)) at the times t, or infinity where that moment is.
+    """Return log E exp(p X + q (v - E v)) at the times t; it may be infinite.
 
     It is A + B v0 - q E v, where B starts from q and A from 0, and
 
@@ -90,7 +91,7 @@ def log_moments(process: HestonDynamics, t: Floats, p: Floats, q: Floats) -> Flo
     constant, slope, d, w = _riccati(process, t, p, q)
     with np.errstate(all="ignore"):  # where the moment is infinite
         found = (constant + slope * process.v0).real
-        # B has a pole where this real solution of the associated linear equation first meets 0.
+        # B has a pole where 1 + w is 0. This multiple of 1 + w is real, and changes sign there.
         linear = ((1 + w) * np.exp(0.5j * d.imag * t)).real
     is_finite = (linear > 0) & (np.abs(d.imag) * t < 2 * np.pi) & np.isfinite(found)
     return np.where(is_finite, found - q * mean_variance(process, t), np.inf)

@@ -1,15 +1,18 @@
 """Where the axes of a Heston tree lie at each time.
 
-Every axis is an increasing image of greedy points z of N(0, 1), which gives it about the density of
-points that suits its own law, and keeps its gaps smooth.
+Every axis is an increasing function of greedy points z of N(0, 1). The function gives the axis
+about the density of points that suits its own law, and keeps its gaps smooth.
 
 The square root of the variance is nearly a normal variable, cut off at 0. The axis of variances is
 the squares of the points of that law.
 
 The log-price x, and y = x - rho (v - E v) / xi, have tails that may be far heavier than a normal
-law's. Their points are centre + scale (z + b z^3), with one b for each sign of z. Each b is chosen
-so that |z| = `_LEVEL` maps a little beyond Chernoff's bound on the quantile of x or y whose tail is
-as likely as a normal law's beyond `_LEVEL` standard deviations.
+law's. Their points are centre + scale (z + b z^3), with one b for each sign of z. The *reach* on a
+side is where |z| = `_LEVEL` goes. It is a little beyond the quantile whose tail is as likely as a
+normal law's beyond `_LEVEL`, as Chernoff's inequality bounds it.
+
+With a strong correlation one tail is thin instead, and the density falls steeply on that side. The
+centre is moved that way, so that the fall lies where the points are dense.
 """
 
 from typing import NamedTuple
@@ -24,20 +27,22 @@ from .moments import log_moments, reverted, total_variance
 
 _STD = 1.05  # of the normal law of z; a little over 1, since payoffs grow in the tails
 _LEVEL = 4.5
-_MOST_REACH = 12.0  # of a logarithm at that level; payoffs are flat or linear in the price beyond
+_MOST_REACH = 12.0  # payoffs are flat or linear in the price beyond this distance in logarithms
 _MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
 _LEAST_STD = 1e-7
 _LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
 # A law with heavy tails also has a sharp peak. If a tail reaches c times as far as a normal one,
 # the scale is divided by c to this power, which puts more points in the centre.
 _PEAK = 0.3
+_TO_THIN_SIDE = 0.6  # the farthest that the centre moves from the mean, in standard deviations
+_THIN_LEVEL = 2.5  # the least z at which a thin tail ends; a larger one makes the scale smaller
 _TIMES = 3.0 ** np.arange(-9, 1)  # at which the tails are measured, relative to the last
 # The exponents that are tried in Chernoff's bound, as multiples of the best one for a normal law.
 _POWERS = 2.0 ** np.arange(-10, 5.1, 0.5)
-# Dividends may exceed the price at an axis's centre. The centre then stays at this share of that
-# price, or of the highest price net of the dividends if that is less.
+# Dividends may exceed the price at an axis's centre. The centre is kept at this share of that price
+# at least, and likewise below the axis's upper end.
 _LEAST_NET = 0.03
-_WIDE_SCALE, _WIDE_VOL = 0.5, 0.3  # the least spreads of x and of sqrt(v), on a tree for any state
+_WIDE_SCALE, _WIDE_VOL = 0.8, 0.45  # the least spreads of x and of sqrt(v), if `is_wide` is set
 
 
 class LogAxes(NamedTuple):
@@ -67,23 +72,29 @@ def cubic(z: Floats, shape: tuple[float, float]) -> Floats:
 
 
 def _reaches(process: HestonDynamics, times: Floats, shear: float) -> Floats:
-    """Return a scale of x - shear (v - E v), and its bounds below and above the mean, as rows."""
+    """Return four rows that place an axis for x - shear (v - E v), with an entry for each time.
+
+    They are the axis's scale, its reach below and above the centre, and the centre less the mean.
+    """
     total = total_variance(process, times)[:, None]
     std = np.maximum(np.sqrt(total), _LEAST_STD)
     p = np.array([-1.0, 1.0])[:, None, None] * _LEVEL / std * _POWERS
     centred = log_moments(process, times[:, None], p, -shear * p) + 0.5 * total * p
     bounds = np.minimum(((centred + 0.5 * _LEVEL**2) / np.abs(p)).min(axis=2), _MOST_REACH)
     own = np.sqrt((np.abs(centred.sum(axis=0)) / p[1] ** 2)[:, 3])  # the standard deviation
-    scale = np.minimum(np.minimum(own, std[:, 0]), bounds.min(axis=0) / _LEVEL)
-    scale = np.maximum(scale, _LEAST_SHARE * std[:, 0])
-    bounds = _MARGIN * np.maximum(bounds, _LEVEL * scale)
-    return np.array([scale * (_LEVEL * scale / bounds.max(axis=0)) ** _PEAK, *bounds])
+    width = np.minimum(np.minimum(own, std[:, 0]), bounds.min(axis=0))
+    width = np.maximum(width, _LEAST_SHARE * std[:, 0])
+    shift = _TO_THIN_SIDE * width * (bounds[0] - bounds[1]) / bounds.sum(axis=0)
+    scale = np.clip(bounds.min(axis=0) / _THIN_LEVEL, width / _THIN_LEVEL, width)
+    scale *= np.minimum(_LEVEL * scale / bounds.max(axis=0), 1.0) ** _PEAK
+    bounds = _MARGIN * np.maximum(bounds + np.array([shift, -shift]), _LEVEL * scale)
+    return np.array([scale, *bounds, shift])
 
 
 class Placement:
     """The axes of all trees of one process up to a horizon.
 
-    A ``lead`` is a time, and widens the axes for an exercise policy. The axes at t then have the
+    A ``lead``, here in years, widens the axes for an exercise policy. The axes at t then have the
     width that they otherwise have at t + lead, and that of y is stretched to hold every price on
     the axis of x together with any likely variance. If ``is_wide``, the axes reach far beyond the
     likely states.
@@ -98,11 +109,11 @@ class Placement:
         x, y = (_reaches(process, self._times, each) for each in (0.0, shear))
         if lead:  # even a thin tail is then as wide as a normal one
             least = np.maximum(self._std(self._times), _WIDE_SCALE * is_wide)
-            x = np.maximum(x, least * np.array([[0.5], [_LEVEL], [_LEVEL]]))
+            x[:3] = np.maximum(x[:3], least * np.array([[0.5], [_LEVEL], [_LEVEL]]))
             middle, std = self._volatilities(self._times - lead)
             sheared = np.minimum(abs(shear) * 3 * std * (2 * middle + 3 * std), _MOST_REACH)
-            y = x + sheared * np.array([[0.1], [1.0], [1.0]])
-        self._relative = np.log(np.array([x, y]) / self._std(self._times))
+            y = x + sheared * np.array([[0.1], [1.0], [1.0], [0.0]])
+        self._relative = np.array([x, y]) / self._std(self._times)
 
     def _std(self, times: Floats) -> Floats:
         return np.maximum(np.sqrt(total_variance(self._process, times)), _LEAST_STD)
@@ -141,8 +152,8 @@ class Placement:
             paid = np.maximum(np.exp(grown) * high / process.start - net[:, 0], 0.0)
         for rows in self._relative:
             relative = [np.interp(np.log(later), np.log(self._times), row) for row in rows]
-            scales, below, above = np.exp(relative) * self._std(later)
-            found.append(_log_axes(centres, scales, below, above, paid))
+            scales, below, above, shifts = relative * self._std(later)
+            found.append(_log_axes(centres + shifts, scales, below, above, paid))
         return found
 
 

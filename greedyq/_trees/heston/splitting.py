@@ -3,7 +3,9 @@
 Write u = v - E v. Given the path of v, the log-price x changes over a step of length dt by a normal
 variable. With I the integral of v over the step, its mean and variance are
 
-    growth - I / 2 + rho (u' - u + kappa (I - E I)) / xi    and    (1 - rho^2) I.
+    growth - I / 2 + rho (u' - u + kappa (I - E I)) / xi    and    (1 - rho^2) I,
+
+where a prime marks the end of the step, and ``growth`` is that of the forward's logarithm.
 
 I is replaced by h(v) + h(v'), where h(v) = w v + theta (dt / 2 - w) and w = tanh(kappa dt / 2) /
 kappa. That is the trapezoidal rule, with the weights that are exact for a Gaussian v. The variance
@@ -29,7 +31,8 @@ from ..process import HestonDynamics
 from .moments import mean_variance, reverted, total_variance
 
 _FEWEST_STEPS, _PACE = 2.0, 0.25  # of `least_frequency`; larger ones start with finer trees
-_MOST_TILT = 0.5  # of the exponent at which the mean of a price would be infinite
+# E exp(c v') is infinite once c times the scale of v' reaches 1. That product is capped at this.
+_MOST_TILT = 0.5
 
 
 class Splitting(NamedTuple):

@@ -23,6 +23,7 @@ class Contract(Step):
 
     shown = slice(None)  # the columns that make up the price; the others only serve these
     has_columns = False  # whether the price is an array with an entry for each of those
+    has_corners = False  # whether its payoff is known to have a jump or a concave kink
     is_timeless = True  # whether all dates pay much alike, so that the tails of one stand for all
 
 
@@ -44,19 +45,19 @@ class Exercise(Stop, Contract):
 
     def __init__(self, payoff: Reward, corners: Floats) -> None:
         super().__init__(payoff)
-        self.corners, self._has_corners = corners, bool(np.isfinite(corners).any())
+        self.corners, self.has_corners = corners, bool(np.isfinite(corners).any())
 
     @property
     def has_columns(self) -> bool:  # type: ignore[override]
         return bool(self.reward.tail)
 
     def on_axis(self, chain: Chain, k: int, later: Floats) -> Floats | None:
-        if self._has_corners:
+        if self.has_corners:
             return None
         return stopped(chain.axes(k)[-1], self.reward(0.0, chain.line(k)), later)
 
     def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
-        if self._has_corners and len(induction.chain.axes(k)) == 1:
+        if self.has_corners and len(induction.chain.axes(k)) == 1:
             return None
         return stop_on_dates(induction, self.reward, k, later)
 

@@ -55,9 +55,7 @@ class Problem:
     def __init__(self, contract: Contract, trees: ModelTrees, times: Floats) -> None:
         self.contract, self.trees, self._times = contract, trees, times
         self.first_stage = 0 if trees.steps_are_exact else tuning.FIRST_DIFFUSION_STAGE
-        self.sizes = trees.sizes
-        if trees.is_aligned:
-            self.sizes = tuning.aligned(self.sizes, contract.may_jump)
+        self.sizes = trees.sizes_for(contract.may_jump or contract.has_corners)
         self.report: Reporter = silent  # hears how many dates are done, over all trees
         self._found: dict[tuple[int, int], TreeValues] = {}
 

@@ -45,6 +45,8 @@ ROUGH_SIZES = DIFFUSION_SIZES._replace(power=1, safety=1.5)  # if the volatility
 HESTON_SIZES = Sizes(_ladder(5, 7, most=4095), 63, 2, 3.5, 2.3, 511, 1 << 28, 191, 128)
 # Heston's trees converge less evenly if the variance's own variance exceeds this times its square.
 WILD_VARIANCE, WILD_SIZES = 1.5, HESTON_SIZES._replace(compared=3, power=3, safety=4.0)
+WILD_RHO = 0.9  # they also do so beyond this correlation, and still more if the value jumps
+HESTON_JUMP_SIZES = WILD_SIZES._replace(trusted=95, power=2.5)
 HESTON_RATIO = 3.0  # halving Heston's time steps divides their error by 4; this leaves a margin
 MOST_BYTES = 3 << 29  # for the values of one step, unless ``max_points`` is given
 MESH_PLACES = 9  # for each point of a single axis, since all its cells are resolved
@@ -113,5 +115,5 @@ ROUNDED_CORNER = 8.0  # a corner within so many deviations of the first date blu
 # Policies. A *lead* widens a tree: it starts as if the spot had spread for so many horizons.
 LEAD, MOST_FAR_LEAD = 0.5, 16.0  # of the tree for likely prices, and of a coarser one for the rest
 FAR_SIZES = {1: 511, 2: 255}  # of that second tree, for the numbers of factors that can afford it
-MOST_FAR_SHEAR = 2.0  # the largest |rho| / xi on that second tree, under Heston's model
+MOST_FAR_SHEAR = 3.0  # the largest |rho| / xi on that second tree, under Heston's model
 CORE_TAIL = 0.006  # the mass at each end of an axis where a decision gets a second look

@@ -84,7 +84,8 @@ class GaussianTrees(ModelTrees):
         self.count, self._root = factors.count, factors.loadings[-1]
         self.sizes, self._may_rotate = tuning.SIZES[self.count], factors.is_isotropic
         is_diagonal = np.count_nonzero(process.corr) == len(process.corr)
-        self.is_aligned = not self._may_rotate and (is_diagonal or not factors.rotations)
+        # Whether the axes of every tree lie along the components of the state.
+        self._is_aligned = not self._may_rotate and (is_diagonal or not factors.rotations)
         self.stds = np.sqrt((self._root**2).sum(axis=1))
 
     @cached_property
@@ -108,6 +109,9 @@ class GaussianTrees(ModelTrees):
         vols = self.process.vol.values[0] * np.sqrt(self.horizon) / units
         least = np.linalg.eigvalsh(self.process.corr * np.outer(vols, vols))[0]
         return float(np.sqrt(least)) if least > 1e-13 else 0.0
+
+    def sizes_for(self, may_jump: bool) -> tuning.Sizes:
+        return tuning.aligned(self.sizes, may_jump) if self._is_aligned else self.sizes
 
     def _factors_on(self, times: Floats, lead: float) -> GaussianFactors | DividendFactors:
         """Return the factors on some times, which trees of all sizes share."""

@@ -32,9 +32,13 @@ class HestonTrees(ModelTrees):
         level, carry = self.least_std**2 / horizon, self.most_carry
         self.drift_time = level / carry**2 if level * carry else np.inf
         is_wild = process.xi**2 * reverted(process, 2 * horizon) / 2 > tuning.WILD_VARIANCE * level
+        is_wild |= abs(process.rho) > tuning.WILD_RHO
         self.sizes = tuning.WILD_SIZES if is_wild else tuning.HESTON_SIZES
         self._steps: dict[tuple[bytes, TimeSteps], Splitting] = {}
         self._axes: dict[tuple[int, tuple[float, float]], Axis] = {}
+
+    def sizes_for(self, may_jump: bool) -> tuning.Sizes:
+        return tuning.HESTON_JUMP_SIZES if may_jump else self.sizes
 
     def points(self, size: int) -> int:
         return size * variance_count(size, self.process.rho)
@@ -69,7 +73,7 @@ class HestonTrees(ModelTrees):
         """Return a policy's tree for unlikely states, with |rho| at most `MOST_FAR_SHEAR` times xi.
 
         The coordinate y holds rho / xi times the variance, and would otherwise spread too far for
-        a grid. The bound acts only if xi is small, when rho changes a decision little.
+        a grid. Rho is thus weakened only if xi is small, and a decision then depends little on rho.
         """
         most = tuning.MOST_FAR_SHEAR * self.process.xi
         process = self.process._replace(rho=min(max(self.process.rho, -most), most))
@@ -115,9 +119,8 @@ class HestonTrees(ModelTrees):
         z = self._normals(len(axis))[1].points[-1] + 0.25 * np.arange(9)
         masses = -np.diff(special.ndtr(-z))
         x = np.outer(axis.points[[0, -1]], (z[1:] / z[0]) ** 2).ravel()
-        return np.column_stack([np.full(len(x), np.median(variances.points)), x]), np.tile(
-            masses, 2
-        )
+        middle = np.full(len(x), np.median(variances.points))
+        return np.column_stack([middle, x]), np.tile(masses, 2)
 
     def changes(self) -> Floats:
         carry = self.process.carry
@@ -127,10 +130,13 @@ class HestonTrees(ModelTrees):
         """Return normal moves, whose variance is the expected integral of v from t to ``later``.
 
         v starts from v0, unless the states include a variance, as a policy's do. A policy needs a
-        lower bound on a European price whatever the skew, so it gets a quarter of the integral.
+        lower bound on a European price, and the skew may thin the tail that matters. So for it the
+        variance is shrunk, the more so the further v can wander from its level in that time.
         """
         (z, weights), process = small_rule(1), self.process
-        now, share = (states[:, 1], 0.25) if states.shape[1] > 1 else (self.hidden, 1.0)
+        now = states[:, 1] if states.shape[1] > 1 else self.hidden
         span = reverted(process, later - t)
         total = now * span + process.theta * max(later - t - span, 0.0)
-        return np.sqrt(np.minimum(share * total, 9.0))[:, None, None] * z, weights
+        if states.shape[1] > 1:
+            total *= total / (total + process.xi**2 * span * (later - t))
+        return np.sqrt(np.minimum(total, 9.0))[:, None, None] * z, weights

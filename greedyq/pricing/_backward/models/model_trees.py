@@ -40,7 +40,6 @@ class ModelTrees(ABC):
     drift_time: float  # how long the drift takes to move the state as far as the noise does
     hidden = np.empty(0)  # the factors at time 0 that no contract sees, such as a variance
     is_rough = False  # whether the volatility jumps with the state
-    is_aligned = False  # whether the axes of every tree lie along the components of the state
     # How far the first step can move the state in its hardest direction, relative to its easiest.
     start_quality = 1.0
 
@@ -71,6 +70,10 @@ class ModelTrees(ABC):
     def seen_count(self) -> int:
         """The number of factors that a contract sees."""
         return self.count - len(self.hidden)
+
+    def sizes_for(self, may_jump: bool) -> tuning.Sizes:
+        """Return how trees are refined and judged, for a value that may jump or one that cannot."""
+        return self.sizes
 
     def points(self, size: int) -> int:
         """Return the number of points at a date in a tree of some size."""
