@@ -15,6 +15,7 @@ With a strong correlation one tail is thin instead, and the density falls steepl
 centre is moved that way, so that the fall lies where the points are dense.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,7 @@ class Placement:
     ) -> None:
         self._process, self._lead, self._is_wide = process, lead, is_wide
         self._times = (horizon + lead) * _TIMES
+        self._spots = 0.0, 0.0  # the scale and the reach of the log-price at time 0
         shear = process.rho / process.xi
         x, y = (_reaches(process, self._times, each) for each in (0.0, shear))
         if lead:  # even a thin tail is then as wide as a normal one
@@ -114,6 +116,15 @@ class Placement:
             sheared = np.minimum(abs(shear) * 3 * std * (2 * middle + 3 * std), _MOST_REACH)
             y = x + sheared * np.array([[0.1], [1.0], [1.0], [0.0]])
         self._relative = np.array([x, y]) / self._std(self._times)
+
+    def for_spots(self, reach: float, share: float) -> "Placement":
+        """Return the axes of trees that start from all log-prices within ``reach`` of the spot's.
+
+        Their scale at time 0 is that which x has once this share of its variance has built up.
+        """
+        other = copy.copy(self)
+        other._spots = self._relative[0, 0, -1] * self._std(self._times[-1]) * share**0.5, reach
+        return other
 
     def _std(self, times: Floats) -> Floats:
         return np.maximum(np.sqrt(total_variance(self._process, times)), _LEAST_STD)
@@ -153,6 +164,8 @@ class Placement:
         for rows in self._relative:
             relative = [np.interp(np.log(later), np.log(self._times), row) for row in rows]
             scales, below, above, shifts = relative * self._std(later)
+            scales = np.hypot(scales, self._spots[0])
+            below, above = np.maximum(np.add([below, above], sum(self._spots)), _LEVEL * scales)
             found.append(_log_axes(centres + shifts, scales, below, above, paid))
         return found
 

@@ -15,6 +15,7 @@ from ..._trees.stopping import Reward
 from . import tuning
 from .american_dates import AmericanDates
 from .contracts import Exercise
+from .many_strikes import ManyStrikes
 from .models.model_trees import ModelTrees, TimeSteps
 from .problem import Problem, TimeLimit
 
@@ -39,9 +40,11 @@ def european(payoff: Reward, trees: ModelTrees, t: float, later: float, states: 
 class AmericanProblem(Problem):
     """The right to take a payoff at any time. Each stage also doubles the dates."""
 
-    def __init__(self, contract: Exercise, trees: ModelTrees) -> None:
+    def __init__(
+        self, contract: Exercise, trees: ModelTrees, strikes: ManyStrikes | None = None
+    ) -> None:
         self.payoff, self._dates = contract.reward, AmericanDates(trees)
-        super().__init__(contract, trees, self._dates.times(0))
+        super().__init__(contract, trees, self._dates.times(0), strikes)
         self.first_stage, self.corners = tuning.FIRST_AMERICAN_STAGE, contract.corners
         self.now = self.payoff(0.0, trees.spot[None].copy())[:, 0]  # the payoff at the spot
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._heston import Heston
 from .american_problem import AmericanProblem
 from .contracts import Exercise, checked_payoff
 from .corners import distances_to_corners
+from .many_strikes import ManyStrikes, many_strikes
 from .models.market import Market
 from .models.model_trees import ModelTrees
 from .policy import ExercisePolicy
@@ -69,7 +71,18 @@ class EarlyExercise(Valuation):
     @cached_property
     def _policy(self) -> ExercisePolicy:
         assert isinstance(self._solution, Solution)
-        return ExercisePolicy(self._payoff, self._solution.problem, self._solution.found)
+        problem, payoff = self._solution.problem, self._payoff
+        if problem.strikes:
+            problem, payoff = problem.at_the_money(), problem.strikes.contract.reward
+        return ExercisePolicy(payoff, problem, self._solution.found)
+
+    def _decide(self, k: int, states: Floats, payoffs: Floats) -> Any:
+        """Return the policy's decisions on its date k, in the shape of the payoffs."""
+        assert isinstance(self._solution, Solution)
+        if not (strikes := self._solution.problem.strikes):
+            return self._policy.decide(k, states, payoffs)
+        scaled = (payoffs / strikes.ratios[:, None]).reshape(1, -1)
+        return self._policy.decide(k, strikes.scaled(states), scaled).reshape(payoffs.shape)
 
     def _date_of(self, t: float) -> int | None:
         """Return the index of the policy's date that serves a time, or None at the maturity."""
@@ -143,7 +156,7 @@ class EarlyExercise(Valuation):
         payoffs, k = payoff(0.0, rows[:, : self.model.dim].copy()), self._date_of(t)
         if k is None:
             return payoff.shaped(payoffs != 0).T
-        decision = self._policy.decide(k, rows, payoffs)
+        decision = self._decide(k, rows, payoffs)
         if t == 0 and isinstance(solution, AmericanSolution):  # the price decides at the spot
             trees = solution.problem.trees
             is_spot = np.all(rows == np.append(trees.spot, trees.hidden), axis=1)
@@ -162,6 +175,13 @@ def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
     if needs_corners and not isinstance(option, Basket):
         return Exercise(payoff, distances_to_corners(payoff, trees))
     return Exercise(payoff, np.full(1, np.inf))
+
+
+def _solved(solve: Callable[[ManyStrikes | None], Solution], option: Any, trees: ModelTrees) -> Solution:
+    """Solve once for all strikes if that can be done and converges, and otherwise for each."""
+    if (strikes := many_strikes(option, trees)) and (solution := solve(strikes)).converged:
+        return solution
+    return solve(None)
 
 
 def bermudan(
@@ -234,7 +254,11 @@ def bermudan(
     _check(option, model)
     market = Market(model, float(times[-1]))
     contract = _contract(option, market.trees, market.trees.seen_count == 1)
-    solution = Solution(market, Problem(contract, market.trees, times), accuracy)
+
+    def solve(strikes: ManyStrikes | None) -> Solution:
+        return Solution(market, Problem(contract, market.trees, times, strikes), accuracy)
+
+    solution = _solved(solve, option, market.trees)
     return EarlyExercise(solution, contract.reward, model, market.horizon, times[1:])
 
 
@@ -316,5 +340,9 @@ def american(
         return EarlyExercise(expired, payoff, model, horizon, None)
     market = Market(model, horizon)
     contract = _contract(option, market.trees, True)
-    solution = AmericanSolution(market, AmericanProblem(contract, market.trees), accuracy)
+
+    def solve(strikes: ManyStrikes | None) -> Solution:
+        return AmericanSolution(market, AmericanProblem(contract, market.trees, strikes), accuracy)
+
+    solution = _solved(solve, option, market.trees)
     return EarlyExercise(solution, contract.reward, model, horizon, None)

@@ -16,6 +16,7 @@ from ..._trees.chain import Chain
 from ..._trees.step_function import discount
 from . import tuning
 from .contracts import Contract
+from .many_strikes import ManyStrikes
 from .models.model_trees import ModelTrees, TimeSteps
 
 
@@ -25,7 +26,8 @@ class TreeValues(NamedTuple):
     The *path* is a list of prices, one for time 0 and for each date but the last; it is no sample
     path. ``path[:, k]`` is the price today of the contract without its first k dates: the mean of
     the continuation over the grid k, discounted to time 0. So ``path[:, 0]`` is the price itself.
-    Trees are compared on the whole path, since two may agree on a single price by chance.
+    Trees are compared on the whole path, since two may agree on a single price by chance. For
+    `ManyStrikes`, the prices at two nearby spots follow the price itself instead.
     """
 
     path: Floats
@@ -49,11 +51,15 @@ class Problem:
     """A contract with given dates, on the trees of a model.
 
     A tree has a *size*, which is the length of each axis, and a *stage*. Each stage halves the time
-    steps of a model whose steps are not exact. ``times`` are 0 and the dates.
+    steps of a model whose steps are not exact. ``times`` are 0 and the dates. If there are
+    ``strikes``, one option on a wider tree gives all the contract's columns.
     """
 
-    def __init__(self, contract: Contract, trees: ModelTrees, times: Floats) -> None:
-        self.contract, self.trees, self._times = contract, trees, times
+    def __init__(
+        self, contract: Contract, trees: ModelTrees, times: Floats,
+        strikes: ManyStrikes | None = None,
+    ) -> None:  # fmt: skip
+        self.contract, self.trees, self._times, self.strikes = contract, trees, times, strikes
         self.first_stage = 0 if trees.steps_are_exact else tuning.FIRST_DIFFUSION_STAGE
         self.sizes = trees.sizes_for(contract.may_jump or contract.has_corners)
         self.report: Reporter = silent  # hears how many dates are done, over all trees
@@ -72,23 +78,36 @@ class Problem:
     def _time_steps(self, stage: int) -> TimeSteps:
         return TimeSteps(1 << stage, 1 << max(stage - 1, 0))
 
+    def at_the_money(self) -> Self:
+        """Return the problem of the one option that stands for many strikes."""
+        assert self.strikes is not None
+        other = self.on(self.trees)
+        other.contract, other.strikes = self.strikes.contract, None
+        return other
+
     def values(self, size: int, stage: int) -> TreeValues:
         """Go back through one tree, unless that has been done."""
         if (size, stage) not in self._found:
-            trees, shown = self.trees, self.contract.shown
-            done = sum(found.path.shape[1] for found in self._found.values())
-            chain = trees.chain(
-                self.times(stage), size, self._time_steps(stage),
-                report=lambda _: self.report(done), may_jump=self.contract.may_jump,
-            )  # fmt: skip
-            earlier = self._found.get((size, stage - 1))
-            if earlier and earlier.chain.steps == chain.steps:  # the dates alone set the steps
-                return self._found.setdefault((size, stage), earlier)
-            induction = Induction(chain, self.contract, trees.rate, resolves=True)
-            path, start = induction.run(lambda dates: self.report(done + dates))
-            path[:, 0] = trees.at_spot(chain, start)
-            self._found[size, stage] = TreeValues(path[shown], start[shown], chain)
+            self._found[size, stage] = self._solved(size, stage)
         return self._found[size, stage]
+
+    def _solved(self, size: int, stage: int) -> TreeValues:
+        trees, strikes, shown = self.trees, self.strikes, self.contract.shown
+        done = sum(len(found.chain.times) - 1 for found in self._found.values())
+        shape = self.times(stage), size, self._time_steps(stage)
+        jumps = self.contract.may_jump
+        chain = trees.chain(*shape, report=lambda _: self.report(done), may_jump=jumps)
+        earlier = self._found.get((size, stage - 1))
+        if earlier and earlier.chain.steps == chain.steps:  # the dates alone set the steps
+            return earlier
+        own = trees.chain_for_spots(*shape, strikes.reach) if strikes else chain
+        induction = Induction(own, (strikes or self).contract, trees.rate, resolves=True)
+        path, start = induction.run(lambda dates: self.report(done + dates))
+        if strikes:
+            start, beside = strikes.shared_out(own, start, chain)
+            path = np.column_stack([np.empty(len(start)), beside])
+        path[:, 0] = trees.at_spot(chain, start)
+        return TreeValues(path[shown], start[shown], chain)
 
     def check_unchanged(self) -> None:
         """Refuse to go on if the smallest tree no longer gives what it gave."""
@@ -107,6 +126,8 @@ class Problem:
     def _paths(self, size: int, stage: int, count: int) -> list[Floats]:
         """Return the paths of the last stages, on the dates of the earliest of them."""
         found = self.stages(size, stage, count)
+        if self.strikes:
+            return [each.path for each in found]
         shared = found[0].chain.times[:-1]
         return [each.path[:, each.chain.times.searchsorted(shared)] for each in found]
 
@@ -154,6 +175,8 @@ class Problem:
         drift moves the state farther than the noise does, or if a contract on one factor has
         payments that differ from date to date.
         """
+        if self.strikes:  # the one kink is in the middle of a grid that reaches past every spot
+            return np.zeros(1)
         trees, last, errors = self.trees, len(chain.times) - 1, []
         is_swept = trees.most_carry * trees.horizon > trees.least_std
         times = trees.horizon / 3.0 ** np.arange(5 if is_swept else 1)

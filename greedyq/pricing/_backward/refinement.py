@@ -70,7 +70,8 @@ class Refinement:
 
     def _bytes_per_point(self, found: Assessment) -> int:
         """Return the memory that a step needs for each point of its grid."""
-        columns = len(found.value) * (self.problem.contract.shown.step or 1)
+        columns = 1 if self.problem.strikes else len(found.value)
+        columns *= self.problem.contract.shown.step or 1
         return (
             BYTES_PER_VALUE * columns * tuning.MESH_PLACES ** (self.problem.trees.seen_count == 1)
         )

@@ -20,7 +20,7 @@ from .sensitivities import Greek, Sensitivities, of_payoff
 class Accuracy(NamedTuple):
     """The arguments of a pricing function that control its refinement."""
 
-    atol: float
+    atol: Floats | float  # for all prices, or for each
     rtol: float
     max_points: int | None
     progress: bool
@@ -66,9 +66,8 @@ class Solution:
         held = Sensitivities(self._market, self._refinement, found)
         for _ in range(tuning.GREEK_REFINEMENTS if self._may_refine else 0):
             delta = held.delta_and_gamma[0]
-            is_rough = delta.error.max(axis=1) > tuning.ROUGH_DELTA * np.abs(delta.value).max(
-                axis=1
-            )
+            sizes = np.abs(delta.value).max(axis=1)
+            is_rough = delta.error.max(axis=1) > tuning.ROUGH_DELTA * sizes
             if not np.any(is_rough & (delta.error @ moves > self._tolerance)):
                 break
             self.problem.check_unchanged()

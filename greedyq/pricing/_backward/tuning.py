@@ -112,6 +112,13 @@ VOL_BUMP = 0.01  # of the volatility
 RATE_BUMP = 3e-4  # how far the shifted rate moves the forward, in standard deviations
 ROUNDED_CORNER = 8.0  # a corner within so many deviations of the first date blurs delta and gamma
 
+# Many strikes from one solve. Distances are in standard deviations at the horizon.
+FEWEST_STRIKES = 3  # for fewer, a column for each on narrow trees is as fast
+MOST_STRIKE_REACH = 100.0  # of a strike from the spot; a grid that wide has very coarse tails
+LEAST_DRIFT_TIME = 1 / 8  # the least `drift_time`, as a share of the horizon
+SPOTS_LEAD = 0.5  # gives the grid at time 0 the width that the spot's spread has after this share
+BESIDE = 0.2  # trees are also compared this far on each side of a spot, against chance agreement
+
 # Policies. A *lead* widens a tree: it starts as if the spot had spread for so many horizons.
 LEAD, MOST_FAR_LEAD = 0.5, 16.0  # of the tree for likely prices, and of a coarser one for the rest
 FAR_SIZES = {1: 511, 2: 255}  # of that second tree, for the numbers of factors that can afford it

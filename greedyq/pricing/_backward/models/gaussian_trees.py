@@ -1,6 +1,7 @@
 """The trees of Black-Scholes assets and of Gaussian processes, whose steps are exact in time."""
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -29,6 +30,13 @@ from .model_trees import (
 def start_axis(size: int) -> Axis:
     """Return the axis at time 0, in standard deviations of the first step."""
     return Axis(tuning.start_shift(size) * np.array([-1.0, 0.0, 1.0]), 3)
+
+
+@lru_cache(maxsize=64)
+def _with_longer_tails(size: int, quarters: int) -> Axis:
+    """Return an axis of the points z + b z^3, where b takes z = 5 farther by 2^(quarters / 4)."""
+    z = smooth_normal_axis(size, tuning.STRETCH).points
+    return Axis(z + (2 ** (quarters / 4) - 1) / 25 * z**3, 3)
 
 
 @cache
@@ -86,6 +94,7 @@ class GaussianTrees(ModelTrees):
         is_diagonal = np.count_nonzero(process.corr) == len(process.corr)
         # Whether the axes of every tree lie along the components of the state.
         self._is_aligned = not self._may_rotate and (is_diagonal or not factors.rotations)
+        self.is_homogeneous = self.is_price and len(self.spot) == 1 and not self.dividends.times.size
         self.stds = np.sqrt((self._root**2).sum(axis=1))
 
     @cached_property
@@ -133,6 +142,14 @@ class GaussianTrees(ModelTrees):
             turn = _across_jumps(self._root, size) if may_jump else _rotations(self.count, size)[0]
             factors = factors._replace(loadings=factors.loadings @ turn)
         return GaussianChain(self.process, times, factors, [axis] * self.count, start_axis(size))
+
+    def chain_for_spots(self, times: Floats, size: int, steps: TimeSteps, reach: float) -> Chain:
+        """The axis's tails are stretched to hold the paths from the farthest spots at all times."""
+        factors, std = self._factors_on(times, tuning.SPOTS_LEAD), self.stds[0]
+        assert isinstance(factors, GaussianFactors)
+        end = math.hypot(reach / std / tuning.SPOTS_LEAD**0.5, 5.0 + std)
+        axis = _with_longer_tails(size, math.ceil(4 * math.log2(end / 5.0)))
+        return GaussianChain(self.process, times, factors, [axis], axis)
 
     def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
         """A log-price spreads by about 1 on it. There is none if a tree with a lead is as wide."""

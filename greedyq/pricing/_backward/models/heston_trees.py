@@ -11,7 +11,7 @@ from ...._trees.axis import Axis
 from ...._trees.chain import Chain
 from ...._trees.heston.heston_chain import HestonChain
 from ...._trees.heston.moments import reverted, total_variance
-from ...._trees.heston.placement import Placement, normal_axes, variance_count
+from ...._trees.heston.placement import Placement, cubic, normal_axes, variance_count
 from ...._trees.heston.splitting import Splitting, least_frequency, split
 from ...._trees.process import HestonDynamics
 from ...._trees.step_function import StepFunction, stacked
@@ -29,6 +29,7 @@ class HestonTrees(ModelTrees):
         self.process, self._placement = process, Placement(process, horizon)
         self.least_std = math.sqrt(total_variance(process, horizon))
         self.stds, self.hidden = np.array([self.least_std]), np.array([process.v0])
+        self.is_homogeneous = len(self.dividends.times) == 0
         level, carry = self.least_std**2 / horizon, self.most_carry
         self.drift_time = level / carry**2 if level * carry else np.inf
         is_wild = process.xi**2 * reverted(process, 2 * horizon) / 2 > tuning.WILD_VARIANCE * level
@@ -61,13 +62,23 @@ class HestonTrees(ModelTrees):
         if lead:
             placement = Placement(process, self.horizon, lead * self.horizon)
             return HestonChain(process, times, own, placement, normals)
-        # The grid at time 0 is three variances and three prices, within reach of the first step.
-        t, moves = own.times[1], tuning.start_shift(size) * np.array([-1.0, 0.0, 1.0])
-        variance = max(total_variance(process, t), 1e-10)
-        spread = moves * process.xi * math.sqrt(variance)
-        variances = process.v0 + spread + spread[2] * (process.v0 < spread[2])
-        start = variances, moves * math.sqrt(variance)
+        start = self._start(own, size)
         return HestonChain(process, times, own, self._placement, normals, start, self._axes)
+
+    def _start(self, steps: Splitting, size: int) -> tuple[Floats, Floats]:
+        """Return three variances and three moves of the log-price, well within the first step."""
+        process = self.process
+        std = math.sqrt(max(total_variance(process, steps.times[1]), 1e-10))
+        moves = tuning.start_shift(size) * std * np.array([-1.0, 0.0, 1.0])
+        spread = moves * process.xi
+        return process.v0 + spread + spread[2] * (process.v0 < spread[2]), moves
+
+    def chain_for_spots(self, times: Floats, size: int, steps: TimeSteps, reach: float) -> Chain:
+        own, normals = self._split(times, steps), self._normals(size)
+        placement = self._placement.for_spots(reach, tuning.SPOTS_LEAD)
+        _, (scale,), (shape,) = placement.logarithms(own.times[1:2])[0]
+        start = self._start(own, size)[0], scale * cubic(normals[1].points, shape)
+        return HestonChain(self.process, times, own, placement, normals, start, self._axes)
 
     def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
         """Return a policy's tree for unlikely states, with |rho| at most `MOST_FAR_SHEAR` times xi.

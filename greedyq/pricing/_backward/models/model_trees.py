@@ -39,6 +39,7 @@ class ModelTrees(ABC):
     least_std: float  # likewise, of the combination of components that moves least
     drift_time: float  # how long the drift takes to move the state as far as the noise does
     hidden = np.empty(0)  # the factors at time 0 that no contract sees, such as a variance
+    is_homogeneous = False  # whether there is one price, whose moves do not depend on its level
     is_rough = False  # whether the volatility jumps with the state
     # How far the first step can move the state in its hardest direction, relative to its easiest.
     start_quality = 1.0
@@ -78,6 +79,13 @@ class ModelTrees(ABC):
     def points(self, size: int) -> int:
         """Return the number of points at a date in a tree of some size."""
         return int(size**self.count)
+
+    def chain_for_spots(self, times: Floats, size: int, steps: TimeSteps, reach: float) -> Chain:
+        """Return a tree whose grid at time 0 has all log-prices within ``reach`` of the spot's.
+
+        Its hidden factors start as those of `chain` do. Only homogeneous trees have one.
+        """
+        raise TypeError(f"{type(self).__name__} are not homogeneous")
 
     def wide_chain(self, times: Floats, steps: TimeSteps) -> Chain | None:
         """Return a tree for the states beyond those of a tree with a lead, if there is one."""
