@@ -62,7 +62,7 @@ class Refinement:
         in_space = np.where(is_due, 0.0, in_space) + tuning.ROUNDING * np.abs(path[:, 0]) + 1e-300
         return Assessment(size, stage, weights, path[:, 0], in_space, in_time, is_due)
 
-    def _with_missed(self, found: Assessment) -> Assessment:
+    def with_missed(self, found: Assessment) -> Assessment:
         """Add to the errors what all trees so far may have missed alike."""
         in_space = self.problem.missed_in_space(self.problem.values(found.size, found.stage).chain)
         in_time = self.problem.missed_in_time(found.stage, found.value)
@@ -115,10 +115,10 @@ class Refinement:
             found = self.assess(size, stage)
             tolerance = np.maximum(atol, rtol * np.abs(found.value))
             if is_close := np.all(found.error <= tolerance):
-                found = self._with_missed(found)
+                found = self.with_missed(found)
                 if np.all(found.error <= tolerance):
                     return found, size >= self._sizes.trusted
             self._check_memory(found, tolerance)
             if (move := self._next(found, tolerance)) is None:
-                return found if is_close else self._with_missed(found), False
+                return found if is_close else self.with_missed(found), False
             size, stage = move

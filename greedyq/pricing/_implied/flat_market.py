@@ -10,16 +10,25 @@ from ..._trees.process import dynamics_of, forward_prices
 from ..._trees.step_function import discount
 from .._any_model import Model
 from .._backward import tuning
+from .._backward.american_problem import AmericanProblem
+from .._backward.contracts import Exercise, checked_payoff
 from .._backward.early_exercise import american
+from .._backward.many_strikes import many_strikes
+from .._backward.models.market import Market
+from .._backward.refinement import Refinement
 from .._contracts import Basket
 from .._european.arguments import MOST_STD, pays_cash
 from .._european.price import price
 from .._models import BlackScholes
 from .black import implied_stds, log_slope
 from .search import ACCURACY, search
+from .shared_search import Estimates, shared_search
 
 _BLACK_ACCURACY = 1e-10  # a volatility that rounding alone can move by more is not determined
 _MOST_POINTS = 511  # of an American's trees; more determine a few more volatilities, far slower
+# The size and stage on which many Americans are solved at once. Where the vega is too small for it,
+# more points help out of the money, and more dates help in it, each by up to the factor given.
+_FIRST_TREE, _WIDER_TREE, _FINER_TREE = (255, 5), ((1023, 3), 300.0), ((511, 6), 20.0)
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
 _FALLBACK_STD = 0.3  # the first guess of vol * sqrt(maturity) where Black's formula has none
@@ -89,6 +98,41 @@ class FlatMarket:
         vega = self._discount * np.sqrt(forward * strike) * root_time * slope
         return std / root_time, max(float(vega), _LEAST_GUESSED_VEGA * strike * root_time)
 
+    def _on_one_tree(
+        self, strikes: Floats, tree: tuple[int, int], vol: float
+    ) -> tuple[Floats, Floats] | None:
+        """Return American prices and their errors, or None if no one solve gives them all."""
+        option = Basket([1], strikes, self._is_put)
+        trees = Market(self._model(vol), self._maturity).trees
+        if not (shared := many_strikes(option, trees)):
+            return None
+        contract = Exercise(checked_payoff(option, True), np.full(1, np.inf))
+        refinement = Refinement(AmericanProblem(contract, trees, shared), None)
+        found = refinement.with_missed(refinement.assess(*tree))
+        return found.value, found.error
+
+    def _together(self, prices: Floats, strikes: Floats, most: float) -> Floats | None:
+        """Return the volatilities of Americans or NaN; or None if no one solve serves them all."""
+        floors, root_time = self._without_vol(strikes, True), np.sqrt(self._maturity)
+
+        def black(values: Floats) -> Floats:
+            stds, _ = implied_stds(values / self._discount, self._forward, strikes, self._is_put)
+            return stds / root_time
+
+        def searched(tree: tuple[int, int], guesses: Floats) -> Estimates | None:
+            solver = partial(self._on_one_tree, strikes, tree)
+            return shared_search(solver, black, prices, floors, guesses, 0.9 * most)
+
+        first = searched(_FIRST_TREE, np.nan_to_num(black(prices), nan=_FALLBACK_STD / root_time))
+        if first is None:
+            return None
+        vols = np.where(first.is_found, first.vols, np.nan)
+        for tree, gain, side in (*_WIDER_TREE, floors == 0), (*_FINER_TREE, floors > 0):
+            is_near = side & np.isnan(vols) & (first.noise < gain * ACCURACY)
+            if found := searched(tree, np.where(is_near, first.vols, np.nan)):
+                vols = np.where(is_near & found.is_found, found.vols, vols)
+        return vols
+
     def implied_vols(self, prices: Floats, strikes: Floats, is_american: bool) -> Floats:
         """Return the volatility for each pair of a price and a strike, or NaN."""
         root_time = np.sqrt(self._maturity)
@@ -100,6 +144,11 @@ class FlatMarket:
         is_possible = prices > self._without_vol(strikes, is_american) * (1 + _SAME_PRICE)
         is_possible &= (prices < self._ceilings(strikes, is_american)) & (strikes > 0)
         vols = np.full(len(prices), np.nan)
+        if is_american and is_possible.any():
+            together = self._together(prices[is_possible], strikes[is_possible], most)
+            if together is not None:
+                vols[is_possible] = together
+                return vols
         for k in np.flatnonzero(is_possible):
             pricer = partial(self._price, strikes[k], is_american)
             vols[k] = search(pricer, prices[k], *self._guess(stds[k], strikes[k], most), most)

@@ -25,7 +25,8 @@ def implied_vol(
     """Return the flat volatility at which a call or a put has a given price.
 
     A European price with no cash dividend is inverted by Black's formula, to about 1e-12. With cash
-    dividends or early exercise the volatility is searched for, strike by strike, to within 1e-4.
+    dividends or early exercise the volatility is searched for, to within 1e-4. Three or more
+    Americans with no cash dividend share their solves, so pass all strikes in one call.
 
     Parameters
     ----------

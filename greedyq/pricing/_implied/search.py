@@ -13,7 +13,7 @@ import numpy as np
 
 ACCURACY = 1e-4  # of the volatility
 _TOLERANCE = 0.25 * ACCURACY  # of a price, in units of its vega; a larger one fails the last check
-_LEAST_RTOL = 2e-7  # of a price; a smaller one determines more volatilities, on far larger trees
+LEAST_RTOL = 2e-7  # of a price; a smaller one determines more volatilities, on far larger trees
 _CLEAR_DIFFERENCE = 2.0  # two prices give a vega if they differ by this many times their errors
 _NEAR = 10 * ACCURACY  # a secant step this short is expected to land on the root
 _MOST_STEPS = 30
@@ -44,7 +44,7 @@ def search(pricer: Pricer, target: float, vol: float, vega: float, most: float) 
     """
 
     def tolerance() -> float:
-        return max(_TOLERANCE * vega, _LEAST_RTOL * target)
+        return max(_TOLERANCE * vega, LEAST_RTOL * target)
 
     def trial(at: float) -> _Trial:
         value, error = pricer(at, tolerance())

@@ -1,0 +1,113 @@
+"""The implied volatilities of many strikes, from a few solves that each price them all.
+
+Each strike's volatility is interpolated as a function of its price, through the nearest of the
+volatilities tried so far. That function is steep where the vega is small, so the price is first
+changed into a *gauge* that is nearly linear in the volatility. Black's implied volatility is one.
+It fails near the exercise boundary, where the square root of the time value is another. Each strike
+takes the gauge with the smaller estimated error.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels.jit import Floats
+from .search import ACCURACY, LEAST_RTOL
+
+_MOST_SOLVES = 30
+_MOST_NODES = 4  # of a polynomial
+_SAFETY = 3.0  # times the change that a polynomial's last node makes, as its error
+_CLEAR = 3.0  # a time value of fewer than so many errors may be that of exercising at once
+_SPACING = 0.01  # the least relative distance between two volatilities that are tried
+
+# Takes a volatility, and returns the price of every strike and its error, or None if it cannot.
+Solver = Callable[[float], tuple[Floats, Floats] | None]
+
+
+class Estimates(NamedTuple):
+    """A volatility for each strike, and two parts of its error."""
+
+    vols: Floats
+    truncation: Floats  # the part that a solve at that very volatility would remove
+    noise: Floats  # the part that would remain, since the prices have errors
+
+    @property
+    def is_found(self) -> np.ndarray:
+        return self.truncation + self.noise < ACCURACY
+
+
+def _interpolated(vols: Floats, gauges: Floats, target: Floats) -> Estimates:
+    """Interpolate the volatilities tried, at each strike's target, in one gauge.
+
+    ``gauges[i]`` has a row of values for ``vols[i]`` and a row of their errors, and so has
+    ``target``. A value that is NaN is left out.
+    """
+    offsets = gauges[:, 0] - target[0]
+    order = np.argsort(np.abs(offsets), axis=0)[:_MOST_NODES]  # with NaN last
+    x, errors = (np.take_along_axis(each, order, 0) for each in (offsets, gauges[:, 1]))
+    y, weights = vols[order], np.ones(x.shape)
+    best = Estimates(y[0] + 0 * x[0], *np.full((2, x.shape[1]), np.inf))
+    last = best.vols
+    for n in range(1, len(x)):  # Lagrange's weights at the target, with one more node each time
+        weights[:n] *= x[n] / (x[n] - x[:n])
+        weights[n] = np.prod(x[:n] / (x[:n] - x[n]), axis=0)
+        found, slope = (weights * y)[: n + 1].sum(axis=0), (y[1] - y[0]) / (x[1] - x[0])
+        passed_on = slope * ((np.abs(weights) * errors)[: n + 1].sum(axis=0) - errors[0])
+        error = _SAFETY * np.abs(found - last) + np.maximum(passed_on, 0.0)
+        own, last = (found, error, slope * (errors[0] + target[1])), found
+        best = Estimates(*np.where((error < best.truncation) & (slope > 0), own, best))
+    return best
+
+
+def _next_vol(tried: Floats, aims: Floats) -> float | None:
+    """Return the median aim at first, and then the aim that is farthest from all those tried.
+
+    If that aim has been tried, return a neighbour of it, or None if those have been tried too.
+    """
+    if len(tried) == 0:
+        return float(np.median(aims))
+    aim = aims[np.abs(np.log(aims[:, None] / tried)).min(axis=1).argmax()]
+    near = aim * (1 + 1.5 * _SPACING * np.arange(3))
+    return next((vol for vol in near if np.abs(tried - vol).min() > _SPACING * vol), None)
+
+
+def shared_search(
+    solver: Solver, black: Callable[[Floats], Floats], targets: Floats, floors: Floats,
+    guesses: Floats, most: float,
+) -> Estimates | None:  # fmt: skip
+    """Return estimates of the volatilities up to ``most`` at which the prices are the targets.
+
+    ``black`` gives Black's implied volatilities of prices, and ``floors`` are the prices with no
+    volatility. No volatility is tried for the sake of a strike whose guess is NaN. The result is
+    None if the solver fails.
+    """
+
+    def gauged(prices: Floats, errors: Floats) -> Floats:
+        """Return an array with an axis for the two gauges, and one for the value and its error."""
+        both = np.where(prices - floors > _CLEAR * errors, [prices, prices - errors], np.nan)
+        found = np.array([list(map(black, both)), np.sqrt(both - floors)])
+        found[:, 1] = found[:, 0] - found[:, 1]
+        return found
+
+    vols, gauges, aims = np.empty(0), [], guesses
+    best = Estimates(guesses, *np.full((2, len(targets)), np.inf))
+    with np.errstate(all="ignore"):  # NaN marks what is not known
+        wanted = gauged(targets, LEAST_RTOL * targets)
+        is_sought = np.isfinite(guesses) & np.isfinite(wanted[1, 0])
+        while len(vols) < _MOST_SOLVES:
+            is_hopeless = best.noise > np.maximum(best.truncation, ACCURACY)
+            is_open = is_sought & ~best.is_found & ~is_hopeless
+            if not is_open.any() or (vol := _next_vol(vols, aims[is_open].clip(max=most))) is None:
+                break
+            if (solved := solver(vol)) is None:
+                return None
+            vols = np.append(vols, vol)
+            gauges.append(gauged(*solved))
+            one, other = map(_interpolated, (vols, vols), np.swapaxes(gauges, 0, 1), wanted)
+            best = Estimates(*np.where(sum(one[1:]) < sum(other[1:]), one, other))
+            # With a single price of any use, step as Black's formula would. With none, go higher.
+            step = vol + wanted[0, 0] - gauges[-1][0, 0]
+            aims = np.where(best.truncation < np.inf, best.vols, step)
+            aims = np.nan_to_num(aims, nan=1.25 * vols.max()).clip(vols.min() / 2, 2 * vols.max())
+    return best
