@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
-from scipy import special, stats
+from scipy import optimize, special, stats
 from suite.common import Work, in_turns, peak_bytes
 from suite.exercise import (
     AUTOCALL_DATES,
@@ -164,6 +164,27 @@ def longstaff_schwartz(paths: int = 10**6) -> float:
     return float(np.exp(-0.05 * dt) * cash.mean())
 
 
+def implied_by_brent(options: list, quotes: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """Return the volatilities of American puts, by Brent's method on QuantLib's fast engine."""
+    vol, (today, flat) = ql.SimpleQuote(0.2), quantlib_process(100, 0.2, 0.05, 0.02)
+    days = flat.riskFreeRate().dayCounter()
+    surface = ql.BlackConstantVol(today, ql.NullCalendar(), ql.QuoteHandle(vol), days)
+    process = ql.BlackScholesMertonProcess(
+        flat.stateVariable(), flat.dividendYield(), flat.riskFreeRate(),
+        ql.BlackVolTermStructureHandle(surface),
+    )  # fmt: skip
+    engine = ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.accurateScheme())
+
+    def excess(sigma: float, k: int) -> float:
+        vol.setValue(sigma)
+        return _revalued(options[k], engine) - quotes[k]
+
+    found = np.full(len(quotes), np.nan)
+    for k in np.flatnonzero(quotes > floors + 1e-9):
+        found[k] = optimize.brentq(excess, 0.05, 1.0, (k,), xtol=1e-4)
+    return found
+
+
 def chain_of_strikes(days: int) -> None:
     """Time 200 American puts in one call, beside QuantLib's specialised engine strike by strike."""
     strikes, model = np.linspace(70, 130, 200), pricing.BlackScholes(100, 0.25, 0.05, 0.02)
@@ -179,8 +200,19 @@ def chain_of_strikes(days: int) -> None:
     error, times = np.abs(ours().value - theirs()).max(), in_turns(ours, theirs, least=5)
     own, peer = np.median(times, axis=0)
     print(
-        f"{STRIKES}, {days} days: off by {error:.1e} in {own:.2f} s; "
+        f"{STRIKES}, {days} days: off by {error:.1e} in {own * 1e3:.0f} ms; "
         f"QdFp {peer * 1e3:.0f} ms; ratio {np.median(times[:, 0] / times[:, 1]):.3g}"
+    )
+    quotes = np.array(theirs())
+    inverted = partial(
+        pricing.implied_vol, quotes, pricing.Put(strikes), model, days / 360, american=True
+    )
+    brent = partial(implied_by_brent, options, quotes, np.maximum(strikes - 100, 0))
+    (own, peer), vols = np.median(in_turns(inverted, brent, least=3), axis=0), inverted()
+    print(
+        f"  implied volatilities: {np.isfinite(vols).sum()} found, off by "
+        f"{np.nanmax(np.abs(vols - 0.25)):.1e}, in {own * 1e3:.0f} ms; Brent on QdFp finds "
+        f"{np.sum(np.abs(brent() - 0.25) < 1e-4)} in {peer * 1e3:.0f} ms; ratio {own / peer:.3g}"
     )
 
 

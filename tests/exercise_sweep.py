@@ -31,6 +31,7 @@ import greedyq as gq
 __all__ = ["FAMILIES", "KINDS", "draw", "one_asset", "quantlib_process", "stored"]
 
 PATH = Path(__file__).parent / "data" / "exercise_sweep.jsonl"
+DIGITS = 11  # of a stored value
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 EVERY_GREEK = 11  # one case in so many has a vega, a rho and a theta; no family's cycle divides it
 MOST_FALSE, MOST_GIVEN_UP, MOST_GREEKS_BEYOND = 0.001, 0.02, 0.01
@@ -41,11 +42,16 @@ def computed(index, seed=0):
     return draw(index, seed).reference(every_greek=index % EVERY_GREEK == 0)
 
 
+def _as_stored(value, accuracy):
+    """Return a reference whose accuracy includes the rounding of its digits in the file."""
+    return Estimate(value, accuracy + 5 * 10.0**-DIGITS * np.abs(value))
+
+
 def stored():
     """Return the stored references by index. A line holds an index, then [values, accuracies]."""
     lines = map(json.loads, PATH.read_text().splitlines()) if PATH.exists() else []
     return {
-        index: {name: Estimate(*map(np.array, pair)) for name, pair in reference.items()}
+        index: {name: _as_stored(*map(np.array, pair)) for name, pair in reference.items()}
         for index, reference in lines
     }
 
@@ -65,7 +71,9 @@ def store(indices):
         print(f"{label(index)}: good to {share:.1e} atol, {time.perf_counter() - began:.2f} s")
     with PATH.open("w") as file:
         for index, reference in sorted(references.items()):
-            entry = {name: [_rounded(v, 11), _rounded(a, 2)] for name, (v, a) in reference.items()}
+            entry = {
+                name: [_rounded(v, DIGITS), _rounded(a, 2)] for name, (v, a) in reference.items()
+            }
             print(json.dumps([index, entry], separators=(",", ":")), file=file)
 
 

@@ -176,3 +176,23 @@ class EarlyExercise:
 
     track_error.unit = "error"  # type: ignore[attr-defined]
     track_memory.unit = "bytes"  # type: ignore[attr-defined]
+
+
+class ManyStrikes:
+    """200 American puts in one call, and their implied volatilities, by days to maturity."""
+
+    params = (30, 180, 720)
+    param_names = ["days"]
+
+    def setup(self, days: int) -> None:
+        if not hasattr(pricing, "implied_vol"):
+            raise NotImplementedError
+        model = pricing.BlackScholes(100, 0.25, 0.05, 0.02)
+        self.contract = pricing.Put(np.linspace(70, 130, 200)), model, days / 360
+        self.quotes = pricing.american(*self.contract, atol=1e-4).value
+
+    def time_prices(self, days: int) -> None:
+        pricing.american(*self.contract, atol=1e-3)
+
+    def time_implied_vols(self, days: int) -> None:
+        pricing.implied_vol(self.quotes, *self.contract, american=True)

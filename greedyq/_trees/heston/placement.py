@@ -30,6 +30,7 @@ _STD = 1.05  # of the normal law of z; a little over 1, since payoffs grow in th
 _LEVEL = 4.5
 _MOST_REACH = 12.0  # payoffs are flat or linear in the price beyond this distance in logarithms
 _MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
+_SPOTS_MARGIN = 2.5  # likewise for a range of spots, which must lie well within the shortest axis
 _LEAST_STD = 1e-7
 _LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
 # A law with heavy tails also has a sharp peak. If a tail reaches c times as far as a normal one,
@@ -123,7 +124,8 @@ class Placement:
         Their scale at time 0 is that which x has once this share of its variance has built up.
         """
         other = copy.copy(self)
-        other._spots = self._relative[0, 0, -1] * self._std(self._times[-1]) * share**0.5, reach
+        scale = self._relative[0, 0, -1] * self._std(self._times[-1])
+        other._spots = scale * share**0.5, _SPOTS_MARGIN * reach
         return other
 
     def _std(self, times: Floats) -> Floats:

@@ -6,7 +6,9 @@ option's life is cut into *periods* at all such times. A period of length L with
 L sin^2(pi k / 2n) from its start, so that they crowd at both ends. Each stage doubles every n.
 
 If the drift soon outruns the noise, an option near the money is exercised early or never. The
-start of its life is then cut into periods whose lengths grow geometrically.
+start of its life is then cut into periods whose lengths grow geometrically. A tree for many
+spots gets a short first period too. Some spot then lies near the exercise boundary, and its price
+converges evenly only once the first dates are too close for the spot to reach the boundary.
 """
 
 import numpy as np
@@ -39,9 +41,11 @@ def period_ends(trees: ModelTrees, changes: Floats) -> Floats:
 class AmericanDates:
     """The dates of every stage, for the trees of one model."""
 
-    def __init__(self, trees: ModelTrees) -> None:
+    def __init__(self, trees: ModelTrees, has_many_spots: bool = False) -> None:
         early = trees.drift_time * tuning.EARLY_PERIODS
         early = early[early < trees.horizon / 2]
+        if has_many_spots:
+            early = np.append(early, trees.horizon * tuning.SPOTS_PERIOD)
         self._trees, self._ends = trees, period_ends(trees, np.append(trees.changes(), early))
         # The gap at an end of a period is proportional to its length over n^2.
         counts = tuning.FIRST_DATES * np.sqrt(np.diff(self._ends) / trees.horizon)

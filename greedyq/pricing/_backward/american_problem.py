@@ -43,7 +43,7 @@ class AmericanProblem(Problem):
     def __init__(
         self, contract: Exercise, trees: ModelTrees, strikes: ManyStrikes | None = None
     ) -> None:
-        self.payoff, self._dates = contract.reward, AmericanDates(trees)
+        self.payoff, self._dates = contract.reward, AmericanDates(trees, strikes is not None)
         super().__init__(contract, trees, self._dates.times(0), strikes)
         self.first_stage, self.corners = tuning.FIRST_AMERICAN_STAGE, contract.corners
         self.now = self.payoff(0.0, trees.spot[None].copy())[:, 0]  # the payoff at the spot

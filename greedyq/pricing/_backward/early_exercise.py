@@ -73,7 +73,7 @@ class EarlyExercise(Valuation):
         assert isinstance(self._solution, Solution)
         problem, payoff = self._solution.problem, self._payoff
         if problem.strikes:
-            problem, payoff = problem.at_the_money(), problem.strikes.contract.reward
+            payoff, problem = problem.strikes.contract.reward, problem.at_the_money()
         return ExercisePolicy(payoff, problem, self._solution.found)
 
     def _decide(self, k: int, states: Floats, payoffs: Floats) -> Any:
@@ -172,12 +172,16 @@ def _check(option: Any, model: Any) -> None:
 def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
     """Return the right to exercise an option. A basket is convex, and so has no corner."""
     payoff = checked_payoff(option, trees.is_scalar)
-    if needs_corners and not isinstance(option, Basket):
+    if isinstance(option, Basket):
+        payoff(0.0, trees.spot[None].copy())  # shows its columns, which `ManyStrikes` never does
+    elif needs_corners:
         return Exercise(payoff, distances_to_corners(payoff, trees))
     return Exercise(payoff, np.full(1, np.inf))
 
 
-def _solved(solve: Callable[[ManyStrikes | None], Solution], option: Any, trees: ModelTrees) -> Solution:
+def _solved(
+    solve: Callable[[ManyStrikes | None], Solution], option: Any, trees: ModelTrees
+) -> Solution:
     """Solve once for all strikes if that can be done and converges, and otherwise for each."""
     if (strikes := many_strikes(option, trees)) and (solution := solve(strikes)).converged:
         return solution

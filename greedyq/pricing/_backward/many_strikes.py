@@ -79,7 +79,10 @@ def many_strikes(option: Any, trees: ModelTrees) -> ManyStrikes | None:
     """
     if not (isinstance(option, Basket) and trees.is_homogeneous):
         return None
-    if np.size(option.strike) < tuning.FEWEST_STRIKES or np.min(option.strike * option.weights) <= 0:
+    if (
+        np.size(option.strike) < tuning.FEWEST_STRIKES
+        or np.min(option.strike * option.weights) <= 0
+    ):
         return None
     found = ManyStrikes(option, trees)
     is_near = found.reach < tuning.MOST_STRIKE_REACH * trees.stds[0]

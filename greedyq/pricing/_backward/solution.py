@@ -133,14 +133,14 @@ class AmericanSolution(Solution):
         An American's price can have a kink at a corner, such as a cap. A Bermudan cannot be
         exercised before its first date, so its price is smooth there, over a few standard
         deviations of the move up to that date. For a spot that near a corner the Bermudans' Greeks
-        may be quite wrong, so each Greek's own size is added to its error.
+        may be quite wrong, so each Greek's error is at least its own size.
         """
         problem = self.problem
         first_date = problem.times(self._held.found.stage)[1] / problem.trees.horizon
         first_std = np.sqrt(first_date) * problem.trees.stds.max()
         is_near = problem.corners < tuning.ROUNDED_CORNER * first_std
         delta, gamma = (
-            Greek(value, error + (is_near * np.abs(value).T).T)
+            Greek(value, np.maximum(error, (is_near * np.abs(value).T).T))
             for value, error in self._held.delta_and_gamma
         )
         return delta, gamma

@@ -117,6 +117,7 @@ FEWEST_STRIKES = 3  # for fewer, a column for each on narrow trees is as fast
 MOST_STRIKE_REACH = 100.0  # of a strike from the spot; a grid that wide has very coarse tails
 LEAST_DRIFT_TIME = 1 / 8  # the least `drift_time`, as a share of the horizon
 SPOTS_LEAD = 0.5  # gives the grid at time 0 the width that the spot's spread has after this share
+SPOTS_PERIOD = 1 / 16  # an American's first period, as a share of the horizon
 BESIDE = 0.2  # trees are also compared this far on each side of a spot, against chance agreement
 
 # Policies. A *lead* widens a tree: it starts as if the spot had spread for so many horizons.

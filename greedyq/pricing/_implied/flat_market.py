@@ -26,9 +26,12 @@ from .shared_search import Estimates, shared_search
 
 _BLACK_ACCURACY = 1e-10  # a volatility that rounding alone can move by more is not determined
 _MOST_POINTS = 511  # of an American's trees; more determine a few more volatilities, far slower
-# The size and stage on which many Americans are solved at once. Where the vega is too small for it,
-# more points help out of the money, and more dates help in it, each by up to the factor given.
-_FIRST_TREE, _WIDER_TREE, _FINER_TREE = (255, 5), ((1023, 3), 300.0), ((511, 6), 20.0)
+_FIRST_TREE = 255, 5  # the size and stage on which many Americans are solved at once
+# Where the vega is too small for that tree, more points help out of the money, and more dates in
+# it. Each row has a tree, whether it is for strikes in the money, and the least vega for which it
+# is tried, per strike * sqrt(maturity). At the money that vega is 0.4.
+_FINER_TREES = ((1023, 3), False, 2e-4), ((511, 6), True, 0.01), ((1023, 8), True, 0.02)
+_LEAST_TIME_VALUE = 5e-6  # over the strike; in the money, those trees resolve no smaller one
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
 _FALLBACK_STD = 0.3  # the first guess of vol * sqrt(maturity) where Black's formula has none
@@ -119,18 +122,20 @@ class FlatMarket:
             stds, _ = implied_stds(values / self._discount, self._forward, strikes, self._is_put)
             return stds / root_time
 
-        def searched(tree: tuple[int, int], guesses: Floats) -> Estimates | None:
+        def searched(tree: tuple[int, int], guesses: Floats, rise: float) -> Estimates | None:
             solver = partial(self._on_one_tree, strikes, tree)
-            return shared_search(solver, black, prices, floors, guesses, 0.9 * most)
+            return shared_search(solver, black, prices, floors, guesses, rise, 0.9 * most)
 
-        first = searched(_FIRST_TREE, np.nan_to_num(black(prices), nan=_FALLBACK_STD / root_time))
-        if first is None:
+        guesses = np.nan_to_num(black(prices), nan=_FALLBACK_STD / root_time)
+        guesses[(floors > 0) & (prices - floors < _LEAST_TIME_VALUE * strikes)] = np.nan
+        if (first := searched(_FIRST_TREE, guesses, 1.25)) is None:
             return None
         vols = np.where(first.is_found, first.vols, np.nan)
-        for tree, gain, side in (*_WIDER_TREE, floors == 0), (*_FINER_TREE, floors > 0):
-            is_near = side & np.isnan(vols) & (first.noise < gain * ACCURACY)
-            if found := searched(tree, np.where(is_near, first.vols, np.nan)):
-                vols = np.where(is_near & found.is_found, found.vols, vols)
+        shares = first.vegas / (strikes * root_time)
+        for tree, is_in_the_money, least in _FINER_TREES:
+            is_sought = ((floors > 0) == is_in_the_money) & np.isnan(vols) & (shares > least)
+            if found := searched(tree, np.where(is_sought, first.vols, np.nan), 1.03):
+                vols = np.where(is_sought & found.is_found, found.vols, vols)
         return vols
 
     def implied_vols(self, prices: Floats, strikes: Floats, is_american: bool) -> Floats:

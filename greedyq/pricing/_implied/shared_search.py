@@ -26,28 +26,35 @@ Solver = Callable[[float], tuple[Floats, Floats] | None]
 
 
 class Estimates(NamedTuple):
-    """A volatility for each strike, and two parts of its error."""
+    """A volatility for each strike, two parts of its error, and roughly the vega there."""
 
     vols: Floats
     truncation: Floats  # the part that a solve at that very volatility would remove
     noise: Floats  # the part that would remain, since the prices have errors
+    vegas: Floats
 
     @property
     def is_found(self) -> np.ndarray:
         return self.truncation + self.noise < ACCURACY
 
 
-def _interpolated(vols: Floats, gauges: Floats, target: Floats) -> Estimates:
+def _unknown(guesses: Floats) -> Estimates:
+    errors = np.full(len(guesses), np.inf)
+    return Estimates(guesses, errors, errors, np.zeros(len(guesses)))
+
+
+def _interpolated(vols: Floats, gauges: Floats, target: Floats, rounding: Floats) -> Estimates:
     """Interpolate the volatilities tried, at each strike's target, in one gauge.
 
     ``gauges[i]`` has a row of values for ``vols[i]`` and a row of their errors, and so has
-    ``target``. A value that is NaN is left out.
+    ``target``, whose error is that of a change of the price by ``rounding``. A value
+    that is NaN is left out.
     """
     offsets = gauges[:, 0] - target[0]
     order = np.argsort(np.abs(offsets), axis=0)[:_MOST_NODES]  # with NaN last
     x, errors = (np.take_along_axis(each, order, 0) for each in (offsets, gauges[:, 1]))
     y, weights = vols[order], np.ones(x.shape)
-    best = Estimates(y[0] + 0 * x[0], *np.full((2, x.shape[1]), np.inf))
+    best = _unknown(y[0] + 0 * x[0])
     last = best.vols
     for n in range(1, len(x)):  # Lagrange's weights at the target, with one more node each time
         weights[:n] *= x[n] / (x[n] - x[:n])
@@ -55,7 +62,8 @@ def _interpolated(vols: Floats, gauges: Floats, target: Floats) -> Estimates:
         found, slope = (weights * y)[: n + 1].sum(axis=0), (y[1] - y[0]) / (x[1] - x[0])
         passed_on = slope * ((np.abs(weights) * errors)[: n + 1].sum(axis=0) - errors[0])
         error = _SAFETY * np.abs(found - last) + np.maximum(passed_on, 0.0)
-        own, last = (found, error, slope * (errors[0] + target[1])), found
+        noise, vegas = slope * (errors[0] + target[1]), rounding / (slope * target[1])
+        own, last = (found, error, noise, vegas), found
         best = Estimates(*np.where((error < best.truncation) & (slope > 0), own, best))
     return best
 
@@ -74,13 +82,14 @@ def _next_vol(tried: Floats, aims: Floats) -> float | None:
 
 def shared_search(
     solver: Solver, black: Callable[[Floats], Floats], targets: Floats, floors: Floats,
-    guesses: Floats, most: float,
+    guesses: Floats, rise: float, most: float,
 ) -> Estimates | None:  # fmt: skip
     """Return estimates of the volatilities up to ``most`` at which the prices are the targets.
 
     ``black`` gives Black's implied volatilities of prices, and ``floors`` are the prices with no
-    volatility. No volatility is tried for the sake of a strike whose guess is NaN. The result is
-    None if the solver fails.
+    volatility. No volatility is tried for the sake of a strike whose guess is NaN. If an option
+    is exercised at all those tried, the next is higher by the factor ``rise``. The result is None
+    if the solver fails.
     """
 
     def gauged(prices: Floats, errors: Floats) -> Floats:
@@ -91,7 +100,7 @@ def shared_search(
         return found
 
     vols, gauges, aims = np.empty(0), [], guesses
-    best = Estimates(guesses, *np.full((2, len(targets)), np.inf))
+    best = _unknown(guesses)
     with np.errstate(all="ignore"):  # NaN marks what is not known
         wanted = gauged(targets, LEAST_RTOL * targets)
         is_sought = np.isfinite(guesses) & np.isfinite(wanted[1, 0])
@@ -104,10 +113,12 @@ def shared_search(
                 return None
             vols = np.append(vols, vol)
             gauges.append(gauged(*solved))
-            one, other = map(_interpolated, (vols, vols), np.swapaxes(gauges, 0, 1), wanted)
-            best = Estimates(*np.where(sum(one[1:]) < sum(other[1:]), one, other))
-            # With a single price of any use, step as Black's formula would. With none, go higher.
+            pairs = zip(np.swapaxes(gauges, 0, 1), wanted, strict=True)
+            one, other = (_interpolated(vols, *pair, LEAST_RTOL * targets) for pair in pairs)
+            best = Estimates(*np.where(sum(one[1:3]) < sum(other[1:3]), one, other))
+            # With a single price of any use, step as Black's formula would. With none, guess.
             step = vol + wanted[0, 0] - gauges[-1][0, 0]
             aims = np.where(best.truncation < np.inf, best.vols, step)
-            aims = np.nan_to_num(aims, nan=1.25 * vols.max()).clip(vols.min() / 2, 2 * vols.max())
+            higher = np.where(floors > 0, rise * vols.max(), guesses)
+            aims = np.where(np.isnan(aims), higher, aims).clip(vols.min() / 2, 2 * vols.max())
     return best

@@ -94,7 +94,9 @@ class GaussianTrees(ModelTrees):
         is_diagonal = np.count_nonzero(process.corr) == len(process.corr)
         # Whether the axes of every tree lie along the components of the state.
         self._is_aligned = not self._may_rotate and (is_diagonal or not factors.rotations)
-        self.is_homogeneous = self.is_price and len(self.spot) == 1 and not self.dividends.times.size
+        self.is_homogeneous = (
+            self.is_price and len(self.spot) == 1 and not self.dividends.times.size
+        )
         self.stds = np.sqrt((self._root**2).sum(axis=1))
 
     @cached_property

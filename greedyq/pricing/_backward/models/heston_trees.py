@@ -149,5 +149,7 @@ class HestonTrees(ModelTrees):
         span = reverted(process, later - t)
         total = now * span + process.theta * max(later - t - span, 0.0)
         if states.shape[1] > 1:
-            total *= total / (total + process.xi**2 * span * (later - t))
+            total *= (
+                total / (total + process.xi * np.sqrt(total * span * (later - t)) + 1e-300)
+            ) ** 2
         return np.sqrt(np.minimum(total, 9.0))[:, None, None] * z, weights
