@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 
 from ._build import optimal, sequence
 from ._kernels.jit import Floats, Longs
 from ._laws.user import FileRows, check_weights
 from ._support.checks import missing_extra, positive_integer
 from ._support.distance import norms
+from ._support.late_imports import spatial
 
 try:
     from sklearn.base import (
@@ -225,7 +225,7 @@ class GreedyQuantizer(
         """
         rows, p = self._rows(X), self._grid.norm
         if p in _SCIPY_METRICS:  # for other exponents, SciPy's powers can overflow
-            return cdist(rows, self.cluster_centers_, _SCIPY_METRICS[p])
+            return spatial.distance.cdist(rows, self.cluster_centers_, _SCIPY_METRICS[p])
         return np.column_stack([norms(rows - centre, p) for centre in self.cluster_centers_])
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:

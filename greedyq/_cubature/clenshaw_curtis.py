@@ -9,10 +9,10 @@ difference of two quadrature sums can be.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
+from .._support.late_imports import special
 from .integrand import BudgetedIntegrand
 
 _DEGREE = 16

@@ -6,10 +6,10 @@ For example, a symmetric rule gives a Cauchy variable a mean, though it has none
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats
+from .._support.late_imports import special
 from .integrand import BudgetedIntegrand
 from .probit import ProbitMap, points_at
 

@@ -8,10 +8,10 @@ matters.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._kernels.cubature import tuning
 from .._kernels.jit import Floats, Longs
+from .._support.late_imports import special
 from . import clenshaw_curtis
 from .clenshaw_curtis import COST, EPS, QuadraturePanels
 from .integrand import BudgetedIntegrand

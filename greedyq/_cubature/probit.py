@@ -11,7 +11,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy import special
 
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
@@ -20,6 +19,7 @@ from .._kernels.tables.table import Table
 from .._laws import named_scalar
 from .._laws.scalar import ScalarLaw
 from .._laws.tabulate.tables import DEEPEST, ErrorBound, moments
+from .._support.late_imports import special
 
 _ORDERS = (2.0, 1.0, 0.25, 0.05)  # a table needs a finite moment of one of these
 _ROUNDINGS = 4096  # within so many ulps of an end, rounding spoils the distance to that end

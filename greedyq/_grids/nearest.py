@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._kernels.jit import Floats, Longs
 from .._kernels.nearest.search import nearest_points
 from .._kernels.nearest.squared_distances import LEAF
 from .._support.arrays import OwnsArrays, aligned, read_only
 from .._support.distance import Distance
+from .._support.late_imports import spatial
 from .._support.locks import cached_property
 from .._support.threads import in_parallel, slices, thread_count
 
@@ -33,7 +33,7 @@ class NearestPoints(OwnsArrays):
 
     @cached_property
     def _tree(self) -> Any:
-        return KDTree(self._points)
+        return spatial.KDTree(self._points)
 
     @cached_property
     def _origin(self) -> Floats:

@@ -31,11 +31,11 @@ draws, becomes a source of weighted samples for the sampled engine.
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._support.frames import is_reordered, some_of
+from .._support.late_imports import stats
 from .base import Law, Observations
-from .from_scipy import CLASSIC, classic_law, multivariate_law, new_style_law
+from .from_scipy import classic_law, is_classic, multivariate_law, new_style_law
 from .kde import kde_law
 from .mixture import mix
 from .multivariate.composite import BlockLaw, as_sampled
@@ -50,7 +50,7 @@ from .user import Density, Empirical, Mixture, Sampler, row_numbers
 
 def _from_spec(spec: ScipySpec) -> Law:
     """Return the law of one scipy family at given parameters."""
-    if isinstance(spec.family, CLASSIC):
+    if is_classic(spec.family):
         return classic_law(spec)
     # A multivariate normal or Student law may have a singular matrix, unless the user says not.
     is_multivariate = hasattr(spec.family, "logpdf") and not isinstance(spec.family, type)
@@ -133,15 +133,15 @@ def resolve(law: Any) -> Law:
         return _from_spec(law)
     if isinstance(law, list | tuple):
         return _independent(law)
-    if isinstance(law, CLASSIC):
+    if is_classic(law):
         return classic_law(ScipySpec(law, (), {}))
-    if isinstance(getattr(law, "dist", None), CLASSIC):
+    if is_classic(getattr(law, "dist", None)):
         return classic_law(ScipySpec(law.dist, law.args, law.kwds))
     if hasattr(law, "icdf") and hasattr(law, "support") and not isinstance(law, type):
         return new_style_law(law)
     if type(law).__name__.endswith("_frozen"):
         return multivariate_law(law)
-    if isinstance(law, stats.gaussian_kde):
+    if stats.is_imported and isinstance(law, stats.gaussian_kde):
         return kde_law(law)
     if isinstance(law, Mixture):
         return _from_mixture(law)

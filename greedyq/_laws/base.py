@@ -12,12 +12,12 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import OwnsArrays
 from .._support.frames import Names
+from .._support.late_imports import linalg
 from .tabulate.tables import density_at, gauss_nodes
 
 if TYPE_CHECKING:
@@ -239,7 +239,7 @@ def mixed_parts(laws: Sequence[Law], weights: Floats, most: int) -> list[tuple[f
 def joint_moments(laws: Sequence[Law]) -> Moments:
     """Return the `Law.moments` of the joint law of independent blocks of coordinates."""
     means, roots = zip(*(law.moments() for law in laws), strict=True)
-    return Moments(np.hstack(means), block_diag(*roots))
+    return Moments(np.hstack(means), linalg.block_diag(*roots))
 
 
 def joint_reach(laws: Sequence[Law], directions: Floats) -> Floats:

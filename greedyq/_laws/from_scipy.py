@@ -13,10 +13,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from .._kernels.jit import Floats
 from .._support.checks import finite_array
+from .._support.late_imports import stats
 from .base import Law, Moments
 from .mixture import mix
 from .multivariate.drawn import DrawnLaw
@@ -24,9 +24,14 @@ from .multivariate.elliptical import EllipticalLaw, square_root
 from .scalar import AtomicLaw, ContinuousLaw, LatticeLaw, NormalLaw, ScalarLaw
 from .tabulate.lattice import LatticeSource
 from .tabulate.source import Source, Vectorised
-from .text import ScipySpec, has_text, is_in_catalogue, listing
+from .text import NormalFamily, ScipySpec, has_text, is_in_catalogue, listing
 
-CLASSIC = (stats.rv_continuous, stats.rv_discrete)
+
+def is_classic(family: Any) -> bool:
+    """Tell whether an object is a classic family, without importing scipy to find out."""
+    return isinstance(family, NormalFamily) or (
+        stats.is_imported and isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    )
 
 
 class _AtShapes:
@@ -67,7 +72,8 @@ def _bind(spec: ScipySpec) -> tuple[dict[str, Any], str]:
     """Check a classic law's arguments, and return its parameters by name and a name for the law."""
     family = spec.family
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    names = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
+    has_scale = isinstance(family, NormalFamily) or not isinstance(family, stats.rv_discrete)
+    names = [*shapes, "loc", *(["scale"] if has_scale else [])]
     given = dict(zip(names, spec.args, strict=False))
     required, allowed = set(shapes) - set(given), set(names) - set(given)
     if len(spec.args) > len(names) or not required <= set(spec.kwargs) <= allowed:
@@ -188,7 +194,7 @@ def classic_law(spec: ScipySpec) -> ScalarLaw:
             f"invalid parameters for the law {name}: loc must be finite, "
             "and scale positive and finite"
         )
-    if type(family) is type(stats.norm) and text:
+    if text and (isinstance(family, NormalFamily) or type(family) is type(stats.norm)):
         return NormalLaw(name, text, loc, scale)
     with np.errstate(all="ignore"):
         lo, hi = map(float, family.support(*shapes))

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from scipy import stats
+from .._support.late_imports import stats
 
 MULTIVARIATE = ("multivariate_normal", "multivariate_t")
 _NEW_STYLE = ("Normal", "Uniform", "Logistic", "Binomial")
@@ -39,6 +39,12 @@ class ScipySpec(NamedTuple):
     kwargs: dict[str, Any]
 
 
+class NormalFamily:
+    """Stands for ``scipy.stats.norm`` in parsed text, so that a normal law needs no scipy."""
+
+    name, shapes = "norm", None
+
+
 @cache
 def _families() -> dict[str, Any]:
     """Return the families of ``scipy.stats`` that text may name, by name."""
@@ -51,6 +57,8 @@ def _families() -> dict[str, Any]:
 
 
 def _family(name: str) -> Any:
+    if name == NormalFamily.name:
+        return NormalFamily()
     if name in _families():
         return _families()[name]
     close = difflib.get_close_matches(name.lower(), [*_families(), *_SYNONYMS], 1, 0.5)
@@ -126,7 +134,7 @@ def has_text(family: Any) -> bool:
 
     It cannot for a user's own family, nor for one of scipy's whose options have been changed.
     """
-    return is_in_catalogue(family) and not _settings(family)
+    return isinstance(family, NormalFamily) or (is_in_catalogue(family) and not _settings(family))
 
 
 def with_defaults(spec: ScipySpec) -> ScipySpec:

@@ -8,7 +8,6 @@ about its point x, or -1 / r times the distortion's derivative in x.
 """
 
 import numpy as np
-from scipy.linalg import LinAlgError, solveh_banded
 
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
@@ -17,6 +16,7 @@ from .._laws.scalar import ScalarLaw
 from .._laws.tabulate.low_order_medians import concave_medians
 from .._laws.tabulate.tables import density_at, moments
 from .._support.checks import require_memory, warn
+from .._support.late_imports import linalg
 from .cells import scalar_grid
 from .greedy import GreedyPoints
 from .partition import optimal_points
@@ -77,12 +77,12 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
         while True:
             try:
                 banded = np.stack([np.append(0.0, -coupling), diagonal + damping * stiffness])
-                trial = x + solveh_banded(banded, signed)
+                trial = x + linalg.solveh_banded(banded, signed)
                 if np.all(np.diff(trial) > 0):
                     state = moments(table, trial, *_bounds(trial))
                     if state[2].sum() <= inertia.sum() * (1 + 1e-13) and state[0].min() > 0:
                         break
-            except LinAlgError:
+            except np.linalg.LinAlgError:
                 pass
             damping = max(_RAISE * damping, 0.1 / len(x) ** 2)
             if damping > _MOST_DAMPING:

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.linalg import LinearOperator
 
 from .._grids.grid import DeferredCells, DeferredGrid, Grid
 from .._kernels.jit import Floats
@@ -22,6 +21,7 @@ from .._support.checks import (
     require_memory,
     warn,
 )
+from .._support.late_imports import sparse_linalg
 from .._support.progress import progress_bar
 from .._voronoi import measure
 from .axis import normal_axis
@@ -208,7 +208,7 @@ class Tree:
             )
         return read_only(self._apply(self._chain.expect, k, given))
 
-    def transition(self, k: int) -> LinearOperator:
+    def transition(self, k: int) -> sparse_linalg.LinearOperator:  # type: ignore[name-defined]
         """Return the transition from one time to the next, as a linear operator.
 
         Its matrix is never formed. At order 1 the entries are probabilities, and at order 3 some
@@ -228,7 +228,8 @@ class Tree:
         """
         chain, k = self._chain, _date_index(k, self._last - 1)
         back, forth = (partial(self._apply, step, k) for step in (chain.expect, chain.push_forward))
-        return LinearOperator((chain.size(k), chain.size(k + 1)), back, forth, back, float, forth)
+        shape = chain.size(k), chain.size(k + 1)
+        return sparse_linalg.LinearOperator(shape, back, forth, back, float, forth)
 
     def stop(
         self, reward: Callable[[float, Floats], ArrayLike], rate: Quote = 0.0, *,

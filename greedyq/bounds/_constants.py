@@ -1,10 +1,10 @@
 """The constants of the bounds. They depend on the dimension d and the order r, but on no law."""
 
 import numpy as np
-from scipy import integrate, optimize, special
 
 from .._laws.transforms import check_norm
 from .._support.checks import order_of, positive_integer, real_number
+from .._support.late_imports import integrate, optimize, special
 
 
 def _dimension_and_order(d: int, r: float) -> tuple[int, float]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from .._grids.grid import Grid, cells_of
 from .._grids.sequence import Sequence, voronoi_grid
 from .._support.checks import real_number, warn
+from .._support.late_imports import stats
 from ._error_curves import checked_sequence, grids_at
 
 

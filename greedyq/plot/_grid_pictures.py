@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from scipy.spatial import Voronoi
 
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence, as_grid
 from .._kernels.jit import Floats
 from .._support.frames import text_of
+from .._support.late_imports import spatial
 from ..bounds import zador_limit
 from ..diagnostics import limit_weights
 from ._axes import axes_or_new
@@ -143,7 +143,7 @@ def _draw_polygons(grid: Grid, ax: Any, centre: Floats, size: float, linewidth: 
     """
     # Four far corners close every outer cell, well outside the picture.
     corners = 10.0 * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    diagram = Voronoi(np.vstack([(grid.points - centre) / size, corners]))
+    diagram = spatial.Voronoi(np.vstack([(grid.points - centre) / size, corners]))
     regions = [diagram.regions[k] for k in diagram.point_region[: len(grid)]]
     polygons = [centre + size * diagram.vertices[region] for region in regions]
     patches = PolyCollection(polygons, array=grid.weights, **_colour_scale(grid.weights))

@@ -7,10 +7,10 @@ that reach farther into the tails.
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
 from ..._support.checks import seed_from
+from ..._support.late_imports import special
 from ..integrand import BudgetedIntegrand
 from ..probit import ProbitMap
 from . import proposals

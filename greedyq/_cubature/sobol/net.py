@@ -9,11 +9,10 @@ but their mean is much less accurate than that of one long sequence.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
-from scipy.stats import qmc
 
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special, stats
 from ..integrand import BudgetedIntegrand
 from ..probit import ProbitMap, points_at
 from .proposals import Proposal
@@ -66,7 +65,7 @@ class Net:
         rng: np.random.Generator, baseline: Floats | None,
     ) -> None:  # fmt: skip
         self.f, self._maps, self.proposal, self.baseline = f, maps, proposal, baseline
-        self._engine = qmc.Sobol(len(maps), rng=rng)
+        self._engine = stats.qmc.Sobol(len(maps), rng=rng)
         # Points can repeat on atoms, and where mass lies within rounding of an end of the support.
         self._may_recur = len(maps) == 1 or all(
             each.is_atomic or np.abs(each.reach).min() < tuning.CORE_PROBIT for each in maps

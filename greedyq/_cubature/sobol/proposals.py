@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.cubature import tuning
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 
 
 class Proposal(NamedTuple):

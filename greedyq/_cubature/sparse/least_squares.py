@@ -1,12 +1,11 @@
 """More accurate weights for given nodes, by least squares, within limits that keep them stable."""
 
 import numpy as np
-from scipy import special
-from scipy.linalg import eigh_tridiagonal
 
 from ..._kernels.jit import Floats
 from ..._kernels.tables.table import Table
 from ..._laws.tabulate.tables import gauss_nodes
+from ..._support.late_imports import linalg, special
 
 _DEGREE = 31  # the highest polynomial degree that is tried
 MOST_NORM = 1.6  # the limit on sum |w|: a larger one buys degree, but amplifies roughness in f
@@ -37,7 +36,7 @@ def gauss_rule(table: Table, origin: float) -> tuple[Floats, Floats]:
         older, q = q, (x - means[-1]) * q - off_diagonal[-1] * older
         off_diagonal.append(float(np.sqrt(np.sum(q * q))))
         q /= off_diagonal[-1]
-    nodes = eigh_tridiagonal(means, off_diagonal[1:-1], eigvals_only=True)
+    nodes = linalg.eigh_tridiagonal(means, off_diagonal[1:-1], eigvals_only=True)
     older, q, total = 0 * nodes, 1 + 0 * nodes, 0 * nodes
     for k, mean in enumerate(means):
         total += q * q

@@ -9,7 +9,6 @@ spreads them as a polynomial rule needs.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.cubature.tuning import PROBES
 from ..._kernels.jit import Floats, Longs
@@ -35,7 +34,7 @@ _NORMAL_ORDER = 5.6  # for the normal's first points: puts two near Gauss's node
 _STRATA = (np.arange(PROBES) + 0.5) / PROBES
 # The probes of an axis (see `error_estimate.py`) are its quantiles at these probabilities, which
 # crowd towards both ends. PROBE_MASSES holds the probability that each probe stands for.
-PROBE_PROBABILITIES = special.betainc(3, 3, _STRATA)
+PROBE_PROBABILITIES = _STRATA**3 * (10 - 15 * _STRATA + 6 * _STRATA**2)  # the cdf of Beta(3, 3)
 PROBE_MASSES = 30 * (_STRATA * (1 - _STRATA)) ** 2 / PROBES
 
 

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.cubature.index_set import AT_PROBES, NODE, WEIGHT, PackedRules
 from ..._kernels.cubature.lagrange import add_lagrange
@@ -12,6 +11,7 @@ from ..._kernels.cubature.tuning import PROBES
 from ..._kernels.jit import Floats, Longs
 from ..._laws import named_scalar
 from ..._laws.scalar import ScalarLaw
+from ..._support.late_imports import special
 from ..._support.locks import RULES
 from ..probit import ProbitMap, probit_maps
 from .nested_rules import LEVELS, PROBE_MASSES, NestedRules

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._files.archive import Arrays, Meta
 from ..._kernels.jit import Floats
 from ..._support.checks import finite_array
+from ..._support.late_imports import special
 from ..base import Factorisation, Moments
 from ..scalar import NormalLaw, ScalarLaw, standard_normals
 from ..tabulate.extent import infinite_moment

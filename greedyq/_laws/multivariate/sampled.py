@@ -10,9 +10,9 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import qmc
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import stats
 from ..._support.threads import in_parallel, slices, thread_count
 from ..base import Law
 
@@ -94,7 +94,7 @@ def sobol_sample(
 ) -> Floats:
     """Map ``size`` scrambled Sobol' points by a transform; return rows as `SampledLaw.sample`."""
     rows = np.empty((size, dim + 1))
-    engine = qmc.Sobol(inputs, rng=np.random.default_rng(seed.generate_state(4)))
+    engine = stats.qmc.Sobol(inputs, rng=np.random.default_rng(seed.generate_state(4)))
     chunk = min(_CHUNK, 1 << (size - 1).bit_length())
 
     def fill(job: tuple[slice, Floats]) -> None:

@@ -7,13 +7,13 @@ unless a function says otherwise.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..._kernels.jit import Floats
 from ..._kernels.tables.build import build_quadratic_tree, build_series_tree, summarise_panels
 from ..._kernels.tables.moments import interval_moments
 from ..._kernels.tables.polynomial import TERMS
 from ..._kernels.tables.table import BLOCK, QUADRATIC_BLOCK, QUADRATIC_ROW, ROW, SERIES_ROW, Table
+from ..._support.late_imports import optimize
 
 DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
 MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # the mean of t^k over [-1, 1]
@@ -223,7 +223,7 @@ def centre(table: Table) -> float:
         options = {"xtol": tolerance, "rtol": 1e-15, "maxiter": 2000}
 
         def solve_for(level: float) -> float:
-            return float(brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
+            return float(optimize.brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
 
         x = solve_for(0.0)
         if table.r == 1:

@@ -8,12 +8,12 @@ only to place them: their weights come from the mixture itself.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
 from ..._laws.scalar import AtomicLaw, ScalarLaw
 from ..._laws.tree_states import HistogramLaw
 from ..._scalar.greedy import GreedyPoints
+from ..._support.late_imports import special
 from ..axis import Axis
 from .step_law import StepLaw, Stepper
 

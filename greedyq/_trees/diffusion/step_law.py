@@ -19,13 +19,14 @@ truncated Gaussian scheme.
 """
 
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
 from ..._kernels.trees.normal_cdf import REACH
+from ..._support.late_imports import special
 from ..process import ScalarDynamics
 
 _NO_KURTOSIS = np.sqrt(2 / 3)  # c in the formula above
@@ -40,10 +41,12 @@ def _stopped_mean(ratio: Floats) -> Floats:
     return ratio * special.ndtr(ratio) + np.exp(-0.5 * ratio**2) / np.sqrt(2 * np.pi)
 
 
-# A table of log(std / mean) of max(ratio + Z, 0), which `Stepper` inverts to find the ratio.
-_RATIOS = np.linspace(REACH, -6.0, 8001)
-_SECOND_MOMENTS = _RATIOS * _stopped_mean(_RATIOS) + special.ndtr(_RATIOS)
-_LOG_STD_OVER_MEAN = 0.5 * np.log(_SECOND_MOMENTS / _stopped_mean(_RATIOS) ** 2 - 1)
+@cache
+def _ratio_table() -> tuple[Floats, Floats]:
+    """Return log(std / mean) of max(ratio + Z, 0), and the ratios. `Stepper` interpolates them."""
+    ratios = np.linspace(REACH, -6.0, 8001)
+    second_moments = ratios * _stopped_mean(ratios) + special.ndtr(ratios)
+    return 0.5 * np.log(second_moments / _stopped_mean(ratios) ** 2 - 1), ratios
 
 
 class StepLaw(NamedTuple):
@@ -133,7 +136,7 @@ class Stepper:
         room = np.where(is_lower, means - self.lo, self.hi - means)
         stds[room == 0] = 0.0
         if (near := room < REACH * stds).any():  # these normals reach the nearer end
-            ratio = np.interp(np.log(stds[near] / room[near]), _LOG_STD_OVER_MEAN, _RATIOS)
+            ratio = np.interp(np.log(stds[near] / room[near]), *_ratio_table())
             stds[near] = room[near] / _stopped_mean(ratio)
             offset = ratio * stds[near]
             means[near] = np.where(is_lower[near], self.lo + offset, self.hi - offset)

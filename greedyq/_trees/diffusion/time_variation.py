@@ -8,9 +8,9 @@ week, it would meet a weekly cycle at the same phase every time.
 from functools import cache
 
 import numpy as np
-from scipy import integrate, special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import integrate, special
 from ..jumps import jumps_in, narrowed
 from ..process import ScalarDynamics
 from .step_law import Stepper, TimeRule

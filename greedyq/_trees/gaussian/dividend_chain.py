@@ -16,9 +16,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 from ..axis import Axis
 from ..process import GaussianDynamics
 from ..resolution import from_mesh, mesh_of

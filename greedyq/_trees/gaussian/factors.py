@@ -16,10 +16,10 @@ With curves of volatility only the steps next to their knots rotate.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
 
 from ..._kernels.jit import Floats
 from ..._laws.correlation import cholesky
+from ..._support.late_imports import linalg, special
 from ..process import MOST_FACTORS, GaussianDynamics
 
 _NEGLIGIBLE = 1e-14  # a direction with this share of the variance needs no factor

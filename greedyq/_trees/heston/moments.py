@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 from ..process import HestonDynamics
 
 Complexes = NDArray[np.complex128]
 
 # Below this modulus, 1 - (1 - exp(-z)) / z and 1 - log(1 + z) / z are summed as series.
 _SMALL = 0.1
-_EXP_SERIES, _LOG_SERIES = 1 / special.factorial(np.arange(2, 12)), 1 / np.arange(2.0, 18.0)
+_EXP_SERIES, _LOG_SERIES = 1 / np.cumprod(np.arange(2.0, 12.0)), 1 / np.arange(2.0, 18.0)
 
 
 def reverted(process: HestonDynamics, t: Any) -> Any:

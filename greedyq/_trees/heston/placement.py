@@ -18,9 +18,9 @@ centre is moved that way, so that the fall lies where the points are dense.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 from ..axis import Axis, smooth_normal_axis
 from ..process import HestonDynamics, forward_prices
 from .moments import log_moments, reverted, total_variance

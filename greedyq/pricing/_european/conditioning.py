@@ -17,7 +17,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
 
 from ..._cubature.adaptive import integrate_alternatives
 from ..._cubature.estimate import Estimate
@@ -26,6 +25,7 @@ from ..._kernels.cubature.basket import SCRATCH_ROWS, ConditionedBasket, conditi
 from ..._kernels.jit import Floats
 from ..._laws.scalar import standard_normals
 from ..._support.arrays import read_only
+from ..._support.late_imports import optimize, special
 from ..._trees.market_data import forward_rates
 from ..._trees.step_function import discount
 from .._contracts import Basket

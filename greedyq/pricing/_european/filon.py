@@ -15,14 +15,15 @@ f may have several rows, which share their exponential factor. The first row cho
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
-from scipy import special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 
 Complexes = NDArray[np.complex128]
 
@@ -43,6 +44,7 @@ _NODES = legendre.leggauss(_ORDER)[0]
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, _ORDER - 1)).T
 
 
+@cache
 def _series_of_legendre() -> tuple[Floats, Floats]:
     """Return the series of the integral of P_n(x) exp(i z x), with a row for each degree n.
 
@@ -56,7 +58,6 @@ def _series_of_legendre() -> tuple[Floats, Floats]:
     return moments * is_even, special.comb(n, j) * special.poch(n + 1, j) / 2.0**j
 
 
-_MOMENTS, _DERIVATIVES = _series_of_legendre()
 _PARITIES = (-1.0) ** np.arange(_ORDER)
 
 
@@ -133,10 +134,11 @@ def _oscillatory_integrals(coefficients: Complexes, z: Floats) -> Complexes:
     antiderivative is -exp(i z x) sum_j P^(j)(x) (i / z)^(j + 1).
     """
     is_small = np.abs(z) <= _SMALL_Z
-    by_taylor = _power_series(coefficients @ _MOMENTS, np.where(is_small, z, 0.0))
+    moments, derivatives = _series_of_legendre()
+    by_taylor = _power_series(coefficients @ moments, np.where(is_small, z, 0.0))
     inverse, wave = 1 / np.where(is_small, np.inf, z), np.exp(1j * z)[:, None]
-    at_right = _power_series(coefficients @ _DERIVATIVES, inverse) * wave
-    at_left = _power_series((coefficients * _PARITIES) @ _DERIVATIVES, -inverse) * wave.conj()
+    at_right = _power_series(coefficients @ derivatives, inverse) * wave
+    at_left = _power_series((coefficients * _PARITIES) @ derivatives, -inverse) * wave.conj()
     return np.where(is_small[:, None], by_taylor, 1j * inverse[:, None] * (at_left - at_right))
 
 

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import fft, ndimage
 
 REACH = 8.5  # standard deviations, beyond which a normal density or its transform is rounding
 _NEGLIGIBLE = 4e-15  # a value of w below this share of the largest is rounding

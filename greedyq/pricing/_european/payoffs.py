@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..._cubature.estimate import Estimate
 from ..._cubature.integrate import integrate
 from ..._kernels.jit import Floats
 from ..._laws.multivariate.elliptical import EllipticalLaw
 from ..._support.checks import Integrand, evaluate
+from ..._support.late_imports import special
 from ..._trees.market_data import forward_rates
 from ..._trees.step_function import discount
 from .._contracts import Basket

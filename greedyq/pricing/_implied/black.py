@@ -11,9 +11,9 @@ from any point below it, and needs no bracket.
 """
 
 import numpy as np
-from scipy import special
 
 from ..._kernels.jit import Floats
+from ..._support.late_imports import special
 from .._european.arguments import MOST_STD
 
 _ROUNDING = 4e-16  # the relative error of a price, a forward or a discount factor

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from ...._kernels.jit import Floats
+from ...._support.late_imports import special
 from ...._support.progress import Reporter, silent
 from ...._trees.axis import Axis
 from ...._trees.chain import Chain

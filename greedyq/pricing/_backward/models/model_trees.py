@@ -5,9 +5,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
 
 from ...._kernels.jit import Floats
+from ...._support.late_imports import special, stats
 from ...._support.progress import Reporter, silent
 from ...._trees.axis import normal_axis
 from ...._trees.chain import Chain
