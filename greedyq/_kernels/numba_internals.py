@@ -57,6 +57,8 @@ def _private(name: str) -> Any:
 
 _reduce = _private("compiler:CompileResult._reduce")
 _rebuild = _private("compiler:CompileResult._rebuild")
+_start_runtime = _private("runtime:rtsys.initialize")
+_RUNTIME_PREFIX = b"NRT_"
 _dumps = _private("serialize:dumps")
 COMPILER_LOCK = _private("compiler_lock:global_compiler_lock") or threading.RLock()
 NO_REFERENCE_COUNTING = {"_nrt": False} if _private("cpu:CPUTargetOptions._nrt") else {}
@@ -81,10 +83,14 @@ class _DispatcherCache:
         if _changes:
             return None
         try:
-            context.refresh()
             if content := cache.load(self._kernel, _variant(signature, context.codegen())):
                 stored_signature, code = pickle.loads(content)
                 if stored_signature == signature:  # two different types can print alike
+                    # Numba's own cache calls context.refresh() here. That imports all that the
+                    # compiler can translate, and scipy.linalg, and takes a third of a start.
+                    # Compiled code needs only the symbols of the runtime, if it names any.
+                    if _RUNTIME_PREFIX in content:
+                        _start_runtime(context)
                     return _rebuild(context, *code)
         except _CHANGED as error:
             _give_up_caching(error)
