@@ -27,6 +27,11 @@ class Cells(OwnsArrays, ABC):
     has_voronoi_weights = True
     columns: Names | None = None  # the coordinates' names from a file, which override the law's
 
+    @property
+    def law_columns(self) -> Names | None:
+        """The names that the law gives to the coordinates, if any."""
+        return self.law.columns if self.law else None
+
     def has_moments(self, s: float) -> bool:
         """Tell whether `moments` has what it needs for order s: the law, or stored values."""
         return True

@@ -102,7 +102,7 @@ class Grid(Storable):
     @property
     def columns(self) -> Names | None:
         """The names of the coordinates as a tuple, or None if the data had none."""
-        return self._cells.columns or (self.law and self.law.columns)
+        return self._cells.columns or self._cells.law_columns
 
     @property
     def dim(self) -> int:

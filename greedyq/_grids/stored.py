@@ -1,18 +1,18 @@
 """Grids that were read from a file."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
-from .._laws import from_text
+from .._laws import from_stored_text
 from .._laws.base import Law
 from .._laws.multivariate.drawn import PASS_IT_AGAIN
 from .._support.distance import Distance, restore_distance
 from .._support.frames import Names, is_reordered, plain_name, some_of
+from .._support.locks import cached_property
 from .cells import Cells
 from .grid import Grid, cells_of, stored_orders
 
@@ -25,7 +25,11 @@ class StoredCells(Cells):
     """The cells of a grid from a file. What the file lacks is measured, if the law is known.
 
     ``listed`` maps an order s to the moments of that order that the file lists for each cell.
+    If no law is given, it is rebuilt from its ``text`` when it is first needed, as that may import
+    scipy.
     """
+
+    text: str | None = None
 
     def __init__(
         self,
@@ -36,11 +40,22 @@ class StoredCells(Cells):
         listed: dict[float, Floats],
         centroids: Floats | None = None,
     ) -> None:
-        dim = points[0].size
-        if law is not None and law.dim != dim:
-            raise ValueError(f"law has dimension {law.dim} but the file's points have {dim}")
-        self.points, self.r, self.law = points, r, law
+        self.points, self.r = points, r
+        self._given = self._checked(law)
         self._measure, self._listed, self._centroids = measure, listed, centroids
+
+    def _checked(self, law: Law | None) -> Law | None:
+        if law is not None and law.dim != (dim := self.points[0].size):
+            raise ValueError(f"law has dimension {law.dim} but the file's points have {dim}")
+        return law
+
+    @cached_property
+    def law(self) -> Law | None:  # type: ignore[override]
+        return self._given or (self._checked(from_stored_text(self.text)) if self.text else None)
+
+    @property
+    def law_columns(self) -> Names | None:
+        return self._given.columns if self._given else None
 
     def _measured(self, what: str) -> Cells:
         """Measure the cells afresh. ``what`` names the figures wanted, for the error message."""
@@ -90,12 +105,10 @@ def restore_grid(law: Law | None, meta: Meta, arrays: Arrays, measure: Measure) 
     lengths = {array.shape for array in (weights, indices) if array is not None}
     if lengths != {points.shape[:1]} or points.ndim not in (1, 2):
         raise ValueError("its arrays do not fit together")
-    if law is None and meta["law"] and meta["law"].get("text"):
-        with suppress(ValueError):
-            law = from_text(meta["law"]["text"])
     r, error = meta["r"], np.nan if meta["error"] is None else meta["error"]
     listed = {s: arrays[name] for name, s in stored_orders(r).items() if name in arrays}
     cells = StoredCells(points, r, law, measure, listed, arrays.get("centroids"))
+    cells.text = meta["law"].get("text") if meta["law"] else None
     cells.has_voronoi_weights, cells.distance = meta["voronoi"], restore_distance(meta)
     cells.columns = stored_columns(meta.get("columns"), points[0].size, law)
     return Grid(points, weights, error, r, cells, meta["order"], indices)

@@ -116,6 +116,14 @@ def from_text(text: str) -> Law:
     return _from_factors([with_defaults(spec) for spec in parse(text)])
 
 
+def from_stored_text(text: str) -> Law | None:
+    """Do as `from_text` does, but return None if this scipy no longer knows the law."""
+    try:
+        return from_text(text)
+    except ValueError:
+        return None
+
+
 def named_scalar(text: str) -> ScalarLaw:
     """Return the scalar law that has a given ``text``."""
     law = from_text(text).exact

@@ -63,9 +63,8 @@ class Law(OwnsArrays, ABC):
     Code outside this folder uses these methods, and never tests for a subclass. Where a method
     takes an order r, the law must have a finite r-th moment; r selects the table to read.
 
-    ``name`` describes the law in messages. ``text``, unless it is None, is a string from which
-    `from_text` rebuilds the law. An array of n points has shape (n,) if the law ``is_scalar``, and
-    (n, dim) otherwise.
+    ``name`` describes the law in messages. An array of n points has shape (n,) if the law
+    ``is_scalar``, and (n, dim) otherwise.
     """
 
     dim: int
@@ -78,10 +77,15 @@ class Law(OwnsArrays, ABC):
     columns: Names | None = None  # the names of the coordinates, if the user's data has any
 
     def __init__(self, name: str, text: str | None = None) -> None:
-        self.name, self.text = name, text
+        self.name, self._text = name, text
 
     def __repr__(self) -> str:
         return f"<law {self.name}>"
+
+    @property
+    def text(self) -> str | None:
+        """The string from which `from_text` rebuilds the law, or None if there is none."""
+        return self._text
 
     @property
     def exact(self) -> "ScalarLaw | None":

@@ -9,6 +9,7 @@ from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
 from .._kernels.tables.table import Table
+from .._support.locks import cached_property
 from .base import Factorisation, Law, Moments
 from .tabulate import tables
 from .tabulate.density import tabulate
@@ -230,17 +231,30 @@ class StoredLaw(ScalarLaw):
     """A law whose table was read from a file.
 
     For another order than the stored one, the ``original`` law is tabulated if it is known.
-    Otherwise the stored pieces serve every order.
+    Otherwise the stored pieces serve every order. A law with a density that is not normal may be
+    given as a function that finds it. That imports scipy, and so is put off until it is needed.
     """
 
-    def __init__(self, name: str, stored: Tabulated, original: ScalarLaw | None) -> None:
-        super().__init__(name, original.text if original else None)
-        self._stored, self._original = stored, original
-        self.normal = original.normal if original else None
-        self.is_finite = original.is_finite if original else len(stored.table.panel) == 0
+    def __init__(
+        self, name: str, stored: Tabulated, original: ScalarLaw | Callable[[], Law | None] | None
+    ) -> None:
+        super().__init__(name)
+        self._stored, self._given = stored, original
+        self.is_finite = len(stored.table.panel) == 0
+        if isinstance(original, ScalarLaw):
+            self.normal, self.is_finite = original.normal, original.is_finite
+
+    @cached_property
+    def _original(self) -> ScalarLaw | None:
+        law = self._given() if callable(self._given) else self._given
+        return law.exact if law else None
+
+    @property
+    def text(self) -> str | None:
+        return self._original.text if self._original else None
 
     def _tabulate(self, r: float, floor: float) -> Tabulated:
-        if self._original is not None and r != self._stored.table.r:
+        if r != self._stored.table.r and self._original is not None:
             return self._original.tabulated(r, deep=floor == DEEPEST)
         return self._stored._replace(table=tables.with_order(self._stored.table, r))
 
@@ -251,7 +265,7 @@ class StoredLaw(ScalarLaw):
         found, table = super().moments(), self._stored.table
         # A table has a finite variance even if its law has not. Take the law's as infinite if
         # pieces of next to no mass hold a noticeable share of it.
-        if self._original is None and table.r < 2:
+        if table.r < 2 and self._original is None:
             far = table.mass < 1e-15
             distance = (table.loc + table.scale * table.lo[far] - found.mean) / found.root[0]
             if table.mass[far] @ distance**2 > 1e-6:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._files.archive import Arrays, Meta, RefusalError
 from .._kernels.jit import Floats
 from .._kernels.tables.polynomial import TERMS
-from . import from_text, resolve
+from . import from_stored_text, from_text, resolve
 from .base import Law, Observations
 from .kde import KdeLaw
 from .multivariate.composite import BlockLaw, SampledMixtureLaw
@@ -20,6 +21,7 @@ from .multivariate.independent import IndependentLaw
 from .scalar import AtomicLaw, LatticeLaw, StoredLaw
 from .tabulate.low_order_medians import median
 from .tabulate.tables import ErrorBound, Tabulated, assemble, moments
+from .text import NormalFamily
 from .user import FileRows
 
 _Composite = BlockLaw | SampledMixtureLaw
@@ -87,12 +89,12 @@ def _restore(about: Meta, r: float, arrays: Arrays, given: Law | None, prefix: s
             if not (shaped and mass.min() > 0 and np.all(lo <= hi) and np.all(hi[:-1] <= lo[1:])):
                 raise ValueError("its law is inconsistent")
             table = assemble(lo, hi, mass, density, r, about["loc"], about["scale"])
-            try:
-                original = from_text(about["text"]) if about["text"] else given
-            except ValueError:  # this scipy no longer knows the name; the table is enough
-                original = None
             # The key "doubt" holds what `ErrorBound.stored` returned.
             stored = Tabulated(table, ErrorBound(*about["doubt"]))
+            text = about["text"]
+            if text and len(density) and text.partition("(")[0] != NormalFamily.name:
+                return StoredLaw(about["name"], stored, partial(from_stored_text, text))
+            original = from_stored_text(text) if text else given
             return StoredLaw(about["name"], stored, original.exact if original else None)
         case "independent":
             parts = (given and given.axes) or []

@@ -61,11 +61,15 @@ class IndependentLaw(TransformedLaw):
     def __init__(self, axes: list[ScalarLaw], *, is_scalar: bool = False) -> None:
         same = len(axes) > 1 and all(axis.name == axes[0].name for axis in axes)
         name = f"{axes[0].name}^{len(axes)}" if same else " * ".join(axis.name for axis in axes)
-        texts = [axis.text for axis in axes]
-        known = all(texts) and (is_scalar or len(axes) > 1)
-        super().__init__(name, " * ".join(map(str, texts)) if known else None)
+        super().__init__(name)
         self._axes, self.is_scalar = axes, is_scalar
         self.dim = self.inputs = len(axes)
+
+    @property
+    def text(self) -> str | None:
+        texts = [axis.text for axis in self._axes]
+        known = all(texts) and (self.is_scalar or self.dim > 1)
+        return " * ".join(map(str, texts)) if known else None
 
     @property
     def axes(self) -> list[ScalarLaw]:
