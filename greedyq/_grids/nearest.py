@@ -14,8 +14,9 @@ from .._support.locks import cached_property
 from .._support.threads import in_parallel, slices, thread_count
 
 _BRUTE_FORCE_POINTS = 600  # up to 600 * 2^d points, trying them all is faster than a k-d tree
-# With fewer pairs of a query and a point, scipy's tree is used, which needs no kernel compiled.
+# With fewer pairs of a query and a point, NumPy or a tree is used, which needs no kernel compiled.
 _BRUTE_FORCE_PAIRS = 1 << 15
+_NUMPY_COORDINATES = 1 << 14  # NumPy compares so many about as fast as a tree, and needs no scipy
 _MOST_POWER = 16  # for a higher finite p, the tree's p-th powers could overflow or underflow
 _PER_CALL = 1 << 27  # coordinates that one call of the kernel compares
 _LEAST_PER_CALL = 512  # queries in one call, however many the points are
@@ -51,7 +52,7 @@ class NearestPoints(OwnsArrays):
         is_worthwhile = n * len(queries) >= _BRUTE_FORCE_PAIRS
         if (is_quicker and is_worthwhile) or _MOST_POWER < self._distance.p < np.inf:
             return self._by_brute_force(queries)
-        return self._by_tree(queries) if np.isfinite(queries).all() else None
+        return self._by_two_nearest(queries) if np.isfinite(queries).all() else None
 
     def _by_brute_force(self, queries: Floats) -> Longs | None:
         (n, dim), origin = self._points.shape, self._origin
@@ -66,12 +67,22 @@ class NearestPoints(OwnsArrays):
         step = max(_PER_CALL // (n * dim), _LEAST_PER_CALL)
         return found if all(in_parallel(search, slices(len(queries), step))) else None
 
-    def _by_tree(self, queries: Floats) -> Longs | None:
-        """Ask scipy's k-d tree for the two nearest points, and settle near ties by brute force."""
+    def _two_nearest(self, queries: Floats) -> tuple[Longs, Floats]:
+        """Return the index of each query's nearest point, and its distances to the nearest two."""
+        p, n = max(self._distance.p, 1), len(self._points)
+        if n > 1 and n * queries.size <= _NUMPY_COORDINATES:
+            with np.errstate(all="ignore"):
+                lengths = np.linalg.norm(queries[:, None] - self._points, p, axis=2)
+            return lengths.argmin(axis=1), np.partition(lengths, 1, axis=1)[:, :2]
         workers = thread_count() if queries.size > 4096 else 1
-        lengths, index = self._tree.query(queries, 2, p=max(self._distance.p, 1), workers=workers)
-        found, (best, second) = index[:, 0].astype(np.int64), lengths.T
-        # The tree is not trusted with tiny distances either, since their powers may underflow.
+        lengths, index = self._tree.query(queries, 2, p=p, workers=workers)
+        return index[:, 0].astype(np.int64), lengths
+
+    def _by_two_nearest(self, queries: Floats) -> Longs | None:
+        """Find the two nearest points, and settle near ties by brute force."""
+        found, lengths = self._two_nearest(queries)
+        best, second = lengths.T
+        # Tiny distances are not trusted either, since their powers may underflow.
         is_close = ~((second > best * (1 + 1e-9)) & (second > 1e-15))
         if is_close.any():
             if (settled := self._by_brute_force(queries[is_close])) is None:

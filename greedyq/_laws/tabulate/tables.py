@@ -13,7 +13,7 @@ from ..._kernels.tables.build import build_quadratic_tree, build_series_tree, su
 from ..._kernels.tables.moments import interval_moments
 from ..._kernels.tables.polynomial import TERMS
 from ..._kernels.tables.table import BLOCK, QUADRATIC_BLOCK, QUADRATIC_ROW, ROW, SERIES_ROW, Table
-from ..._support.late_imports import optimize
+from ..._support.without_scipy import brent_root
 
 DEEPEST = 1e-280  # the lowest floor: below it, densities lose digits to underflow
 MEANS = (np.arange(TERMS) % 2 == 0) / (np.arange(TERMS) + 1)  # the mean of t^k over [-1, 1]
@@ -220,10 +220,9 @@ def centre(table: Table) -> float:
         # The centre is within twice the L^r distance from any point to the law.
         lo, hi = max(x - 2.5 * spread, table.lo[0]), min(x + 2.5 * spread, table.hi[-1])
         tolerance = min(1e-16 * spread, 1e-16 * (table.hi[i] - table.lo[i]) or np.inf)
-        options = {"xtol": tolerance, "rtol": 1e-15, "maxiter": 2000}
 
         def solve_for(level: float) -> float:
-            return float(optimize.brentq(lambda z: totals(z)[1] - level, lo, hi, **options))
+            return brent_root(lambda z: totals(z)[1] - level, lo, hi, tolerance, 1e-15, 2000)
 
         x = solve_for(0.0)
         if table.r == 1:

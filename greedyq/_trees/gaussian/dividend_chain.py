@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Floats
-from ..._support.late_imports import special
+from ..._support.without_scipy import normal_cdf, normal_quantile
 from ..axis import Axis
 from ..process import GaussianDynamics
 from ..resolution import from_mesh, mesh_of
@@ -27,7 +27,7 @@ from .gaussian_chain import GaussianChain
 
 _REACH = 5.0  # the quantiles that an axis spans, in standard deviations of a normal law
 _LEVELS = np.linspace(-_REACH, _REACH, 41)
-_PROBABILITIES = special.ndtr(_LEVELS)
+_PROBABILITIES = normal_cdf(_LEVELS)
 # An axis ends where the price, times the probability of a lower one, is this share of the spot.
 _NEGLIGIBLE = 1e-10
 _MOST_SKEW = 1.5  # an axis whose lower half is longer than this times the upper is stretched
@@ -51,7 +51,8 @@ def _placed(quantiles: Floats, spot: float) -> tuple[float, float, float]:
     below = _PROBABILITIES[is_positive.argmax()]  # at least the probability of the price 0
     logarithms = np.log(np.maximum(quantiles, min(_NEGLIGIBLE * spot / below, quantiles[-1])))
     lowest, highest = logarithms[[0, -1]]
-    median = np.interp(special.ndtri(0.5 + 0.5 * below), _LEVELS, logarithms)  # of positive prices
+    # The median is that of the positive prices.
+    median = float(np.interp(normal_quantile(0.5 + 0.5 * below), _LEVELS, logarithms))
     if median - lowest <= _MOST_SKEW * (highest - median) or highest == median:
         return 0.5 * (lowest + highest), 0.5 * (highest - lowest) / _REACH, 0.0
     std = (highest - median) / _REACH

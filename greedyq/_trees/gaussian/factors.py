@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._kernels.jit import Floats
 from ..._laws.correlation import cholesky
-from ..._support.late_imports import linalg, special
+from ..._support.without_scipy import exprel, pivot_order
 from ..process import MOST_FACTORS, GaussianDynamics
 
 _NEGLIGIBLE = 1e-14  # a direction with this share of the variance needs no factor
@@ -49,7 +49,7 @@ class GaussianFactors(NamedTuple):
 def _decay_integral(speeds: Floats, t: Floats) -> Floats:
     """Return the integral of exp(-speed u) from 0 to t, with shape (len(t), *speeds.shape)."""
     t = t.reshape(-1, *[1] * speeds.ndim)
-    return t * special.exprel(-speeds * t)
+    return t * exprel(-speeds * t)
 
 
 def covariances(process: GaussianDynamics, begins: Floats, ends: Floats) -> Floats:
@@ -104,7 +104,7 @@ def _moving_basis(
             else:
                 # Order the new factors as LU pivoting does. Each then stays close to the old
                 # factor of the same index, so that the rotation can be split into shears.
-                order = np.argsort(linalg.lu(rotation, p_indices=True)[0]) if count > 1 else [0]
+                order = pivot_order(rotation)
                 basis, decay, rotations[k] = basis[:, order], decay[order], rotation[order]
         roots[k], decays[k] = roots[k] @ basis, np.minimum(decay, 1.0)
         is_basis_free &= bool(np.ptp(decay) <= _ROUNDING)

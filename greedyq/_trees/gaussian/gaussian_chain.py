@@ -140,13 +140,12 @@ class GaussianChain(Chain):
         else:
             values = along_axes(self._matrices(k), values)
         for j in self._shears(k):
-            matrix = shear(self._axes, self.factors.rotations[k], j)
-            values = np.ascontiguousarray((matrix @ values.T).T)
+            values = shear(self._axes, self.factors.rotations[k], j).expect(values)
         return values
 
     def push_forward(self, k: int, weights: Floats) -> Floats:
         for j in reversed(self._shears(k)):
-            weights = weights @ shear(self._axes, self.factors.rotations[k], j)
+            weights = shear(self._axes, self.factors.rotations[k], j).push_forward(weights)
         if len(self._axes) == 1:
             return self._axes[0].push_forward(*self._step(k, 0), weights)
         return along_axes([matrix.T for matrix in self._matrices(k)], weights)

@@ -7,17 +7,36 @@ it interpolates linearly, so that those entries are probabilities.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..._kernels.jit import Floats
+from ..._kernels.jit import Floats, Longs
 from ..axis import Axis
 
 BYTES_PER_POINT = 120  # the memory allowed for building and applying one shear
 
 
-def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
+class Shear(NamedTuple):
+    """A square matrix with three entries in each row. Both arrays have the shape (3, points)."""
+
+    columns: Longs
+    entries: Floats
+
+    def expect(self, values: Floats) -> Floats:
+        """Multiply each row of values by the matrix."""
+        sheared = np.empty(values.shape)
+        for row, out in zip(values, sheared, strict=True):
+            np.einsum("ij,ij->j", self.entries, row.take(self.columns), out=out)
+        return sheared
+
+    def push_forward(self, weights: Floats) -> Floats:
+        """Multiply each row of weights by the transpose of the matrix."""
+        columns, size = self.columns.ravel(), weights.shape[1]
+        return np.array([np.bincount(columns, (self.entries * w).ravel(), size) for w in weights])
+
+
+def shear(axes: list[Axis], rotation: Floats, j: int) -> Shear:
     """Return shear j of the rotation, as a sparse matrix on the points of the product."""
     shape = [len(axis) for axis in axes]
     # Write y_j as a linear function of (z_0, ..., z_j, y_(j+1), ...), with these slopes.
@@ -27,7 +46,6 @@ def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
     places = np.broadcast_to(sum(terms), shape).ravel()
     indices, weights = axes[j].stencils(places, linear=axes[j].order == 1)
     size, stride = len(places), math.prod(shape[j + 1 :])
-    rows = np.arange(size)[:, None]
-    columns = rows + (indices - rows // stride % shape[j]) * stride
-    starts = 3 * np.arange(size + 1)
-    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (size, size))
+    rows = np.arange(size)
+    columns = rows + (np.ascontiguousarray(indices.T) - rows // stride % shape[j]) * stride
+    return Shear(columns, np.ascontiguousarray(weights.T))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._kernels.jit import Floats
-from ...._support.late_imports import special, stats
 from ...._support.progress import Reporter, silent
+from ...._support.without_scipy import normal_quantile, sobol_points
 from ...._trees.axis import normal_axis
 from ...._trees.chain import Chain
 from ...._trees.process import CashDividends, Dynamics, forward_prices
@@ -146,7 +146,7 @@ def strongest_knots(function: StepFunction) -> Floats:
 @cache
 def normal_points(count: int, size: int) -> Floats:
     """Return ``size`` Sobol' points for the standard normal law of dimension ``count``."""
-    return special.ndtri(stats.qmc.Sobol(count, rng=0).random(size) + 2.0**-31)
+    return normal_quantile(sobol_points(count, size, seed=0) + 2.0**-31)
 
 
 @cache
