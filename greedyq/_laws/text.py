@@ -50,7 +50,7 @@ def _families() -> dict[str, Any]:
     """Return the families of ``scipy.stats`` that text may name, by name."""
     return {
         name: family
-        for name, family in vars(stats).items()
+        for name, family in vars(stats.imported()).items()
         if isinstance(family, stats.rv_continuous | stats.rv_discrete)
         or name in MULTIVARIATE + _NEW_STYLE
     }

@@ -26,10 +26,14 @@ class LateModule:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # tools such as doctest probe every global for special names
             raise AttributeError(name)
+        return getattr(self.imported(), name)
+
+    def imported(self) -> ModuleType:
+        """Return the module itself."""
         if self._module is None:
             with IMPORTING:
                 self._module = importlib.import_module(self._name)
-        return getattr(self._module, name)
+        return self._module
 
     @property
     def is_imported(self) -> bool:
