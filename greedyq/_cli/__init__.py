@@ -1,9 +1,12 @@
 """The ``greedyq`` command. It checks its arguments before it imports NumPy, scipy or Numba."""
 
 import errno
+import gc
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 from .._support.progress import say
 from .arguments import INTERRUPTED, PIPE, build_parser, check_arguments
@@ -21,6 +24,21 @@ def _is_closed_pipe(error: Exception) -> bool:
     return isinstance(error, BrokenPipeError)
 
 
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Hide the objects that this block makes from the garbage collector, for good.
+
+    Modules live as long as the process. Scanning them again and again as they load, and once more
+    at exit, would take a fifth of a short run.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(argv: list[str] | None = None) -> int:
     """Run the command and return its exit status."""
     for name in "stdout", "stderr":
@@ -31,7 +49,9 @@ def main(argv: list[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
         check_arguments(args)
-        from .commands import run
+        # A program that passes its own arguments keeps its collector as it is.
+        with _never_collected() if argv is None else nullcontext():
+            from .commands import run
 
         status = run(args)
         sys.stdout.flush()
