@@ -69,6 +69,17 @@ def _variant(signature: Any, codegen: Any) -> str:
     return repr(([str(kind) for kind in signature], codegen.magic_tuple(), _COMPILER))
 
 
+def _reduced_without_imports(compiled: Any) -> tuple[Any, ...]:
+    """Return the picklable parts of a compiled kernel, less those that only cause imports.
+
+    Each function that the kernel calls has an *environment*, which holds the Python objects that
+    its code uses. Unpickling one imports the function's module, and Numba's module of array
+    functions imports scipy.linalg. So the environments that hold no object are left out.
+    """
+    *code, environments = _reduce(compiled)
+    return *code, tuple(environment for environment in environments if environment.consts)
+
+
 class _DispatcherCache:
     """A dispatcher calls `load_overload` before it compiles a kernel, and `save_overload` after."""
 
@@ -86,9 +97,9 @@ class _DispatcherCache:
             if content := cache.load(self._kernel, _variant(signature, context.codegen())):
                 stored_signature, code = pickle.loads(content)
                 if stored_signature == signature:  # two different types can print alike
-                    # Numba's own cache calls context.refresh() here. That imports all that the
-                    # compiler can translate, and scipy.linalg, and takes a third of a start.
-                    # Compiled code needs only the symbols of the runtime, if it names any.
+                    # Numba's own cache first calls context.refresh(), which is slow: it imports
+                    # the compiler's whole library, and scipy.linalg. Code that is already compiled
+                    # needs only the symbols of Numba's runtime, and only if it names any.
                     if _RUNTIME_PREFIX in content:
                         _start_runtime(context)
                     return _rebuild(context, *code)
@@ -100,7 +111,7 @@ class _DispatcherCache:
         try:
             # Dynamic globals are addresses in this process, which mean nothing in another.
             if not _changes and not compiled.library.has_dynamic_globals:
-                content = _dumps((signature, _reduce(compiled)))
+                content = _dumps((signature, _reduced_without_imports(compiled)))
                 cache.save(self._kernel, _variant(signature, compiled.codegen), content)
         except _CHANGED as error:
             _give_up_caching(error)
