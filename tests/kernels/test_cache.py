@@ -44,7 +44,7 @@ class Copy:
         self.kernels = self.source / "greedyq" / "_kernels"
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(gq.__file__).parent, self.kernels.parent, ignore=ignore)
-        (self.kernels.parent / "__init__.py").write_text("")  # spares the import of scipy
+        (self.kernels.parent / "__init__.py").write_text("")  # spares the import of the core
         (self.kernels / "probe.py").write_text(PROBE)
         self.set_constant(1)
         self.env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}

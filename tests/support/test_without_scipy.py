@@ -30,7 +30,9 @@ def test_pivot_order():
     assert ours.pivot_order(np.ones((1, 1))) == [0]
 
 
-@pytest.mark.parametrize("f", [np.sinh, np.cbrt, np.sign, lambda x: x**3 + 1e-3, lambda x: 1 - 9**x])
+@pytest.mark.parametrize(
+    "f", [np.sinh, np.cbrt, np.sign, lambda x: x**3 + 1e-3, lambda x: 1 - 9**x]
+)
 def test_brent_root(f):
     for lo, hi in np.random.default_rng(0).uniform([-9, 1], [-1, 9], (30, 2)):
         expected = optimize.brentq(f, lo, hi, xtol=1e-16, rtol=1e-15, maxiter=2000)
