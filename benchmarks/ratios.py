@@ -34,6 +34,7 @@ from suite.common import (
     python,
     read_all,
     seconds,
+    warm_start,
 )
 from suite.multivariate import Distances
 
@@ -100,6 +101,12 @@ def scalar() -> None:
     versus(
         "a later process", partial(python, MAIN_JOB), imports, "import numba, scipy.stats", least=6
     )
+
+
+def start() -> None:
+    ours, theirs = warm_start()
+    figure = f"{ours * 1e3:9.2f} ms {ours / theirs:7.3g} x one cached Numba kernel"
+    show("a warm greedyq generate norm -n 30000, in CPU time", figure)
 
 
 def scaled_error(points: Any) -> float:
@@ -280,8 +287,8 @@ def batch() -> None:
 
 if __name__ == "__main__":
     parts = (
-        batch, peers, scalar, multivariate, distances, data, steps, medoids, drawn, optimal,
-        products, baskets,
+        batch, peers, scalar, start, multivariate, distances, data, steps, medoids, drawn,
+        optimal, products, baskets,
     )  # fmt: skip
     sections = {f.__name__: f for f in parts}
     if unknown := set(sys.argv[1:]) - set(sections):

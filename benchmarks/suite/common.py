@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -90,6 +91,31 @@ def peak_bytes(work: Work) -> int:
 def python(code: str, **env: str) -> None:
     """Run code in a fresh interpreter, with the given extra environment variables."""
     subprocess.run([sys.executable, "-c", code], env=os.environ | env, check=True)
+
+
+def warm_start() -> tuple[float, float]:
+    """Return the best CPU seconds of a warm ``greedyq generate``, and of its peer.
+
+    The peer is a script that imports Numba and calls one cached kernel. Both may store their
+    bytecode, as an installed package has done.
+    """
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+
+    def cpu_seconds(arguments: str) -> float:
+        before = os.times()
+        subprocess.run([sys.executable, *arguments.split()], cwd=folder, env=env, check=True)
+        after = os.times()
+        return (after.children_user - before.children_user) + (
+            after.children_system - before.children_system
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        script = "import numba\n@numba.njit(cache=True)\ndef f(x):\n    return x + 1\nf(1)\n"
+        Path(folder, "peer.py").write_text(script)
+        both = "-m greedyq generate norm -n 30000 -o a.csv -q", "peer.py"
+        turns = [list(map(cpu_seconds, both)) for _ in range(1 + sized(8, 1))]
+    ours, theirs = np.min(turns[1:], axis=0)  # the first turn fills the caches
+    return float(ours), float(theirs)
 
 
 MAIN_JOB = "import greedyq as gq; s = gq.sequence('norm', 30_000); s.points, s.weights, s.errors"

@@ -16,6 +16,7 @@ from .common import (
     python,
     seconds,
     sized,
+    warm_start,
 )
 
 
@@ -73,3 +74,9 @@ class Start:
     def track_later_process(self) -> float:
         python(MAIN_JOB)
         return float(np.min(in_turns(partial(python, MAIN_JOB), budget=5)))
+
+    def track_warm_command(self) -> float:
+        ours, theirs = warm_start()
+        return ours / theirs
+
+    track_warm_command.unit = "x one cached Numba kernel"  # type: ignore[attr-defined]
