@@ -50,7 +50,7 @@ class StoredCells(Cells):
         return law
 
     @cached_property
-    def law(self) -> Law | None:  # type: ignore[override]
+    def law(self) -> Law | None:
         return self._given or (self._checked(from_stored_text(self.text)) if self.text else None)
 
     @property
