@@ -12,11 +12,11 @@ import numpy as np
 from .._grids.grid import Grid
 from .._kernels.jit import Floats
 from .._kernels.tables.table import Table
+from .._kernels.tridiagonal import solve_tridiagonal
 from .._laws.scalar import ScalarLaw
 from .._laws.tabulate.low_order_medians import concave_medians
 from .._laws.tabulate.tables import density_at, moments
 from .._support.checks import require_memory, warn
-from .._support.late_imports import linalg
 from .cells import scalar_grid
 from .greedy import GreedyPoints
 from .partition import optimal_points
@@ -75,15 +75,13 @@ def _newton(table: Table, x: Floats) -> tuple[Floats, float, bool]:
         coupling = 0.5 * (0.5 * np.diff(x)) ** (r - 1) * density_at(table, 0.5 * (x[:-1] + x[1:]))
         diagonal = stiffness - np.append(0.0, coupling) - np.append(coupling, 0.0)
         while True:
-            try:
-                banded = np.stack([np.append(0.0, -coupling), diagonal + damping * stiffness])
-                trial = x + linalg.solveh_banded(banded, signed)
+            step = signed.copy()
+            if solve_tridiagonal(diagonal + damping * stiffness, -coupling, step):
+                trial = x + step
                 if np.all(np.diff(trial) > 0):
                     state = moments(table, trial, *_bounds(trial))
                     if state[2].sum() <= inertia.sum() * (1 + 1e-13) and state[0].min() > 0:
                         break
-            except np.linalg.LinAlgError:
-                pass
             damping = max(_RAISE * damping, 0.1 / len(x) ** 2)
             if damping > _MOST_DAMPING:
                 return x, float(inertia.sum()), bool(np.all(defect <= _NEARLY_SETTLED * radius))

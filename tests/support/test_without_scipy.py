@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, special, stats
 
+from greedyq._kernels.tridiagonal import solve_tridiagonal
 from greedyq._support import without_scipy as ours
 from greedyq._trees.process import MOST_FACTORS
 
@@ -20,6 +21,15 @@ def test_special_functions():
 def test_sobol_points(dim):
     expected = stats.qmc.Sobol(dim, rng=0).random(1024)
     np.testing.assert_array_equal(ours.sobol_points(dim, 1024, 0), expected)
+
+
+def test_solve_tridiagonal():
+    diagonal, beside, b = np.random.default_rng(0).random((3, 40))
+    diagonal += 2
+    expected = linalg.solveh_banded([beside, diagonal], b)
+    assert solve_tridiagonal(diagonal, beside[1:], b)
+    np.testing.assert_allclose(b, expected, rtol=0, atol=1e-15)
+    assert not solve_tridiagonal(np.ones(2), np.array([2.0]), np.ones(2))
 
 
 def test_pivot_order():
