@@ -44,7 +44,7 @@ paying = pricing.BlackScholes(9, 0.2, 0.05, cash_dividends=[(1.5, 1)])
 pricing.bermudan(put, paying, [1, 2], atol=0.1).delta
 vols = [pricing.Curve([1, 2, 3], [0.2, 0.3, 0.25]), 0.2]
 turning = pricing.BlackScholes([9, 9], vols, 0.05, corr=0.5)
-gq.tree(turning, [1, 2, 3], 49).grid(3).weights
+gq.tree(turning, [1, 2, 2.5, 3], 49).grid(4).weights
 pricing.bermudan(pricing.Spread(1), turning, [1, 2, 3], atol=0.1).exercise(1, [[9, 9]])
 """,
 }
@@ -63,7 +63,7 @@ def test_common_jobs_import_no_more_of_scipy_than_numba_does(python, tmp_path, m
     gq.sequence("gamma(2)", 9).save("gamma.npz")
     gq.sequence("gamma(2)", 9).grid().save("grid.npz")
     gq.product("norm * expon", 9).save("product.npz")
-    exec("\n".join(JOBS.values()), {})  # fills the cache, since Numba's compiler imports more
+    exec("\n".join(JOBS.values()), {})  # fills the cache, since Numba's compiler imports scipy
     python(CHECK.format(JOBS))
 
 

@@ -140,12 +140,13 @@ class GaussianChain(Chain):
         else:
             values = along_axes(self._matrices(k), values)
         for j in self._shears(k):
-            values = shear(self._axes, self.factors.rotations[k], j).expect(values)
+            values = shear(self._axes, self.factors.rotations[k], j).applied(values)
         return values
 
     def push_forward(self, k: int, weights: Floats) -> Floats:
         for j in reversed(self._shears(k)):
-            weights = shear(self._axes, self.factors.rotations[k], j).push_forward(weights)
+            matrix = shear(self._axes, self.factors.rotations[k], j)
+            weights = matrix.applied(weights, transposed=True)
         if len(self._axes) == 1:
             return self._axes[0].push_forward(*self._step(k, 0), weights)
         return along_axes([matrix.T for matrix in self._matrices(k)], weights)

@@ -12,28 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Floats, Longs
+from ..._kernels.trees.sparse_product import add_product
 from ..axis import Axis
 
 BYTES_PER_POINT = 120  # the memory allowed for building and applying one shear
 
 
 class Shear(NamedTuple):
-    """A square matrix with three entries in each row. Both arrays have the shape (3, points)."""
+    """A square matrix with three entries in each row. Both arrays have the shape (points, 3)."""
 
     columns: Longs
     entries: Floats
 
-    def expect(self, values: Floats) -> Floats:
-        """Multiply each row of values by the matrix."""
-        sheared = np.empty(values.shape)
-        for row, out in zip(values, sheared, strict=True):
-            np.einsum("ij,ij->j", self.entries, row.take(self.columns), out=out)
-        return sheared
-
-    def push_forward(self, weights: Floats) -> Floats:
-        """Multiply each row of weights by the transpose of the matrix."""
-        columns, size = self.columns.ravel(), weights.shape[1]
-        return np.array([np.bincount(columns, (self.entries * w).ravel(), size) for w in weights])
+    def applied(self, vectors: Floats, *, transposed: bool = False) -> Floats:
+        """Multiply each row of ``vectors`` by the matrix, or by its transpose."""
+        out = np.zeros(vectors.shape)
+        add_product(*self, transposed, np.require(vectors, np.float64, ["C", "W"]), out)
+        return out
 
 
 def shear(axes: list[Axis], rotation: Floats, j: int) -> Shear:
@@ -46,6 +41,6 @@ def shear(axes: list[Axis], rotation: Floats, j: int) -> Shear:
     places = np.broadcast_to(sum(terms), shape).ravel()
     indices, weights = axes[j].stencils(places, linear=axes[j].order == 1)
     size, stride = len(places), math.prod(shape[j + 1 :])
-    rows = np.arange(size)
-    columns = rows + (np.ascontiguousarray(indices.T) - rows // stride % shape[j]) * stride
-    return Shear(columns, np.ascontiguousarray(weights.T))
+    rows = np.arange(size)[:, None]
+    columns = rows + (indices - rows // stride % shape[j]) * stride
+    return Shear(np.ascontiguousarray(columns), np.ascontiguousarray(weights))
