@@ -47,43 +47,38 @@ turning = pricing.BlackScholes([9, 9], vols, 0.05, corr=0.5)
 gq.tree(turning, [1, 2, 2.5, 3], 49).grid(4).weights
 pricing.bermudan(pricing.Spread(1), turning, [1, 2, 3], atol=0.1).exercise(1, [[9, 9]])
 """,
+    "importing every module": """
+import pkgutil
+for module in pkgutil.walk_packages(gq.__path__, "greedyq."):
+    if module.name != "greedyq.cluster":  # scikit-learn imports scipy
+        __import__(module.name)
+""",
 }
 CHECK = """
-import sys, numba
+import sys, threading, numba
 allowed = set(sys.modules)
 for name, job in {!r}.items():
     exec(job)
     extra = [m for m in sys.modules if m.startswith("scipy") and m not in allowed]
     assert not extra, (name, extra)
+
+from greedyq._support import late_imports
+def late():
+    threading.main_thread().join()
+    modules = [m for m in vars(late_imports).values() if isinstance(m, late_imports.LateModule)]
+    print("imported late:", all(m.imported() for m in modules))
+threading.Thread(target=late).start()
 """
 
 
 def test_common_jobs_import_no_more_of_scipy_than_numba_does(python, tmp_path, monkeypatch):
+    """The same process then imports all the rest, from a thread that outlives the main one."""
     monkeypatch.chdir(tmp_path)
     gq.sequence("gamma(2)", 9).save("gamma.npz")
     gq.sequence("gamma(2)", 9).grid().save("grid.npz")
     gq.product("norm * expon", 9).save("product.npz")
     exec("\n".join(JOBS.values()), {})  # fills the cache, since Numba's compiler imports scipy
-    python(CHECK.format(JOBS))
-
-
-def test_every_late_import_works_after_the_main_thread_has_ended(python):
-    code = """
-import pkgutil, sys, threading, numba
-allowed = set(sys.modules)
-import greedyq as gq
-from greedyq._support import late_imports
-for module in pkgutil.walk_packages(gq.__path__, "greedyq."):
-    if module.name != "greedyq.cluster":  # scikit-learn imports scipy
-        __import__(module.name)
-print([m for m in sys.modules if m.startswith("scipy") and m not in allowed])
-def late():
-    threading.main_thread().join()
-    modules = [m for m in vars(late_imports).values() if isinstance(m, late_imports.LateModule)]
-    print(all(m.imported() and m.is_imported for m in modules))
-threading.Thread(target=late).start()
-"""
-    assert python(code) == "[]\nTrue\n"
+    assert python(CHECK.format(JOBS)).endswith("imported late: True\n")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
