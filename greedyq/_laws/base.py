@@ -12,12 +12,12 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._files.archive import Arrays, Meta
 from .._kernels.jit import Floats, Longs
 from .._support.arrays import OwnsArrays
 from .._support.frames import Names
+from .._support.late_imports import linalg
 from .tabulate.tables import density_at, gauss_nodes
 
 if TYPE_CHECKING:
@@ -63,9 +63,8 @@ class Law(OwnsArrays, ABC):
     Code outside this folder uses these methods, and never tests for a subclass. Where a method
     takes an order r, the law must have a finite r-th moment; r selects the table to read.
 
-    ``name`` describes the law in messages. ``text``, unless it is None, is a string from which
-    `from_text` rebuilds the law. An array of n points has shape (n,) if the law ``is_scalar``, and
-    (n, dim) otherwise.
+    ``name`` describes the law in messages. An array of n points has shape (n,) if the law
+    ``is_scalar``, and (n, dim) otherwise.
     """
 
     dim: int
@@ -78,10 +77,15 @@ class Law(OwnsArrays, ABC):
     columns: Names | None = None  # the names of the coordinates, if the user's data has any
 
     def __init__(self, name: str, text: str | None = None) -> None:
-        self.name, self.text = name, text
+        self.name, self._text = name, text
 
     def __repr__(self) -> str:
         return f"<law {self.name}>"
+
+    @property
+    def text(self) -> str | None:
+        """The string from which `from_text` rebuilds the law, or None if there is none."""
+        return self._text
 
     @property
     def exact(self) -> "ScalarLaw | None":
@@ -239,7 +243,7 @@ def mixed_parts(laws: Sequence[Law], weights: Floats, most: int) -> list[tuple[f
 def joint_moments(laws: Sequence[Law]) -> Moments:
     """Return the `Law.moments` of the joint law of independent blocks of coordinates."""
     means, roots = zip(*(law.moments() for law in laws), strict=True)
-    return Moments(np.hstack(means), block_diag(*roots))
+    return Moments(np.hstack(means), linalg.block_diag(*roots))
 
 
 def joint_reach(laws: Sequence[Law], directions: Floats) -> Floats:

@@ -7,17 +7,31 @@ it interpolates linearly, so that those entries are probabilities.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from ..._kernels.jit import Floats
+from ..._kernels.jit import Floats, Longs
+from ..._kernels.trees.sparse_product import add_product
 from ..axis import Axis
 
 BYTES_PER_POINT = 120  # the memory allowed for building and applying one shear
 
 
-def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
+class Shear(NamedTuple):
+    """A square matrix with three entries in each row. Both arrays have the shape (points, 3)."""
+
+    columns: Longs
+    entries: Floats
+
+    def applied(self, vectors: Floats, *, transposed: bool = False) -> Floats:
+        """Multiply each row of ``vectors`` by the matrix, or by its transpose."""
+        out = np.zeros(vectors.shape)
+        add_product(*self, transposed, np.require(vectors, np.float64, ["C", "W"]), out)
+        return out
+
+
+def shear(axes: list[Axis], rotation: Floats, j: int) -> Shear:
     """Return shear j of the rotation, as a sparse matrix on the points of the product."""
     shape = [len(axis) for axis in axes]
     # Write y_j as a linear function of (z_0, ..., z_j, y_(j+1), ...), with these slopes.
@@ -29,5 +43,4 @@ def shear(axes: list[Axis], rotation: Floats, j: int) -> sparse.csr_array:
     size, stride = len(places), math.prod(shape[j + 1 :])
     rows = np.arange(size)[:, None]
     columns = rows + (indices - rows // stride % shape[j]) * stride
-    starts = 3 * np.arange(size + 1)
-    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (size, size))
+    return Shear(np.ascontiguousarray(columns), np.ascontiguousarray(weights))

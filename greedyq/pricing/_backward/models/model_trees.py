@@ -5,10 +5,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
 
 from ...._kernels.jit import Floats
 from ...._support.progress import Reporter, silent
+from ...._support.without_scipy import normal_quantile, sobol_points
 from ...._trees.axis import normal_axis
 from ...._trees.chain import Chain
 from ...._trees.process import CashDividends, Dynamics, forward_prices
@@ -154,7 +154,7 @@ def strongest_knots(function: StepFunction) -> Floats:
 @cache
 def normal_points(count: int, size: int) -> Floats:
     """Return ``size`` Sobol' points for the standard normal law of dimension ``count``."""
-    return special.ndtri(stats.qmc.Sobol(count, rng=0).random(size) + 2.0**-31)
+    return normal_quantile(sobol_points(count, size, seed=0) + 2.0**-31)
 
 
 @cache
