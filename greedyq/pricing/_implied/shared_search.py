@@ -3,8 +3,8 @@
 Each strike's volatility is interpolated as a function of its price, through the nearest of the
 volatilities tried so far. That function is steep where the vega is small, so the price is first
 changed into a *gauge* that is nearly linear in the volatility. Black's implied volatility is one.
-It fails near the exercise boundary, where the square root of the time value is another. Each strike
-takes the gauge with the smaller estimated error.
+It fails near the exercise boundary, where the square root of the time value is another. A strike in
+the money takes the gauge with the smaller estimated error.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,8 @@ from ..._kernels.jit import Floats
 from .search import ACCURACY, LEAST_RTOL
 
 _MOST_SOLVES = 30
-_MOST_NODES = 4  # of a polynomial
+_NEAR = 0.015  # a relative distance from a volatility that has been tried
+_MOST_NODES = 5  # of a polynomial
 _SAFETY = 3.0  # times the change that a polynomial's last node makes, as its error
 _CLEAR = 3.0  # a time value of fewer than so many errors may be that of exercising at once
 _SPACING = 0.01  # the least relative distance between two volatilities that are tried
@@ -55,13 +56,16 @@ def _interpolated(vols: Floats, gauges: Floats, target: Floats, rounding: Floats
     x, errors = (np.take_along_axis(each, order, 0) for each in (offsets, gauges[:, 1]))
     y, weights = vols[order], np.ones(x.shape)
     best = _unknown(y[0] + 0 * x[0])
-    last = best.vols
+    last, change = best.vols, np.full(x.shape[1], np.inf)
     for n in range(1, len(x)):  # Lagrange's weights at the target, with one more node each time
         weights[:n] *= x[n] / (x[n] - x[:n])
         weights[n] = np.prod(x[:n] / (x[:n] - x[n]), axis=0)
         found, slope = (weights * y)[: n + 1].sum(axis=0), (y[1] - y[0]) / (x[1] - x[0])
         passed_on = slope * ((np.abs(weights) * errors)[: n + 1].sum(axis=0) - errors[0])
-        error = _SAFETY * np.abs(found - last) + np.maximum(passed_on, 0.0)
+        # Far from every node, one change may be small by chance, so the one before it counts too.
+        is_far = np.abs(found / y[0] - 1) > _NEAR
+        earlier, change = np.where(is_far, change, 0.0), np.abs(found - last)
+        error = np.maximum(_SAFETY * change, earlier) + np.maximum(passed_on, 0.0)
         noise, vegas = slope * (errors[0] + target[1]), rounding / (slope * target[1])
         own, last = (found, error, noise, vegas), found
         best = Estimates(*np.where((error < best.truncation) & (slope > 0), own, best))
@@ -92,10 +96,12 @@ def shared_search(
     if the solver fails.
     """
 
+    in_the_money = np.where(floors > 0, floors, np.nan)
+
     def gauged(prices: Floats, errors: Floats) -> Floats:
         """Return an array with an axis for the two gauges, and one for the value and its error."""
         both = np.where(prices - floors > _CLEAR * errors, [prices, prices - errors], np.nan)
-        found = np.array([list(map(black, both)), np.sqrt(both - floors)])
+        found = np.array([list(map(black, both)), np.sqrt(both - in_the_money)])
         found[:, 1] = found[:, 0] - found[:, 1]
         return found
 
@@ -103,7 +109,7 @@ def shared_search(
     best = _unknown(guesses)
     with np.errstate(all="ignore"):  # NaN marks what is not known
         wanted = gauged(targets, LEAST_RTOL * targets)
-        is_sought = np.isfinite(guesses) & np.isfinite(wanted[1, 0])
+        is_sought = np.isfinite(guesses) & np.isfinite(wanted[:, 0]).any(axis=0)
         while len(vols) < _MOST_SOLVES:
             is_hopeless = best.noise > np.maximum(best.truncation, ACCURACY)
             is_open = is_sought & ~best.is_found & ~is_hopeless
