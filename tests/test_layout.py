@@ -73,6 +73,7 @@ def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
         "bz2",
         "commands",
         "distributed",
+        "filelock",
         "lzma",
         "matplotlib",
         "openpyxl",

@@ -2,27 +2,32 @@
 
 import json
 import os
+import threading
 import time
+from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._files import archive
 from .._files.labels import holds_labels
-from .._files.streams import PARTIAL, atomic
 from .._laws.user import FileRows
 from .._support.checks import positive_integer, real_number
 from .._support.frames import plain_name
-from .._support.progress import progress_bar
+from .._support.progress import Reporter, progress_bar
 from .._support.threads import thread_count
 from ._dask import connected, on_dask
+from ._folder import locked, remove_staged_files, write_whole
 from ._job_files import read_jobs
 from ._jobs import Job, check_names, columns_of, fingerprint, labels_name
 from ._local import exit_if_worker_is_importing, on_processes
-from ._work import Result, describe
+from ._work import Result, Results, describe
 
 MANIFEST = "manifest.json"
+# The most results that wait for the disk at once. More hide a slower disk, and hold more memory.
+_PUBLISHERS = 16
 
 
 class Outcome(NamedTuple):
@@ -115,27 +120,66 @@ def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
     return outcomes
 
 
-def _receive(job: Job, result: Result, folder: Path) -> Outcome:
-    """Return a finished job's outcome, after writing any files that the worker sent."""
+def _publish(job: Job, result: Result, folder: Path) -> Outcome:
+    """Return a finished job's outcome, after publishing the files that it staged or sent."""
     try:
+        for staged in result.staged:
+            staged.publish()
         for name, content in result.files:
-            with atomic(folder / name, follow=False) as file:
-                file.write(content)
+            write_whole(folder, name, content)
     except OSError as error:
         result = Result(seconds=result.seconds, message=describe(error))
     return Outcome(job.name, "done" if result.points else "failed", *result[:4])
 
 
-def _write_manifest(folder: Path, report: Report) -> None:
-    jobs = [outcome._asdict() for outcome in report.outcomes]
-    manifest = {
-        "version": 1,
-        "seconds": report.seconds,
-        "points_per_second": report.points_per_second,
-        "jobs": jobs,
-    }
-    with atomic(folder / MANIFEST, follow=False) as file:
-        file.write(json.dumps(manifest, indent=1).encode())
+class _Ledger:
+    """The outcomes of a run by name, and the manifest that lists them. Threads may share it."""
+
+    def __init__(self, folder: Path, outcomes: dict[str, Outcome], began: float) -> None:
+        self.folder, self.outcomes, self._began = folder, outcomes, began
+        self.finished = sum(outcome.status != "pending" for outcome in outcomes.values())
+        self._lock, self._next_write = threading.Lock(), 0.0
+
+    def report(self) -> Report:
+        return Report(list(self.outcomes.values()), time.perf_counter() - self._began)
+
+    def write_manifest(self) -> None:
+        report = self.report()
+        manifest = {
+            "version": 1,
+            "seconds": report.seconds,
+            "points_per_second": report.points_per_second,
+            "jobs": [outcome._asdict() for outcome in report.outcomes],
+        }
+        write_whole(self.folder, MANIFEST, json.dumps(manifest, indent=1).encode())
+
+    def record(self, outcome: Outcome, advance: Reporter) -> None:
+        """Note an outcome, report the progress, and write the manifest if that is due."""
+        with self._lock:
+            self.outcomes[outcome.name] = outcome
+            self.finished += 1
+            advance(self.finished)
+            if time.monotonic() > self._next_write:
+                with suppress(OSError):  # the final write reports a lasting fault
+                    self.write_manifest()
+                # A longer manifest costs more to write, so it is written less often.
+                self._next_write = time.monotonic() + 1 + len(self.outcomes) / 2000
+
+
+def _publish_all(results: Results, ledger: _Ledger, advance: Reporter) -> None:
+    """Publish and record each result on another thread, so that no worker waits for the disk."""
+
+    def keep(job: Job, result: Result) -> None:
+        ledger.record(_publish(job, result, ledger.folder), advance)
+
+    under_way = deque[Future[None]]()
+    with ThreadPoolExecutor(_PUBLISHERS, "greedyq-publisher") as publishers, closing(results):
+        for job, result in results:
+            under_way.append(publishers.submit(keep, job, result))
+            if len(under_way) > _PUBLISHERS:
+                under_way.popleft().result()
+        for future in under_way:
+            future.result()
 
 
 def run(
@@ -161,7 +205,7 @@ def run(
     jobs : iterable of Job, str or path-like
         The jobs, or the path of a TOML file for `read_jobs`. Their names must differ.
     folder : str or path-like
-        The output folder, which is made if need be. One run at a time may use it.
+        The output folder, which is made if need be. It is locked during the run.
     workers : int, optional
         The number of local processes. By default there is one for each core that this process
         may use. It cannot be given with `scheduler`.
@@ -181,6 +225,8 @@ def run(
 
     Raises
     ------
+    BlockingIOError
+        If another run, in any process or thread, is using the folder. Nothing there is changed.
     ImportError
         If a scheduler is given and Dask is missing, or a host lacks this release of greedyq.
     OSError
@@ -213,34 +259,18 @@ def run(
     _check_labels(todo, target)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        target.mkdir(parents=True, exist_ok=True)
-        outcomes = _initial_outcomes(todo, target)
-        todo = [job for job in todo if outcomes[job.name].status == "pending"]
-
-        def report() -> Report:
-            return Report(list(outcomes.values()), time.perf_counter() - began)
-
-        def remove_partial_files() -> None:  # a writer that is killed leaves one behind
-            for leftover in target.glob(PARTIAL):
-                leftover.unlink(missing_ok=True)
-
-        remove_partial_files()
-        stack.callback(lambda: _write_manifest(target, report()))
-        stack.callback(remove_partial_files)
+        stack.enter_context(locked(target))
+        ledger = _Ledger(target, _initial_outcomes(todo, target), began)
+        todo = [job for job in todo if ledger.outcomes[job.name].status == "pending"]
+        remove_staged_files(target)  # those of a killed run
+        stack.callback(ledger.write_manifest)
+        stack.callback(remove_staged_files, target)
         if todo:
-            skipped = len(outcomes) - len(todo)
-            advance = stack.enter_context(progress_bar(progress, skipped, len(outcomes), "job"))
+            total = len(ledger.outcomes)
+            advance = stack.enter_context(progress_bar(progress, ledger.finished, total, "job"))
             if client is None:
                 results = on_processes(todo, target, count)
             else:
                 results = on_dask(todo, client, wait)
-            next_write = 0.0
-            for done, (job, result) in enumerate(stack.enter_context(closing(results)), 1):
-                outcomes[job.name] = _receive(job, result, target)
-                advance(skipped + done)
-                if time.monotonic() > next_write:
-                    with suppress(OSError):  # the final write reports a lasting fault
-                        _write_manifest(target, report())
-                    # A longer manifest costs more to write, so it is written less often.
-                    next_write = time.monotonic() + 1 + len(outcomes) / 2000
-    return report()
+            _publish_all(results, ledger, advance)
+    return ledger.report()

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from .._files.labels import write_labels
-from .._files.streams import atomic
 from .._grids.grid import Grid
 from .._grids.sequence import Sequence, as_grid
 from .._grids.storable import write_archive
 from .._support.checks import collected_warnings
+from ._folder import StagedFile
 from ._jobs import Job, begin_job, fingerprint, labels_name, labels_of
 
 Results = Generator[tuple[Job, "Result"], None, None]  # in the order in which the jobs finish
@@ -31,6 +31,7 @@ class Result(NamedTuple):
     message: str = ""
     # The name and bytes of each file, from a worker that has no output folder.
     files: tuple[tuple[str, bytes], ...] = ()
+    staged: tuple[StagedFile, ...] = ()  # from a worker that has the folder
 
 
 def describe(error: BaseException) -> str:
@@ -40,16 +41,17 @@ def describe(error: BaseException) -> str:
 
 
 def work(job: Job, folder: Path | None) -> Result:
-    """Run a job, and write its files into ``folder``; if that is None, return their bytes.
+    """Run a job, and stage its files in ``folder``; if that is None, return their bytes.
 
     An exception becomes the message of a failed result.
     """
-    began, buffers = time.perf_counter(), dict[str, io.BytesIO]()
+    began, buffers, staged = time.perf_counter(), dict[str, io.BytesIO](), list[StagedFile]()
 
     def output(name: str) -> AbstractContextManager[BinaryIO]:
         if folder is None:
             return nullcontext(buffers.setdefault(name, io.BytesIO()))
-        return atomic(folder / name, follow=False)
+        staged.append(StagedFile.of(folder, name))
+        return staged[-1].writing()
 
     try:
         with collected_warnings() as messages:
@@ -67,4 +69,5 @@ def work(job: Job, folder: Path | None) -> Result:
     except Exception as error:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
     files = tuple((name, buffer.getvalue()) for name, buffer in buffers.items())
-    return Result(len(item), reached, time.perf_counter() - began, "; ".join(messages), files)
+    seconds = time.perf_counter() - began
+    return Result(len(item), reached, seconds, "; ".join(messages), files, tuple(staged))
