@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._version import __version__
+from .npz import write_npz
 from .streams import FilePath, name_of
 
 VERSION = 4  # the newest format version; a file is written in the oldest that can hold it
@@ -25,11 +26,7 @@ def write(file: BinaryIO, meta: Meta, arrays: Arrays, version: int) -> None:
     """Write metadata and arrays as an ``.npz``, marked with the release and format version."""
     meta = meta | {"greedyq": __version__}
     arrays = {"format": "greedyq", "version": version, "meta": json.dumps(meta)} | arrays
-    # Equal results must make equal files, and numpy.savez would stamp each member with the time.
-    with zipfile.ZipFile(file, "w") as bundle:
-        for name, array in arrays.items():
-            with bundle.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+    write_npz(file, arrays)
 
 
 def is_archive(path: FilePath) -> bool:
