@@ -180,7 +180,7 @@ def on_dask(jobs: list[Job], client: Any, wait: float | None) -> Results:
                     if isinstance(error, TimeoutError):  # the result died with its worker
                         continue
                     result = Result(message=describe(error))
-                yield running.pop(future), result
+                yield [(running.pop(future), result)]
     finally:
         if running and client.status == "running":
             with suppress(OSError):

@@ -1,16 +1,19 @@
 """Run jobs on local processes."""
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from itertools import chain, islice
 from multiprocessing import connection
 from pathlib import Path
 from typing import Any
@@ -21,6 +24,10 @@ from ._jobs import Job
 from ._work import WORKER_DIED, Result, Results, work
 
 _MOST_ON_WINDOWS = 61  # Windows cannot wait for more processes at once
+# Short jobs go to a worker in groups that take about this long. Longer groups need fewer messages,
+# but more work is lost if the run is killed.
+_GROUP_SECONDS = 0.1
+_LEAST_JOB_SECONDS = 0.002  # a shorter job counts as this long, which bounds a group's size
 _UNGUARDED = (
     "the worker processes could not start. Each imports the main script again, so the script "
     'must be a file, and call batch.run under `if __name__ == "__main__":`'
@@ -84,31 +91,61 @@ def _pool(workers: int) -> Iterator[ProcessPoolExecutor]:
             raise
 
 
-def on_processes(jobs: list[Job], folder: Path, workers: int) -> Results:
-    """Run jobs on local processes, and yield each with its result as it finishes.
+def _work_through(group: list[Job], folder: Path) -> list[Result]:
+    """Run the first jobs of a group. If they prove slow, leave the rest for any worker to take."""
+    results, deadline = [], time.monotonic() + 2 * _GROUP_SECONDS
+    for job in group:
+        results.append(work(job, folder))
+        if time.monotonic() > deadline:
+            break
+    return results
 
-    A worker's death breaks the whole pool. Each job that was in the pool is then retried in a pool
-    of its own, so that only a job that kills its worker fails.
+
+def _in_groups(waiting: deque[Job], suspects: deque[Job], folder: Path, workers: int) -> Results:
+    """Run the waiting jobs in one pool. If a worker dies, move the pool's jobs to ``suspects``."""
+    running: dict[Future[list[Result]], list[Job]] = {}
+    size, most_running = 1, 2 * workers
+    with _pool(workers) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < most_running:
+                    # The last groups are smaller, so that the workers end together.
+                    group = list(islice(waiting, min(size, 1 + len(waiting) // most_running)))
+                    running[pool.submit(_work_through, group, folder)] = group
+                    for _ in group:
+                        waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    results, group = future.result(), running.pop(future)
+                    waiting.extendleft(reversed(group[len(results) :]))
+                    each = sum(result.seconds for result in results) / len(results)
+                    size = math.ceil(_GROUP_SECONDS / max(each, _LEAST_JOB_SECONDS))
+                    yield list(zip(group, results, strict=False))
+        except BrokenProcessPool:
+            suspects.extend(list(chain(*running.values())) or [waiting.popleft()])
+
+
+def _one_by_one(suspects: deque[Job], folder: Path) -> Results:
+    """Run jobs singly in one worker, until one of them kills it."""
+    with _pool(1) as pool:
+        try:
+            while suspects:
+                job = suspects.popleft()
+                yield [(job, pool.submit(work, job, folder).result())]
+        except BrokenProcessPool:
+            yield [(job, Result(message=WORKER_DIED))]
+
+
+def on_processes(jobs: list[Job], folder: Path, workers: int) -> Results:
+    """Run jobs on local processes, and yield them with their results as they finish.
+
+    A worker's death breaks the whole pool. The jobs that were in the pool are then retried one by
+    one, so that only a job that kills its worker fails.
     """
     sequence("norm", 200).weights  # noqa: B018 - compile once, not in every worker
     workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
-    waiting, retries = deque(jobs), deque[Job]()
-    while waiting or retries:
-        queue = deque([retries.popleft()]) if retries else waiting
-        count = min(workers, len(queue))
-        running: dict[Future[Result], Job] = {}
-        with _pool(count) as pool:
-            try:
-                while queue or running:
-                    while queue and len(running) < 3 * count:
-                        running[pool.submit(work, queue[0], folder)] = queue[0]
-                        queue.popleft()
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
-                        result = future.result()
-                        yield running.pop(future), result
-            except BrokenProcessPool:
-                if queue is waiting:
-                    retries.extend(list(running.values()) or [queue.popleft()])
-                else:
-                    for job in [*running.values(), *queue]:
-                        yield job, Result(message=WORKER_DIED)
+    waiting, suspects = deque(jobs), deque[Job]()
+    while waiting or suspects:
+        if suspects:
+            yield from _one_by_one(suspects, folder)
+        else:
+            yield from _in_groups(waiting, suspects, folder, min(workers, len(waiting)))

@@ -23,11 +23,11 @@ from ._folder import locked, remove_staged_files, write_whole
 from ._job_files import read_jobs
 from ._jobs import Job, check_names, columns_of, fingerprint, labels_name
 from ._local import exit_if_worker_is_importing, on_processes
-from ._work import Result, Results, describe
+from ._work import Finished, Result, Results, describe
 
 MANIFEST = "manifest.json"
-# The most results that wait for the disk at once. More hide a slower disk, and hold more memory.
-_PUBLISHERS = 16
+# The threads that wait for the disk. More hide a slower disk, but keep more results in memory.
+_PUBLISHERS = 8
 
 
 class Outcome(NamedTuple):
@@ -169,13 +169,14 @@ class _Ledger:
 def _publish_all(results: Results, ledger: _Ledger, advance: Reporter) -> None:
     """Publish and record each result on another thread, so that no worker waits for the disk."""
 
-    def keep(job: Job, result: Result) -> None:
-        ledger.record(_publish(job, result, ledger.folder), advance)
+    def keep(finished: Finished) -> None:
+        for job, result in finished:
+            ledger.record(_publish(job, result, ledger.folder), advance)
 
     under_way = deque[Future[None]]()
     with ThreadPoolExecutor(_PUBLISHERS, "greedyq-publisher") as publishers, closing(results):
-        for job, result in results:
-            under_way.append(publishers.submit(keep, job, result))
+        for finished in results:
+            under_way.append(publishers.submit(keep, finished))
             if len(under_way) > _PUBLISHERS:
                 under_way.popleft().result()
         for future in under_way:

@@ -15,7 +15,8 @@ from .._support.checks import collected_warnings
 from ._folder import StagedFile
 from ._jobs import Job, begin_job, fingerprint, labels_name, labels_of
 
-Results = Generator[tuple[Job, "Result"], None, None]  # in the order in which the jobs finish
+Finished = list[tuple[Job, "Result"]]  # jobs that came back together, each with its result
+Results = Generator[Finished, None, None]
 WORKER_DIED = "its worker process died, perhaps for lack of memory"
 
 
