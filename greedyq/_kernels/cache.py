@@ -92,21 +92,30 @@ def _checksum(name: str, content: bytes) -> bytes:
     return hashlib.sha256(_SOURCE_DIGEST + name.encode() + content).digest()
 
 
+def _read(path: Path) -> bytes | None:
+    """Return a file's content, or None if the file is unreadable or fails its checksum."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum == _checksum(path.name, content):
+            return content
+    return None
+
+
 def load(kernel: str, variant: str) -> bytes | None:
     """Return what `save` stored for a kernel, or None if that is missing, damaged or outdated.
 
     ``variant`` names all that the code depends on besides the source: the signature, the
-    processor and the compiler. The search ends at the folder that `save` would write to.
+    processor and the compiler. The search covers every read-only folder, and the folder that
+    `save` would write to. It skips the other writable ones, so that a new NUMBA_CACHE_DIR is
+    filled even if the package already has a cache.
     """
-    name = _file_name(kernel, variant)
-    for folder in _folders() if _SOURCE_DIGEST else ():
-        with suppress(OSError):
-            stored = (folder / name).read_bytes()
-            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if checksum == _checksum(name, content):
+    name, folders = _file_name(kernel, variant), list(_folders()) if _SOURCE_DIGEST else []
+    for k, folder in enumerate(folders):
+        if content := _read(folder / name):
+            is_superseded = any(map(_is_writable, folders[:k])) and _is_writable(folder)
+            if not is_superseded:
                 return content
-        if _is_writable(folder):
-            break
     return None
 
 

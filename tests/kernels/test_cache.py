@@ -3,6 +3,8 @@
 import os
 import py_compile
 import shutil
+import sys
+import tempfile
 from pathlib import Path
 
 import numba
@@ -106,6 +108,49 @@ def test_an_install_that_cannot_be_written(copy, run):
     assert [path.is_relative_to(copy.root / "home") for path in copy.cached_files()] == [True]
 
 
+# Numba finishes its imports first, since the other user may be unable to read Python's own files.
+AS_A_READER = """
+import os, warnings
+from numba.core.registry import cpu_target
+from greedyq._kernels import cache, probe
+cpu_target.target_context.refresh()
+if os.getuid() == 0:
+    os.setgroups([]), os.setgid(65534), os.setuid(65534)
+warnings.simplefilter("error")
+for folder in cache._folders():
+    if folder.is_relative_to(os.environ["FILLED"]):
+        assert any(folder.glob("*.nbc")) and not os.access(folder, os.W_OK)
+print(probe.answer(), bool(probe.answer.stats.cache_misses), cache.unsaved)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs users and file modes")
+def test_another_user_reads_a_cache_that_is_read_only(python):
+    with tempfile.TemporaryDirectory() as name:  # only its owner may enter pytest's own folder
+        root, umask = Path(name), os.umask(0o022)
+        try:
+            copy = Copy(root)
+            chosen, scratch = root / "chosen", root / "scratch"
+            python(SMALL_JOB, env=copy.env | {"NUMBA_CACHE_DIR": str(chosen)})
+            (filled,) = chosen.iterdir()
+            scratch.mkdir()
+            root.chmod(0o755), scratch.chmod(0o777)
+            # A writable folder that comes first, and is empty, must not hide the others.
+            for place, first in (
+                (filled, chosen),
+                (copy.kernels / "__pycache__", scratch),
+                (root / "home" / "numba" / filled.name, scratch),
+            ):
+                place.parent.mkdir(parents=True, exist_ok=True)
+                filled = filled.rename(place)
+                filled.chmod(0o555)
+                env = copy.env | {"NUMBA_CACHE_DIR": str(first), "FILLED": str(filled)}
+                assert python(AS_A_READER, env=env) == "1 False []\n"
+                filled.chmod(0o755)
+        finally:
+            os.umask(umask)
+
+
 def test_the_command_refuses_to_compile_what_it_cannot_keep(command, monkeypatch):
     monkeypatch.setattr(cache, "_is_writable", lambda folder: False)
     status, _, message = command("compile")
@@ -171,6 +216,13 @@ def run_as_a_new_process():
     fresh = kernel(half_of_first)
     assert (fresh(INTEGERS), fresh(REALS)) == (3, 1.5)
     return sum(fresh.stats.cache_misses.values())
+
+
+def test_a_new_folder_is_filled_though_a_writable_one_holds_the_kernels(folder, monkeypatch):
+    monkeypatch.setattr(cache, "_folders", lambda: [folder / "old"])
+    assert run_as_a_new_process() == 2
+    monkeypatch.setattr(cache, "_folders", lambda: [folder / "new", folder / "old"])
+    assert run_as_a_new_process() == 2 == len(os.listdir(folder / "new"))
 
 
 def test_two_cold_processes_cannot_mix_up_their_signatures(folder, monkeypatch):
