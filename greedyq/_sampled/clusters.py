@@ -10,6 +10,7 @@ from .._kernels.kmeans import lloyd, tuning
 from .._kernels.kmeans.hartigan import move_rows
 from .._kernels.kmeans.seeding import LANES, add_points
 from .._kernels.nearest.squared_distances import LEAF, Singles, coordinates32
+from .._support.allowance import stop_if_cancelled
 from .._support.arrays import aligned
 from .._support.locks import cached_property
 from .._support.threads import in_parallel, slices, thread_count
@@ -35,6 +36,7 @@ class Rows:
         return len(self.rows)
 
     def check_stop(self) -> None:
+        stop_if_cancelled()
         if self.stop.is_set():
             raise CancelledError
 

@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
+from .allowance import stop_if_cancelled
+
 # Takes the count done so far. A fraction in it is the share that is done of a slow next item.
 Reporter = Callable[[float], None]
 
@@ -21,7 +23,8 @@ def on_a_terminal() -> bool:
 
 
 def silent(done: float) -> None:
-    """Report nothing."""
+    """Report nothing. An engine reports wherever it can stop, so a cancelled job ends here."""
+    stop_if_cancelled()
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import numba
 
+from .allowance import current_allowance, stop_if_cancelled, within
 from .limits import core_quota
 
 _T = TypeVar("_T")
@@ -22,7 +23,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pools.clear)  # a forked child has none of its threads
 
 
-def thread_count() -> int:
+def _threads_of_process() -> int:
     """Return ``GREEDYQ_NUM_THREADS``, or else ``NUMBA_NUM_THREADS``, or the usable cores."""
     text = os.environ.get("GREEDYQ_NUM_THREADS")
     if not text:
@@ -33,11 +34,18 @@ def thread_count() -> int:
     return int(text)
 
 
+def thread_count() -> int:
+    """Return the number of threads to use: those of the process, within any job's allowance."""
+    count, allowance = _threads_of_process(), current_allowance()
+    return min(count, allowance.threads) if allowance else count
+
+
 def _submit(function: Callable[[], None]) -> None:
     """Start a call on the pool. Do nothing if Python refuses, as after the main thread ends."""
     with suppress(RuntimeError):
         if not _pools:
-            _pools.append(concurrent.futures.ThreadPoolExecutor(max(thread_count(), 2), "greedyq"))
+            size = max(_threads_of_process(), 2)
+            _pools.append(concurrent.futures.ThreadPoolExecutor(size, "greedyq"))
         _pools[0].submit(function)
 
 
@@ -48,18 +56,26 @@ def in_parallel(function: Callable[[Any], _T], items: Iterable[Any]) -> list[_T]
     fail, the exception of the earliest item is raised. After a failure or Ctrl-C no new call
     starts, and those under way are waited for.
     """
+
+    def call(item: Any) -> _T:
+        stop_if_cancelled()
+        return function(item)
+
     items = list(items)
     if len(items) < 2 or thread_count() == 1:
-        return [function(item) for item in items]
+        return [call(item) for item in items]
     waiting, results = deque(range(len(items))), list[Any]([None] * len(items))
     failures: dict[int, BaseException] = {}
+    # These threads use up a job's allowance, so a call on one of them may start no more.
+    allowance = current_allowance()
+    allowance_of_each = allowance and allowance._replace(threads=1)
 
     def take_turns(caught: type[BaseException]) -> None:
-        with suppress(IndexError):
+        with within(allowance_of_each), suppress(IndexError):
             while True:
                 i = waiting.popleft()
                 try:
-                    results[i] = function(items[i])
+                    results[i] = call(items[i])
                 except caught as error:
                     failures[i] = error
                     waiting.clear()
