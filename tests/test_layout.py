@@ -80,5 +80,7 @@ def test_an_import_inside_a_function_is_for_an_extra_or_for_start_up():
         "pandas",
         "plot",
         "pyarrow.parquet",
+        "scipy.linalg",
+        "threadpoolctl",
         "tqdm.auto",
     }

@@ -1,19 +1,25 @@
 """Run jobs on a Dask cluster. Data goes to the workers, and files come back, as bytes."""
 
 import time
-from collections import deque
+import warnings
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from .._laws.user import Empirical
 from .._support.checks import missing_extra
 from .._support.progress import say
 from .._version import __version__
+from ._dask_task import batch_job, data_set, with_law
 from ._jobs import Job
-from ._work import WORKER_DIED, Result, Results, describe, work
+from ._work import WORKER_DIED, Result, Results, describe
 
 _POLL_INTERVAL = 2.0  # seconds between requests for the list of workers
 _NUMERICS = ("numba", "numpy", "scipy")  # another version of these may round differently
+_FAILED = ("error", "cancelled")  # the statuses of a future that will have no result
+_MOST_DOWNLOADS = 3  # attempts for one job, each after running it again
+_NOT_DOWNLOADED = f"its result could not be fetched from a worker, in {_MOST_DOWNLOADS} attempts"
 
 
 @contextmanager
@@ -140,48 +146,109 @@ class _Cluster:
             )
 
 
+class _Tasks:
+    """The jobs that are on the cluster, by their futures, and the data sets that they share.
+
+    A data set is a task of its own, which is sent with the first job that needs it and dropped
+    after the last. The scheduler keeps its input, so it outlives any worker; scattered data would
+    not.
+    """
+
+    def __init__(self, client: Any, jobs: list[Job]) -> None:
+        self.client, self.running = client, dict[Any, Job]()
+        self._unfinished, self._uses = len(jobs), Counter(job.law for job in jobs)
+        self._data_sets: dict[str | Empirical, Any] = {}
+
+    def _future_of(self, data: Empirical) -> Any:
+        future = self._data_sets.get(data)
+        if future is None or future.status in _FAILED:  # Dask may blame it for a worker's death
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = self._data_sets[data] = self.client.submit(data_set, data, pure=False)
+        return future
+
+    def submit(self, job: Job) -> None:
+        law = job.law if isinstance(job.law, str) else self._future_of(job.law)
+        future = self.client.submit(batch_job, with_law(job, ""), law, self._unfinished, pure=False)
+        self.running[future] = job
+
+    def note_finished(self, job: Job) -> None:
+        self._unfinished -= 1
+        self._uses[job.law] -= 1
+        if not self._uses[job.law]:
+            self._data_sets.pop(job.law, None)
+
+    def cancel(self) -> None:
+        futures = [*self.running, *self._data_sets.values()]
+        if futures and self.client.status == "running":
+            with suppress(OSError):
+                self.client.cancel(futures)
+
+
+def _download(client: Any, future: Any) -> Result | None:
+    """Return a finished task's result, however long its transfer takes, or None if that fails.
+
+    This makes one attempt. ``Future.result`` would make them without end, and its time-out cannot
+    tell a slow transfer from a lost result.
+    """
+    answer = client.sync(client.scheduler.gather, keys=[future.key])
+    return answer["data"][future.key] if answer["status"] == "OK" else None
+
+
 def on_dask(jobs: list[Job], client: Any, wait: float | None) -> Results:
     """Run jobs on a cluster, and yield each with its result as it finishes.
 
     Dask reruns the jobs of a dead worker, but after a few deaths it gives up on every job that was
     on those workers. Such jobs are retried at the end, one at a time, so that only a job that
-    kills its worker fails.
+    kills its worker fails. A job whose result cannot be downloaded also runs again, a few times.
     """
     from distributed import KilledWorker
 
-    cluster = _Cluster(client, wait)
-    waiting, retries, running = deque(jobs), deque[Job](), dict[Any, Job]()
-    is_retrying = False
+    cluster, tasks = _Cluster(client, wait), _Tasks(client, jobs)
+    waiting, suspects, running = deque(jobs), deque[Job](), tasks.running
+    is_alone, failed_downloads = False, Counter[str]()
+
+    def result_of(future: Any, job: Job) -> Result | None:
+        """Return the result of a task that has ended, or else queue its job to run again."""
+        try:
+            if future.status in _FAILED:
+                future.result()  # raises the task's exception, and transfers nothing
+            if (result := _download(client, future)) is not None:
+                return result
+        except KilledWorker:
+            if is_alone:
+                return Result(message=WORKER_DIED)
+            suspects.append(job)
+            return None
+        except Exception as error:
+            with cluster.scheduler_call():
+                client.nthreads()  # raises if it is the scheduler that failed
+            return Result(message=describe(error))
+        failed_downloads[job.name] += 1
+        if failed_downloads[job.name] == _MOST_DOWNLOADS:
+            return Result(message=_NOT_DOWNLOADED)
+        waiting.appendleft(job)
+        return None
+
     try:
-        while waiting or retries or running:
+        while waiting or suspects or running:
             cluster.poll_workers()
             with cluster.scheduler_call():
                 # Some jobs are sent even if there is no worker, so that an adaptive cluster grows.
                 while waiting and len(running) < 4 + 3 * cluster.threads:
-                    job = waiting.popleft()
-                    running[client.submit(work, job, None, pure=False)] = job
+                    tasks.submit(waiting.popleft())
                 if not running:
-                    job, is_retrying = retries.popleft(), True
-                    running[client.submit(work, job, None, pure=False)] = job
-            finished = [future for future in running if future.done()]
-            if not finished:
+                    tasks.submit(suspects.popleft())
+                    is_alone = True
+            ended = [future for future in running if future.done()]
+            if not ended:
                 time.sleep(0.005)
-            for future in finished:
-                try:
-                    result = future.result(timeout=60)
-                except KilledWorker:
-                    if not is_retrying:
-                        retries.append(running.pop(future))
-                        continue
-                    result = Result(message=WORKER_DIED)
-                except Exception as error:
-                    with cluster.scheduler_call():
-                        client.nthreads()  # raises if it is the scheduler that failed
-                    if isinstance(error, TimeoutError):  # the result died with its worker
-                        continue
-                    result = Result(message=describe(error))
-                yield [(running.pop(future), result)]
+            for future in ended:
+                if future.done():  # it is not if its worker has died since, and Dask reruns it
+                    result, job = result_of(future, running[future]), running.pop(future)
+                    future.release()
+                    if result is not None:
+                        tasks.note_finished(job)
+                        yield [(job, result)]
     finally:
-        if running and client.status == "running":
-            with suppress(OSError):
-                client.cancel(list(running))
+        tasks.cancel()
