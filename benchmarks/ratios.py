@@ -276,6 +276,7 @@ def batch() -> None:
     show(
         "largest process after 50 jobs, and after 1,000", f"{memory[0]:9.0f} MB, {memory[1]:.0f} MB"
     )
+    show("one worker, over a loop that saves nothing", f"{bulk.over_unsaved_loop():9.2f} x")
 
 
 if __name__ == "__main__":

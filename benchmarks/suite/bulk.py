@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from .common import MAIN_JOB, python, seconds, sized
@@ -28,6 +29,36 @@ def points_per_second(workers: int, jobs: int = 1000) -> float:
             f"--workers={workers}",
         ]
         return jobs * n / seconds(lambda: subprocess.run(command, cwd=folder, check=True))
+
+
+UNSAVED_LOOP = """
+import numpy as np, greedyq as gq
+for a in np.linspace(0.5, 20, {jobs}):
+    s = gq.sequence(f"gamma({{a:.12g}})", {n})
+    s.points, s.weights, s.errors
+"""
+
+
+def over_unsaved_loop(turns: int = 3) -> float:
+    """Return the best time of the batch with one worker, over that of a script that saves nothing.
+
+    The script makes the same sequences in a loop. Both times include the start of the process.
+    """
+    jobs, n = sized(1000, 4), sized(30_000)
+    loop = partial(python, UNSAVED_LOOP.format(jobs=jobs, n=n))
+    times = [(jobs * n / points_per_second(1), seconds(loop)) for _ in range(sized(turns, 1))]
+    batch_times, loop_times = zip(*times, strict=True)
+    return min(batch_times) / min(loop_times)
+
+
+class BatchOverhead:
+    unit = "times the loop"
+
+    def setup(self) -> None:
+        python(MAIN_JOB)
+
+    def track_over_unsaved_loop(self) -> float:
+        return over_unsaved_loop()
 
 
 class Batch:
