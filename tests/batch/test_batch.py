@@ -1,5 +1,6 @@
 """Batches of jobs on local processes: job files, reruns and failures."""
 
+import itertools
 import json
 import multiprocessing
 import os
@@ -16,7 +17,7 @@ from batch_jobs import JOBS, contents, wait_for, write_jobs
 
 import greedyq as gq
 from greedyq import batch
-from greedyq.batch import _local
+from greedyq.batch import _local, _work
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and signals")
 
@@ -116,64 +117,109 @@ def test_everything_is_checked_before_any_work(command, table, cause):
     assert status == 2 and cause in message and not Path("out").exists()
 
 
-def start_many(**options):
-    """Start the command on 60 jobs with two workers, and return its process."""
-    Path("many.toml").write_text(
-        '[[job]]\nname = "g"\nlaw = "gamma({a})"\nn = 20000\nsweep.a = '
-        "{start = 1, stop = 9, count = 60}"
-    )
-    arguments = [
-        sys.executable,
-        "-m",
-        "greedyq",
-        "batch",
-        "many.toml",
-        "-o",
-        "out",
-        "--workers",
-        "2",
-        "-q",
-    ]
-    return subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, **options)
+MANY = """
+[[job]]
+name = "g"
+law = "gamma({a})"
+n = 20000
+sweep.a = {start = 1, stop = 40, count = 40}
+"""
+# Runs the command, whose last job never ends.
+NEVER_ENDING = """
+import os, sys, time
+from greedyq._cli import main
+from greedyq.batch import _work
+def begin_job(job, begin=_work.begin_job):
+    if job.name == "g-a=40":
+        time.sleep(200)
+    return begin(job)
+_work.begin_job = begin_job
+main(["batch", "many.toml", "-o", "out", "--workers", "2", "-q"])
+"""
 
 
-def children(process):
-    return [
-        int(pid)
-        for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
-    ]
+def snapshot(folder):
+    return {path.name: path.stat().st_mtime_ns for path in Path(folder).iterdir()}
+
+
+def stop(pid):
+    """Suspend a process, and wait until all its threads have stopped."""
+    os.kill(pid, signal.SIGSTOP)
+    threads = Path(f"/proc/{pid}/task")
+    wait_for(lambda: all("T (stopped)" in p.read_text() for p in threads.glob("*/status")))
 
 
 @linux
-def test_kill_9_leaves_only_whole_files(command):
-    with start_many() as process:
-        wait_for(lambda: len(list(Path().glob("out/*.npz"))) > 5)
-        process.kill()
-        process.communicate(timeout=60)  # returns once the workers have closed the pipe too
-    kept = list(Path("out").glob("*.npz"))
-    assert len(kept) < 60 and all(len(gq.load(path)) == 20_000 for path in kept)
-    report = batch.run("many.toml", "out")
+def test_a_run_keeps_others_out_until_it_is_killed(command):
+    Path("many.toml").write_text(MANY)
+    with subprocess.Popen([sys.executable, "-c", NEVER_ENDING], stderr=subprocess.PIPE) as first:
+        stopped = []
+        try:
+            wait_for(lambda: len(contents("out")) > 5)
+            stopped = Path(f"/proc/{first.pid}/task/{first.pid}/children").read_text().split()
+            for pid in first.pid, *map(int, stopped):
+                stop(pid)
+            before = snapshot("out")
+            status, _, message = command("batch", "many.toml", "-o", "out")
+            assert status == 2 and "another batch is running in out" in message
+            assert snapshot("out") == before
+            first.kill()
+            first.wait()  # its workers cannot end while they are stopped
+            kept = list(Path("out").glob("*.npz"))
+            assert len(kept) < 40 and all(len(gq.load(path)) == 20_000 for path in kept)
+            report = batch.run("many.toml", "out")
+            assert len(os.listdir("out")) == 41
+        finally:
+            first.kill()
+            for pid in stopped:
+                os.kill(int(pid), signal.SIGCONT)
+        first.communicate(timeout=60)  # returns once the workers have closed the pipe too
     assert sum(o.status == "skipped" for o in report.outcomes) == len(kept) and not report.failed
-    assert len(os.listdir("out")) == 61
+
+
+@pytest.fixture
+def forking(monkeypatch):
+    """Fork the workers even beside another test's idle thread, so that patches reach them."""
+    context = multiprocessing.get_context("fork")
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _: context)
 
 
 @linux
-def test_a_killed_local_worker_loses_no_job(command):
-    with start_many() as process:
-        wait_for(lambda: len(list(Path().glob("out/*.npz"))) > 5)
-        os.kill(children(process)[-1], signal.SIGKILL)
-        assert process.wait(120) == 0
-    assert set(statuses("out").values()) == {"done"} and len(os.listdir("out")) == 61
+def test_only_a_job_that_always_kills_its_worker_fails(command, monkeypatch, forking):
+    def begin_job(job, begin=_work.begin_job):
+        is_first_try = not Path(job.name).exists()
+        Path(job.name).touch()
+        if job.name == "j9" or (job.name == "j0" and is_first_try):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return begin(job)
+
+    monkeypatch.setattr(_work, "begin_job", begin_job)
+    report = batch.run([batch.Job(f"j{k}", "norm", 9) for k in range(40)], "out", workers=1)
+    assert [(o.name, o.message) for o in report.failed] == [("j9", _work.WORKER_DIED)]
+    assert len(contents("out")) + 1 == len(os.listdir("out")) == 40
 
 
 @linux
-def test_a_full_disk_leaves_no_broken_file(command):
+def test_a_group_hands_back_the_jobs_that_it_has_no_time_for(tmp_path, monkeypatch, forking):
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)  # each job takes a second
+    monkeypatch.setattr(_local, "time", clock)
+    jobs = [batch.Job(f"j{k}", "norm", 9) for k in range(20)]
+    groups = list(_local.on_processes(jobs, tmp_path, 1))
+    assert len(groups) == 20 and {job for ((job, _),) in groups} == set(jobs)
+
+
+@linux
+def test_a_full_disk_leaves_no_broken_file(command, monkeypatch, forking):
     import resource
 
-    with start_many(
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
-    ) as process:
-        assert "File too large" in process.communicate(timeout=120)[1] and process.returncode == 1
+    def prepare(*arguments, original=_local._prepare_worker):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
+        original(*arguments)
+
+    monkeypatch.setattr(_local, "_prepare_worker", prepare)
+    Path("many.toml").write_text(MANY)
+    status, _, message = command("batch", "many.toml", "-o", "out", "--workers", 2)
+    assert status == 1 and "File too large: 'out/g-a=1.npz'" in message
     assert os.listdir("out") == ["manifest.json"] and set(statuses("out").values()) == {"failed"}
 
 
