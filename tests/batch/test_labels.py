@@ -8,7 +8,7 @@ import pytest
 
 import greedyq as gq
 from greedyq import batch
-from greedyq.batch._run import _receive
+from greedyq.batch._run import _publish
 from greedyq.batch._work import work
 
 DATA = np.random.default_rng(0).normal(size=(50, 2))
@@ -99,7 +99,7 @@ def test_a_worker_without_a_folder_sends_both_files_and_new_names_are_noticed():
 
     for names in None, ["a", "b"]:
         sent = job(names, labels="l.csv")
-        assert _receive(sent, work(sent, None), Path()).status == "done"
+        assert _publish(sent, work(sent, None), Path()).status == "done"
         assert is_current(sent) and len(pd.read_csv("l.csv")) == len(KEPT)
         assert is_current(job(["u", "v"], labels="l.csv")) == (names is None)
         assert not is_current(job(["u", "v"], labels="l.csv", names=True))
