@@ -1,8 +1,8 @@
 """A batch's output folder: its lock, and the two steps by which a file gets there.
 
-A file is first *staged*: written under a temporary name. The run that holds the lock then
-*publishes* it: waits until it is on disk, and renames it. A worker only stages, so it never waits
-for the disk, and one that outlives a killed run cannot replace a file of the next run.
+A file is first written under a temporary name, as a *draft*. The run that holds the lock then
+*publishes* it: waits until it is on disk, and renames it. A worker writes only drafts, so it never
+waits for the disk, and one that outlives a killed run cannot replace a file of the next run.
 """
 
 import os
@@ -16,7 +16,7 @@ from typing import BinaryIO, NamedTuple
 
 LOCK = ".greedyq.lock"
 # Only a batch gives such names. Other commands may be writing their own temporary files here.
-_STAGED_NAME = re.compile(r"\.greedyq-batch-[0-9a-f]{16}\.partial")
+_DRAFT_NAME = re.compile(r"\.greedyq-batch-[0-9a-f]{16}\.partial")
 
 
 @contextmanager
@@ -46,21 +46,21 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def remove_staged_files(folder: Path) -> None:
-    """Remove the files that were staged but never published. The lock must be held."""
-    for name in filter(_STAGED_NAME.fullmatch, os.listdir(folder)):
+def remove_drafts(folder: Path) -> None:
+    """Remove the drafts that were never published. The lock must be held."""
+    for name in filter(_DRAFT_NAME.fullmatch, os.listdir(folder)):
         with suppress(OSError):
             (folder / name).unlink()
 
 
-class StagedFile(NamedTuple):
+class Draft(NamedTuple):
     """The temporary path of a file, and the path under which it is to be published."""
 
     temporary: str
     final: str
 
     @classmethod
-    def of(cls, folder: Path, name: str) -> "StagedFile":
+    def of(cls, folder: Path, name: str) -> "Draft":
         """Choose a temporary path for a file of the folder."""
         temporary = f".greedyq-batch-{secrets.token_hex(8)}.partial"
         return cls(os.path.join(folder, temporary), os.path.join(folder, name))
@@ -98,8 +98,8 @@ class StagedFile(NamedTuple):
 
 
 def write_whole(folder: Path, name: str, content: bytes) -> None:
-    """Stage and publish a file."""
-    staged = StagedFile.of(folder, name)
-    with staged.writing() as file:
+    """Write a draft of a file, and publish it."""
+    draft = Draft.of(folder, name)
+    with draft.writing() as file:
         file.write(content)
-    staged.publish()
+    draft.publish()

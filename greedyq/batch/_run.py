@@ -19,7 +19,7 @@ from .._support.frames import plain_name
 from .._support.progress import Reporter, progress_bar
 from .._support.threads import thread_count
 from ._dask import connected, on_dask
-from ._folder import locked, remove_staged_files, write_whole
+from ._folder import locked, remove_drafts, write_whole
 from ._job_files import read_jobs
 from ._jobs import Job, check_names, columns_of, fingerprint, labels_name
 from ._local import exit_if_worker_is_importing, on_processes
@@ -121,10 +121,10 @@ def _initial_outcomes(jobs: list[Job], folder: Path) -> dict[str, Outcome]:
 
 
 def _publish(job: Job, result: Result, folder: Path) -> Outcome:
-    """Return a finished job's outcome, after publishing the files that it staged or sent."""
+    """Return a finished job's outcome, after publishing its drafts or the files that it sent."""
     try:
-        for staged in result.staged:
-            staged.publish()
+        for draft in result.drafts:
+            draft.publish()
         for name, content in result.files:
             write_whole(folder, name, content)
     except OSError as error:
@@ -263,9 +263,9 @@ def run(
         stack.enter_context(locked(target))
         ledger = _Ledger(target, _initial_outcomes(todo, target), began)
         todo = [job for job in todo if ledger.outcomes[job.name].status == "pending"]
-        remove_staged_files(target)  # those of a killed run
+        remove_drafts(target)  # those of a killed run
         stack.callback(ledger.write_manifest)
-        stack.callback(remove_staged_files, target)
+        stack.callback(remove_drafts, target)
         if todo:
             total = len(ledger.outcomes)
             advance = stack.enter_context(progress_bar(progress, ledger.finished, total, "job"))

@@ -12,7 +12,7 @@ from .._grids.grid import Grid
 from .._grids.sequence import Sequence, as_grid
 from .._grids.storable import write_archive
 from .._support.checks import collected_warnings
-from ._folder import StagedFile
+from ._folder import Draft
 from ._jobs import Job, begin_job, fingerprint, labels_name, labels_of
 
 Finished = list[tuple[Job, "Result"]]  # jobs that came back together, each with its result
@@ -32,7 +32,7 @@ class Result(NamedTuple):
     message: str = ""
     # The name and bytes of each file, from a worker that has no output folder.
     files: tuple[tuple[str, bytes], ...] = ()
-    staged: tuple[StagedFile, ...] = ()  # from a worker that has the folder
+    drafts: tuple[Draft, ...] = ()  # from a worker that has the folder
 
 
 def describe(error: BaseException) -> str:
@@ -42,17 +42,17 @@ def describe(error: BaseException) -> str:
 
 
 def work(job: Job, folder: Path | None) -> Result:
-    """Run a job, and stage its files in ``folder``; if that is None, return their bytes.
+    """Run a job, and write drafts of its files in ``folder``; if that is None, return their bytes.
 
     An exception becomes the message of a failed result.
     """
-    began, buffers, staged = time.perf_counter(), dict[str, io.BytesIO](), list[StagedFile]()
+    began, buffers, drafts = time.perf_counter(), dict[str, io.BytesIO](), list[Draft]()
 
     def output(name: str) -> AbstractContextManager[BinaryIO]:
         if folder is None:
             return nullcontext(buffers.setdefault(name, io.BytesIO()))
-        staged.append(StagedFile.of(folder, name))
-        return staged[-1].writing()
+        drafts.append(Draft.of(folder, name))
+        return drafts[-1].writing()
 
     try:
         with collected_warnings() as messages:
@@ -71,4 +71,4 @@ def work(job: Job, folder: Path | None) -> Result:
         return Result(seconds=time.perf_counter() - began, message=describe(error))
     files = tuple((name, buffer.getvalue()) for name, buffer in buffers.items())
     seconds = time.perf_counter() - began
-    return Result(len(item), reached, seconds, "; ".join(messages), files, tuple(staged))
+    return Result(len(item), reached, seconds, "; ".join(messages), files, tuple(drafts))

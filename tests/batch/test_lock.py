@@ -8,7 +8,7 @@ import pytest
 from greedyq import batch
 from greedyq._files.streams import atomic
 from greedyq.batch import _run
-from greedyq.batch._folder import StagedFile
+from greedyq.batch._folder import Draft
 from greedyq.batch._work import work
 
 JOBS = [batch.Job("a", "norm", 5)]
@@ -36,7 +36,7 @@ def test_only_a_batchs_temporary_files_are_removed(tmp_path, monkeypatch):
     users = {"notes.partial", ".greedyq-notes.partial", ".greedyq-batch-notes.partial"}
     for name in users:
         (tmp_path / name).touch()
-    with StagedFile.of(tmp_path, "abandoned.npz").writing():
+    with Draft.of(tmp_path, "abandoned.npz").writing():
         pass
     with atomic(tmp_path / "other.csv"):  # as `greedyq generate` writes it
         batch.run(JOBS, tmp_path)
