@@ -1,6 +1,7 @@
 """`FlatMarket`, which prices calls and puts at any flat volatility, and inverts those prices."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _FIRST_TREE = 255, 5  # the size and stage on which many Americans are solved at
 # it. Each row has a tree, whether it is for strikes in the money, and the least vega for which it
 # is tried, per strike * sqrt(maturity). At the money that vega is 0.4.
 _FINER_TREES = ((1023, 3), False, 2e-4), ((511, 6), True, 0.01), ((1023, 8), True, 0.02)
+_AMPLE_VEGA = 0.04  # in that unit; a strike with more that is still open gets its own search
 _LEAST_TIME_VALUE = 5e-6  # over the strike; in the money, those trees resolve no smaller one
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
@@ -114,8 +116,8 @@ class FlatMarket:
         found = refinement.with_missed(refinement.assess(*tree))
         return found.value, found.error
 
-    def _together(self, prices: Floats, strikes: Floats, most: float) -> Floats | None:
-        """Return the volatilities of Americans or NaN; or None if no one solve serves them all."""
+    def _together(self, prices: Floats, strikes: Floats, most: float) -> tuple[Floats, Any]:
+        """Return the volatilities of Americans or NaN, and which need a search of their own."""
         floors, root_time = self._without_vol(strikes, True), np.sqrt(self._maturity)
 
         def black(values: Floats) -> Floats:
@@ -129,14 +131,14 @@ class FlatMarket:
         guesses = np.nan_to_num(black(prices), nan=_FALLBACK_STD / root_time)
         guesses[(floors > 0) & (prices - floors < _LEAST_TIME_VALUE * strikes)] = np.nan
         if (first := searched(_FIRST_TREE, guesses, 1.25)) is None:
-            return None
+            return np.full(len(prices), np.nan), True
         vols = np.where(first.is_found, first.vols, np.nan)
         shares = first.vegas / (strikes * root_time)
         for tree, is_in_the_money, least in _FINER_TREES:
             is_sought = ((floors > 0) == is_in_the_money) & np.isnan(vols) & (shares > least)
             if found := searched(tree, np.where(is_sought, first.vols, np.nan), 1.03):
                 vols = np.where(is_sought & found.is_found, found.vols, vols)
-        return vols
+        return vols, np.isnan(vols) & (shares > _AMPLE_VEGA)
 
     def implied_vols(self, prices: Floats, strikes: Floats, is_american: bool) -> Floats:
         """Return the volatility for each pair of a price and a strike, or NaN."""
@@ -150,10 +152,8 @@ class FlatMarket:
         is_possible &= (prices < self._ceilings(strikes, is_american)) & (strikes > 0)
         vols = np.full(len(prices), np.nan)
         if is_american and is_possible.any():
-            together = self._together(prices[is_possible], strikes[is_possible], most)
-            if together is not None:
-                vols[is_possible] = together
-                return vols
+            own = np.flatnonzero(is_possible)
+            vols[own], is_possible[own] = self._together(prices[own], strikes[own], most)
         for k in np.flatnonzero(is_possible):
             pricer = partial(self._price, strikes[k], is_american)
             vols[k] = search(pricer, prices[k], *self._guess(stds[k], strikes[k], most), most)

@@ -66,6 +66,8 @@ def _interpolated(vols: Floats, gauges: Floats, target: Floats, rounding: Floats
         is_far = np.abs(found / y[0] - 1) > _NEAR
         earlier, change = np.where(is_far, change, 0.0), np.abs(found - last)
         error = np.maximum(_SAFETY * change, earlier) + np.maximum(passed_on, 0.0)
+        is_beyond = is_far & (np.abs(np.sign(x[: n + 1]).sum(axis=0)) > n)  # far extrapolation
+        error = np.maximum(error, is_beyond * np.abs(found - y[0]))
         noise, vegas = slope * (errors[0] + target[1]), rounding / (slope * target[1])
         own, last = (found, error, noise, vegas), found
         best = Estimates(*np.where((error < best.truncation) & (slope > 0), own, best))
@@ -127,4 +129,4 @@ def shared_search(
             aims = np.where(best.truncation < np.inf, best.vols, step)
             higher = np.where(floors > 0, rise * vols.max(), guesses)
             aims = np.where(np.isnan(aims), higher, aims).clip(vols.min() / 2, 2 * vols.max())
-    return best
+    return Estimates(*np.where(is_sought, best, _unknown(guesses)))
