@@ -18,7 +18,7 @@ from .search import ACCURACY, LEAST_RTOL
 _MOST_SOLVES = 30
 _NEAR = 0.015  # a relative distance from a volatility that has been tried
 _MOST_NODES = 5  # of a polynomial
-_SAFETY = 3.0  # times the change that a polynomial's last node makes, as its error
+_SAFETY = 10.0  # times the change that a polynomial's last node makes, as its error
 _CLEAR = 3.0  # a time value of fewer than so many errors may be that of exercising at once
 _SPACING = 0.01  # the least relative distance between two volatilities that are tried
 
