@@ -21,7 +21,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .numba_internals import NO_REFERENCE_COUNTING, use_our_cache
+from .numba_internals import NO_MACHINE_CODE, NO_OPTIMISATION, NO_REFERENCE_COUNTING, use_our_cache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -40,6 +40,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     **NO_REFERENCE_COUNTING,
 }
+# The helpers of these folders are optimised only as part of a kernel. Their calls are nested a
+# dozen deep, and each level would optimise all the levels below it again.
+_OPTIMISED_ONCE = (f"{__package__}.scalar.", f"{__package__}.tables.")
 
 
 @contextmanager
@@ -67,14 +70,19 @@ def kernel(function: _F) -> _F:
     return cast(_F, dispatcher)
 
 
+def _compile_helper(function: _F, **options: Any) -> _F:
+    stages = NO_OPTIMISATION if function.__module__.startswith(_OPTIMISED_ONCE) else NO_MACHINE_CODE
+    return cast(_F, njit(no_cpython_wrapper=True, **_OPTIONS | stages | options)(function))
+
+
 def helper(function: _F) -> _F:
     """Compile a function that only kernels call."""
-    return cast(_F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compile_helper(function)
 
 
 def inline(function: _F) -> _F:
     """Compile a helper that is always inlined, so that its tuples stay in registers."""
-    return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compile_helper(function, forceinline=True)
 
 
 def reordered(function: _F) -> _F:
@@ -82,8 +90,7 @@ def reordered(function: _F) -> _F:
 
     Sums then vectorise, but round differently from one processor to another.
     """
-    options = _OPTIONS | {"fastmath": True}
-    return cast(_F, njit(no_cpython_wrapper=True, forceinline=True, **options)(function))
+    return _compile_helper(function, forceinline=True, fastmath=True)
 
 
 def spliced(function: _F) -> _F:

@@ -1,10 +1,11 @@
 """The private names of Numba that greedyq uses, which any release of Numba may change.
 
-They serve three ends: to store compiled code in our `cache`, to keep a fork from interrupting the
-compiler, and to compile without reference counting. If one is missing or has changed, there is a
-warning, and every process compiles its kernels again. Results stay the same. Numba's own cache is
-never switched on instead, because it can serve outdated code. Without the compiler's lock, a fork
-during a compilation may also leave the child unable to compile.
+They serve four ends: to store compiled code in our `cache`, to keep a fork from interrupting the
+compiler, to compile without reference counting, and to spare helpers the compiler's last stages.
+If one is missing or has changed, there is a warning, and every process compiles its kernels again.
+Results stay the same. Numba's own cache is never switched on instead, because it can serve outdated
+code. Without the compiler's lock, a fork during a compilation may also leave the child unable to
+compile.
 
 `jit` and `simd` generate code through Numba's low-level extension interface, which is documented.
 """
@@ -15,6 +16,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import llvmlite
@@ -60,6 +62,45 @@ _rebuild = _private("compiler:CompileResult._rebuild")
 _dumps = _private("serialize:dumps")
 COMPILER_LOCK = _private("compiler_lock:global_compiler_lock") or threading.RLock()
 NO_REFERENCE_COUNTING = {"_nrt": False} if _private("cpu:CPUTargetOptions._nrt") else {}
+
+
+def _helper_options(*, optimise: bool) -> dict[str, Any]:
+    """Return the options of ``njit`` under which a function gets no machine code of its own.
+
+    Numba optimises each function together with copies of all that it calls, and makes machine code
+    of the whole. Only the kernel's copy of a helper ever runs. Unless ``optimise`` is set, the
+    helper is not optimised either until it is part of a kernel.
+    """
+    library, compiler = _private("codegen:JITCodeLibrary"), _private("compiler:Compiler")
+    last_stage = _private("cpu:CPUContext.get_executable.__code__.co_names")
+    # That stage writes into the machine code, so it must do so through the method replaced below.
+    if not (library and compiler and {"codegen", "set_env"} <= set(last_stage or ())):
+        return {}
+
+    class ForLinking(library):  # type: ignore[misc, valid-type]
+        codegen = SimpleNamespace(set_env=lambda *_: None)
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
+            if optimise:
+                super()._optimize_functions(module)
+
+        def _optimize_final_module(self) -> None:
+            if optimise:
+                super()._optimize_final_module()
+
+    class HelperCompiler(compiler):  # type: ignore[misc, valid-type]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+            return super().compile_extra(function)
+
+    return {"pipeline_class": HelperCompiler}
+
+
+NO_MACHINE_CODE, NO_OPTIMISATION = _helper_options(optimise=True), _helper_options(optimise=False)
 
 
 def _variant(signature: Any, codegen: Any) -> str:
