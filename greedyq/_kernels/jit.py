@@ -143,6 +143,21 @@ def _flattened(_: Any, array: Any) -> Any:
     return flat(array), build
 
 
+def bit_pattern(x: float) -> int:
+    """Return the integer that has the bits of a float. Positive floats are ordered as these are."""
+    return int(np.float64(x).view(np.int64))
+
+
+@intrinsic
+def _bit_cast(_: Any, x: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), build
+
+
+if not numba.config.DISABLE_JIT:
+    bit_pattern = _bit_cast
 if numba.config.BOUNDSCHECK:
     raw = _flattened
 elif not numba.config.DISABLE_JIT:

@@ -4,36 +4,36 @@ The batches follow a fixed schedule that does not depend on the size asked for. 
 sequence is a bit-for-bit prefix of a long one, and why growing by one point costs a look-up, plus
 a share of the next batch. An interrupted batch resumes where it stopped.
 
-A gap's *key* is what it is ranked by: its gain, or its inertia under the inertia rule.
+The loop over batches is in _kernels/scalar/batch_loop.py. This file gives it memory and threads.
 """
 
-import math
-from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import Floats, Ints, Longs
-from .._kernels.scalar import tuning
-from .._kernels.scalar.errors import write_errors
+from .._kernels.scalar import batch_loop, tuning
+from .._kernels.scalar.batch_loop import START, STOP, Progress, Scratch, run_batches
 from .._kernels.scalar.gap_evaluation import LOOKAHEAD, evaluations_size, search_children
-from .._kernels.scalar.insertion import CURSOR, SIZE, Batch, insert, link_start
+from .._kernels.scalar.insertion import SIZE, link_start
 from .._kernels.scalar.linked_points import FIRST, HIGH_END, LinkedPoints
-from .._kernels.scalar.narrow_gaps import evaluate_children, new_work_space
-from .._kernels.scalar.ranking import COUNTS, rank_gaps
+from .._kernels.scalar.mirror import BothSides
+from .._kernels.scalar.narrow_gaps import new_work_space
+from .._kernels.scalar.ranking import COUNTS, SAMPLE_SIZE
 from .._kernels.scalar.series_maps import linear_maps
 from .._kernels.scalar.weights import write_transfers, write_weights
 from .._kernels.tables.table import Table
 from .._support.arrays import OwnsArrays
-from .._support.locks import cached_property
 from .._support.threads import in_parallel, thread_count
 
 BYTES_PER_POINT = 120  # the memory that a sequence is taken to need, when a size is checked
-_NO_GAPS = np.empty(0, dtype=np.int32)
+_NOT_MIRRORED = BothSides(
+    np.empty(0), np.empty(0), np.empty((0, 2), np.int32), np.empty(0, np.int64), np.empty(0)
+)
 
 
-def schedule(first: int, short: int) -> list[int]:
+def schedule(first: int, short: int) -> Longs:
     """List the sizes at which batches end, from ``first`` on.
 
     Sizes grow fast at first, while the overhead of a batch matters. Once a batch has ``short``
@@ -42,7 +42,7 @@ def schedule(first: int, short: int) -> list[int]:
     stops = [first]
     while (size := stops[-1]) < 1 << 32:
         stops.append(size + max(min(size * 4 // 5, short), size // tuning.LEAST_GROWTH))
-    return stops
+    return np.array(stops, np.int64)
 
 
 _STOPS_FOR_ATOMS = schedule(tuning.FIRST_BATCH_OF_ATOMS, tuning.SHORT_BATCH)
@@ -59,32 +59,21 @@ def _allocate(n: int) -> LinkedPoints:
     return LinkedPoints(point, error, left, right, halves, piece, following, best, gain, inertia)
 
 
-def _guess_least(key: Floats, wanted: int) -> float:
-    """Estimate from a sample a key that a little over ``wanted`` gaps reach; 0 takes them all."""
-    if len(key) <= max(2 * wanted, tuning.KEYS_SAMPLED):
-        return 0.0
-    count = tuning.KEYS_SAMPLED if len(key) > 16 * tuning.KEYS_SAMPLED else tuning.FEW_KEYS_SAMPLED
-    # The stride is odd, because gaps and their mirror images alternate in the array.
-    sample = key[:: len(key) // count | 1].copy()
-    rank = len(sample) * wanted // len(key)
-    rank = max(len(sample) - 1 - rank - int(tuning.SAMPLE_MARGIN * rank**0.5), 0)
-    sample.partition(rank)
-    return max(0.0, sample.item(rank))
-
-
-def _best_gaps(key: Floats, point: Floats, wanted: int, tie: float) -> tuple[Ints, bool]:
-    """Return up to ``wanted`` gaps in the order of splitting.
-
-    The second result tells whether these are all the gaps that can be split.
-    """
-    # Ties with the least key that is wanted are selected too, and so are ties with those.
-    least = _guess_least(key, wanted) * (1 - tie)
-    # This many low bits of a key are worth at most half the tie tolerance.
-    shift = math.frexp(tie)[1] + 50
-    room, gaps = np.empty(2 * len(key) + 2, np.int64), np.empty(len(key) + COUNTS, np.int32)
-    ordered, selected = rank_gaps(key, point, least, tie, shift, wanted, room, gaps)
-    count = min(ordered, wanted)
-    return gaps[:count], least == 0 and count == selected
+def _new_scratch(entries: int, longest: int, atoms: int) -> Scratch:
+    """Return the arrays for batches of at most ``longest`` points, up to that many entries."""
+    return Scratch(
+        gaps=np.empty(entries, np.int32),
+        heap=np.empty(2 * longest, np.int32),
+        gains=np.empty(longest),
+        keys=np.empty(longest),
+        packed=np.empty(2 * entries + 2, np.int64),
+        counters=np.empty(COUNTS, np.int32),
+        sample=np.empty(SAMPLE_SIZE),
+        lanes=new_work_space(),
+        evaluations=np.empty(evaluations_size(min(longest, LOOKAHEAD))),
+        stack=np.empty(2 * atoms + tuning.STACK_SIZE),
+        entries=entries,
+    )
 
 
 class Batches(OwnsArrays):
@@ -96,11 +85,11 @@ class Batches(OwnsArrays):
 
     _stops = schedule(tuning.FIRST_BATCH, tuning.SHORT_BATCH)
     _sides = 1  # the points of the sequence that each linked point stands for
+    _both = _NOT_MIRRORED
 
     def __init__(self, table: Table, start: Floats, by_inertia: bool) -> None:
-        self.table, self.by_inertia = table, by_inertia
+        self.table = table
         self.atoms = 0 if len(table.panel) else len(table.lo)  # 0 unless all pieces are atoms
-        self._placed = 0  # linked points whose errors are known
         self.exhausted = False
         stop = FIRST + len(start)
         self.linked = state = _allocate(stop)
@@ -108,12 +97,24 @@ class Batches(OwnsArrays):
         state.piece[:] = np.searchsorted(table.hi, state.point, "right")
         state.gain[HIGH_END], state.inertia[HIGH_END], state.error[:FIRST] = 0.0, 0.0, np.inf
         link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
-        self._batch: Batch | None = self._new_batch(_NO_GAPS, 0.0, tuning.TIE, FIRST, stop)
+        counts = np.zeros(batch_loop.COUNTERS, np.int64)
+        counts[SIZE], counts[START], counts[STOP] = FIRST, FIRST, stop  # the given points' batch
+        self._progress = Progress(
+            counts, np.array([0.0, tuning.TIE]), _STOPS_FOR_ATOMS if self.atoms else self._stops,
+            linear_maps(table.r), by_inertia, self._sides == 2,
+            self.atoms > tuning.LEAST_ATOMS_FOR_THREADS,
+        )  # fmt: skip
+        self._scratch: Scratch | None = None  # kept only while a batch is under way
 
     @property
     def ready(self) -> int:
         """The number of points computed so far. Beyond it, `points` and `errors` are not valid."""
         return self._placed
+
+    @property
+    def _placed(self) -> int:
+        """The number of linked points whose errors are known."""
+        return self._progress.counts.item(START) - FIRST
 
     @property
     def points(self) -> Floats:
@@ -142,134 +143,58 @@ class Batches(OwnsArrays):
         donors = neighbours - np.int32(FIRST)
         return donors, np.where(donors >= 0, taken[FIRST:], 0.0)
 
-    def _error_after(self, count: int) -> float:
-        """Return the error of the sequence that the first ``count`` linked points stand for."""
-        return self.linked.error.item(FIRST + count - 1)
-
-    def _close_batch(self, batch: Batch, size: int) -> None:
-        """Write the errors of a batch that has ended with ``size`` entries in use."""
-        gains, errors = batch.gains[: size - batch.start], self.linked.error[:size]
-        write_errors(self.linked.inertia, gains, self.table.r, self.table.scale, errors)
-
-    def _finish(self) -> None:
-        """Make any remaining points ready, once no gap can be split. Here there are none."""
-
-    def _batch_end(self, size: int) -> int:
-        """Return the first size in the schedule beyond ``size``."""
-        stops = _STOPS_FOR_ATOMS if self.atoms else self._stops
-        return stops[bisect_right(stops, size)]
-
-    def _new_batch(self, gaps: Ints, threshold: float, tie: float, start: int, stop: int) -> Batch:
-        waiting, gains = np.empty(2 * (stop - start), np.int32), np.empty(stop - start)
-        counts = np.array([start, 0, 0], dtype=np.int64)
-        flags = self.by_inertia, self._placed == 0  # the first batch holds the given points
-        keys = np.empty(stop - start) if self.by_inertia else gains
-        return Batch(gaps, waiting, gains, keys, counts, threshold, tie, start, stop, *flags)
-
-    def _reserve(self, n: int) -> None:
-        """Make room up to the end of the batch that holds the n-th point."""
-        needed, held = FIRST + self._batch_end(n - 1), len(self.linked.point)
-        if needed > held:
-            larger = _allocate(max(needed, held + held // 4))
-            used = int(self._batch.counts[SIZE]) if self._batch else FIRST + self._placed
-            used = held if self._placed == 0 else used
+    def _enlarge(self, entries: int) -> None:
+        """Make the arrays of points at least that long."""
+        held, counts = len(self.linked.point), self._progress.counts
+        if entries > held:
+            larger, used = _allocate(max(entries, held + held // 4)), counts.item(STOP)
             for new, old in zip(list[Any](larger), list[Any](self.linked), strict=True):
                 new[:used] = old[:used]
             self.linked = larger
 
-    @cached_property
-    def _extent(self) -> float:
-        """The typical magnitude of a point: that of the first point, plus its error."""
-        return abs(float(self.linked.point[FIRST])) * self.table.scale + self._error_after(1)
+    def _reserve(self, n: int) -> Scratch:
+        """Make room up to the end of the batch that holds the n-th linked point."""
+        counts, stops = self._progress.counts, self._progress.stops
+        last = int(stops.searchsorted(max(n, self._placed + 1)))
+        entries = max(FIRST + stops.item(last), counts.item(STOP))
+        # Batches never get shorter, except after the first, and after that of the given points.
+        longest = stops.item(last) - stops.item(last - 1) if last else 0
+        longest = max(longest, stops.item(0), counts.item(STOP) - counts.item(START))
+        self._enlarge(entries)
+        return _new_scratch(entries, longest, self.atoms)
 
-    def _tie(self) -> float:
-        """Return the tie tolerance: the relative difference that rounding can make to equal keys.
-
-        A key is proportional to its gap's width to the power r + 1. Widths are a few times the
-        present error, and their ends are rounded at the magnitude of the points.
-        """
-        size, width = self._extent, self._error_after(self._placed)
-        rounding = tuning.ROUNDING_PER_WIDTH * (self.table.r + 1) * size
-        noise = rounding / width if 0 < width < np.inf else 0.0
-        return min(max(noise, tuning.TIE), tuning.WIDEST_TIE)
-
-    def _open_batch(self) -> Batch | None:
-        """Sort the gaps that are to be split next into a batch; return None if there are none."""
-        size = FIRST + self._placed
-        wanted = self._batch_end(self._placed) - self._placed
-        self._reserve(self._placed + 1)
-        key = (self.linked.inertia if self.by_inertia else self.linked.gain)[:size]
-        # The sort packs each gap's index into the low bits of its key, so keys that differ only in
-        # those bits must count as tied.
-        tie = max(self._tie(), 2.0 ** (size.bit_length() - 51))
-        gaps, complete = _best_gaps(key, self.linked.point, wanted, tie)
-        if len(gaps) == 0:
-            return None
-        threshold = 0.0 if complete else key.item(gaps.item(-1)) * (1 - tie)
-        return self._new_batch(gaps, threshold, tie, size, size + wanted)
-
-    def _search_children(self, gaps: Ints, evaluations: Floats) -> None:
-        """Evaluate the children of ``gaps`` by the general search, on several threads."""
-        law, state = tuple(self.table), tuple(self.linked)
+    def _search_children(self, scratch: Scratch) -> None:
+        """Evaluate the children of the present block by the general search, on several threads."""
+        law, state, counts = tuple(self.table), tuple(self.linked), self._progress.counts
+        gaps = scratch.gaps[counts[batch_loop.BLOCK] : counts[batch_loop.END]]
         order = np.argsort(self.linked.piece[gaps])  # from left to right, as atoms lie in memory
 
         def search(share: Longs) -> None:
-            scratch = np.empty(2 * len(self.table.lo) + tuning.STACK_SIZE)
-            search_children(law, state, gaps, share, scratch, evaluations)
+            stack = np.empty_like(scratch.stack)
+            search_children(law, state, gaps, share, stack, scratch.evaluations)
 
         # Searches for r != 2 are long, and short calls let Ctrl-C through.
         shares = 2 * thread_count() if self.table.r == 2 else 16 + len(gaps) // 64
         in_parallel(search, np.array_split(order, shares))
-
-    def _run_batch(
-        self, batch: Batch, work_space: Floats, scratch: Floats, report: Callable[[int], None]
-    ) -> None:
-        """Run or resume a batch. Block by block, evaluate children ahead and then insert."""
-        table, count = self.table, len(batch.gaps)
-        # Numba recognises the type of a plain tuple five times faster than a named one.
-        law, state, plan = tuple(table), tuple(self.linked), tuple(batch)
-        # Gaps on panels are evaluated ahead in vector lanes. Gaps of atoms need the general
-        # search, and are evaluated ahead only if that is worth threads.
-        in_bulk = count >= tuning.LEAST_FOR_LANES
-        if self.atoms:
-            has_many_atoms = self.atoms > tuning.LEAST_ATOMS_FOR_THREADS
-            in_bulk = has_many_atoms and count >= tuning.LEAST_FOR_THREADS
-        evaluations = np.empty(evaluations_size(min(count, LOOKAHEAD)) if in_bulk else 0)
-        resume = min(batch.counts.item(CURSOR), max(count - 1, 0)) // LOOKAHEAD * LOOKAHEAD
-        for start in range(resume, max(count, 1), LOOKAHEAD):
-            gaps = batch.gaps[start : start + LOOKAHEAD]
-            if in_bulk and self.atoms:
-                self._search_children(gaps, evaluations)
-            elif in_bulk:
-                evaluate_children(law, state, gaps, linear_maps(table.r), work_space, evaluations)
-            finished = False
-            while not finished:
-                finished = insert(law, state, plan, evaluations, start + len(gaps), scratch)
-                report((batch.counts.item(SIZE) - FIRST) * self._sides)
+        counts[batch_loop.SEARCHED] = counts[batch_loop.END]
 
     def extend(self, n: int, report: Callable[[int], None]) -> None:
         """Make at least n points ready, unless the law runs out of points first."""
-        if self.ready >= n or self.exhausted:
+        if self.ready >= n:
             return
-        atoms, needed = self.atoms, -(-n // self._sides)
-        # A few points per atom bring the error to 0, so a huge n needs no more room than that.
-        self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
-        self._run_batches(n, report)
-
-    def _run_batches(self, n: int, report: Callable[[int], None]) -> None:
-        """Run batches until n points are ready, beginning with one that was interrupted."""
-        work_space, scratch = new_work_space(), np.empty(2 * self.atoms + tuning.STACK_SIZE)
-        while self.ready < n:
-            if self._batch is None or self._batch.start < FIRST + self._placed:
-                self._batch = None
-                self._batch = self._open_batch()
-            batch = self._batch
-            if batch is None:
-                self._finish()
-                self.exhausted = True
-                return
-            self._run_batch(batch, work_space, scratch, report)
-            size = batch.counts.item(SIZE)
-            self._close_batch(batch, size)
-            self._placed = size - FIRST
-        self._batch = None
+        atoms, needed, counts = self.atoms, -(-n // self._sides), self._progress.counts
+        while self.ready < n and not self.exhausted:
+            if self._scratch is None:
+                # A few points per atom bring the error to 0, so a huge n needs no more room.
+                self._scratch = self._reserve(min(n, self._placed + 4 * atoms) if atoms else needed)
+            # Numba recognises the type of a plain tuple five times faster than a named one.
+            outcome = run_batches(
+                tuple(self.table), tuple(self.linked), tuple(self._both), tuple(self._progress),
+                tuple(self._scratch), min(int(n), 1 << 32), tuning.SEARCHES_PER_CALL,
+            )  # fmt: skip
+            self.exhausted = outcome == batch_loop.EXHAUSTED
+            if outcome == batch_loop.NEEDS_SEARCH:
+                self._search_children(self._scratch)
+            elif outcome != batch_loop.PAUSED or self.ready >= n:
+                self._scratch = None
+            report((counts.item(SIZE) - FIRST) * self._sides)

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import greedyq as gq
+from greedyq._kernels.scalar import tuning as scalar_tuning
 
 DATA = np.random.default_rng(0).gamma(2, size=(3000, 3))
 SAMPLER = gq.Sampler(lambda rng, size: rng.random((size, 2)))
@@ -158,7 +159,8 @@ def interrupt_at(call):
     return report
 
 
-def test_an_interruption_leaves_it_usable(seq, kind):
+def test_an_interruption_leaves_it_usable(seq, kind, monkeypatch):
+    monkeypatch.setattr(scalar_tuning, "SEARCHES_PER_CALL", 8)  # stop in the middle of batches
     stopped = KINDS[kind](2)
     for call in 1, 3:
         with pytest.raises(KeyboardInterrupt):

@@ -1,6 +1,6 @@
 """One step of each scalar kernel, called directly, against the twins in scalar_twins.py.
 
-The arguments have the types that the engine passes, so nothing is compiled for these tests alone.
+The steps are helpers of one kernel, so each gets a small kernel here through which Python calls it.
 """
 
 import math
@@ -8,17 +8,28 @@ import math
 import numpy as np
 import pytest
 import scalar_twins as twins
+from numba import njit
 
 import greedyq as gq
+from greedyq._kernels.jit import raw
 from greedyq._kernels.scalar.errors import write_errors
 from greedyq._kernels.scalar.gap_evaluation import GAIN, PAIRS, evaluations_size
 from greedyq._kernels.scalar.insertion import SIZE, WAITING, Batch, insert, link_start
-from greedyq._kernels.scalar.linked_points import FIRST, HALVES, HIGH_END, LOW_END, LinkedPoints
+from greedyq._kernels.scalar.linked_points import (
+    FIRST,
+    HALVES,
+    HIGH_END,
+    LOW_END,
+    LinkedPoints,
+    raw_linked,
+)
 from greedyq._kernels.scalar.narrow_gaps import evaluate_children, new_work_space
-from greedyq._kernels.scalar.ranking import COUNTS, rank_gaps
+from greedyq._kernels.scalar.order import GapOrder
+from greedyq._kernels.scalar.ranking import COUNTS, SAMPLE_SIZE, least_key, rank_gaps
 from greedyq._kernels.scalar.series_maps import linear_maps
 from greedyq._kernels.scalar.tuning import STACK_SIZE, TIE
 from greedyq._kernels.scalar.weights import write_transfers, write_weights
+from greedyq._kernels.tables.table import pieces
 from greedyq._laws import resolve
 
 RNG = np.random.default_rng(3)
@@ -36,6 +47,49 @@ LAWS = {
 UNIFORM = "uniform", twins.Density(lambda t: 1.0, 0, 1)
 ORDERS, RULES = [2.0, 1.0, 3.0, 0.5], ["gain", "inertia"]
 NOT_AHEAD = np.empty(0)
+
+
+@njit
+def call_insert(table, linked, b, ahead, scratch):
+    batch = Batch(
+        raw(b.gaps), raw(b.heap), raw(b.gains), raw(b.keys), raw(b.counts), b.threshold, b.tie,
+        b.start, b.stop, b.listed, b.by_inertia, b.is_given,
+    )  # fmt: skip
+    block, most = 0 if len(ahead) else b.listed, len(scratch)
+    insert(
+        pieces(table), raw_linked(linked), batch, raw(ahead), block, b.listed, most, raw(scratch)
+    )
+
+
+@njit
+def call_rank_gaps(keys, points, least, room, counts, gaps):
+    order = GapOrder(raw(keys), raw(points), TIE)
+    return rank_gaps(order, len(keys), least, len(keys), room, raw(counts), raw(gaps))[0]
+
+
+@njit
+def call_least_key(keys, wanted, sample):
+    return least_key(raw(keys), len(keys), wanted, raw(sample))
+
+
+@njit
+def call_evaluate_children(table, linked, gaps, block, is_long, maps, lanes, ahead):
+    view, points = pieces(table), raw_linked(linked)
+    evaluate_children(
+        view, points, raw(gaps), block, len(gaps), is_long, raw(maps), raw(lanes), raw(ahead)
+    )
+
+
+@njit
+def call_write_errors(inertia, gains, r, scale, errors):
+    stop = len(errors)
+    write_errors(raw(inertia), raw(gains), stop - len(gains), stop, r, scale, raw(errors))
+
+
+def ranked(keys, points):
+    n = len(keys)
+    room, (counts, gaps) = np.empty(2 * n + 2, np.int64), np.empty((2, n + COUNTS), np.int32)
+    return gaps[: call_rank_gaps(keys, points, 0.0, room, counts, gaps)]
 
 
 def close(expected, rel=1e-8):
@@ -64,20 +118,16 @@ class State:
         gaps, heap = np.array(gaps, np.int32), np.array([*waiting, 0, 0], np.int32)
         gains, keys = np.zeros((2, stop - start))
         counts = np.array([start, 0, len(waiting)], np.int64)
-        batch = Batch(gaps, heap, gains, keys, counts, 0.0, TIE, start, stop, by_inertia, is_given)
+        limits = 0.0, TIE, start, stop, len(gaps)
+        batch = Batch(gaps, heap, gains, keys, counts, *limits, by_inertia, is_given)
         scratch = np.empty(2 * len(self.table.lo) + STACK_SIZE)
-        assert insert(
-            tuple(self.table), tuple(self.linked), tuple(batch), ahead, len(gaps), scratch
-        )
+        call_insert(self.table, self.linked, batch, ahead, scratch)
         assert counts[SIZE] == stop
         return batch
 
     def ranked(self, rule):
         """Return the entries of the gaps, in the order in which they are to be split."""
-        n, shift = self.size, 20  # the last 20 bits of a key are worth less than half of TIE
-        room, gaps = np.empty(2 * n + 2, np.int64), np.empty(n + COUNTS, np.int32)
-        keys = getattr(self.linked, rule)[:n]
-        return gaps[: rank_gaps(keys, self.linked.point, 0.0, TIE, shift, n, room, gaps)[0]]
+        return ranked(getattr(self.linked, rule)[: self.size], self.linked.point)
 
     def insert_one(self, rule="gain", gaps=None, waiting=(), ahead=NOT_AHEAD):
         """Insert a point into one of the listed ``gaps`` or those ``waiting`` on the heap."""
@@ -133,7 +183,7 @@ class State:
 
     def errors_of(self, batch):
         errors = self.linked.error[: self.size]
-        write_errors(self.linked.inertia, batch.gains, self.r, self.table.scale, errors)
+        call_write_errors(self.linked.inertia, batch.gains, self.r, self.table.scale, errors)
         return errors[batch.start :]
 
 
@@ -174,13 +224,29 @@ def test_of_tied_gaps_the_left_one_is_split(excess, winner, rule, on_heap):
     assert state.points[-1] == pytest.approx(winner)
 
 
+@pytest.mark.parametrize("n", [1, 2, 30, 70, 300, 2000, 20_000])
+@pytest.mark.parametrize("octaves", [1e-3, 1, 600])
+def test_gaps_are_ranked_by_key_and_tied_ones_by_position(n, octaves):
+    rng = np.random.default_rng(n)
+    keys, points = 2.0 ** (-octaves * rng.integers(n, size=n) / n), rng.random(n)
+    np.testing.assert_array_equal(ranked(keys, points), np.lexsort((points, -keys)))
+
+
+@pytest.mark.parametrize("distinct", [3, 10**9])
+@pytest.mark.parametrize("n", [3000, 32_768, 40_000, 500_000])
+def test_the_least_key_lets_a_little_more_through_than_is_wanted(n, distinct):
+    keys = 1.0 + np.random.default_rng(n).integers(distinct, size=n)
+    least = call_least_key(keys, n // 8, np.empty(SAMPLE_SIZE))
+    assert np.sum(keys >= least) >= n // 8 and np.sum(keys > least) < n // 4
+
+
 @pytest.mark.parametrize("r", ORDERS)
 def test_an_insertion_whose_children_were_evaluated_ahead(r):
     state = State(*LAWS["gamma"][:2], [2.5, 2.56], r)
     expected = twins.evaluate(state.twin, *state.points, r)
     gaps, ahead = np.array([FIRST], np.int32), np.empty(evaluations_size(1))
-    law, linked = tuple(state.table), tuple(state.linked)
-    evaluate_children(law, linked, gaps, linear_maps(r), new_work_space(), ahead)
+    maps, lanes = linear_maps(r), new_work_space()
+    call_evaluate_children(state.table, state.linked, gaps, 0, False, maps, lanes, ahead)
     batch = state.insert_one(gaps=gaps, ahead=ahead)
     # The general search was not needed: the children have the very gains found ahead.
     assert list(state.linked.gain[[FIRST, FIRST + 2]]) == [ahead[GAIN], ahead[GAIN + PAIRS]]
@@ -218,9 +284,9 @@ def test_the_error_update(name, r):
 def test_the_error_counts_many_gaps_and_those_that_cannot_be_split():
     inertia, gains = RNG.normal(size=75), np.array([0.5, 0.25])  # a sign marks such a gap
     errors = np.full(70, np.inf)
-    write_errors(inertia, gains, 3.0, 2.0, errors)
+    call_write_errors(inertia, gains, 3.0, 2.0, errors)
     total = np.abs(inertia[:70]).sum()
     assert errors[-2:] == close(2 * np.cbrt([total + 0.25, total]))
     errors[-3] = ceiling = errors[-2:].mean()
-    write_errors(inertia, gains, 3.0, 2.0, errors)
+    call_write_errors(inertia, gains, 3.0, 2.0, errors)
     assert errors[-2:] == close([ceiling, 2 * np.cbrt(total)])

@@ -14,7 +14,7 @@ on those atoms. The gain of the run is the sum of this over the two halves.
 
 import numpy as np
 
-from ..jit import Floats, helper, spliced
+from ..jit import Floats, helper
 from ..tables.moments import whole_quadratic
 from ..tables.table import Pieces, locate
 from .gap import Candidate, Gap
@@ -23,7 +23,7 @@ from .tuning import LEAST_SHRINK, SHORT_SWEEP, TIE_IN_GAP
 _MOST_CORRECTIONS = 20  # of a centroid; each one restores up to 16 digits
 
 
-@spliced
+@helper
 def _shortened(table: Pieces, gap: Gap, split: int, stop: int) -> tuple[int, int, int, int]:
     """Return (i, i_stop, j, j_stop), a sweep that leaves out runs which cannot be the best.
 
@@ -51,7 +51,7 @@ def _shortened(table: Pieces, gap: Gap, split: int, stop: int) -> tuple[int, int
     return i, i_stop, j, j_stop
 
 
-@spliced
+@helper
 def _centroid(table: Pieces, first: int, stop: int) -> float:
     """Return the centroid of the atoms ``first..stop - 1``."""
     x = table.lo[(first + stop) // 2]

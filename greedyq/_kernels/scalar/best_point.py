@@ -13,7 +13,7 @@ whatever the shape of the law. This is the *general search*; narrow_gaps.py has 
 
 import numpy as np
 
-from ..jit import Floats, helper, spliced
+from ..jit import Floats, helper
 from ..powers import power
 from ..tables.moments import moments
 from ..tables.table import HIGHEST, LOWEST, NONCONCAVE, Pieces, column, is_atom, locate
@@ -24,7 +24,7 @@ from .gap import Candidate, Gap
 from .peaks import better, fixed_point, is_smooth_between, signed_moment
 
 
-@spliced
+@helper
 def _only_peak(
     table: Pieces, gap: Gap, x0: float, x1: float, i: int, j: int, best: Candidate
 ) -> Candidate:
@@ -90,7 +90,7 @@ def _bisect(
     return best
 
 
-@spliced
+@helper
 def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
     """Tell whether T contracts, because the density is log-concave or nearly flat on the gap.
 
@@ -111,7 +111,7 @@ def _has_one_peak(table: Pieces, gap: Gap, stop: int) -> bool:
     return bool(covered >= gap.b and highest < tuning.FLAT_RATIO * lowest)
 
 
-@spliced
+@helper
 def best_point(table: Pieces, gap: Gap, scratch: Floats) -> Candidate:
     """Return the point of the gap with the largest gain, and that gain (0 if none).
 

@@ -16,7 +16,7 @@ For a symmetric law this file sums only the left side's e_k^r, and mirror.py fin
 
 import numpy as np
 
-from ..jit import Floats, helper, inline, kernel, raw
+from ..jit import Floats, helper, inline
 from ..simd import filled, load, magnitude, total
 
 _LANES = 32  # partial sums, which advance side by side in vector registers
@@ -34,29 +34,29 @@ def _total_inertia(inertia: Floats, stop: int) -> float:
 
 
 @helper
-def take_roots(out: Floats, count: int, r: float, scale: float, ceiling: float) -> None:
-    """Replace each e^r in ``out[:count]`` by min(scale * e, ceiling)."""
+def take_roots(out: Floats, start: int, stop: int, r: float, scale: float) -> None:
+    """Replace each e^r in ``out[start:stop]`` by min(scale * e, ``out[start - 1]``)."""
+    ceiling = out[start - 1]
     if r == 2.0:  # a loop of its own, with no call to pow
-        for j in range(count):
+        for j in range(start, stop):
             error = scale * np.sqrt(out[j])
             out[j] = error if error < ceiling else ceiling
     else:
-        for j in range(count):
+        for j in range(start, stop):
             error = scale * (out[j] if r == 1.0 else out[j] ** (1.0 / r))
             out[j] = error if error < ceiling else ceiling
 
 
-@kernel
-def write_errors(inertia: Floats, gains: Floats, r: float, scale: float, errors: Floats) -> None:
-    """Write the last ``len(gains)`` of ``errors``, for a batch whose points had those gains.
+@helper
+def write_errors(
+    inertia: Floats, gains: Floats, start: int, stop: int, r: float, scale: float, errors: Floats
+) -> None:
+    """Write ``errors[start:stop]``, for a batch that made those entries with the given ``gains``.
 
-    ``inertia`` and ``errors`` are fields of `LinkedPoints`, and ``errors`` is cut off after the
-    batch's last point.
+    ``inertia`` and ``errors`` are fields of `LinkedPoints`.
     """
-    start = len(errors) - len(gains)
-    gain, out, error_before = raw(gains), raw(errors[start:]), errors[start - 1]
-    error_to_the_r = _total_inertia(raw(inertia), len(errors))
-    for k in range(len(gains) - 1, -1, -1):
-        out[k] = error_to_the_r
-        error_to_the_r += gain[k]
-    take_roots(out, len(gains), r, scale, error_before)
+    error_to_the_r = _total_inertia(inertia, stop)
+    for k in range(stop - 1, start - 1, -1):
+        errors[k] = error_to_the_r
+        error_to_the_r += gains[k - start]
+    take_roots(errors, start, stop, r, scale)

@@ -18,8 +18,8 @@ One insertion has three steps.
 Section 4.1 has r = 2, and states steps 2 and 3. It does not say how the gap is chosen.
 
 Step 1 does not scan the gaps. A child's key never exceeds its parent's, so insertions can go in
-*batches*. The caller lists the best gaps in order (ranking.py), and may evaluate their children
-ahead. A child whose key is high enough to be split in this batch waits on a heap. The next gap is
+*batches*. batch_loop.py lists the best gaps in order, and may evaluate their children ahead.
+A child whose key is high enough to be split in this batch waits on a heap. The next gap is
 then at the head of the list or at the top of the heap.
 
 The first point, and any others that the user gives, are not chosen here. `link_start` links them,
@@ -28,10 +28,10 @@ and `_adopt` records their gains and does step 3.
 
 from typing import NamedTuple
 
-from ..jit import Fields, Floats, Ints, Longs, kernel, raw, spliced, wide
-from ..tables.table import Pieces, Table, locate, pieces
+from ..jit import Floats, Ints, Longs, helper, kernel, spliced, wide
+from ..tables.table import Pieces, locate
 from .gap import gain_at, gap_between, inertia_and_masses
-from .gap_evaluation import LOOKAHEAD, Evaluation, evaluate_gap, read_child
+from .gap_evaluation import Evaluation, evaluate_gap, read_child
 from .linked_points import (
     FIRST,
     HIGH_END,
@@ -42,10 +42,9 @@ from .linked_points import (
     RIGHT_OF_X,
     LinkedPoints,
     half,
-    raw_linked,
 )
 from .order import GapOrder, pop, precedes, push
-from .tuning import COST_OF_GENERAL_ORDER, LEAST_GAIN, SEARCHES_PER_CALL
+from .tuning import LEAST_GAIN
 
 SIZE, CURSOR, WAITING = range(3)  # indices in Batch.counts
 _NO_SLOT = -1  # a gap from the heap has no children among those evaluated ahead
@@ -55,18 +54,19 @@ _SEARCHES_PER_GIVEN = 4  # the work of `_adopt`: two inertias, an evaluation and
 class Batch(NamedTuple):
     """A run of insertions that takes the linked points from ``start`` to at most ``stop`` entries.
 
-    Its arrays hold its progress, so that `insert` can resume it.
+    Its `raw` arrays hold its progress, so that `insert` can resume it.
     """
 
     gaps: Ints  # the best gaps at the start, in the order of splitting
     heap: Ints  # children that wait for their turn
     gains: Floats  # the gain of each insertion
-    keys: Floats  # the key of each gap that was split; the array ``gains`` if keys are gains
+    keys: Floats  # the key of each gap that was split
     counts: Longs  # the entries in use, the gaps taken from the list, and the children on the heap
     threshold: float  # a child with a higher key goes on the heap
     tie: float  # the relative difference up to which keys count as equal
     start: int
     stop: int
+    listed: int  # the length of the list ``gaps``
     by_inertia: bool  # whether a gap's key is its inertia, and not its gain
     is_given: bool  # whether the points were given: they are linked already, but not evaluated
 
@@ -122,31 +122,27 @@ def _adopt(table: Pieces, linked: LinkedPoints, x: int, scratch: Floats) -> floa
     return 0.0 if is_first else gain_at(table, gap_between(linked, a, b), linked.point[x])
 
 
-@kernel
+@helper
 def insert(
-    law: Fields, state: Fields, plan: Fields, evaluations: Floats, end: int, room: Floats
-) -> bool:
+    table: Pieces, linked: LinkedPoints, batch: Batch, ahead: Floats, block: int, end: int,
+    most_searches: int, scratch: Floats,
+) -> int:  # fmt: skip
     """Insert points until the batch is complete, or the first ``end`` gaps of its list are split.
 
-    Return False if it paused before that to let Python see Ctrl-C; another call resumes.
-    ``law``, ``state`` and ``plan`` are the fields of a `Table`, `LinkedPoints` and a `Batch`.
-    The list is taken in blocks of `LOOKAHEAD` gaps. ``evaluations`` holds the children of the
-    block that stops at ``end``, or is empty. ``room`` is scratch for `best_point`.
+    Return the number of gaps that took the general search. Pause once that is ``most_searches``;
+    another call resumes. ``ahead`` holds the children of the gaps ``block..end - 1`` of the list.
+    ``scratch`` is for `best_point`.
     """
-    table, linked, batch = pieces(Table(*law)), raw_linked(LinkedPoints(*state)), Batch(*plan)
-    gaps, heap, gains, keys = raw(batch.gaps), raw(batch.heap), raw(batch.gains), raw(batch.keys)
-    ahead, scratch = raw(evaluations), raw(room)
+    gaps, heap, gains, keys = batch.gaps, batch.heap, batch.gains, batch.keys
     order = GapOrder(linked.inertia if batch.by_inertia else linked.gain, linked.point, batch.tie)
     new, cursor, waiting = batch.counts[SIZE], batch.counts[CURSOR], batch.counts[WAITING]
-    # Gap ``cursor`` of the list has the slot cursor - block, which is negative with no evaluations.
-    block = (end - 1) // LOOKAHEAD * LOOKAHEAD if len(evaluations) else end
-    work, cost = 0, 1 if table.r == 2.0 else COST_OF_GENERAL_ORDER
-    while new < batch.stop and work < SEARCHES_PER_CALL:
+    searches = 0
+    while new < batch.stop and searches < most_searches:
         if batch.is_given:
             gains[new - batch.start] = _adopt(table, linked, new, scratch)
-            new, work = new + 1, work + _SEARCHES_PER_GIVEN * cost
+            new, searches = new + 1, searches + _SEARCHES_PER_GIVEN
             continue
-        if cursor == end and (end < len(batch.gaps) or waiting == 0):
+        if cursor == end and (end < batch.listed or waiting == 0):
             break  # the next block is needed, or no gap is left
         # 1. Choose the gap a.
         if waiting and (cursor == end or precedes(order, wide(heap[0]), wide(gaps[cursor]))):
@@ -160,7 +156,7 @@ def insert(
         for side in range(2):
             child, evaluation = new if side else a, read_child(ahead, slot, side)
             if not evaluation.gain > LEAST_GAIN:  # it was not evaluated ahead, or that gave up
-                evaluation, work = _evaluate(table, linked, child, scratch), work + cost
+                evaluation, searches = _evaluate(table, linked, child, scratch), searches + 1
             _store(linked, child, evaluation)
             _record_halves(linked, new, side, evaluation)
             if order.key[child] > batch.threshold:
@@ -168,7 +164,7 @@ def insert(
                 waiting += 1
         new += 1
     batch.counts[SIZE], batch.counts[CURSOR], batch.counts[WAITING] = new, cursor, waiting
-    return work < SEARCHES_PER_CALL
+    return searches
 
 
 @kernel

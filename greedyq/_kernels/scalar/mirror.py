@@ -8,7 +8,7 @@ file interleaves it with its images. At each step e_r^r is the sum of the two si
 
 from typing import NamedTuple
 
-from ..jit import Fields, Floats, Ints, Longs, kernel, raw
+from ..jit import Fields, Floats, Ints, Longs, helper, kernel, raw
 from .errors import take_roots
 from .linked_points import FIRST, LEFT_OF_B, LEFT_OF_X, RIGHT_OF_A, RIGHT_OF_X, LinkedPoints, half
 
@@ -31,20 +31,24 @@ class BothSides(NamedTuple):
     keys: Floats  # the highest and the lowest key of the open run
 
 
-@kernel
-def reflect(
-    state: Fields, keys: Floats, tie: float, r: float, scale: float, fields: Fields
-) -> None:
-    """Append the next ``len(keys)`` points of the left half, and the images of each finished run.
+@helper
+def raw_sides(a: BothSides) -> BothSides:
+    """Return a view of both sides whose arrays are `raw`."""
+    return BothSides(raw(a.point), raw(a.error), raw(a.place), raw(a.counts), raw(a.keys))
 
-    ``state`` and ``fields`` are the fields of the left half's `LinkedPoints` and of `BothSides`.
-    The ``error`` of the left half must hold that side's inertia after each point. ``keys`` are
-    those of the gaps that the points split. With no keys, the open run is closed.
+
+@helper
+def reflect(
+    linked: LinkedPoints, keys: Floats, count: int, tie: float, r: float, scale: float,
+    both: BothSides,
+) -> None:  # fmt: skip
+    """Append the next ``count`` points of the left half, and the images of each finished run.
+
+    ``linked`` is the left half, and its ``error`` must hold that side's inertia after each point.
+    ``keys`` are those of the gaps that the points split. A count of 0 closes the open run.
     """
-    linked, both = LinkedPoints(*state), BothSides(*fields)
-    x, inertia = raw(linked.point), raw(linked.error)
-    point, error = raw(both.point), raw(both.error)
-    place, first, stop = raw(both.place), both.counts[ENTERED], both.counts[ENTERED] + len(keys)
+    x, inertia, point, error = linked.point, linked.error, both.point, both.error
+    place, first, stop = both.place, both.counts[ENTERED], both.counts[ENTERED] + count
     run, written = both.counts[RUN], both.counts[WRITTEN]
     highest, lowest, before = both.keys[_HIGHEST], both.keys[_LOWEST], written
     for j in range(first, stop + (first == stop)):
@@ -62,7 +66,7 @@ def reflect(
             point[written], error[written] = x[j], inertia[j] + inertia[run - 1]
             place[2 * j + OWN], place[2 * j + IMAGE] = written, NOT_YET
             written += 1
-    take_roots(raw(both.error[before:]), written - before, r, scale, error[before - 1])
+    take_roots(error, before, written, r, scale)
     both.keys[_HIGHEST], both.keys[_LOWEST] = highest, lowest
     both.counts[ENTERED], both.counts[RUN], both.counts[WRITTEN] = stop, run, written
 

@@ -18,14 +18,14 @@ loops also overlap better in the processor than one long one.
 
 import numpy as np
 
-from ..jit import Fields, Floats, Ints, inline, kernel, raw, spliced, wide
+from ..jit import Floats, Ints, helper, inline, wide
 from ..powers import power
 from ..simd import prefetch
 from ..tables.polynomial import TERMS, Polynomial, load, recentre
-from ..tables.table import VALID_HI, VALID_LO, Pieces, Table, column, locate, pieces
+from ..tables.table import VALID_HI, VALID_LO, Pieces, column, locate
 from . import tuning
 from .gap_evaluation import BEST, GAIN, GROUP, INERTIA, LANES, MASS_A, MASS_B, PAIRS
-from .linked_points import LinkedPoints, raw_linked
+from .linked_points import LinkedPoints
 from .series_maps import MIDDLE_GAIN, RIGHT_MASS, SLOPE, SLOPE_TERMS, WHOLE_INERTIA
 
 # Where each field begins in the work space. It has a number for each lane, or for each pair.
@@ -60,7 +60,7 @@ def _odd(m: Polynomial, c: Polynomial) -> float:
     return m[9] * c[9] + m[7] * c[7] + m[5] * c[5] + m[3] * c[3] + m[1] * c[1]
 
 
-@spliced
+@inline
 def _prefetch_gaps(linked: LinkedPoints, gaps: Ints, start: int, stop: int) -> None:
     """Ask the processor to load the data of the two groups after the one at ``start``.
 
@@ -80,21 +80,23 @@ def _prefetch_gaps(linked: LinkedPoints, gaps: Ints, start: int, stop: int) -> N
         prefetch(linked.inertia, left)
 
 
-@spliced
-def _fetch(table: Pieces, linked: LinkedPoints, gaps: Ints, count: int, s: Floats) -> None:
-    """Put the children of ``gaps[:count]`` in the lanes, and set `_FITS` and `_SIZE`.
+@inline
+def _fetch(
+    table: Pieces, linked: LinkedPoints, gaps: Ints, start: int, count: int, s: Floats
+) -> None:
+    """Put the children of ``count`` gaps from ``start`` in the lanes, and set `_FITS` and `_SIZE`.
 
     Each pair gets the panel in which the point between the two children lies.
     """
     # The scattered reads go first, in a loop of their own, so that cache misses overlap.
     for j in range(count):
-        left = gaps[j]
+        left = gaps[start + j]
         right = linked.following[left]
         s[_A + j], s[_B + PAIRS + j] = linked.point[left], linked.point[right]
         s[_B + j] = s[_A + PAIRS + j] = linked.best[left]
         s[_FIRST_PIECE + j], s[_LAST_PIECE + j] = linked.piece[left], linked.piece[right]
     for j in range(count):
-        i = locate(table, s[_B + j], int(s[_FIRST_PIECE + j]), int(s[_LAST_PIECE + j]))
+        i = locate(table, s[_B + j], wide(s[_FIRST_PIECE + j]), wide(s[_LAST_PIECE + j]))
         i = min(i, table.size - 1)
         if s[_PANEL_NUMBER + j] != i + 1:  # tied gaps come in long runs, on one panel
             for k in range(TERMS):
@@ -118,7 +120,7 @@ def _fetch(table: Pieces, linked: LinkedPoints, gaps: Ints, count: int, s: Float
             s[_SIZE + i] = w * power(w, table.r)
 
 
-@spliced
+@inline
 def _expand(s: Floats, maps: Floats, one: int) -> None:
     """Find each lane's c, and from it g, G_0, the inertia and the half masses."""
     for side in range(0, LANES, PAIRS):
@@ -148,7 +150,7 @@ def _expand(s: Floats, maps: Floats, one: int) -> None:
         s[_OUT + MASS_B + i] = w * (_even(to_mass, c) + _odd(to_mass, c))
 
 
-@spliced
+@inline
 def _maximise(s: Floats, r: float, one: int) -> None:
     """Solve sum g_k y^k = 0 in each lane, and write the best point and its gain."""
     for i in range(LANES):  # series reversion, to third order
@@ -175,24 +177,22 @@ def _maximise(s: Floats, r: float, one: int) -> None:
         s[_OUT + GAIN + i] = s[_SIZE + i] * (s[_MIDDLE + i] + rise) if s[_FITS + i] else 0.0
 
 
-@kernel
+@helper
 def evaluate_children(
-    law: Fields, state: Fields, gaps: Ints, maps: Floats, work_space: Floats, evaluations: Floats
-) -> None:
-    """Write to ``evaluations`` the two children that splitting each of ``gaps`` would make.
+    table: Pieces, linked: LinkedPoints, gaps: Ints, block: int, end: int, is_long: bool,
+    maps: Floats, s: Floats, evaluations: Floats,
+) -> None:  # fmt: skip
+    """Write to ``evaluations`` the children that splitting each of ``gaps[block:end]`` would make.
 
-    ``law`` and ``state`` are the fields of a `Table` and of `LinkedPoints`. ``maps`` comes from
-    `linear_maps`, and ``work_space`` from `new_work_space`.
+    ``is_long`` tells whether the linked points have outgrown the processor's cache. ``maps`` comes
+    from `linear_maps`, and ``s`` from `new_work_space`.
     """
-    table, linked = pieces(Table(*law)), raw_linked(LinkedPoints(*state))
-    s, out = raw(work_space), raw(evaluations)
-    is_long = len(state[0]) > tuning.LEAST_FOR_PREFETCH
     one = wide(1)  # with literal strides, Numba would compile `load` again for each
-    for start in range(0, len(gaps), PAIRS):
-        _fetch(table, linked, raw(gaps[start:]), min(PAIRS, len(gaps) - start), s)
-        _prefetch_gaps(linked, raw(gaps), start, len(gaps) * is_long)
-        _expand(s, raw(maps), one)
+    for start in range(block, end, PAIRS):
+        _fetch(table, linked, gaps, start, min(end - start, wide(PAIRS)), s)
+        _prefetch_gaps(linked, gaps, start, end * is_long)
+        _expand(s, maps, one)
         _maximise(s, table.r, one)
-        at = start // PAIRS * GROUP
+        at = (start - block) // PAIRS * GROUP
         for i in range(GROUP):
-            out[at + i] = s[_OUT + i]
+            evaluations[at + i] = s[_OUT + i]

@@ -2,14 +2,17 @@
 
 The gaps whose keys exceed a bound are selected, and radix sorted by falling key. The sort packs
 each gap's index into the low bits of its key, so keys that differ only in those bits may come out
-in either order. The caller keeps that difference below half the tie tolerance. Each run of tied
+in either order. That difference is kept below half the tie tolerance. Each run of tied
 gaps is then sorted from left to right.
 """
 
+import math
+
 import numpy as np
 
-from ..jit import Floats, Ints, Longs, kernel, raw, spliced
+from ..jit import Floats, Ints, Longs, bit_pattern, helper, raw, wide
 from ..simd import bits, load, lowest_bit
+from . import tuning
 from .order import GapOrder
 
 _LANES = 64  # keys that are compared with the bound at once
@@ -19,34 +22,73 @@ _LOPSIDED = 3  # a stretch this many times shorter than those merged so far wait
 _BITS, _DIGITS = 11, 4
 _RADIX = 1 << _BITS
 COUNTS = _DIGITS * _RADIX  # the counters that the radix sort needs
+SAMPLE_SIZE = 2 * tuning.KEYS_SAMPLED  # the most keys that `least_key` samples
 
 
-@spliced
-def _select(keys: Floats, least: float, shift: int, packed: Longs) -> int:
+@helper
+def _kth_smallest(values: Floats, size: int, k: int) -> float:
+    """Return what would be ``values[k]`` if ``values[:size]`` were sorted, by Hoare's selection."""
+    low, high = 0, size - 1
+    while low < high:
+        pivot, i, j = values[k], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < k else low, j if k < i else high
+    return values[k]
+
+
+@helper
+def least_key(keys: Floats, size: int, wanted: int, sample: Floats) -> float:
+    """Estimate a key that a little over ``wanted`` of ``keys[:size]`` reach; 0 takes them all.
+
+    ``sample`` is scratch for `SAMPLE_SIZE` numbers.
+    """
+    if size <= 2 * wanted or size <= tuning.KEYS_SAMPLED:
+        return 0.0
+    aim = tuning.KEYS_SAMPLED if size > 16 * tuning.KEYS_SAMPLED else tuning.FEW_KEYS_SAMPLED
+    count = wide(0)
+    # The stride is odd, so that it does not fall in step with gaps that come in pairs.
+    for i in range(0, size, size // aim | 1):
+        sample[count], count = keys[i], count + 1
+    above = count * wanted // size
+    rank = count - 1 - above - wide(tuning.SAMPLE_MARGIN * math.sqrt(above))
+    least = _kth_smallest(sample, count, rank if rank > 0 else 0)
+    return least if least > 0.0 else 0.0
+
+
+@helper
+def _select(keys: Floats, size: int, least: float, shift: int, packed: Longs) -> int:
     """Write an integer to ``packed`` for each gap whose key exceeds ``least``; return how many.
 
     Positive floats are ordered like their bit patterns. The integer is the pattern of the highest
     key minus that of the gap's key, so the best gap sorts first. Its last ``shift`` bits are
     replaced by the gap's index.
     """
-    value, key, count, top = raw(keys), raw(keys.view(np.int64)), 0, 0
-    whole = len(keys) - len(keys) % _LANES
+    count, top = 0, 0
+    whole = size - size % _LANES
     for first in range(0, whole, _LANES):
-        chosen = bits(load(value, first, _LANES) > least)
+        chosen = bits(load(keys, first, _LANES) > least)
         while chosen:
             packed[count], count = first + lowest_bit(chosen), count + 1
             chosen &= chosen - 1
-    for i in range(whole, len(keys)):
+    for i in range(whole, size):
         packed[count] = i
-        count += value[i] > least
+        count += keys[i] > least
     for j in range(count):
-        top = key[packed[j]] if key[packed[j]] > top else top
+        key = bit_pattern(keys[packed[j]])
+        top = key if key > top else top
     for j in range(count):
-        packed[j] |= (top - key[packed[j]]) >> shift << shift
+        packed[j] |= (top - bit_pattern(keys[packed[j]])) >> shift << shift
     return count
 
 
-@spliced
+@helper
 def _radix_sort(
     source: Longs, target: Longs, size: int, shift: int, counts: Ints, gaps: Ints
 ) -> None:
@@ -78,7 +120,7 @@ def _radix_sort(
         gaps[i] = source[i] & (1 << shift) - 1
 
 
-@spliced
+@helper
 def _gather_run(order: GapOrder, gap: Ints, start: int, size: int) -> int:
     """Move the best of ``gap[start:size]`` and its ties to ``start``; return where they end."""
     top, beyond = order.key[gap[start]], start + 1
@@ -94,7 +136,7 @@ def _gather_run(order: GapOrder, gap: Ints, start: int, size: int) -> int:
     return stop
 
 
-@spliced
+@helper
 def _left_to_right(point: Floats, gap: Ints, start: int, stop: int, scratch: Longs) -> None:
     """Sort ``gap[start:stop]`` by position, by merging the stretches that already ascend.
 
@@ -121,21 +163,19 @@ def _left_to_right(point: Floats, gap: Ints, start: int, stop: int, scratch: Lon
             middle, stretches = end, stretches + 1
 
 
-@kernel
+@helper
 def rank_gaps(
-    keys: Floats, points: Floats, least: float, tie: float, shift: int, wanted: int, room: Longs,
-    gaps: Ints,
-) -> tuple[int, int]:  # fmt: skip
-    """Write gaps to ``gaps`` by falling key, with each run of tied ones from left to right.
+    order: GapOrder, size: int, least: float, wanted: int, room: Longs, counts: Ints, gap: Ints
+) -> tuple[int, int]:
+    """Write gaps to ``gap`` by falling key, with each run of tied ones from left to right.
 
     Stop once ``wanted`` are in order, or at a run whose first key is below ``least``. Return how
-    many gaps are in order, and how many were selected for sorting. ``shift`` is the number of low
-    bits of a key that make way for the index. For n keys, the scratch ``room`` needs a length of
-    2 (n + 1), and ``gaps`` a length of n + `COUNTS`.
+    many of the ``size`` gaps are in order, and how many were selected for sorting. ``room``, which
+    is not `raw`, is scratch for 2 (size + 1) numbers, and ``counts`` for `COUNTS` numbers.
     """
-    gap, order, start = raw(gaps), GapOrder(raw(keys), raw(points), tie), 0
-    counts, packed = raw(gaps[len(keys) :]), raw(room)
-    count = _select(keys, least * (1.0 - tie), shift, packed)
+    shift = math.frexp(order.tie)[1] + 50  # so many low bits are worth at most half of the tie
+    packed, start = raw(room), wide(0)
+    count = _select(order.key, size, least * (1.0 - order.tie), shift, packed)
     _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)
     while start < wanted and start < count and order.key[gap[start]] >= least:
         stop = _gather_run(order, gap, start, count)

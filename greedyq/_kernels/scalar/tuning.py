@@ -21,12 +21,12 @@ SHORT_BATCH, LEAST_GROWTH = 6000, 8
 # than are needed, and a high one ends the batch early.
 KEYS_SAMPLED, FEW_KEYS_SAMPLED = 2048, 512
 SAMPLE_MARGIN = 2.5
-MOST_UNREFLECTED = 16_000  # points that wait to be reflected in one call; more leave the cache
 LEAST_FOR_LANES = 16  # gaps in a batch from which narrow_gaps.py repays its set-up
 LEAST_FOR_PREFETCH = 100_000  # points from which the arrays outgrow the cache, and prefetching pays
 # The gaps in a batch, and the atoms in the law, from which threads repay waking them.
 LEAST_FOR_THREADS, LEAST_ATOMS_FOR_THREADS = 64, 300_000
 SEARCHES_PER_CALL = 1 << 15  # gaps searched between returns to Python, which alone sees Ctrl-C
+INSERTIONS_PER_SEARCH = 8  # so many insertions count as one search
 COST_OF_GENERAL_ORDER = 8  # a search for r != 2 counts as this many searches for r = 2
 
 # The general search for a gap's best point.
