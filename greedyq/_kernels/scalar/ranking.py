@@ -17,6 +17,7 @@ from .order import GapOrder
 
 _LANES = 64  # keys that are compared with the bound at once
 _LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
+_WELL_AHEAD = 40  # in units of the last bit that is sorted; over four times the tie tolerance
 # The bits of a radix digit, few enough for its counts to fit the first-level cache, and the most
 # digits that a key can have.
 _BITS, _DIGITS = 11, 4
@@ -63,38 +64,39 @@ def least_key(keys: Floats, size: int, wanted: int, sample: Floats) -> float:
 
 
 @helper
-def _select(keys: Floats, size: int, least: float, shift: int, packed: Longs) -> int:
+def _select(keys: Floats, size: int, least: float, shift: int, gaps: Ints, packed: Longs) -> int:
     """Write an integer to ``packed`` for each gap whose key exceeds ``least``; return how many.
 
     Positive floats are ordered like their bit patterns. The integer is the pattern of the highest
     key minus that of the gap's key, so the best gap sorts first. Its last ``shift`` bits are
-    replaced by the gap's index.
+    replaced by the gap's index. ``gaps`` is scratch.
     """
     count, top = 0, 0
     whole = size - size % _LANES
     for first in range(0, whole, _LANES):
         chosen = bits(load(keys, first, _LANES) > least)
         while chosen:
-            packed[count], count = first + lowest_bit(chosen), count + 1
+            i = first + lowest_bit(chosen)
+            gaps[count], packed[count], count = i, bit_pattern(keys[i]), count + 1
             chosen &= chosen - 1
     for i in range(whole, size):
-        packed[count] = i
+        gaps[count], packed[count] = i, bit_pattern(keys[i])
         count += keys[i] > least
     for j in range(count):
-        key = bit_pattern(keys[packed[j]])
-        top = key if key > top else top
+        top = packed[j] if packed[j] > top else top
     for j in range(count):
-        packed[j] |= (top - bit_pattern(keys[packed[j]])) >> shift << shift
+        packed[j] = (top - packed[j]) >> shift << shift | gaps[j]
     return count
 
 
 @helper
 def _radix_sort(
     source: Longs, target: Longs, size: int, shift: int, counts: Ints, gaps: Ints
-) -> None:
+) -> Longs:
     """Sort ``source[:size]``, as packed by `_select`, and write the gaps' indices to ``gaps``.
 
-    The lowest digit goes first. ``target`` and ``counts`` are scratch.
+    The lowest digit goes first. ``target`` and ``counts`` are scratch. Return whichever of
+    ``source`` and ``target`` then holds the sorted integers.
     """
     used = 0
     for k in range(COUNTS):
@@ -118,6 +120,7 @@ def _radix_sort(
         source, target = target, source
     for i in range(size):
         gaps[i] = source[i] & (1 << shift) - 1
+    return source
 
 
 @helper
@@ -175,9 +178,16 @@ def rank_gaps(
     """
     shift = math.frexp(order.tie)[1] + 50  # so many low bits are worth at most half of the tie
     packed, start = raw(room), wide(0)
-    count = _select(order.key, size, least * (1.0 - order.tie), shift, packed)
-    _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)
-    while start < wanted and start < count and order.key[gap[start]] >= least:
+    count = _select(order.key, size, least * (1.0 - order.tie), shift, gap, packed)
+    ranks = _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)
+    while start < wanted and start < count:
+        # A gap that is well ahead of the next has no tie, and its key is above ``least``. The
+        # integers show this without a scattered read of the keys.
+        if start + 1 < count and ranks[start + 1] - ranks[start] > _WELL_AHEAD << shift:
+            start += 1
+            continue
+        if order.key[gap[start]] < least:
+            break
         stop = _gather_run(order, gap, start, count)
         if stop > start + 1:
             _left_to_right(order.point, gap, start, stop, packed)
