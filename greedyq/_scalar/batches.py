@@ -61,16 +61,18 @@ def _allocate(n: int) -> LinkedPoints:
 
 def _new_scratch(entries: int, longest: int, atoms: int) -> Scratch:
     """Return the arrays for batches of at most ``longest`` points, up to that many entries."""
+    # The sample, the sort and the evaluations are needed one after another, so they share memory.
+    shared = np.empty(max(SAMPLE_SIZE, 2 * entries + 2, evaluations_size(min(longest, LOOKAHEAD))))
     return Scratch(
         gaps=np.empty(entries, np.int32),
         heap=np.empty(2 * longest, np.int32),
         gains=np.empty(longest),
         keys=np.empty(longest),
-        packed=np.empty(2 * entries + 2, np.int64),
+        packed=shared.view(np.int64),
         counters=np.empty(COUNTS, np.int32),
-        sample=np.empty(SAMPLE_SIZE),
+        sample=shared,
         lanes=new_work_space(),
-        evaluations=np.empty(evaluations_size(min(longest, LOOKAHEAD))),
+        evaluations=shared,
         stack=np.empty(2 * atoms + tuning.STACK_SIZE),
         entries=entries,
     )
