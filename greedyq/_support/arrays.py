@@ -36,6 +36,19 @@ def enlarged(array: _Array, size: int) -> _Array:
     return cast(_Array, larger)
 
 
+def clipped(array: _Array, low: float, high: float) -> _Array:
+    """Return ``np.clip(array, low, high)``, whose checks take most of its time on a short array."""
+    return cast(_Array, np.minimum(np.maximum(array, low), high))
+
+
+def distinct(array: _Array) -> _Array:
+    """Return ``np.unique`` of a flat array with no NaN, in half the time if the array is short."""
+    array = cast(_Array, np.sort(array))
+    is_new = np.empty(len(array), bool)
+    is_new[:1], is_new[1:] = True, array[1:] != array[:-1]
+    return cast(_Array, array[is_new])
+
+
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
     """Return an empty array that starts on a cache line, so that no SIMD load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

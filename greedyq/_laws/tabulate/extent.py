@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.jit import Floats
+from ..._support.arrays import clipped, distinct
 from .source import Source
 from .tables import DEEPEST
 
@@ -47,7 +48,7 @@ def _probes(source: Source, octaves: tuple[int, int], per_octave: int) -> Floats
     if lo < 0 < hi or (not source.is_normalised and lo != 0 != hi):
         parts += [steps, -steps]
     parts += [p + sign * steps[::8] for p in source.breakpoints[:64] for sign in (-1, 1)]
-    x = np.unique(np.concatenate(parts))
+    x = distinct(np.concatenate(parts))
     return x[(lo < x) & (x < hi)]
 
 
@@ -122,9 +123,9 @@ def _bulk(source: Source) -> tuple[Floats, Floats, Floats, Floats]:
             f"{source.name} has no mass: its density is 0 or NaN wherever it was probed; "
             "if it is a narrow peak, give its position in the breakpoints of a gq.Density"
         )
-    total = np.cumsum(mass)
-    where = np.searchsorted(total, _QUARTILES * total[-1]) + np.array([-1, 0, 1])
-    return x[np.clip(where, 0, len(x) - 1)], landmarks, x, mass
+    total = mass.cumsum()
+    where = total.searchsorted(_QUARTILES * total[-1]) + np.array([-1, 0, 1])
+    return x[clipped(where, 0, len(x) - 1)], landmarks, x, mass
 
 
 def _least_width(source: Source, centre: float, r: float) -> float:
@@ -150,7 +151,7 @@ def _follow_tail(
     """
     room = ((source.hi if sign > 0 else source.lo) - centre) * sign / width
     limit = min(room, 2.0 ** (940 / max(r, 1.0)), 1e300 / width)
-    distance, log_moment = np.empty(0), np.empty(0)
+    distance, log_moment, highest, log_floor = np.empty(0), np.empty(0), -np.inf, np.log(floor)
     for start, stop in ((0, 12), (12, 24), (24, 80), (80, 300), (300, 2000)):
         steps = np.exp2(0.5 * np.arange(start, stop))
         steps = steps[steps < limit]
@@ -158,14 +159,16 @@ def _follow_tail(
             break
         values = source(centre + sign * width * steps)
         values[~(np.isfinite(values) & (values > 1e-305))] = 0.0
-        distance = np.append(distance, steps)
+        distance = np.concatenate([distance, steps])
         # A step spans about log(2) / 2 = 0.35 times its distance.
-        log_moment = np.append(log_moment, np.log(0.35 * values * width) + (r + 1) * np.log(steps))
-        negligible = log_moment[-2:].max() < np.log(floor) + max(log_moment.max(), -1e300)
-        if (negligible or log_moment.max() == -np.inf) and steps[-1] * width > least:
+        parts = np.log(0.35 * values * width) + (r + 1) * np.log(steps)
+        log_moment = np.concatenate([log_moment, parts])
+        highest = log_moment.max()
+        negligible = log_moment[-2:].max() < log_floor + max(highest, -1e300)
+        if (negligible or highest == -np.inf) and steps[-1] * width > least:
             break
-    matters = np.flatnonzero(log_moment > np.log(floor) + log_moment.max(initial=-np.inf))
-    last = max(matters[-1] if len(matters) else 0, np.searchsorted(distance, least / width))
+    matters = (log_moment > log_floor + highest).nonzero()[0]
+    last = max(matters[-1] if len(matters) else 0, distance.searchsorted(least / width))
     if len(distance) == 0 or (last >= len(distance) - 1 and limit == room):
         return np.append(distance, room), np.append(log_moment, -np.inf), -np.inf
     last = min(last, len(distance) - 1)
@@ -216,5 +219,5 @@ def find_extent(source: Source, r: float, floor: float) -> Extent:
     spread = width * np.exp(stretch if r >= 1 else np.clip(stretch, -3, 10))
     if not spread < 1e300:
         raise infinite_moment(source.name, r)
-    edges = np.unique(np.clip(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))
+    edges = distinct(clipped(np.concatenate([*parts, ends, [0.0]]), ends[0], ends[1]))
     return Extent(edges, centre, width, spread, total_mass, float(np.exp(missing - log_total)))

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ..._kernels.jit import Floats
 from ..._kernels.tables.polynomial import TERMS
+from ..._support.arrays import clipped, distinct
 from .extent import Extent
 from .source import Source
 from .tables import MEANS, DensityPanels
@@ -59,7 +60,7 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
     series = clean @ _TO_CHEBYSHEV
     # On a panel that is narrow next to its distance from 0, rounding moves the nodes noticeably.
     # Taylor's formula carries the values back to the exact nodes.
-    rounded = np.flatnonzero(np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0])
+    rounded = (np.abs(series[:, 1] * lo) > 1000 * half[:, 0] * series[:, 0]).nonzero()[0]
     if len(rounded):
         shift = (x[rounded] - lo[rounded, None]) / half[rounded] - (1 + _NODES)
         shift[np.abs(shift).max(axis=1) >= 4e-3] = 0.0  # too coarse to be put right
@@ -76,11 +77,11 @@ def _interpolate(source: Source, lo: Floats, hi: Floats) -> tuple[_Fit, Floats]:
 
 def split_evenly(lo: Floats, hi: Floats, parts: NDArray[np.int64]) -> tuple[Floats, Floats]:
     """Cut interval i into parts[i] equal parts, and return the lo and hi of all the parts."""
-    owner = np.repeat(np.arange(len(lo)), parts)
-    ends = np.cumsum(parts)
+    owner = np.arange(len(lo)).repeat(parts)
+    ends = parts.cumsum()
     step = np.arange(len(owner)) - (ends - parts)[owner]
     starts = lo[owner] + ((hi - lo) / parts)[owner] * step
-    stops = np.append(starts[1:], hi[-1:])
+    stops = np.concatenate([starts[1:], hi[-1:]])
     stops[ends - 1] = hi
     return starts, stops
 
@@ -107,18 +108,19 @@ class _Fitter:
         self.source, self.extent, self.r, self.floor = source, extent, r, floor
         self.anchors = np.array(sorted({source.lo, source.hi, 0.0, *source.breakpoints.tolist()}))
         self.finest = 1e-20 * min(extent.width, extent.spread)  # the least scale to resolve
+        self.slivers = self._slivers()
         self.done: list[tuple[Floats, Floats, Floats, Floats]] = []  # lo, hi, powers, noise
         self.poles: list[float] = []
 
     def run(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the lo, hi, powers and noise of the sorted panels, as in `DensityPanels`."""
         edges = self.extent.edges
-        i = np.clip(np.searchsorted(self.anchors, edges), 1, len(self.anchors) - 1)
+        i = self.anchors[1:-1].searchsorted(edges) + 1
         # Move an edge that is very near an anchor onto it, to leave room for the sliver.
-        for anchor in (self.anchors[i - 1], self.anchors[i]):
-            gap = np.abs(self.extent.edges - anchor)
-            edges = np.where(gap < 8 * self._sliver(anchor), anchor, edges)
-        edges = np.unique(edges)
+        for k in i - 1, i:
+            gap = np.abs(self.extent.edges - self.anchors[k])
+            edges = np.where(gap < 8 * self.slivers[k], self.anchors[k], edges)
+        edges = distinct(edges)
         lo, hi = edges[:-1], edges[1:]
         depth = count = 0
         while len(lo):
@@ -126,7 +128,7 @@ class _Fitter:
             lo, hi = self._refine(lo, hi, depth, count > _MOST_PANELS)
             depth += 1
         lo, hi, powers, noise = (np.concatenate(part) for part in zip(*self.done, strict=True))
-        order = np.argsort(lo)
+        order = lo.argsort()
         order = order[(powers @ MEANS * (hi - lo))[order] > 0]
         return lo[order], hi[order], powers[order], noise[order]
 
@@ -141,32 +143,34 @@ class _Fitter:
         # A panel with a small share of the mass and of the r-th moment is allowed a larger error.
         share = fit.highest * width / extent.mass * (1.0 + far**self.r)
         relative = fit.error / fit.lowest
-        goal = np.clip(self.floor / share, _TOLERANCE, 1e-4)
+        goal = clipped(self.floor / share, _TOLERANCE, 1e-4)
         good = relative <= goal
         # A panel with a kink is good once it is so narrow that its error changes no cell's mass.
         good |= (relative < 1e-4) & (relative * width < 1e-17 * min(extent.width, extent.spread))
         kept = share > self.floor
-        if (good | ~kept).all() and not np.isnan(values).any():
+        is_undefined = np.isnan(values).any()
+        if not is_undefined and (good | ~kept).all():
             self.done.append((lo[kept], hi[kept], fit.series[kept] @ TO_POWERS, 0.0 * lo[kept]))
             return lo[:0], hi[:0]
-        if np.isnan(values).any():
+        if is_undefined:
             kept |= self._undefined(lo, hi, values)
         resolution = np.maximum(np.spacing(np.maximum(np.abs(lo), np.abs(hi))), self.finest / 16)
         # A failed panel is stuck if it cannot be split. If it still has mass, it may hold a pole.
-        stuck = kept & ~good & ((width <= 32 * resolution) | at_limit)
-        noisy = self._noisy(lo, width, fit, values, kept & ~good & ~stuck, depth)
-        peaked = stuck & (not at_limit) & (fit.highest * width > 1e-13 * extent.mass)
-        self.poles += [self._highest_point(lo[i], hi[i]) for i in np.flatnonzero(peaked)[:64]]
+        failed = kept & ~good
+        stuck = failed & ((width <= 32 * resolution) | at_limit)
+        incurable = stuck | self._noisy(lo, width, fit, values, failed & ~stuck, depth)
         powers = fit.series @ TO_POWERS
-        # Where the polynomial is far off and splitting cannot help, use the mean value instead.
-        flat = (stuck | noisy) & ~(relative < 1e-2)
-        if flat.any():
+        if incurable.any():
+            peaked = stuck & (not at_limit) & (fit.highest * width > 1e-13 * extent.mass)
+            self.poles += [self._highest_point(lo[i], hi[i]) for i in np.flatnonzero(peaked)[:64]]
+            # Where the polynomial is far off and splitting cannot help, use the mean value instead.
+            flat = incurable & ~(relative < 1e-2)
             powers[flat] = 0.0
             powers[flat, 0] = np.nan_to_num(values[flat, 1:-1]).mean(axis=1)
-        final = kept & (good | stuck | noisy)
+        final = (kept & good | incurable).nonzero()[0]
         noise = np.where(good, 0.0, fit.error)
         self.done.append((lo[final], hi[final], powers[final], noise[final]))
-        again = np.flatnonzero(kept & ~final)
+        again = (failed & ~incurable).nonzero()[0]
         if len(again) == 0:
             return lo[again], hi[again]
         excess = np.where(np.isfinite(relative), relative, 1.0)[again] / goal[again]
@@ -198,9 +202,11 @@ class _Fitter:
         self, lo: Floats, width: Floats, fit: _Fit, values: Floats, failed: Mask, depth: int
     ) -> Mask:
         """Return a mask of the failed panels whose error is noise, which splitting cannot cure."""
-        noisy, typical = np.zeros_like(failed), self.extent.mass / self.extent.width
+        noisy, typical = np.zeros(len(failed), bool), self.extent.mass / self.extent.width
+        if depth < 2:
+            return noisy
         suspects = np.flatnonzero(failed & (fit.error < 1e-2 * fit.lowest))
-        if depth > 1 and len(suspects) > 3:  # noise is never confined to so few panels
+        if len(suspects) > 3:  # noise is never confined to so few panels
             noisy[suspects] = is_noise(
                 lambda a, b: _interpolate(self.source, a, b)[0].error,
                 lo[suspects], width[suspects], fit.error[suspects], shrink=(2, 2048),
@@ -229,20 +235,21 @@ class _Fitter:
         graded = []
         even = np.ones(len(lo), dtype=bool)
         if rough.any():
-            at_lo, at_hi = (self.anchors[np.searchsorted(self.anchors, e)] == e for e in (lo, hi))
-            for i in np.flatnonzero(rough & (at_lo != at_hi)):
+            at_lo, at_hi = (self.anchors[self.anchors.searchsorted(e)] == e for e in (lo, hi))
+            for i in (rough & (at_lo != at_hi)).nonzero()[0]:
                 edges = self._grade(*((lo[i], hi[i]) if at_lo[i] else (hi[i], lo[i])))
                 graded.append((edges[:-1], edges[1:]))
                 even[i] = False
         # The error of a smooth fit falls as the tenth power of the width.
-        parts = np.clip(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
+        parts = clipped(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
         if depth > 1 and len(lo) <= 4:  # an isolated kink or jump, which many parts locate faster
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
         starts, stops = zip(split_evenly(lo[even], hi[even], parts[even]), *graded, strict=True)
         return np.concatenate(starts), np.concatenate(stops)
 
-    def _sliver(self, anchor: Floats | float) -> Floats:
-        """Return the distance from an anchor within which the density is not fitted."""
+    def _slivers(self) -> Floats:
+        """Return the distance from each anchor within which the density is not fitted."""
+        anchor = self.anchors
         ulp = np.spacing(np.abs(anchor))
         sliver = np.minimum(2.0**22 * ulp, 1e-7 * self.extent.spread)
         return np.maximum(np.where(anchor == 0, self.finest, sliver), np.maximum(4 * ulp, 1e-300))
@@ -255,12 +262,14 @@ class _Fitter:
         mass is uncertain and there is a cdf, the cdf gives it.
         """
         source, sign, length = self.source, np.sign(other - anchor), abs(other - anchor)
-        sliver = min(float(self._sliver(anchor)), length / 4)
+        sliver = min(self.slivers.item(self.anchors.searchsorted(anchor)), length / 4)
         near = anchor + sign * sliver * np.array([1.0, 2.0, 4.0])
-        d, f = np.abs(near - anchor), np.nan_to_num(source(near), posinf=0.0)
-        exponents = np.diff(np.log(f)) / np.diff(np.log(d))
+        d, f = np.abs(near - anchor), source(near)
+        f[~np.isfinite(f)] = 0.0
+        log_f, log_d = np.log(f), np.log(d)
+        exponents = (log_f[1:] - log_f[:-1]) / (log_d[1:] - log_d[:-1])
         p, mass, error = 0.0, f[0] * d[0], f[0] * d[0]
-        if np.abs(np.diff(exponents)) < 0.1:  # otherwise it is no power, and is taken as flat
+        if abs(exponents[1] - exponents[0]) < 0.1:  # otherwise it is no power, and is taken as flat
             p = exponents[0]
             if p < -1 + 1e-6 and source.cdf is None:
                 raise ValueError(
@@ -282,7 +291,7 @@ class _Fitter:
         count = int(np.log2(length / d[0]) * (0.25 if abs(p) < 1e-9 else 4.0)) + 2
         edges = anchor + sign * d[0] * (length / d[0]) ** (np.arange(count) / (count - 1))
         edges[0], edges[-1] = near[0], other
-        return np.unique(edges)
+        return distinct(edges)
 
 
 def fit_density(
