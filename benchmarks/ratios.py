@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 from scipy.spatial import cKDTree
-from suite import bulk, cubature
+from suite import bulk, cold_start, cubature
 from suite import medoids as chosen
 from suite import optimal as on_data
 from suite import steps as greedy_steps
@@ -58,10 +58,27 @@ def versus(what: str, ours: Work, theirs: Work, name: str = "the peer", **option
     show(what, f"{np.median(times[:, 0]) * 1e3:9.2f} ms {ratio:7.3g} x {name}")
 
 
-def peers() -> None:
+def beside_peer(job: str) -> None:
+    ours, theirs = against.best_times(job)
+    show(job, f"{ours * 1e3:9.2f} ms {ours / theirs:7.3g} x {against.JOBS[job][1]}")
+
+
+def qmc() -> None:
+    """Print only those lines of `peers` that compare with scipy's quasi-random normal points."""
     for job, (_, name) in against.JOBS.items():
-        ours, theirs = against.best_times(job)
-        show(job, f"{ours * 1e3:9.2f} ms {ours / theirs:7.3g} x {name}")
+        if name == "MultivariateNormalQMC":
+            beside_peer(job)
+
+
+def cold() -> None:
+    ours, theirs = cold_start.beside_the_release()
+    figure = f"{ours:9.2f} s  {ours / theirs:7.3g} x commit {cold_start.RELEASE}"
+    show("a cold greedyq generate norm -n 30000, in CPU time", figure)
+
+
+def peers() -> None:
+    for job in against.JOBS:
+        beside_peer(job)
     show("peak memory of that reading", f"{against.reading_memory():9.2f} x the array")
 
 
@@ -283,9 +300,9 @@ if __name__ == "__main__":
         batch, peers, scalar, multivariate, distances, data, steps, medoids, drawn, optimal,
         products, baskets,
     )  # fmt: skip
-    sections = {f.__name__: f for f in parts}
+    sections = {f.__name__: f for f in (*parts, cold, qmc)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(sections)}")
-    for section in sys.argv[1:] or sections:
+    for section in sys.argv[1:] or [name for name in sections if name != "qmc"]:
         print(section)
         sections[section]()
