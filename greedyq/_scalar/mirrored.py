@@ -9,7 +9,6 @@ from .._kernels.scalar.linked_points import FIRST
 from .._kernels.scalar.mirror import ENTERED, IMAGE, OWN, WRITTEN, BothSides, mirrored_weights
 from .._kernels.scalar.tuning import FIRST_BATCH, SHORT_BATCH
 from .._kernels.tables.table import Table
-from .._support.arrays import enlarged
 from .batches import Batches, schedule
 
 
@@ -46,8 +45,10 @@ class MirroredBatches(Batches):
         super()._enlarge(entries)
         both, room = self._both, len(self.linked.point)
         if len(both.place) < room:
-            place = enlarged(both.place, room)
-            point, error = (enlarged(array, 2 * len(place)) for array in both[:2])
+            point, error = np.empty(2 * room), np.empty(2 * room)
+            place, written = np.empty((room, 2), np.int32), self.ready or 1
+            point[:written], error[:written] = both.point[:written], both.error[:written]
+            place[: len(both.place)] = both.place
             self._both = BothSides(point, error, place, *both[3:])
 
     def _places(self, n: int) -> Ints:
@@ -67,6 +68,6 @@ class MirroredBatches(Batches):
         for side, order in (OWN, slice(None)), (IMAGE, slice(None, None, -1)):
             kept = places[:, side] < n
             own = donors[kept][:, order]
-            neighbours[places[kept, side]] = np.where(own >= 0, places[own, side], -1)
+            neighbours[places[kept, side]] = np.where(own >= 0, places[own.clip(0), side], -1)
             taken[places[kept, side]] = masses[kept][:, order]
         return neighbours, taken

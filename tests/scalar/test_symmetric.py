@@ -69,3 +69,7 @@ def test_a_nearly_symmetric_law_is_not_reflected(name):
     np.testing.assert_allclose(
         seq.weights[far], grid.weights[far], rtol=1e-5 if "spi" in name else 1e-9
     )
+
+
+def test_the_centre_alone_integrates():
+    assert list(gq.sequence("norm", 1).integrals(np.cos)) == [1.0]

@@ -45,7 +45,7 @@ _OUT = _VALID + LANES  # the results, as a group in the layout of gap_evaluation
 def new_work_space() -> Floats:
     """Return a work space for `evaluate_children` that starts on a cache line."""
     room = np.zeros(_OUT + GROUP + 8)
-    return room[-room.ctypes.data % 64 // 8 :]
+    return room[-room.__array_interface__["data"][0] % 64 // 8 :]
 
 
 @inline

@@ -111,7 +111,8 @@ def _radix_sort(
         first, low, total = digit * _RADIX, shift + digit * _BITS, 0
         if low > 62 or not used >> low:
             break
-        for k in range(first, first + _RADIX):
+        # No integer exceeds ``used``, which bounds the highest digit.
+        for k in range(first, first + (_RADIX if used >> low >= _RADIX else (used >> low) + 1)):
             counts[k], total = total, total + counts[k]
         for i in range(size):
             k = first + (source[i] >> low & _RADIX - 1)
