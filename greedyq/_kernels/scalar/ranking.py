@@ -18,11 +18,10 @@ from .order import GapOrder
 _LANES = 64  # keys that are compared with the bound at once
 _LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
 _WELL_AHEAD = 40  # in units of the last bit that is sorted; over four times the tie tolerance
-# The bits of a radix digit, few enough for its counts to fit the first-level cache, and the most
-# digits that a key can have.
-_BITS, _DIGITS = 11, 4
-_RADIX = 1 << _BITS
-COUNTS = _DIGITS * _RADIX  # the counters that the radix sort needs
+# The bits of a radix digit: few enough for its counts to fit the first-level cache, and fewer
+# still for up to _FEW gaps.
+_BITS, _SHORT_BITS, _FEW = 11, 8, 1000
+COUNTS = 6 << _BITS  # the counters that the radix sort needs, for two passes over three digits
 SAMPLE_SIZE = 2 * tuning.KEYS_SAMPLED  # the most keys that `least_key` samples
 
 
@@ -99,25 +98,32 @@ def _radix_sort(
     ``source`` and ``target`` then holds the sorted integers.
     """
     used = 0
-    for k in range(COUNTS):
-        counts[k] = 0
-    # Equal keys make each increment of a counter wait for the one before. Counting all digits in
-    # one pass lets those waits overlap.
     for i in range(size):
         used |= source[i]
-        for digit in range(_DIGITS):
-            counts[digit * _RADIX + (source[i] >> shift >> digit * _BITS & _RADIX - 1)] += 1
-    for digit in range(_DIGITS):
-        first, low, total = digit * _RADIX, shift + digit * _BITS, 0
-        if low > 62 or not used >> low:
-            break
-        # No integer exceeds ``used``, which bounds the highest digit.
-        for k in range(first, first + (_RADIX if used >> low >= _RADIX else (used >> low) + 1)):
+    # Few integers take short digits, since each value of a digit costs a counter.
+    width = _BITS if size > _FEW else _SHORT_BITS
+    radix, digits = 1 << width, 0
+    while digits * width < 63 - shift and used >> shift >> digits * width:
+        digits += 1
+    for k in range((digits + 2) // 3 * 3 * radix):
+        counts[k] = 0
+    # Equal keys make each increment of a counter wait for the one before. Counting three digits in
+    # one pass lets those waits overlap.
+    for digit in range(0, digits, 3):
+        for i in range(size):
+            rest = source[i] >> shift >> digit * width
+            counts[digit * radix + (rest & radix - 1)] += 1
+            counts[(digit + 1) * radix + (rest >> width & radix - 1)] += 1
+            counts[(digit + 2) * radix + (rest >> 2 * width & radix - 1)] += 1
+    for digit in range(digits):
+        first, low, total = digit * radix, shift + digit * width, 0
+        for k in range(first, first + radix):
             counts[k], total = total, total + counts[k]
         for i in range(size):
-            k = first + (source[i] >> low & _RADIX - 1)
-            target[counts[k]] = source[i]
-            counts[k] += 1
+            item = source[i]
+            k = first + (item >> low & radix - 1)
+            place = counts[k]
+            target[place], counts[k] = item, place + 1
         source, target = target, source
     for i in range(size):
         gaps[i] = source[i] & (1 << shift) - 1
