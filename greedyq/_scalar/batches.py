@@ -96,9 +96,9 @@ class Batches(OwnsArrays):
         stop = FIRST + len(start)
         self.linked = state = _allocate(stop)
         state.point[:FIRST], state.point[FIRST:] = (-np.inf, np.inf), start
-        state.piece[:] = np.searchsorted(table.hi, state.point, "right")
+        state.piece[:] = table.hi.searchsorted(state.point, "right")
         state.gain[HIGH_END], state.inertia[HIGH_END], state.error[:FIRST] = 0.0, 0.0, np.inf
-        link_start(state, (np.argsort(start) + FIRST).astype(np.int32))
+        link_start(state, (start.argsort() + FIRST).astype(np.int32))
         counts = np.zeros(batch_loop.COUNTERS, np.int64)
         counts[SIZE], counts[START], counts[STOP] = FIRST, FIRST, stop  # the given points' batch
         self._progress = Progress(

@@ -28,7 +28,7 @@ def is_symmetric(table: Table, centre: float) -> bool:
     points, and taking the leftmost breaks the symmetry.
     """
     halves = moments(table, np.full(2, centre), *np.array([[-np.inf, centre], [centre, np.inf]]))
-    if not (np.ptp(np.abs(halves), axis=1) <= 100 * _TOLERANCE * halves[:, 1]).all():
+    if not (abs(abs(halves[:, 0]) - abs(halves[:, 1])) <= 100 * _TOLERANCE * halves[:, 1]).all():
         return False
     if np.any(table.lo == table.hi):
         return False

@@ -4,6 +4,7 @@ A table describes (X - loc) / scale. Positions and moments are in those units, t
 unless a function says otherwise.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ def unit_for(spread: float) -> float:
 
     It is never subnormal, since its reciprocal would then overflow.
     """
-    return float(np.ldexp(0.5, max(np.frexp(spread)[1], -1021))) if spread > 0 else 1.0
+    return math.ldexp(0.5, max(math.frexp(spread)[1], -1021)) if spread > 0 else 1.0
 
 
 def assemble(
@@ -126,11 +127,13 @@ def noise_bound(
 
 def panel_table(panels: DensityPanels, r: float, loc: float, scale: float) -> Tabulated:
     """Build the table of ``loc + scale * X``, where X has the panels' density, normalised."""
-    total, unit = panels.mass.sum(), unit_for(panels.spread)
-    lo, hi, mass = panels.lo / unit, panels.hi / unit, panels.mass / total
+    mass, unit = panels.mass, unit_for(panels.spread)
+    total = mass.sum()
+    lo, hi, mass = panels.lo / unit, panels.hi / unit, mass / total
     powers, bound = panels.powers * (unit / total), ErrorBound()
     kept = (mass > 1e-305) & (mass > 1e-305 * (hi - lo)) & np.isfinite(powers[:, 0])
-    lo, hi, mass, powers = lo[kept], hi[kept], mass[kept], powers[kept]
+    if not kept.all():
+        lo, hi, mass, powers = lo[kept], hi[kept], mass[kept], powers[kept]
     if panels.noise.any():
         relative = panels.noise[kept] * (unit / total) * (hi - lo) / mass
         bound = noise_bound(hi - lo, mass, relative, np.abs(hi - panels.centre / unit), r)
