@@ -91,11 +91,11 @@ def _select(keys: Floats, size: int, least: float, shift: int, gaps: Ints, packe
 @helper
 def _radix_sort(
     source: Longs, target: Longs, size: int, shift: int, counts: Ints, gaps: Ints
-) -> Longs:
+) -> bool:
     """Sort ``source[:size]``, as packed by `_select`, and write the gaps' indices to ``gaps``.
 
-    The lowest digit goes first. ``target`` and ``counts`` are scratch. Return whichever of
-    ``source`` and ``target`` then holds the sorted integers.
+    The lowest digit goes first. ``target`` and ``counts`` are scratch. Tell whether the sorted
+    integers have ended up in ``target``, and not in ``source``.
     """
     used = 0
     for i in range(size):
@@ -127,7 +127,7 @@ def _radix_sort(
         source, target = target, source
     for i in range(size):
         gaps[i] = source[i] & (1 << shift) - 1
-    return source
+    return digits % 2 == 1
 
 
 @helper
@@ -186,7 +186,8 @@ def rank_gaps(
     shift = math.frexp(order.tie)[1] + 50  # so many low bits are worth at most half of the tie
     packed, start = raw(room), wide(0)
     count = _select(order.key, size, least * (1.0 - order.tie), shift, gap, packed)
-    ranks = _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)
+    other = raw(room[count + 1 :])
+    ranks = other if _radix_sort(packed, other, count, shift, counts, gap) else packed
     while start < wanted and start < count:
         # A gap that is well ahead of the next has no tie, and its key is above ``least``. The
         # integers show this without a scattered read of the keys.

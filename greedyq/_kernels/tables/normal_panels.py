@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Floats, kernel, raw, wide
+from ..jit import Floats, kernel, raw
 from .polynomial import TERMS
 
 TAYLOR_TERMS = 18  # enough for full precision on the panels of the normal's table
@@ -50,7 +50,7 @@ def normal_series(edges: Floats, monic: Floats, scratch: Floats, out: Floats, ma
             for i in range(count):
                 series[j * count + i] -= factor * series[k * count + i]
     for i in range(count):
-        power, mean = math.ldexp(1.0, wide(octaves[i])), 0.0
+        power, mean = math.ldexp(1.0, int(octaves[i])), 0.0
         for k in range(kept):
             series[k * count + i] *= power
             mean += 0.0 if k % 2 else 1.0 / (k + 1) * series[k * count + i]
