@@ -2,83 +2,135 @@
 
 The gaps whose keys exceed a bound are selected, and radix sorted by falling key. The sort packs
 each gap's index into the low bits of its key, so keys that differ only in those bits may come out
-in either order. The caller keeps that difference below half the tie tolerance. Each run of tied
+in either order. That difference is kept below half the tie tolerance. Each run of tied
 gaps is then sorted from left to right.
 """
 
+import math
+
 import numpy as np
 
-from ..jit import Floats, Ints, Longs, kernel, raw, spliced
+from ..jit import Floats, Ints, Longs, bit_pattern, helper, raw, wide
 from ..simd import bits, load, lowest_bit
+from . import tuning
 from .order import GapOrder
 
 _LANES = 64  # keys that are compared with the bound at once
 _LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
-# The bits of a radix digit, few enough for its counts to fit the first-level cache, and the most
-# digits that a key can have.
-_BITS, _DIGITS = 11, 4
-_RADIX = 1 << _BITS
-COUNTS = _DIGITS * _RADIX  # the counters that the radix sort needs
+_WELL_AHEAD = 40  # in units of the last bit that is sorted; over four times the tie tolerance
+# The bits of a radix digit: few enough for its counts to fit the first-level cache, and fewer
+# still for up to _FEW gaps.
+_BITS, _SHORT_BITS, _FEW = 11, 8, 1000
+COUNTS = 6 << _BITS  # the counters that the radix sort needs, for two passes over three digits
+SAMPLE_SIZE = 2 * tuning.KEYS_SAMPLED  # the most keys that `least_key` samples
 
 
-@spliced
-def _select(keys: Floats, least: float, shift: int, packed: Longs) -> int:
+@helper
+def _kth_smallest(values: Floats, size: int, k: int) -> float:
+    """Return what would be ``values[k]`` if ``values[:size]`` were sorted, by Hoare's selection."""
+    low, high = 0, size - 1
+    while low < high:
+        pivot, i, j = values[k], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < k else low, j if k < i else high
+    return values[k]
+
+
+@helper
+def least_key(keys: Floats, size: int, wanted: int, sample: Floats) -> float:
+    """Estimate a key that a little over ``wanted`` of ``keys[:size]`` reach; 0 takes them all.
+
+    ``sample`` is scratch for `SAMPLE_SIZE` numbers.
+    """
+    if size <= 2 * wanted or size <= tuning.KEYS_SAMPLED:
+        return 0.0
+    aim = tuning.KEYS_SAMPLED if size > 16 * tuning.KEYS_SAMPLED else tuning.FEW_KEYS_SAMPLED
+    count = wide(0)
+    # The stride is odd, so that it does not fall in step with gaps that come in pairs.
+    for i in range(0, size, size // aim | 1):
+        sample[count], count = keys[i], count + 1
+    above = count * wanted // size
+    rank = count - 1 - above - wide(tuning.SAMPLE_MARGIN * math.sqrt(above))
+    least = _kth_smallest(sample, count, rank if rank > 0 else 0)
+    return least if least > 0.0 else 0.0
+
+
+@helper
+def _select(keys: Floats, size: int, least: float, shift: int, gaps: Ints, packed: Longs) -> int:
     """Write an integer to ``packed`` for each gap whose key exceeds ``least``; return how many.
 
     Positive floats are ordered like their bit patterns. The integer is the pattern of the highest
     key minus that of the gap's key, so the best gap sorts first. Its last ``shift`` bits are
-    replaced by the gap's index.
+    replaced by the gap's index. ``gaps`` is scratch.
     """
-    value, key, count, top = raw(keys), raw(keys.view(np.int64)), 0, 0
-    whole = len(keys) - len(keys) % _LANES
+    count, top = 0, 0
+    whole = size - size % _LANES
     for first in range(0, whole, _LANES):
-        chosen = bits(load(value, first, _LANES) > least)
+        chosen = bits(load(keys, first, _LANES) > least)
         while chosen:
-            packed[count], count = first + lowest_bit(chosen), count + 1
+            i = first + lowest_bit(chosen)
+            gaps[count], packed[count], count = i, bit_pattern(keys[i]), count + 1
             chosen &= chosen - 1
-    for i in range(whole, len(keys)):
-        packed[count] = i
-        count += value[i] > least
+    for i in range(whole, size):
+        gaps[count], packed[count] = i, bit_pattern(keys[i])
+        count += keys[i] > least
     for j in range(count):
-        top = key[packed[j]] if key[packed[j]] > top else top
+        top = packed[j] if packed[j] > top else top
     for j in range(count):
-        packed[j] |= (top - key[packed[j]]) >> shift << shift
+        packed[j] = (top - packed[j]) >> shift << shift | gaps[j]
     return count
 
 
-@spliced
+@helper
 def _radix_sort(
     source: Longs, target: Longs, size: int, shift: int, counts: Ints, gaps: Ints
-) -> None:
+) -> bool:
     """Sort ``source[:size]``, as packed by `_select`, and write the gaps' indices to ``gaps``.
 
-    The lowest digit goes first. ``target`` and ``counts`` are scratch.
+    The lowest digit goes first. ``target`` and ``counts`` are scratch. Tell whether the sorted
+    integers have ended up in ``target``, and not in ``source``.
     """
     used = 0
-    for k in range(COUNTS):
-        counts[k] = 0
-    # Equal keys make each increment of a counter wait for the one before. Counting all digits in
-    # one pass lets those waits overlap.
     for i in range(size):
         used |= source[i]
-        for digit in range(_DIGITS):
-            counts[digit * _RADIX + (source[i] >> shift >> digit * _BITS & _RADIX - 1)] += 1
-    for digit in range(_DIGITS):
-        first, low, total = digit * _RADIX, shift + digit * _BITS, 0
-        if low > 62 or not used >> low:
-            break
-        for k in range(first, first + _RADIX):
+    # Few integers take short digits, since each value of a digit costs a counter.
+    width = _BITS if size > _FEW else _SHORT_BITS
+    radix, digits = 1 << width, 0
+    while digits * width < 63 - shift and used >> shift >> digits * width:
+        digits += 1
+    for k in range((digits + 2) // 3 * 3 * radix):
+        counts[k] = 0
+    # Equal keys make each increment of a counter wait for the one before. Counting three digits in
+    # one pass lets those waits overlap.
+    for digit in range(0, digits, 3):
+        for i in range(size):
+            rest = source[i] >> shift >> digit * width
+            counts[digit * radix + (rest & radix - 1)] += 1
+            counts[(digit + 1) * radix + (rest >> width & radix - 1)] += 1
+            counts[(digit + 2) * radix + (rest >> 2 * width & radix - 1)] += 1
+    for digit in range(digits):
+        first, low, total = digit * radix, shift + digit * width, 0
+        for k in range(first, first + radix):
             counts[k], total = total, total + counts[k]
         for i in range(size):
-            k = first + (source[i] >> low & _RADIX - 1)
-            target[counts[k]] = source[i]
-            counts[k] += 1
+            item = source[i]
+            k = first + (item >> low & radix - 1)
+            place = counts[k]
+            target[place], counts[k] = item, place + 1
         source, target = target, source
     for i in range(size):
         gaps[i] = source[i] & (1 << shift) - 1
+    return digits % 2 == 1
 
 
-@spliced
+@helper
 def _gather_run(order: GapOrder, gap: Ints, start: int, size: int) -> int:
     """Move the best of ``gap[start:size]`` and its ties to ``start``; return where they end."""
     top, beyond = order.key[gap[start]], start + 1
@@ -94,7 +146,7 @@ def _gather_run(order: GapOrder, gap: Ints, start: int, size: int) -> int:
     return stop
 
 
-@spliced
+@helper
 def _left_to_right(point: Floats, gap: Ints, start: int, stop: int, scratch: Longs) -> None:
     """Sort ``gap[start:stop]`` by position, by merging the stretches that already ascend.
 
@@ -121,23 +173,29 @@ def _left_to_right(point: Floats, gap: Ints, start: int, stop: int, scratch: Lon
             middle, stretches = end, stretches + 1
 
 
-@kernel
+@helper
 def rank_gaps(
-    keys: Floats, points: Floats, least: float, tie: float, shift: int, wanted: int, room: Longs,
-    gaps: Ints,
-) -> tuple[int, int]:  # fmt: skip
-    """Write gaps to ``gaps`` by falling key, with each run of tied ones from left to right.
+    order: GapOrder, size: int, least: float, wanted: int, room: Longs, counts: Ints, gap: Ints
+) -> tuple[int, int]:
+    """Write gaps to ``gap`` by falling key, with each run of tied ones from left to right.
 
     Stop once ``wanted`` are in order, or at a run whose first key is below ``least``. Return how
-    many gaps are in order, and how many were selected for sorting. ``shift`` is the number of low
-    bits of a key that make way for the index. For n keys, the scratch ``room`` needs a length of
-    2 (n + 1), and ``gaps`` a length of n + `COUNTS`.
+    many of the ``size`` gaps are in order, and how many were selected for sorting. ``room``, which
+    is not `raw`, is scratch for 2 (size + 1) numbers, and ``counts`` for `COUNTS` numbers.
     """
-    gap, order, start = raw(gaps), GapOrder(raw(keys), raw(points), tie), 0
-    counts, packed = raw(gaps[len(keys) :]), raw(room)
-    count = _select(keys, least * (1.0 - tie), shift, packed)
-    _radix_sort(packed, raw(room[count + 1 :]), count, shift, counts, gap)
-    while start < wanted and start < count and order.key[gap[start]] >= least:
+    shift = math.frexp(order.tie)[1] + 50  # so many low bits are worth at most half of the tie
+    packed, start = raw(room), wide(0)
+    count = _select(order.key, size, least * (1.0 - order.tie), shift, gap, packed)
+    other = raw(room[count + 1 :])
+    ranks = other if _radix_sort(packed, other, count, shift, counts, gap) else packed
+    while start < wanted and start < count:
+        # A gap that is well ahead of the next has no tie, and its key is above ``least``. The
+        # integers show this without a scattered read of the keys.
+        if start + 1 < count and ranks[start + 1] - ranks[start] > _WELL_AHEAD << shift:
+            start += 1
+            continue
+        if order.key[gap[start]] < least:
+            break
         stop = _gather_run(order, gap, start, count)
         if stop > start + 1:
             _left_to_right(order.point, gap, start, stop, packed)
