@@ -101,7 +101,7 @@ def _trees() -> None:
     pricing.bermudan(pricing.Spread(1), two, [1, 2], atol=0.1).exercise(1, [[9, 9]])
     vols = pricing.Curve([1, 2, 3], [0.2, 0.3, 0.25]), 0.2
     turning = pricing.BlackScholes([9, 9], vols, corr=0.5)  # whose factors rotate, by shears
-    gq.tree(turning, [1, 2, 2.5, 3], 49).grid(4).weights  # noqa: B018
+    gq.tree(turning, [1, 2, 2.5, 3], 49).stop(lambda t, x: x[:, 0])
     for model in pricing.BlackScholes([9], 0.2, cash_dividends=[(1.5, 1)]), two:
         pricing.rollback(lambda t, s, later: later + (s.min(axis=1) > 8), model, [1, 2], atol=0.1)
     heston = pricing.Heston(9, 0.04, 2, 0.04, 0.3, -0.5, 0.05, cash_dividends=[(0.3, 1)])
