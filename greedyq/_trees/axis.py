@@ -24,40 +24,46 @@ _ENTRIES_PER_CALL = 1 << 22  # of a transition matrix; bounds a kernel's time an
 _FEW_FUNCTIONS = 16  # for more, it is faster to form blocks of the matrix and call BLAS
 
 
+def tables_of(points: Floats, order: int, support: tuple[float, float]) -> Floats:
+    """Return the points, the edges of the cells and the polynomials, in the form that kernels read.
+
+    If ``points`` has a column for each of several axes, the result has a table for each.
+    """
+    m = len(points)
+    table = np.zeros((layout.ROWS, m + 1 + layout.LANES, *points.shape[1:]))
+    table[layout.POINT, :m] = points
+    table[layout.EDGE, 0] = max(support[0], -layout.INFINITE_EDGE)
+    table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
+    table[layout.EDGE, m] = min(support[1], layout.INFINITE_EDGE)
+    if order > 1 and m > 2:
+        # The Lagrange polynomials of each point's two neighbours, which lie at these offsets.
+        below = np.concatenate([points[2:3], points[:-1]]) - points
+        above = np.concatenate([points[1:], points[-3:-2]]) - points
+        table[layout.BELOW_2, :m] = 1 / (below * (below - above))
+        table[layout.ABOVE_2, :m] = 1 / (above * (above - below))
+        table[layout.BELOW_1, :m] = -above * table[layout.BELOW_2, :m]
+        table[layout.ABOVE_1, :m] = -below * table[layout.ABOVE_2, :m]
+    elif order > 1 and m == 2:  # two points only fix a line
+        table[layout.ABOVE_1, 0] = 1 / (points[1] - points[0])
+        table[layout.BELOW_1, 1] = -table[layout.ABOVE_1, 0]
+    return np.ascontiguousarray(np.moveaxis(table, -1, 0)) if points.ndim > 1 else table
+
+
 class Axis(OwnsArrays):
     """Points in rising order within a support, with the polynomial of each cell.
 
     A *source* is a point from which a step starts. Methods take ``means`` and ``stds`` with a row
     for each source. After the step its law is the mixture, with equal weights, of the normals in
-    that row; mass beyond an end of the support is put at that end.
+    that row; mass beyond an end of the support is put at that end. ``table`` is the result of
+    `tables_of`, if the caller has that already.
     """
 
     def __init__(
-        self, points: Floats, order: int, support: tuple[float, float] = (-np.inf, np.inf)
-    ) -> None:
-        self.points, self.order, self._support = points, order, support
-
-    @cached_property
-    def table(self) -> Floats:
-        """The points, the edges of the cells and the polynomials, in the form that kernels read."""
-        m, points, order, support = len(self), self.points, self.order, self._support
-        table = np.zeros((layout.ROWS, m + 1 + layout.LANES))
-        table[layout.POINT, :m] = points
-        table[layout.EDGE, 0] = max(support[0], -layout.INFINITE_EDGE)
-        table[layout.EDGE, 1:m] = 0.5 * (points[:-1] + points[1:])
-        table[layout.EDGE, m] = min(support[1], layout.INFINITE_EDGE)
-        if order > 1 and m > 2:
-            # The Lagrange polynomials of each point's two neighbours, which lie at these offsets.
-            below = np.concatenate([points[2:3], points[:-1]]) - points
-            above = np.concatenate([points[1:], points[-3:-2]]) - points
-            table[layout.BELOW_2, :m] = 1 / (below * (below - above))
-            table[layout.ABOVE_2, :m] = 1 / (above * (above - below))
-            table[layout.BELOW_1, :m] = -above * table[layout.BELOW_2, :m]
-            table[layout.ABOVE_1, :m] = -below * table[layout.ABOVE_2, :m]
-        elif order > 1 and m == 2:  # two points only fix a line
-            table[layout.ABOVE_1, 0] = 1 / (points[1] - points[0])
-            table[layout.BELOW_1, 1] = -table[layout.ABOVE_1, 0]
-        return table
+        self, points: Floats, order: int, support: tuple[float, float] = (-np.inf, np.inf),
+        table: Floats | None = None,
+    ) -> None:  # fmt: skip
+        self.points, self.order = points, order
+        self.table = tables_of(points, order, support) if table is None else table
 
     def __len__(self) -> int:
         return len(self.points)

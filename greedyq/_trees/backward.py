@@ -46,7 +46,7 @@ class Step(ABC):
         """Return the resolved values on the grid k, or None to have the step sampled for them."""
         return None
 
-    def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
+    def on_dates(self, induction: Induction, k: int, later: Floats | None) -> Floats | None:
         """Go back over several dates at once, from the continuation ``later`` on date k.
 
         Return the continuations on the dates k - n to k - 1, for an n of the step's own choice. Or
@@ -102,9 +102,7 @@ class Induction:
     def _runs(self, k: int, later: Floats | None) -> Iterator[tuple[int, Floats]]:
         """Go back from date k. Yield runs of continuations, each with the first of its dates."""
         while k > 0:
-            run = None
-            if self.resolves and later is not None:
-                run = self.step.on_dates(self, k, later)
+            run = self.step.on_dates(self, k, later) if self.resolves else None
             if run is None:
                 later = self.values(k, later)
                 run = self.chain.expect(k - 1, later)[None]

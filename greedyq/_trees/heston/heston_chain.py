@@ -25,7 +25,7 @@ from ..._laws.base import Law
 from ..._laws.multivariate.drawn import DrawnLaw
 from ..._laws.tree_states import point_law
 from ..._support.threads import slices
-from ..axis import Axis
+from ..axis import Axis, tables_of
 from ..chain import BLOCK, Chain
 from ..process import HestonDynamics
 from ..resolution import from_mesh, mesh_of
@@ -63,32 +63,36 @@ class HestonChain(Chain):
         self._normal, self._order = normals[1], normals[1].order
         self._shaped = {} if shaped is None else shaped  # the axes so far, which trees may share
         variances, moves = start or (np.array([process.v0]), np.zeros(1))
-        rows = [variances, *placement.variances(steps.times[1:], normals[0].points)]
-        self._variances = [Axis(row, self._order) for row in rows]
-        self._x, self._y = placement.logarithms(steps.times[1:])
-        self._start = Placed(Axis(moves, self._order), np.log(process.start), 1.0)
+        rows = placement.variances(steps.times[1:], normals[0].points)
+        tables = zip(rows, tables_of(rows.T, self._order, (-np.inf, np.inf)), strict=True)
+        # Each of these lists has an axis for every node.
+        self._variances = [Axis(variances, self._order)]
+        self._variances += [Axis(row, self._order, table=table) for row, table in tables]
+        first = Placed(Axis(moves, self._order), np.log(process.start), 1.0)
+        logarithms = placement.logarithms(steps.times[1:])
+        self._x, self._y = ([first, *self._placed(each)] for each in logarithms)
         self._nodes = steps.times.searchsorted(times).tolist()  # of the dates
+        self._falls = np.flatnonzero(steps.dividends).tolist()
         self._weights = [np.ones(1)]  # of the first grids
 
     @property
     def steps(self) -> int:
         return len(self._steps.times) - 1
 
-    def _placed(self, axes: LogAxes, node: int) -> Placed:
-        if node == 0:
-            return self._start
-        if (key := (len(self._normal), axes.shapes[node - 1])) not in self._shaped:
-            points = cubic(self._normal.points, key[1])
-            self._shaped[key] = Axis(points, self._order, (points[0], points[-1]))
-        return Placed(self._shaped[key], axes.centres[node - 1], axes.scales[node - 1])
+    def _placed(self, axes: LogAxes) -> Iterator[Placed]:
+        for centre, scale, shape in zip(*axes, strict=True):
+            if (key := (len(self._normal), shape)) not in self._shaped:
+                points = cubic(self._normal.points, shape)
+                self._shaped[key] = Axis(points, self._order, (points[0], points[-1]))
+            yield Placed(self._shaped[key], float(centre), float(scale))
 
     def _prices(self, node: int, coordinates: Floats | None = None) -> Floats:
         """Return the prices at a node, after its dividend."""
-        prices = np.exp(self._placed(self._x, node).logarithms(coordinates))
+        prices = np.exp(self._x[node].logarithms(coordinates))
         return np.maximum(prices - paid, 0.0) if (paid := self._steps.dividends[node]) else prices
 
     def axes(self, k: int) -> list[Axis]:
-        return [self._variances[self._nodes[k]], self._placed(self._x, self._nodes[k]).axis]
+        return [self._variances[self._nodes[k]], self._x[self._nodes[k]].axis]
 
     def weights(self, k: int) -> list[Floats]:
         """Return rough weights for each axis, since the true weights are not a product.
@@ -102,7 +106,7 @@ class HestonChain(Chain):
         if k == 0:
             return [line, np.full(len(axis), 1 / len(axis))]
         u = variances.points[len(line) // 2] - self._steps.mean_variances[node]
-        (_, centre, scale), (_, middle, std) = (self._placed(v, node) for v in (self._x, self._y))
+        (_, centre, scale), (_, middle, std) = self._x[node], self._y[node]
         mean = middle - centre + self.process.rho / self.process.xi * u
         law = np.array([[[mean]], [[std]]]) / scale
         return [line, axis.matrix(*law)[0]]
@@ -134,7 +138,7 @@ class HestonChain(Chain):
 
     def locate(self, k: int, states: Floats) -> Floats:
         node = self._nodes[k]
-        _, centre, scale = self._placed(self._x, node)
+        _, centre, scale = self._x[node]
         x = np.log(np.maximum(states[:, 0] + self._steps.dividends[node], 1e-300))
         return np.column_stack([states[:, 1], (x - centre) / scale])
 
@@ -146,7 +150,7 @@ class HestonChain(Chain):
 
     def _slopes(self, node: int, values: Floats) -> tuple[Floats, Floats]:
         """Return the prices before the node's dividend, and each function's slope at their top."""
-        prices = np.exp(self._placed(self._x, node).logarithms())
+        prices = np.exp(self._x[node].logarithms())
         top = values[:, values.shape[1] // 2, -2:]
         if self._order == 1:  # taking a slope out would make some weights negative
             return prices, np.zeros((len(values), 1, 1))
@@ -155,7 +159,7 @@ class HestonChain(Chain):
     def interpolate(self, k: int, values: Floats, coordinates: Floats) -> Floats:
         node, inside = self._nodes[k], np.clip(coordinates, *self.box(k))
         slopes = self._slopes(node, values.reshape(len(values), *map(len, self.axes(k))))[1]
-        x = self._placed(self._x, node).logarithms(np.array([coordinates[:, 1], inside[:, 1]]))
+        x = self._x[node].logarithms(np.array([coordinates[:, 1], inside[:, 1]]))
         beyond = np.outer(np.exp(x[0]) - np.exp(x[1]), slopes)
         return super().interpolate(k, values, inside) + beyond
 
@@ -188,12 +192,12 @@ class HestonChain(Chain):
         steps = self._steps
         if node == first:
             sources, law = np.log(np.maximum(prices, 1e-300)), steps.entering[node]
-            return self._line_step(node, sources, law, self._placed(self._y, node + 1))
-        sources, law = self._placed(self._y, node).logarithms(), steps.leaving[node - 1]
+            return self._line_step(node, sources, law, self._y[node + 1])
+        sources, law = self._y[node].logarithms(), steps.leaving[node - 1]
         if node == last:
-            return self._line_step(node, sources, law, self._placed(self._x, node))
+            return self._line_step(node, sources, law, self._x[node])
         law = law + steps.entering[node]
-        return self._line_step(node, sources, law, self._placed(self._y, node + 1))
+        return self._line_step(node, sources, law, self._y[node + 1])
 
     def _legs(self, k: int) -> list[tuple[int, int]]:
         """Return the first and last node of each *leg* from date k to the next.
@@ -201,8 +205,7 @@ class HestonChain(Chain):
         A dividend needs a grid of prices, so each one between the two dates ends a leg.
         """
         first, last = self._nodes[k : k + 2]
-        ends = [first, *(np.flatnonzero(self._steps.dividends[first + 1 : last]) + first + 1), last]
-        return list(pairwise(ends))
+        return list(pairwise([first, *(node for node in self._falls if first < node < last), last]))
 
     def _sources(self, node: int) -> tuple[Floats, bool]:
         """Return the prices from which steps start at a node, and whether they are on its mesh.
@@ -213,7 +216,7 @@ class HestonChain(Chain):
         public `tree` keeps its transitions linear.
         """
         if self._steps.dividends[node] and self.process.is_scalar:
-            places = mesh_of(self._placed(self._x, node).axis).places
+            places = mesh_of(self._x[node].axis).places
             return self._prices(node, places), True
         return self._prices(node), False
 
@@ -230,7 +233,7 @@ class HestonChain(Chain):
             values += slopes * (self._steps.growths[first:last].prod() * prices[order])
             if is_mesh:
                 sampled = values.reshape(-1, len(prices)).take(np.argsort(order), axis=1)
-                values = from_mesh(self._placed(self._x, first).axis, sampled)
+                values = from_mesh(self._x[first].axis, sampled)
                 values = values.reshape(len(slopes), len(self._variances[first]), -1)
         return values.reshape(len(values), -1)
 
@@ -243,7 +246,7 @@ class HestonChain(Chain):
                 weights = self._part(node, first, last, prices).push_forward(weights)
                 if node < last:
                     weights = self._variance_matrix(node).T @ weights
-            later = np.exp(self._placed(self._x, last).logarithms())
+            later = np.exp(self._x[last].logarithms())
             if self._order > 1:  # the transpose of taking out the slope at the top
                 missed = (forwards - (weights @ later).sum(axis=1)) / (later[-1] - later[-2])
                 weights[:, weights.shape[1] // 2, -2:] += missed[:, None] * [-1, 1]

@@ -29,7 +29,7 @@ from .moments import log_moments, reverted, total_variance
 _STD = 1.05  # of the normal law of z; a little over 1, since payoffs grow in the tails
 _LEVEL = 4.5
 _MOST_REACH = 12.0  # payoffs are flat or linear in the price beyond this distance in logarithms
-_MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
+MARGIN = 1.15  # by which the tails reach farther; more makes the ends matter less, and gaps wider
 _SPOTS_MARGIN = 2.5  # likewise for a range of spots, which must lie well within the shortest axis
 _LEAST_STD = 1e-7
 _LEAST_SHARE = 0.02  # of the scale of x that y has, even if the correlation is -1 or 1
@@ -60,7 +60,7 @@ def variance_count(size: int, rho: float) -> int:
 
     The stronger the correlation, the more of the price's noise is that of the variance.
     """
-    return max(2 * round((0.25 + 0.7 * abs(rho) ** 3) * (size + 1) / 2) - 1, 3)
+    return max(2 * round((0.32 + 0.63 * abs(rho) ** 3) * (size + 1) / 2) - 1, 3)
 
 
 def normal_axes(size: int, rho: float) -> tuple[Axis, Axis]:
@@ -89,7 +89,7 @@ def _reaches(process: HestonDynamics, times: Floats, shear: float) -> Floats:
     shift = _TO_THIN_SIDE * width * (bounds[0] - bounds[1]) / bounds.sum(axis=0)
     scale = np.clip(bounds.min(axis=0) / _THIN_LEVEL, width / _THIN_LEVEL, width)
     scale *= np.minimum(_LEVEL * scale / bounds.max(axis=0), 1.0) ** _PEAK
-    bounds = _MARGIN * np.maximum(bounds + np.array([shift, -shift]), _LEVEL * scale)
+    bounds = MARGIN * np.maximum(bounds + np.array([shift, -shift]), _LEVEL * scale)
     return np.array([scale, *bounds, shift])
 
 

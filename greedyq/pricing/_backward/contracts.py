@@ -56,7 +56,7 @@ class Exercise(Stop, Contract):
             return None
         return stopped(chain.axes(k)[-1], self.reward(0.0, chain.line(k)), later)
 
-    def on_dates(self, induction: Induction, k: int, later: Floats) -> Floats | None:
+    def on_dates(self, induction: Induction, k: int, later: Floats | None) -> Floats | None:
         if self.has_corners and len(induction.chain.axes(k)) == 1:
             return None
         return stop_on_dates(induction, self.reward, k, later)

@@ -11,7 +11,7 @@ from ...._trees.axis import Axis
 from ...._trees.chain import Chain
 from ...._trees.heston.heston_chain import HestonChain
 from ...._trees.heston.moments import reverted, total_variance
-from ...._trees.heston.placement import Placement, cubic, normal_axes, variance_count
+from ...._trees.heston.placement import MARGIN, Placement, cubic, normal_axes, variance_count
 from ...._trees.heston.splitting import Splitting, least_frequency, split
 from ...._trees.process import HestonDynamics
 from ...._trees.step_function import StepFunction, stacked
@@ -125,10 +125,11 @@ class HestonTrees(ModelTrees):
         """Return points beyond both ends of the axis of prices, at the median variance.
 
         Their probabilities are those of the normal law beyond the outermost of its greedy points.
+        The axis reaches farther by its margin, which for an exponential tail raises z by the root.
         """
         variances, axis = chain.axes(k)
         z = self._normals(len(axis))[1].points[-1] + 0.25 * np.arange(9)
-        masses = -np.diff(special.ndtr(-z))
+        masses = -np.diff(special.ndtr(-z * MARGIN**0.5))
         x = np.outer(axis.points[[0, -1]], (z[1:] / z[0]) ** 2).ravel()
         middle = np.full(len(x), np.median(variances.points))
         return np.column_stack([middle, x]), np.tile(masses, 2)
