@@ -51,8 +51,9 @@ class ManyStrikes:
     def shared_out(self, wide: Chain, start: Floats, narrow: Chain) -> tuple[Floats, Floats]:
         """Return the values of each strike on the first grid of ``narrow``, and beside the spot.
 
+        ``narrow`` is the tree that one strike would have, and ``wide`` is the tree for all spots.
         ``start`` has the values of the option at the money on the first grid of ``wide``. The
-        values beside the spot are only there to be compared between trees.
+        second result is the prices at `BESIDE` standard deviations below and above the spot.
         """
         x, own = (np.log(chain.line(0)[:, 0]) for chain in (wide, narrow))
         lines, centres = start.reshape(-1, len(x)), own[1] + self._moves
@@ -62,7 +63,7 @@ class ManyStrikes:
         return self.ratios[:, None] * around, self.ratios[:, None] * beside.reshape(-1, 2)
 
     def scaled(self, states: Floats) -> Floats:
-        """Return the states in which the option at the money decides as each strike does in these.
+        """Divide the prices by each strike's ratio, to ask the option at the money instead.
 
         The rows for the first strike come first.
         """
@@ -74,8 +75,8 @@ class ManyStrikes:
 def many_strikes(option: Any, trees: ModelTrees) -> ManyStrikes | None:
     """Return the strikes of an option, if one solve can serve them and is likely to be faster.
 
-    It is not if the drift soon outruns the noise. The value then changes over distances that only
-    a narrow first grid resolves.
+    One solve does not serve if `drift_time` is short. The value then changes over distances that
+    only a narrow first grid resolves.
     """
     if not (isinstance(option, Basket) and trees.is_homogeneous):
         return None

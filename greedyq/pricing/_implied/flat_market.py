@@ -32,7 +32,10 @@ _FIRST_TREE = 255, 5  # the size and stage on which many Americans are solved at
 # it. Each row has a tree, whether it is for strikes in the money, and the least vega for which it
 # is tried, per strike * sqrt(maturity). At the money that vega is 0.4.
 _FINER_TREES = ((1023, 3), False, 2e-4), ((511, 6), True, 0.01), ((1023, 8), True, 0.02)
-_AMPLE_VEGA = 0.04  # in that unit; a strike with more that is still open gets its own search
+_MOST_SOLVES, _MOST_WORK = 30, 1 << 20  # on one tree; the work is solves * size * 2^stage
+# A strike that is still open then gets a search of its own, if it has this vega in that unit and
+# this time value over the strike. With less, such a search takes seconds and often fails.
+_AMPLE_VEGA, _AMPLE_TIME_VALUE = 0.04, 1e-3
 _LEAST_TIME_VALUE = 5e-6  # over the strike; in the money, those trees resolve no smaller one
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
@@ -126,7 +129,8 @@ class FlatMarket:
 
         def searched(tree: tuple[int, int], guesses: Floats, rise: float) -> Estimates | None:
             solver = partial(self._on_one_tree, strikes, tree)
-            return shared_search(solver, black, prices, floors, guesses, rise, 0.9 * most)
+            solves = min(_MOST_WORK // (tree[0] << tree[1]), _MOST_SOLVES)
+            return shared_search(solver, black, prices, floors, guesses, rise, 0.9 * most, solves)
 
         guesses = np.nan_to_num(black(prices), nan=_FALLBACK_STD / root_time)
         guesses[(floors > 0) & (prices - floors < _LEAST_TIME_VALUE * strikes)] = np.nan
@@ -138,7 +142,8 @@ class FlatMarket:
             is_sought = ((floors > 0) == is_in_the_money) & np.isnan(vols) & (shares > least)
             if found := searched(tree, np.where(is_sought, first.vols, np.nan), 1.03):
                 vols = np.where(is_sought & found.is_found, found.vols, vols)
-        return vols, np.isnan(vols) & (shares > _AMPLE_VEGA)
+        is_ample = (shares > _AMPLE_VEGA) & (prices - floors > _AMPLE_TIME_VALUE * strikes)
+        return vols, np.isnan(vols) & is_ample
 
     def implied_vols(self, prices: Floats, strikes: Floats, is_american: bool) -> Floats:
         """Return the volatility for each pair of a price and a strike, or NaN."""

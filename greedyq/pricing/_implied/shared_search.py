@@ -15,11 +15,10 @@ import numpy as np
 from ..._kernels.jit import Floats
 from .search import ACCURACY, LEAST_RTOL
 
-_MOST_SOLVES = 30
 _NEAR = 0.015  # a relative distance from a volatility that has been tried
 _MOST_NODES = 5  # of a polynomial
 _SAFETY = 10.0  # times the change that a polynomial's last node makes, as its error
-_CLEAR = 3.0  # a time value of fewer than so many errors may be that of exercising at once
+_CLEAR = 3.0  # a price is used only if its time value exceeds this many times its error
 _SPACING = 0.01  # the least relative distance between two volatilities that are tried
 
 # Takes a volatility, and returns the price of every strike and its error, or None if it cannot.
@@ -47,9 +46,8 @@ def _unknown(guesses: Floats) -> Estimates:
 def _interpolated(vols: Floats, gauges: Floats, target: Floats, rounding: Floats) -> Estimates:
     """Interpolate the volatilities tried, at each strike's target, in one gauge.
 
-    ``gauges[i]`` has a row of values for ``vols[i]`` and a row of their errors, and so has
-    ``target``, whose error is that of a change of the price by ``rounding``. A value
-    that is NaN is left out.
+    ``gauges[i]`` has two rows: the strikes' gauges at ``vols[i]``, and their errors. ``target`` has
+    those two rows for the quoted prices, whose own errors are ``rounding``. NaN is left out.
     """
     offsets = gauges[:, 0] - target[0]
     order = np.argsort(np.abs(offsets), axis=0)[:_MOST_NODES]  # with NaN last
@@ -75,8 +73,9 @@ def _interpolated(vols: Floats, gauges: Floats, target: Floats, rounding: Floats
 
 
 def _next_vol(tried: Floats, aims: Floats) -> float | None:
-    """Return the median aim at first, and then the aim that is farthest from all those tried.
+    """Choose the next volatility among the *aims*, the present guesses of the strikes still open.
 
+    The first is their median, and each later one is the aim farthest from all those tried.
     If that aim has been tried, return a neighbour of it, or None if those have been tried too.
     """
     if len(tried) == 0:
@@ -88,14 +87,14 @@ def _next_vol(tried: Floats, aims: Floats) -> float | None:
 
 def shared_search(
     solver: Solver, black: Callable[[Floats], Floats], targets: Floats, floors: Floats,
-    guesses: Floats, rise: float, most: float,
+    guesses: Floats, rise: float, most: float, solves: int,
 ) -> Estimates | None:  # fmt: skip
     """Return estimates of the volatilities up to ``most`` at which the prices are the targets.
 
     ``black`` gives Black's implied volatilities of prices, and ``floors`` are the prices with no
     volatility. No volatility is tried for the sake of a strike whose guess is NaN. If an option
     is exercised at all those tried, the next is higher by the factor ``rise``. The result is None
-    if the solver fails.
+    if the solver fails. It is called at most ``solves`` times.
     """
 
     in_the_money = np.where(floors > 0, floors, np.nan)
@@ -112,7 +111,7 @@ def shared_search(
     with np.errstate(all="ignore"):  # NaN marks what is not known
         wanted = gauged(targets, LEAST_RTOL * targets)
         is_sought = np.isfinite(guesses) & np.isfinite(wanted[:, 0]).any(axis=0)
-        while len(vols) < _MOST_SOLVES:
+        while len(vols) < solves:
             is_hopeless = best.noise > np.maximum(best.truncation, ACCURACY)
             is_open = is_sought & ~best.is_found & ~is_hopeless
             if not is_open.any() or (vol := _next_vol(vols, aims[is_open].clip(max=most))) is None:
@@ -124,7 +123,7 @@ def shared_search(
             pairs = zip(np.swapaxes(gauges, 0, 1), wanted, strict=True)
             one, other = (_interpolated(vols, *pair, LEAST_RTOL * targets) for pair in pairs)
             best = Estimates(*np.where(sum(one[1:3]) < sum(other[1:3]), one, other))
-            # With a single price of any use, step as Black's formula would. With none, guess.
+            # A strike with one usable price so far moves by the gap in Black's volatilities.
             step = vol + wanted[0, 0] - gauges[-1][0, 0]
             aims = np.where(best.truncation < np.inf, best.vols, step)
             higher = np.where(floors > 0, rise * vols.max(), guesses)
