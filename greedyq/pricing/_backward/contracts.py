@@ -39,12 +39,13 @@ def checked_payoff(payoff: Integrand, is_scalar: bool) -> Reward:
 class Exercise(Stop, Contract):
     """The right to take a payoff once, on any of the dates.
 
-    ``corners`` are the distances of `distances_to_corners`. On one axis the fast forms need a
-    payoff with none.
+    ``corners`` are the distances of `distances_to_corners`; by default the payoff has none. On one
+    axis the fast forms need a payoff with none.
     """
 
-    def __init__(self, payoff: Reward, corners: Floats) -> None:
+    def __init__(self, payoff: Reward, corners: Floats | None = None) -> None:
         super().__init__(payoff)
+        corners = np.full(1, np.inf) if corners is None else corners
         self.corners, self.has_corners = corners, bool(np.isfinite(corners).any())
 
     @property

@@ -176,7 +176,7 @@ def _contract(option: Any, trees: ModelTrees, needs_corners: bool) -> Exercise:
         payoff(0.0, trees.spot[None].copy())  # shows its columns, which `ManyStrikes` never does
     elif needs_corners:
         return Exercise(payoff, distances_to_corners(payoff, trees))
-    return Exercise(payoff, np.full(1, np.inf))
+    return Exercise(payoff)
 
 
 def _solved(

@@ -43,7 +43,7 @@ class ManyStrikes:
         level = float(option.weights[0] * trees.spot[0])
         self.ratios = np.asarray(option.strike) / level  # of each strike to that at the money
         payoff = checked_payoff(Basket(option.weights, level, option.put), True)
-        self.contract = Exercise(payoff, np.full(1, np.inf))
+        self.contract = Exercise(payoff)
         self._moves = -np.log(self.ratios)  # of the log-spot, for each strike
         self._beside = tuning.BESIDE * trees.stds[0] * np.array([-1.0, 1.0])
         self.reach = float(np.abs(self._moves).max() + self._beside[1])

@@ -114,7 +114,7 @@ class FlatMarket:
         trees = Market(self._model(vol), self._maturity).trees
         if not (shared := many_strikes(option, trees)):
             return None
-        contract = Exercise(checked_payoff(option, True), np.full(1, np.inf))
+        contract = Exercise(checked_payoff(option, True))
         refinement = Refinement(AmericanProblem(contract, trees, shared), None)
         found = refinement.with_missed(refinement.assess(*tree))
         return found.value, found.error
