@@ -18,9 +18,9 @@ from .order import GapOrder
 _LANES = 64  # keys that are compared with the bound at once
 _LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
 _WELL_AHEAD = 40  # in units of the last bit that is sorted; over four times the tie tolerance
-# The bits of a radix digit: few enough for its counts to fit the first-level cache, and fewer
-# still for up to _FEW gaps.
-_BITS, _SHORT_BITS, _FEW = 11, 8, 1000
+# The most bits of a radix digit: few enough for its counts to fit the first-level cache, and fewer
+# still for up to _FEW gaps. Keys usually differ in at most 36 of the bits that are sorted.
+_BITS, _SHORT_BITS, _FEW = 12, 8, 1500
 COUNTS = 6 << _BITS  # the counters that the radix sort needs, for two passes over three digits
 SAMPLE_SIZE = 2 * tuning.KEYS_SAMPLED  # the most keys that `least_key` samples
 
@@ -97,14 +97,15 @@ def _radix_sort(
     The lowest digit goes first. ``target`` and ``counts`` are scratch. Tell whether the sorted
     integers have ended up in ``target``, and not in ``source``.
     """
-    used = 0
+    used, length = 0, 1
     for i in range(size):
         used |= source[i]
-    # Few integers take short digits, since each value of a digit costs a counter.
-    width = _BITS if size > _FEW else _SHORT_BITS
-    radix, digits = 1 << width, 0
-    while digits * width < 63 - shift and used >> shift >> digits * width:
-        digits += 1
+    while used >> shift >> length:
+        length += 1
+    # Each value of a digit costs a counter, so digits are no wider than their number demands.
+    digits = 1 + (length - 1) // (_BITS if size > _FEW else _SHORT_BITS)
+    width = 1 + (length - 1) // digits
+    radix = 1 << width
     for k in range((digits + 2) // 3 * 3 * radix):
         counts[k] = 0
     # Equal keys make each increment of a counter wait for the one before. Counting three digits in

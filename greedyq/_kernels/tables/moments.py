@@ -20,7 +20,7 @@ if the value is an argument, and that keeps other orders out of the compilation 
 
 from ..jit import Floats, helper, inline, kernel, spliced, wide
 from ..powers import power
-from .polynomial import TERMS, divide, recentre
+from .polynomial import TERMS, recentre, value_at
 from .table import (
     BLOCK,
     END,
@@ -80,7 +80,7 @@ def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> I
     total = (0.0, 0.0, 0.0)
     for k in range(len(NODES)):
         step = half * (1.0 + NODES[k])
-        value = divide(poly, (u - table.lo[i] + step) * inverse - 1.0)[0]
+        value = value_at(poly, (u - table.lo[i] + step) * inverse - 1.0)
         total = _add(total, _lump(half * WEIGHTS[k] * value, u - p + step, 0.0))
     return total
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Floats, helper, inline, raw, spliced, wide
-from .polynomial import TERMS, Polynomial, divide, load
+from .polynomial import TERMS, Polynomial, load, value_at
 
 # The columns of Table.panel that follow the coefficients, and the length of a row:
 #   OFFSET              the panel's centroid minus its left end
@@ -112,4 +112,4 @@ def is_atom(table: Pieces, i: int) -> bool:
 def density(table: Pieces, i: int, offset: float) -> float:
     """Evaluate panel i at ``lo[i] + offset``."""
     t = 2.0 * offset / (table.hi[i] - table.lo[i]) - 1.0
-    return divide(coefficients(table, i), t)[0]
+    return value_at(coefficients(table, i), t)
