@@ -192,6 +192,13 @@ def _by_halves(combine: Callable[..., Any]) -> Callable[..., Any]:
     return _lanewise(emit)
 
 
+def _in_order(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    result = values[0].type.element(0.0)
+    for lane in range(signature.args[1].literal_value):
+        result = builder.fadd(result, builder.extract_element(values[0], _INDEX(lane)))
+    return result
+
+
 def _layout(kind: Any) -> tuple[Any, Any, Any]:
     """Return the integer vector of a float's bits, the width of its fraction, and its bias."""
     size, fraction, bias = (32, 23, 127) if kind.element == ir.FloatType() else (64, 52, 1023)
@@ -311,6 +318,12 @@ def smaller(a: Vector, b: Vector) -> Vector:
 @_compiled(lambda a: a.dtype, _by_halves(ir.IRBuilder.fadd))
 def total(a: Vector) -> float:
     return a.sum()
+
+
+@_compiled(lambda a, n: a.dtype if isinstance(n, types.IntegerLiteral) else None, _in_order)
+def total_in_order(a: Vector, n: int) -> float:
+    """Return the sum of the first n lanes, rounded as in a loop. n must be a constant."""
+    return np.cumsum(a[:n])[-1]
 
 
 @_compiled(lambda a: a.dtype, _by_halves(_larger))

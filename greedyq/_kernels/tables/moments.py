@@ -18,8 +18,11 @@ An argument ``general`` is that field of the table. Numba drops the code after a
 if the value is an argument, and that keeps other orders out of the compilation for r = 2.
 """
 
-from ..jit import Floats, helper, inline, kernel, spliced, wide
+import numpy as np
+
+from ..jit import Floats, helper, inline, kernel, raw, spliced, wide
 from ..powers import power
+from ..simd import load, total_in_order
 from .polynomial import TERMS, recentre, value_at
 from .table import (
     BLOCK,
@@ -49,6 +52,8 @@ Integrals = tuple[float, float, float]  # the mass, the signed moment and the in
 _NEAR = 6.0  # with p within this many half-widths of a segment's middle, Gauss's rule is too rough
 _PARTS_PER_ORDER = 1.4  # a segment is cut into 1 + this * r * half-width / distance Gauss rules
 _FAR = 4.0  # with p this many half-widths from a node's middle, its series reaches full precision
+_LANES, _USED = 8, len(NODES)  # of a vector that holds Gauss's rule
+_NODES, _WEIGHTS = np.resize(NODES, _LANES), np.resize(WEIGHTS, _LANES)
 
 
 @helper
@@ -73,16 +78,16 @@ def _atom(mass: float, d: float, r: float) -> Integrals:
 
 @helper
 def _segment_quadratic(table: Pieces, i: int, p: float, u: float, v: float) -> Integrals:
-    """Moments of panel i over (u, v) for r = 2, by an exact Gauss rule."""
+    """Moments of panel i over (u, v) for r = 2, by an exact Gauss rule with a node in each lane."""
     poly = coefficients(table, i)
     inverse = 2.0 / (table.hi[i] - table.lo[i])
     half = 0.5 * (v - u)
-    total = (0.0, 0.0, 0.0)
-    for k in range(len(NODES)):
-        step = half * (1.0 + NODES[k])
-        value = value_at(poly, (u - table.lo[i] + step) * inverse - 1.0)
-        total = _add(total, _lump(half * WEIGHTS[k] * value, u - p + step, 0.0))
-    return total
+    step = half * (1.0 + load(raw(_NODES), 0, _LANES))
+    value = value_at(poly, (u - table.lo[i] + step) * inverse - 1.0)
+    mass, d = half * load(raw(_WEIGHTS), 0, _LANES) * value, u - p + step
+    signed = mass * d
+    inertia = total_in_order(signed * d, _USED)
+    return total_in_order(mass, _USED), total_in_order(signed, _USED), inertia
 
 
 @helper
