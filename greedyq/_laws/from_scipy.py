@@ -50,18 +50,21 @@ class _AtShapes:
 class _UncheckedPdf:
     """The density of one of scipy's own families, without the checks that cost most of a call.
 
-    The checks are skipped only if every point lies strictly inside the support (lo, hi).
+    The checks are skipped only if every point lies strictly inside the support (lo, hi). Each shape
+    parameter is passed as an array of one number, as scipy passes it when some points lie outside,
+    so that a normalising constant is computed once.
     """
 
     def __init__(self, checked: _AtShapes, lo: float, hi: float) -> None:
         self.checked, self.lo, self.hi = checked, lo, hi
+        self.shapes = [np.array([shape]) for shape in checked.shapes]
 
     def __call__(self, x: Floats) -> Any:
         fixed = self.checked
         if not (x.size and self.lo < x.min() and x.max() < self.hi):
             return fixed(x)
         formula = getattr(fixed.family, f"_{fixed.method}")  # the hook that families implement
-        return formula(x, *(np.full(x.shape, shape) for shape in fixed.shapes))
+        return formula(x, *self.shapes)
 
 
 def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) -> Any:

@@ -26,6 +26,7 @@ from .tables import MEANS, DensityPanels
 Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12  # the relative error to which a panel of appreciable mass is fitted
 _MOST_PANELS = 400_000  # once so many have been tried, the rest are accepted as they are
+_MOST_FIRST_PARTS = 32  # enough for the outermost first panel of an exponential tail
 # Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
 # the ends, so that a jump cannot hide between the last node and the edge.
 _NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))
@@ -241,7 +242,8 @@ class _Fitter:
                 graded.append((edges[:-1], edges[1:]))
                 even[i] = False
         # The error of a smooth fit falls as the tenth power of the width.
-        parts = clipped(np.ceil(1.3 * excess**0.1), 2 if depth < 2 else 4, 16).astype(np.int64)
+        least, most = 2 if depth < 2 else 4, 16 if depth else _MOST_FIRST_PARTS
+        parts = clipped(np.ceil(1.3 * excess**0.1), least, most).astype(np.int64)
         if depth > 1 and len(lo) <= 4:  # an isolated kink or jump, which many parts locate faster
             parts[:] = np.clip((hi - lo) / (16 * np.spacing(np.abs(lo) + np.abs(hi))), 2, 64)
         starts, stops = zip(split_evenly(lo[even], hi[even], parts[even]), *graded, strict=True)
