@@ -32,8 +32,8 @@ from .order import GapOrder
 from .ranking import least_key, rank_gaps
 
 # Indices in Progress.counts, after the three of Batch.counts, and their number:
-#   START, STOP  the entries in use when the present batch began, and the most at its end.
-#                Between batches both equal the entries in use.
+#   START        the number of entries that the linked points had when the present batch began
+#   STOP         the number at which that batch must end. Between batches it equals START.
 #   LISTED       the length of the batch's list
 #   BLOCK, END   where in the list the present block begins and ends
 #   SEARCHED     the end of the last block whose children the caller has evaluated
@@ -53,7 +53,9 @@ class Progress(NamedTuple):
     maps: Floats  # from `linear_maps`
     by_inertia: bool  # whether a gap's key is its inertia, and not its gain
     is_mirrored: bool  # whether the linked points are the left half of a symmetric sequence
-    has_threads: bool  # whether the caller evaluates the children of a long list of gaps of atoms
+    # Whether the law has so many atoms that searches repay threads. Python then evaluates the
+    # children of each block, unless the batch is short.
+    has_threads: bool
 
 
 class Scratch(NamedTuple):
@@ -145,7 +147,8 @@ def run_batches(
         # 2. Evaluate the children of a block of the list, and insert.
         listed, block = counts[LISTED], counts[BLOCK]
         counts[END] = end = block + LOOKAHEAD if block + LOOKAHEAD < listed else listed
-        ahead = end  # the children of the gaps ahead..end - 1 of the list are evaluated ahead
+        # ``evaluations`` will hold the children of gaps[ahead:end]: the whole block, or nothing.
+        ahead = end
         if progress.has_threads and listed >= tuning.LEAST_FOR_THREADS:
             if counts[SEARCHED] != end:
                 return NEEDS_SEARCH
@@ -169,7 +172,8 @@ def run_batches(
             counts[BLOCK] = end
         if size < batch.stop and (batch.is_given or counts[CURSOR] < listed or counts[WAITING]):
             continue
-        # 3. Write the errors. Of a left half, store the inertia itself: r = 1 takes no root.
+        # 3. Write the errors. For a symmetric law, `reflect` needs the left side's e_r^r, which
+        # `write_errors` stores if it is told that r and the unit are 1.
         if is_mirrored and batch.is_given:  # the gap on the right counts for nothing
             linked.gain[FIRST] = linked.inertia[FIRST] = 0.0
         r, unit = (1.0, 1.0) if is_mirrored else (table.r, scale)
