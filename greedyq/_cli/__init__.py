@@ -52,7 +52,10 @@ def main(argv: list[str] | None = None) -> int:
         # A program that passes its own arguments keeps its collector as it is.
         with _never_collected() if argv is None else nullcontext():
             from .commands import run
+            from .compiling import leave_the_compilers_garbage
 
+        if argv is None and args.command == "generate":
+            leave_the_compilers_garbage()
         status = run(args)
         sys.stdout.flush()
         return status

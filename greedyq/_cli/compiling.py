@@ -1,6 +1,7 @@
-"""Say that kernels are being compiled, and compile them all ahead of time."""
+"""What the command does while kernels are compiled, and how it compiles them all ahead of time."""
 
 import argparse
+import gc
 import itertools
 import os
 import time
@@ -38,6 +39,24 @@ def announced() -> Iterator[None]:
     """Within this block, tell the user once if a kernel has to be compiled."""
     with event.install_listener("numba:compile", _Announcer()):
         yield
+
+
+class _Freezer(event.Listener):  # type: ignore[misc]
+    """A listener to Numba's compiler that hides what it has made from the garbage collector."""
+
+    def on_start(self, _: Any) -> None:
+        pass
+
+    def on_end(self, _: Any) -> None:
+        gc.freeze()
+
+
+def leave_the_compilers_garbage() -> None:
+    """From now on, never collect the objects of a compilation. This suits one short job.
+
+    Collecting them, during the run and at exit, would take a tenth of the first run's time.
+    """
+    event.register("numba:compile", _Freezer())
 
 
 def _use(seq: gq.Sequence) -> None:
