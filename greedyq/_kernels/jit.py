@@ -21,7 +21,13 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .numba_internals import NO_MACHINE_CODE, NO_OPTIMISATION, NO_REFERENCE_COUNTING, use_our_cache
+from .numba_internals import (
+    FEWER_PASSES,
+    NO_MACHINE_CODE,
+    NO_OPTIMISATION,
+    NO_REFERENCE_COUNTING,
+    use_our_cache,
+)
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -39,6 +45,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": False,
     "no_cfunc_wrapper": True,
     **NO_REFERENCE_COUNTING,
+    **FEWER_PASSES,
 }
 # The helpers of these folders are optimised only as part of a kernel. Their calls are nested a
 # dozen deep, and each level would optimise all the levels below it again.

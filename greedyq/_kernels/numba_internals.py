@@ -1,11 +1,11 @@
 """The private names of Numba that greedyq uses, which any release of Numba may change.
 
 They serve four ends: to store compiled code in our `cache`, to keep a fork from interrupting the
-compiler, to compile without reference counting, and to spare helpers the compiler's last stages.
-If one is missing or has changed, there is a warning, and every process compiles its kernels again.
-Results stay the same. Numba's own cache is never switched on instead, because it can serve outdated
-code. Without the compiler's lock, a fork during a compilation may also leave the child unable to
-compile.
+compiler, to compile without reference counting, and to skip stages of the compiler that are of no
+use. If one is missing or has changed, there is a warning, and every process compiles its kernels
+again. Results stay the same. Numba's own cache is never switched on instead, because it can serve
+outdated code. Without the compiler's lock, a fork during a compilation may also leave the child
+unable to compile.
 
 `jit` and `simd` generate code through Numba's low-level extension interface, which is documented.
 """
@@ -33,6 +33,8 @@ _COMPILER = (
 )
 _CHANGED = (AttributeError, ImportError, TypeError)  # what a renamed or reshaped name raises
 _changes: list[str] = []
+# These passes inline closures and fuse expressions on whole arrays. Kernels have neither.
+_NEEDLESS_PASSES = ("InlineClosureLikes", "NopythonRewrites")
 
 
 def _give_up_caching(cause: object) -> None:
@@ -66,6 +68,26 @@ COMPILER_LOCK = _private("compiler_lock:global_compiler_lock") or threading.RLoc
 NO_REFERENCE_COUNTING = {"_nrt": False} if _private("cpu:CPUTargetOptions._nrt") else {}
 
 
+def _lean_compiler() -> Any:
+    """Return a subclass of Numba's compiler without the `_NEEDLESS_PASSES`, or else None."""
+    compiler = _private("compiler:Compiler")
+    if not (compiler and _private("compiler:Compiler.define_pipelines")):
+        return None
+
+    class LeanCompiler(compiler):  # type: ignore[misc, valid-type]
+        def define_pipelines(self) -> Any:
+            pipelines = super().define_pipelines()
+            for passes in (getattr(pipeline, "passes", []) for pipeline in pipelines):
+                passes[:] = [one for one in passes if one[0].__name__ not in _NEEDLESS_PASSES]
+            return pipelines
+
+    return LeanCompiler
+
+
+_LEAN_COMPILER = _lean_compiler()
+FEWER_PASSES = {"pipeline_class": _LEAN_COMPILER} if _LEAN_COMPILER else {}
+
+
 def _helper_options(*, optimise: bool) -> dict[str, Any]:
     """Return the options of ``njit`` under which a function gets no machine code of its own.
 
@@ -73,7 +95,7 @@ def _helper_options(*, optimise: bool) -> dict[str, Any]:
     of the whole. Only the kernel's copy of a helper ever runs. Unless ``optimise`` is set, the
     helper is not optimised either until it is part of a kernel.
     """
-    library, compiler = _private("codegen:JITCodeLibrary"), _private("compiler:Compiler")
+    library, compiler = _private("codegen:JITCodeLibrary"), _LEAN_COMPILER
     last_stage = _private("cpu:CPUContext.get_executable.__code__.co_names")
     # That stage writes into the machine code, so it must do so through the method replaced below.
     if not (library and compiler and {"codegen", "set_env"} <= set(last_stage or ())):
