@@ -35,7 +35,7 @@ def test_no_module_touches_another_folders_private_attributes():
         "_getvalue",
     }  # Python and Numba document them
     assert foreign
-    foreign = [(path, n) for path, n in foreign if path.name != "numba_internals.py"]
+    foreign = [(path, n) for path, n in foreign if path.parent.name != "numba_internals"]
     strays = [
         f"{path}: {n.attr}"
         for path, n in foreign  # a subfolder is part of the folder that holds it

@@ -21,13 +21,9 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from .numba_internals import (
-    FEWER_PASSES,
-    NO_MACHINE_CODE,
-    NO_OPTIMISATION,
-    NO_REFERENCE_COUNTING,
-    use_our_cache,
-)
+from .numba_internals.caching import use_our_cache
+from .numba_internals.names import NO_REFERENCE_COUNTING
+from .numba_internals.stages import FEWER_PASSES, NO_MACHINE_CODE, NO_OPTIMISATION
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]

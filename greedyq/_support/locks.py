@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Generic, TypeVar
 
-from .._kernels.numba_internals import COMPILER_LOCK
+from .._kernels.numba_internals.names import COMPILER_LOCK
 
 # The thread pool registers a fork hook on import. Hooks run in reverse order, so importing it first
 # makes a fork take the pool's lock after ours, as any other thread does.
