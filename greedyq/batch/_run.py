@@ -23,6 +23,7 @@ from ._folder import locked, remove_drafts, write_whole
 from ._job_files import read_jobs
 from ._jobs import Job, check_names, columns_of, fingerprint, labels_name
 from ._local import exit_if_worker_is_importing, on_processes
+from ._strangers import set_strangers_aside
 from ._work import Finished, Result, Results, describe
 
 MANIFEST = "manifest.json"
@@ -196,7 +197,8 @@ def run(
 
     All jobs are checked before any starts. A job whose file is intact and up to date is skipped,
     so a run that was interrupted can simply be repeated. A job that fails does not stop the
-    others: look at `Report.failed`. The file ``folder/manifest.json`` lists every outcome.
+    others: look at `Report.failed`. The file ``folder/manifest.json`` lists every outcome. If an
+    intact file that no batch wrote is in the way, it is renamed, with a notice on standard error.
 
     The sequences do not depend on the number of workers, or on whether Dask is used. In a script,
     call this function under ``if __name__ == "__main__":``.
@@ -263,6 +265,7 @@ def run(
         stack.enter_context(locked(target))
         ledger = _Ledger(target, _initial_outcomes(todo, target), began)
         todo = [job for job in todo if ledger.outcomes[job.name].status == "pending"]
+        set_strangers_aside(target / MANIFEST, (target / f"{job.name}.npz" for job in todo))
         remove_drafts(target)  # those of a killed run
         stack.callback(ledger.write_manifest)
         stack.callback(remove_drafts, target)
