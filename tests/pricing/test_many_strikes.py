@@ -90,3 +90,11 @@ def test_a_smile_of_implied_volatilities(sign, days, rate, dividend):
     found = pricing.implied_vol(prices, option, model, days / 360, american=True)
     assert np.flatnonzero(np.isnan(found)).tolist() == [3, 4]
     assert np.nanmax(np.abs(found - vols)) < 1e-4
+
+
+def test_quotes_of_a_cent_or_two_out_of_the_money_get_their_volatilities():
+    strikes, quotes = np.array([133.3, 129, 125]), np.array([0.01, 0.03, 0.07])
+    model = BlackScholes(100, 0.2, 0.02, 0.06)
+    found = pricing.implied_vol(quotes, Call(strikes), model, 0.25, american=True)
+    below, above = (fixed_point(1, strikes, 90, found + h, 0.02, 0.06) for h in (-1e-4, 1e-4))
+    assert np.all((below < quotes) & (quotes < above))

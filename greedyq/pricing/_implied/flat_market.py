@@ -33,9 +33,10 @@ _FIRST_TREE = 255, 5  # the size and stage on which many Americans are solved at
 # is tried, per strike * sqrt(maturity). At the money that vega is 0.4.
 _FINER_TREES = ((1023, 3), False, 2e-4), ((511, 6), True, 0.01), ((1023, 8), True, 0.02)
 _MOST_SOLVES, _MOST_WORK = 30, 1 << 20  # on one tree; the work is solves * size * 2^stage
-# A strike that is still open then gets a search of its own, if it has this vega in that unit and
-# this time value over the strike. With less, such a search takes seconds and often fails.
-_AMPLE_VEGA, _AMPLE_TIME_VALUE = 0.04, 1e-3
+# A strike that is still open then gets a search of its own. In the money it must have this vega in
+# that unit, and this time value over the strike: with less, the search takes seconds and often
+# fails. Out of the money, its price over the strike must be one that a market could quote.
+_AMPLE_VEGA, _AMPLE_TIME_VALUE, _LEAST_QUOTE = 0.04, 1e-3, 1e-5
 _LEAST_TIME_VALUE = 5e-6  # over the strike; in the money, those trees resolve no smaller one
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound
@@ -143,7 +144,8 @@ class FlatMarket:
             if found := searched(tree, np.where(is_sought, first.vols, np.nan), 1.03):
                 vols = np.where(is_sought & found.is_found, found.vols, vols)
         is_ample = (shares > _AMPLE_VEGA) & (prices - floors > _AMPLE_TIME_VALUE * strikes)
-        return vols, np.isnan(vols) & is_ample
+        is_quotable = prices > _LEAST_QUOTE * strikes
+        return vols, np.isnan(vols) & np.where(floors > 0, is_ample, is_quotable)
 
     def implied_vols(self, prices: Floats, strikes: Floats, is_american: bool) -> Floats:
         """Return the volatility for each pair of a price and a strike, or NaN."""
