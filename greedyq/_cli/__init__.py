@@ -52,11 +52,8 @@ def main(argv: list[str] | None = None) -> int:
         # A program that passes its own arguments keeps its collector as it is.
         with _never_collected() if argv is None else nullcontext():
             from .commands import run
-            from .compiling import leave_the_compilers_garbage
 
-        if argv is None and args.command == "generate":
-            leave_the_compilers_garbage()
-        status = run(args)
+        status = run(args, owns_process=argv is None)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

@@ -15,7 +15,7 @@ from .._load import load
 from .._support.checks import collected_warnings
 from .._support.frames import plain_name, some_of
 from .._support.progress import on_a_terminal, say
-from .compiling import announced, compile_all
+from .compiling import announced, compile_all, leave_the_compilers_garbage
 from .generate import generate
 
 
@@ -100,8 +100,13 @@ def _say_warnings(messages: list[str]) -> None:
         say(f"warning: {message}")
 
 
-def run(args: argparse.Namespace) -> int:
-    """Run the subcommand, print the accuracy warnings that it gave, and return its exit status."""
+def run(args: argparse.Namespace, *, owns_process: bool) -> int:
+    """Run the subcommand, print the accuracy warnings that it gave, and return its exit status.
+
+    ``owns_process`` tells whether the process ends with the subcommand.
+    """
+    if owns_process and args.command == "generate":
+        leave_the_compilers_garbage()
     commands = {
         "generate": generate, "batch": _batch, "info": _info, "plot": _plot, "compile": compile_all
     }  # fmt: skip

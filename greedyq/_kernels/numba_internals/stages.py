@@ -67,7 +67,7 @@ def _without_optimisation(library: Any) -> Any:
     if not (library and _uses("codegen:JITCodeLibrary.finalize", *linking)):
         return library
 
-    class Unlinked(library):  # type: ignore[misc, valid-type]
+    class Unlinked(library):  # type: ignore[misc]
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = self._codegen._data_layout
 
