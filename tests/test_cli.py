@@ -141,7 +141,7 @@ def test_a_pipe_gets_the_table_alone_and_may_close(command):
     ("platform", "file", "status"), [("win32", None, 0), ("win32", "a?.csv", 2), ("linux", None, 2)]
 )
 def test_windows_reports_a_closed_pipe_as_an_invalid_argument(monkeypatch, platform, file, status):
-    def fail(args):
+    def fail(args, owns_process):
         raise OSError(errno.EINVAL, "Invalid argument", file)
 
     monkeypatch.setattr("greedyq._cli.commands.run", fail)
