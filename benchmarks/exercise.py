@@ -27,6 +27,7 @@ from suite.exercise import (
     HESTON_BERMUDAN,
     JOBS,
     MARKETS,
+    HestonStrikes,
     autocall,
     best,
     heston_parameters,
@@ -203,6 +204,9 @@ def chain_of_strikes(days: int) -> None:
         f"{STRIKES}, {days} days: off by {error:.1e} in {own * 1e3:.0f} ms; "
         f"QdFp {peer * 1e3:.0f} ms; ratio {np.median(times[:, 0] / times[:, 1]):.3g}"
     )
+    alone = partial(pricing.american, pricing.Put(strikes[100]), model, days / 360, atol=1e-3)
+    own, peer = np.median(in_turns(alone, partial(_revalued, options[100], engine)), axis=0)
+    print(f"  one strike alone: {own * 1e3:.1f} ms; QdFp {peer * 1e3:.2f} ms")
     quotes = np.array(theirs())
     inverted = partial(
         pricing.implied_vol, quotes, pricing.Put(strikes), model, days / 360, american=True
@@ -214,6 +218,13 @@ def chain_of_strikes(days: int) -> None:
         f"{np.nanmax(np.abs(vols - 0.25)):.1e}, in {own * 1e3:.0f} ms; Brent on QdFp finds "
         f"{np.sum(np.abs(brent() - 0.25) < 1e-4)} in {peer * 1e3:.0f} ms; ratio {own / peer:.3g}"
     )
+
+
+def heston_strikes() -> None:
+    """Time 200 American puts under Heston's model in one call, beside one of them."""
+    times = in_turns(*(partial(HestonStrikes().time_prices, n) for n in (200, 1)), least=3)
+    together, alone = np.median(times, axis=0)
+    print(f"{STRIKES} under Heston's model: {together:.1f} s; one strike alone {alone:.2f} s")
 
 
 # For each job, the function that sets QuantLib up and the mesh sizes to try.
@@ -272,6 +283,7 @@ def main(names: list[str]) -> None:
         if name == STRIKES:
             for days in 30, 180, 360, 720:
                 chain_of_strikes(days)
+            heston_strikes()
         else:
             line(name)
 

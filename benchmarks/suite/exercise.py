@@ -14,7 +14,7 @@ from scipy import special, stats
 import greedyq as gq
 from greedyq import pricing
 
-from .common import TESTS, peak_bytes
+from .common import SMALL, TESTS, peak_bytes
 
 KNOWN = json.loads((TESTS / "data/early_exercise.json").read_text())
 MARKETS = json.loads((TESTS / "data/markets.json").read_text())
@@ -196,3 +196,20 @@ class ManyStrikes:
 
     def time_implied_vols(self, days: int) -> None:
         pricing.implied_vol(self.quotes, *self.contract, american=True)
+
+
+class HestonStrikes:
+    """American puts of six months under Heston's model: one at the money, or 200 in one call."""
+
+    params = (1, 200)
+    param_names = ["strikes"]
+    timeout = 300
+
+    def setup(self, strikes: int) -> None:
+        if not hasattr(pricing, "Heston"):
+            raise NotImplementedError
+
+    def time_prices(self, strikes: int) -> None:
+        model = pricing.Heston(100, 0.04, 2, 0.05, 0.3, -0.5, 0.05, 0.02)
+        puts = pricing.Put(np.linspace(70, 130, strikes) if strikes > 1 else 100)
+        pricing.american(puts, model, 0.5, atol=0.1 if SMALL else 1e-3)
