@@ -48,11 +48,11 @@ class _AtShapes:
 
 
 class _UncheckedPdf:
-    """The density of one of scipy's own families, without the checks that cost most of a call.
+    """The pdf or logpdf of one of scipy's own families, without the checks that are most of a call.
 
     The checks are skipped only if every point lies strictly inside the support (lo, hi). Each shape
-    parameter is passed as an array of one number, as scipy passes it when some points lie outside,
-    so that a normalising constant is computed once.
+    parameter is an array of one number, which scipy's formulas broadcast. A normalising constant is
+    thus computed once, and not for every point.
     """
 
     def __init__(self, checked: _AtShapes, lo: float, hi: float) -> None:
@@ -65,6 +65,21 @@ class _UncheckedPdf:
             return fixed(x)
         formula = getattr(fixed.family, f"_{fixed.method}")  # the hook that families implement
         return formula(x, *self.shapes)
+
+
+def _despite_overflow(
+    pdf: Callable[[Floats], Any], logpdf: Callable[[Floats], Any], x: Floats
+) -> Any:
+    """Evaluate a density, through its logarithm wherever the plain formula gives 0 or NaN.
+
+    A quotient of large powers overflows to those values while its tail still matters.
+    """
+    values = np.asarray(pdf(x))
+    if values.shape == x.shape and not values.min(initial=1.0) > 0:
+        lost = ~(values > 0)
+        again, values = np.exp(logpdf(x[lost])), values.astype(float)
+        values[lost] = np.where(np.isfinite(again) & (again > 0), again, values[lost])
+    return values
 
 
 def _composed(outer: Callable[[Any], Any], inner: Callable[[Any], Any], x: Any) -> Any:
@@ -149,6 +164,9 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     is_plain = type(family).pdf is stats.rv_continuous.pdf
     if is_plain and isinstance(pdf, _AtShapes) and is_in_catalogue(family):
         pdf = _UncheckedPdf(pdf, lo, hi)
+        if _defines(family, "logpdf"):
+            logpdf = _UncheckedPdf(_AtShapes(family, "logpdf", shapes), lo, hi)
+            pdf = partial(_despite_overflow, pdf, logpdf)
     source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
     source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
     if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
@@ -234,7 +252,7 @@ def new_style_law(law: Any) -> Law:
     lo, hi = float(lo), float(hi)
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__):
         return LatticeLaw(LatticeSource(name, law.pmf, lo, hi, law.mean))
-    pdf = Vectorised(law.pdf, "pdf")
+    pdf = partial(_despite_overflow, Vectorised(law.pdf, "pdf"), Vectorised(law.logpdf, "logpdf"))
     source = Source(name, pdf, lo, hi, cdf=law.cdf, sf=law.ccdf, ppf=law.icdf)
     source.is_normalised = source.is_scipys = True
     return ContinuousLaw(source)

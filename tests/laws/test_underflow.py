@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import greedyq as gq
 
@@ -37,3 +37,11 @@ def test_an_integral_counts_the_lost_tail_as_error(law, f, factor):
 def test_a_loss_that_matters_is_refused(law, factor):
     with pytest.raises(ValueError, match="tails underflow; scale it up"):
         gq.sequence(scaled_density(law, factor), 10)
+
+
+@pytest.mark.parametrize(("k", "s"), [(100, 3), (40, 2.2), (300, 3)])
+def test_a_tail_in_which_scipys_density_overflows_is_kept(k, s):
+    mean, square = (k / s * special.beta((k + m) / s, 1 - m / s) for m in (1, 2))
+    errors = gq.sequence(stats.mielke(k, s), 20).errors
+    assert errors[0] == pytest.approx(np.sqrt(square - mean**2), rel=1e-9)
+    assert errors == pytest.approx(gq.sequence(stats.burr(s, k / s), 20).errors, rel=1e-9)
