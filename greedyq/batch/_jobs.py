@@ -132,8 +132,8 @@ class Job:
             raise TypeError(f"name must be text, not {name!r}")
         if not _is_plain(name):
             raise ValueError(
-                "name must be a plain file name of letters, digits and . , = + - _ ( ), "
-                f"not {name!r}"
+                "name must be a plain file name of letters, digits, spaces and . , = + - _ ( ), "
+                f"of up to 200 bytes, that is neither hidden nor a Windows device, not {name!r}"
             )
         if not isinstance(self.law, str | Empirical):
             raise TypeError(
@@ -283,7 +283,7 @@ def check_names(jobs: list[Job]) -> None:
     seen, labelled = set(), set()
     for job in jobs:
         if job.name.casefold() in seen:
-            raise ValueError(f"two jobs are named {job.name!r}")
+            raise ValueError(f"two jobs are named {job.name!r}, if case is ignored")
         seen.add(job.name.casefold())
         if job.labels:
             if (name := labels_name(job)).casefold() in labelled:

@@ -85,10 +85,13 @@ class Report(NamedTuple):
         return sum(o.points for o in self.outcomes if o.status == "done") / self.seconds
 
 
-def _check_labels(jobs: list[Job], folder: Path) -> None:
-    """Refuse to write labels over a job's data, or over any file that holds something else."""
+def _check_outputs(jobs: list[Job], folder: Path) -> None:
+    """Refuse to write over a job's data, or to write labels over a file of something else."""
     laws = {job.law for job in jobs}
     sources = {data.path.resolve() for data in laws if isinstance(data, FileRows) and data.path}
+    for path in (folder / f"{job.name}.npz" for job in jobs if sources):
+        if path.resolve() in sources:
+            raise ValueError(f"cannot write {path}: it is an input")
     for path in (folder / labels_name(job) for job in jobs if job.labels):
         if path.resolve() in sources:
             raise ValueError(f"cannot write the labels to {path}: it is an input")
@@ -197,8 +200,8 @@ def run(
 
     All jobs are checked before any starts. A job whose file is intact and up to date is skipped,
     so a run that was interrupted can simply be repeated. A job that fails does not stop the
-    others: look at `Report.failed`. The file ``folder/manifest.json`` lists every outcome. If an
-    intact file that no batch wrote is in the way, it is renamed, with a notice on standard error.
+    others: look at `Report.failed`. The file ``folder/manifest.json`` lists every outcome. If a
+    file that no batch wrote is in the way, it is renamed, with a notice on standard error.
 
     The sequences do not depend on the number of workers, or on whether Dask is used. In a script,
     call this function under ``if __name__ == "__main__":``.
@@ -259,7 +262,7 @@ def run(
     if not all(isinstance(job, Job) for job in todo):
         raise TypeError("jobs must be Job objects, or the path of a job file")
     check_names(todo)
-    _check_labels(todo, target)
+    _check_outputs(todo, target)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         stack.enter_context(locked(target))
