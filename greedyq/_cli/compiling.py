@@ -42,7 +42,7 @@ def announced() -> Iterator[None]:
 
 
 class _Freezer(event.Listener):  # type: ignore[misc]
-    """A listener to Numba's compiler that hides what it has made from the garbage collector."""
+    """A listener that hides all objects from the garbage collector after each compilation."""
 
     def on_start(self, _: Any) -> None:
         pass

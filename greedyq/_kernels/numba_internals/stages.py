@@ -5,8 +5,8 @@ calls into that library, optimises the whole, and makes machine code of it. Only
 of a helper ever runs, so much of that work on helpers is wasted.
 
 `FEWER_PASSES`     skips two passes over Numba's own form of a function.
-`NO_MACHINE_CODE`  also makes no machine code. It is for helpers, as is the next.
-`NO_OPTIMISATION`  also leaves the linking and the optimisation to the kernel that calls the helper.
+`NO_MACHINE_CODE`  for a helper: also makes no machine code.
+`NO_OPTIMISATION`  for a helper: also leaves the linking and the optimisation to the kernel.
 
 If Numba has changed so that a stage cannot be skipped, the stage is run.
 """
@@ -62,7 +62,7 @@ def _without_machine_code() -> Any:
 
 
 def _without_optimisation(library: Any) -> Any:
-    """Return a subclass of a class of library that holds only its own code, unoptimised."""
+    """Return a subclass of ``library`` whose code is neither optimised nor linked at first."""
     linking = "_linking_libraries", "_get_module_for_linking"
     if not (library and _uses("codegen:JITCodeLibrary.finalize", *linking)):
         return library
@@ -84,7 +84,7 @@ def _without_optimisation(library: Any) -> Any:
         def _get_module_for_linking(self) -> Any:
             """Link the helper with all that it needs, now that an optimised caller asks for it."""
             self._list_after_callees(listed := dict[Any, None]())
-            # Linking takes only the functions that are already called, so callers must go first.
+            # The linker drops any function that nothing calls yet, so callers go before callees.
             own, *callees = map(library._get_module_for_linking, reversed(listed))
             whole = own.clone()
             for module in callees:

@@ -32,7 +32,7 @@ from .order import GapOrder
 from .ranking import least_key, rank_gaps
 
 # Indices in Progress.counts, after the three of Batch.counts, and their number:
-#   START        the number of entries that the linked points had when the present batch began
+#   START        the number of linked points, with -inf and +inf, when the present batch began
 #   STOP         the number at which that batch must end. Between batches it equals START.
 #   LISTED       the length of the batch's list
 #   BLOCK, END   where in the list the present block begins and ends
@@ -53,8 +53,8 @@ class Progress(NamedTuple):
     maps: Floats  # from `linear_maps`
     by_inertia: bool  # whether a gap's key is its inertia, and not its gain
     is_mirrored: bool  # whether the linked points are the left half of a symmetric sequence
-    # Whether the law has so many atoms that searches repay threads. Python then evaluates the
-    # children of each block, unless the batch is short.
+    # Whether the law has so many atoms that it pays to search gaps on several threads. The loop
+    # then returns NEEDS_SEARCH for each block of a long batch, and Python runs those threads.
     has_threads: bool
 
 
@@ -172,8 +172,8 @@ def run_batches(
             counts[BLOCK] = end
         if size < batch.stop and (batch.is_given or counts[CURSOR] < listed or counts[WAITING]):
             continue
-        # 3. Write the errors. For a symmetric law, `reflect` needs the left side's e_r^r, which
-        # `write_errors` stores if it is told that r and the unit are 1.
+        # 3. Write the errors, as unit * inertia^(1 / r). For a symmetric law, `reflect` needs the
+        # left side's inertia itself, so both r and the unit are then 1.
         if is_mirrored and batch.is_given:  # the gap on the right counts for nothing
             linked.gain[FIRST] = linked.inertia[FIRST] = 0.0
         r, unit = (1.0, 1.0) if is_mirrored else (table.r, scale)

@@ -19,7 +19,7 @@ _LANES = 64  # keys that are compared with the bound at once
 _LOPSIDED = 3  # a stretch this many times shorter than those merged so far waits for the next pass
 _WELL_AHEAD = 40  # in units of the last bit that is sorted; over four times the tie tolerance
 # The most bits of a radix digit: few enough for its counts to fit the first-level cache, and fewer
-# still for up to _FEW gaps. Keys usually differ in at most 36 of the bits that are sorted.
+# still for up to _FEW gaps. Keys usually differ in at most 36 sorted bits, so three digits do.
 _BITS, _SHORT_BITS, _FEW = 12, 8, 1500
 COUNTS = 6 << _BITS  # the counters that the radix sort needs, for two passes over three digits
 SAMPLE_SIZE = 2 * tuning.KEYS_SAMPLED  # the most keys that `least_key` samples
@@ -102,7 +102,7 @@ def _radix_sort(
         used |= source[i]
     while used >> shift >> length:
         length += 1
-    # Each value of a digit costs a counter, so digits are no wider than their number demands.
+    # Divide the bits evenly among the fewest digits, since each value of a digit costs a counter.
     digits = 1 + (length - 1) // (_BITS if size > _FEW else _SHORT_BITS)
     width = 1 + (length - 1) // digits
     radix = 1 << width

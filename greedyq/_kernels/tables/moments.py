@@ -52,7 +52,7 @@ Integrals = tuple[float, float, float]  # the mass, the signed moment and the in
 _NEAR = 6.0  # with p within this many half-widths of a segment's middle, Gauss's rule is too rough
 _PARTS_PER_ORDER = 1.4  # a segment is cut into 1 + this * r * half-width / distance Gauss rules
 _FAR = 4.0  # with p this many half-widths from a node's middle, its series reaches full precision
-_LANES, _USED = 8, len(NODES)  # of a vector that holds Gauss's rule
+_LANES, _USED = 8, len(NODES)  # a vector has eight lanes, and Gauss's rule fills the first six
 _NODES, _WEIGHTS = np.resize(NODES, _LANES), np.resize(WEIGHTS, _LANES)
 
 

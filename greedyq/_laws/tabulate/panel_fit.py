@@ -26,7 +26,9 @@ from .tables import MEANS, DensityPanels
 Mask = NDArray[np.bool_]
 _TOLERANCE = 1e-12  # the relative error to which a panel of appreciable mass is fitted
 _MOST_PANELS = 400_000  # once so many have been tried, the rest are accepted as they are
-_MOST_FIRST_PARTS = 32  # enough for the outermost first panel of an exponential tail
+# The most parts into which the first round splits a panel. That is enough to resolve an
+# exponential tail without a third round.
+_MOST_FIRST_PARTS = 32
 # Two more nodes than coefficients: the surplus terms estimate the error. The nodes include
 # the ends, so that a jump cannot hide between the last node and the edge.
 _NODES = -np.cos(np.pi * np.arange(TERMS + 2) / (TERMS + 1))

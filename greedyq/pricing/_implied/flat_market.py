@@ -33,10 +33,11 @@ _FIRST_TREE = 255, 5  # the size and stage on which many Americans are solved at
 # is tried, per strike * sqrt(maturity). At the money that vega is 0.4.
 _FINER_TREES = ((1023, 3), False, 2e-4), ((511, 6), True, 0.01), ((1023, 8), True, 0.02)
 _MOST_SOLVES, _MOST_WORK = 30, 1 << 20  # on one tree; the work is solves * size * 2^stage
-# A strike that is still open then gets a search of its own. In the money it must have this vega in
-# that unit, and this time value over the strike: with less, the search takes seconds and often
-# fails. Out of the money, its price over the strike must be one that a market could quote.
-_AMPLE_VEGA, _AMPLE_TIME_VALUE, _LEAST_QUOTE = 0.04, 1e-3, 1e-5
+# A strike whose volatility those trees do not find gets a search of its own, if it exceeds these
+# limits. Below the first two, such a search takes seconds and often fails.
+_AMPLE_VEGA = 0.04  # in the money: the vega over strike * sqrt(maturity)
+_AMPLE_TIME_VALUE = 1e-3  # in the money: the time value over the strike
+_LEAST_QUOTE = 1e-5  # out of the money: the price over the strike; no market quotes less
 _LEAST_TIME_VALUE = 5e-6  # over the strike; in the money, those trees resolve no smaller one
 _EXERCISE_TIMES = 1001  # that are tried for an American option with no volatility
 _SAME_PRICE = 1e-13  # a price this near a bound, relative to itself, is on the bound

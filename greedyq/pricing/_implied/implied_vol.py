@@ -70,8 +70,10 @@ def implied_vol(
     - The vega is too small, as far in the money. For Black's formula this means that the rounding
       of the price can move the volatility by 1e-10. Otherwise it means that the prices 1e-4 below
       and above the volatility cannot be told from the given one.
-    - Among three or more Americans, the time value is below about 1e-3 of the strike in the money,
-      or 1e-5 out of it, and the shared solves do not settle it. Passing that strike alone may.
+
+    Among three or more Americans, the result may also be NaN for an option in the money whose time
+    value is below 1e-3 of its strike, or one out of the money whose price is below 1e-5 of its
+    strike. Passing that strike alone may still find its volatility.
 
     The search takes the price to rise with the volatility. That of a put can fall if a cash
     dividend may take most of the asset's price, and the result is then NaN or one of two roots.
