@@ -25,7 +25,7 @@ from .gap import Gap, gap_between, inertia_and_masses
 from .linked_points import LinkedPoints, raw_linked
 from .tuning import LEAST_GAIN
 
-LOOKAHEAD = 4096  # gaps whose children are evaluated in one call; a power of two
+LOOKAHEAD = 1024  # gaps whose children are evaluated at once, few enough to stay in the cache
 PAIRS = 32  # pairs of children in a group
 LANES = 2 * PAIRS
 # Where each field begins in a group, and the length of a group.
