@@ -161,14 +161,14 @@ def _continuous(family: Any, shapes: list[Any], name: str, lo: float, hi: float)
     # A histogram's bins are only a hint: without them its jumps are found by search.
     bins = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)
     ppf = _AtShapes(family, "ppf", shapes)
-    is_plain = type(family).pdf is stats.rv_continuous.pdf
-    if is_plain and isinstance(pdf, _AtShapes) and is_in_catalogue(family):
+    is_plain, is_known = type(family).pdf is stats.rv_continuous.pdf, is_in_catalogue(family)
+    if is_plain and is_known and isinstance(pdf, _AtShapes):
         pdf = _UncheckedPdf(pdf, lo, hi)
         if _defines(family, "logpdf"):
             logpdf = _UncheckedPdf(_AtShapes(family, "logpdf", shapes), lo, hi)
             pdf = partial(_despite_overflow, pdf, logpdf)
     source = Source(name, pdf, lo, hi, bins, cdf=cdf, sf=sf, ppf=ppf, is_normalised=True)
-    source.is_scipys = is_in_catalogue(family) or type(family) is stats.rv_histogram
+    source.is_scipys = is_known or type(family) is stats.rv_histogram
     if isinstance(family, type(stats.vonmises)):  # scipy repeats this density along the line
         source.lo, source.hi = max(lo, -np.pi), min(hi, np.pi)
     # scipy's stable density is 0 far out, so the heavy tail cannot be seen from its values.
