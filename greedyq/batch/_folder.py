@@ -53,6 +53,16 @@ def remove_drafts(folder: Path) -> None:
             (folder / name).unlink()
 
 
+def _drop_from_memory(descriptor: int) -> None:
+    """Ask the operating system to free its cached copy of a file that is on disk, if it can.
+
+    The next drafts then reuse those pages, which is quicker than taking fresh ones.
+    """
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 class Draft(NamedTuple):
     """The temporary path of a file, and the path under which it is to be published."""
 
@@ -87,6 +97,7 @@ class Draft(NamedTuple):
         with self._discarded_on_failure():
             with open(self.temporary, "r+b", buffering=0) as file:
                 os.fsync(file.fileno())
+                _drop_from_memory(file.fileno())
             if os.path.isfile(self.final):
                 with suppress(OSError):
                     shutil.copymode(self.final, self.temporary)
