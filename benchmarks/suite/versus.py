@@ -48,6 +48,11 @@ def gamma(n: int, _: Path) -> Pair:
     return lambda: generate(stats.gamma(next(_SHAPES)), sized(n)), partial(peer, sized(n))
 
 
+def gamma_by_name(n: int, _: Path) -> Pair:
+    """The same job as `gamma`, without the time that scipy takes to freeze the law."""
+    return lambda: generate(f"gamma({next(_SHAPES)})", sized(n)), partial(peer, sized(n))
+
+
 def fit(d: int, _: Path) -> Pair:
     import faiss
 
@@ -97,6 +102,7 @@ JOBS: dict[str, tuple[Callable[[Path], Pair], str]] = {
     "normal, n = 30,000": (partial(normal, 30_000), "MultivariateNormalQMC"),
     "normal, n = 1e6": (partial(normal, 10**6), "MultivariateNormalQMC"),
     "an unseen gamma, n = 30,000": (partial(gamma, 30_000), "MultivariateNormalQMC"),
+    "a gamma as text, n = 30,000": (partial(gamma_by_name, 30_000), "MultivariateNormalQMC"),
     "an unseen gamma, n = 1e6": (partial(gamma, 10**6), "MultivariateNormalQMC"),
     "2^17 normal rows, d = 10, n = 1,000": (partial(fit, 10), "faiss k-means"),
     "50,000 clustered rows, d = 128, n = 256": (partial(fit, 128), "faiss k-means"),
