@@ -68,7 +68,8 @@ def test_the_probit_map_is_right_far_into_both_tails(law):
     tails = special.ndtr(-np.abs(z))
     assert np.ptp(z) > 12
     exact = np.where(z < 0, dist.ppf(tails), dist.isf(tails))
-    np.testing.assert_allclose(probit_map(z), exact, rtol=1e-9, atol=1e-15 * (dist.median() == 0))
+    is_centred = abs(dist.median()) < 1e-16  # scipy 1.15 gives t(3) the median 7e-17
+    np.testing.assert_allclose(probit_map(z), exact, rtol=1e-9, atol=1e-15 * is_centred)
 
 
 def test_a_singular_end_is_continued_as_a_power():
