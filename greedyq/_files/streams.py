@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 FilePath = str | os.PathLike[str]
-PARTIAL = ".greedyq-*.partial"  # the glob pattern of files that are still being written
 CHUNK = 1 << 18  # the number of bytes that are copied at once
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,13 +22,13 @@ _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its little-endian mark begins wi
 
 
 @contextmanager
-def atomic(path: FilePath, *, follow: bool = True) -> Iterator[BinaryIO]:
+def atomic(path: FilePath) -> Iterator[BinaryIO]:
     """Yield a temporary file that replaces ``path`` once it is whole and on disk.
 
-    With ``follow``, a symbolic link stays and its target is replaced.
+    A symbolic link stays, and its target is replaced.
     """
-    final = Path(os.path.realpath(path) if follow else path)
-    temporary = final.with_name(PARTIAL.replace("*", secrets.token_hex(8)))
+    final = Path(os.path.realpath(path))
+    temporary = final.with_name(f".greedyq-{secrets.token_hex(8)}.partial")
     try:
         with open(temporary, "xb") as file:
             yield file
